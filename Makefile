@@ -1,0 +1,24 @@
+PYTHON ?= python3
+STUDY ?= babu
+BIN := .venv/bin
+
+.PHONY: appendix test lint install
+
+appendix: install
+	$(BIN)/nstar report $(STUDY) -o out/$(notdir $(basename $(STUDY)))
+
+test: install
+	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@

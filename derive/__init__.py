@@ -1,0 +1,1 @@
+"""From a study file to its expected cost, length and optimality criterion."""

@@ -1,0 +1,41 @@
+"""What the ranges of the enclosing sums prove about an index."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive.trees import substitute
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Integer symbols with their ends, outermost first. An end may mention the symbols before it."""
+
+    ends: tuple[tuple[Symbol, Expr, Expr], ...] = ()
+
+    def within(self, symbol: Symbol, low: Expr, high: Expr = sp.oo) -> Ranges:
+        return Ranges((*self.ends, (symbol, low, high)))
+
+    def least(self, form: Expr) -> Expr:
+        """A number that the form never goes below: -oo unless it is linear in these symbols."""
+        form = sp.expand(form)
+        for position, (symbol, low, high) in reversed(list(enumerate(self.ends))):
+            slope = form.coeff(symbol)
+            if not slope.is_Rational or symbol in (form - slope * symbol).free_symbols:
+                return -sp.oo
+            end = low if slope > 0 else high
+            if slope != 0 and end.is_infinite:
+                return -sp.oo
+            form = sp.expand(substitute(form, {symbol: end}))
+            # Inside a sum its range is not empty, which may say more than the outer ends do.
+            slack = form - sp.expand(high - low)
+            if slack.is_Rational:
+                return max(slack, Ranges(self.ends[:position]).least(form))
+        return form if form.is_Rational else -sp.oo
+
+    def proves(self, smaller: Expr, larger: Expr) -> bool:
+        """Whether smaller <= larger throughout."""
+        return larger == sp.oo or bool(self.least(larger - smaller) >= 0)

@@ -1,0 +1,22 @@
+"""How large an input may be. Each limit is well above real use, and past it the refusal is quick."""
+
+from derive.errors import TooLarge
+
+FILE_BYTES = 5_000_000
+FORMULA_CHARACTERS = 50_000
+NESTING = 60
+NUMBER_DIGITS = 1_000
+"""Of a number as typed, and the size of its decimal exponent."""
+DIGITS = 10_000
+ROWS = 1_000_000
+TERMS = 2_000_000
+"""Of one finite sum or product."""
+EXACT_BITS = 100_000
+"""A power with more bits than this is enclosed instead of being multiplied out."""
+EXPONENT_BITS = 20_000
+"""x^y is evaluated while y is below 2 to this power."""
+
+
+def within(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise TooLarge(f"too many {what}: the limit is {limit:,}")

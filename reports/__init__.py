@@ -1,0 +1,1 @@
+"""Every way out: terminal, JSON, LaTeX and the `nstar` command."""

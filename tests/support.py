@@ -1,0 +1,28 @@
+"""Short ways to write a study in a test."""
+
+from pathlib import Path
+
+from derive.studyfile import read_study, study_from_text
+
+STUDIES = Path(__file__).parent / "studies"
+
+
+def example(name):
+    return read_study(STUDIES / f"{name}.toml")
+
+
+def study_text(parameters=None, variables=None, length="N", cost="1", policy="N", extra=""):
+    """`parameters` maps a name to a positive value, or to (domain, value); the value may be None."""
+    lines = ["format = 1", 'title = "A test"', f'policy = "{policy}"', "[parameters]"]
+    for name, entry in (parameters or {}).items():
+        domain, value = entry if isinstance(entry, tuple) else ("(0, oo)", entry)
+        lines.append(
+            f'{name} = {{ domain = "{domain}"' + (" }" if value is None else f', value = "{value}" }}')
+        )
+    lines += ["[variables]", *(f'{name} = "{law}"' for name, law in (variables or {}).items())]
+    lines += ["[cycle]", f'length = "{length}"', f'cost = "{cost}"', extra]
+    return "\n".join(lines)
+
+
+def make_study(*args, **keys):
+    return study_from_text(study_text(*args, **keys))

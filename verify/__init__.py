@@ -1,0 +1,1 @@
+"""Proofs, certified numbers, optima, simulation and audits."""

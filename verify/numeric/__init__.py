@@ -1,0 +1,1 @@
+"""Numbers with known error: Arb enclosures, rounded only when they are printed."""

@@ -1,0 +1,84 @@
+"""Arithmetic on numbers that are either exact (`int`, `fmpq`) or enclosed in an Arb ball."""
+
+from typing import Any
+
+import sympy as sp
+from flint import arb, fmpq
+from sympy import Expr
+
+from derive import limits
+from derive.errors import StudyError, TooLarge
+
+Number = Any
+"""An `int`, an `fmpq` or an `arb`. A ball that is not finite says nothing: raise the precision."""
+
+UNKNOWN = arb("nan")
+
+
+class Undefined(StudyError):
+    """The expression certainly has no finite real value at this point."""
+
+
+def from_sympy(value: Expr) -> Number:
+    if value.is_Rational:
+        return int(value.p) if value.q == 1 else fmpq(value.p, value.q)
+    return arb.pos_inf() if value == sp.oo else arb.neg_inf()
+
+
+def to_sympy(value: Number) -> Expr | None:
+    """The number as a rational, if it is known exactly."""
+    if isinstance(value, arb):
+        if not (value.is_exact() and value.is_finite()) or abs(value.man_exp()[1]) > limits.EXACT_BITS:
+            return None
+        value = value.fmpq()
+    return sp.Rational(int(value.numerator), int(value.denominator))
+
+
+def sign(value: Number) -> int | None:
+    """-1, 0 or 1 when certain."""
+    return 1 if value > 0 else -1 if value < 0 else 0 if value == 0 else None
+
+
+def as_integer(value: Number) -> int | None:
+    """The number as an `int`, if it certainly is one."""
+    if isinstance(value, arb):
+        return int(value.unique_fmpz()) if value.is_integer() and abs(value) < 2**62 else None
+    return int(value.numerator) if value.denominator == 1 else None
+
+
+def trimmed(value: Number) -> Number:
+    """A ball in place of a fraction that has grown too long."""
+    return arb(value) if isinstance(value, fmpq) and value.height_bits() > limits.EXACT_BITS else value
+
+
+def power(base: Number, exponent: Number) -> Number:
+    """The real power. 0^0 is 1."""
+    whole = exponent if isinstance(exponent, int) else as_integer(exponent)
+    if base == 0:
+        direction = sign(exponent)
+        if direction == -1:
+            raise Undefined("division by zero")
+        return UNKNOWN if direction is None else 1 - direction
+    if base == 1:
+        return base
+    if whole is not None and whole.bit_length() < 62:
+        if isinstance(base, arb):
+            return base**whole
+        if fmpq(base).height_bits() * abs(whole) <= limits.EXACT_BITS:
+            return base**whole if whole >= 0 else fmpq(base) ** whole
+    elif whole is None and base < 0 and not arb(exponent).contains_integer():
+        raise Undefined("a fractional power of a negative number")
+    if isinstance(exponent, fmpq) and not isinstance(base, arb) and 1 < exponent.q <= 1000 and base > 0:
+        top, bottom = fmpq(base).p.root(int(exponent.q)), fmpq(base).q.root(int(exponent.q))
+        if fmpq(top, bottom) ** int(exponent.q) == base:
+            return power(fmpq(top, bottom), int(exponent.p))
+    check_exponent(arb(exponent))
+    return arb(base) ** arb(exponent)
+
+
+def check_exponent(exponent: arb) -> None:
+    if exponent.is_finite() and exponent.abs_lower() > _HUGE:
+        raise TooLarge(f"a power is too large: the limit on an exponent is 2^{limits.EXPONENT_BITS}")
+
+
+_HUGE = arb(2) ** limits.EXPONENT_BITS
