@@ -68,10 +68,11 @@ def rounded(value: Number, digits: int) -> Real | None:
         return Real("0", digits)
     if direction is None or not arb(value).is_finite():
         return None
-    size = abs(value)
-    mantissa, binary = arb(size).mid().man_exp()
-    with ctx.workprec(bits_for(digits) + 2 * int(binary.bit_length()) + max(0, int(mantissa.bit_length()))):
+    with ctx.workprec(bits_for(digits) + (value.bits() if isinstance(value, arb) else 0)):
+        size = abs(value)
+        mantissa, binary = arb(size).mid().man_exp()
         binary += mantissa.bit_length() - 1
+        ctx.prec += 2 * int(binary.bit_length())
         # An exponent that is right or too low; the loop raises it.
         if abs(binary) < 10**6:
             exponent = int((int(binary) * log10(2) - 1e-6) // 1)
@@ -102,7 +103,7 @@ def _text(figures: str, exponent: int) -> str:
 
 def best_effort(value: Number, digits: int) -> Real | None:
     """As many of the digits as the enclosure settles; None if it says nothing."""
-    ball = arb(value)
+    ball = value if isinstance(value, arb) else arb(value)
     if not ball.is_finite():
         return None
     for fewer in range(min(digits, ball.rel_accuracy_bits() * 3 // 10 + 2), 0, -1):
