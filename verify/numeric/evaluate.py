@@ -75,6 +75,10 @@ class Evaluator:
             return self._number(expr.folded())
         if not expr.args:
             return lambda _: _constant(expr)
+        if isinstance(expr, nodes.Expect) or (isinstance(expr, nodes.Integral) and expr.has(nodes.Expect)):
+            from verify.numeric import convolution  # NumPy loads only for the models that need it
+
+            return convolution.compile_probability(self, expr, varying)
         if isinstance(expr, nodes.Sum | nodes.Product):
             return self._running(expr, varying)
         if isinstance(expr, Indicator):
