@@ -1,16 +1,22 @@
 """The order in which an author writes terms and factors. Both printers follow it."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import sympy as sp
 from sympy import Add, Expr, Mul
 
-from derive.nodes import Binder, Call, Draw, Expect, Indicator, N, Power, Sum
-from derive.trees import walk, written
+from derive.nodes import COMPARISONS, NEGATED, Binder, Call, Draw, Expect, Indicator, N, Power, Sum, links_of
+from derive.trees import canonical, walk, written
+
+_INDICES = tuple("Nijkmn")
 
 
 def is_negative(term: Expr) -> bool:
     """Whether the term is printed with a minus sign in front."""
-    lead = term.args[0] if term.is_Mul else term
-    return bool((lead.is_Rational and lead.p < 0) or lead == -sp.oo)
+    if term.is_Mul:
+        return is_negative(term.args[0])
+    return bool((term.is_Rational and term.p < 0) or term == -sp.oo)
 
 
 def unsigned(term: Expr) -> Expr:
@@ -18,7 +24,7 @@ def unsigned(term: Expr) -> Expr:
     if not term.is_Mul:
         return -term
     lead, *rest = term.args
-    return written(Mul, *(rest if lead == -1 else [-lead, *rest]))
+    return written(Mul, *(rest if lead == -1 else [unsigned(lead), *rest]))
 
 
 def terms(expr: Expr, as_written: bool = False) -> list[Expr]:
@@ -42,9 +48,7 @@ def terms(expr: Expr, as_written: bool = False) -> list[Expr]:
 
 
 def _has_index(expr: Expr) -> bool:
-    return any(
-        t.as_coeff_Mul()[1].is_Symbol and str(t.as_coeff_Mul()[1]) in tuple("Nijkmn") for t in expr.args
-    )
+    return any(t.as_coeff_Mul()[1].is_Symbol and str(t.as_coeff_Mul()[1]) in _INDICES for t in expr.args)
 
 
 def _key(expr: Expr) -> tuple[object, ...]:
@@ -91,3 +95,55 @@ def fraction(expr: Expr, as_written: bool = False) -> tuple[list[Expr], list[Exp
         else:
             above.append(factor)
     return (above, below) if as_written else (sorted(above, key=_rank), sorted(below, key=_rank))
+
+
+def _first_met(conditions: Sequence[Expr]) -> list[int] | None:
+    """The conditions in the order that a growing quantity meets them, if exactly one holds at a time.
+
+    They must all compare that one quantity with numbers. An index runs over the integers from 1.
+    """
+    links = [links_of(canonical(condition)) for condition in conditions]
+    sides = {side for own in links for left, _, right in own for side in (left, right)}
+    marks = {side for side in sides if side.is_Rational}
+    if len(sides - marks) != 1 or not marks:
+        return None
+    (subject,) = sides - marks
+    if str(subject) in _INDICES:
+        points = sorted({sp.S.One, *(max(sp.floor(m) + step, sp.S.One) for m in marks for step in (0, 1))})
+    else:
+        ends = sorted({*marks, min(marks) - 1, max(marks) + 1})
+        points = sorted({*ends, *((a + b) / 2 for a, b in pairwise(ends))})
+    order = []
+    for point in points:
+        value = {subject: point}
+        met = [
+            position
+            for position, own in enumerate(links)
+            if all(COMPARISONS[op](value.get(a, a), value.get(b, b)) for a, op, b in own)
+        ]
+        if len(met) != 1:
+            return None
+        order += met
+    return list(dict.fromkeys([*order, *range(len(conditions))]))
+
+
+def is_partition(conditions: Sequence[Expr]) -> bool:
+    """Whether it is plain that exactly one of the conditions holds, whatever the values."""
+    links = [link for condition in conditions for link in links_of(canonical(condition))]
+    if len(links) == len(conditions) == 2 and links[1] == (links[0][0], NEGATED[links[0][1]], links[0][2]):
+        return True
+    return _first_met(conditions) is not None
+
+
+def cases(expr: Expr) -> list[tuple[Expr, Expr]] | None:
+    """A sum as rows of a value and its condition, if its terms' indicators partition one quantity's range."""
+    rows: dict[Expr, list[Expr]] = {}
+    for term in Add.make_args(expr):
+        gates = [factor for factor in Mul.make_args(term) if isinstance(factor, Indicator)]
+        if len(gates) != 1:
+            return None
+        rest = (factor for factor in Mul.make_args(term) if factor is not gates[0])
+        rows.setdefault(gates[0].args[0], []).append(written(Mul, *rest))
+    conditions = list(rows)
+    order = _first_met(conditions) if len(conditions) > 1 else None
+    return [(written(Add, *rows[conditions[i]]), conditions[i]) for i in order] if order else None
