@@ -6,7 +6,7 @@ import sympy as sp
 from flint import arb, fmpq
 from sympy import Expr
 
-from derive import limits
+from derive import limits, nodes
 from derive.errors import StudyError, TooLarge
 
 Number = Any
@@ -39,6 +39,25 @@ def sign(value: Number) -> int | None:
     return 1 if value > 0 else -1 if value < 0 else 0 if value == 0 else None
 
 
+def compare(left: Number, op: str, right: Number) -> bool | None:
+    """Whether the comparison is true, when that is certain."""
+    if isinstance(left, arb) or isinstance(right, arb):
+        left, right = arb(left), arb(right)
+    if nodes.COMPARISONS[op](left, right):
+        return True
+    return False if nodes.COMPARISONS[nodes.NEGATED[op]](left, right) else None
+
+
+def within(radius: arb) -> arb:
+    """The ball about 0 that reaches at least this far."""
+    return arb(0, radius.abs_upper()) if radius.is_finite() else UNKNOWN
+
+
+def phi(x: Number) -> arb:
+    """The standard normal distribution function."""
+    return (-arb(x) / arb(2).sqrt()).erfc() / 2
+
+
 def as_integer(value: Number) -> int | None:
     """The number as an `int`, if it certainly is one."""
     if isinstance(value, arb):
@@ -63,7 +82,9 @@ def power(base: Number, exponent: Number) -> Number:
         return base
     if whole is not None and whole.bit_length() < 62:
         if isinstance(base, arb):
-            return base**whole
+            result = base**whole
+            # Arb gives up on a ball that holds 0.
+            return result if whole <= 0 or result.is_finite() else within(base.abs_upper() ** whole)
         if fmpq(base).height_bits() * abs(whole) <= limits.EXACT_BITS:
             return base**whole if whole >= 0 else fmpq(base) ** whole
     elif whole is None and base < 0 and not arb(exponent).contains_integer():

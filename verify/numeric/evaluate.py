@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import sympy as sp
-from flint import arb, ctx, fmpq
+from flint import arb, ctx
 from sympy import Expr, Symbol
 
 from derive import limits, nodes
@@ -15,11 +15,15 @@ from derive.errors import StudyError, Unsupported
 from derive.nodes import Binder, Indicator, links_of
 from derive.plain import plain
 from derive.study import Study
-from verify.numeric import balls
+from verify.numeric import balls, quadrature, series
 from verify.numeric.balls import UNKNOWN, Number, Undefined
+from verify.numeric.balls import compare as compare
+from verify.numeric.curves import complement_exponent
 
 Point = dict[str, Number]
 Compiled = Callable[[Point], Number]
+SEARCH = 20_000
+"""How many integers `least` tries."""
 
 
 class Evaluator:
@@ -40,6 +44,7 @@ class Evaluator:
         """Whether some radius so far rests on an estimate of error, not on a proved bound."""
         self._compiled: dict[tuple[Expr, frozenset[str]], Compiled] = {}
         self._totals: dict[tuple[Any, ...], dict[tuple[Any, ...], list[Number]]] = {}
+        self._exact_twin: Evaluator | None = None
 
     def __call__(self, expr: Expr, **point: Number) -> Number:
         """The value, with further symbols (N, T, an index) given by name."""
@@ -54,6 +59,13 @@ class Evaluator:
             function = self._compile(expr, varying)
             self._compiled[key] = function if varying else _once(function)
         return self._compiled[key]
+
+    def sharpest(self, expr: Expr, point: Point) -> Number:
+        """The value, as a fraction where that is cheap. Call it under `ctx.workprec(bits)`."""
+        if self.exact or not _is_elementary(expr):
+            return self.compile(expr, frozenset(point))(point)
+        self._exact_twin = self._exact_twin or Evaluator(self.study, self.values, self.bits, exact=True)
+        return self._exact_twin.sharpest(expr, point)
 
     def _number(self, value: Expr) -> Compiled:
         number = balls.from_sympy(value)
@@ -79,6 +91,13 @@ class Evaluator:
             from verify.numeric import convolution  # NumPy loads only for the models that need it
 
             return convolution.compile_probability(self, expr, varying)
+        if isinstance(expr, nodes.Integral):
+            return _remembered(lambda point: quadrature.integrate(self, expr, point), varying)
+        if isinstance(expr, nodes.Least):
+            return _remembered(self._least(expr, varying), varying)
+        if (small := complement_exponent(expr)) is not None:
+            inner = self.compile(small, varying)
+            return lambda point: _one_minus_exp(inner(point))
         if isinstance(expr, nodes.Sum | nodes.Product):
             return self._running(expr, varying)
         if isinstance(expr, Indicator):
@@ -125,15 +144,35 @@ class Evaluator:
 
         return indicator
 
+    def _least(self, expr: Binder, varying: frozenset[str]) -> Compiled:
+        name = expr.variable.name
+        met = self.compile(Indicator(expr.term), varying | {name})
+
+        def least(point: Point) -> Number:
+            first = int(expr.low)
+            for index in range(first, first + SEARCH):
+                if (answer := met({**point, name: index})) != 0:
+                    return index if answer == 1 else UNKNOWN
+                if isinstance(answer, arb):
+                    return UNKNOWN
+            raise Unsupported(f"no {name} up to {SEARCH:,} meets {plain(expr.term)[:200]}")
+
+        return least
+
     def _running(self, expr: Binder, varying: frozenset[str]) -> Compiled:
         name, adds = expr.variable.name, isinstance(expr, nodes.Sum)
         term = self.compile(expr.term, varying | {name})
         low, high = self.compile(expr.low, varying), self.compile(expr.high, varying)
         outer = sorted(varying.intersection(s.name for s in expr.term.free_symbols) - {name})
         known = self._totals.setdefault((expr.func, expr.term, name, *outer), {})
+        endless = _remembered(
+            lambda point: series.infinite(self, expr, int(balls.as_integer(low(point)) or 0), point), varying
+        )
 
         def running(point: Point) -> Number:
-            first, last = balls.as_integer(low(point)), balls.as_integer(high(point))
+            first, last = balls.as_integer(low(point)), balls.as_integer(end := high(point))
+            if last is None and first is not None and end == arb.pos_inf():
+                return endless(point)
             if first is None or last is None:
                 raise Unsupported(f"the ends of {plain(expr)} are not integers")
             limits.within(last - first, limits.TERMS, "terms in a sum")
@@ -150,17 +189,31 @@ class Evaluator:
         return running
 
 
-def compare(left: Number, op: str, right: Number) -> bool | None:
-    """Whether the comparison is true, when that is certain."""
-    if isinstance(left, arb) or isinstance(right, arb):
-        left, right = arb(left), arb(right)
-    if nodes.COMPARISONS[op](left, right):
-        return True
-    return False if nodes.COMPARISONS[nodes.NEGATED[op]](left, right) else None
-
-
 def _identity(value: Number) -> Any:
-    return (value.mid(), value.rad()) if isinstance(value, arb) else value
+    if not isinstance(value, arb):
+        return value
+    return (value.mid().man_exp(), value.rad().man_exp()) if value.is_finite() else repr(value.mid())
+
+
+@lru_cache(maxsize=20_000)
+def _is_elementary(expr: Expr) -> bool:
+    return not expr.has(Binder, nodes.Expect)
+
+
+def _remembered(function: Compiled, varying: frozenset[str]) -> Compiled:
+    """The function with a memory of its latest points. It sees only the symbols that it depends on."""
+    names = sorted(varying)
+    memory: dict[tuple[Any, ...], Number] = {}
+
+    def remembered(point: Point) -> Number:
+        key = tuple(_identity(point[name]) for name in names)
+        if key not in memory:
+            if len(memory) >= 4096:
+                del memory[next(iter(memory))]
+            memory[key] = function({name: point[name] for name in names})
+        return memory[key]
+
+    return remembered
 
 
 def _once(function: Compiled) -> Compiled:
@@ -186,6 +239,10 @@ def _exp(x: Number) -> Number:
         return x.exp()
     balls.check_exponent(x)
     return 1 if x == 0 else x.exp()
+
+
+def _one_minus_exp(x: Number) -> Number:
+    return -arb(x).expm1() if -1 < x < 1 and x != 0 else 1 - _exp(x)
 
 
 def _log(x: Number) -> Number:
@@ -227,5 +284,5 @@ _FUNCTIONS: dict[type, Callable[..., Number]] = {
     nodes.Gamma: _gamma,
     nodes.LowerGamma: lambda s, x: arb(x).gamma_lower(arb(s)),
     nodes.UpperGamma: lambda s, x: arb(x).gamma_upper(arb(s)),
-    nodes.Phi: lambda x: (-arb(x) / arb(2).sqrt()).erfc() * fmpq(1, 2),
+    nodes.Phi: balls.phi,
 }
