@@ -19,6 +19,15 @@ class Ranges:
     def within(self, symbol: Symbol, low: Expr, high: Expr = sp.oo) -> Ranges:
         return Ranges((*self.ends, (symbol, low, high)))
 
+    def from_at_least(self, symbol: Symbol, low: Expr) -> Ranges:
+        """The same ranges, where the symbol is also known to be no less than a number."""
+        for position, (other, known, high) in reversed(list(enumerate(self.ends))):
+            if other == symbol:
+                if not (known.is_number and known < low):
+                    return self
+                return Ranges((*self.ends[:position], (symbol, low, high), *self.ends[position + 1 :]))
+        return Ranges(((symbol, low, sp.oo), *self.ends))
+
     def least(self, form: Expr) -> Expr:
         """A number that the form never goes below: -oo unless it is linear in these symbols."""
         form = sp.expand(form)
@@ -29,7 +38,8 @@ class Ranges:
             end = low if slope > 0 else high
             if slope != 0 and end.is_infinite:
                 return -sp.oo
-            form = sp.expand(substitute(form, {symbol: end}))
+            if slope != 0:
+                form = sp.expand(substitute(form, {symbol: end}))
             # Inside a sum its range is not empty, which may say more than the outer ends do.
             slack = form - sp.expand(high - low)
             if slack.is_Rational:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -11,8 +11,8 @@ from sympy import Expr, Symbol, exp, log
 
 from derive.calculus import differentiate
 from derive.errors import Unsupported
-from derive.nodes import Gamma, Indicator, Integral, Max, Min, Phi, Relation, UpperGamma
-from derive.trees import canonical, fresh, power, substitute
+from derive.nodes import Gamma, Indicator, Integral, LowerGamma, Max, Min, Phi, Relation, Sign, UpperGamma
+from derive.trees import canonical, fresh, power, rewrite, substitute
 
 INDEX = Symbol("_n")
 """Stands for `n` in a law's arguments. No parameter can have this name."""
@@ -31,6 +31,7 @@ class Law:
     signatures: ClassVar[tuple[tuple[str, ...], ...]]
     """The sets of arguments that it takes."""
     continuous: ClassVar[bool] = True
+    formulas_hold_at_zero: ClassVar[bool] = True
 
     arguments: Mapping[str, Expr]
     factor: Expr = sp.S.One
@@ -68,6 +69,24 @@ class Law:
         """P(X > t), for t >= 0."""
         return canonical(self._survival(t / self.factor))
 
+    def distribution(self, t: Expr) -> Expr:
+        """P(X <= t), for t >= 0."""
+        return canonical(self._distribution(t / self.factor))
+
+    def partial_moment(self, order: Expr, t: Expr, *, upper: bool = False) -> Expr | None:
+        """E(X^order; X <= t), or over X > t, for t in the support. None if it has no closed form."""
+        standard = self._partial_moment(order, t / self.factor, upper)
+        return None if standard is None else canonical(power(self.factor, order) * standard)
+
+    def survival_integral(self, t: Expr, *, upper: bool = False) -> Expr | None:
+        """E min(X, t), or E pos(X - t), for t >= 0. None unless it is shorter than by partial moments."""
+        standard = self._survival_integral(t / self.factor, upper)
+        return None if standard is None else canonical(self.factor * standard)
+
+    def has_density(self, positive: Callable[[Expr], bool]) -> bool:
+        """Whether it is known to have no atom. `positive` proves an expression positive."""
+        return self.continuous
+
     def density(self, t: Expr) -> Expr:
         """For a continuous law, and t > 0."""
         return canonical(self._density(t / self.factor) / self.factor)
@@ -83,8 +102,25 @@ class Law:
     def _survival(self, t: Expr) -> Expr:
         raise NotImplementedError
 
+    def _distribution(self, t: Expr) -> Expr:
+        return 1 - self._survival(t)
+
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr | None:
+        return None
+
+    def _survival_integral(self, t: Expr, upper: bool) -> Expr | None:
+        return None
+
     def _density(self, t: Expr) -> Expr:
         return substitute(-differentiate(self._survival(AGE), AGE), {AGE: t})
+
+
+def _incomplete(s: Expr, x: Expr, upper: bool) -> Expr:
+    """An incomplete gamma function, in elementary terms for the orders that means and variances need."""
+    if s not in (1, 2, 3):
+        return (UpperGamma if upper else LowerGamma)(s, x)
+    tail = exp(-x) * sp.Add(*(x**i * sp.factorial(s - 1) / sp.factorial(i) for i in range(s)))
+    return tail if upper else sp.factorial(s - 1) - tail
 
 
 class General(Law):
@@ -94,6 +130,9 @@ class General(Law):
 
     def requires(self) -> list[Relation]:
         return [Relation(value, ">=", 0) for value in self.arguments.values()]
+
+    def has_density(self, positive: Callable[[Expr], bool]) -> bool:
+        return False
 
     def _moment(self, order: Expr) -> Expr:
         if order == 1:
@@ -163,6 +202,12 @@ class Exponential(Law):
     def _survival(self, t: Expr) -> Expr:
         return exp(-t / self._scale)
 
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
+        return power(self._scale, order) * _incomplete(order + 1, t / self._scale, upper)
+
+    def _survival_integral(self, t: Expr, upper: bool) -> Expr:
+        return self._scale * _incomplete(sp.S.One, t / self._scale, upper)
+
 
 class Weibull(Law):
     name, signatures = "weibull", (("scale", "shape"),)
@@ -177,6 +222,14 @@ class Weibull(Law):
         scale, shape = self["scale"], self["shape"]
         return shape / scale * power(t / scale, shape - 1) * self._survival(t)
 
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
+        scale, shape = self["scale"], self["shape"]
+        return power(scale, order) * _incomplete(1 + order / shape, power(t / scale, shape), upper)
+
+    def _survival_integral(self, t: Expr, upper: bool) -> Expr:
+        scale, shape = self["scale"], self["shape"]
+        return scale / shape * _incomplete(1 / shape, power(t / scale, shape), upper)
+
 
 class GammaLaw(Law):
     name, signatures = "gamma", (("shape", "scale"),)
@@ -190,9 +243,17 @@ class GammaLaw(Law):
     def _survival(self, t: Expr) -> Expr:
         return UpperGamma(self["shape"], t / self["scale"]) / Gamma(self["shape"])
 
+    def _distribution(self, t: Expr) -> Expr:
+        return self._partial_moment(sp.S.Zero, t, False)
+
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
+        scale, shape = self["scale"], self["shape"]
+        return power(scale, order) * _incomplete(shape + order, t / scale, upper) / Gamma(shape)
+
 
 class Lognormal(Law):
     name, signatures = "lognormal", (("mu", "sigma"),)
+    formulas_hold_at_zero = False
 
     def requires(self) -> list[Relation]:
         return [Relation(self["sigma"], ">", 0)]
@@ -202,6 +263,13 @@ class Lognormal(Law):
 
     def _survival(self, t: Expr) -> Expr:
         return Phi((self["mu"] - log(t)) / self["sigma"])
+
+    def _distribution(self, t: Expr) -> Expr:
+        return self._partial_moment(sp.S.Zero, t, False)
+
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
+        gap = log(t) - self["mu"] - order * self["sigma"] ** 2
+        return self._moment(order) * Phi((-gap if upper else gap) / self["sigma"])
 
 
 class Uniform(Law):
@@ -226,6 +294,12 @@ class Uniform(Law):
     def _density(self, t: Expr) -> Expr:
         return Indicator(Relation(self["low"], "<", t, "<", self["high"])) / (self["high"] - self["low"])
 
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
+        start, end = (t, self["high"]) if upper else (self["low"], t)
+        return (power(end, order + 1) - power(start, order + 1)) / (
+            (order + 1) * (self["high"] - self["low"])
+        )
+
 
 class Survival(Law):
     """Any law on [0, oo), given by P(X > t)."""
@@ -235,8 +309,54 @@ class Survival(Law):
     def requires(self) -> list[Relation]:
         return []
 
+    def has_density(self, positive: Callable[[Expr], bool]) -> bool:
+        def vanishing(node: Expr) -> Expr | None:
+            return sp.S.Zero if node.is_Pow and node.base == 0 and positive(node.exp) else None
+
+        at_zero = rewrite(self._survival(sp.S.Zero), vanishing)
+        return not self["function"].has(Indicator, Sign) and bool(sp.expand(at_zero) == 1)
+
     def _survival(self, t: Expr) -> Expr:
         return substitute(self["function"], {AGE: t})
+
+
+class Arrival(Law):
+    """The time of the `count`-th failure of a minimally repaired unit, for a count from 1.
+
+    `hazard` is the unit's cumulative hazard H. By time t it has failed a Poisson number of times with mean H(t).
+    No study names this law.
+    """
+
+    name, signatures = "arrival", (("count", "hazard"),)
+    formulas_hold_at_zero = False
+
+    def _hazard(self, t: Expr) -> Expr:
+        return substitute(self["hazard"], {AGE: t})
+
+    def _survival(self, t: Expr) -> Expr:
+        return _incomplete(self["count"], self._hazard(t), True) / Gamma(self["count"])
+
+    def _distribution(self, t: Expr) -> Expr:
+        return _incomplete(self["count"], self._hazard(t), False) / Gamma(self["count"])
+
+
+class WeibullArrival(Arrival):
+    """The same for a Weibull life, where (time/scale)^shape has a gamma law."""
+
+    signatures = (("count", "scale", "shape"),)
+    formulas_hold_at_zero = True
+
+    def _hazard(self, t: Expr) -> Expr:
+        return power(t / self["scale"], self["shape"])
+
+    def _moment(self, order: Expr) -> Expr:
+        return (
+            power(self["scale"], order) * Gamma(self["count"] + order / self["shape"]) / Gamma(self["count"])
+        )
+
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
+        part = _incomplete(self["count"] + order / self["shape"], self._hazard(t), upper)
+        return power(self["scale"], order) * part / Gamma(self["count"])
 
 
 LAWS: dict[str, type[Law]] = {

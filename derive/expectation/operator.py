@@ -1,17 +1,29 @@
 """Expectations in two stages: first the rules that hold for any laws, then the laws themselves."""
 
-import sympy as sp
-from sympy import Add, Expr, Mul
+from collections.abc import Hashable
 
+import sympy as sp
+from sympy import Expr
+
+from derive import limits
 from derive.errors import Unsupported
+from derive.expectation import means
+from derive.expectation.dependence import check_indices
+from derive.expectation.events import standard
+from derive.expectation.facts import Facts
+from derive.expectation.leaves import LEAF_RULES
+from derive.expectation.linearity import covariance, linear, summed
+from derive.expectation.rules import RULES
 from derive.indices import Ranges
-from derive.laws import Constant, Exponential
-from derive.nodes import Draw, Expect, Failures, Relation, Sum
+from derive.laws import INDEX
+from derive.nodes import Draw, Expect, Product, Relation, Sum, Variance
 from derive.plain import plain
-from derive.processes import DeltaShock, law_of, unscaled
 from derive.steps import Phrase, Step
 from derive.study import Study
-from derive.trees import is_random, rewrite, walk
+from derive.trees import is_random, power, substitute, walk
+
+_REWRITINGS = 5_000
+_DEPTH = 40
 
 
 class Expectation:
@@ -20,56 +32,147 @@ class Expectation:
     def __init__(self, study: Study) -> None:
         self.study = study
         self.steps: list[Step] = []
+        self._recorded: set[Hashable] = set()
+        self._values: dict[tuple[Expr, Facts], Step] = {}
+        self._silent = 0
+        self._rewritings = 0
 
     def reduce(self, expr: Expr, ranges: Ranges | None = None) -> Expr:
         """Push every E and Var in a canonical expression inwards, until each is a leaf such as E(X[n]).
 
         A free symbol that `ranges` does not mention ranges over its domain in the study.
         """
-        return rewrite(expr, lambda node: self._mean(node.args[0]) if isinstance(node, Expect) else None)
+        facts = self._start(ranges)
+        check_indices(expr, facts)
+        return self._reduce(expr, facts)
 
     def unfold(self, expr: Expr, ranges: Ranges | None = None) -> Expr:
         """Put the laws into every leaf of a reduced expression.
 
         The only leaf that may stay is P(S <= t), where S is a sum of independent draws.
         """
-        return rewrite(expr, lambda node: self._leaf(node.args[0]) if isinstance(node, Expect) else None)
+        return self._unfold(expr, self._start(ranges))
 
-    def _mean(self, expr: Expr) -> Expr:
-        if not is_random(expr):
-            return self.reduce(expr)
-        if expr.is_Add:
-            return Add(*map(self._mean, expr.args))
-        if isinstance(expr, Sum):
-            return expr.of(self._mean(expr.term))
-        if expr.is_Mul:
-            names = [{node.name for node in walk(f) if isinstance(node, Draw)} for f in expr.args]
-            if sum(map(len, names)) == len(set().union(*names)):
-                return Mul(*map(self._mean, expr.args))
-        if isinstance(expr, Failures):
-            life = law_of(self.study.variables[expr.args[0].name].process, sp.S.One)
-            if isinstance(life, Exponential):
-                return self._mean(expr.args[1]) / Expect(expr.args[0])
-        return Expect(expr)
+    def _start(self, ranges: Ranges | None) -> Facts:
+        self._silent = self._rewritings = 0
+        return Facts(self.study, ranges or Ranges())
 
-    def _leaf(self, expr: Expr) -> Expr:
-        if not isinstance(expr, Draw):
-            raise Unsupported(f"no rule yet for E({plain(expr)})")
-        process, index = self.study.variables[expr.name].process, expr.index or sp.S.One
-        core, factor = unscaled(process, index)
-        if isinstance(core, DeltaShock):
-            gaps, threshold = law_of(core.gaps, index), law_of(core.threshold, index)
-            assert gaps and threshold
-            fixed = isinstance(threshold, Constant)
-            kill = (
-                1 - gaps.survival(threshold.mean) if fixed else threshold.mean / (threshold.mean + gaps.mean)
-            )
-            mean = factor * gaps.mean / kill
-        else:
-            law = law_of(process, index)
-            assert law
-            mean = law.mean
-        step = Step("mean", Phrase("By its law"), Relation(Expect(expr), "=", mean))
-        if step not in self.steps:
+    def _record(self, step: Step, key: Hashable = None) -> None:
+        if not self._silent and (key or step) not in self._recorded:
+            self._recorded.add(key or step)
             self.steps.append(step)
-        return mean
+
+    def _reduce(self, expr: Expr, facts: Facts, depth: int = 0) -> Expr:
+        def rule(node: Expr, here: Facts) -> Expr | None:
+            if not node.has(Expect, Variance):
+                return node
+            if isinstance(node, Expect | Variance):
+                node = node.func(self._reduce(node.args[0], here, depth + 1))
+                new = self._rewritten(node, here)
+                return node if new is None else self._reduce(new, here, depth + 1)
+            if (
+                isinstance(node, Sum)
+                and not is_random(node)
+                and node.variable.name not in self.study.parameters
+            ):
+                if not any(end.has(Expect, Variance) for end in node.args[2:]):
+                    return summed(node, self._reduce(node.term, here.inside(node), depth), here)
+            return None
+
+        limits.within(depth, _DEPTH, "successive rules in one expectation")
+        return facts.map(expr, rule)
+
+    def _rewritten(self, node: Expect | Variance, facts: Facts) -> Expr | None:
+        """The result of the first rule that applies; None for a leaf."""
+        (expr,) = node.args
+        if not is_random(expr):
+            return expr if isinstance(node, Expect) else sp.S.Zero
+        if isinstance(node, Expect) and isinstance(expr, Draw):
+            return None
+        self._rewritings += 1
+        limits.within(self._rewritings, _REWRITINGS, "terms in an expectation")
+        step: Step | None
+        if isinstance(node, Variance):
+            step = _variance(expr, facts)
+        elif (spread := linear(expr, facts)) != node:
+            step = Step("linearity", Phrase("By the linearity of expectation"), spread)
+        elif (usual := standard(expr, facts)) != expr:
+            return linear(usual, facts)
+        else:
+            step = next(filter(None, (rule(expr, facts) for rule in RULES)), None)
+        if step is None:
+            return None
+        self._record(Step(step.rule, step.reason, Relation(node, "=", step.result)))
+        return step.result
+
+    def _unfold(self, expr: Expr, facts: Facts) -> Expr:
+        def rule(node: Expr, here: Facts) -> Expr | None:
+            if not node.has(Expect, Variance):
+                return node
+            if isinstance(node, Expect | Variance):
+                # A value put in since the reduction, such as N = 1, may have made the leaf reducible.
+                self._silent += 1
+                reduced = self._reduce(node, here)
+                self._silent -= 1
+                if reduced != node:
+                    return self._unfold(reduced, here)
+                return self._leaf(self._unfold(node.args[0], here), here)
+            if isinstance(node, Sum) and (step := means.arrival_time(node, here)):
+                self._record(step, _pattern(node, here))
+                return step.result.sides[-1] if step.result else None
+            return None
+
+        return facts.map(facts.map(expr, rule), _as_power)
+
+    def _mean(self, expr: Expr, facts: Facts) -> Expr:
+        """E(expr) with the laws put in, as a side calculation whose steps are not shown."""
+        self._silent += 1
+        limits.within(self._silent, _DEPTH // 4, "dependent variables in one expectation")
+        value = self._unfold(linear(expr, facts), facts)
+        self._silent -= 1
+        return value
+
+    def _leaf(self, expr: Expr, facts: Facts) -> Expr:
+        if found := means.moment(expr, facts, self._mean):
+            value, steps = found
+            for step in steps:
+                self._record(step)
+            return value
+        if (expr, facts) not in self._values:
+            first = next(filter(None, (rule(expr, facts, self._mean) for rule in LEAF_RULES)), None)
+            if first is None:
+                raise Unsupported(f"no rule gives {plain(Expect(expr))}")
+            self._values[expr, facts] = first
+        step = self._values[expr, facts]
+        if step.result != Expect(expr):
+            shown = Step(step.rule, step.reason, Relation(Expect(expr), "=", step.result))
+            self._record(shown, _pattern(expr, facts))
+        return step.result
+
+
+def _variance(expr: Expr, facts: Facts) -> Step:
+    spread = covariance(expr, expr, facts) if expr.is_Add or expr.has(Sum) else None
+    if spread is not None:
+        return Step("covariance", Phrase("Since only terms that share a variable have a covariance"), spread)
+    return Step("variance", Phrase("By the definition of variance"), Expect(expr**2) - Expect(expr) ** 2)
+
+
+def _as_power(node: Expr, facts: Facts) -> Expr | None:
+    """A product of equal factors."""
+    if not node.has(Product):
+        return node
+    if isinstance(node, Product) and node.variable not in node.term.free_symbols and not is_random(node):
+        count = node.high - node.low + 1
+        return power(node.term, count) if facts.nonnegative(count) and count != sp.oo else None
+    return None
+
+
+def _pattern(leaf: Expr, facts: Facts) -> Expr:
+    """The same for leaves that differ only by a shift of their index, so that one step serves them all."""
+    places = [node.index for node in walk(leaf) if isinstance(node, Draw) and node.index is not None]
+    places += [node.high for node in walk(leaf) if isinstance(node, Sum)]
+    shifts = [place.as_coeff_Add() for place in places if place.free_symbols & leaf.free_symbols]
+    symbols = {symbol for _, symbol in shifts}
+    if len(symbols) != 1 or not (symbol := symbols.pop()).is_Symbol:
+        return leaf
+    return standard(substitute(leaf, {symbol: INDEX - max(shift for shift, _ in shifts)}), facts)

@@ -1,0 +1,162 @@
+"""Any other leaf: fix one draw, take the expectation over the rest, and average over that draw."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy import Add, Expr, Mul, Symbol
+
+from derive.calculus import differentiate
+from derive.errors import Unsupported
+from derive.expectation import events
+from derive.expectation.dependence import independent, is_minimal_repair, slope
+from derive.expectation.distributions import law_if_filled, probability
+from derive.expectation.facts import Facts, replaced, split
+from derive.expectation.linearity import is_fixed_sum
+from derive.expectation.means import Mean
+from derive.expectation.pieces import against, crossing, integrate, pieces
+from derive.integrals import as_terms
+from derive.laws import Bernoulli, Constant, Exponential
+from derive.nodes import Binder, Draw, Expect, Indicator, Product, Sum
+from derive.plain import plain
+from derive.steps import Phrase, Step
+from derive.trees import is_random, substitute, walk
+
+
+def _sources(expr: Expr) -> Iterator[Expr]:
+    """The draws, and the sums and products over draws, of which the expression is a function."""
+    if isinstance(expr, Draw) or (isinstance(expr, Sum | Product) and is_random(expr)):
+        yield expr
+    elif is_random(expr):
+        for arg in expr.args:
+            yield from _sources(arg)
+
+
+def _fixed(expr: Expr, source: Expr, value: Expr, facts: Facts) -> Expr | None:
+    """The expression given the source's value, if what is left is independent of the source."""
+    parts = {source: value}
+    for other in dict.fromkeys(_sources(expr)):
+        if other != source and not independent(source, other, facts):
+            if not isinstance(source, Draw) or (opened := _opened(other, source, facts)) is None:
+                return None
+            parts[other] = replaced(opened, {source: value})
+    given = replaced(expr, parts)
+    return given if independent(source, given, facts) else None
+
+
+def _opened(total: Expr, draw: Draw, facts: Facts) -> Expr | None:
+    """A sum or product, with the term that holds the draw set apart."""
+    if not isinstance(total, Binder) or is_random(total.low + total.high) or draw.index is None:
+        return None
+    k = total.variable
+    indices = {node.index for node in walk(total.term) if isinstance(node, Draw) and node.name == draw.name}
+    if indices == {draw.index} and k not in draw.free_symbols:
+        return total
+    if len(indices) != 1 or (index := indices.pop()) is None or slope(index, k) != 1:
+        return None
+    place = sp.expand(draw.index - (index - k))
+    if not (facts.at_most(total.low, place) and facts.at_most(place, total.high)):
+        return None
+    before, after = (
+        total.func(total.term, k, *ends).folded()
+        for ends in ((total.low, place - 1), (place + 1, total.high))
+    )
+    return (Add if isinstance(total, Sum) else Mul)(before, substitute(total.term, {k: place}), after)
+
+
+def constants(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+    def value(node: Expr, here: Facts) -> Expr | None:
+        law = here.law(node) if isinstance(node, Draw) else None
+        return law.mean if isinstance(law, Constant) else None
+
+    given = facts.map(expr, value)
+    return None if given == expr else Step("constant", Phrase("Putting in the constants"), mean(given, facts))
+
+
+def on_bernoulli(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+    for draw in (source for source in _sources(expr) if isinstance(source, Draw)):
+        if isinstance(law := facts.law(draw), Bernoulli):
+            off, on = (_fixed(expr, draw, value, facts) for value in law.support)
+            if off is not None and on is not None:
+                value = law["p"] * mean(on, facts) + (1 - law["p"]) * mean(off, facts)
+                return Step("conditioning", Phrase("Conditioning on {}", draw), value)
+    return None
+
+
+def on_one_time(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+    sources = list(dict.fromkeys(_sources(expr)))
+    laws = {source: found for source in sources if (found := law_if_filled(source, facts))}
+
+    def rank(source: Expr) -> tuple[bool, bool]:
+        """First a draw that is also in a sum. Exponential draws go last, where they give closed forms."""
+        shared = not all(independent(source, other, facts) for other in sources if other != source)
+        return not shared, isinstance(laws[source][0], Exponential)
+
+    x = facts.new_symbol("x", expr)
+    for source in sorted(laws, key=rank):
+        (law, filled), given = laws[source], _fixed(expr, source, x, facts)
+        if given is None or not law.has_density(facts.positive):
+            continue
+        low, high = law.support
+        high = facts.lesser(high, facts.greater(low, _reach(given, x, facts)))
+        value = filled * against(law, mean(given, facts.between(x, low, high, real=True)), x, high, facts)
+        if filled != 1:
+            value += facts.met(source.high, "<", source.low) * mean(substitute(given, {x: 0}), facts)
+        words = "Conditioning on {}" if is_random(given) else "Integrating against the law of {}"
+        return Step("conditioning", Phrase(words, source), value)
+    return None
+
+
+def _reach(expr: Expr, x: Symbol, facts: Facts) -> Expr:
+    """A value of x beyond which the expression is 0, because of a factor such as indicator(S + x <= T)."""
+    reach = sp.oo
+    for factor in Mul.make_args(expr):
+        if isinstance(factor, Indicator) and events.parts(factor)[1] in ("<", "<="):
+            constant, random = split(events.parts(factor)[0], Add)
+            root, rises = crossing(constant, x, facts) or (sp.oo, False)
+            if rises and not random.has(x) and facts.nonnegative(random):
+                reach = facts.lesser(reach, root)
+    return reach
+
+
+def by_parts(expr: Expr, facts: Facts, mean: Mean) -> Step:
+    """E g(S) for a sum S of which only the distribution function F is known: g F, less the integral of g' F."""
+    sources = set(_sources(expr))
+    total, t = next(iter(sources)), facts.new_symbol("t", expr)
+    inside = facts.between(t, sp.S.Zero, sp.oo, real=True)
+    if len(sources) > 1 or not is_fixed_sum(total) or (below := probability(total, t, inside)) is None:
+        raise _refusal(expr, facts)
+    *finite, (last, start, _) = parts = pieces(replaced(expr, {total: t}), t, sp.S.Zero, sp.oo, facts)
+    if facts.at(parts[0][0], t, sp.S.Zero).has(sp.zoo, sp.nan) or not all(
+        facts.positive(p[2]) for p in finite
+    ):
+        raise _refusal(expr, facts)
+    terms = as_terms(last, t, facts.positive)
+    if finite and terms is not None and all(term.rate == 0 and term.order in (0, 1, 2) for term in terms):
+        # The last piece, carried down to 0, needs only moments. That keeps every integral finite.
+        value = mean(Add(*(term.coefficient * total**term.order for term in terms)), facts)
+        finite = [(piece - last, low, high) for piece, low, high in finite]
+    else:
+        value = facts.at(last, t, start) * (1 - substitute(below, {t: start}) if finite else 1)
+        value += integrate(differentiate(last, t) * (1 - below), t, start, sp.oo, facts)
+    for piece, low, high in finite:
+        value += substitute(piece * below, {t: high}) - (
+            substitute(piece * below, {t: low}) if low != 0 else 0
+        )
+        value -= integrate(differentiate(piece, t) * below, t, low, high, facts)
+    return Step("by parts", Phrase("Integrating by parts against the distribution of {}", total), value)
+
+
+def _refusal(expr: Expr, facts: Facts) -> Unsupported:
+    problem = f"no rule gives {plain(Expect(expr))}"
+    for draw in (node for node in walk(expr) if isinstance(node, Draw)):
+        if is_minimal_repair(draw, facts):
+            return Unsupported(
+                f"{problem}: the times '{draw.name}' between failures under minimal repair are dependent",
+                fix=f"Their means can be used, and so can any function of one sum({draw.name}[k], k, 1, n).",
+            )
+        if facts.law(draw) is None:
+            return Unsupported(f"{problem}: of the delta_shock time '{draw.name}' only two moments are known")
+    return Unsupported(
+        f"{problem}: its draws cannot be set apart into independent ones with continuous laws",
+        fix="Check that indices which should differ cannot be equal, and use one sum of draws at a time.",
+    )

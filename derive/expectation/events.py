@@ -1,0 +1,164 @@
+"""One way to write each event, and which events lie within which."""
+
+from itertools import permutations
+
+import sympy as sp
+from sympy import Add, Expr, Mul
+
+from derive import layout
+from derive.expectation.dependence import independent, terms_independent
+from derive.expectation.facts import Facts, renamed, replaced, split
+from derive.nodes import (
+    COMPARISONS,
+    MIRRORED,
+    NEGATED,
+    Draw,
+    Indicator,
+    Max,
+    Min,
+    Pos,
+    Product,
+    Relation,
+    Sum,
+)
+from derive.processes import MinimalRepair
+from derive.trees import evaluated, fresh, is_random, substitute, walk
+
+_WEAK = {"<": "<=", ">=": ">"}
+
+
+def parts(event: Expr) -> tuple[Expr, str]:
+    """The indicator of `left op right` as (left - right, op)."""
+    left, op, right = event.args[0].links[0]
+    return left - right, op
+
+
+def complement(event: Expr) -> Expr:
+    left, op, right = event.args[0].links[0]
+    return Indicator(Relation(left, NEGATED[op], right))
+
+
+def standard(expr: Expr, facts: Facts) -> Expr:
+    """An equal random expression, written so that equal quantities tend to look alike."""
+
+    def rule(node: Expr, here: Facts) -> Expr | None:
+        if not is_random(node):
+            return node
+        if node.is_Pow and isinstance(node.base, Indicator) and here.positive(node.exp):
+            return standard(node.base, here)
+        if isinstance(node, Indicator):
+            left, op, right = node.args[0].links[0]
+            return _oriented(standard(left, here), op, standard(right, here), here)
+        if isinstance(node, Min | Max):
+            args = [standard(arg, here) for arg in node.args]
+            args = [inner for arg in args for inner in (arg.args if arg.func is node.func else [arg])]
+            if node.func is Max and len(args) == 2 and 0 in args:
+                return Pos(Add(*args))
+            return evaluated(node.func, *sorted(args, key=lambda a: (not is_random(a), a.sort_key())))
+        if isinstance(node, Sum | Product):
+            if node.low == node.high:
+                return standard(substitute(node.term, {node.variable: node.low}), here)
+            taken = {*node.free_symbols, *map(sp.Symbol, here.study.parameters)}
+            node = renamed(node, fresh("k", *taken))
+            return node.of(standard(node.term, here.inside(node))).folded()
+        return None
+
+    return facts.map(expr, rule)
+
+
+def _oriented(left: Expr, op: str, right: Expr, facts: Facts) -> Expr:
+    """Sums and earlier names go to the left, and what is not random to the right."""
+    constant, random = split(left - right, Add)
+    if random == 0 or constant.is_infinite:
+        return Indicator(Relation(constant, op, 0)).folded()
+    terms = sorted(Add.make_args(random), key=lambda t: (not t.has(Sum), split(t)[1].sort_key()))
+    if layout.is_negative(terms[0]):
+        terms, constant, op = [-term for term in terms], -constant, MIRRORED[op]
+    if op not in ("<=", ">") and _has_no_atom(terms, constant, facts):
+        if op not in _WEAK:
+            return sp.Integer(COMPARISONS[op](0, 1))
+        op = _WEAK[op]
+    left = Add(*(term for term in terms if not layout.is_negative(term)))
+    return Indicator(Relation(left, op, left - Add(*terms) - constant))
+
+
+def _has_no_atom(terms: list[Expr], constant: Expr, facts: Facts) -> bool:
+    """Whether the terms and the constant add up to exactly 0 with probability 0."""
+    for term in terms:
+        factor, core = split(term)
+        rest = Add(*terms) - term
+        if not (facts.positive(factor) or facts.positive(-factor)) or not independent(core, rest, facts):
+            continue
+        if not isinstance(core, Sum):
+            if _continuous(core, facts):
+                return True
+        elif not is_random(core.low + core.high) and _continuous(core.term, facts.inside(core)):
+            distinct = terms_independent(core, facts) or core.term.index == core.variable
+            # An empty sum is 0, which is harmless when the rest cannot be.
+            if distinct and (facts.at_most(core.low, core.high) or (rest == 0 and facts.positive(-constant))):
+                return True
+    return False
+
+
+def _continuous(expr: Expr, facts: Facts) -> bool:
+    if not isinstance(expr, Draw):
+        return False
+    process = facts.process(expr)
+    law = process.life if isinstance(process, MinimalRepair) else facts.law(expr)
+    return law is not None and law.has_density(facts.positive)
+
+
+def with_positive_parts(expr: Expr, facts: Facts) -> Expr:
+    """Write each x*indicator(x > 0) as pos(x)."""
+    for product in (node for node in walk(expr) if node.is_Mul):
+        for event in (f for f in product.args if isinstance(f, Indicator) and is_random(f)):
+            gap, op = parts(event)
+            gap = gap if op in (">", ">=") else -gap
+            for sign in (1, -1):
+                if op not in ("=", "!=") and sign * gap in product.args:
+                    rest = Mul(*(f for f in product.args if f not in (event, sign * gap)))
+                    return with_positive_parts(replaced(expr, {product: sign * Pos(gap) * rest}), facts)
+    return expr
+
+
+def innermost(events: list[Expr], facts: Facts) -> list[Expr]:
+    """Fewer events with the same intersection, where one lies within another."""
+    events = list(dict.fromkeys(events))
+    for inner, outer in permutations(events, 2):
+        (gap, op), (wider, wider_op) = parts(inner), parts(outer)
+        if op not in ("<", "<=") or wider_op not in (op, "<="):
+            continue
+        rest = [event for event in events if event not in (inner, outer)]
+        if _never_negative(gap - wider, facts):
+            return innermost([inner, *rest], facts)
+        if op == wider_op and not is_random(gap - wider):
+            (constant, random), other = split(gap, Add), split(wider, Add)[0]
+            return innermost([_oriented(random, op, Min(-constant, -other), facts), *rest], facts)
+    return events
+
+
+def _never_negative(expr: Expr, facts: Facts) -> bool:
+    """As `Facts.nonnegative`, but a sum may cover a part of itself that is taken away."""
+    terms = list(Add.make_args(expr))
+    for taken in [term for term in terms if is_random(term) and layout.is_negative(term)]:
+        cover = next((term for term in terms if _covers(term, -taken, facts)), None)
+        if cover is None:
+            return False
+        terms.remove(cover)
+        terms.remove(taken)
+    return facts.nonnegative(Add(*terms))
+
+
+def _covers(whole: Expr, part: Expr, facts: Facts) -> bool:
+    (factor, total), (part_factor, piece) = split(whole), split(part)
+    if factor != part_factor or not isinstance(total, Sum) or not facts.nonnegative(whole):
+        return False
+    if isinstance(piece, Sum):
+        index = facts.new_symbol("j", total, piece)
+        term, low, high = substitute(piece.term, {piece.variable: index}), piece.low, piece.high
+    elif isinstance(piece, Draw) and piece.index is not None:
+        term, index, low, high = piece, piece.index, piece.index, piece.index
+    else:
+        return False
+    same = substitute(total.term, {total.variable: index}) == term
+    return same and facts.at_most(total.low, low) and facts.at_most(high, total.high)

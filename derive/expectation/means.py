@@ -1,0 +1,152 @@
+"""The moments of one draw of a process, with the steps that derive them for a general index."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import sympy as sp
+from sympy import Expr
+
+from derive.errors import Unsupported, located
+from derive.expectation.distributions import arrival, whole
+from derive.expectation.facts import Facts
+from derive.indices import Ranges
+from derive.laws import Constant, Exponential, General, Law, Weibull, WeibullArrival
+from derive.nodes import Draw, Expect, Gamma, Indicator, Integral, Relation, Sum
+from derive.plain import plain
+from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, law_of, unscaled
+from derive.steps import Phrase, Step
+from derive.study import Variable
+from derive.trees import canonical, is_random, power, substitute
+
+Mean = Callable[[Expr, Facts], Expr]
+"""E of any random expression, with the laws put in."""
+
+_PROPER_NAMES = {"weibull": "Weibull", "bernoulli": "Bernoulli"}
+
+
+def moment(expr: Expr, facts: Facts, mean: Mean) -> tuple[Expr, list[Step]] | None:
+    """E(expr) and its derivation, if the expression is a draw or a positive power of one."""
+    draw, order = expr.as_base_exp()
+    if not isinstance(draw, Draw) or is_random(order) or not facts.positive(order):
+        return None
+    n = Facts(facts.study, Ranges()).new_symbol("n", order)
+    general = draw if draw.index is None else Draw(draw.name, n)
+    index = sp.S.One if draw.index is None else n
+    core, factor = unscaled(facts.process(draw), index)
+    facts = facts.between(n, sp.S.One, sp.oo)
+    if isinstance(core, Law):
+        with located(key=f"variables.{draw.name}"):
+            value, steps, reason = _of_law(core.at(index), order, facts)
+    elif isinstance(core, DeltaShock):
+        value, steps, reason = _of_delta_shock(core, general, order, facts, mean)
+    elif order == 1:
+        value, steps, reason = _of_minimal_repair(core.life, general, facts)
+    else:
+        return None
+    process = facts.process(draw)
+    if isinstance(process, Scaled):
+        if not isinstance(core, Law):
+            steps.append(Step("mean", Phrase("{}, before it is rescaled", reason), value))
+        reason = Phrase(
+            "Since the times {} form {}, each is distributed as {} times a draw from the underlying law",
+            general,
+            SCALINGS[process.name].words,
+            factor,
+        )
+        value = canonical(power(factor, order) * value)
+    steps.append(Step("mean", reason, Relation(Expect(power(general, order)), "=", value)))
+    return (value if draw.index is None else substitute(value, {n: draw.index})), steps
+
+
+def _of_law(law: Law, order: Expr, facts: Facts) -> tuple[Expr, list[Step], Phrase]:
+    value, steps = law.moment(order), []
+    if isinstance(law, General | Constant):
+        return value, [], Phrase("By assumption")
+    if isinstance(law, Weibull) and order == 1:
+        t = facts.new_symbol("t", *law.expressions())
+        reason = Phrase(
+            "The mean of a Weibull law is the integral of its survival function, "
+            "which becomes a gamma function in the variable {}",
+            law.cumulative_hazard(t),
+        )
+        steps = [Step("Weibull mean", reason, Relation(Integral(law.survival(t), t, 0, sp.oo), "=", value))]
+    if value.has(Integral):
+        return value, steps, Phrase("Integrating the survival function")
+    return value, steps, Phrase("By the {} law", _PROPER_NAMES.get(law.name, law.name))
+
+
+def _of_delta_shock(
+    shock: DeltaShock, draw: Draw, order: Expr, facts: Facts, mean: Mean
+) -> tuple[Expr, list[Step], Phrase]:
+    """A time is its first gap G, followed by a copy of itself unless G is shorter than the threshold D."""
+    index = sp.S.One if draw.index is None else draw.index
+    gap_law, threshold_law = law_of(shock.gaps, index), law_of(shock.threshold, index)
+    assert gap_law is not None and threshold_law is not None
+    if order not in (1, 2):
+        raise Unsupported(
+            f"only the first two moments of a delta_shock time are known, not E({plain(draw**order)})"
+        )
+    for law in (gap_law, threshold_law):
+        whole(law, draw, "the probability that a shock is fatal")
+    gap, threshold = (Draw(f"{draw.name} ({part})", index) for part in ("gap", "threshold"))
+    parts = {d.name: Variable(d.name, p) for d, p in ((gap, shock.gaps), (threshold, shock.threshold))}
+    inner = replace(facts, study=replace(facts.study, variables=parts))
+    fatal = mean(Indicator(Relation(gap, "<", threshold)), inner)
+    if isinstance(threshold_law, Constant):
+        cause = Phrase("the threshold {}", threshold_law.mean)
+    else:
+        cause = Phrase("a threshold drawn afresh")
+    reason = Phrase(
+        "A shock ends {} when the gap before it is shorter than {}, which has the probability", draw, cause
+    )
+    steps = [Step("kill probability", reason, fatal)]
+    first = gap_law.mean / fatal
+    if order == 1:
+        reason = Phrase(
+            "The number of shocks in {} is geometric, with the reciprocal of that probability as its mean, "
+            "and is a stopping time for the gaps, whose mean is {}; so by Wald's equation",
+            draw,
+            gap_law.mean,
+        )
+        return first, steps, reason
+    survived = mean(gap * Indicator(Relation(gap, ">=", threshold)), inner)
+    reason = Phrase("Conditioning on the first gap of {}, after which it either ends or starts anew", draw)
+    return (gap_law.moment(order) + 2 * survived * first) / fatal, steps, reason
+
+
+def _of_minimal_repair(life: Law, draw: Draw, facts: Facts) -> tuple[Expr, list[Step], Phrase]:
+    """The unit is in its n-th spell at time t when it has failed n - 1 times."""
+    n, t = draw.index, facts.new_symbol("t", draw, *life.expressions())
+    law, hazard = arrival(life, n, draw), life.cumulative_hazard(t)
+    value = Integral(power(hazard, n - 1) * life.survival(t), t, 0, sp.oo) / Gamma(n)
+    if isinstance(life, Exponential):
+        value = life.mean
+    elif isinstance(law, WeibullArrival):
+        value = law["scale"] * Gamma(n - 1 + 1 / law["shape"]) / (law["shape"] * Gamma(n))
+    reason = Phrase(
+        "Under minimal repair the number of failures by time {} is Poisson with mean {}, and the mean of {} "
+        "is the integral of the probability that this number is {}",
+        t,
+        hazard,
+        draw,
+        n - 1,
+    )
+    return canonical(value), [], reason
+
+
+def arrival_time(total: Sum, facts: Facts) -> Step | None:
+    """The sum of the first mean times between failures under minimal repair, as one moment."""
+    draw = total.term.args[0] if isinstance(total.term, Expect) else None
+    if not isinstance(draw, Draw) or draw.index != total.variable or total.low != 1:
+        return None
+    process = facts.process(draw)
+    if not isinstance(process, MinimalRepair) or isinstance(process.life, Exponential):
+        return None
+    if total.high == sp.oo or is_random(total.high) or not facts.positive(total.high):
+        return None
+    reason = Phrase(
+        "Under minimal repair the failures form a Poisson process whose mean is the cumulative hazard, "
+        "so the time of failure number {} has the mean",
+        total.high,
+    )
+    return Step("mean", reason, Relation(total, "=", arrival(process.life, total.high, draw).mean))
