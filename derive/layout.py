@@ -32,10 +32,14 @@ def terms(expr: Expr, as_written: bool = False) -> list[Expr]:
     if as_written:
         return list(Add.make_args(expr))
 
+    constant_last = _has_index(expr)
+    positive_lead = any(not (term.is_Rational or is_negative(term)) for term in Add.make_args(expr))
+
     def key(term: Expr) -> tuple[object, ...]:
         bare = term.as_coeff_Mul()[1]
-        number = 0 if not term.is_Rational else 1 if _has_index(expr) else -1
+        number = 0 if not term.is_Rational else 1 if constant_last else -1
         return (
+            number == 1 and positive_lead,
             is_negative(term),
             number,
             not term.has(Sum),
@@ -48,7 +52,8 @@ def terms(expr: Expr, as_written: bool = False) -> list[Expr]:
 
 
 def _has_index(expr: Expr) -> bool:
-    return any(t.as_coeff_Mul()[1].is_Symbol and str(t.as_coeff_Mul()[1]) in _INDICES for t in expr.args)
+    factors = (factor for term in expr.args for factor in Mul.make_args(term))
+    return any(factor.is_Symbol and factor.name in _INDICES for factor in factors)
 
 
 def _key(expr: Expr) -> tuple[object, ...]:
@@ -61,6 +66,8 @@ def _key(expr: Expr) -> tuple[object, ...]:
 def _rank(factor: Expr) -> tuple[object, ...]:
     base = factor.base if factor.is_Pow and factor.exp.is_Rational else factor
     if base.is_Rational:
+        rank = -1
+    elif base.is_Pow and base.base.is_Integer and not base.has(Binder):
         rank = 0
     elif isinstance(base, Indicator):
         rank = 8
@@ -69,7 +76,7 @@ def _rank(factor: Expr) -> tuple[object, ...]:
     elif base.is_Symbol:
         rank = 2
     elif base.is_Add:
-        rank = 5 if base.has(Expect, Call, N) or not all(t.is_Symbol for t in base.args) else 1
+        rank = 1 if all(t.as_coeff_Mul()[1].is_Atom for t in base.args) and not _has_index(base) else 5
     else:
         rank = 3 if base.is_Pow else 4
     return rank, _key(base)

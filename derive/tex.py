@@ -195,7 +195,7 @@ class TexPrinter:
 
     def _exponential(self, exponent: Expr) -> Piece:
         parts = list(walk(exponent))
-        nested = any(isinstance(p, Binder | sp.exp) or (p.is_Pow and p.base.is_Mul) for p in parts)
+        nested = any(isinstance(p, Binder | sp.exp) for p in parts)
         if self._taken("e") or nested or len(parts) > _SHORT_EXPONENT:
             return Piece(r"\exp" + self.grouped(self.show(exponent)), Binding.POWER)
         return Piece("e") if exponent == 1 else Piece(f"e^{{{self._script(exponent)}}}", Binding.POWER)

@@ -1,0 +1,140 @@
+"""The built-in functions, as papers spell them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from sympy import Expr
+
+from derive import nodes
+from derive.nodes import Draw, Expect, Indicator
+from derive.trees import walk, written
+from verify.latex.parts import STATEMENTS, Part
+
+if TYPE_CHECKING:
+    from verify.latex.reader import Reader
+
+_SPELLINGS = {
+    Expect: r"E \mathbb{E} \mathbf{E} \mathsf{E}",
+    Indicator: r"P \mathbb{P} \mathbf{P} \mathsf{P} \Pr Pr Prob",
+    nodes.Variance: "Var var",
+    sp.exp: r"\exp exp",
+    sp.log: r"\ln \log ln log",
+    nodes.Min: r"\min min",
+    nodes.Max: r"\max max",
+    nodes.Sign: "sgn sign",
+    nodes.Gamma: r"\Gamma Gamma",
+    nodes.LowerGamma: r"\gamma lowergamma",
+    nodes.Phi: r"\Phi Phi",
+    nodes.Failures: "failures",
+}
+_FUNCTIONS = {
+    spelt: head
+    for head, spellings in _SPELLINGS.items()
+    for word in spellings.split()
+    for spelt in (word, rf"\mathrm{{{word}}}", rf"\operatorname{{{word}}}")
+}
+_INDICATORS = ("I", "1", r"\chi", r"\mathbf{1}", r"\mathbb{1}", r"\mathbb{I}", r"\mathbf{I}", r"\mathrm{I}")
+_UNBRACKETED = (Expect, sp.exp, sp.log)
+
+
+def _is_condition(part: Part) -> bool:
+    return any(item.kind in STATEMENTS for item in (part.children if part.kind == "list" else [part]))
+
+
+def indicator(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
+    r"""I_{\{a < b\}}, I_{a < b} or I\{a < b\}, and the same with 1 or \chi."""
+    part = parts[at]
+    event = part.sub or (parts[at + 1] if at + 1 < len(parts) and parts[at + 1].is_bracket() else None)
+    if part.text not in _INDICATORS or event is None:
+        return None
+    if not _is_condition(event.inside if event.is_bracket() else event) and not (
+        part.sub and event.is_bracket("{")
+    ):
+        return None
+    value = reader.raised(
+        Indicator(reader.condition(event if part.sub else replace(event, sup=None))), part.sup
+    )
+    return (value, at + 1) if part.sub else (reader.raised(value, event.sup), at + 2)
+
+
+def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tuple[Expr, int] | None:
+    """The function applied at this place, if there is one. `declared` says that its letter is a name too."""
+    part, head = parts[at], _FUNCTIONS.get(parts[at].text)
+    if head is None:
+        return None
+    bracket = parts[at + 1] if at + 1 < len(parts) and parts[at + 1].is_bracket() else None
+    a_letter = part.text in ("E", "P", r"\Gamma", r"\gamma", r"\Phi")
+    if (declared and not (a_letter and bracket)) or (a_letter and not part.is_plain):
+        return None
+    if not part.is_plain:
+        raise reader.error(part, "cannot read a script on this function")
+    if bracket is None:
+        if head in _UNBRACKETED and at + 1 < len(parts) and parts[at + 1].kind != "TIMES":
+            return _unbracketed(reader, head, parts, at)
+        if a_letter:
+            return None
+        raise reader.error(part, "this function needs its argument in brackets")
+    if head is nodes.LowerGamma and a_letter and len(bracket.inside.items) != 2:
+        return None
+    if head is Indicator and a_letter and declared and not _is_condition(bracket.inside):
+        return None
+    if bracket.sub:
+        raise reader.error(bracket.sub, "only a name can have a subscript")
+    reader.expectations += (step := head in (Expect, Indicator, nodes.Variance))
+    value = _applied(reader, head, part, bracket.inside)
+    reader.expectations -= step
+    random = head is Expect and any(isinstance(node, Draw) for node in walk(value))
+    if declared and head is not Indicator and len(value.args) == 1 and not random:
+        name = r"\mathbb{E}" if head is Expect else rf"\operatorname{{{part.text[1:]}}}"
+        fix = rf"Write the product with \cdot, or the function as {name}."
+        raise reader.error(part, f"{part.text} is declared, so this may be a product or the function", fix)
+    return reader.raised(value, bracket.sup), at + 2
+
+
+def _unbracketed(reader: Reader, head: type[Expr], parts: Sequence[Part], at: int) -> tuple[Expr, int]:
+    reader.expectations += head is Expect
+    with reader.deeper():
+        (argument, *others), end = reader.factor(parts, at + 1)
+    reader.expectations -= head is Expect
+    stops = end == len(parts) or parts[end].text in (".", "*") or parts[end].text in _FUNCTIONS
+    if others or not stops:
+        raise reader.error(
+            parts[at], "cannot tell where this function's argument ends", "Put it in brackets."
+        )
+    if head is Expect and parts[at].text == "E" and not any(isinstance(n, Draw) for n in walk(argument)):
+        raise reader.error(parts[at], "E is followed by nothing random", "Put its argument in brackets.")
+    return written(head, argument), end
+
+
+def _applied(reader: Reader, head: type[Expr], name: Part, inside: Part) -> Expr:
+    if head is Indicator:
+        return Expect(Indicator(reader.condition(inside)))
+    if head is nodes.Min and inside.kind == "list" and inside.children[1].text == "|":
+        return _least(reader, inside)
+    values = [reader.expression(item) for item in inside.items]
+    if head is nodes.Gamma and len(values) == 2:
+        head = nodes.UpperGamma
+    wanted = 2 if head is nodes.Failures else getattr(head, "arity", 1) or max(2, len(values))
+    if len(values) != wanted:
+        raise reader.error(name, f"this function takes {wanted} argument(s), not {len(values)}")
+    if head is nodes.Failures and not isinstance(values[0], Draw):
+        raise reader.error(inside, "'failures' takes a variable first: the life of the unit")
+    return written(head, *values)
+
+
+def _least(reader: Reader, inside: Part) -> Expr:
+    index, _, *rest = inside.children
+    low, high = sp.S.One, sp.oo
+    if ends := index.index_range:
+        index, low, high = (
+            ends[0],
+            reader.expression(ends[1]),
+            reader.expression(ends[2]) if ends[2] else high,
+        )
+    with reader.binding(index) as n:
+        condition = reader.condition(replace(inside, children=tuple(rest)) if rest[1:] else rest[0])
+    return nodes.Least(condition, n, low, high)

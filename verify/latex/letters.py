@@ -1,0 +1,237 @@
+"""What a letter means where it stands, given its scripts and what follows it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive import limits
+from derive.errors import nearest
+from derive.nodes import Call, Draw
+from derive.spelling import GREEK, Key, Spelling, name_of
+from derive.trees import substitute, written
+from verify.latex import functions
+from verify.latex.names import INDICES
+from verify.latex.parts import Part, label_of
+
+if TYPE_CHECKING:
+    from verify.latex.reader import Reader
+
+_CONSTANTS = {r"\infty": sp.oo, r"\pi": sp.pi, r"\operatorname{pi}": sp.pi, "e": sp.E, r"\mathrm{e}": sp.E}
+_DECLARE = "Declare a new name under [parameters], or say what it means under [notation]."
+
+
+def is_letter(part: Part) -> bool:
+    """Whether it is a name that could stand for a quantity."""
+    text = part.text
+    return part.kind == "NAME" and (text.isalpha() or text[1:] in GREEK or text.endswith("}"))
+
+
+def is_declared(reader: Reader, letter: str) -> bool:
+    return _quantity(reader, (letter, "", "")) is not None
+
+
+def _quantity(reader: Reader, key: Key) -> Expr | None:
+    return reader.bound.get(key, reader.names.quantities.get(key))
+
+
+def _readings(part: Part) -> Iterator[tuple[Key, tuple[Part, ...], Part | None]]:
+    """Each way to split a name into a key, indices and an exponent; the longest key comes first."""
+    upright = part.text.replace(r"\operatorname", r"\mathrm")
+    italic = re.sub(r"^\\mathrm\{([A-Za-df-z]|\\[A-Za-z]+)\}$", r"\1", upright)
+    items = part.sub.items if part.sub else ()
+    for base in dict.fromkeys((upright, italic)):
+        for count in range(len(items), -1, -1) if len(items) < 9 else ():
+            sub = ",".join(map(label_of, items[:count]))
+            yield (base, sub, label_of(part.sup)), items[count:], None
+            if part.sup:
+                yield (base, sub, ""), items[count:], part.sup
+
+
+def by_notation(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
+    for entry in reader.names.notation:
+        end = at + len(entry.factors)
+        if not (match := entry.match(parts[at:end])):
+            continue
+        own = [key for key, indices, _ in _readings(parts[at]) if not indices]
+        if end == at + 1 and any(key in reader.bound for key in own):
+            continue
+        applied = _bracket_after(parts, at) is not None
+        declared = (key in reader.names.quantities or (applied and key in reader.names.calls) for key in own)
+        if entry.variables and parts[at].sub and any(declared):
+            continue
+        found, sup = match
+        values = {
+            Symbol(letter): _index(reader, part) if letter in INDICES else reader.expression(part)
+            for letter, part in found.items()
+        }
+        value = substitute(entry.meaning, values, as_written=True)
+        _check_size(reader, value)
+        if end == at + 1:
+            _check_not_applied(reader, parts, at, sup)
+        return _raised(reader, value, sup), end
+    return None
+
+
+def _check_size(reader: Reader, value: Expr) -> None:
+    """A notation inside its own argument can double the expression at each level."""
+    level, depth = [value], 0
+    while level := [arg for node in level for arg in node.args]:
+        depth, reader.expanded = depth + 1, reader.expanded + len(level)
+        limits.within(depth, limits.NESTING, "levels of nesting")
+        limits.within(reader.expanded, limits.FORMULA_CHARACTERS, "parts in the expanded notation")
+
+
+def _bracket_after(parts: Sequence[Part], at: int) -> Part | None:
+    following = parts[at + 1] if at + 1 < len(parts) else None
+    return following if following and following.is_bracket("(") and not following.sub else None
+
+
+def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
+    """The name at this place, with any arguments, and the next place."""
+    part = parts[at]
+    declared = is_declared(reader, part.text)
+    found = (
+        functions.indicator(reader, parts, at)
+        or _call(reader, parts, at)
+        or functions.read(reader, parts, at, declared)
+    )
+    if found:
+        return found
+    for key, indices, sup in _readings(part):
+        value = _quantity(reader, key)
+        if isinstance(value, Draw) and len(indices) == 1:
+            value = Draw(value.name, _index(reader, indices[0]))
+        elif indices:
+            value = _subscripted_call(reader, parts, at, key, indices)
+        if value is not None:
+            _check_not_applied(reader, parts, at, sup)
+            return _raised(reader, value, sup), at + 1
+    if part.text in _CONSTANTS and not part.sub:
+        constant = _CONSTANTS[part.text]
+        if constant is sp.E and part.sup:
+            return written(sp.exp, reader.expression(part.sup)), at + 1
+        return reader.raised(constant, part.sup), at + 1
+    if not is_letter(part):
+        raise reader.error(part, f"cannot read '{part.text}' here", _DECLARE * (part.text[0] in r"*\1"))
+    if reader.names.is_open:
+        return _undeclared(reader, parts, at)
+    calls = {str(Spelling(*key)) for key in reader.names.calls}
+    name = str(Spelling(part.text, label_of(part.sub)))[:60]
+    if name in calls:
+        raise reader.error(part, f"'{name}' needs its arguments, in round brackets")
+    close = nearest(name, [*calls, *(str(Spelling(*key)) for key in reader.names.quantities)])
+    raise reader.error(part, f"unknown name '{name}'", f"{close} {_DECLARE}".strip())
+
+
+def _raised(reader: Reader, value: Expr, sup: Part | None) -> Expr:
+    """A name's superscript is an exponent unless it looks like a label, as in X^{(1)}."""
+    if sup and sup.is_bracket("(") and sup.is_plain and (sup.inside.is_lone or not value.is_Symbol):
+        raise reader.error(sup, "this superscript seems to be part of a name that is not declared", _DECLARE)
+    return reader.raised(value, sup)
+
+
+def _check_not_applied(reader: Reader, parts: Sequence[Part], at: int, sup: Part | None) -> None:
+    bracket = _bracket_after(parts, at)
+    if bracket and bracket.inside.is_lone and not sup:
+        fix = r"Write a product with \cdot; a function goes under [definitions] or [notation]."
+        raise reader.error(parts[at], "this is written like a function, but is not declared as one", fix)
+
+
+def _index(reader: Reader, part: Part) -> Expr:
+    for term in part.children if part.kind in ("sum", "signed") else [part]:
+        if term.kind == "term" and term.children[0].kind == "NAME" and term.children[1].is_lone:
+            raise reader.error(term, "this may be two indices, or a name that is not declared", _DECLARE)
+    value = reader.expression(part)
+    real = {symbol.name for symbol in value.free_symbols - set(reader.bound.values())} & {*reader.names.reals}
+    if real:
+        fix = f"If it counts something, declare it with integer = true. {_DECLARE}"
+        raise reader.error(part, f"'{min(real)}' is not an integer, so it cannot be an index", fix)
+    return value
+
+
+def _call(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
+    """A declared call with a bracket: F(n, T), or F_n(T)."""
+    part, bracket = parts[at], _bracket_after(parts, at)
+    if bracket is None:
+        return None
+    items, is_quantity = bracket.inside.items, False
+    for key, indices, sup in _readings(part):
+        signature, value = reader.names.calls.get(key), _quantity(reader, key)
+        is_quantity = value is not None and (not indices or isinstance(value, Draw))
+        if signature and not sup and (not indices or signature.subscripted):
+            count = len(indices) + len(items)
+            if count in signature.arities:
+                break
+            if not indices:
+                wanted = max(signature.arities)
+                raise reader.error(part, f"'{signature.name}' takes {wanted} argument(s), not {count}")
+        if is_quantity:
+            return None
+    else:
+        return None
+    arguments = [*(_index(reader, index) for index in indices), *map(reader.expression, items)]
+    first = arguments[0]
+    real = any(symbol.name in reader.names.reals for symbol in first.free_symbols)
+    if is_quantity and signature.counts and count == 1 and real and first.is_Add:
+        return None  # This bracket cannot hold an index, so the name is the quantity.
+    return reader.raised(Call(signature.name, *arguments), bracket.sup), at + 2
+
+
+def _subscripted_call(
+    reader: Reader, parts: Sequence[Part], at: int, key: Key, indices: Sequence[Part]
+) -> Expr | None:
+    """p_n for p(n)."""
+    signature = reader.names.calls.get(key)
+    if not signature or not signature.subscripted or len(indices) not in signature.arities:
+        return None
+    bracket = _bracket_after(parts, at)
+    if (
+        bracket
+        and indices[0].kind == "NUMBER"
+        and {p.text for p in bracket.walk() if p.kind == "NAME"} <= INDICES
+    ):
+        raise reader.error(parts[at], "this may be a product, or a function that is not declared", _DECLARE)
+    return Call(signature.name, *(_index(reader, index) for index in indices))
+
+
+def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
+    """A name in open mode: see `open_names`."""
+    part, names, bracket = parts[at], reader.names, _bracket_after(parts, at)
+    running = INDICES | {key[0] for key in reader.bound}
+    base = re.sub(r"^\\(?:mathrm|operatorname)\{(.)\}$", r"\1", part.text)
+    mark, sub, sup, indices = label_of(part.sup), label_of(part.sub), part.sup, ()
+    if re.fullmatch(r"\*+|(\\prime)+|\([0-9]+\)", mark):
+        sup = None
+    else:
+        mark = ""
+    family = (base, "", mark)
+    if part.sub:
+        inner = [p.text for p in part.sub.walk() if p.kind == "NAME"]
+        word = re.fullmatch("[A-Za-z]{3,}", sub) is not None
+        is_label = re.fullmatch(r"[A-Za-z0-9,\\]+", sub) and (word or not running & {*inner})
+        if not is_label or (sub.isdigit() and family in (*names.sequences, *names.variables)):
+            if not {*inner} <= running:
+                raise reader.error(part.sub, "this subscript is neither an index nor a label")
+            sub, indices = "", tuple(_index(reader, item) for item in part.sub.items)
+            reader.sequences.add(family)
+    key = (base, sub, mark)
+    name = name_of(Spelling(*key))
+    if bracket and not sup and any(k in names.functions for k in (key, family, (base, "", ""))):
+        arguments = map(reader.expression, bracket.inside.items)
+        return reader.raised(Call(name, *indices, *arguments), bracket.sup), at + 2
+    if base == "d" and not sub and at + 1 < len(parts):
+        raise reader.error(part, "this d may be a differential")
+    _check_not_applied(reader, parts, at, sup)
+    capital = re.fullmatch(r"[A-Z]|\\(bar|hat|tilde)\{[A-Z]\}", base) and key not in names.functions
+    if key in names.variables or (capital and (indices or (reader.expectations and name not in ("N", "T")))):
+        if len(indices) > 1:
+            raise reader.error(replace(part, sub=None), "a variable takes one index")
+        reader.variables.add(key)
+        return _raised(reader, Draw(name, *indices), sup), at + 1
+    return _raised(reader, Call(name, *indices) if indices else Symbol(name), sup), at + 1

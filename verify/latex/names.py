@@ -1,0 +1,88 @@
+"""What the letters of a formula may mean."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from sympy import Expr, Symbol
+
+from derive.nodes import Call, Draw
+from derive.spelling import Key, spelling_of, spellings
+from derive.study import Study
+from derive.syntax import INDEX_LETTERS
+from verify.latex.notation import Notation, read_notation
+
+INDICES = INDEX_LETTERS | {"N"}
+
+
+@dataclass(frozen=True)
+class Signature:
+    name: str
+    arities: Collection[int]
+    counts: bool = False
+    """Whether its first argument is an index."""
+    subscripted: bool = False
+    """Whether that index may be written as a subscript: p_n for p(n)."""
+
+
+@dataclass(frozen=True)
+class Names:
+    """Get one from `names_of` or `open_names`."""
+
+    quantities: Mapping[Key, Expr]
+    """Symbols, variables (as a `Draw` without an index), and calls without arguments."""
+    calls: Mapping[Key, Signature] = field(default_factory=dict)
+    notation: tuple[Notation, ...] = ()
+    reals: Collection[str] = ()
+    """The symbols that cannot be part of an index."""
+    is_open: bool = False
+    functions: Collection[Key] = ()
+    sequences: Collection[Key] = ()
+    variables: Collection[Key] = ()
+
+
+@lru_cache(maxsize=16)
+def names_of(study: Study) -> Names:
+    spelt, arities = spellings(study), study.scope.calls
+    quantities: dict[Key, Expr] = {}
+    for name, spelling in spelt.quantities.items():
+        kind = Draw if name in study.variables else Call if 0 in arities.get(name, ()) else Symbol
+        quantities[spelling.key] = kind(name)
+    calls = {}
+    for name, spelling in spelt.calls.items():
+        own = study.definitions.get(name)
+        counts = (own.arguments if own else study.decisions)[0].name in INDICES
+        calls[spelling.key] = Signature(name, arities[name], counts, counts and own is not None)
+    # A derived quantity can also be spelt as it is named: cost(N) upright, and N_{opt}.
+    for name in arities.keys() - study.definitions.keys():
+        if 0 in arities[name]:
+            quantities.setdefault(spelling_of(name).key, Call(name))
+        else:
+            calls.setdefault(spelling_of(name).key, calls[spelt.calls[name].key])
+    reals = {name for name, parameter in study.parameters.items() if not parameter.domain.integer}
+    return Names(quantities, calls, read_notation(study), reals)
+
+
+def open_names(
+    *,
+    functions: Collection[str] = (),
+    sequences: Collection[str] = (),
+    variables: Collection[str] = (),
+    symbols: Collection[str] = (),
+) -> Names:
+    r"""For a manuscript with no study. Names are given as the reader returns them: C, A_v, Fbar, X^{(1)}.
+
+    - A letter in `functions`, followed by a round bracket, is a `Call`: F_n(T) is F(n, T).
+    - A letter with an index for its subscript is a `Draw` if it is a Latin capital, and else a `Call`.
+    - So is a letter in `sequences` or `variables` with a number for its subscript; `variables` are `Draw`s.
+    - A Latin capital other than N and T inside E, Var or P is a `Draw`.
+    - Anything else, and anything in `symbols`, is a symbol.
+
+    What one part of a formula shows to be a sequence or a variable is one throughout that formula.
+    """
+    quantities = {spelling_of(name).key: Symbol(name) for name in symbols}
+    quantities |= {spelling.key: Call(name) for name, spelling in spellings(None).quantities.items()}
+    groups = ({spelling_of(name).key for name in group} for group in (functions, sequences, variables))
+    return Names(quantities, {}, (), (), True, *groups)

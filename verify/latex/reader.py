@@ -1,0 +1,260 @@
+r"""From the shape of a formula to an expression as written. All of it is read, or it is refused.
+
+How far things reach:
+
+- The term of a sum, a product or a limit runs to the next + or - outside brackets: \sum_{n=1}^3 n + 1 is 7.
+- It ends sooner at a \cdot, \times, / or another sum if nothing from there on mentions its index, so
+  \sum a_n \cdot \sum b_n is a product of two sums, while \sum a_n (\sum b_n + t) is one sum. The value is
+  the same either way, except after \prod, where such a formula is refused.
+- An integrand runs to its differential, and needs brackets if it is a sum.
+- a/b \cdot c is (a/b) c. Authors differ on a/bc and on \ln xy, so both are refused.
+- A declared call followed by a round bracket is a call, unless it is also a parameter's name and the bracket
+  holds a sum that cannot be its index, as in C(r + 1). Any other name before a bracket is a factor, but
+  r(s), with one letter or number in the bracket, is refused unless r is declared as a function.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import sympy as sp
+from sympy import Add, Expr, Mul, Pow, Symbol
+
+from derive import layout, limits, nodes
+from derive.errors import StudyError
+from derive.nodes import Figure, Indicator, Logic, Relation
+from derive.spelling import Key, Spelling, name_of, spelling_of
+from derive.syntax import number
+from derive.trees import negated, reciprocal, written
+from verify.latex import binders, letters
+from verify.latex.names import Names
+from verify.latex.parts import STATEMENTS, Part, label_of, parse
+from verify.latex.rows import ONE_AT_A_TIME, Token
+from verify.latex.tokens import tokenize
+
+PREVIOUS = Symbol("...")
+"""Stands for the missing left side of a chain that starts with its relation sign."""
+
+
+def read_formula(
+    text: str, names: Names, *, bound: Collection[str | Symbol] = (), continues: bool = False
+) -> Expr:
+    """An expression, a `Relation` or a `Logic`. `bound` names a definition's arguments."""
+    tokens = tokenize(text, {base for base, sub, sup in names.quantities if not sub + sup})
+    if tokens and tokens[0].kind == "RELATION":
+        if not continues:
+            raise StudyError("the left side is missing", text=text, position=tokens[0].position)
+        tokens.insert(0, Token("NAME", PREVIOUS.name, tokens[0].position))
+    part = parse(tokens, text)
+    reader = Reader(text, names, bound)
+    result = reader.formula(part)
+    if reader.sequences or reader.variables:  # An open reading has learnt of these: apply them throughout.
+        sequences, variables = {*names.sequences, *reader.sequences}, {*names.variables, *reader.variables}
+        result = Reader(text, replace(names, sequences=sequences, variables=variables), bound).formula(part)
+    return result
+
+
+class Reader:
+    def __init__(self, text: str, names: Names, bound: Collection[str | Symbol]) -> None:
+        self.text, self.names = text, names
+        spelt = {value.name: key for key, value in names.quantities.items() if value.is_Symbol}
+        self.bound: dict[Key, Expr] = {spelt.get(n) or spelling_of(n).key: Symbol(n) for n in map(str, bound)}
+        self.bound[PREVIOUS.name, "", ""] = PREVIOUS
+        self.expectations = 0
+        """How many E, Var and P enclose the part being read."""
+        self.sequences: set[Key] = set()
+        self.variables: set[Key] = set()
+        self.expanded = 0
+        """How many parts the notation has stood for so far."""
+        self._depth = 0
+
+    def error(self, part: Part, problem: str, fix: str = "") -> StudyError:
+        return StudyError(problem, fix=fix, text=self.text, position=part.position)
+
+    @contextmanager
+    def deeper(self) -> Iterator[None]:
+        self._depth += 1
+        limits.within(self._depth, limits.NESTING, "levels of nesting")
+        yield
+        self._depth -= 1
+
+    @contextmanager
+    def binding(self, part: Part) -> Iterator[Symbol]:
+        """Make a letter the running variable of a sum or the like."""
+        key = (part.text, label_of(part.sub), label_of(part.sup))
+        if not letters.is_letter(part) or not re.fullmatch(r"[\w\\,]*", key[1]):
+            raise self.error(part, "expected the letter of a running variable")
+        declared = self.names.quantities.get(key)
+        symbol = Symbol(name_of(Spelling(*key)))
+        if declared is not None and declared.is_Symbol:
+            symbol = declared
+        elif part.sup:
+            raise self.error(part, "expected the letter of a running variable")
+        elif symbol in self.names.quantities.values():  # A parameter of that name, spelt otherwise.
+            symbol = Symbol(f"{symbol.name}_bound")
+        outer, self.bound = self.bound, {**self.bound, key: symbol}
+        yield symbol
+        self.bound = outer
+
+    def formula(self, part: Part) -> Expr:
+        if part.kind == "list":
+            raise self.error(part.children[1], "this separates two formulas", ONE_AT_A_TIME)
+        if part.kind != "logic":
+            return self.condition(part) if part.kind in STATEMENTS else self.expression(part)
+        if len(part.children) > 3:
+            raise self.error(part.children[3], "a second implication", "Give one implication at a time.")
+        left, connective, right = part.children
+        return Logic(connective.text, self.condition(left), self.condition(right))
+
+    def condition(self, part: Part) -> Expr:
+        """A comparison, or several joined by "and" or by commas."""
+        if part.is_bracket() and part.is_plain:
+            return self.condition(part.inside)
+        if part.kind == "conjunction" or len(part.items) > 1:
+            return Logic("and", *map(self.condition, part.children[::2]))
+        if part.kind == "list":
+            raise self.error(part.children[1], "nstar reads no conditional expectation or probability")
+        if part.kind != "relation":
+            raise self.error(part, "expected a comparison")
+        if arrow := next((sign for sign in part.children[1::2] if sign.text == "->"), None):
+            raise self.error(arrow, "an arrow can be read only under \\lim")
+        return Relation(*(p.text if p.kind == "RELATION" else self.expression(p) for p in part.children))
+
+    def expression(self, part: Part) -> Expr:
+        if part.kind in STATEMENTS:
+            raise self.error(part.children[1], "expected an expression here, not a comparison")
+        if part.kind == "list":
+            raise self.error(part.children[1], "expected one expression here, not a list or a condition")
+        if part.kind == "signed":
+            return self._signed(*part.children)
+        if part.kind == "sum":
+            first, *rest = part.children
+            return written(Add, self.expression(first), *map(self._signed, rest[::2], rest[1::2]))
+        if part.kind == "bracket" and not part.text and part.is_plain:
+            return self.expression(part.inside)
+        return self.product(part.factors)
+
+    def _signed(self, sign: Part, part: Part) -> Expr:
+        if sign.text == "+":
+            return self.expression(part)
+        return negated(self.product(part.factors) if part.kind == "bracket" else self.expression(part))
+
+    def product(self, parts: Sequence[Part]) -> Expr:
+        return self.multiplied([value for value, _ in self.factors(parts)])
+
+    def multiplied(self, values: Sequence[Expr]) -> Expr:
+        return written(Mul, *values) if len(values) > 1 else values[0]
+
+    def factors(self, parts: Sequence[Part]) -> list[tuple[Expr, Part]]:
+        """The factors of a term, each with the part that opens it: an operator, if it has one."""
+        if figure := _scientific(parts):
+            return [(figure, parts[0])]
+        found: list[tuple[Expr, Part]] = []
+        at, divided = 0, False
+        with self.deeper():
+            while at < len(parts):
+                opening = parts[at]
+                if opening.kind != "TIMES" and at:
+                    self._check_juxtaposed(parts, at, divided)
+                at += opening.kind == "TIMES"
+                minus = at < len(parts) and parts[at].kind == "SIGN" and parts[at].text == "-"
+                at += at < len(parts) and parts[at].kind == "SIGN"
+                if at == len(parts):
+                    raise self.error(opening, "a factor is missing after this")
+                (value, *after), at = self.factor(parts, at)
+                value = negated(value) if minus else value
+                divided = opening.kind == "TIMES" and opening.text == "/"
+                if divided and after:
+                    raise self.error(opening, "cannot tell how much is below the line", r"Use \frac.")
+                found += [(reciprocal(value) if divided else value, opening), *((v, opening) for v in after)]
+        return found
+
+    def _check_juxtaposed(self, parts: Sequence[Part], at: int, divided: bool) -> None:
+        before, part = parts[at - 1], parts[at]
+        fix = r"Write a product with \cdot."
+        if divided:
+            raise self.error(part, "this may be above or below the line", r"Use \frac, or brackets.")
+        numeric = part.kind == "fraction" and all(child.kind == "NUMBER" for child in part.children)
+        if before.kind == "NUMBER" and before.is_plain and (part.kind == "NUMBER" or numeric):
+            raise self.error(part, "two numbers side by side may be one number", fix)
+        if part.is_bracket("(") and part.is_plain and part.inside.is_lone and part.inside.kind == "NUMBER":
+            rest = self.text[part.position :]
+            if self.text[part.position - 1].isspace() and re.fullmatch(r"\([0-9.]+\)[\s.,$]*", rest):
+                raise self.error(
+                    part, "this may be a factor or the equation's number", r"Use \cdot, or \tag."
+                )
+
+    def factor(self, parts: Sequence[Part], at: int) -> tuple[list[Expr], int]:
+        """The factor at this place (and any that a sum's term has left over), and the next place."""
+        part = parts[at]
+        if noted := letters.by_notation(self, parts, at):
+            return [noted[0]], noted[1]
+        if bound := binders.read(self, parts, at):
+            return bound
+        if part.kind == "NAME" or (part.kind == "NUMBER" and part.text == "1" and part.sub):
+            value, at = letters.read(self, parts, at)
+            return [value], at
+        if part.sub:
+            raise self.error(part.sub, "only a name can have a subscript")
+        return [self.raised(self._atom(part), part.sup)], at + 1
+
+    def raised(self, value: Expr, sup: Part | None) -> Expr:
+        if sup is None:
+            return value
+        if sup.is_lone and sup.text == "+":
+            return nodes.Pos(value)
+        return written(Pow, value, self.expression(sup))
+
+    def _atom(self, part: Part) -> Expr:
+        match part.kind:
+            case "NUMBER":
+                return number(part.text)
+            case "fraction":
+                above, below = map(self.expression, part.children)
+                return written(Mul, above, reciprocal(below))
+            case "root":
+                degree, radicand = map(self.expression, part.children)
+                return written(Pow, radicand, sp.S.Half if degree == 2 else reciprocal(degree))
+            case "factorial":
+                return nodes.Gamma(written(Add, self.expression(part.children[0]), sp.S.One))
+            case "cases":
+                return self._cases(part)
+            case "bracket" if not part.text and part.inside.kind in ("sum", "signed", "term"):
+                raise self.error(part, "these braces do not show on the page", r"Use ( ) or \{ \} to group.")
+            case "bracket":
+                inner = self.expression(part.inside)
+                return nodes.Abs(inner) if part.text == "|" else inner
+        raise self.error(part, "this cannot stand here")
+
+    def _cases(self, part: Part) -> Expr:
+        """Each value times the indicator of its case."""
+        rows = [row.children for row in part.children]
+        otherwise = rows[-1][1].text == "otherwise"
+        conditions = [self.condition(condition) for _, condition in rows[: len(rows) - otherwise]]
+        gates = [Indicator(condition) for condition in conditions]
+        if otherwise:  # The first case that applies is the one taken.
+            limits.within(len(rows), limits.NESTING, "cases")
+            missed = [written(Add, sp.S.One, negated(gate)) for gate in gates]
+            gates = [written(Mul, *missed[:i], *gates[i : i + 1]) for i in range(len(rows))]
+        elif not layout.is_partition(conditions):
+            raise self.error(part, "these cases may overlap or leave a gap", r"End with \text{otherwise}.")
+        return written(
+            Add, *(written(Mul, self.expression(v), g) for (v, _), g in zip(rows, gates, strict=True))
+        )
+
+
+def _scientific(parts: Sequence[Part]) -> Expr | None:
+    r"""1.50 \times 10^{-3} as one figure, whose digits count."""
+    if [part.kind for part in parts[:4]] != ["NUMBER", "TIMES", "NUMBER"]:
+        return None
+    digits, times, ten = parts
+    exponent = label_of(ten.sup)
+    if digits.is_plain and times.text != "/" and ten.text == "10" and not ten.sub and ten.sup:
+        lone = ten.sup.is_lone or (ten.sup.kind == "signed" and ten.sup.children[1].is_lone)
+        if lone and re.fullmatch("[-+]?[0-9]+", exponent):
+            figure: Figure = number(f"{digits.text}e{exponent}")
+            return figure
+    return None

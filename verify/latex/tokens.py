@@ -1,0 +1,333 @@
+"""From LaTeX to tokens: TeX's arguments are resolved, brackets are paired, and sizes and spaces are dropped."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+from derive import limits
+from derive.errors import StudyError
+from derive.spelling import ACCENTS, FONTS
+from verify.latex import vocabulary as known
+from verify.latex.rows import ENDS_OPERAND, Token, as_one_line, outermost
+
+_LEXEME = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
+_SPACE = re.compile(r"(?:[\s\u200b\u2061\u2062\ufeff]|%[^\n]*\n)*")
+_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+")
+_WORD = re.compile(r"\*?\s*\{\s*([A-Za-z](?:[A-Za-z0-9]|\\_)*)\s*\}")
+_BARE_WORD = re.compile(rf"(?<![A-Za-z])({'|'.join(known.BARE_WORDS)})(?=\s*(?:[(\[]|\\\{{|\\left|\\[Bb]ig))")
+_RAISED = {"^": re.compile("[⁰¹²³⁴-⁹⁺⁻ⁿ]+"), "_": re.compile("[₀-₉₊₋ₙₖₘᵢ]+")}
+_TAG = r"\(\s*(?:[A-Z]\.?)?[0-9]+(?:\.[0-9]+){0,3}[a-z]?\s*\)"
+_LABEL = re.compile(
+    rf"(?:[\s,.~]|\\q?quad|\\[,;: ]){{0,40}}(?:{_TAG}|\\text\{{\s*{_TAG}\s*\}})(?=[\s.,;]{{0,40}}(?:\\\\|\\end|$))"
+)
+_ROW_SKIP = re.compile(r"\*?(?:\[\s*-?[0-9.]+\s*(?:pt|em|ex|mm|cm|in)\s*\])?")
+_DELIMITERS = (("$$", "$$"), ("$", "$"), (r"\[", r"\]"), (r"\(", r"\)"))
+_MARKS = ("+", "-", "*", r"\prime")
+
+
+def tokenize(text: str, letters: Collection[str] = ()) -> list[Token]:
+    """`letters` are the declared ones: with V, a and r among them, Var(...) is a product."""
+    limits.within(len(text), limits.FORMULA_CHARACTERS, "characters in a formula")
+    return as_one_line(_Lexer(text, letters).run(None), text)
+
+
+class _Lexer:
+    def __init__(self, text: str, letters: Collection[str]) -> None:
+        self.original, self.text, self.letters = text, text.rstrip(), letters
+        self.at = self.depth = 0
+        self.environments: list[Token] = []
+        bare = text.strip()
+        for opening, closing in _DELIMITERS:
+            if bare.startswith(opening) and bare[len(opening) :].endswith(closing):
+                self.at, self.text = text.index(opening) + len(opening), self.text[: -len(closing)]
+                break
+
+    def error(self, position: int, problem: str, fix: str = "") -> StudyError:
+        return StudyError(problem, fix=fix, text=self.original, position=position)
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        match = pattern.match(self.text, self.at)
+        self.at = match.end() if match else self.at
+        return match
+
+    def _peek(self) -> str:
+        self._take(_SPACE)
+        match = _LEXEME.match(self.text, self.at)
+        return known.spelt_out(match[0]) if match and len(match[0]) == 1 else match[0] if match else ""
+
+    def _next(self) -> tuple[str, int]:
+        lexeme, position = self._peek(), self.at
+        self._take(_LEXEME)
+        return lexeme, position
+
+    def _raw_argument(self, position: int) -> str:
+        if self._peek() == "*":
+            self._next()
+        if self._next()[0] != "{":
+            raise self.error(position, "this command needs an argument in braces")
+        start, depth = self.at, 1
+        while depth:
+            lexeme, _ = self._next()
+            if not lexeme:
+                raise self.error(start - 1, "this brace is never closed")
+            depth += (lexeme == "{") - (lexeme == "}")
+        return self.text[start : self.at - 1]
+
+    def run(self, brace: int | None) -> list[Token]:
+        """The tokens up to the end of the text, or of the group that opens at `brace`."""
+        out: list[Token] = []
+        opened: list[int] = []
+        self.depth += 1
+        while (lexeme := self._peek()) not in ("", "}"):
+            limits.within(self.depth + len(opened), limits.NESTING, "levels of nesting")
+            if lexeme in known.SWITCHES or lexeme == r"\over":
+                _, position = self._next()
+                if opened or brace is None:
+                    raise self.error(position, f"{lexeme} needs braces around all that it acts on")
+                rest = self.run(brace)
+                self.depth -= 1
+                if lexeme == r"\over":
+                    return [
+                        Token("FRACTION", "", position),
+                        *_braced(out, position),
+                        *_braced(rest, position),
+                    ]
+                return out + self._styled(known.SWITCHES[lexeme], rest, position)
+            self._step(out, opened)
+        self.depth -= 1
+        if lexeme and brace is None:
+            raise self.error(self.at, "this brace closes nothing")
+        if opened:
+            fix = "nstar reads no conditional expectation or probability." * (out[opened[-1]].text == "|")
+            raise self.error(out[opened[-1]].position, "this bracket is never closed", fix)
+        if brace is not None and not self._next()[0]:
+            raise self.error(brace, "this brace is never closed")
+        if brace is None and self.environments:
+            raise self.error(self.environments[-1].position, "this environment is never closed")
+        return out
+
+    def _argument(self, position: int) -> list[Token]:
+        """As TeX takes it: a group, or one token."""
+        lexeme, start = self._peek(), self.at
+        if lexeme == "{":
+            self._next()
+            return self.run(start)
+        if lexeme in ("", "}", "^", "_", *known.OPENING, *known.CLOSING, *known.SIZES, *known.BARS):
+            raise self.error(position, "an argument is missing here", "Put it in braces.")
+        if lexeme in tuple("0123456789"):
+            self._next()
+            if self.text[position] in "^_" and _NUMBER.match(self.text, self.at):
+                raise self.error(start, "only the first digit is in this script", "Put the script in braces.")
+            return [Token("NUMBER", lexeme, start)]
+        out: list[Token] = []
+        self.depth += 1
+        limits.within(self.depth, limits.NESTING, "levels of nesting")
+        self._step(out, [])
+        self.depth -= 1
+        return out
+
+    def _step(self, out: list[Token], opened: list[int]) -> None:
+        position = self.at
+        if match := self._take(_NUMBER):
+            if re.match("[eE][-+]?[0-9]", self.text[self.at : self.at + 3]):
+                raise self.error(position, "this may be a number or a product", r"Write 2 \times 10^{-3}.")
+            return out.append(Token("NUMBER", match[0], position))
+        if (match := _BARE_WORD.match(self.text, position)) and not set(match[1]) <= set(self.letters):
+            self.at = match.end()
+            return out.append(Token("NAME", rf"\operatorname{{{match[1]}}}", position))
+        for script, pattern in _RAISED.items():
+            if match := self._take(pattern):
+                inner = _Lexer(unicodedata.normalize("NFKC", match[0]), ()).run(None)
+                return out.extend(_script(script, [t._replace(position=position) for t in inner], position))
+        lexeme, _ = self._next()
+        if lexeme in known.DOTS or self.text.startswith("..", position):
+            raise self.error(position, "dots leave the terms to be guessed", r"Write them out with \sum.")
+        if (
+            lexeme in known.SIZES
+            or lexeme in known.OPENING
+            or lexeme in known.CLOSING
+            or lexeme in known.BARS
+        ):
+            return self._bracket(lexeme, position, out, opened)
+        if lexeme in (":", "<", ">") and self.text.startswith("=", self.at):
+            self.at += 1
+            return out.append(Token("RELATION", f"{lexeme}=".lstrip(":"), position))
+        if lexeme == "!" and self.text.startswith(("=", "!"), self.at):
+            raise self.error(
+                position, "this may not be a factorial", r"Write \neq, or put a space after '!'."
+            )
+        if lexeme in known.GAPS:
+            if lexeme == r"\hspace":
+                self._raw_argument(position)
+            if not (out and out[-1].kind not in ("SIGN", "TIMES", "RELATION") and self._take(_LABEL)):
+                out.append(Token("GAP", "", position))
+            return None
+        return out.extend(self._tokens(lexeme, position))
+
+    def _tokens(self, lexeme: str, position: int) -> list[Token]:
+        command = lexeme[1:] if lexeme.startswith("\\") else ""
+        if lexeme in known.NAMES or (lexeme.isascii() and lexeme.isalpha()):
+            return [Token("NAME", lexeme, position)]
+        if lexeme in known.OPERATORS:
+            return [Token(*known.OPERATORS[lexeme], position)]
+        if lexeme in ("_", "^"):
+            return _script(lexeme, self._argument(position), position)
+        if lexeme == "'":
+            primes = self.text[position : position + 9]
+            count = max(1, len(primes) - len(primes.lstrip("'")))
+            self.at = position + count
+            return _script("^", [Token("NAME", r"\prime", position)] * count, position)
+        if lexeme == "{":
+            return self._group(self.run(position), position)
+        if lexeme in known.TRANSPARENT:
+            return self._group(self._argument(position), position)
+        if lexeme in known.FRACTIONS:
+            above, below = (_braced(self._argument(position), position) for _ in range(2))
+            return [Token("FRACTION", "", position), *above, *below]
+        if lexeme == r"\sqrt":
+            match = self._take(re.compile(r"\s*\[\s*(?:([0-9]+)|([A-Za-z]|\\[A-Za-z]+))\s*\]"))
+            degree = (
+                Token("NAME" if match[2] else "NUMBER", match[1] or match[2], position) if match else None
+            )
+            parts = [degree or Token("NUMBER", "2", position)], self._argument(position)
+            return [Token("ROOT", "", position), *(t for part in parts for t in _braced(part, position))]
+        if lexeme in known.TEXT:
+            return self._words(self._raw_argument(position), position)
+        if command in ("operatorname", "mathrm") and (word := self._take(_WORD)):
+            return [Token("NAME", rf"{lexeme}{{{word[1]}}}", position)]
+        if command in FONTS or command in ACCENTS:
+            return self._styled(FONTS.get(command) or ACCENTS[command], self._argument(position), position)
+        return self._layout(lexeme, position)
+
+    def _layout(self, lexeme: str, position: int) -> list[Token]:
+        in_cases = bool(self.environments) and self.environments[-1].text.endswith("cases")
+        if lexeme in known.SILENT:
+            return []
+        if lexeme in known.SILENT_WITH_ARGUMENT:
+            self._raw_argument(position)
+            return []
+        if lexeme in (r"\therefore", r"\because", "∴", "∵"):
+            return [Token("WORDS", "therefore", position)]
+        if lexeme == "&":
+            return [Token("_CELL" if in_cases else "GAP", "&", position)]
+        if lexeme == "\\\\":
+            self._take(_ROW_SKIP)
+            return [Token("_ROW" if in_cases else "GAP", "\\\\", position)]
+        if lexeme == r"\not" and self._next()[0] == "=":
+            return [Token("RELATION", "!=", position)]
+        if lexeme not in (r"\begin", r"\end"):
+            shown = lexeme if lexeme.isprintable() else ascii(lexeme)
+            raise self.error(position, f"cannot read '{shown[:40]}'")
+        name = self._raw_argument(position).strip().removesuffix("*")
+        cases = name in ("cases", "dcases")
+        if not cases and name not in known.ENVIRONMENTS:
+            raise self.error(position, "cannot read this environment")
+        if lexeme == r"\end":
+            if not self.environments or self.environments.pop().text != name:
+                raise self.error(position, rf"this \end has no \begin{{{name}}}")
+            return [Token("_END" if cases else "GAP", "end", position)]
+        self.environments.append(Token("", name, position))
+        self._take(re.compile(r"\[[tbc]\]"))
+        for _ in range(known.ENVIRONMENTS.get(name, 0)):
+            self._raw_argument(position)
+        return [Token("CASES", "", position)] if cases else []
+
+    def _words(self, text: str, position: int) -> list[Token]:
+        words = text.replace("~", " ").strip(" ,.;:\n")
+        if not words:
+            return [Token("STOP", ".", position)] if text.strip(" ~\n") else []
+        if re.fullmatch("[A-Za-z][A-Za-z0-9]*", text) and text.lower() not in known.PROSE:
+            return [Token("NAME", rf"\mathrm{{{text}}}", position)]
+        return [Token("WORDS", words.lower(), position)]
+
+    def _group(self, inner: list[Token], position: int) -> list[Token]:
+        """Braces do not show on the page, so they are kept only where they might seem to group."""
+        outer = [token.kind for token in outermost(inner)]
+        if ("SIGN" in outer and len(outer) > 1) or (
+            inner and self._peek() in ("^", "_") and "SCRIPT" in outer
+        ):
+            return [Token("OPEN", "", position), *inner, Token("_CLOSE", "}", self.at - 1)]
+        return inner
+
+    def _styled(self, style: str, inner: list[Token], position: int) -> list[Token]:
+        outer = outermost(inner)
+        if (
+            style == "mathrm"
+            and len(inner) > 1
+            and re.fullmatch("[A-Za-z]+", word := "".join(t.text for t in inner))
+        ):
+            return [Token("NAME", rf"\mathrm{{{word}}}", position)]
+        one = style in ("mathbf", "mathbb") and [token.text for token in inner] == ["1"]
+        if one or (
+            inner and inner[0].kind == "NAME" and all(t.kind in ("SCRIPT", "_BEGIN") for t in outer[1:])
+        ):
+            return [Token("NAME", rf"\{style}{{{inner[0].text}}}", position), *inner[1:]]
+        if style == "mathrm" or (style in FONTS and all(token.kind != "NAME" for token in inner)):
+            return self._group(inner, position)
+        raise self.error(position, "an accent or a font can be read only on one letter")
+
+    def _bracket(self, lexeme: str, position: int, out: list[Token], opened: list[int]) -> None:
+        size = lexeme if lexeme in known.SIZES else ""
+        if size:
+            lexeme, position = self._next()
+        inner = out[opened[-1]].text if opened else ""
+        if lexeme == "." or (lexeme == "/" and size):
+            return out.append(Token("TIMES", "/", position)) if lexeme == "/" else None
+        if lexeme in known.BARS:
+            after_operand = bool(out) and out[-1].kind in ENDS_OPERAND
+            if inner != "|" and self._peek() == "_":
+                return out.append(Token("NAME", "|", position))
+            if (
+                inner == "{"
+                and size not in known.LEFT
+                and after_operand
+                and _awaits_condition(out, opened[-1])
+            ):
+                return out.append(Token("SEPARATOR", "|", position))
+            closes = size in known.RIGHT or (size not in known.LEFT and inner == "|" and after_operand)
+            lexeme = r"\rvert" if closes else r"\lvert"
+        if lexeme in known.OPENING:
+            opened.append(len(out))
+            return out.append(Token("OPEN", known.OPENING[lexeme], position))
+        if lexeme not in known.CLOSING:
+            raise self.error(position, f"{size} needs a round, square or curly bracket, or a bar")
+        if not opened:
+            raise self.error(position, "this bracket closes nothing")
+        start = opened.pop()
+        if inner != known.CLOSING[lexeme]:
+            problem = f"this bracket does not match the '{inner}' at character {out[start].position + 1}"
+            raise self.error(position, problem)
+        if (
+            inner == "{"
+            and _follows_min(out, start)
+            and [t.text for t in out[start + 2 : start + 3]] == ["/"]
+        ):
+            kinds = {token.kind for token in outermost(out[start + 1 :])}
+            if "RELATION" in kinds:
+                out[start + 2] = Token("SEPARATOR", "|", out[start + 2].position)
+        return out.append(Token("_CLOSE", lexeme, position))
+
+
+def _follows_min(out: list[Token], start: int) -> bool:
+    return start > 0 and out[start - 1].text in (r"\min", r"\operatorname{min}", r"\mathrm{min}")
+
+
+def _awaits_condition(out: list[Token], start: int) -> bool:
+    """Whether a bar here is the "such that" of min{n | ...}."""
+    if not _follows_min(out, start) or len(out) - start > 20:
+        return False
+    kinds = [token.kind for token in out[start + 1 :]]
+    return "SEPARATOR" not in kinds and (len(kinds) == 1 or "RELATION" in kinds)
+
+
+def _braced(inner: list[Token], position: int) -> list[Token]:
+    end = inner[-1].position if inner else position
+    return [Token("_BEGIN", "{", position), *inner, Token("_END", "}", end)]
+
+
+def _script(sign: str, inner: list[Token], position: int) -> list[Token]:
+    if inner and all(token.text in _MARKS for token in inner):
+        inner = [Token("NAME", "".join(token.text for token in inner), position)]
+    return [Token("SCRIPT", sign, position), *_braced(inner, position)]
