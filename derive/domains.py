@@ -2,30 +2,51 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date, time
 from decimal import Decimal
 from fractions import Fraction
 
 import sympy as sp
 from sympy import Expr
 
-from derive.errors import StudyError
+from derive import limits
+from derive.errors import StudyError, TooLarge
+from derive.growth import bounded_canonical
 from derive.syntax import Scope, read_expression
 from derive.text import plain_characters
-from derive.trees import canonical
 
 Value = int | float | str | Decimal | Fraction
 """A number from a file, a flag or a caller. A float means the decimal that Python prints for it."""
 
+_LARGEST = 10 ** (2 * limits.NUMBER_DIGITS)
 _INTERVAL = re.compile(r"\s*([(\[])([^,]*),([^,]*)([)\]])\s*")
 
 
 def exact(value: Value, *, infinite: bool = False) -> Expr:
     """The value as a rational number (or, where allowed, as plus or minus infinity)."""
-    result = canonical(read_expression(str(value), Scope()))
+    fix = "Write an integer, a decimal or a fraction, such as 3, 0.85 or 1/3."
+    if isinstance(value, bool | list | dict | date | time):
+        raise StudyError(f"expected a number, not a {type(value).__name__.replace('dict', 'table')}", fix=fix)
+    if isinstance(value, int | Fraction):
+        _check_length(value.numerator, value.denominator)
+    text = re.sub(r"(?i)\binf(inity|ty)?\b", "oo", str(value))
+    try:
+        result = bounded_canonical(read_expression(text, Scope()))
+    except StudyError as error:
+        if error.problem.startswith("unknown name"):
+            raise StudyError(f"'{value}' is not a number", fix=fix) from None
+        raise
+    if result.is_Rational:
+        _check_length(result.p, result.q)
     if not (result.is_Rational or (infinite and result in (sp.oo, -sp.oo))):
-        fix = "Write an integer, a decimal or a fraction, such as 3, 0.85 or 1/3."
         raise StudyError(f"'{value}' is not a rational number of a usable size", fix=fix)
     return result
+
+
+def _check_length(*integers: int) -> None:
+    """As long as a typed number may be, with the largest exponent that may be typed."""
+    if max(map(abs, integers)) > _LARGEST:
+        raise TooLarge(f"too many digits in a value: the limit is {2 * limits.NUMBER_DIGITS:,}")
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 _EXCERPT = 36
+_LONGEST = 1000
 
 
 class StudyError(Exception):
@@ -20,7 +21,7 @@ class StudyError(Exception):
         self.key = ""
 
     def __str__(self) -> str:
-        message = ": ".join(part for part in (self.file, self.key, self.problem) if part)
+        message = ": ".join(_shown(part) for part in (self.file, self.key, self.problem) if part)
         if self.position is not None:
             start = max(0, self.position - _EXCERPT)
             lead = "..." if start else ""
@@ -30,7 +31,14 @@ class StudyError(Exception):
             tail = "..." if len(self.text) > self.position + _EXCERPT else ""
             caret = " " * (len(lead) + self.position - start) + "^"
             message += f" (at character {self.position + 1})\n    {lead}{excerpt}{tail}\n    {caret}"
-        return f"{message}\n  {self.fix}" if self.fix else message
+        return f"{message}\n  {_shown(self.fix)}" if self.fix else message
+
+
+def _shown(text: str) -> str:
+    """Messages quote a user's text, which may be very long or hold a terminal's control characters."""
+    if len(text) > _LONGEST:
+        text = f"{text[: _LONGEST // 2]} ... {text[-_LONGEST // 2 :]}"
+    return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else repr(c)[1:-1] for c in text)
 
 
 class Unsupported(StudyError):
@@ -55,7 +63,7 @@ def located(*, file: str = "", key: str = "") -> Iterator[None]:
 def nearest(word: str, known: Iterable[str]) -> str:
     """The fix for an unknown word: its nearest match, or else the choices."""
     choices = sorted(set(known))
-    close = [c for c in choices if c.lower() == word.lower()] or get_close_matches(word, choices, n=1)
+    close = [c for c in choices if c.lower() == word.lower()] or get_close_matches(word[:100], choices, n=1)
     if close:
         return f"Did you mean '{close[0]}'?"
     return f"Known here: {', '.join(choices)}." if choices else ""

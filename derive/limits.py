@@ -5,6 +5,8 @@ from derive.errors import TooLarge
 FILE_BYTES = 5_000_000
 FORMULA_CHARACTERS = 50_000
 NESTING = 60
+NAMES = 1_000
+"""Parameters, variables and definitions in one study."""
 NUMBER_DIGITS = 1_000
 """Of a number as typed, and the size of its decimal exponent."""
 DIGITS = 10_000
@@ -15,6 +17,11 @@ EXACT_BITS = 100_000
 """A power with more bits than this is enclosed instead of being multiplied out."""
 EXPONENT_BITS = 20_000
 """x^y is evaluated while y is below 2 to this power."""
+CYCLES = 10_000_000_000
+SHOCKS = 100_000
+"""In one simulated delta-shock life, on average."""
+EVENTS = 20_000
+"""Failures of one unit, or terms of one sum without an end, in a simulated cycle."""
 
 
 def within(size: int, limit: int, what: str) -> None:

@@ -1,14 +1,13 @@
 """The shape of a study file: which keys it has, and of what types."""
 
 import re
-import tomllib
-from decimal import Decimal
 from typing import Any, Literal, TypeVar
 
 import msgspec
 
 from derive.errors import StudyError, located, nearest
 from derive.study import Policy
+from derive.tomlfile import read_toml
 
 FORMAT = 1
 
@@ -49,6 +48,7 @@ class ClaimTable(Table):
     table: str = ""
     rows: dict[str, Any] = {}
     csv: str = ""
+    column: str | int = ""
     where: str = ""
     at: Literal["example"] | None = None
     given: dict[str, Any] | None = None
@@ -72,6 +72,29 @@ class StudyTable(Table):
 
 _Table = TypeVar("_Table", bound=Table)
 
+_KINDS = {"str": "text in quotes", "int": "an integer", "bool": "true or false", "array": "a list"}
+_KINDS |= {
+    "object": "a table",
+    "decimal": "a decimal",
+    "decimal.Decimal": "a decimal",
+    "Decimal": "a decimal",
+}
+_FIXES = {
+    "format": f"Write format = {FORMAT}.",
+    "policy": 'The policies are "N", "T" and "T,N".',
+    "at": 'Write at = "example".',
+    "domain": 'Write it as in domain = "(0, 1]".',
+    "cycle": "Add a [cycle] table with its length and cost.",
+    "claims": "Begin each claim with [[claims]], in double brackets.",
+    "id": 'Label it as the paper does, as in id = "3.1".',
+}
+
+
+def _kind(match: re.Match[str]) -> str:
+    """msgspec's name for a type, in the words of a study file."""
+    kinds = [kind for kind in match[0].strip("'").split(" | ") if kind != "null"]
+    return " or ".join(_KINDS.get(kind, kind) for kind in kinds)
+
 
 def checked(data: object, shape: type[_Table]) -> _Table:
     keys = shape.__struct_fields__
@@ -85,21 +108,19 @@ def checked(data: object, shape: type[_Table]) -> _Table:
     except msgspec.ValidationError as error:
         problem, _, path = str(error).replace("`", "'").partition(" - at '$.")
         problem = re.sub("^Object missing required field", "missing key", problem)
-        problem = problem.replace("Invalid enum value", "cannot be").replace("'object'", "a table")
-        fix = {"policy'": 'The policies are "N", "T" and "T,N".', "at'": 'Write at = "example".'}.get(
-            path, ""
-        )
+        problem = problem.replace("Invalid enum value", "cannot be")
+        problem = re.sub(r"'(\w[\w .|]*)'(?=, got)|(?<=, got )'([\w.]+)'", _kind, problem)
+        fix = _FIXES.get(path.rstrip("'") or problem.rpartition(" ")[2].strip("'"), "")
         message = problem[0].lower() + problem[1:]
         raise StudyError(f"'{path}: {message}" if path else message, fix=fix) from None
 
 
 def parse_study(text: str) -> StudyTable:
-    try:
-        data = tomllib.loads(text, parse_float=Decimal)
-    except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"not valid TOML: {error}") from None
+    data = read_toml(text)
+    if not data:
+        raise StudyError("the file is empty", fix="Start a study with 'nstar new FILE'.")
     version = data.get("format")
-    if isinstance(version, int) and version != FORMAT:
+    if type(version) is int and version != FORMAT:
         with located(key="format"):
             fix = "Upgrade nstar to open this file." if version > FORMAT else f"Write format = {FORMAT}."
             raise StudyError(f"this nstar reads format {FORMAT}, not {version}", fix=fix)

@@ -1,8 +1,9 @@
 """From a study file to a `Study`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,15 @@ from sympy import Expr, Symbol
 from derive import limits, schema
 from derive.domains import exact, read_domain
 from derive.errors import StudyError, located
+from derive.figures import figure, unadorned
+from derive.growth import Expansions, bounded_canonical
 from derive.nodes import Call, Draw
 from derive.processes import Process, is_single
 from derive.study import Claim, Definition, Parameter, Study, Variable, claim_scope, expand_definitions
 from derive.syntax import Scope, read_expression, read_statement
 from derive.tablefile import read_table
-from derive.text import plain_characters, read_text
-from derive.trees import canonical, walk
+from derive.text import character_fix, plain_characters, read_text
+from derive.trees import walk
 from derive.variables import read_process
 
 _NAME = r"[A-Za-z][A-Za-z0-9_]*"
@@ -33,6 +36,11 @@ def read_study(path: Path, *, label: str = "") -> Study:
 
 def study_from_text(text: str, *, name: str = "study", file: str = "", folder: Path = Path()) -> Study:
     table = schema.parse_study(text)
+    limits.within(
+        len(table.parameters) + len(table.variables) + len(table.definitions),
+        limits.NAMES,
+        "names in a study",
+    )
     parameters = _parameters(table)
     taken = {*parameters, *table.policy.split(",")}
     variable_names = [_new_name(key, taken, "variables") for key in table.variables]
@@ -44,19 +52,20 @@ def study_from_text(text: str, *, name: str = "study", file: str = "", folder: P
     definitions = {
         head.name: _definition(key, head, table.definitions[key], scope) for key, head in heads.items()
     }
+    expansions = Expansions({n: (d.arguments, d.body) for n, d in definitions.items() if d.body is not None})
     for key, head in heads.items():
         with located(key=f"definitions.{key}"):
-            readable = {name: d for name, d in definitions.items() if d.body is not None}
-            expand_definitions(Call(head.name, *head.arguments), readable.get)
+            expansions.check(Call(head.name, *head.arguments))
+    in_model = partial(_in_model, definitions=definitions, expansions=expansions)
 
     model_scope = Scope(
         {*parameters, *table.policy.split(",")}, variable_names, {n: {a} for n, a in arities.items()}
     )
-    variables = _variables(table, variable_names, replace(model_scope, symbols=parameters), definitions)
+    variables = _variables(table, variable_names, replace(model_scope, symbols=parameters), in_model)
     with located(key="cycle"):
         cycle = schema.checked(table.cycle, schema.CycleTable)
     length, cost = (
-        _cycle(key, getattr(cycle, key), model_scope, definitions, variables) for key in ("length", "cost")
+        _cycle(key, getattr(cycle, key), model_scope, in_model, variables) for key in ("length", "cost")
     )
     study = Study(
         name,
@@ -73,7 +82,8 @@ def study_from_text(text: str, *, name: str = "study", file: str = "", folder: P
         source=table.source,
     )
     return replace(
-        study, claims=tuple(_claim(i, entry, study, folder) for i, entry in enumerate(table.claims, 1))
+        study,
+        claims=tuple(_claim(i, entry, study, folder, expansions) for i, entry in enumerate(table.claims, 1)),
     )
 
 
@@ -81,8 +91,10 @@ def _new_name(key: str, taken: set[str], section: str) -> str:
     name = plain_characters(key).strip()
     with located(key=f"{section}.{key}"):
         if not re.fullmatch(_NAME, name) or name in ("oo", "and"):
+            cause = next(filter(None, map(character_fix, name)), "")
             raise StudyError(
-                "this cannot be a name", fix="Use a letter, then letters, digits and underscores."
+                "this cannot be a name",
+                fix=f"Use a letter, then letters, digits and underscores. {cause}".strip(),
             )
         if name in taken:
             raise StudyError(f"the name '{name}' is already a parameter, a variable or the policy's own")
@@ -105,7 +117,7 @@ def _parameters(table: schema.StudyTable) -> dict[str, Parameter]:
 
 
 def _head(key: str, taken: set[str]) -> Definition:
-    match = _HEAD.fullmatch("".join(plain_characters(key).split()))
+    match = _HEAD.fullmatch(re.sub(r" ?([(),]) ?", r"\1", " ".join(plain_characters(key).split())))
     arguments = match[2].split(",") if match and match[2] else []
     if not match or len(set(arguments)) < len(arguments):
         with located(key=f"definitions.{key}"):
@@ -124,7 +136,7 @@ def _definition(key: str, head: Definition, data: Any, scope: Scope) -> Definiti
         return replace(head, body=body, latex=entry.latex, about=entry.about)
 
 
-def _in_model(expr: Expr, definitions: Mapping[str, Definition]) -> Expr:
+def _in_model(expr: Expr, definitions: Mapping[str, Definition], expansions: Expansions) -> Expr:
     """A part of the model, canonical and with its definitions put in."""
 
     def lookup(name: str) -> Definition:
@@ -139,21 +151,22 @@ def _in_model(expr: Expr, definitions: Mapping[str, Definition]) -> Expr:
             )
         return definitions[name]
 
-    result = canonical(expand_definitions(expr, lookup))
+    expansions.check(expr)
+    result = bounded_canonical(expand_definitions(expr, lookup))
     if result.has(sp.zoo, sp.nan, sp.I):
         raise StudyError("the expression divides by zero, or is not a real number")
     return result
 
 
 def _variables(
-    table: schema.StudyTable, names: list[str], scope: Scope, definitions: Mapping[str, Definition]
+    table: schema.StudyTable, names: list[str], scope: Scope, in_model: Callable[[Expr], Expr]
 ) -> dict[str, Variable]:
     variables: dict[str, Variable] = {}
     for name, (key, data) in zip(names, table.variables.items(), strict=True):
         with located(key=f"variables.{key}"):
             entry = schema.checked({"law": data} if isinstance(data, str) else data, schema.VariableTable)
             earlier: dict[str, Process] = {v.name: v.process for v in variables.values()}
-            process = read_process(entry.law, scope, earlier, lambda expr: _in_model(expr, definitions))
+            process = read_process(entry.law, scope, earlier, in_model)
             variables[name] = Variable(name, process, entry.about, entry.latex)
     return variables
 
@@ -162,11 +175,11 @@ def _cycle(
     key: str,
     text: str,
     scope: Scope,
-    definitions: Mapping[str, Definition],
+    in_model: Callable[[Expr], Expr],
     variables: Mapping[str, Variable],
 ) -> Expr:
     with located(key=f"cycle.{key}"):
-        expr = _in_model(read_expression(text, scope), definitions)
+        expr = in_model(read_expression(text, scope))
         if stray := sorted(s.name for s in expr.free_symbols if s.name not in scope.symbols):
             raise StudyError(f"'{stray[0]}' comes from a definition, and has no meaning here")
         for node in walk(expr):
@@ -177,7 +190,7 @@ def _cycle(
         return expr
 
 
-def _claim(position: int, data: Any, study: Study, folder: Path) -> Claim:
+def _claim(position: int, data: Any, study: Study, folder: Path, expansions: Expansions) -> Claim:
     with located(key=f"claims[{position}]"):
         entry = schema.checked(data, schema.ClaimTable)
     label, scope = f"claim '{entry.id}'", study.scope
@@ -187,6 +200,8 @@ def _claim(position: int, data: Any, study: Study, folder: Path) -> Claim:
             raise StudyError("a claim needs exactly one of 'says', 'latex' and 'table'")
         if bool(entry.table) != bool(entry.rows or entry.csv) or (entry.rows and entry.csv):
             raise StudyError("'table' goes with exactly one of 'rows' and 'csv'")
+        if entry.column != "" and not entry.csv:
+            raise StudyError("'column' chooses a column of the file that 'csv' names")
     with located(key=f"{label}, says"):
         statement = read_statement(entry.says, scope) if entry.says else None
     with located(key=f"{label}, where"):
@@ -198,9 +213,16 @@ def _claim(position: int, data: Any, study: Study, folder: Path) -> Claim:
     with located(key=f"{label}, table"):
         table = read_expression(entry.table, scope) if entry.table else None
     with located(key=f"{label}, {f'csv {entry.csv}' if entry.csv else 'rows'}"):
-        printed = read_table(folder / entry.csv) if entry.csv else list(entry.rows.items())
+        if entry.csv:
+            printed = read_table(folder / entry.csv.replace("\\", "/"), entry.column, entry.table)
+        else:
+            printed = [_row(key, text) for key, text in entry.rows.items()]
         limits.within(len(printed), limits.ROWS, "rows in a table")
-        rows = tuple(_row(key, figure) for key, figure in printed)
+        rows = tuple((_key(key), text) for key, text in printed)
+    with located(key=label):
+        for expr in (statement, where, table):
+            if expr is not None:
+                expansions.check(expr)
     at_example = bool(entry.at or entry.given is not None or entry.table)
     return Claim(
         str(entry.id),
@@ -216,15 +238,20 @@ def _claim(position: int, data: Any, study: Study, folder: Path) -> Claim:
     )
 
 
-def _row(key: str, figure: object) -> tuple[Expr, str]:
-    if not isinstance(figure, str):
+def _row(key: str, printed: object) -> tuple[str, str]:
+    if isinstance(printed, dict):
+        raise StudyError(
+            f"row {key} is not a figure", fix='Put a key with a point in quotes: "0.5" = "17.850".'
+        )
+    if not isinstance(printed, str):
         raise StudyError(
             f"row {key} is not a string", fix='Put the figure in quotes, so that its digits count: "17.850".'
         )
-    text = plain_characters(figure).replace(" ", "").removeprefix("+")
-    if (
-        not re.fullmatch(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?", text)
-        or len(text) > limits.NUMBER_DIGITS
-    ):
-        raise StudyError(f"row {key}: '{figure}' is not a decimal number")
-    return exact(key), text
+    try:
+        return key, figure(unadorned(printed))
+    except StudyError as error:
+        raise StudyError(f"row {key}: {error.problem}", fix=error.fix) from None
+
+
+def _key(text: str) -> Expr:
+    return sp.Integer(int(text)) if re.fullmatch("[0-9]{1,18}", text) else exact(text)

@@ -15,7 +15,7 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 from derive import limits, nodes
 from derive.errors import StudyError, nearest
 from derive.nodes import Call, Draw, Expect, Failures, Figure, Indicator, Logic, Relation
-from derive.text import plain_characters
+from derive.text import character_fix, plain_spelling
 from derive.trees import negated, reciprocal, written
 
 INDEX_LETTERS = frozenset("ijkmn")
@@ -23,6 +23,18 @@ _BINDERS = {"sum": nodes.Sum, "prod": nodes.Product, "integral": nodes.Integral}
 _UNARY = {"exp": sp.exp, "log": sp.log, "E": Expect, "Var": nodes.Variance}
 _CONSTANTS = {"oo": sp.oo, "pi": sp.pi}
 BUILT_IN = frozenset({*_BINDERS, *_UNARY, *nodes.FUNCTIONS, "sqrt", "indicator", "P", "failures", "least"})
+_INSTEAD = {
+    **dict.fromkeys(("inf", "infty", "infinity"), "Infinity is written oo."),
+    **dict.fromkeys(("∑", "Sigma"), "Write sum(term, n, from, to)."),
+    **dict.fromkeys(("∏", "Pi"), "Write prod(term, n, from, to)."),
+    "∫": "Write integral(term, t, from, to).",
+    "√": "Write sqrt(x).",
+    "|": "Write abs(x).",
+    "!": "A factorial is Gamma(n + 1).",
+    "%": "Write a percentage as a decimal: 0.85.",
+    "e": "Write exp(x) for e^x.",
+    "ln": "The natural logarithm is log(x).",
+}
 
 
 @dataclass(frozen=True)
@@ -73,7 +85,8 @@ class Reader:
 
     def __init__(self, text: str, scope: Scope) -> None:
         limits.within(len(text), limits.FORMULA_CHARACTERS, "characters in a formula")
-        self.text = plain_characters(text)
+        self._typed, self._spelling = text, plain_spelling(text)
+        self.text = self._spelling.text
         self.scope = scope
         try:
             self.tree: Any = _parser().parse(self.text)
@@ -90,12 +103,16 @@ class Reader:
 
     def error(self, where: Any, problem: str, fix: str = "") -> StudyError:
         token = where if isinstance(where, Token) else next(_tokens(where))
-        return StudyError(problem, fix=fix, text=self.text, position=token.start_pos)
+        return self._at(token.start_pos or 0, problem, fix)
+
+    def _at(self, position: int, problem: str, fix: str) -> StudyError:
+        return StudyError(problem, fix=fix, text=self._typed, position=self._spelling.origin(position))
 
     def _syntax_error(self, error: Any) -> StudyError:
         position, fix = error.pos_in_stream, ""
         if isinstance(error, UnexpectedCharacters):
-            problem = f"unexpected character {error.char!r}"
+            problem, fix = f"unexpected character {error.char!r}", character_fix(error.char)
+            fix = _INSTEAD.get(error.char, fix)
             if error.char in "\\{}":
                 fix = "This key takes the plain syntax, such as a/b^(n-1); LaTeX goes under 'latex'."
         elif error.token.type == "$END":
@@ -113,7 +130,11 @@ class Reader:
                 problem += ", and a bracket is never closed"
         else:
             problem = f"unexpected '{error.token}'"
-        return StudyError(problem, fix=fix, text=self.text, position=position)
+            if error.token == "," and self.text[position - 1 : position + 2].replace(",", "").isdigit():
+                fix = "Write a decimal with a point: 0.85."
+            elif error.token == "[":
+                fix = "Square brackets hold an index, as in X[n]; group with round ones."
+        return self._at(position, problem, fix)
 
     def condition(self, tree: Any, bound: frozenset[str] = frozenset()) -> Expr:
         if tree.data == "conjunction":
@@ -138,9 +159,10 @@ class Reader:
                 return self._call(first, rest, bound)
             case "indexed":
                 if first not in self.scope.variables:
-                    raise self.error(
-                        first, f"'{first}' is not a variable", nearest(first, self.scope.variables)
+                    fix = (
+                        f"Write {first}(...)." if first in BUILT_IN else nearest(first, self.scope.variables)
                     )
+                    raise self.error(first, f"'{first}' is not a variable", fix)
                 return Draw(str(first), self.expression(rest[0], bound))
             case "signed":
                 operand = self.expression(rest[0], bound)
@@ -172,6 +194,10 @@ class Reader:
             raise self.error(token, f"'{name}' needs its arguments", f"Write {name}(...).")
         known = [*bound, *scope.symbols, *scope.variables, *(c for c in scope.calls if 0 in scope.calls[c])]
         fix = f"{nearest(name, known)} A new name is declared under [parameters].".strip()
+        fix = _INSTEAD.get(name, fix)
+        stem, _, index = name.partition("_")
+        if stem in scope.variables and index:
+            fix = f"A variable takes its index in square brackets: {stem}[{index}]."
         raise self.error(token, f"unknown name '{name}'", fix)
 
     def _call(self, token: Token, args: list[Any], bound: frozenset[str]) -> Expr:
@@ -204,7 +230,7 @@ class Reader:
             indicator = Indicator(self.condition(args[0], bound))
             return Expect(indicator) if name == "P" else indicator
         if name not in BUILT_IN:
-            fix = nearest(name, [*BUILT_IN, *self.scope.calls])
+            fix = _INSTEAD.get(name) or nearest(name, [*BUILT_IN, *self.scope.calls])
             if name in self.scope.variables:
                 fix = f"A variable takes its index in square brackets: {name}[n]."
             elif name in self.scope.symbols or name in bound:
