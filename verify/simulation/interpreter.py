@@ -1,0 +1,246 @@
+"""The value of a random expression in each cycle of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cache, lru_cache, reduce
+from math import erfc, sqrt
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb, ctx
+from sympy import Expr, Symbol
+
+from derive import limits, nodes
+from derive.errors import StudyError, TooLarge, Unsupported, located
+from derive.laws import AGE
+from derive.nodes import Binder, Draw, Indicator, links_of
+from derive.plain import plain
+from derive.study import Study
+from derive.trees import is_random
+from verify.numeric.reals import Calculator
+from verify.simulation.draws import Draws
+from verify.simulation.quadrature import corners, integrate
+from verify.simulation.samplers import Array
+from verify.simulation.stopping import stopping_factors
+
+Point = dict[str, Any]
+"""The running variables: an index is an `int`, a time is a float or an array."""
+Values = Any
+"""An array with one value for each cycle, or a float where all are alike."""
+
+_TIE = 1e-12
+"""Floats this close, relatively, are equal: three constant times of 0.1 do not exceed 0.3."""
+
+
+class Interpreter:
+    def __init__(self, study: Study, values: Mapping[Symbol, Expr], seed: int) -> None:
+        self.values = values
+        self.draws = Draws(study, seed, self.value)
+        self._start: Point = {symbol.name: np.inf for symbol, value in values.items() if value == sp.oo}
+        self._calculator = Calculator(study, values, digits=17)
+        self._number = lru_cache(4096)(self._exactly)
+        self._facts = cache(lambda expr: (is_random(expr), sorted(s.name for s in expr.free_symbols)))
+        self._latest: dict[Expr, tuple[Any, Values]] = {}
+        self._running: dict[Expr, tuple[Any, int, Values]] = {}
+
+    def cycles(self, parts: Mapping[str, Expr], size: int) -> list[Array]:
+        """The value of each part, by its key in the study, in `size` new cycles."""
+        self.draws.start_batch(size)
+        self._latest.clear()
+        self._running.clear()
+        results = []
+        for key, expr in parts.items():
+            with located(key=key), np.errstate(all="ignore"):
+                results.append(np.broadcast_to(self.value(expr, self._start), size))
+                if not np.isfinite(results[-1]).all():
+                    raise StudyError(
+                        "a simulated cycle overflows a float (1e308), is infinite or is undefined",
+                        fix="Try a smaller N or T; or look for a division by zero or a negative logarithm.",
+                    )
+        return results
+
+    def _exactly(self, expr: Expr, indices: tuple[tuple[str, int], ...]) -> float:
+        point: Point = dict(indices)
+        return float(self._calculator.real(expr, **point))
+
+    def _state(self, expr: Expr, point: Point, skip: str = "") -> tuple[tuple[str, Any], ...]:
+        return tuple((name, point[name]) for name in self._facts(expr)[1] if name in point and name != skip)
+
+    def value(self, expr: Expr, point: Point) -> Values:
+        if expr.is_Symbol and expr.name in point:
+            return point[expr.name] * 1.0
+        if expr is sp.oo or expr is sp.S.NegativeInfinity:
+            return float(expr)
+        state = self._state(expr, point)
+        if not self._facts(expr)[0] and all(isinstance(v, int) for _, v in state):
+            # What is not random is worked out exactly, and rounded once.
+            return self._number(expr, state)
+        if not isinstance(expr, Binder | nodes.Failures) or _varies(state):
+            return self._value(expr, point)
+        if expr not in self._latest or self._latest[expr][0] != state:
+            self._latest[expr] = state, self._value(expr, point)
+        return self._latest[expr][1]
+
+    def _value(self, expr: Expr, point: Point) -> Values:
+        match expr:
+            case Draw():
+                return self._indexed(expr, point, lambda index: self.draws.draw(expr.name, index))
+            case nodes.Failures():
+                life, time = expr.args[0], self.value(expr.args[1], point)
+                return self._indexed(life, point, lambda index: self.draws.failures(life.name, index, time))
+            case Indicator():
+                return self._met(expr.args[0], point)
+            case nodes.Sum() | nodes.Product():
+                return self._series(expr, point)
+            case nodes.Least():
+                return self._least(expr, point)
+            case nodes.Integral():
+                return self._integral(expr, point)
+            case sp.Mul():
+                return self._product(expr, point)
+        if expr.func not in _FUNCTIONS:
+            raise Unsupported(f"cannot simulate {plain(expr)}")
+        function, values = _FUNCTIONS[expr.func], (self.value(arg, point) for arg in expr.args)
+        return function(next(values)) if len(expr.args) == 1 else reduce(function, values)
+
+    def _product(self, expr: Expr, point: Point) -> Values:
+        """An indicator of 0 hides a factor that is infinite or undefined."""
+        gates = [self.value(arg, point) for arg in expr.args if isinstance(arg, Indicator)]
+        if not all(map(np.any, gates)):
+            return 0.0
+        factors = (self.value(arg, point) for arg in expr.args if not isinstance(arg, Indicator))
+        product = reduce(np.multiply, [*factors, *gates])
+        if gates and np.isnan(product).any():
+            for gate in gates:
+                product = np.where(gate == 0, 0.0, product)
+        return product
+
+    def _met(self, condition: Expr, point: Point) -> Values:
+        result: Values = 1.0
+        for left, op, right in links_of(condition):
+            a, b = self.value(left, point), self.value(right, point)
+            tied = (np.abs(a - b) < _TIE * np.abs(b)) | (a == b)
+            met = nodes.COMPARISONS[op](a, b)
+            result = result * (met | tied if op in ("=", "<=", ">=") else met & ~tied)
+            if (undefined := np.isnan(a) | np.isnan(b)).any():
+                result = np.where(undefined, np.nan, result)
+        return result
+
+    def _whole(self, expr: Expr, point: Point) -> Values:
+        value = self.value(expr, point)
+        whole = np.rint(value)
+        if not np.all((whole == value) | (np.abs(whole - value) < 1e-9)):
+            raise StudyError(f"{plain(expr)} is an index or the end of a range, and is not always an integer")
+        return whole
+
+    def _indexed(self, draw: Draw, point: Point, get: Callable[[int], Array]) -> Values:
+        if draw.index is None:
+            return get(0)
+        index = self._whole(draw.index, point)
+        if np.ndim(index) == 0:
+            if index < 1:
+                raise StudyError(f"{plain(draw)} is needed at index {index:.0f}, but indices start at 1")
+            limits.within(index, limits.TERMS, "draws of one variable")
+            return get(int(index))
+        limits.within(index.max(), limits.TERMS, "draws of one variable")
+        result = np.full(len(index), np.nan)
+        for each in np.unique(index[index >= 1]):
+            result = np.where(index == each, get(int(each)), result)
+        return result
+
+    def _series(self, expr: Binder, point: Point) -> Values:
+        name, adds = expr.variable.name, isinstance(expr, nodes.Sum)
+        combine = np.add if adds else np.multiply
+        empty: Values = 0.0 if adds else 1.0
+        low, high = self._whole(expr.low, point), self._whole(expr.high, point)
+        first, last = np.min(low), np.max(high)
+        if first > last:
+            return empty
+        if last == np.inf and np.isfinite(first) and (stops := stopping_factors(expr, self.values)):
+            last = first + limits.EVENTS
+        else:
+            stops = []
+            if np.isinf(last - first):
+                raise Unsupported(
+                    f"cannot simulate {plain(expr)}: nothing shows that its terms come to an end",
+                    fix="Give it a finite end, or a factor such as indicator(sum(X[k], k, 1, n) <= T).",
+                )
+            limits.within(last - first, limits.TERMS, "terms in a sum")
+        # Carry on from the last total where only the upper end has grown: nested sums stay linear.
+        state, done, total = (first, self._state(expr.term, point, skip=name)), int(first) - 1, empty
+        ragged = np.ndim(low) or np.ndim(high)
+        resumable = not (ragged or stops or _varies(state[1]))
+        if resumable and (kept := self._running.get(expr)) and kept[0] == state and kept[1] <= last:
+            _, done, total = kept
+        for index in range(done + 1, int(last) + 1):
+            inner = {**point, name: index}
+            if stops and not np.any(
+                reduce(np.multiply, (self.value(s, inner) for s in stops), index <= high)
+            ):
+                return total
+            term = self.value(expr.term, inner)
+            total = combine(
+                total, np.where((low <= index) & (index <= high), term, empty) if ragged else term
+            )
+        if stops:
+            raise _endless(expr)
+        if resumable:
+            self._running[expr] = state, int(last), total
+        return total
+
+    def _least(self, expr: Binder, point: Point) -> Values:
+        found: Values = np.inf
+        for index in range(1, limits.EVENTS + 1):
+            met = self._met(expr.term, {**point, expr.variable.name: index})
+            found = np.where((found == np.inf) & (met != 0), index * met, found)
+            if not np.any(found == np.inf):
+                return found[()]
+        raise _endless(expr)
+
+    def _integral(self, expr: Binder, point: Point) -> Values:
+        low, high = self.value(expr.low, point), self.value(expr.high, point)
+        cuts = [self.value(corner, point) for corner in corners(expr.term, expr.variable)]
+        # Inside survival(...) the integral belongs to the law, and is the same in every cycle.
+        shift = 0.5 if AGE.name in point else self.draws.stream("", 0).random(self.draws.size)
+        return integrate(
+            lambda t: self.value(expr.term, {**point, expr.variable.name: t}), low, high, cuts, shift
+        )
+
+
+def _varies(state: tuple[tuple[str, Any], ...]) -> bool:
+    return any(isinstance(value, np.ndarray) for _, value in state)
+
+
+def _endless(expr: Expr) -> TooLarge:
+    return TooLarge(f"in some cycle, {plain(expr)} has not ended after {limits.EVENTS:,} terms")
+
+
+def _special(function: Callable[..., arb]) -> Callable[..., Values]:
+    """A function that NumPy lacks, one value at a time."""
+    each = np.vectorize(lambda *args: float(function(*map(arb, args))), otypes=[float])
+
+    def on_arrays(*args: Values) -> Values:
+        with ctx.workprec(128):
+            return each(*args)
+
+    return on_arrays
+
+
+_FUNCTIONS: dict[type, Callable[..., Values]] = {
+    sp.Add: np.add,
+    sp.Pow: np.power,
+    nodes.Power: np.power,
+    sp.exp: np.exp,
+    sp.log: np.log,
+    nodes.Min: np.minimum,
+    nodes.Max: np.maximum,
+    nodes.Pos: lambda x: np.maximum(x, 0.0),
+    nodes.Abs: np.abs,
+    nodes.Sign: np.sign,
+    nodes.Gamma: _special(arb.gamma),
+    nodes.LowerGamma: _special(lambda s, x: x.gamma_lower(s) if x.is_finite() else s.gamma()),
+    nodes.UpperGamma: _special(lambda s, x: x.gamma_upper(s) if x.is_finite() else arb(0)),
+    nodes.Phi: np.vectorize(lambda x: erfc(-x / sqrt(2)) / 2, otypes=[float]),
+}
