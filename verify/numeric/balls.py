@@ -55,7 +55,13 @@ def within(radius: arb) -> arb:
 
 def phi(x: Number) -> arb:
     """The standard normal distribution function."""
-    return (-arb(x) / arb(2).sqrt()).erfc() / 2
+    x = arb(x)
+    return arb(int(x > 0)) if is_infinite(x) else (-x / arb(2).sqrt()).erfc() / 2
+
+
+def is_infinite(value: Number) -> bool:
+    """Whether the number is exactly plus or minus infinity, as against unknown."""
+    return isinstance(value, arb) and value.is_exact() and not value.is_finite()
 
 
 def as_integer(value: Number) -> int | None:
@@ -72,6 +78,10 @@ def trimmed(value: Number) -> Number:
 
 def power(base: Number, exponent: Number) -> Number:
     """The real power. 0^0 is 1."""
+    if type(base) is arb and type(exponent) is int and exponent.bit_length() < 62:
+        result = base**exponent
+        if result.is_finite():
+            return result
     whole = exponent if isinstance(exponent, int) else as_integer(exponent)
     if base == 0:
         direction = sign(exponent)
@@ -82,9 +92,8 @@ def power(base: Number, exponent: Number) -> Number:
         return base
     if whole is not None and whole.bit_length() < 62:
         if isinstance(base, arb):
-            result = base**whole
             # Arb gives up on a ball that holds 0.
-            return result if whole <= 0 or result.is_finite() else within(base.abs_upper() ** whole)
+            return within(base.abs_upper() ** whole) if whole > 0 and base.contains(0) else base**whole
         if fmpq(base).height_bits() * abs(whole) <= limits.EXACT_BITS:
             return base**whole if whole >= 0 else fmpq(base) ** whole
     elif whole is None and base < 0 and not arb(exponent).contains_integer():
@@ -98,8 +107,8 @@ def power(base: Number, exponent: Number) -> Number:
 
 
 def check_exponent(exponent: arb) -> None:
-    if exponent.is_finite() and exponent.abs_lower() > _HUGE:
+    if exponent.is_finite() and exponent.abs_lower() > HUGE:
         raise TooLarge(f"a power is too large: the limit on an exponent is 2^{limits.EXPONENT_BITS}")
 
 
-_HUGE = arb(2) ** limits.EXPONENT_BITS
+HUGE = arb(2) ** limits.EXPONENT_BITS

@@ -55,12 +55,15 @@ class Curve:
         return any(self.find(*kinds))
 
 
-def complement_exponent(expr: Expr) -> Expr | None:
-    """x, if the expression is 1 - exp(x). For a small x, that form loses its digits by cancellation."""
-    if expr.is_Add and len(expr.args) == 2 and expr.args[0] == 1 and expr.args[1].is_Mul:
-        minus, *rest = expr.args[1].args
-        if minus == -1 and len(rest) == 1 and isinstance(rest[0], sp.exp):
-            return rest[0].args[0]
+def as_expm1(expr: Expr) -> tuple[int, Expr] | None:
+    """(s, x), if the expression is s*(exp(x) - 1). For a small x, that form loses its digits."""
+    if not (expr.is_Add and len(expr.args) == 2):
+        return None
+    for first, second in (expr.args, expr.args[::-1]):
+        if first == -1 and isinstance(second, sp.exp):
+            return 1, second.args[0]
+        if first == 1 and second.is_Mul and len(second.args) == 2 and second.args[0] == -1:
+            return (-1, second.args[1].args[0]) if isinstance(second.args[1], sp.exp) else None
     return None
 
 
@@ -77,10 +80,9 @@ def curve_of(expr: Expr, x: Symbol) -> Curve:
         return made("constant")
     if expr == x:
         return made("variable")
-    if (exponent := complement_exponent(expr)) is not None:
-        return Curve(
-            "mul", expr, (curve_of(sp.S.NegativeOne, x), Curve("expm1", -expr, (curve_of(exponent, x),)))
-        )
+    if small := as_expm1(expr):
+        expm1 = Curve("expm1", small[0] * expr, (curve_of(small[1], x),))
+        return Curve("mul", expr, (curve_of(sp.Integer(small[0]), x), expm1))
     if expr.is_Add or expr.is_Mul:
         fixed = [arg for arg in expr.args if x not in arg.free_symbols]
         moving = [arg for arg in expr.args if x in arg.free_symbols]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import sympy as sp
@@ -11,19 +11,22 @@ from flint import arb, ctx
 from sympy import Expr, Symbol
 
 from derive import limits, nodes
-from derive.errors import StudyError, Unsupported
+from derive.errors import StudyError, TooLarge, Unsupported
 from derive.nodes import Binder, Indicator, links_of
 from derive.plain import plain
 from derive.study import Study
+from derive.trees import canonical
 from verify.numeric import balls, quadrature, series
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.balls import compare as compare
-from verify.numeric.curves import complement_exponent
+from verify.numeric.curves import as_expm1
+from verify.numeric.separation import separated
 
 Point = dict[str, Number]
 Compiled = Callable[[Point], Number]
 SEARCH = 20_000
 """How many integers `least` tries."""
+_GAMMA_LIMIT = 10**300
 
 
 class Evaluator:
@@ -44,28 +47,39 @@ class Evaluator:
         """Whether some radius so far rests on an estimate of error, not on a proved bound."""
         self._compiled: dict[tuple[Expr, frozenset[str]], Compiled] = {}
         self._totals: dict[tuple[Any, ...], dict[tuple[Any, ...], list[Number]]] = {}
-        self._exact_twin: Evaluator | None = None
+        self._twins: dict[tuple[int, bool], Evaluator] = {}
 
     def __call__(self, expr: Expr, **point: Number) -> Number:
         """The value, with further symbols (N, T, an index) given by name."""
-        with ctx.workprec(self.bits):
+        ambient, ctx.prec = ctx.prec, self.bits  # `ctx.workprec` would double the cost of a table
+        try:
             return self.compile(expr, frozenset(point))(point)
+        finally:
+            ctx.prec = ambient
 
     def compile(self, expr: Expr, varying: frozenset[str]) -> Compiled:
         """A function of a point that gives the `varying` symbols. Call it under `ctx.workprec(bits)`."""
-        varying = varying.intersection(symbol.name for symbol in expr.free_symbols)
-        key = expr, varying
-        if key not in self._compiled:
-            function = self._compile(expr, varying)
-            self._compiled[key] = function if varying else _once(function)
-        return self._compiled[key]
+        function = self._compiled.get((expr, varying))
+        if function is None:
+            used = varying.intersection(symbol.name for symbol in expr.free_symbols)
+            if used != varying:
+                function = self.compile(expr, used)
+            else:
+                function = self._compile(expr, used) if used else _once(self._compile(expr, used))
+            self._compiled[expr, varying] = function
+        return function
 
     def sharpest(self, expr: Expr, point: Point) -> Number:
         """The value, as a fraction where that is cheap. Call it under `ctx.workprec(bits)`."""
         if self.exact or not _is_elementary(expr):
             return self.compile(expr, frozenset(point))(point)
-        self._exact_twin = self._exact_twin or Evaluator(self.study, self.values, self.bits, exact=True)
-        return self._exact_twin.sharpest(expr, point)
+        return self.twin(self.bits, exact=True).sharpest(expr, point)
+
+    def twin(self, bits: int, *, exact: bool = False) -> Evaluator:
+        """An evaluator at the same values."""
+        if (bits, exact) not in self._twins:
+            self._twins[bits, exact] = Evaluator(self.study, self.values, bits, exact=exact)
+        return self._twins[bits, exact]
 
     def _number(self, value: Expr) -> Compiled:
         number = balls.from_sympy(value)
@@ -90,16 +104,17 @@ class Evaluator:
         if isinstance(expr, nodes.Expect) or (isinstance(expr, nodes.Integral) and expr.has(nodes.Expect)):
             from verify.numeric import convolution  # NumPy loads only for the models that need it
 
-            return convolution.compile_probability(self, expr, varying)
+            probability: Compiled = convolution.compile_probability(self, expr, varying)
+            return probability
         if isinstance(expr, nodes.Integral):
             return _remembered(lambda point: quadrature.integrate(self, expr, point), varying)
         if isinstance(expr, nodes.Least):
             return _remembered(self._least(expr, varying), varying)
-        if (small := complement_exponent(expr)) is not None:
-            inner = self.compile(small, varying)
-            return lambda point: _one_minus_exp(inner(point))
+        if small := as_expm1(expr):
+            direction, inner = small[0], self.compile(small[1], varying)
+            return lambda point: direction * _expm1(inner(point))
         if isinstance(expr, nodes.Sum | nodes.Product):
-            return self._running(expr, varying)
+            return self._separated(expr, varying) or self._running(expr, varying)
         if isinstance(expr, Indicator):
             return self._indicator(expr, varying)
         if expr.is_Mul:
@@ -121,11 +136,19 @@ class Evaluator:
         factors = [self.compile(arg, varying) for arg in expr.args]
         gates = [self.compile(arg, varying) for arg in expr.args if isinstance(arg, Indicator)]
         product: Compiled = reduce(lambda f, g: lambda point: f(point) * g(point), factors)
-        return (
-            (lambda point: 0 if any(gate(point) == 0 for gate in gates) else product(point))
-            if gates
-            else product
-        )
+
+        def gated(point: Point) -> Number:
+            states = [gate(point) for gate in gates]
+            if any(state == 0 for state in states):
+                return 0
+            try:
+                return product(point)
+            except Undefined:
+                if all(state == 1 for state in states):
+                    raise
+                return UNKNOWN
+
+        return gated if gates else product
 
     def _indicator(self, expr: Expr, varying: frozenset[str]) -> Compiled:
         links = [
@@ -151,13 +174,35 @@ class Evaluator:
         def least(point: Point) -> Number:
             first = int(expr.low)
             for index in range(first, first + SEARCH):
-                if (answer := met({**point, name: index})) != 0:
+                answer = met({**point, name: index})
+                if isinstance(answer, arb) or answer:
                     return index if answer == 1 else UNKNOWN
-                if isinstance(answer, arb):
-                    return UNKNOWN
             raise Unsupported(f"no {name} up to {SEARCH:,} meets {plain(expr.term)[:200]}")
 
         return least
+
+    def _separated(self, expr: Binder, varying: frozenset[str]) -> Compiled | None:
+        """A sum whose term mentions its upper limit, as multiples of sums whose terms do not."""
+        outer = {s for s in expr.term.free_symbols if s.name in varying} - {expr.variable}
+        if not isinstance(expr, nodes.Sum) or not outer & expr.high.free_symbols:
+            return None
+        pairs = separated(canonical(expr.term), expr.variable, outer, lambda base: bool(self(base) > 0))
+        if pairs is None:
+            return None
+        parts = [(self.compile(f, varying), self.compile(expr.of(g), varying)) for f, g in pairs]
+        low, high = self.compile(expr.low, varying), self.compile(expr.high, varying)
+        return lambda point: 0 if high(point) < low(point) else sum(f(point) * g(point) for f, g in parts)
+
+    def _end(self, end: Expr, point: Point) -> int | None:
+        """The end of a sum that is not plainly an integer; None for infinity."""
+        value = self.sharpest(end, point)
+        if value == arb.pos_inf():
+            return None
+        if abs(value) >= 2**62:
+            limits.within(2**62, limits.TERMS, "terms in a sum")
+        if (whole := balls.as_integer(value)) is None:
+            raise Unsupported(f"a sum or product cannot start or end at {plain(end)}: it is not an integer")
+        return whole
 
     def _running(self, expr: Binder, varying: frozenset[str]) -> Compiled:
         name, adds = expr.variable.name, isinstance(expr, nodes.Sum)
@@ -165,18 +210,25 @@ class Evaluator:
         low, high = self.compile(expr.low, varying), self.compile(expr.high, varying)
         outer = sorted(varying.intersection(s.name for s in expr.term.free_symbols) - {name})
         known = self._totals.setdefault((expr.func, expr.term, name, *outer), {})
-        endless = _remembered(
-            lambda point: series.infinite(self, expr, int(balls.as_integer(low(point)) or 0), point), varying
-        )
+
+        def start(point: Point) -> int:
+            first = self._end(expr.low, point)
+            if first is None:
+                raise Unsupported(f"{plain(expr)} starts at infinity")
+            return first
+
+        endless = _remembered(lambda point: series.infinite(self, expr, start(point), point), varying)
 
         def running(point: Point) -> Number:
-            first, last = balls.as_integer(low(point)), balls.as_integer(end := high(point))
-            if last is None and first is not None and end == arb.pos_inf():
-                return endless(point)
-            if first is None or last is None:
-                raise Unsupported(f"the ends of {plain(expr)} are not integers")
+            first, last = low(point), high(point)
+            if type(first) is not int or type(last) is not int:
+                first, last = start(point), self._end(expr.high, point)
+                if last is None:
+                    return endless(point)
+            key = (first, *[_identity(point[other]) for other in outer]) if outer else (first,)
+            if (totals := known.get(key)) and last - first + 1 < len(totals):
+                return totals[max(0, last - first + 1)]
             limits.within(last - first, limits.TERMS, "terms in a sum")
-            key = (first, *(_identity(point[other]) for other in outer))
             if key not in known and len(known) > 8:
                 known.clear()
             totals = known.setdefault(key, [0 if adds else 1])
@@ -235,14 +287,13 @@ def _constant(expr: Expr) -> Number:
 
 def _exp(x: Number) -> Number:
     x = arb(x)
-    if x < -(2**limits.EXPONENT_BITS):
-        return x.exp()
-    balls.check_exponent(x)
+    if not x < 0:
+        balls.check_exponent(x)
     return 1 if x == 0 else x.exp()
 
 
-def _one_minus_exp(x: Number) -> Number:
-    return -arb(x).expm1() if -1 < x < 1 and x != 0 else 1 - _exp(x)
+def _expm1(x: Number) -> Number:
+    return arb(x).expm1() if -1 < x < 1 else _exp(x) - 1
 
 
 def _log(x: Number) -> Number:
@@ -255,12 +306,23 @@ def _gamma(x: Number) -> Number:
     whole = balls.as_integer(x)
     if whole is not None and whole <= 0:
         raise Undefined("a pole of Gamma")
+    if abs(x) > _GAMMA_LIMIT and not balls.is_infinite(x):
+        raise TooLarge("an argument of Gamma is too large: the limit is 10^300")
     return int(sp.factorial(whole - 1)) if whole is not None and whole <= 200 else arb(x).gamma()
 
 
-def _extreme(pick: Callable[..., Number], of_balls: Callable[[arb, arb], arb]) -> Callable[..., Number]:
+def _incomplete_gamma(s: Number, x: Number, *, upper: bool) -> Number:
+    if x < 0 or (s <= 0 and (x == 0 or not upper)):
+        raise Undefined("an incomplete gamma function outside its domain")
+    if balls.is_infinite(x):
+        return 0 if upper else _gamma(s)
+    return arb(x).gamma_upper(arb(s)) if upper else arb(x).gamma_lower(arb(s))
+
+
+def _extreme(op: str, of_balls: Callable[[arb, arb], arb]) -> Callable[..., Number]:
     def of_two(x: Number, y: Number) -> Number:
-        return pick(x, y) if compare(x, "<=", y) is not None else of_balls(arb(x), arb(y))
+        first_wins = compare(x, op, y)
+        return of_balls(arb(x), arb(y)) if first_wins is None else x if first_wins else y
 
     return lambda *values: reduce(of_two, values)
 
@@ -270,19 +332,19 @@ def _sign(x: Number) -> Number:
     return UNKNOWN if direction is None else direction
 
 
-_max = _extreme(max, arb.max)
+_max = _extreme(">=", arb.max)
 _FUNCTIONS: dict[type, Callable[..., Number]] = {
     sp.Pow: balls.power,
     nodes.Power: balls.power,
     sp.exp: _exp,
     sp.log: _log,
-    nodes.Min: _extreme(min, arb.min),
+    nodes.Min: _extreme("<=", arb.min),
     nodes.Max: _max,
     nodes.Pos: lambda x: _max(x, 0),
     nodes.Abs: abs,
     nodes.Sign: _sign,
     nodes.Gamma: _gamma,
-    nodes.LowerGamma: lambda s, x: arb(x).gamma_lower(arb(s)),
-    nodes.UpperGamma: lambda s, x: arb(x).gamma_upper(arb(s)),
+    nodes.LowerGamma: partial(_incomplete_gamma, upper=False),
+    nodes.UpperGamma: partial(_incomplete_gamma, upper=True),
     nodes.Phi: balls.phi,
 }

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import count
 from math import ceil, inf, log
 
@@ -26,7 +26,7 @@ from verify.numeric.balls import UNKNOWN, Undefined
 from verify.numeric.curves import Curve
 from verify.numeric.growth import Growth, Tail
 from verify.numeric.sections import Section
-from verify.numeric.spans import INF, LINE, Span, branches, span_of
+from verify.numeric.spans import INF, Span, branches, span_of
 
 _DEGREES = (2, 4, 6, 8, 12, 16, 20, 24, *(base << shift for shift in range(8) for base in (32, 40, 48, 56)))
 _FARTHEST = 2**40
@@ -51,7 +51,7 @@ class Quadrature:
         self.epsilon = arb(2) ** -goal
         self.mass = arb(0)
         """The integral of the magnitude, so far."""
-        self.pieces_left = 400 if f.opaque else 1500 + 6 * goal
+        self.pieces_left = 150 if f.opaque else 1500 + 6 * goal
 
     def integral(self) -> arb:
         total, order = arb(0), count()
@@ -101,12 +101,11 @@ class Quadrature:
     def _tail(self, start: arb, direction: int) -> arb:
         """With s = unit x^direction, the integral over log(x) >= start."""
         s = Growth(Span.of(self.unit), direction)
-        tail = Tail(start, self.f.constant, lambda leaf: s if leaf.kind == "variable" else Growth(LINE))
+        tail = Tail(start, self.f.constant, partial(self.f.growth, s, start))
         growth = tail.product(tail.of(self.f.curve), Growth(s.factor, direction - 1))
-        if tail.diverges(growth):
+        if tail.diverges(growth) and not self.f.opaque:
             raise Undefined("the integral diverges")
-        bound = tail.integral(growth).ball
-        return self._estimated_tail(start, direction) if self.f.opaque and not bound.is_finite() else bound
+        return tail.integral(growth).ball
 
     def _gauss(self, centre: arb, half: arb, degree: int) -> arb:
         pairs = (
@@ -117,8 +116,10 @@ class Quadrature:
 
     def _proved(self, low: arb, high: arb) -> arb:
         centre, half = (low + high) / 2, (high - low) / 2
-        size = self._at(centre).abs_upper() * half
-        tolerance = self.epsilon * self.mass.max(size)
+        size = abs(self._at(centre)) * half
+        tolerance = (self.epsilon * self.mass.max(size.upper())).max(size.rad())
+        if not (size.rel_accuracy_bits() > 4 or size < self.epsilon * self.mass):
+            self.pieces_left -= 10  # splitting will hardly mend a lack of precision
         if not (tolerance > 0 and tolerance.is_finite()):
             return UNKNOWN
         best = min(self._plans(low, high, tolerance), key=lambda plan: plan[0], default=None)
@@ -165,14 +166,4 @@ class Quadrature:
             if not error < size * 2.0 ** (-self.goal * degree / 80):
                 break
             coarse = fine
-        return UNKNOWN
-
-    def _estimated_tail(self, start: arb, direction: int) -> arb:
-        """Beyond 10^13 or so, an integrand that falls like a power is taken to go on doing so."""
-        if start < 32:
-            return UNKNOWN
-        near, middle, far = (abs(self._at(direction * start * step)) for step in (1, 1.25, 1.5))
-        floor = self.epsilon**2 * self.mass
-        if middle.upper() <= (near / 2).max(floor) and far.upper() <= (middle / 2).max(floor):
-            return balls.within(near.max(floor) * start)
         return UNKNOWN

@@ -1,4 +1,4 @@
-"""Bounds that hold for all large x: they enclose the tail of an integral or a series, or prove it infinite."""
+"""Bounds that hold for all large x: they enclose the tail of an integral or a series, or show it infinite."""
 
 from __future__ import annotations
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
@@ -15,11 +16,13 @@ from derive import nodes
 from derive.errors import Unsupported
 from derive.plain import plain
 from derive.trees import canonical, fresh, rewrite, substitute
+from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
 from verify.numeric.curves import CORNERS, curve_of
 from verify.numeric.gauss import Quadrature
+from verify.numeric.growth import Growth, Tail
 from verify.numeric.sections import Section, unrolled
-from verify.numeric.spans import INF, Span, span_of
+from verify.numeric.spans import INF, LINE, Span, span_of
 
 if TYPE_CHECKING:
     from verify.numeric.evaluate import Evaluator, Point
@@ -28,12 +31,19 @@ GUARD_BITS = 40
 """Of the working precision, these are left to rounding."""
 MOST_BITS = 1800
 """No integral is worked to a finer relative error than this."""
-_NESTED_BITS = 80
+NESTED_BITS = 72
+"""Nor one with another inside it than this."""
+_MOST_TERMS = 64
+
+
+def goal_of(evaluator: Evaluator) -> int:
+    """The relative accuracy, in bits, at which to stop an infinite process."""
+    return max(evaluator.bits - GUARD_BITS, evaluator.bits // 2)
 
 
 def integrate(evaluator: Evaluator, integral: nodes.Integral, point: Point) -> Number:
     """An enclosure of the integral. Call it under `ctx.workprec(evaluator.bits)`."""
-    if _depth(integral) > 2:
+    if depth(integral) > 2:
         raise Unsupported(f"cannot evaluate {plain(integral)}: integrals may be nested only two deep")
     term, t = unrolled(evaluator, integral, point), integral.variable
     low, high = ((end, evaluator.sharpest(end, point)) for end in map(canonical, integral.args[2:]))
@@ -60,28 +70,63 @@ def integrate(evaluator: Evaluator, integral: nodes.Integral, point: Point) -> N
             return UNKNOWN
         for end, way in ends:
             try:
-                total += _from_end(evaluator, *_shifted(term, t, end, way), point, length)
+                part = _from_end(evaluator, *_shifted(term, t, end, way), point, length)
+                if len(ends) == 1 and not part.is_finite():
+                    other = _without_complements(evaluator, term, t, point)
+                    if other != term:
+                        part = _from_end(evaluator, *_shifted(other, t, end, way), point, length)
+                total += part
             except Undefined as error:
                 raise Undefined(f"{error.problem}: {plain(integral)[:200]}") from None
     return total if forward else -total
 
 
 def _from_end(evaluator: Evaluator, term: Expr, s: Symbol, point: Point, length: arb) -> arb:
-    goal = min(max(evaluator.bits - GUARD_BITS, evaluator.bits // 2), MOST_BITS)
-    f = Section(evaluator, term, s, point)
-    if any(part.expr.has(nodes.Integral) for part in f.curve.find("opaque")):
-        goal = min(goal, _NESTED_BITS)
+    f, goal = Section(evaluator, term, s, point), min(goal_of(evaluator), MOST_BITS)
+    if any(depth(part.expr) for part in f.curve.find("opaque")):
+        goal = min(goal, NESTED_BITS)
+        f = Section(evaluator.twin(goal + GUARD_BITS + 4), term, s, point)
     evaluator.estimated |= f.opaque
     return Quadrature(f, length, goal).integral()
 
 
+def _without_complements(evaluator: Evaluator, term: Expr, t: Symbol, point: Point) -> Expr:
+    """The term in survival functions, multiplied out: 1 - F(t) G(t) shows no decay until its 1s cancel."""
+    f = Section(evaluator, term, t, point)
+    tail = Tail(
+        arb(10**6), f.constant, lambda leaf: Growth(Span.of(1) if leaf.kind == "variable" else LINE, 1)
+    )
+
+    def terms(expr: Expr) -> Sequence[Expr]:
+        factors = expr.args if expr.is_Mul else ()
+        if t not in expr.free_symbols:
+            return [expr]
+        if expr.is_Add:
+            return [part for arg in expr.args for part in terms(arg)]
+        if isinstance(expr, nodes.LowerGamma):
+            return [nodes.Gamma(expr.args[0]).folded(), -nodes.UpperGamma(*expr.args)]
+        if isinstance(expr, nodes.Phi) and tail.of(curve_of(expr.args[0], t)).factor.low > 0:
+            return [sp.S.One, -nodes.Phi(-expr.args[0])]
+        if expr.is_Pow and t not in expr.exp.free_symbols:
+            whole = balls.as_integer(evaluator.sharpest(expr.exp, point)) or 0
+            factors = (expr.base,) * whole if 0 < whole < _MOST_TERMS else ()
+        result: Sequence[Expr] = [sp.S.One]
+        for factor in factors:
+            result = sp.Add.make_args(sp.Add(*(a * b for b in terms(factor) for a in result)))
+            if len(result) > _MOST_TERMS:
+                return [expr]
+        return result if factors else [expr]
+
+    return sp.Add(*terms(term))
+
+
 @lru_cache(maxsize=1000)
-def _depth(expr: Expr) -> int:
+def depth(expr: Expr) -> int:
     """How deep the integrals are nested, not counting those that are constant within another."""
     if not isinstance(expr, nodes.Integral):
-        return max(map(_depth, expr.args), default=0)
+        return max(map(depth, expr.args), default=0)
     inner = curve_of(canonical(expr.term), expr.variable).find("opaque")
-    return 1 + max((_depth(part.expr) for part in inner), default=0)
+    return 1 + max((depth(part.expr) for part in inner), default=0)
 
 
 @lru_cache(maxsize=1000)

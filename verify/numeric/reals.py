@@ -5,22 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from math import log10
+from math import floor, log10
 from typing import Any
 
 from flint import arb, ctx, fmpq, fmpz
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, oo
 
-from derive import limits
+from derive import limits, nodes
 from derive.errors import StudyError, TooLarge
 from derive.plain import plain
 from derive.study import Study
-from verify.numeric import balls
-from verify.numeric.balls import Number
+from verify.numeric import balls, quadrature
+from verify.numeric.balls import Number, Undefined
 from verify.numeric.evaluate import Evaluator
 
 DEFAULT_DIGITS = 10
-_EXTRA_BITS = 2 * limits.EXPONENT_BITS
+_EXTRA_BITS = 12_000
+"""How far the precision may rise. It carries 0.9^(2^N) to N = 6,000 at the least."""
+_EXTRA_BITS_FOR_INTEGRALS = 700
+_HALF = fmpq(1, 2)
+_LOG_2 = log10(2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,31 +70,39 @@ def rounded(value: Number, digits: int) -> Real | None:
     direction = balls.sign(value)
     if direction == 0:
         return Real("0", digits)
-    if direction is None or not arb(value).is_finite():
+    is_ball = isinstance(value, arb)
+    if direction is None or (is_ball and not value.is_finite()):
         return None
-    with ctx.workprec(bits_for(digits) + (value.bits() if isinstance(value, arb) else 0)):
+    ambient, ctx.prec = ctx.prec, digits * 10 // 3 + 64 + (value.bits() if is_ball else 0)
+    try:
         size = abs(value)
-        mantissa, binary = arb(size).mid().man_exp()
-        binary += mantissa.bit_length() - 1
-        ctx.prec += 2 * int(binary.bit_length())
-        # An exponent that is right or too low; the loop raises it.
-        if abs(binary) < 10**6:
-            exponent = int((int(binary) * log10(2) - 1e-6) // 1)
-        else:
-            exponent = int((arb(binary) * arb(2).log() / arb(10).log()).lower().floor().unique_fmpz())
+        exponent, ceiling = _exponent_below(arb(size)), _ten(digits)
         while True:
             shift = digits - 1 - exponent
-            if abs(shift) <= limits.EXACT_BITS:
+            if abs(shift) <= (digits + 100 if is_ball else limits.EXACT_BITS):
                 scaled = size * _ten(shift) if shift >= 0 else size / fmpq(_ten(-shift))
             else:
                 scaled = arb(size) * arb(10) ** arb(shift)
-            whole = (scaled + fmpq(1, 2)).floor()
-            whole = whole.unique_fmpz() if isinstance(whole, arb) else whole
-            if whole is None and not scaled > _ten(digits):
-                return None
-            if whole is not None and whole < _ten(digits):
-                return Real(("-" if direction < 0 else "") + _text(str(whole), exponent), digits)
+            scaled += _HALF
+            if not scaled >= ceiling:
+                break
             exponent += 1
+        whole = scaled.floor()
+        whole = whole.unique_fmpz() if isinstance(whole, arb) else whole
+    finally:
+        ctx.prec = ambient
+    if whole is None or whole >= ceiling:
+        return None
+    return Real(("-" if direction < 0 else "") + _text(str(whole), exponent), digits)
+
+
+def _exponent_below(size: arb) -> int:
+    """The decimal exponent of the lower end, or a little less. Adds the precision that it takes up."""
+    mantissa, binary = size.abs_lower().man_exp()
+    if binary.bit_length() < 30:
+        return floor(log10(int(mantissa) or 1) + int(binary) * _LOG_2 - 1e-5)
+    ctx.prec += 2 * int(binary.bit_length())
+    return int(((binary + mantissa.bit_length() - 1) * arb(2).log_base(10)).lower().floor().unique_fmpz())
 
 
 def _text(figures: str, exponent: int) -> str:
@@ -123,6 +135,8 @@ class Calculator:
         self.digits = digits
         self.bits = bits_for(digits)
         self._evaluators: dict[tuple[int, bool], Evaluator] = {}
+        self._first_bits: dict[Expr, int] = {}
+        """For a formula that said nothing at a lower precision, where its next row starts."""
 
     @property
     def estimated(self) -> bool:
@@ -136,15 +150,29 @@ class Calculator:
 
     def enclosures(self, expr: Expr, extra_bits: int = _EXTRA_BITS, **point: Number) -> Iterator[Number]:
         """Ever better enclosures of the value, for as long as more precision helps."""
-        bits, last = self.bits, None
-        while bits <= self.bits + extra_bits:
+        bits = self._first_bits.get(expr, self.bits)
+        value = self.evaluator(bits, exact=bits > 2 * self.bits)(expr, **point)
+        yield value
+        most, approximate = self._ceiling(expr, extra_bits)
+        while 2 * bits <= most and isinstance(value, arb) and not value.is_exact():
+            bits, last = 2 * bits, value
             value = self.evaluator(bits, exact=bits > 2 * self.bits)(expr, **point)
+            if isinstance(value, arb) and value.is_finite() and not last.is_finite():
+                self._first_bits[expr] = bits
             yield value
-            if not isinstance(value, arb) or value.is_exact():
+            if approximate and last.is_finite() and not arb(value).rad() * 4 < last.rad():
                 return
-            if self.estimated and last is not None and value.is_finite() and not value.rad() * 4 < last.rad():
-                return
-            bits, last = 2 * bits, value if value.is_finite() else None
+
+    def _ceiling(self, expr: Expr, extra_bits: int) -> tuple[int, bool]:
+        """The highest precision worth trying, and whether the error may stall below it."""
+        most = 2 * self.bits + extra_bits
+        endless = any(node.high == oo for node in expr.atoms(nodes.Sum, nodes.Product))
+        if not (endless or expr.has(nodes.Integral, nodes.Expect)):
+            return most, False
+        useful = quadrature.MOST_BITS if quadrature.depth(expr) < 2 else quadrature.NESTED_BITS
+        return min(
+            most, 2 * self.bits + _EXTRA_BITS_FOR_INTEGRALS, 2 * (useful + quadrature.GUARD_BITS)
+        ), True
 
     def sign(self, expr: Expr, extra_bits: int = 2000, **point: Number) -> int | None:
         """-1, 0 or 1, when the value is certainly so."""
@@ -152,9 +180,18 @@ class Calculator:
         return next((direction for direction in signs if direction is not None), None)
 
     def real(self, expr: Expr, **point: Number) -> Real:
+        """The value to `digits` digits, or to as many as can be established."""
+        best: Real | None = None
+        tried = []
         for value in self.enclosures(expr, **point):
             if real := rounded(value, self.digits):
                 return real
-        if real := best_effort(value, self.digits):
-            return real
+            tried.append(value)
+        for value in reversed(tried[-2:]):
+            if (real := best_effort(value, self.digits)) and (best is None or real.digits > best.digits):
+                best = real
+        if best:
+            return best
+        if balls.is_infinite(tried[-1]):
+            raise Undefined(f"{plain(expr)[:200]} is infinite")
         raise TooLarge(f"cannot evaluate {plain(expr)[:200]} within the limit on working precision")

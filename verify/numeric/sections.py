@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import reduce
 from typing import TYPE_CHECKING
 
-from flint import arb
+from flint import arb, fmpq
 from sympy import Add, Expr, Mul, Symbol
 
 from derive import nodes
@@ -13,7 +13,8 @@ from derive.trees import canonical, rewrite, substitute
 from verify.numeric import balls
 from verify.numeric.balls import Number
 from verify.numeric.curves import Curve, curve_of
-from verify.numeric.spans import Leaves, Span
+from verify.numeric.growth import Growth
+from verify.numeric.spans import LINE, Leaves, Span
 
 if TYPE_CHECKING:
     from verify.numeric.evaluate import Evaluator, Point
@@ -55,6 +56,21 @@ class Section:
             return seen * Span.of(0.5, 2)
 
         return leaf
+
+    def growth(self, variable: Growth, start: arb, leaf: Curve) -> Growth:
+        """For `Tail`. An opaque part is taken to stay below the power that it follows at the start."""
+        if leaf.kind == "variable":
+            return variable
+        function = self.evaluator.compile(leaf.expr, self._varying)
+        places = (variable.factor.high * (u * variable.p).exp() for u in (start, start + 1))
+        near, far = (arb(function({**self.point, self.name: at.mid()})).abs_upper() for at in places)
+        if near == 0 == far and start >= 32:
+            return Growth(Span.of(0))
+        slope = (far / near).log()
+        if not slope < 100:
+            return Growth(LINE)
+        p = fmpq(int(8 * float(slope.max(arb(-100)))) + 2, 8)
+        return Growth(Span.of(-4, 4) * Span.of(near * (-start * p).exp()), p)
 
 
 def unrolled(evaluator: Evaluator, binder: nodes.Binder, point: Point) -> Expr:

@@ -16,7 +16,7 @@ from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.curves import CORNERS
 from verify.numeric.growth import Growth, Tail
-from verify.numeric.quadrature import GUARD_BITS, integrate
+from verify.numeric.quadrature import goal_of, integrate
 from verify.numeric.sections import Section, unrolled
 from verify.numeric.spans import LINE, Span
 
@@ -33,7 +33,7 @@ def infinite(evaluator: Evaluator, series: nodes.Binder, first: int, point: Poin
     term, n, adds = unrolled(evaluator, series, point), series.variable, isinstance(series, nodes.Sum)
     f = Section(evaluator, term, n, point)
     excess = f if adds else Section(evaluator, term - 1, n, point)
-    epsilon = arb(2) ** -max(evaluator.bits - GUARD_BITS, evaluator.bits // 2)
+    epsilon = arb(2) ** -goal_of(evaluator)
     total, mass, index, result = arb(0 if adds else 1), arb(0), first, UNKNOWN
     while index - first < (_OPAQUE_TERMS if f.opaque else _TERMS):
         stop = index + max(8, (index - first) // (8 if f.opaque else 2))
@@ -59,8 +59,7 @@ def infinite(evaluator: Evaluator, series: nodes.Binder, first: int, point: Poin
         result = total + rest
         if result.is_finite() and rest.rad() <= (epsilon * (mass if adds else abs(total))).max(total.rad()):
             return result
-        smooth = not f.curve.has("opaque", *CORNERS) and growth.factor.ball.rel_accuracy_bits() > 2
-        if adds and smooth and index > _GREGORY_FROM and tail.flat(growth).factor.sign and rest.is_finite():
+        if adds and index > _GREGORY_FROM and rest.is_finite() and _is_steady(f, growth):
             evaluator.estimated = True
             parts = [_gregory(evaluator, part, n, index, point, epsilon) for part in Add.make_args(term)]
             if (sharper := total + sum(parts)).is_finite() and sharper.overlaps(result):
@@ -68,6 +67,13 @@ def infinite(evaluator: Evaluator, series: nodes.Binder, first: int, point: Poin
     if not result.is_finite():
         raise Unsupported(f"cannot tell whether {plain(series)[:200]} converges")
     return result
+
+
+def _is_steady(f: Section, growth: Growth) -> bool:
+    """Whether the term has settled into a smooth decline, no faster than geometric."""
+    parts = [growth, growth.exponent] if growth.exponent else [growth]
+    settled = all(part.factor.ball.rel_accuracy_bits() > 2 and part.order <= (1, 0) for part in parts)
+    return settled and not f.curve.has("opaque", *CORNERS)
 
 
 def _growth(f: Section, index: int) -> tuple[Tail, Growth]:
