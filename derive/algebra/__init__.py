@@ -1,0 +1,1 @@
+"""A normal form for expressions with finite sums, under what is known of their symbols."""

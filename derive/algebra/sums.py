@@ -1,0 +1,194 @@
+"""Sums, products and integrals in normal form.
+
+A term is taken apart into constant multiples of *kernels*. Sums of one kernel, whatever their index is
+called or shifted by, are written as one atom over the range that they share, plus their further terms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import add, mul
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from sympy import Add, Expr, Mul, Symbol
+
+from derive.algebra.facts import POSITIVE
+from derive.algebra.functions import renamed
+from derive.algebra.ratios import Ratio
+from derive.algebra.signals import Restart, Split
+from derive.integrals import closed_form
+from derive.nodes import Binder, Integral, Pos, Product
+from derive.trees import power, substitute
+
+if TYPE_CHECKING:
+    from derive.algebra.ring import Ring
+
+_WRITTEN_OUT = 60
+_SHIFTS = (0, 1, -1, 2, -2, 3, -3)
+
+
+def normal_binder(ring: Ring, binder: Binder) -> Ratio:
+    low, high = ring.tidy(binder.low), ring.tidy(binder.high)
+    binder = binder.func(binder.term, binder.variable, low, high)
+    if isinstance(binder, Integral):
+        return _integral(ring, binder)
+    infinite = high == sp.oo
+    if not (ring.facts.is_integer(low) and (infinite or ring.facts.is_integer(high))):
+        return ring.atom(renamed(binder))
+    if (high - low).is_Integer and high - low < _WRITTEN_OUT:
+        return _terms(ring, binder, low, high)
+    facts, variable, term = ring.facts.inside(binder)
+    binder = binder.func(term, variable, low, high)
+    try:
+        if binder not in ring.parts:
+            ring.parts[binder] = _parts(ring.within(facts, splits=ring.mode.splits and low.is_Integer), binder)
+    except Split as split:
+        if split.symbol != variable:
+            raise
+        if not ring.is_nonnegative(high - low):
+            return ring.atom(renamed(binder))
+        rest = binder.func(term, variable, low + 1, high)
+        return _join(binder)(_terms(ring, binder, low, low), ring.normal(rest))
+    parts = ring.parts[binder]
+    if isinstance(binder, Product):
+        ((constant, kernel),) = parts
+        return ring.normal(power(constant, _count(binder))) * _shared(ring, binder.of(kernel))
+    if infinite:
+        series = [_geometric_series(ring, binder.of(kernel)) for _, kernel in parts]
+        if None in series:  # its parts may diverge where the whole does not
+            return ring.atom(renamed(binder))
+        return ring.normal(Add(*(c * total for (c, _), total in zip(parts, series, strict=True))))
+    return reduce(add, (ring.normal(c) * _finite_sum(ring, binder.of(k)) for c, k in parts), ring.number(0))
+
+
+def _join(binder: Binder) -> Callable[[Ratio, Ratio], Ratio]:
+    return mul if isinstance(binder, Product) else add
+
+
+def _count(binder: Binder) -> Expr:
+    return Pos(binder.high - binder.low + 1)
+
+
+def _terms(ring: Ring, binder: Binder, first: Expr, last: Expr) -> Ratio:
+    indices = (first + i for i in range(int(last - first) + 1))
+    terms = (ring.normal(substitute(binder.term, {binder.variable: index})) for index in indices)
+    return reduce(_join(binder), terms, ring.number(int(isinstance(binder, Product))))
+
+
+def _addends(term: Expr, variable: Symbol) -> Iterator[Expr]:
+    """Multiply out, so that each addend keeps its own denominator."""
+    factors = Mul.make_args(term)
+    for i, factor in enumerate(factors):
+        if factor.is_Add and variable in factor.free_symbols:
+            for addend in factor.args:
+                yield from _addends(Mul(addend, *factors[:i], *factors[i + 1 :]), variable)
+            return
+    yield term
+
+
+def _parts(inner: Ring, binder: Binder) -> list[tuple[Expr, Expr]]:
+    """Pairs (constant, kernel) whose products add up to the term."""
+    variable = binder.variable
+
+    def separated(value: Ratio) -> tuple[Expr, Expr]:
+        kernel = inner.one
+        for poly, degree in value.factored()[1]:
+            if inner.mentions(poly, variable):
+                kernel *= inner.whole(poly) ** degree
+        return inner.expression(value / kernel), inner.expression(kernel)
+
+    def work() -> list[tuple[Expr, Expr]]:
+        if isinstance(binder, Product):
+            return [separated(inner.normal(binder.term))]
+        constants: dict[Expr, Expr] = {}
+        for addend in _addends(binder.term, variable):
+            for constant, kernel in map(separated, inner.normal(addend).monomials()):
+                constants[kernel] = constants.get(kernel, 0) + constant
+        return [(c, kernel) for kernel, c in constants.items() if not inner.normal(c).is_zero]
+
+    return inner.run(work)
+
+
+def _constant_ratio(ring: Ring, binder: Binder, other: Expr) -> Expr | None:
+    """other / term, if that does not depend on the index."""
+    facts, variable, _ = ring.facts.inside(binder)
+    inner = ring.within(facts)
+
+    def work() -> Expr | None:
+        ratio = inner.normal(other) / inner.normal(binder.term)
+        varies = inner.mentions(ratio.top, variable) or inner.mentions(ratio.bottom, variable)
+        return None if varies else inner.expression(ratio)
+
+    return inner.run(work)
+
+
+def _at(binder: Binder, index: Expr) -> Expr:
+    return substitute(binder.term, {binder.variable: index})
+
+
+def _geometric_series(ring: Ring, series: Binder) -> Expr | None:
+    ratio = _constant_ratio(ring, series, _at(series, series.variable + 1))
+    if ratio is not None and ring.sign(1 - ratio) == POSITIVE == ring.sign(1 + ratio):
+        return _at(series, series.low) / (1 - ratio)
+    return None
+
+
+def _finite_sum(ring: Ring, total: Binder) -> Ratio:
+    base, degree = total.term.as_base_exp()
+    if total.term == 1:
+        return ring.normal(_count(total))
+    proper = ring.is_nonnegative(total.high - total.low + 1)
+    if proper and base == total.variable and degree.is_Integer and 0 < degree < 20:
+        ends = (sp.bernoulli(degree + 1, base).xreplace({base: end}) for end in (total.high + 1, total.low))
+        return ring.normal((next(ends) - next(ends)) / (degree + 1))
+    if proper and ring.mode.geometric:
+        ratio = _constant_ratio(ring, total, _at(total, total.variable + 1))
+        if ratio is not None and not ring.is_zero(ring.normal(ratio - 1)):
+            return ring.normal((_at(total, total.high + 1) - _at(total, total.low)) / (ratio - 1))
+    return _shared(ring, total)
+
+
+def _shared(ring: Ring, binder: Binder) -> Ratio:
+    if binder.term == 1:
+        return ring.one
+    for shift in _SHIFTS:
+        for position, core in enumerate(ring.cores):
+            low, high = binder.low + shift, binder.high + shift
+            before, after = core.low - low, high - core.high
+            if core.func != binder.func or not all(g.is_Integer and abs(g) <= 20 for g in (before, after)):
+                continue
+            same = shift == 0 and core.term == binder.term
+            ratio = sp.S.One if same else _constant_ratio(ring, binder, _at(core, binder.variable + shift))
+            if ratio is None or (ratio != 1 and isinstance(binder, Product)):
+                continue
+            shared = core.func(core.term, core.variable, low + max(before, 0), high - max(after, 0))
+            if not ring.is_nonnegative(shared.high - shared.low + 1):
+                continue
+            if shared != core:
+                ring.cores[position] = shared
+                raise Restart
+            pieces = (
+                _terms(ring, binder, binder.low, core.low - shift - 1),
+                ring.atom(renamed(core)) / ring.normal(ratio),
+                _terms(ring, binder, core.high - shift + 1, binder.high),
+            )
+            return reduce(_join(binder), pieces)
+    if binder.high != sp.oo:
+        ring.cores.append(binder)
+    return ring.atom(renamed(binder))
+
+
+def _integral(ring: Ring, integral: Binder) -> Ratio:
+    facts, variable, term = ring.facts.inside(integral)
+    integral = Integral(term, variable, integral.low, integral.high)
+    known = closed_form(integral, lambda expr: ring.sign(expr) == POSITIVE)
+    if known is not None:
+        return ring.normal(known)
+    parts = _parts(ring.within(facts), integral)
+    if len(parts) > 1:
+        # The parts of an improper integral may diverge where the whole does not.
+        parts = [(sp.S.One, Add(*(constant * kernel for constant, kernel in parts)))]
+    atoms = (ring.normal(constant) * ring.atom(renamed(integral.of(kernel))) for constant, kernel in parts)
+    return reduce(add, atoms, ring.number(0))

@@ -1,0 +1,67 @@
+"""What C(N) and B(N) tend to, in a model whose marginal cost rate m is monotone from some N on.
+
+F*(B - 1) = m*L - K = m*L(1) - K(1) + the sum over k < N of (m(N)*dL(k) - dK(k)). Its limit follows by
+monotone convergence. C tends to the limit of m if L grows without bound (Stolz), and else to K(oo)/L(oo).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from derive.algebra.facts import Facts
+from derive.derivation import Derivation
+from derive.nodes import N, Sum
+from derive.tidy import settled
+from derive.trees import substitute
+from verify.proof.limits import Regime, Unknown, regimes
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """A limit in symbols (perhaps oo or -oo), and the conditions on the parameters under which it is that."""
+
+    limit: Expr
+    conditions: tuple[Expr, ...]
+
+
+def _first(derivation: Derivation, expr: Expr) -> Expr:
+    return settled(substitute(expr, {N: 1}), Facts(derivation.study))
+
+
+def criterion_limit(derivation: Derivation, regime: Regime) -> Expr:
+    forms = derivation.explicit
+    marginal = regime.limit(forms.marginal)
+    if marginal.is_infinite:
+        return marginal
+    tail = regime.series(marginal * forms.length_step - forms.cost_step)
+    if tail.is_infinite:
+        return tail
+    head = regime.simplified(_first(derivation, marginal * forms.length - forms.cost) + derivation.fixed)
+    total = (head + tail) / substitute(derivation.fixed, regime.facts.values)
+    return total if tail.has(Sum) else regime.simplified(total)
+
+
+def rate_limit(derivation: Derivation, regime: Regime) -> Expr:
+    forms = derivation.explicit
+    length = regime.series(forms.length_step)
+    if length.is_infinite:
+        return regime.limit(forms.cost_step / forms.length_step)
+    cost = regime.series(forms.cost_step)
+    if cost.is_infinite:
+        return cost
+    first_cost, first_length = (regime.simplified(_first(derivation, e)) for e in (forms.cost, forms.length))
+    return (first_cost + cost) / (first_length + length)
+
+
+def horizon(derivation: Derivation, limit: Callable[[Derivation, Regime], Expr]) -> Horizon | None:
+    """The limit in the regime of the study's values: in symbols if possible."""
+    values = derivation.study.values
+    for facts in (Facts(derivation.study), Facts(derivation.study).at(values)):
+        assert facts
+        try:
+            conditions, value = next(regimes(facts, N, lambda regime: limit(derivation, regime), values))
+        except Unknown:
+            continue
+        return Horizon(value, conditions)
+    return None

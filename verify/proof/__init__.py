@@ -1,0 +1,1 @@
+"""Proofs over whole domains, and witnesses against them."""

@@ -1,0 +1,171 @@
+"""What bounds an atom: its domain, the hypotheses, atoms of its own family, and its own kind."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from flint import arb, ctx
+from sympy import Add, Expr
+
+from derive import nodes
+from derive.algebra.facts import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, Signs, times
+from derive.algebra.ratios import coefficients, variables
+from derive.algebra.ring import Ring
+from derive.algebra.signals import Split, TooHard
+from derive.nodes import Draw, Expect
+from derive.trees import power, substitute
+from verify.numeric import balls
+from verify.proof.boxes import Bound
+
+if TYPE_CHECKING:
+    from verify.proof.signs import SignProver
+
+Comparison = tuple[Expr, Signs]
+"""Something, and the signs of the atom minus it."""
+
+_ONE, _ZERO = sp.S.One, sp.S.Zero
+
+
+class Bounds:
+    def __init__(self, prover: SignProver, ring: Ring) -> None:
+        self.prover, self.ring, self.facts = prover, ring, ring.facts
+        self._own: dict[int, list[Comparison]] = {}
+
+    def __call__(self, index: int, others: list[int]) -> tuple[list[Bound], list[Bound]]:
+        if index not in self._own:
+            self._own[index] = [*self._from_hypotheses(index), *self._of_its_kind(index)]
+        related = {other: self._compare(index, other) for other in others}
+        lows, highs = [], []
+        for side, bounds in ((NONNEGATIVE, lows), (NONPOSITIVE, highs)):
+            beyond = [other for other, signs in related.items() if signs <= side]
+            beyond.sort(key=lambda one: -sum(self._compare(one, two) <= side for two in beyond if two != one))
+            found = [(self._shown(other), related[other]) for other in beyond[:1]]
+            for expr, signs in found + [pair for pair in self._own[index] if pair[1] <= side]:
+                if bound := self._bound(expr, strict=0 not in signs):
+                    bounds.append(bound)
+        return lows, highs
+
+    def _shown(self, index: int) -> Expr:
+        return self.ring.expression(self.ring.context.gen(index))
+
+    def _bound(self, expr: Expr, strict: bool) -> Bound | None:
+        try:
+            value = self.ring.normal(expr)
+        except (TooHard, Split):
+            return None
+        below = POSITIVE if value.bottom.is_one() else self.ring.sign(self.ring.expression(value.bottom))
+        if below == NEGATIVE:
+            value = type(value)(-value.top, -value.bottom)
+        return Bound(expr, value, strict) if below in (POSITIVE, NEGATIVE) else None
+
+    def _from_hypotheses(self, index: int) -> Iterator[Comparison]:
+        ring = self.ring
+        for value, signs in self.prover.hypotheses(ring):
+            parts = coefficients(value.top, ring.context.gen(index))
+            if len(parts) == 2 and index not in variables(value.bottom) and not signs >= NONZERO:
+                slope = self.facts.sign(ring.expression(parts[1]) * ring.expression(value.bottom))
+                if len(slope) == 1:
+                    yield -ring.expression(parts[0]) / ring.expression(parts[1]), times(signs, slope)
+
+    def _of_its_kind(self, index: int) -> Iterator[Comparison]:
+        atom = self.ring.atoms[index]
+        if atom.is_Symbol:
+            domain = self.facts.domain(atom)
+            if domain.low.is_finite:
+                yield domain.low, NONNEGATIVE if domain.low_closed else POSITIVE
+            if domain.high.is_finite:
+                yield domain.high, NONPOSITIVE if domain.high_closed else NEGATIVE
+            return
+        if (enclosure := self.prover.enclosure(self.facts, atom)) is not None:
+            yield from _around(enclosure)
+            return
+        if index in self.ring.powers:
+            yield from self._of_power(*self.ring.powers[index])
+            return
+        inner = atom.args[0] if isinstance(atom, Expect) else atom
+        for expr, signs in self._pointwise(inner):
+            yield (self.prover.expected(self.facts, expr) if isinstance(atom, Expect) else expr), signs
+        if isinstance(atom, sp.log):
+            yield atom.args[0] - 1, NONPOSITIVE
+        if isinstance(atom, nodes.LowerGamma | nodes.UpperGamma) and self.facts.sign(atom) <= NONNEGATIVE:
+            yield nodes.Gamma(atom.args[0]), NEGATIVE if isinstance(atom, nodes.LowerGamma) else NONPOSITIVE
+        if isinstance(atom, nodes.Sum) and self.facts.sign(atom.high - atom.low) <= NONNEGATIVE:
+            first = substitute(atom.term, {atom.variable: atom.low})
+            yield first, self.prover.atom_sign(self.facts, nodes.Sum(*atom.args[:2], atom.low + 1, atom.high))
+        yield _ZERO, self.prover.atom_sign(self.facts, atom)
+
+    def _pointwise(self, expr: Expr) -> Iterator[Comparison]:
+        """Bounds that hold draw by draw, and so for the expectation too."""
+        if isinstance(expr, nodes.Indicator | nodes.Phi):
+            yield _ONE, NONPOSITIVE if isinstance(expr, nodes.Indicator) else NEGATIVE
+        elif isinstance(expr, nodes.Pos):
+            yield expr.args[0], NONNEGATIVE
+            gains = Add(*(term for term in Add.make_args(expr.args[0]) if not self.facts.sign(term) <= NONPOSITIVE))
+            if self.facts.sign(gains) <= NONNEGATIVE:
+                yield gains, NONPOSITIVE
+        elif isinstance(expr, nodes.Min | nodes.Max):
+            yield from ((arg, NONPOSITIVE if isinstance(expr, nodes.Min) else NONNEGATIVE) for arg in expr.args)
+            if isinstance(expr, nodes.Max) and all(self.facts.sign(arg) <= NONNEGATIVE for arg in expr.args):
+                yield Add(*expr.args), NONPOSITIVE
+
+    def _of_power(self, base: Expr, exponent: Expr) -> Iterator[Comparison]:
+        sign, found = self.ring.sign, []
+        for symbol in sorted((base.free_symbols | exponent.free_symbols), key=str):
+            domain = self.facts.domain(symbol)
+            if domain.integer and domain.low.is_finite:
+                numeric = (base.free_symbols | exponent.free_symbols) == {symbol}
+                start = {symbol: domain.low if numeric else min(domain.low, sp.Integer(3))}
+                first = substitute(base, start), substitute(exponent, start)
+                found.append((power(*first), self._compare_powers((base, exponent), first)))
+        found.append((_ONE, times(sign(base - 1), sign(exponent))))
+        for side in (NONNEGATIVE, NONPOSITIVE):
+            yield from [pair for pair in found if pair[1] <= side][:1]
+        if not any(signs <= NONNEGATIVE for _, signs in found):
+            yield _ZERO, POSITIVE
+        if base == sp.E:
+            yield 1 + exponent, NONNEGATIVE
+        elif not exponent.is_Rational and sign(exponent - 1) <= NONNEGATIVE:
+            yield 1 + exponent * (base - 1), NONNEGATIVE  # Bernoulli's inequality
+
+    def _compare_powers(self, one: tuple[Expr, Expr], other: tuple[Expr, Expr]) -> Signs:
+        sign = self.ring.sign
+        if one[0] == other[0]:
+            return times(sign(one[0] - 1), sign(one[1] - other[1]))
+        if one[1] == other[1] and sign(other[0]) == POSITIVE:
+            return times(sign(one[1]), sign(one[0] - other[0]))
+        return ANY
+
+    def _compare(self, index: int, other: int) -> Signs:
+        """The signs of one atom minus another of its family."""
+        ring = self.ring
+        if index in ring.powers and other in ring.powers:
+            return self._compare_powers(ring.powers[index], ring.powers[other])
+        one, two = ring.atoms[index], ring.atoms[other]
+        if one.func != two.func or one.is_Symbol:
+            return ANY
+        if isinstance(one, Expect):
+            first, second = one.args[0], two.args[0]
+            if isinstance(first, Draw) and isinstance(second, Draw) and first.name == second.name:
+                return self.prover.order_of_means(self.facts, one, two)
+        if isinstance(one, nodes.Sum | nodes.Integral) and one.args[1:] == two.args[1:]:
+            return self.prover.atom_sign(self.facts, one.of(one.term - two.term))
+        if isinstance(one, sp.log | nodes.Phi | nodes.LowerGamma | nodes.UpperGamma) and one.args[:-1] == two.args[:-1]:
+            direction = NEGATIVE if isinstance(one, nodes.UpperGamma) else POSITIVE
+            return times(direction, ring.sign(one.args[-1] - two.args[-1]))
+        return ANY
+
+
+def _around(value: arb) -> Iterator[Comparison]:
+    """Rational bounds of moderate length."""
+    with ctx.workprec(80):
+        huge = arb(2) ** 2000
+        for end, signs in (((+value).lower(), NONNEGATIVE), ((+value).upper(), NONPOSITIVE)):
+            outward = (end > 0) == (signs == NONPOSITIVE)
+            if abs(end) > huge and not outward:
+                end = huge * end.sgn()
+            elif abs(end) < 1 / huge:
+                end = end.sgn() / huge if outward else arb(0)
+            if abs(end) <= huge and (rational := balls.to_sympy(end)) is not None:
+                yield rational, signs if value.contains(end) else signs & NONZERO

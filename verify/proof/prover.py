@@ -1,0 +1,241 @@
+"""Proofs of comparisons over whole domains, by normal forms, signs, cases and induction.
+
+A proof covers the points at which its expressions are defined; `verify.proof.defined` deals with the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive import nodes
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, OPERATORS, POSITIVE, SIGNS, ZERO, Facts, Signs, linear
+from derive.algebra.ring import Mode, Ring
+from derive.algebra.signals import Split, TooHard
+from derive.domains import Domain
+from derive.errors import StudyError
+from derive.nodes import Binder, Indicator, Logic, Relation, links_of
+from derive.steps import Phrase, Step, listed
+from derive.trees import fresh, rewrite, substitute, walk
+from verify.proof.signs import SignProver, compared, unfolded
+
+Proof = list[Step]
+_BRANCHES = 4
+_CORNERS = (nodes.Pos, nodes.Min, nodes.Max, nodes.Abs, nodes.Sign, Indicator)
+
+
+def prove(facts: Facts, statement: Expr) -> Proof | None:
+    """Of a canonical `Relation` or `Logic`, whose expectations are reduced."""
+    return Prover().statement(facts, statement)
+
+
+def assume(facts: Facts, condition: Expr) -> Facts | None:
+    """The facts under a further canonical condition; None if nothing meets it."""
+    current: Facts | None = facts
+    for left, op, right in links_of(condition):
+        current = current and _assume(current, substitute(left - right, current.values), SIGNS[op])
+    return current
+
+
+def _assume(facts: Facts, gap: Expr, signs: Signs) -> Facts | None:
+    if gap.has(sp.oo, -sp.oo) or linear(gap) or signs == NONZERO:
+        return facts.assuming(gap, signs)
+    if signs <= NONPOSITIVE and signs != ZERO:
+        gap, signs = -gap, Signs(-s for s in signs)
+    for symbol in sorted(gap.free_symbols, key=str):
+        slope = gap.coeff(symbol)
+        value = symbol - gap / slope if slope.is_Rational and slope != 0 else symbol
+        if symbol in (value := sp.expand(value)).free_symbols:
+            continue
+        domain = facts.domain(symbol)
+        if signs != ZERO:
+            # Between integers, N >= n is put as N = n + j, so that the ranges of sums can be compared.
+            if not (slope == 1 and facts.is_integer(gap)):
+                continue
+            slack = fresh("j", gap, *facts.domains, *map(Symbol, facts.study.parameters if facts.study else ()))
+            slack = Symbol(f"{slack}'")
+            facts = facts.over(slack, Domain(sp.Integer(0 not in signs), sp.oo, True, False, True))
+            value += slack
+        elif domain.integer and not facts.is_integer(value):
+            continue
+        current = facts.at({symbol: value})
+        for end, closed, side in ((domain.low, domain.low_closed, 1), (domain.high, domain.high_closed, -1)):
+            if end.is_finite:
+                current = current and current.assuming(side * (value - end), NONNEGATIVE if closed else POSITIVE)
+        return current
+    return facts.assuming(gap, signs)
+
+
+class Prover:
+    def __init__(self) -> None:
+        self.signs = SignProver()
+
+    def statement(self, facts: Facts, statement: Expr) -> Proof | None:
+        if not isinstance(statement, Logic) or statement.name == "and":
+            return _all(self.comparison(facts, left, op, right) for left, op, right in links_of(statement))
+        first, second = statement.parts
+        if statement.name == "<=>":
+            proof = self.comparison(facts, Indicator(first).folded(), "=", Indicator(second).folded())
+            if proof is not None:
+                reason = "In normal form, the two conditions differ only by factors of a fixed sign"
+                return [Step("equivalence", Phrase(reason))]
+            return _all(self.statement(facts, Logic("=>", *pair)) for pair in ((first, second), (second, first)))
+        granted = assume(facts, first)
+        proof = [] if granted is None else self.statement(granted, second)
+        if proof is None:
+            return self.comparison(facts, Indicator(first).folded(), "<=", Indicator(second).folded())
+        return [Step("hypothesis", Phrase("Suppose that {}", first)), *proof]
+
+    def comparison(self, facts: Facts, left: Expr, op: str, right: Expr) -> Proof | None:
+        if left in (sp.oo, -sp.oo) or right in (sp.oo, -sp.oo):
+            ends = [side if side.is_infinite else sp.S.Zero for side in (left, right)]
+            finite = not any(side.has(sp.oo, -sp.oo) for side in (left, right) if not side.is_infinite)
+            true = finite and not (left - right).has(nodes.Integral) and nodes.COMPARISONS[op](*ends)
+            return [Step("finite", Phrase("Wherever it is defined, the other side is finite"))] if true else None
+        return self.sign(facts, left - right, SIGNS[op])
+
+    def sign(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
+        """That the expression has one of the wanted signs: first in terms of means, then with the laws put in."""
+        gap = substitute(gap, facts.values)
+        proof = self._cases(facts, gap, wanted, _BRANCHES)
+        if proof is None and gap.has(nodes.Expect):
+            try:
+                explicit = unfolded(facts, gap)
+            except StudyError:
+                return None
+            proof = None if explicit == gap else self._cases(facts, explicit, wanted, _BRANCHES)
+            return proof if proof is None else [Step("laws", Phrase("Put in the laws of the variables")), *proof]
+        return proof
+
+    def _cases(self, facts: Facts | None, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
+        if facts is None:
+            return []
+        symbols = facts.study.depends_on(gap) if facts.study else gap.free_symbols
+        domains = {symbol: facts.domain(symbol) for symbol in symbols if symbol not in facts.values}
+        if fixed := {symbol: d.low for symbol, d in domains.items() if d.low == d.high}:
+            return self._cases(facts.at(fixed), substitute(gap, fixed), wanted, branches)
+        gap = substitute(gap, facts.values)
+        if gap.has(sp.nan, sp.zoo):
+            return None
+        try:
+            proof = self._directly(facts, gap, wanted)
+        except Split as split:
+            return self._apart(facts, gap, wanted, branches, split.symbol - split.value, (ZERO, NONZERO))
+        if proof is not None or not branches:
+            return proof
+        for symbol, domain in sorted(domains.items(), key=str):
+            if domain.integer and domain.high - domain.low <= 40:
+                return self._apart(facts, gap, wanted, branches, symbol - domain.low, (ZERO, NONZERO))
+        for corner in _corners(gap):
+            if len(self.signs.sign(facts, corner)) > 1:
+                return self._apart(facts, gap, wanted, branches - 1, corner, (POSITIVE, ZERO, NEGATIVE))
+        return self._by_induction(facts, gap, wanted, min(branches, 2) - 1)
+
+    def _apart(
+        self, facts: Facts, gap: Expr, wanted: Signs, branches: int, subject: Expr, cases: tuple[Signs, ...]
+    ) -> Proof | None:
+        proof = []
+        for signs in cases:
+            case = _assume(facts, subject, signs)
+            steps = self._cases(case, gap, wanted, branches)
+            if steps is None:
+                return None
+            if case is not None:
+                heading = [] if steps and steps[0].rule == "case" else [_heading(case, subject, signs)]
+                proof += heading + steps
+        return proof
+
+    def _directly(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
+        if gap == 0 and 0 in wanted:
+            return [Step("normal form", Phrase("The two sides are the same, term by term"))]
+        if (signs := facts.sign(gap)) <= wanted:
+            return [Step("evident", Phrase("On the domain, each part has a fixed sign, so"), compared(gap, signs))]
+        if wanted != ZERO:
+            signs, steps = self.signs.explained(facts, gap, splits=True)
+            if signs <= wanted:
+                return steps
+        if 0 not in wanted:
+            return None
+        for geometric in (False, True) if gap.has(nodes.Sum) else (False,):
+            if proof := self._identity(Ring(facts, Mode(self.signs.sign, True, True, geometric)), gap):
+                return proof
+        if wanted == ZERO and any(signs == ZERO for _, signs in facts.hypotheses):
+            signs, steps = self.signs.explained(facts, gap)
+            return steps if signs == ZERO else None
+        return None
+
+    def _identity(self, ring: Ring, gap: Expr) -> Proof | None:
+        try:
+            if not ring.run(lambda: ring.is_zero(ring.normal(gap))):
+                return None
+        except TooHard:
+            return None
+        steps = []
+        if ring.mode.geometric:
+            reason = "Sum the geometric terms; with the denominators cleared, the identity extends to a ratio of 1"
+            steps.append(Step("geometric sums", Phrase(reason)))
+        if named := [_displayed(atom) for atom in ring.atoms if isinstance(atom, Binder)]:
+            reason = "Split off the end terms, so that both sides are rational functions of {}"
+            steps.append(Step("sums", Phrase(reason, listed(*named))))
+        return [*steps, Step("normal form", Phrase("Over a common denominator, the difference of the sides is 0"))]
+
+    def _by_induction(self, facts: Facts, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
+        """The first case, and that each step keeps the sign."""
+        if facts.hypotheses or wanted == NONZERO:
+            return None
+        tops = (node.high.free_symbols for node in walk(gap) if isinstance(node, nodes.Sum))
+        for symbol in sorted(gap.free_symbols & set().union(*tops), key=str):
+            domain = facts.domain(symbol)
+            if domain.integer and domain.low.is_finite and domain.high == sp.oo:
+                step = self._cases(facts, substitute(gap, {symbol: symbol + 1}) - gap, wanted | ZERO, branches)
+                if step is None:
+                    continue
+                base = self._cases(facts, substitute(gap, {symbol: domain.low}), wanted, branches)
+                if base is not None:
+                    start = Step("case", Phrase("By induction on {}. For {}", symbol, Relation(symbol, "=", domain.low)))
+                    onward = Step("case", Phrase("For the change from {} to {}", symbol, symbol + 1))
+                    return [start, *base, onward, *step]
+        return None
+
+
+def _all(proofs: Iterator[Proof | None]) -> Proof | None:
+    whole = []
+    for proof in proofs:
+        if proof is None:
+            return None
+        whole += proof
+    return whole
+
+
+def _heading(case: Facts, subject: Expr, signs: Signs) -> Step:
+    condition = compared(subject, signs)
+    if (line := linear(subject)) and line[1] > 0:
+        symbol, _, root = line
+        domain, side = case.domain(symbol), case.sign(subject)
+        condition = Relation(symbol, OPERATORS.get(side & signs, OPERATORS[signs]), root)
+        if domain.integer and side == POSITIVE:
+            condition = Relation(symbol, ">=", domain.low)
+    return Step("case", Phrase("Take the case {}", condition))
+
+
+def _corners(expr: Expr) -> Iterator[Expr]:
+    """The expressions on whose sign a piecewise function outside all sums and expectations turns."""
+    if isinstance(expr, Binder | nodes.Expect | nodes.Variance):
+        return
+    for arg in expr.args:
+        yield from _corners(arg) if isinstance(arg, Expr) else ()
+    if isinstance(expr, Indicator):
+        yield from (left - right for left, _, right in links_of(expr.args[0]))
+    elif isinstance(expr, nodes.Min | nodes.Max):
+        yield expr.args[0] - expr.func(*expr.args[1:]).folded()
+    elif isinstance(expr, _CORNERS):
+        yield expr.args[0]
+
+
+def _displayed(binder: Binder) -> Expr:
+    """With ordinary letters for the private names of bound variables."""
+    variable = fresh("t" if isinstance(binder, nodes.Integral) else "n", binder)
+    term = substitute(binder.term, {binder.variable: variable})
+    return binder.func(rewrite(term, lambda e: _displayed(e) if isinstance(e, Binder) else None), variable, *binder.args[2:])

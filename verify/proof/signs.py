@@ -1,0 +1,194 @@
+"""The sign of an expression over whole domains: factor its normal form, and bound each factor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+from flint import arb, ctx
+from sympy import Expr
+
+from derive import nodes
+from derive.algebra.facts import ANY, NEGATIVE, NONZERO, OPERATORS, POSITIVE, ZERO, Facts, Signs, raised, times
+from derive.algebra.ratios import Poly, Ratio
+from derive.algebra.ring import Mode, Ring
+from derive.algebra.signals import Split, TooHard
+from derive.errors import StudyError
+from derive.expectation import Expectation
+from derive.indices import Ranges
+from derive.nodes import Expect, Relation
+from derive.steps import Phrase, Step, listed
+from derive.tidy import compact, merged_powers, settled
+from derive.trees import is_random, substitute
+from verify.numeric.reals import Calculator
+from verify.proof.bounds import Bounds
+from verify.proof.boxes import Slack, polynomial_sign
+
+_DEPTH = 7
+
+
+def ranges_of(facts: Facts, expr: Expr) -> Ranges:
+    """The facts about the expression's integer symbols, as the expectation operator takes them."""
+    inner = {variable for variable, _, _ in facts.bound}
+    free = [(s, facts.domain(s)) for s in sorted(expr.free_symbols - inner, key=str)]
+    return Ranges((*((s, d.low, d.high) for s, d in free if d.integer), *facts.bound))
+
+
+def unfolded(facts: Facts, expr: Expr) -> Expr:
+    """With the laws put in, at the values that the facts have fixed."""
+    if not (facts.study and expr.has(Expect)):
+        return expr
+    explicit = Expectation(facts.study).unfold(expr, ranges_of(facts, expr))
+    values = {symbol: value for symbol, value in facts.values.items() if symbol.name in facts.study.parameters}
+    return settled(substitute(explicit, values), facts)
+
+
+def compared(expr: Expr, signs: Signs, other: Expr | int = 0) -> Expr:
+    return Relation(expr, OPERATORS[signs], other)
+
+
+class SignProver:
+    """Remembers its answers, and the lemmas on means that it has used."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[Facts, Expr], Signs] = {}
+        self._depth = 0
+        self._lemmas: dict[frozenset[Expr], Step] = {}
+
+    def sign(self, facts: Facts, expr: Expr) -> Signs:
+        """The signs that a canonical expression may have, wherever it is defined."""
+        if (facts, expr) not in self._known:
+            self._known[facts, expr] = signs = facts.sign(expr)
+            if len(signs) > 1 and not expr.is_Symbol and self._depth < _DEPTH:
+                self._depth += 1
+                try:
+                    self._known[facts, expr] = signs & self.explained(facts, expr)[0] or signs
+                finally:
+                    self._depth -= 1
+        return self._known[facts, expr]
+
+    def explained(self, facts: Facts, expr: Expr, *, splits: bool = False) -> tuple[Signs, list[Step]]:
+        """The signs with their proof. With `splits`, it may raise `Split`."""
+        if (value := self.enclosure(facts, expr)) is not None and not value.contains(0):
+            signs = POSITIVE if value > 0 else NEGATIVE
+            return signs, [Step("enclosure", Phrase("Evaluating with a proved error bound"), compared(expr, signs))]
+        ring = Ring(facts, Mode(self.sign, splits))
+        try:
+            return ring.run(lambda: self._by_factors(ring, expr))
+        except TooHard:
+            return ANY, []
+
+    def _by_factors(self, ring: Ring, expr: Expr) -> tuple[Signs, list[Step]]:
+        value = ring.normal(expr)
+        if value.is_zero:
+            return ZERO, [Step("normal form", Phrase("Over a common denominator, all terms cancel"))]
+        number, factors = value.factored()
+        signs, steps, evident = POSITIVE if number > 0 else NEGATIVE, [], []
+        bounds = Bounds(self, ring)
+        for poly, degree in factors:
+            factor = merged_powers(ring.expression(poly))
+            its = ring.facts.sign(factor)
+            if len(its) > 1:
+                its &= self._by_hypothesis(ring, poly)
+            found = polynomial_sign(ring, poly, bounds) if len(its) > 1 else None
+            if found and its & found[0] < its:
+                its &= found[0]
+                steps += self._bounding(ring, factor, its, found[1]) if its else []
+            elif its != ANY:
+                evident.append(factor)
+            signs = times(signs, raised(its or ANY, degree))
+            if signs == ANY:
+                return ANY, []
+        if len(factors) > 1 or not steps:
+            reason = "The other factors have a fixed sign on the domain" if steps else "Each factor has a fixed sign"
+            shown = compact(expr, ring.facts)
+            result = compared(expr, signs) if shown == expr else Relation(expr, "=", shown, OPERATORS[signs], 0)
+            steps.append(Step("factors", Phrase(reason + (", so" if steps else " on the domain")), result))
+        return signs, steps
+
+    def _bounding(self, ring: Ring, factor: Expr, signs: Signs, slacks: tuple[Slack, ...]) -> list[Step]:
+        used, lemmas = [], []
+        for slack in slacks:
+            atom = ring.expression(ring.context.gen(slack.index))
+            ends = [(end, side) for end, side in ((slack.low, ">"), (slack.high, "<")) if end and end.expr != 0]
+            for end, side in ends:
+                used.append(Relation(atom, side if end.strict else side + "=", end.expr))
+                lemmas += [lemma] if (lemma := self._lemmas.get(frozenset({atom, end.expr}))) else []
+        if signs <= NEGATIVE | ZERO:
+            factor, signs = -factor, times(signs, NEGATIVE)
+        if factor.is_Add and used:
+            reason = Phrase("Written in the slacks of {}, all its terms have one sign, so", listed(*used))
+        else:
+            reason = Phrase("On the domain")
+        return [*lemmas, Step("bounds", reason, compared(factor, signs))]
+
+    def hypotheses(self, ring: Ring) -> Iterator[tuple[Ratio, Signs]]:
+        for expr, signs in ring.facts.hypotheses:
+            try:
+                yield ring.normal(expr), signs
+            except (TooHard, Split):
+                continue
+
+    def _by_hypothesis(self, ring: Ring, poly: Poly) -> Signs:
+        signs = ANY
+        for value, its in self.hypotheses(ring):
+            if not value.is_zero and (value.top % poly).is_zero():
+                rest = ring.sign(ring.expression(value / ring.whole(poly)))
+                signs &= times(its, rest) if len(rest) == 1 else ANY if 0 in its else NONZERO
+        return signs
+
+    def atom_sign(self, facts: Facts, atom: Expr) -> Signs:
+        signs = facts.sign(atom)
+        if isinstance(atom, nodes.Sum | nodes.Product | nodes.Integral) and len(signs) > 1:
+            inner, _, term = facts.inside(atom)
+            signs &= facts.of_binder(atom, self.sign(inner, term))
+        elif isinstance(atom, Expect) and (explicit := self._explicit(facts, atom)) is not None:
+            signs &= self.sign(facts, explicit)
+        elif isinstance(atom, sp.log):
+            signs &= self.sign(facts, atom.args[0] - 1)
+        elif isinstance(atom, nodes.Power) and self.sign(facts, atom.args[0]) <= POSITIVE | ZERO:
+            signs &= POSITIVE | self.sign(facts, atom.args[0])
+        return signs or ANY
+
+    def _explicit(self, facts: Facts, expr: Expr) -> Expr | None:
+        try:
+            explicit = unfolded(facts, expr)
+        except StudyError:
+            return None
+        return None if explicit.has(Expect) else explicit
+
+    def expected(self, facts: Facts, expr: Expr) -> Expr:
+        """The mean of a bound; nan, which is no bound, where it cannot be taken."""
+        assert facts.study
+        try:
+            return unfolded(facts, Expectation(facts.study).reduce(Expect(expr), ranges_of(facts, expr)))
+        except StudyError:
+            return sp.nan
+
+    def order_of_means(self, facts: Facts, one: Expr, other: Expr) -> Signs:
+        """The monotonicity of a process, proved for the two indices at hand."""
+        gap = self._explicit(facts, one - other)
+        signs = ANY if gap is None else self.sign(facts, gap)
+        if gap is not None and signs < ANY and signs != NONZERO:
+            if 1 not in signs:
+                one, other, gap = other, one, -gap
+            shown = Relation(one - other, "=", compact(gap, facts), OPERATORS[signs if 1 in signs else times(signs, NEGATIVE)], 0)
+            self._lemmas[frozenset({one, other})] = Step("monotone process", Phrase("By the means above"), shown)
+        return signs
+
+    def enclosure(self, facts: Facts, expr: Expr) -> arb | None:
+        """A proved enclosure, for an expression without free symbols."""
+        explicit = None if expr.free_symbols or is_random(expr) else self._explicit(facts, expr)
+        if explicit is None or explicit.free_symbols or explicit.has(nodes.Call):
+            return None
+        calculator = Calculator(None, {})
+        try:
+            for value in calculator.enclosures(explicit, 300):
+                if not isinstance(value, arb):
+                    with ctx.workprec(200):
+                        return arb(value)
+                if value.is_finite() and not value.contains(0):
+                    break
+        except StudyError:
+            return None
+        return value if value.is_finite() and not calculator.estimated else None

@@ -1,0 +1,92 @@
+"""Whether values make a model at all: laws that are laws, finite means, and a cycle that takes time."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive.algebra.facts import POSITIVE, Facts
+from derive.derivation import Derivation
+from derive.errors import StudyError, TooLarge, Unsupported, located
+from derive.laws import INDEX, Survival
+from derive.nodes import Indicator, N, Relation, T
+from derive.plain import plain
+from derive.processes import unscaled
+from derive.study import Study
+from derive.trees import substitute
+from verify.numeric import balls
+from verify.numeric.balls import Undefined
+from verify.numeric.reals import Calculator
+from verify.proof.points import simple_values
+
+_AGES = [sp.Rational(10) ** k for k in range(-6, 7)]
+
+
+def _requirements(study: Study, name: str) -> Iterator[Expr]:
+    process = study.variables[name].process
+    requirements = list(process.requires())
+    core, _ = unscaled(process, INDEX)
+    if isinstance(core, Survival):
+        falling = [side for age in reversed(_AGES) for side in ("<=", core.survival(age))]
+        requirements.append(Relation(0, *falling, "<=", 1))
+    for requirement in requirements:
+        indices = (1, 2, 3, 5, 10, 30) if requirement.has(INDEX) else (1,)
+        yield from (substitute(requirement, {INDEX: index}) for index in indices)
+
+
+def broken_law(study: Study, calculator: Calculator, names: Iterable[str]) -> tuple[str, Expr] | None:
+    """A variable whose law makes no sense at the calculator's values, and the condition that it breaks."""
+    for name in names:
+        for requirement in _requirements(study, name):
+            if requirement.free_symbols <= set(calculator.values):
+                try:
+                    if calculator.sign(Indicator(requirement), extra_bits=0) == 0:
+                        return name, requirement
+                except Undefined:
+                    return name, requirement
+                except (TooLarge, Unsupported):
+                    continue
+    return None
+
+
+def require_values(study: Study, *expressions: Expr) -> None:
+    needed = study.depends_on(*expressions) - {*study.values, *study.decisions}
+    if missing := sorted(symbol.name for symbol in needed if symbol.name in study.parameters):
+        with located(file=study.file, key=f"parameters.{missing[0]}"):
+            fix = f"Add value = ... to the study, or use --set {missing[0]}=..."
+            raise StudyError(f"no value is given for {', '.join(missing)}", fix=fix)
+
+
+def check_model(derivation: Derivation) -> None:
+    """Refuse a model that makes no sense at its values. Simple values stand in for those not given."""
+    study, forms = derivation.study, derivation.explicit
+    values: Mapping[Symbol, Expr] = study.values
+    if broken := broken_law(study, Calculator(study, values), study.variables):
+        name, requirement = broken
+        with located(file=study.file, key=f"variables.{name}"):
+            if len(requirement.sides) > len(_AGES):
+                raise StudyError("this is no survival function: it must fall from at most 1 and stay at or above 0")
+            raise StudyError(f"the law needs {plain(requirement)}, which the values do not meet")
+    stand_ins = {Symbol(name): simple_values(p.domain)[0] for name, p in study.parameters.items()}
+    calculator = Calculator(study, stand_ins | dict(values))
+    if broken_law(study, calculator, study.variables):
+        return
+    evident = Facts(study).sign(derivation.means.length) == POSITIVE
+    slow = study.policy == "T,N"
+    counts = [1, 2] if evident or slow else [1, 2, 3, 5, 10, 20]
+    ages = [sp.S.One] if evident or slow else _AGES[::3]
+    for point in (
+        {name: value for name, value in (("N", n), ("T", balls.from_sympy(t))) if Symbol(name) in study.decisions}
+        for n in (counts if N in study.decisions else [1])
+        for t in (ages if T in study.decisions else ages[:1])
+    ):
+        place = ", ".join(f"{name} = {value}" for name, value in point.items())
+        for key in ("length", "cost"):
+            with located(file=study.file, key=f"cycle.{key}"):
+                try:
+                    sign = calculator.sign(getattr(forms, key), extra_bits=0, **point)
+                except Undefined as error:
+                    raise StudyError(f"the mean is infinite or undefined at {place} ({error.problem})") from None
+                if key == "length" and sign in (0, -1):
+                    word = "zero" if sign == 0 else "negative"
+                    raise StudyError(f"the expected length is {word} at {place}", fix="A cycle must take time.")
