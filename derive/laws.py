@@ -28,6 +28,7 @@ class Law:
     """
 
     name: ClassVar[str]
+    words: ClassVar[str] = "the given law"
     signatures: ClassVar[tuple[tuple[str, ...], ...]]
     """The sets of arguments that it takes."""
     continuous: ClassVar[bool] = True
@@ -170,6 +171,7 @@ class Constant(Law):
 
 class Bernoulli(Law):
     name, signatures, continuous = "bernoulli", (("p",),), False
+    words = "a Bernoulli law"
 
     def requires(self) -> list[Relation]:
         return [Relation(0, "<=", self["p"], "<=", 1)]
@@ -187,6 +189,7 @@ class Bernoulli(Law):
 
 class Exponential(Law):
     name, signatures = "exponential", (("mean",), ("rate",))
+    words = "an exponential law"
 
     def requires(self) -> list[Relation]:
         # A mean of 0 is the field's way to say that a time is negligible.
@@ -211,6 +214,7 @@ class Exponential(Law):
 
 class Weibull(Law):
     name, signatures = "weibull", (("scale", "shape"),)
+    words = "a Weibull law"
 
     def _moment(self, order: Expr) -> Expr:
         return power(self["scale"], order) * Gamma(1 + order / self["shape"])
@@ -233,6 +237,7 @@ class Weibull(Law):
 
 class GammaLaw(Law):
     name, signatures = "gamma", (("shape", "scale"),)
+    words = "a gamma law"
 
     def _moment(self, order: Expr) -> Expr:
         shape = self["shape"]
@@ -253,6 +258,7 @@ class GammaLaw(Law):
 
 class Lognormal(Law):
     name, signatures = "lognormal", (("mu", "sigma"),)
+    words = "a lognormal law"
     formulas_hold_at_zero = False
 
     def requires(self) -> list[Relation]:
@@ -274,6 +280,7 @@ class Lognormal(Law):
 
 class Uniform(Law):
     name, signatures = "uniform", (("low", "high"),)
+    words = "a uniform law"
 
     def requires(self) -> list[Relation]:
         return [Relation(0, "<=", self["low"], "<", self["high"])]
@@ -305,6 +312,7 @@ class Survival(Law):
     """Any law on [0, oo), given by P(X > t)."""
 
     name, signatures = "survival", (("function",),)
+    words = "the given survival function"
 
     def requires(self) -> list[Relation]:
         return []
@@ -323,11 +331,11 @@ class Survival(Law):
 class Arrival(Law):
     """The time of the `count`-th failure of a minimally repaired unit, for a count from 1.
 
-    `hazard` is the unit's cumulative hazard H. By time t it has failed a Poisson number of times with mean H(t).
-    No study names this law.
+    `hazard` is the unit's cumulative hazard H. Its number of failures by time t is Poisson with
+    mean H(t). No study names this law.
     """
 
-    name, signatures = "arrival", (("count", "hazard"),)
+    name = "arrival"
     formulas_hold_at_zero = False
 
     def _hazard(self, t: Expr) -> Expr:
@@ -341,9 +349,8 @@ class Arrival(Law):
 
 
 class WeibullArrival(Arrival):
-    """The same for a Weibull life, where (time/scale)^shape has a gamma law."""
+    """The same for a Weibull life, given by `scale` and `shape`, where (time/scale)^shape has a gamma law."""
 
-    signatures = (("count", "scale", "shape"),)
     formulas_hold_at_zero = True
 
     def _hazard(self, t: Expr) -> Expr:

@@ -45,13 +45,14 @@ def _fixed(expr: Expr, source: Expr, value: Expr, facts: Facts) -> Expr | None:
 
 def _opened(total: Expr, draw: Draw, facts: Facts) -> Expr | None:
     """A sum or product, with the term that holds the draw set apart."""
-    if not isinstance(total, Binder) or is_random(total.low + total.high) or draw.index is None:
+    if not isinstance(total, Binder) or is_random(total.low + total.high):
         return None
     k = total.variable
     indices = {node.index for node in walk(total.term) if isinstance(node, Draw) and node.name == draw.name}
     if indices == {draw.index} and k not in draw.free_symbols:
         return total
-    if len(indices) != 1 or (index := indices.pop()) is None or slope(index, k) != 1:
+    index = indices.pop() if len(indices) == 1 else None
+    if index is None or draw.index is None or slope(index, k) != 1:
         return None
     place = sp.expand(draw.index - (index - k))
     if not (facts.at_most(total.low, place) and facts.at_most(place, total.high)):
@@ -119,7 +120,7 @@ def _reach(expr: Expr, x: Symbol, facts: Facts) -> Expr:
 
 
 def by_parts(expr: Expr, facts: Facts, mean: Mean) -> Step:
-    """E g(S) for a sum S of which only the distribution function F is known: g F, less the integral of g' F."""
+    """E g(S) for a sum S known only by its distribution function F: g F, less the integral of g' F."""
     sources = set(_sources(expr))
     total, t = next(iter(sources)), facts.new_symbol("t", expr)
     inside = facts.between(t, sp.S.Zero, sp.oo, real=True)

@@ -22,16 +22,14 @@ def whole(law: Law, draw: Draw, purpose: str) -> Law:
     return law
 
 
-def arrival(life: Law, count: Expr, draw: Draw) -> Law:
+def arrival(life: Law, count: Expr, draw: Draw, facts: Facts) -> Law:
     """The law of the time of a given failure, from the first on, under minimal repair."""
     if isinstance(whole(life, draw, "minimal repair"), Exponential):
         return GammaLaw({"shape": count, "scale": life.mean})
     if isinstance(life, Weibull):
         return WeibullArrival({"count": count, **life.arguments})
-    if life.support[1] != sp.oo:
-        raise Unsupported(
-            f"the life of '{draw.name}' is bounded, so under minimal repair it fails without end"
-        )
+    if life.support[1] != sp.oo or not life.has_density(facts.positive):
+        raise Unsupported(f"minimal repair needs a continuous life with no upper end, unlike '{draw.name}'")
     return Arrival({"count": count, "hazard": life.cumulative_hazard(AGE)})
 
 
@@ -48,7 +46,7 @@ def law_if_filled(expr: Expr, facts: Facts) -> tuple[Law, Expr] | None:
         return None
     count, process, law = core.high - core.low + 1, facts.process(draw), facts.law(draw)
     if isinstance(process, MinimalRepair) and core.low == 1 and draw.index == core.variable:
-        law = arrival(process.life, count, draw)
+        law = arrival(process.life, count, draw, facts)
     elif not isinstance(law, Exponential | GammaLaw) or not terms_independent(core, facts):
         return None
     else:
@@ -76,7 +74,7 @@ def below(law: Law, t: Expr, facts: Facts, *, upper: bool = False) -> Expr:
 
 
 def summands(expr: Expr, facts: Facts) -> list[Expr] | None:
-    """The expression as independent parts, each a positive multiple of a continuous draw or of a sum of them."""
+    """As independent parts, each a positive multiple of a continuous draw or of a sum of them."""
     parts = []
     for term in Add.make_args(expr):
         factor, core = split(term)

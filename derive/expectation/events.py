@@ -7,12 +7,13 @@ from sympy import Add, Expr, Mul
 
 from derive import layout
 from derive.expectation.dependence import independent, terms_independent
-from derive.expectation.facts import Facts, renamed, replaced, split
+from derive.expectation.facts import Facts, renamed, split
 from derive.nodes import (
     COMPARISONS,
     MIRRORED,
     NEGATED,
     Draw,
+    Failures,
     Indicator,
     Max,
     Min,
@@ -22,7 +23,7 @@ from derive.nodes import (
     Sum,
 )
 from derive.processes import MinimalRepair
-from derive.trees import evaluated, fresh, is_random, substitute, walk
+from derive.trees import evaluated, fresh, is_random, rewrite, substitute
 
 _WEAK = {"<": "<=", ">=": ">"}
 
@@ -42,7 +43,7 @@ def standard(expr: Expr, facts: Facts) -> Expr:
     """An equal random expression, written so that equal quantities tend to look alike."""
 
     def rule(node: Expr, here: Facts) -> Expr | None:
-        if not is_random(node):
+        if not is_random(node) or isinstance(node, Failures):
             return node
         if node.is_Pow and isinstance(node.base, Indicator) and here.positive(node.exp):
             return standard(node.base, here)
@@ -58,7 +59,7 @@ def standard(expr: Expr, facts: Facts) -> Expr:
         if isinstance(node, Sum | Product):
             if node.low == node.high:
                 return standard(substitute(node.term, {node.variable: node.low}), here)
-            taken = {*node.free_symbols, *map(sp.Symbol, here.study.parameters)}
+            taken = {*node.free_symbols, *expr.free_symbols, *map(sp.Symbol, here.study.parameters)}
             node = renamed(node, fresh("k", *taken))
             return node.of(standard(node.term, here.inside(node))).folded()
         return None
@@ -108,17 +109,21 @@ def _continuous(expr: Expr, facts: Facts) -> bool:
     return law is not None and law.has_density(facts.positive)
 
 
-def with_positive_parts(expr: Expr, facts: Facts) -> Expr:
+def with_positive_parts(expr: Expr) -> Expr:
     """Write each x*indicator(x > 0) as pos(x)."""
-    for product in (node for node in walk(expr) if node.is_Mul):
-        for event in (f for f in product.args if isinstance(f, Indicator) and is_random(f)):
+
+    def rule(product: Expr) -> Expr | None:
+        factors = product.args if product.is_Mul else ()
+        for event in (factor for factor in factors if isinstance(factor, Indicator) and is_random(factor)):
             gap, op = parts(event)
             gap = gap if op in (">", ">=") else -gap
             for sign in (1, -1):
-                if op not in ("=", "!=") and sign * gap in product.args:
-                    rest = Mul(*(f for f in product.args if f not in (event, sign * gap)))
-                    return with_positive_parts(replaced(expr, {product: sign * Pos(gap) * rest}), facts)
-    return expr
+                if op not in ("=", "!=") and sign * gap in factors:
+                    rest = Mul(*(factor for factor in factors if factor not in (event, sign * gap)))
+                    return with_positive_parts(sign * Pos(gap) * rest)
+        return None
+
+    return rewrite(expr, rule)
 
 
 def innermost(events: list[Expr], facts: Facts) -> list[Expr]:

@@ -50,6 +50,14 @@ class Facts:
             return self.between(binder.variable, low, sp.oo if is_random(binder.high) else binder.high)
         if isinstance(binder, nodes.Integral) and self.at_most(binder.low, binder.high):
             return self.between(binder.variable, binder.low, binder.high, real=True)
+        if isinstance(binder, nodes.Limit | nodes.Derivative):
+            variable, point = binder.args[1:]
+            if variable in (nodes.N, nodes.T) or variable.name in self.study.parameters:
+                return self  # it moves within its domain
+            if point == sp.oo:
+                return self.between(variable, sp.S.One, sp.oo, real=not self.integer(variable))
+            if self.positive(point):
+                return self.between(variable, sp.S.Zero, sp.oo, real=True)
         return self.between(binder.variable, -sp.oo, sp.oo, real=True)
 
     def gated(self, product: Expr) -> Facts:
@@ -70,7 +78,8 @@ class Facts:
         if (new := rule(expr, self)) is not None:
             return new
         if isinstance(expr, Binder):
-            if expr.variable.name in self.study.parameters:  # it would capture the parameter in a law
+            ranging = not isinstance(expr, nodes.Limit | nodes.Derivative)
+            if ranging and expr.variable.name in self.study.parameters:  # it would capture that in a law
                 expr = renamed(expr, self.new_symbol("k", expr))
             ends = [self.map(end, rule) for end in expr.args[2:]]
             args = [self.inside(expr).map(expr.term, rule), expr.variable, *ends]
@@ -169,7 +178,8 @@ class Facts:
         place = max(i for i, (symbol, _, _) in enumerate(ends) if symbol in form.free_symbols)
         symbol, low, _ = ends[place]
         if form == symbol and place >= len(domains) and not low.has(symbol) and not low.is_number:
-            return self._above_zero(low, strictly and symbol not in self.reals)
+            outer = replace(self, ranges=Ranges(ends[len(domains) : place]))
+            return outer._above_zero(low, strictly and symbol not in self.reals)
         slope = sp.expand(form).coeff(symbol)
         if least != 0 or not slope.is_Rational or slope == 0:
             return False
@@ -216,11 +226,11 @@ def renamed(binder: Binder, variable: Symbol) -> Expr:
 
 
 def replaced(expr: Expr, parts: dict[Expr, Expr]) -> Expr:
-    """Replace whole subexpressions, except where a bound variable gives them another meaning."""
+    """Replace whole subexpressions, except where a bound variable or an E gives them another meaning."""
 
     def rule(node: Expr) -> Expr | None:
         if node in parts or not isinstance(node, Binder):
-            return parts.get(node)
+            return parts.get(node, node if isinstance(node, Expect) else None)
         inner = {old: new for old, new in parts.items() if node.variable not in old.free_symbols}
         ends = (replaced(end, parts) for end in node.args[2:])
         return evaluated(node.func, replaced(node.term, inner), node.variable, *ends)

@@ -180,7 +180,8 @@ def positive_part(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
             return Step("positive part", reason, race[0] * race[1])
         value = _tails([(a, True), (b, False)], sp.S.Zero, sp.oo, expr, facts)
     reason = Phrase(
-        "The mean of a positive difference is the integral of the probability that a time lies between its terms"
+        "The mean of the positive part of a difference is the integral, over all times, "
+        "of the probability that the time lies between its two terms"
     )
     return None if value is None else Step("positive part", reason, value)
 

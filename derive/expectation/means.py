@@ -6,22 +6,21 @@ from dataclasses import replace
 import sympy as sp
 from sympy import Expr
 
-from derive.errors import Unsupported, located
+from derive.errors import StudyError, Unsupported, located
 from derive.expectation.distributions import arrival, whole
 from derive.expectation.facts import Facts
 from derive.indices import Ranges
+from derive.integrals import closed_form
 from derive.laws import Constant, Exponential, General, Law, Weibull, WeibullArrival
 from derive.nodes import Draw, Expect, Gamma, Indicator, Integral, Relation, Sum
 from derive.plain import plain
 from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, law_of, unscaled
 from derive.steps import Phrase, Step
 from derive.study import Variable
-from derive.trees import canonical, is_random, power, substitute
+from derive.trees import canonical, is_random, power, rewrite, substitute
 
 Mean = Callable[[Expr, Facts], Expr]
 """E of any random expression, with the laws put in."""
-
-_PROPER_NAMES = {"weibull": "Weibull", "bernoulli": "Bernoulli"}
 
 
 def moment(expr: Expr, facts: Facts, mean: Mean) -> tuple[Expr, list[Step]] | None:
@@ -29,37 +28,40 @@ def moment(expr: Expr, facts: Facts, mean: Mean) -> tuple[Expr, list[Step]] | No
     draw, order = expr.as_base_exp()
     if not isinstance(draw, Draw) or is_random(order) or not facts.positive(order):
         return None
-    n = Facts(facts.study, Ranges()).new_symbol("n", order)
-    general = draw if draw.index is None else Draw(draw.name, n)
-    index = sp.S.One if draw.index is None else n
-    core, factor = unscaled(facts.process(draw), index)
+    n, process = Facts(facts.study, Ranges()).new_symbol("n", order), facts.process(draw)
+    general, index = (draw, sp.S.One) if draw.index is None else (Draw(draw.name, n), n)
+    core, factor = unscaled(process, index)
     facts = facts.between(n, sp.S.One, sp.oo)
     if isinstance(core, Law):
         with located(key=f"variables.{draw.name}"):
-            value, steps, reason = _of_law(core.at(index), order, facts)
+            value, steps, reason = _of_law(core.at(index), general, order, facts)
     elif isinstance(core, DeltaShock):
         value, steps, reason = _of_delta_shock(core, general, order, facts, mean)
     elif order == 1:
         value, steps, reason = _of_minimal_repair(core.life, general, facts)
     else:
         return None
-    process = facts.process(draw)
     if isinstance(process, Scaled):
         if not isinstance(core, Law):
-            steps.append(Step("mean", Phrase("{}, before it is rescaled", reason), value))
+            steps.append(Step("mean", Phrase("{}, before any rescaling, the value is", reason), value))
         reason = Phrase(
-            "Since the times {} form {}, each is distributed as {} times a draw from the underlying law",
+            "Since the draws {} form {}, each is distributed as {} times a variable whose {} is {}",
             general,
             SCALINGS[process.name].words,
             factor,
+            "mean" if order == 1 else Phrase("moment of order {}", order),
+            value,
         )
         value = canonical(power(factor, order) * value)
     steps.append(Step("mean", reason, Relation(Expect(power(general, order)), "=", value)))
     return (value if draw.index is None else substitute(value, {n: draw.index})), steps
 
 
-def _of_law(law: Law, order: Expr, facts: Facts) -> tuple[Expr, list[Step], Phrase]:
-    value, steps = law.moment(order), []
+def _of_law(law: Law, draw: Draw, order: Expr, facts: Facts) -> tuple[Expr, list[Step], Phrase]:
+    def worked_out(node: Expr) -> Expr | None:
+        return closed_form(node, facts.positive) if isinstance(node, Integral) else None
+
+    value, steps = rewrite(law.moment(order), worked_out), []
     if isinstance(law, General | Constant):
         return value, [], Phrase("By assumption")
     if isinstance(law, Weibull) and order == 1:
@@ -70,9 +72,7 @@ def _of_law(law: Law, order: Expr, facts: Facts) -> tuple[Expr, list[Step], Phra
             law.cumulative_hazard(t),
         )
         steps = [Step("Weibull mean", reason, Relation(Integral(law.survival(t), t, 0, sp.oo), "=", value))]
-    if value.has(Integral):
-        return value, steps, Phrase("Integrating the survival function")
-    return value, steps, Phrase("By the {} law", _PROPER_NAMES.get(law.name, law.name))
+    return value, steps, Phrase("Since {} has {}", draw, law.words)
 
 
 def _of_delta_shock(
@@ -92,6 +92,11 @@ def _of_delta_shock(
     parts = {d.name: Variable(d.name, p) for d, p in ((gap, shock.gaps), (threshold, shock.threshold))}
     inner = replace(facts, study=replace(facts.study, variables=parts))
     fatal = mean(Indicator(Relation(gap, "<", threshold)), inner)
+    if fatal == 0:
+        raise StudyError(
+            f"the mean of '{draw.name}' is infinite: no gap is ever shorter than the threshold",
+            fix="Raise the threshold, or change the law of the gaps.",
+        )
     if isinstance(threshold_law, Constant):
         cause = Phrase("the threshold {}", threshold_law.mean)
     else:
@@ -116,8 +121,8 @@ def _of_delta_shock(
 
 def _of_minimal_repair(life: Law, draw: Draw, facts: Facts) -> tuple[Expr, list[Step], Phrase]:
     """The unit is in its n-th spell at time t when it has failed n - 1 times."""
-    n, t = draw.index, facts.new_symbol("t", draw, *life.expressions())
-    law, hazard = arrival(life, n, draw), life.cumulative_hazard(t)
+    n, t = draw.args[1], facts.new_symbol("t", draw, *life.expressions())
+    law, hazard = arrival(life, n, draw, facts), life.cumulative_hazard(t)
     value = Integral(power(hazard, n - 1) * life.survival(t), t, 0, sp.oo) / Gamma(n)
     if isinstance(life, Exponential):
         value = life.mean
@@ -149,4 +154,4 @@ def arrival_time(total: Sum, facts: Facts) -> Step | None:
         "so the time of failure number {} has the mean",
         total.high,
     )
-    return Step("mean", reason, Relation(total, "=", arrival(process.life, total.high, draw).mean))
+    return Step("mean", reason, Relation(total, "=", arrival(process.life, total.high, draw, facts).mean))

@@ -70,14 +70,11 @@ class Expectation:
                 node = node.func(self._reduce(node.args[0], here, depth + 1))
                 new = self._rewritten(node, here)
                 return node if new is None else self._reduce(new, here, depth + 1)
-            if (
-                isinstance(node, Sum)
-                and not is_random(node)
-                and node.variable.name not in self.study.parameters
-            ):
-                if not any(end.has(Expect, Variance) for end in node.args[2:]):
-                    return summed(node, self._reduce(node.term, here.inside(node), depth), here)
-            return None
+            if not isinstance(node, Sum) or is_random(node) or node.variable.name in self.study.parameters:
+                return None
+            if any(end.has(Expect, Variance) for end in node.args[2:]):
+                return None
+            return summed(node, self._reduce(node.term, here.inside(node), depth), here)
 
         limits.within(depth, _DEPTH, "successive rules in one expectation")
         return facts.map(expr, rule)

@@ -26,7 +26,7 @@ _EVENTS = 10
 
 
 def positive_part(expr: Expr, facts: Facts) -> Step | None:
-    new = events.with_positive_parts(expr, facts)
+    new = events.with_positive_parts(expr)
     if new == expr:
         return None
     reason = Phrase("A difference that counts only when it is positive is its positive part")
