@@ -146,8 +146,9 @@ class _Table:
         low, high = (end if end == sp.oo else substitute(base, {t: end}) for end in integral.args[2:])
         if not (self.positive(low) and (high == sp.oo or self.positive(high))):
             return None
+        constant = Mul(*(factor for factor in Mul.make_args(integral.term) if factor not in varying))
         try:
-            return canonical(integral.term / varying[0] * self.of_power(k, low, high) / slope)
+            return canonical(constant * self.of_power(k, low, high) / slope)
         except _NotInTable:
             return None
 

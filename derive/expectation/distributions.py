@@ -50,13 +50,16 @@ def law_if_filled(expr: Expr, facts: Facts) -> tuple[Law, Expr] | None:
     elif not isinstance(law, Exponential | GammaLaw) or not terms_independent(core, facts):
         return None
     else:
-        shape = law["shape"] if isinstance(law, GammaLaw) else sp.S.One
-        scale = law.mean / shape
+        shape, scale = _shape_and_scale(law)
         if core.variable in scale.free_symbols:
             return None
         total = core.of(shape) if core.variable in shape.free_symbols else count * shape
         law = GammaLaw({"shape": total, "scale": scale})
     return law.times(factor), facts.met(core.high, ">=", core.low)
+
+
+def _shape_and_scale(law: Exponential | GammaLaw) -> tuple[Expr, Expr]:
+    return (law["shape"], law.factor * law["scale"]) if isinstance(law, GammaLaw) else (sp.S.One, law.mean)
 
 
 def named_law(expr: Expr, facts: Facts) -> Law | None:
@@ -130,6 +133,7 @@ def _pooled(parts: list[Expr], facts: Facts) -> Law | None:
     for law in (named_law(part, facts) for part in parts):
         if not isinstance(law, Exponential | GammaLaw):
             return None
-        shapes.append(law["shape"] if isinstance(law, GammaLaw) else sp.S.One)
-        scales.add(law.mean / shapes[-1])
+        shape, scale = _shape_and_scale(law)
+        shapes.append(shape)
+        scales.add(scale)
     return GammaLaw({"shape": Add(*shapes), "scale": scales.pop()}) if len(scales) == 1 else None

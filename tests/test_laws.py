@@ -1,0 +1,79 @@
+"""Each law's formulas against its density, written here and integrated by mpmath."""
+
+import mpmath as mp
+import pytest
+import sympy as sp
+
+from derive.processes import law_of
+from tests.support import make_study
+from verify.numeric.reals import Calculator
+
+DENSITIES = {
+    "exponential(rate=2)": lambda x: 2 * mp.exp(-2 * x),
+    "weibull(scale=2, shape=3)": lambda x: 1.5 * (x / 2) ** 2 * mp.exp(-((x / 2) ** 3)),
+    "gamma(shape=5/2, scale=2)": lambda x: x**1.5 * mp.exp(-x / 2) / (mp.gamma(2.5) * 2**2.5),
+    "lognormal(mu=1, sigma=1/2)": lambda x: mp.npdf(mp.log(x), 1, 0.5) / x,
+    "uniform(low=1, high=4)": lambda x: (1 < x < 4) / mp.mpf(3),
+    "survival(exp(-t - t^2))": lambda x: (1 + 2 * x) * mp.exp(-x - x**2),
+}
+
+
+def law(text, index):
+    return law_of(make_study(variables={"X": text}).variables["X"].process, sp.Integer(index))
+
+
+def number(expr):
+    return float(Calculator(None, {}, 14).real(expr))
+
+
+@pytest.mark.parametrize("text", DENSITIES)
+def test_formulas_follow_from_the_density(text):
+    halved, one, two = law(f"geometric({text}, ratio=2)", 2), sp.Integer(1), sp.Integer(2)
+
+    def over(function, *ends):
+        return float(mp.quad(lambda x: function(x) * 2 * DENSITIES[text](2 * x), ends))
+
+    below, above = (0, 0.5, 1), (1, 2, 10, mp.inf)
+    pairs = [
+        (halved.density(one), 2 * DENSITIES[text](2)),
+        (halved.distribution(one), over(lambda x: 1, *below)),
+        (halved.survival(one), over(lambda x: 1, *above)),
+        (halved.cumulative_hazard(one), -mp.log(over(lambda x: 1, *above))),
+        (halved.mean, over(lambda x: x, *below, *above[1:])),
+        (halved.moment(two), over(lambda x: x**2, *below, *above[1:])),
+        (halved.partial_moment(two, one), over(lambda x: x**2, *below)),
+        (halved.partial_moment(two, one, upper=True), over(lambda x: x**2, *above)),
+        (halved.survival_integral(one), over(lambda x: min(x, 1), *below, *above[1:])),
+        (halved.survival_integral(one, upper=True), over(lambda x: x - 1, *above)),
+    ]
+    for formula, expected in pairs:
+        assert formula is None or number(formula) == pytest.approx(float(expected), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("process", "factors"),
+    [
+        ("geometric({}, ratio=3)", [1, 1 / 3, 1 / 9, 1 / 27]),
+        ("alpha_series({}, exponent=2)", [1, 1 / 4, 1 / 9, 1 / 16]),
+        ("partial_sum({}, eta=3)", [1, 1 / 3, 1 / 6, 1 / 12]),
+        ("partial_product({}, beta=3)", [1, 1 / 3, 1 / 9, 1 / 81]),
+        ("scaled({}, by=n + 1)", [2, 3, 4, 5]),
+    ],
+)
+def test_a_process_rescales_the_mean(process, factors):
+    means = [number(law(process.format("general(mean=1)"), n).mean) for n in (1, 2, 3, 4)]
+    assert means == pytest.approx(factors)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("survival(exp(-t^(1/2)))", True),
+        ("survival(exp(-t)/2)", False),
+        ("survival(indicator(t < 1))", False),
+        ("general(mean=1)", False),
+        ("bernoulli(1/2)", False),
+    ],
+)
+def test_only_a_law_without_atoms_has_a_density(text, expected):
+    assert law(text, 1).has_density(lambda x: bool(x > 0)) is expected
