@@ -6,10 +6,11 @@ from itertools import pairwise
 import sympy as sp
 from sympy import Add, Expr, Mul
 
-from derive.nodes import COMPARISONS, NEGATED, Binder, Call, Draw, Expect, Indicator, N, Power, Sum, links_of
+from derive.nodes import COMPARISONS, NEGATED, Binder, Draw, Expect, Indicator, N, Power, Sum, links_of
 from derive.trees import canonical, walk, written
 
 _INDICES = tuple("Nijkmn")
+_MARKS = 60
 
 
 def is_negative(term: Expr) -> bool:
@@ -45,6 +46,7 @@ def terms(expr: Expr, as_written: bool = False) -> list[Expr]:
             not term.has(Sum),
             not term.has(Expect),
             N not in (*bare.args, bare),
+            not (bare.is_Symbol and bare.name in _INDICES),
             _key(bare),
         )
 
@@ -112,7 +114,7 @@ def _first_met(conditions: Sequence[Expr]) -> list[int] | None:
     links = [links_of(canonical(condition)) for condition in conditions]
     sides = {side for own in links for left, _, right in own for side in (left, right)}
     marks = {side for side in sides if side.is_Rational}
-    if len(sides - marks) != 1 or not marks:
+    if len(sides - marks) != 1 or not 0 < len(marks) <= _MARKS:
         return None
     (subject,) = sides - marks
     if str(subject) in _INDICES:

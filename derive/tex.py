@@ -39,6 +39,7 @@ _WORDS = {
     nodes.Failures: r"\operatorname{failures}",
 }
 _TALL = re.compile(r"\\(?:frac|sum|prod|int|lim|begin|left)(?![A-Za-z])")
+_BREAK = re.compile(r"\\(?:cdot|times|sum|prod|int|lim)|/")
 _SHORT_EXPONENT = 16
 
 
@@ -242,12 +243,13 @@ class TexPrinter:
                 return Piece(text if expr.low == expr.variable else at_point, Binding.OPEN)
             if isinstance(expr, nodes.Integral):
                 return Piece(rf"\int_{{{ends[0]}}}^{{{ends[1]}}} {self._integrand(expr, x)}", Binding.OPEN)
-            term = self.show(expr.term, Binding.OPEN)
+            term, binding = self.piece(expr.term)
+        # A product's term is bracketed wherever its end could be in doubt.
+        doubtful = isinstance(expr, nodes.Product) and binding < Binding.POWER and _BREAK.search(term)
+        term = self.grouped(term) if doubtful or binding < Binding.OPEN else term
         if isinstance(expr, nodes.Limit):
             return Piece(rf"\lim_{{{x} \to {ends[0]}}} {term}", Binding.OPEN)
         sign = r"\sum" if isinstance(expr, nodes.Sum) else r"\prod"
-        if sign == r"\prod" and re.search(r"\\(cdot|times|sum|prod|int|lim)|/", term) and expr.term.is_Mul:
-            term = self.grouped(self.show(expr.term))
         return Piece(f"{sign}_{{{x}={ends[0]}}}^{{{ends[1]}}} {term}", Binding.OPEN)
 
     def _integrand(self, expr: Binder, x: str) -> str:

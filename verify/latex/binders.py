@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _RUNNING = {r"\sum": nodes.Sum, r"\prod": nodes.Product, r"\lim": nodes.Limit}
 _UPRIGHT_D = (r"\mathrm{d}", r"\operatorname{d}")
+_OPERATORS = ("TIMES", "SIGN")
 _USUAL_VARIABLES = tuple("stuvwxyz")
 
 
@@ -45,8 +46,10 @@ def _limits(reader: Reader, part: Part) -> tuple[Part, list[Expr]]:
         if not sub or sup or signs != ["->"] or label_of(sub.children[2].sup) in ("+", "-"):
             raise reader.error(part, "cannot read where this limit is taken", r"Write \lim_{T \to \infty}.")
         return sub.children[0], [reader.expression(sub.children[2])]
-    ends = (sub.children[0], sub.children[2], sup) if sub and sup and signs == ["="] else None
-    if not (ends := ends or (sub.index_range if sub and not sup else None)):
+    ends = sub.index_range if sub and not sup else None
+    if sub and sup and signs == ["="]:
+        ends = sub.children[0], sub.children[2], sup
+    if not ends:
         raise reader.error(
             part, "this needs an index and both its limits", f"Write {part.text}_{{n=1}}^{{N}}."
         )
@@ -77,11 +80,11 @@ def _running(reader: Reader, part: Part, rest: Sequence[Part]) -> list[Expr]:
 def _differential(reader: Reader, parts: Sequence[Part], at: int) -> int:
     """The place of the d that closes the integral at this place."""
     later = range(at + 1, len(parts) - 1)
-    marks = [i for i in later if parts[i].is_lone and parts[i].text in _UPRIGHT_D]
+    marks = [i for i in later if _is_differential(reader, parts[i])]
     integrals = [i for i in later if parts[i].text == r"\int"]
-    if not marks:
+    if not marks:  # If d is declared, it closes an integral only where nothing else can.
         marks = [i for i in later if parts[i].is_lone and parts[i].text == "d"]
-        if letters.is_declared(reader, "d") and len(marks) > len(integrals) + 1:
+        if len(marks) > len(integrals) + 1:
             raise reader.error(
                 parts[marks[0]], "this d may be a factor", r"Write the differential as \mathrm{d}."
             )
@@ -94,11 +97,35 @@ def _differential(reader: Reader, parts: Sequence[Part], at: int) -> int:
     raise reader.error(parts[at], "this integral has no differential in the same term", fix)
 
 
+def _lowered(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Sequence[Part], int]:
+    """With an integrand that is the fraction (f dx)/g rewritten as (f/g) dx, and how many parts that adds."""
+    part = parts[at + 1] if at + 1 < len(parts) else None
+    if part is None or part.kind != "fraction" or not part.is_plain:
+        return parts, 0
+    above = part.children[0].factors
+    if len(above) < 2 or not _is_differential(reader, above[-2]) or _differentiated_by(reader, part):
+        return parts, 0
+    rest = (
+        replace(part.children[0], children=above[:-2]) if above[:-2] else Part("NUMBER", "1", part.position)
+    )
+    if any(factor.text in (*_RUNNING, r"\int") for factor in above) or rest.factors[-1].kind in _OPERATORS:
+        return parts, 0
+    fraction = replace(part, children=(rest, part.children[1]))
+    return (*parts[: at + 1], fraction, *above[-2:], *parts[at + 2 :]), 2
+
+
+def _is_differential(reader: Reader, part: Part) -> bool:
+    return part.is_lone and (
+        part.text in _UPRIGHT_D or (part.text == "d" and not letters.is_declared(reader, "d"))
+    )
+
+
 def _integral(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
     sign = parts[at]
     if not sign.sub or not sign.sup:
         raise reader.error(sign, "this integral needs both its limits", r"Write \int_{0}^{T}.")
     low, high = reader.expression(sign.sub), reader.expression(sign.sup)
+    parts, added = _lowered(reader, parts, at)
     d = _differential(reader, parts, at)
     integrand, measure = list(parts[at + 1 : d]), parts[d + 1 : d + 3]
     if integrand and integrand[-1].kind == "TIMES" and integrand[-1].text != "/":
@@ -117,7 +144,7 @@ def _integral(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int
             if others or measure[-1].sup:
                 raise reader.error(measure[0], "cannot tell what this differential is of", "Use brackets.")
             values.append(Derivative(function, x, x))
-    return nodes.Integral(reader.multiplied(values or [sp.S.One]), x, low, high), d + 1 + len(measure)
+    return nodes.Integral(reader.multiplied(values or [sp.S.One]), x, low, high), d + 1 + len(measure) - added
 
 
 def _variable_of(reader: Reader, measure: Sequence[Part]) -> Part:
@@ -146,12 +173,8 @@ def _differentiated_by(reader: Reader, part: Part) -> Part | None:
     if part.kind != "fraction":
         return None
     above, below = (child.factors for child in part.children)
-    marks = (*_UPRIGHT_D, *(() if letters.is_declared(reader, "d") else ("d",)))
-    return (
-        below[1]
-        if len(below) == 2 and all(p[0].is_lone and p[0].text in marks for p in (above, below))
-        else None
-    )
+    is_derivative = len(below) == 2 and all(_is_differential(reader, row[0]) for row in (above, below))
+    return below[1] if is_derivative else None
 
 
 def _derivative(reader: Reader, parts: Sequence[Part], at: int, letter: Part) -> tuple[Expr, int]:

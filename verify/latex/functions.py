@@ -68,9 +68,12 @@ def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tupl
         return None
     bracket = parts[at + 1] if at + 1 < len(parts) and parts[at + 1].is_bracket() else None
     a_letter = part.text in ("E", "P", r"\Gamma", r"\gamma", r"\Phi")
-    if (declared and not (a_letter and bracket)) or (a_letter and not part.is_plain):
+    if declared and not (a_letter and bracket and part.is_plain):
         return None
-    if not part.is_plain:
+    if a_letter and (part.sub or (part.sup and (not bracket or head is nodes.LowerGamma))):
+        return None
+    squared = part.sup and part.sup.is_lone and part.sup.text.isdigit() and bracket and not bracket.sup
+    if part.sub or (part.sup and not squared):
         raise reader.error(part, "cannot read a script on this function")
     if bracket is None:
         if head in _UNBRACKETED and at + 1 < len(parts) and parts[at + 1].kind != "TIMES":
@@ -92,7 +95,7 @@ def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tupl
         name = r"\mathbb{E}" if head is Expect else rf"\operatorname{{{part.text[1:]}}}"
         fix = rf"Write the product with \cdot, or the function as {name}."
         raise reader.error(part, f"{part.text} is declared, so this may be a product or the function", fix)
-    return reader.raised(value, bracket.sup), at + 2
+    return reader.raised(value, part.sup or bracket.sup), at + 2
 
 
 def _unbracketed(reader: Reader, head: type[Expr], parts: Sequence[Part], at: int) -> tuple[Expr, int]:

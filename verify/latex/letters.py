@@ -73,7 +73,7 @@ def by_notation(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
         value = substitute(entry.meaning, values, as_written=True)
         _check_size(reader, value)
         if end == at + 1:
-            _check_not_applied(reader, parts, at, sup)
+            _check_not_applied(reader, parts, at)
         return _raised(reader, value, sup), end
     return None
 
@@ -110,7 +110,7 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
         elif indices:
             value = _subscripted_call(reader, parts, at, key, indices)
         if value is not None:
-            _check_not_applied(reader, parts, at, sup)
+            _check_not_applied(reader, parts, at)
             return _raised(reader, value, sup), at + 1
     if part.text in _CONSTANTS and not part.sub:
         constant = _CONSTANTS[part.text]
@@ -136,9 +136,14 @@ def _raised(reader: Reader, value: Expr, sup: Part | None) -> Expr:
     return reader.raised(value, sup)
 
 
-def _check_not_applied(reader: Reader, parts: Sequence[Part], at: int, sup: Part | None) -> None:
+def _check_not_applied(reader: Reader, parts: Sequence[Part], at: int) -> None:
+    """Nobody writes a product as r(s) or N(R(N)): the outer brackets would be idle."""
     bracket = _bracket_after(parts, at)
-    if bracket and bracket.inside.is_lone and not sup:
+    if bracket is None or bracket.sup:
+        return
+    first, *rest = bracket.inside.factors
+    nested = len(rest) == 1 and is_letter(first) and first.text != "E" and rest[0].is_bracket("(")
+    if bracket.inside.is_lone or nested:
         fix = r"Write a product with \cdot; a function goes under [definitions] or [notation]."
         raise reader.error(parts[at], "this is written like a function, but is not declared as one", fix)
 
@@ -222,13 +227,16 @@ def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
             reader.sequences.add(family)
     key = (base, sub, mark)
     name = name_of(Spelling(*key))
-    if bracket and not sup and any(k in names.functions for k in (key, family, (base, "", ""))):
+    if bracket and any(k in names.functions for k in (key, family, (base, "", ""))):
+        if sup:
+            raise reader.error(sup, "cannot read a superscript between a function and its arguments")
         arguments = map(reader.expression, bracket.inside.items)
         return reader.raised(Call(name, *indices, *arguments), bracket.sup), at + 2
     if base == "d" and not sub and at + 1 < len(parts):
         raise reader.error(part, "this d may be a differential")
-    _check_not_applied(reader, parts, at, sup)
-    capital = re.fullmatch(r"[A-Z]|\\(bar|hat|tilde)\{[A-Z]\}", base) and key not in names.functions
+    _check_not_applied(reader, parts, at)
+    capital = re.fullmatch(r"[A-Z]|\\(bar|hat|tilde)\{[A-Z]\}", base)
+    capital = capital if reader.expectations or key not in names.functions else None
     if key in names.variables or (capital and (indices or (reader.expectations and name not in ("N", "T")))):
         if len(indices) > 1:
             raise reader.error(replace(part, sub=None), "a variable takes one index")

@@ -25,7 +25,7 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 
 from derive import layout, limits, nodes
 from derive.errors import StudyError
-from derive.nodes import Figure, Indicator, Logic, Relation
+from derive.nodes import Indicator, Logic, Relation
 from derive.spelling import Key, Spelling, name_of, spelling_of
 from derive.syntax import number
 from derive.trees import negated, reciprocal, written
@@ -37,6 +37,7 @@ from verify.latex.tokens import tokenize
 
 PREVIOUS = Symbol("...")
 """Stands for the missing left side of a chain that starts with its relation sign."""
+_FACTORS = 1_000
 
 
 def read_formula(
@@ -150,6 +151,7 @@ class Reader:
 
     def factors(self, parts: Sequence[Part]) -> list[tuple[Expr, Part]]:
         """The factors of a term, each with the part that opens it: an operator, if it has one."""
+        limits.within(len(parts), _FACTORS, "factors in a term")
         if figure := _scientific(parts):
             return [(figure, parts[0])]
         found: list[tuple[Expr, Part]] = []
@@ -232,11 +234,13 @@ class Reader:
     def _cases(self, part: Part) -> Expr:
         """Each value times the indicator of its case."""
         rows = [row.children for row in part.children]
+        limits.within(len(rows), limits.NESTING, "cases")
+        if inner := next((p for _, condition in rows for p in condition.walk() if p.kind == "cases"), None):
+            raise self.error(inner, "cannot read cases inside the condition of a case")
         otherwise = rows[-1][1].text == "otherwise"
         conditions = [self.condition(condition) for _, condition in rows[: len(rows) - otherwise]]
         gates = [Indicator(condition) for condition in conditions]
         if otherwise:  # The first case that applies is the one taken.
-            limits.within(len(rows), limits.NESTING, "cases")
             missed = [written(Add, sp.S.One, negated(gate)) for gate in gates]
             gates = [written(Mul, *missed[:i], *gates[i : i + 1]) for i in range(len(rows))]
         elif not layout.is_partition(conditions):
@@ -255,6 +259,5 @@ def _scientific(parts: Sequence[Part]) -> Expr | None:
     if digits.is_plain and times.text != "/" and ten.text == "10" and not ten.sub and ten.sup:
         lone = ten.sup.is_lone or (ten.sup.kind == "signed" and ten.sup.children[1].is_lone)
         if lone and re.fullmatch("[-+]?[0-9]+", exponent):
-            figure: Figure = number(f"{digits.text}e{exponent}")
-            return figure
+            return number(f"{digits.text}e{exponent}")
     return None

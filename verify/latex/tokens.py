@@ -1,4 +1,4 @@
-"""From LaTeX to tokens: TeX's arguments are resolved, brackets are paired, and sizes and spaces are dropped."""
+"""From LaTeX to tokens: arguments are resolved, brackets are paired, and sizes and spaces are dropped."""
 
 from __future__ import annotations
 
@@ -20,7 +20,8 @@ _BARE_WORD = re.compile(rf"(?<![A-Za-z])({'|'.join(known.BARE_WORDS)})(?=\s*(?:[
 _RAISED = {"^": re.compile("[⁰¹²³⁴-⁹⁺⁻ⁿ]+"), "_": re.compile("[₀-₉₊₋ₙₖₘᵢ]+")}
 _TAG = r"\(\s*(?:[A-Z]\.?)?[0-9]+(?:\.[0-9]+){0,3}[a-z]?\s*\)"
 _LABEL = re.compile(
-    rf"(?:[\s,.~]|\\q?quad|\\[,;: ]){{0,40}}(?:{_TAG}|\\text\{{\s*{_TAG}\s*\}})(?=[\s.,;]{{0,40}}(?:\\\\|\\end|$))"
+    rf"(?:[\s,.~]|\\q?quad|\\[,;: ]){{0,40}}(?:{_TAG}|\\text\{{\s*{_TAG}\s*\}})"
+    r"(?=[\s.,;]{0,40}(?:\\\\|\\end|$))"
 )
 _ROW_SKIP = re.compile(r"\*?(?:\[\s*-?[0-9.]+\s*(?:pt|em|ex|mm|cm|in)\s*\])?")
 _DELIMITERS = (("$$", "$$"), ("$", "$"), (r"\[", r"\]"), (r"\(", r"\)"))
