@@ -63,10 +63,12 @@ class Tail:
             case "mul":
                 return self.product(*parts)
             case "power":
-                fixed = self.constant(curve.parts[1]) if curve.parts[1].kind == "constant" else None
-                if fixed is not None and (whole := balls.as_integer(fixed)) is not None:
-                    return self._power(parts[0], whole)
-                return self._power(parts[0], fixed) if isinstance(fixed, fmpq) else self._any_power(*parts)
+                fixed = curve.parts[1].kind == "constant"
+                return (
+                    self._raised(parts[0], self.constant(curve.parts[1]))
+                    if fixed
+                    else self._any_power(*parts)
+                )
             case "exp":
                 return self._exp(x)
             case "expm1" if self.flat(x).order < (0, 0):
@@ -78,22 +80,37 @@ class Tail:
         return self._special(curve, x) or Growth(applied(curve.kind, *map(self.span, parts)))
 
     def _special(self, curve: Curve, x: Growth) -> Growth | None:
-        """Where a special function vanishes or grows: by Stirling's formula, Mills' ratio and the like."""
-        reach, minus = self.span(x), self.product(_fixed(-1), x)
-        if curve.kind == "gamma" and reach.low >= 1:
+        """Where a special function vanishes or grows."""
+        reach = self.span(x)
+        if curve.kind == "gamma" and reach.low >= 1:  # Stirling's formula
             exponent = self.product(x, self.sum(self._log(x), _fixed(-1)))
             return self.product(Growth(Span.of(2.5, 2.73)), self._power(x, -_HALF), self._exp(exponent))
-        if curve.kind == "phi" and reach.high <= -1:
-            bell = self._exp(self.product(_fixed(-_HALF), self._power(minus, 2)))
-            return self.product(Growth(Span.of(0.19, 0.4)), bell, self._power(minus, -1))
-        if curve.kind in ("lower", "upper"):
+        if scaled := self.scaled(curve):
+            decay = (_fixed(-_HALF), self._power(x, 2)) if curve.kind == "phi" else (_fixed(-1), x)
+            return self.product(scaled, self._exp(self.product(*decay)))
+        if curve.kind == "lower" and x.factor.low >= 0 and reach.high <= 1:
             shape = self.constant(curve.parts[0])
-            rise = self._any_power(x, _fixed(shape)) if isinstance(shape, arb) else self._power(x, shape)
-            if curve.kind == "upper" and reach.low > 2 * abs(shape - 1):
-                return self.product(Growth(Span.of(0.5, 2)), rise, self._power(x, -1), self._exp(minus))
-            if curve.kind == "lower" and shape > 0 and x.factor.low >= 0 and reach.high <= 1:
-                return self.product(Growth((-reach | Span.of(0)).exp() * Span.of(1 / arb(shape))), rise)
+            factor = (-reach | Span.of(0)).exp() * Span.of(1 / arb(shape))
+            return self.product(Growth(factor), self._raised(x, shape)) if shape > 0 else None
         return None
+
+    def scaled(self, curve: Curve) -> Growth | None:
+        """Far out, Phi(x) exp(x^2/2) or uppergamma(s, x) exp(x): by Mills' ratio, and its like."""
+        x = self.of(curve.parts[-1])
+        reach, one = self.span(x), Span.of(1)
+        if curve.kind == "phi" and reach.high <= -1:
+            factor = ((one + reach.power(-2)).inverse() | one) * Span.of(-(2 * arb.pi()).rsqrt())
+            return self.product(Growth(factor), self._power(x, -1))
+        if curve.kind == "upper" and reach.low > 2 * abs(degree := self.constant(curve.parts[0]) - 1):
+            factor = (one + Span.of(-degree) * reach.inverse()).inverse() | one
+            return self.product(Growth(factor), self._raised(x, degree))
+        return None
+
+    def _raised(self, f: Growth, power: Number) -> Growth:
+        whole = balls.as_integer(power)
+        if whole is None and isinstance(power, arb):
+            return self._any_power(f, _fixed(power))
+        return self._power(f, power if whole is None else whole)
 
     def _monomial(self, p: Number, k: Number) -> Span:
         """Of x^p log(x)^k."""
@@ -141,6 +158,8 @@ class Tail:
         return Growth(reduce(join, (f.factor * self._monomial(f.p - p, f.k - k) for f in terms)), p, k)
 
     def _power(self, f: Growth, power: Number) -> Growth:
+        if power == 0:
+            return _fixed(1)
         exponent = f.exponent and self.product(f.exponent, _fixed(power))
         return Growth(f.factor.power(power), f.p * power, f.k * power, exponent)
 

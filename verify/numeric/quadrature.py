@@ -45,7 +45,7 @@ def integrate(evaluator: Evaluator, integral: nodes.Integral, point: Point) -> N
     """An enclosure of the integral. Call it under `ctx.workprec(evaluator.bits)`."""
     if depth(integral) > 2:
         raise Unsupported(f"cannot evaluate {plain(integral)}: integrals may be nested only two deep")
-    term, t = unrolled(evaluator, integral, point), integral.variable
+    term, t = unrolled(evaluator, integral.term, integral.variable, point), integral.variable
     low, high = ((end, evaluator.sharpest(end, point)) for end in map(canonical, integral.args[2:]))
     if low[1] == high[1]:
         return 0

@@ -73,9 +73,8 @@ class Section:
         return Growth(Span.of(-4, 4) * Span.of(near * (-start * p).exp()), p)
 
 
-def unrolled(evaluator: Evaluator, binder: nodes.Binder, point: Point) -> Expr:
-    """The canonical term, with its short sums and products written out so that they are not opaque."""
-    variable = binder.variable
+def unrolled(evaluator: Evaluator, expr: Expr, variable: Symbol, point: Point) -> Expr:
+    """The canonical form, with its short sums and products written out so that they are not opaque."""
 
     def rule(node: Expr) -> Expr | None:
         if not isinstance(node, nodes.Binder | nodes.Expect):
@@ -90,4 +89,4 @@ def unrolled(evaluator: Evaluator, binder: nodes.Binder, point: Point) -> Expr:
         terms = (rewrite(substitute(node.term, {node.variable: i}), rule) for i in range(first, last + 1))
         return (Add if isinstance(node, nodes.Sum) else Mul)(*terms)
 
-    return rewrite(canonical(binder.term), rule)
+    return rewrite(canonical(expr), rule)

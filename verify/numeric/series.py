@@ -30,7 +30,8 @@ _GREGORY_FROM = 1 << 11
 
 def infinite(evaluator: Evaluator, series: nodes.Binder, first: int, point: Point) -> Number:
     """The sum or product from `first` on. Call it under `ctx.workprec(evaluator.bits)`."""
-    term, n, adds = unrolled(evaluator, series, point), series.variable, isinstance(series, nodes.Sum)
+    n, adds = series.variable, isinstance(series, nodes.Sum)
+    term = unrolled(evaluator, series.term, n, point)
     f = Section(evaluator, term, n, point)
     excess = f if adds else Section(evaluator, term - 1, n, point)
     epsilon = arb(2) ** -goal_of(evaluator)
