@@ -189,6 +189,8 @@ a^‸23 ¦ first digit
 a^2‸^3 ¦ double script
 X_n^{‸(2)} ¦ part of a name
 X_{‸nk} ¦ two indices
+X_‸e ¦ part of a name
+C‸1 + a ¦ underscore
 X_‸c ¦ not an integer
 c ‸{a + b} ¦ braces
 c - ‸{a + b} ¦ braces

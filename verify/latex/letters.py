@@ -153,6 +153,8 @@ def _index(reader: Reader, part: Part) -> Expr:
         if term.kind == "term" and term.children[0].kind == "NAME" and term.children[1].is_lone:
             raise reader.error(term, "this may be two indices, or a name that is not declared", _DECLARE)
     value = reader.expression(part)
+    if value in (sp.E, sp.pi):
+        raise reader.error(part, "this subscript seems to be part of a name that is not declared", _DECLARE)
     real = {symbol.name for symbol in value.free_symbols - set(reader.bound.values())} & {*reader.names.reals}
     if real:
         fix = f"If it counts something, declare it with integer = true. {_DECLARE}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any
 
@@ -72,17 +72,19 @@ class Part:
             return sides[0], sides[1], None
         return (sides[1], sides[0], sides[2]) if signs == ["<=", "<="] else None
 
+    @cached_property
+    def label(self) -> str:
+        """As the script of a name, in the form of `derive.spelling.label`."""
+        text = label(self.text) + "".join(child.label for child in self.children)
+        if self.kind == "bracket":
+            text = {"(": f"{text})", "[": f"{text}]", "|": f"{text}|", "{": f"<{text}>"}.get(self.text, text)
+        elif self.kind in ("fraction", "root", "cases"):
+            text = f"{self.kind}({text})"
+        return text + "".join(sign + s.label for sign, s in (("_", self.sub), ("^", self.sup)) if s)
+
 
 def label_of(script: Part | None) -> str:
-    """A script as the label of a name, in the form of `derive.spelling.label`."""
-    if script is None:
-        return ""
-    text = label(script.text) + "".join(map(label_of, script.children))
-    if script.kind == "bracket":
-        text = {"(": f"{text})", "[": f"{text}]", "|": f"{text}|", "{": f"<{text}>"}.get(script.text, text)
-    elif script.kind in ("fraction", "root", "cases"):
-        text = f"{script.kind}({text})"
-    return text + "".join(f"{sign}{label_of(s)}" for sign, s in (("_", script.sub), ("^", script.sup)) if s)
+    return script.label if script else ""
 
 
 class _Misplaced(Exception):

@@ -182,6 +182,8 @@ class Reader:
         numeric = part.kind == "fraction" and all(child.kind == "NUMBER" for child in part.children)
         if before.kind == "NUMBER" and before.is_plain and (part.kind == "NUMBER" or numeric):
             raise self.error(part, "two numbers side by side may be one number", fix)
+        if before.is_lone and before.kind == "NAME" and part.is_lone and part.kind == "NUMBER":
+            raise self.error(part, "this may be a subscript that has lost its underscore", fix)
         if part.is_bracket("(") and part.is_plain and part.inside.is_lone and part.inside.kind == "NUMBER":
             rest = self.text[part.position :]
             if self.text[part.position - 1].isspace() and re.fullmatch(r"\([0-9.]+\)[\s.,$]*", rest):
