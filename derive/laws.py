@@ -116,7 +116,7 @@ class Law:
         return substitute(-differentiate(self._survival(AGE), AGE), {AGE: t})
 
 
-def _incomplete(s: Expr, x: Expr, upper: bool) -> Expr:
+def incomplete_gamma(s: Expr, x: Expr, upper: bool) -> Expr:
     """An incomplete gamma function, in elementary terms for the orders that means and variances need."""
     if s not in (1, 2, 3):
         return (UpperGamma if upper else LowerGamma)(s, x)
@@ -206,10 +206,10 @@ class Exponential(Law):
         return exp(-t / self._scale)
 
     def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
-        return power(self._scale, order) * _incomplete(order + 1, t / self._scale, upper)
+        return power(self._scale, order) * incomplete_gamma(order + 1, t / self._scale, upper)
 
     def _survival_integral(self, t: Expr, upper: bool) -> Expr:
-        return self._scale * _incomplete(sp.S.One, t / self._scale, upper)
+        return self._scale * incomplete_gamma(sp.S.One, t / self._scale, upper)
 
 
 class Weibull(Law):
@@ -228,11 +228,11 @@ class Weibull(Law):
 
     def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
         scale, shape = self["scale"], self["shape"]
-        return power(scale, order) * _incomplete(1 + order / shape, power(t / scale, shape), upper)
+        return power(scale, order) * incomplete_gamma(1 + order / shape, power(t / scale, shape), upper)
 
     def _survival_integral(self, t: Expr, upper: bool) -> Expr:
         scale, shape = self["scale"], self["shape"]
-        return scale / shape * _incomplete(1 / shape, power(t / scale, shape), upper)
+        return scale / shape * incomplete_gamma(1 / shape, power(t / scale, shape), upper)
 
 
 class GammaLaw(Law):
@@ -253,7 +253,7 @@ class GammaLaw(Law):
 
     def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
         scale, shape = self["scale"], self["shape"]
-        return power(scale, order) * _incomplete(shape + order, t / scale, upper) / Gamma(shape)
+        return power(scale, order) * incomplete_gamma(shape + order, t / scale, upper) / Gamma(shape)
 
 
 class Lognormal(Law):
@@ -326,44 +326,6 @@ class Survival(Law):
 
     def _survival(self, t: Expr) -> Expr:
         return substitute(self["function"], {AGE: t})
-
-
-class Arrival(Law):
-    """The time of the `count`-th failure of a minimally repaired unit, for a count from 1.
-
-    `hazard` is the unit's cumulative hazard H. Its number of failures by time t is Poisson with
-    mean H(t). No study names this law.
-    """
-
-    name = "arrival"
-    formulas_hold_at_zero = False
-
-    def _hazard(self, t: Expr) -> Expr:
-        return substitute(self["hazard"], {AGE: t})
-
-    def _survival(self, t: Expr) -> Expr:
-        return _incomplete(self["count"], self._hazard(t), True) / Gamma(self["count"])
-
-    def _distribution(self, t: Expr) -> Expr:
-        return _incomplete(self["count"], self._hazard(t), False) / Gamma(self["count"])
-
-
-class WeibullArrival(Arrival):
-    """The same for a Weibull life, given by `scale` and `shape`, where (time/scale)^shape has a gamma law."""
-
-    formulas_hold_at_zero = True
-
-    def _hazard(self, t: Expr) -> Expr:
-        return power(t / self["scale"], self["shape"])
-
-    def _moment(self, order: Expr) -> Expr:
-        return (
-            power(self["scale"], order) * Gamma(self["count"] + order / self["shape"]) / Gamma(self["count"])
-        )
-
-    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
-        part = _incomplete(self["count"] + order / self["shape"], self._hazard(t), upper)
-        return power(self["scale"], order) * part / Gamma(self["count"])
 
 
 LAWS: dict[str, type[Law]] = {

@@ -199,6 +199,10 @@ def test_needs_no_integral(text):
     assert not unfolded(text).has(Integral, Expect)
 
 
-def test_an_empty_sum_is_below_any_threshold():
+def test_an_empty_sum_is_exactly_zero():
+    assert float(number("P(sum(X[k], k, 1, n-1) = 0)", n=1)) == 1
+    assert float(number("P(sum(X[k], k, 1, n-1) = 0)", n=2)) == 0
     assert float(number("P(sum(Z[k], k, 1, n-1) <= T)", n=1)) == 1
     assert float(number("E(min(sum(Z[k], k, 1, n-1), T))", n=1)) == 0
+    first = float(number("E(Z[n]*indicator(sum(Z[k], k, 1, n) <= T))", n=1))
+    assert first == pytest.approx(1.2 - 4.2 * np.exp(-2.5), rel=1e-4)

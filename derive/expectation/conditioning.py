@@ -16,7 +16,7 @@ from derive.expectation.means import Mean
 from derive.expectation.pieces import against, crossing, integrate, pieces
 from derive.integrals import as_terms
 from derive.laws import Bernoulli, Constant, Exponential
-from derive.nodes import Binder, Draw, Expect, Indicator, Product, Sum
+from derive.nodes import Binder, Draw, Expect, Indicator, Product, Sign, Sum
 from derive.plain import plain
 from derive.steps import Phrase, Step
 from derive.trees import is_random, substitute, walk
@@ -144,6 +144,9 @@ def by_parts(expr: Expr, facts: Facts, mean: Mean) -> Step:
             substitute(piece * below, {t: low}) if low != 0 else 0
         )
         value -= integrate(differentiate(piece, t) * below, t, low, high, facts)
+    if expr.has(Indicator, Sign) and (filled := facts.met(total.high, ">=", total.low)) != 1:
+        # An empty sum is exactly 0, where g may jump.
+        value = filled * value + facts.met(total.high, "<", total.low) * replaced(expr, {total: sp.S.Zero})
     return Step("by parts", Phrase("Integrating by parts against the distribution of {}", total), value)
 
 

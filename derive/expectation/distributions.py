@@ -4,10 +4,11 @@ import sympy as sp
 from sympy import Add, Expr
 
 from derive.errors import StudyError, Unsupported
+from derive.expectation.arrivals import Arrival, WeibullArrival
 from derive.expectation.dependence import all_independent, terms_independent
 from derive.expectation.facts import Facts, split
 from derive.expectation.linearity import is_fixed_sum
-from derive.laws import AGE, Arrival, Exponential, GammaLaw, General, Law, Weibull, WeibullArrival
+from derive.laws import AGE, Exponential, GammaLaw, General, Law, Weibull
 from derive.nodes import Draw, Expect, Indicator, Relation, Sum
 from derive.processes import MinimalRepair
 

@@ -59,6 +59,13 @@ def standard(expr: Expr, facts: Facts) -> Expr:
         if isinstance(node, Sum | Product):
             if node.low == node.high:
                 return standard(substitute(node.term, {node.variable: node.low}), here)
+            count = node.high - node.low + 1
+            if (
+                node.variable not in node.term.free_symbols
+                and here.integer(count)
+                and here.nonnegative(count)
+            ):
+                return standard(count * node.term if isinstance(node, Sum) else node.term**count, here)
             taken = {*node.free_symbols, *expr.free_symbols, *map(sp.Symbol, here.study.parameters)}
             node = renamed(node, fresh("k", *taken))
             return node.of(standard(node.term, here.inside(node))).folded()

@@ -12,7 +12,7 @@ from derive import layout
 from derive.errors import Unsupported
 from derive.expectation import conditioning
 from derive.expectation.dependence import all_independent, independent
-from derive.expectation.distributions import named_law, probability, whole
+from derive.expectation.distributions import named_law, probability, summands, whole
 from derive.expectation.facts import Facts, split
 from derive.expectation.means import Mean
 from derive.expectation.pieces import integrate
@@ -94,7 +94,7 @@ def _beats_exponential(first: Expr, second: Expr, facts: Facts, mean: Mean) -> t
     if not isinstance(law, Exponential) or not independent(first, second, facts):
         return None
     chance = _race(named_law(first, facts), law)
-    if chance is None and first.has(Sum) and facts.nonnegative(first):
+    if chance is None and first.has(Sum) and summands(first, facts):
         chance = mean(sp.exp(-first / law.mean), facts)
     return None if chance is None else (chance, law.mean)
 

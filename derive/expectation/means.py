@@ -7,11 +7,12 @@ import sympy as sp
 from sympy import Expr
 
 from derive.errors import StudyError, Unsupported, located
+from derive.expectation.arrivals import WeibullArrival
 from derive.expectation.distributions import arrival, whole
 from derive.expectation.facts import Facts
 from derive.indices import Ranges
 from derive.integrals import closed_form
-from derive.laws import Constant, Exponential, General, Law, Weibull, WeibullArrival
+from derive.laws import Constant, Exponential, General, Law, Weibull
 from derive.nodes import Draw, Expect, Gamma, Indicator, Integral, Relation, Sum
 from derive.plain import plain
 from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, law_of, unscaled

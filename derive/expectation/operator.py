@@ -136,10 +136,14 @@ class Expectation:
                 self._record(step)
             return value
         if (expr, facts) not in self._values:
-            first = next(filter(None, (rule(expr, facts, self._mean) for rule in LEAF_RULES)), None)
-            if first is None:
-                raise Unsupported(f"no rule gives {plain(Expect(expr))}")
-            self._values[expr, facts] = first
+            outermost = not self._silent
+            try:
+                attempts = (rule(expr, facts, self._mean) for rule in LEAF_RULES)
+                self._values[expr, facts] = next(filter(None, attempts))  # the last rule answers or refuses
+            except Unsupported as error:
+                if outermost and (leaf := plain(Expect(expr))) not in error.problem:
+                    error.problem = f"on the way to {leaf}, {error.problem}"
+                raise
         step = self._values[expr, facts]
         if step.result != Expect(expr):
             shown = Step(step.rule, step.reason, Relation(Expect(expr), "=", step.result))

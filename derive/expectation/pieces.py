@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
+from derive.expectation.events import complement
 from derive.expectation.facts import Facts, replaced
 from derive.integrals import as_terms, closed_form
 from derive.laws import Law
 from derive.nodes import Abs, Binder, Expect, Indicator, Integral, Max, Min, Pos, Sign
+from derive.trees import walk
 
 Piece = tuple[Expr, Expr, Expr]
 """A function, and the ends of the interval on which it holds."""
@@ -41,8 +43,8 @@ def _branches(node: Expr) -> Iterator[tuple[Expr, Expr, Expr]]:
 
 
 def _inside_out(expr: Expr, x: Symbol) -> Iterator[Expr]:
-    if isinstance(expr, Expr) and x in expr.free_symbols and not isinstance(expr, Binder | Expect):
-        for arg in expr.args:
+    if isinstance(expr, Expr) and x in expr.free_symbols and not isinstance(expr, Expect):
+        for arg in expr.args[2:] if isinstance(expr, Binder) else expr.args:
             yield from _inside_out(arg, x)
         yield expr
 
@@ -66,6 +68,15 @@ def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> list[P
 
 def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
     """The integral for low <= high, in closed form where the table has one."""
+    for gate in (node for node in walk(expr) if isinstance(node, Indicator) and x not in node.free_symbols):
+        other = complement(gate)
+        cases = {
+            g: replaced(expr, {gate: sp.Integer(g == gate), other: sp.Integer(g == other)})
+            for g in (gate, other)
+        }
+        if expr.has(other) and cases[gate] != expr:
+            # Each case, such as an empty sum, gets its own integral: its formula may hold only there.
+            return Add(*(g * integrate(case, x, low, high, facts) for g, case in cases.items()))
     total = sp.S.Zero
     for term, start, end in pieces(expr, x, low, high, facts):
         constant = Mul(*(factor for factor in Mul.make_args(term) if x not in factor.free_symbols))

@@ -1,0 +1,45 @@
+"""The laws of the failure times of a minimally repaired unit."""
+
+from sympy import Expr
+
+from derive.laws import AGE, Law, incomplete_gamma
+from derive.nodes import Gamma
+from derive.trees import power, substitute
+
+
+class Arrival(Law):
+    """The time of the `count`-th failure of a minimally repaired unit, for a count from 1.
+
+    `hazard` is the unit's cumulative hazard H. Its number of failures by time t is Poisson with
+    mean H(t). No study names this law.
+    """
+
+    name = "arrival"
+    formulas_hold_at_zero = False
+
+    def _hazard(self, t: Expr) -> Expr:
+        return substitute(self["hazard"], {AGE: t})
+
+    def _survival(self, t: Expr) -> Expr:
+        return incomplete_gamma(self["count"], self._hazard(t), True) / Gamma(self["count"])
+
+    def _distribution(self, t: Expr) -> Expr:
+        return incomplete_gamma(self["count"], self._hazard(t), False) / Gamma(self["count"])
+
+
+class WeibullArrival(Arrival):
+    """The same for a Weibull life, given by `scale` and `shape`, where (time/scale)^shape has a gamma law."""
+
+    formulas_hold_at_zero = True
+
+    def _hazard(self, t: Expr) -> Expr:
+        return power(t / self["scale"], self["shape"])
+
+    def _moment(self, order: Expr) -> Expr:
+        return (
+            power(self["scale"], order) * Gamma(self["count"] + order / self["shape"]) / Gamma(self["count"])
+        )
+
+    def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
+        part = incomplete_gamma(self["count"] + order / self["shape"], self._hazard(t), upper)
+        return power(self["scale"], order) * part / Gamma(self["count"])
