@@ -4,6 +4,8 @@ from derive.errors import TooLarge
 
 FILE_BYTES = 5_000_000
 FORMULA_CHARACTERS = 50_000
+PASTED = 100_000
+"""Characters or comments in one text that are respelt before it is read."""
 NESTING = 60
 NAMES = 1_000
 """Parameters, variables and definitions in one study."""
@@ -11,6 +13,7 @@ NUMBER_DIGITS = 1_000
 """Of a number as typed, and the size of its decimal exponent."""
 DIGITS = 10_000
 ROWS = 1_000_000
+COLUMNS = 500
 TERMS = 2_000_000
 """Of one finite sum or product."""
 EXACT_BITS = 100_000

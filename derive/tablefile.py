@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,6 +76,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
     number = 1
     try:
         for cells in reader:
+            limits.within(len(cells), limits.COLUMNS, "columns")
             row = _Row(number, [unadorned(cell) for cell in cells])
             if reader.line_num > number and re.search(r"\n\W*[0-9]", "".join(cells)):
                 raise row.error("a quote is not closed, and takes in the rows below")
@@ -139,8 +140,7 @@ def _layout(rows: list[_Row]) -> tuple[_Row | None, list[list[_Row]]]:
 
 def _columns(header: _Row | None, rows: list[_Row], column: str | int) -> list[tuple[int, int]]:
     """Each column of figures, as the positions of its keys and of itself."""
-    width = max(len(row.cells) for row in rows)
-    used = [i for i in range(width) if any(row[i] not in _NO_FIGURE for row in rows)]
+    used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell not in _NO_FIGURE})
     if header:
         keys = [i for i in used if _stem(header[i]).lower() in _KEYS]
         if len({_stem(header[i]) for i in keys}) > 1:
@@ -160,6 +160,8 @@ def _columns(header: _Row | None, rows: list[_Row], column: str | int) -> list[t
             "semicolons or tabs.",
         )
     owners = {i: max((key for key in keys if key < i), default=keys[0]) for i in used if i not in keys}
+    if len(keys) > 1 and keys[0] != used[0] and keys[-1] == used[-1]:
+        owners = {i: min(key for key in keys if key > i) for i in owners}
     return [(key, i) for i, key in owners.items() if any(re.search("[0-9]", row[i]) for row in rows)]
 
 
@@ -178,14 +180,17 @@ def _chosen(
     headings = {i: header[i] if header else "" for _, i in pairs}
     if not column and len(set(map(_name, headings.values()))) <= 1:
         return pairs
-    wanted = column or quantity
-    exact = [pair for pair in pairs if _name(headings[pair[1]]) == _name(wanted)]
+    wanted = _name(column or quantity)
     # C goes with C(N), but C(N+1) is another quantity.
-    short = re.sub(r"\([NT]\)$", "", _name(wanted))
-    close = [pair for pair in pairs if short in (_name(headings[pair[1]]), _stem(headings[pair[1]]))]
-    close = close if column else [pair for pair in close if _name(headings[pair[1]]) == short]
-    if wanted and len({_name(headings[i]) for _, i in exact or close}) == 1:
-        return exact or close
+    short = re.sub(r"\([NT]\)$", "", wanted)
+    likenesses: list[Callable[[str], bool]] = [
+        lambda name: name == wanted,
+        lambda name: name == short or (bool(column) and _stem(name) == wanted),
+        lambda name: name.lower() in (wanted.lower(), short.lower()),
+    ]
+    for is_like in likenesses if wanted else ():
+        if len(like := set(filter(is_like, map(_name, headings.values())))) == 1:
+            return [(key, i) for key, i in pairs if _name(headings[i]) in like]
     if column:
         fix = nearest(column, filter(None, headings.values())) or "Give its position, as in column = 2."
         raise StudyError(f"no single column is headed '{column}'", fix=fix)

@@ -29,6 +29,10 @@ _DECLARED = re.compile(
     rb"\A[#%][^\r\n]{0,40}?coding *[:=] *([\w-]+)|^[ \t]*\\usepackage\[(\w+)\]\{inputenc\}", re.MULTILINE
 )
 _SAME_IN_ALL_CODE_PAGES = "‘’“”–—…\xa0·"
+# Western text has accents here and there. Whole words of them, or signs inside words, are another script.
+_OTHER_SCRIPT = re.compile(
+    rf"[^\0-\x7f{_SAME_IN_ALL_CODE_PAGES}×]{{4}}|[A-Za-z][£¥¹³¼¾¿Ÿ][a-zà-ÿ]|[ƒ‚ˆ‰‹].[ƒ‚ˆ‰‹]|[\x80-\xffŒ-™]\\[^\0-\x7f]"
+)
 
 
 def read_text(path: Path) -> str:
@@ -89,8 +93,7 @@ def _in_code_page(data: bytes) -> str:
         except (LookupError, UnicodeError):
             raise StudyError(f"the file is not in the encoding it names, {name}", fix=SAVE_AS_UTF8) from None
     text = data.decode("cp1252", "replace")
-    # Western text has accents here and there. Whole words of them, or signs inside words, are another script.
-    if UNREADABLE in text or re.search(r"[À-ÖØ-öø-ÿ]{4}|[A-Za-z][£¥¹³¼¾¿Ÿ][a-zà-ÿ]", text):
+    if UNREADABLE in text or _OTHER_SCRIPT.search(text):
         return re.sub(rf"[^\0-\x7f{_SAME_IN_ALL_CODE_PAGES}]", UNREADABLE, text)
     return text
 
@@ -118,6 +121,7 @@ def respelt(text: str, pattern: re.Pattern[str], spell: Callable[[re.Match[str]]
         new = spell(match)
         if new != match[0]:
             edits.append((*match.span(), len(new)))
+            limits.within(len(edits), limits.PASTED, "pasted characters or comments")
         return new
 
     return Respelt(pattern.sub(replace, text), tuple(edits))

@@ -11,8 +11,8 @@ from derive.text import SAVE_AS_UTF8, UNREADABLE, character_fix, plain_character
 
 _PART = re.compile(
     r"""(?P<comment>\#.*)
-    |(?P<basic>"{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+"{3,5}|"(?:[^"\\\n]|\\.)*+")
-    |(?P<literal>'{3}(?:[^']|'(?!''))*+'{3,5}|'[^'\n]*+')
+    |(?P<basic>"{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+(?:"{3,5}|\\?\Z)|"(?:[^"\\\n]|\\.)*+")
+    |(?P<literal>'{3}(?:[^']|'(?!''))*+(?:'{3,5}|\Z)|'[^'\n]*+')
     |(?P<curly>[“”„"][^“”"\n]*+[“”"]|[‘’‚'][^‘’'\n]*+[‘’'])
     |(?P<unclosed>[“”„"‘’‚'].*)
     |(?P<bare>[^\#“”„"‘’‚'\n]+)""",
@@ -27,6 +27,7 @@ _ESCAPE = re.compile(
     re.VERBOSE,
 )
 _FIXES = {
+    r"^```": "Remove the lines of backticks around the study.",
     r"=\s*[-+]?[0-9]+,[0-9]": "Write a decimal with a point: 0.85.",
     r"=\s*[-+]?(\.[0-9]|[0-9]+\.(?![0-9]))": "A decimal needs a digit on each side of its point: 0.85.",
     r"^\s*\w+\(.*\)\s*=": 'Put a name with arguments in quotes: "A(N)" = ...',

@@ -36,6 +36,7 @@ def read(tmp_path):
         "| N | C |\n|--|--:|\n| 1 | 17.850 |\n| **2** | **-1.23824** |\n| 3 | 1200.5 |\n| 4 | — |",
         "N & C \\\\ \\hline\n1 & 17.850 \\\\\n2 & $-1.23824$ \\\\\n3 & \\textbf{1200.5} \\\\\n\\hline",
         ",N,C,note\n0,1,17.850,\n1,2,-1.23824,least\n# 2,3,4\n2,3,1200.5,",
+        "C,N,C,N\n17.850,1,1200.5,3\n-1.23824,2",
         "C,N\n17.850,1\n-1.23824,2\n1200.5,3",
     ],
 )
@@ -53,14 +54,14 @@ def test_figures_keep_their_digits(read):
 def test_choosing_a_column(read):
     text = "N,C(N),B,N,C(N),B\n1,5.0,0.1,2,6.0,0.2\n"
     costs, criteria = [("1", "5.0"), ("2", "6.0")], [("1", "0.1"), ("2", "0.2")]
-    assert read(text, "C") == read(text, "", "C(N)") == costs
+    assert read(text, "C") == read(text.lower(), "", "C(N)") == read(text, "", "C(N)") == costs
     assert read(text, "B(N)", "C(N)") == read(text, "", "B(N)") == criteria
     assert read(text, 6) == criteria[1:]
     assert read("1,5.0,0.1", 3) == criteria[:1]
     assert read("N;-0,85;-0,95\n1;5,0;0,1", "-0,95") == criteria[:1]
     for column, quantity, message in [
         ("", "C(N+1)", r"several columns of figures: C\(N\), B"),
-        ("c(N)", "", r"Did you mean 'C\(N\)'"),
+        ("CC(N)", "", r"Did you mean 'C\(N\)'"),
         (4, "", "column 4 holds no figures"),
     ]:
         with pytest.raises(StudyError, match=message):

@@ -28,6 +28,8 @@ def test_encodings_and_newlines(read, encoding, newline):
 def test_an_unnamed_code_page_is_not_guessed(read):
     assert read("Замена – 5".encode("cp1251")) == UNREADABLE * 6 + " – 5"
     assert read("Politechnika Śląska".encode("cp1250")) == f"Politechnika {UNREADABLE}l{UNREADABLE}ska"
+    for text, encoding in [("교체 정책", "cp949"), ("テスト", "cp932"), ("更换策略", "gbk")]:
+        assert UNREADABLE in read(text.encode(encoding))
     assert read("λ ".encode() + "é".encode("cp1252")) == f"λ {UNREADABLE}"
 
 
