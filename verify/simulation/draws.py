@@ -21,7 +21,7 @@ from derive.errors import StudyError, TooLarge, Unsupported, located
 from derive.laws import AGE, INDEX, General, Law, Survival
 from derive.nodes import Indicator, Power
 from derive.plain import plain
-from derive.processes import DeltaShock, MinimalRepair, Process, Scaled, unscaled
+from derive.processes import DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
 from derive.study import Study
 from derive.trees import substitute
 from verify.simulation.copies import original
@@ -41,7 +41,8 @@ class Draws:
         self.notes: dict[str, None] = {}
         self.batch = self.size = 0
         self.draw = lru_cache(_CACHED_DRAWS)(self._draw)
-        self._sampler = lru_cache(256)(self._checked_sampler)
+        self._samplers = lru_cache(1024)(self._checked_sampler)
+        self._alike = {name for name, variable in study.variables.items() if is_single(variable.process)}
         self._repaired: dict[str, tuple[int, Array]] = {}
         self._scalings: dict[int, tuple[Process, Expr]] = {}
 
@@ -65,8 +66,8 @@ class Draws:
         with located(key=f"variables.{original(name)}"):
             core, factor = self._unscaled(self._process(name))
             if not isinstance(core, MinimalRepair):
-                return self._sampler(original(name), index).draw(self.stream(name, index), self.size)
-            life = self._sampler(original(name), index)
+                return self._sampler(name, index).draw(self.stream(name, index), self.size)
+            life = self._sampler(name, index)
             done, age = self._repaired.get(name, (index, np.empty(0)))
             if done >= index:
                 done, age = 0, np.zeros(self.size)
@@ -81,7 +82,7 @@ class Draws:
         with located(key=f"variables.{original(name)}"):
             if not isinstance(self._unscaled(self._process(name))[0], Law):
                 raise Unsupported("'failures' needs a life that is given by a law, rescaled or not")
-            life, rng = self._sampler(original(name), index), self.stream(name, index)
+            life, rng = self._sampler(name, index), self.stream(name, index)
             age, count = life.draw(rng, self.size), np.zeros(self.size)
             for _ in range(limits.EVENTS):
                 failed = (age <= time) & (age < np.inf)
@@ -93,8 +94,11 @@ class Draws:
                 f"a unit fails more than {limits.EVENTS:,} times in one cycle", fix="Try a smaller T or N."
             )
 
+    def _sampler(self, name: str, index: int) -> Sampler:
+        return self._samplers(original(name), 1 if original(name) in self._alike else index)
+
     def _checked_sampler(self, name: str, index: int) -> Sampler:
-        process, index = self._process(name), max(index, 1)
+        process = self._process(name)
         for condition in process.requires():
             if not self.evaluate(Indicator(condition), {INDEX.name: index}):
                 shown = plain(substitute(condition, {INDEX: sp.Symbol("n")}))

@@ -156,7 +156,7 @@ class Interpreter:
         empty: Values = 0.0 if adds else 1.0
         low, high = self._whole(expr.low, point), self._whole(expr.high, point)
         first, last = np.min(low), np.max(high)
-        if first > last:
+        if first > last or first == np.inf or last == -np.inf:
             return empty
         if last == np.inf and np.isfinite(first) and (stops := stopping_factors(expr, self.values)):
             last = first + limits.EVENTS
