@@ -115,6 +115,10 @@ def test_refuses_by_name(text, error, words):
         value(text)
 
 
+def test_an_event_has_one_form_however_it_is_written():
+    assert Expectation(STUDY).reduce(read("P(W <= a*W) - P(a*W >= W)")) == 0
+
+
 def test_a_range_admits_an_earlier_index():
     ranges = Ranges().within(sp.Symbol("n"), sp.Integer(2))
     assert Expectation(STUDY).reduce(read("E(2*X[n-1])"), ranges) == read("2*E(X[n-1])")

@@ -79,7 +79,11 @@ def _oriented(left: Expr, op: str, right: Expr, facts: Facts) -> Expr:
     constant, random = split(left - right, Add)
     if random == 0 or constant.is_infinite:
         return Indicator(Relation(constant, op, 0)).folded()
-    terms = sorted(Add.make_args(random), key=lambda t: (not t.has(Sum), split(t)[1].sort_key()))
+    # The order must not depend on the signs, or two ways to write the event would turn into each other.
+    terms = sorted(
+        Add.make_args(random),
+        key=lambda t: (not t.has(Sum), split(t)[1].sort_key(), t.as_coeff_Mul()[1].sort_key()),
+    )
     if layout.is_negative(terms[0]):
         terms, constant, op = [-term for term in terms], -constant, MIRRORED[op]
     if op not in ("<=", ">") and _has_no_atom(terms, constant, facts):
