@@ -17,6 +17,7 @@ from functools import lru_cache
 import sympy as sp
 from sympy import Add, Expr
 
+from derive import display
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, SIGNS, Facts
 from derive.calculus import differentiate
 from derive.domains import Value
@@ -26,6 +27,7 @@ from derive.nodes import Draw, Expect, Indicator, Max, Min, N, Pos, Relation, Su
 from derive.processes import is_single
 from derive.steps import Step
 from derive.study import Study
+from derive.tex import latex
 from derive.tidy import Combination, combination, combined, common_factors, compact, grouped, settled
 from derive.trees import rewrite, substitute
 
@@ -71,6 +73,12 @@ class Derivation:
     limit: Derivation | None = None
     """Of a policy (T, N): the policy N that it becomes as T grows."""
 
+    def _repr_latex_(self) -> str:
+        at = self.study.policy
+        shown = {f"K({at})": "cost", f"L({at})": "length", f"C({at})": "rate", f"B({at})": "criterion"}
+        forms = ((name, getattr(self.explicit, key)) for name, key in shown.items())
+        return display.equations((name, latex(expr, self.study)) for name, expr in forms if expr is not None)
+
     def with_values(self, values: Mapping[str, Value]) -> Derivation:
         """The same formulas, for the study at other values."""
         limit = self.limit and self.limit.with_values(values)
@@ -85,7 +93,7 @@ def derive_study(study: Study) -> Derivation:
         with located(file=study.file, key=f"cycle.{key}"):
             reduced = operator.reduce(Expect(getattr(study, key)))
             unfolded[key] = operator.unfold(reduced)
-            parts[key] = combination(_with_constant_means(reduced, study), study.decisions, facts)
+            parts[key] = combination(with_constant_means(reduced, study), study.decisions, facts)
     steps = tuple(operator.steps)
 
     def explicit(expr: Expr) -> Expr:
@@ -109,7 +117,9 @@ def derive_study(study: Study) -> Derivation:
             rise = compact(forms.rise, facts)
             forms = replace(forms, rise=rise, growth=_growth(forms, rise, explicit(fixed), facts))
     else:
-        forms = _by_derivatives(_mapped(means, explicit), explicit(combined(varying)), reward, explicit(fixed), facts)
+        forms = _by_derivatives(
+            _mapped(means, explicit), explicit(combined(varying)), reward, explicit(fixed), facts
+        )
     return Derivation(study, steps, means, forms, reward, explicit(fixed))
 
 
@@ -118,7 +128,7 @@ def _mapped(forms: Forms, function: Callable[[Expr], Expr]) -> Forms:
     return replace(forms, **{name: function(expr) for name, expr in present.items() if expr is not None})
 
 
-def _with_constant_means(expr: Expr, study: Study) -> Expr:
+def with_constant_means(expr: Expr, study: Study) -> Expr:
     """E(Z) as tau, and the means of two variables with one process under one name."""
 
     def rule(node: Expr) -> Expr | None:
@@ -157,7 +167,9 @@ def _split(
             if facts.sign(known if certain else substitute(known, example)) == POSITIVE:
                 return reward, fixed, {shape: c for shape, c in total.items() if shape != 1}
     for reward, total in candidates:
-        if facts.sign(fixed := total.get(one, sp.S.Zero)) == NONNEGATIVE and not fixed.free_symbols <= set(example):
+        if facts.sign(fixed := total.get(one, sp.S.Zero)) == NONNEGATIVE and not fixed.free_symbols <= set(
+            example
+        ):
             return reward, fixed, {shape: c for shape, c in total.items() if shape != 1}
     return sp.S.Zero, one, {**cost, one: cost.get(one, 0) - one}
 
@@ -168,7 +180,10 @@ def _next(expr: Expr, facts: Facts) -> Expr:
 
 def _step(shape: Expr, facts: Facts) -> Expr:
     """shape(N + 1) - shape(N)."""
-    if isinstance(shape, Sum) and N not in (shape.term.free_symbols - {shape.variable}) | shape.low.free_symbols:
+    if (
+        isinstance(shape, Sum)
+        and N not in (shape.term.free_symbols - {shape.variable}) | shape.low.free_symbols
+    ):
         more = substitute(shape.high, {N: N + 1}) - shape.high
         if more.is_Integer and 0 < more <= 8:
             indices = [shape.high + k for k in range(1, more + 1)]

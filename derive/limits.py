@@ -20,6 +20,8 @@ EXACT_BITS = 100_000
 """A power with more bits than this is enclosed instead of being multiplied out."""
 EXPONENT_BITS = 20_000
 """x^y is evaluated while y is below 2 to this power."""
+SECONDS = 30.0
+"""For one claim, unless the caller says otherwise."""
 CYCLES = 10_000_000_000
 SHOCKS = 100_000
 """In one simulated delta-shock life, on average."""

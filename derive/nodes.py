@@ -47,6 +47,22 @@ class Node(Expr):
     def __init__(self, *args: Expr | str | int) -> None:
         pass
 
+    def _sympystr(self, printer: object) -> str:
+        from derive.plain import plain  # which imports this module
+
+        return plain(self)
+
+    def _latex(self, printer: object) -> str:
+        from derive.tex import latex
+
+        return str(latex(self))
+
+    def _pretty(self, printer: Any) -> Any:
+        return printer.emptyPrinter(self)
+
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"{type(self).__name__}({', '.join(map(printer.doprint, self.args))})"
+
     def folded(self) -> Expr:
         """A simpler equal expression, where one is obvious from the canonical arguments."""
         return self

@@ -10,8 +10,8 @@ from derive.algebra.facts import NONNEGATIVE, SIGNS, Facts, linear
 from derive.algebra.ring import Mode, Ring, rational
 from derive.algebra.signals import TooHard
 from derive.layout import is_negative, terms
-from derive.nodes import Binder, Indicator, N, Pos, Product, Relation, Sum, links_of
-from derive.trees import power, rewrite, substitute, walk
+from derive.nodes import Binder, Indicator, Integral, N, Pos, Product, Relation, Sum, links_of
+from derive.trees import fresh, power, rewrite, substitute, walk
 
 Combination = dict[Expr, Expr]
 """Shapes, which depend on the policy, with their coefficients, which do not. The constant's shape is 1."""
@@ -76,7 +76,11 @@ def _by_linearity(total: Sum, facts: Facts) -> list[Expr]:
     constant, shape = _apart(total.term, {total.variable})
     if shape.is_Add:
         return [constant * total.of(term) for term in shape.args]
-    return [Mul(constant, _count(total, facts) if shape == 1 else total.of(shape), evaluate=False)] if constant != 1 or shape == 1 else [total]
+    return (
+        [Mul(constant, _count(total, facts) if shape == 1 else total.of(shape), evaluate=False)]
+        if constant != 1 or shape == 1
+        else [total]
+    )
 
 
 def settled(expr: Expr, facts: Facts) -> Expr:
@@ -89,7 +93,9 @@ def settled(expr: Expr, facts: Facts) -> Expr:
             if signs and (signs <= SIGNS[op] or not signs & SIGNS[op]):
                 return sp.Integer(signs <= SIGNS[op])
             if line := signs and linear(left - right):
-                return Indicator(Relation(line[0], op, line[2])) if line[1] > 0 and line[2].is_Integer else None
+                return (
+                    Indicator(Relation(line[0], op, line[2])) if line[1] > 0 and line[2].is_Integer else None
+                )
         if isinstance(node, Product) and node.variable not in node.term.free_symbols:
             return power(settled(node.term, facts), _count(node, facts))
         if isinstance(node, Sum) and node.term.has(Indicator):
@@ -180,5 +186,17 @@ def merged_powers(expr: Expr) -> Expr:
             base = merged_powers(base)
             exponents[base] = exponents.get(base, 0) + exponent
         return Mul(*(power(base, merged_powers(exponent)) for base, exponent in exponents.items()))
+
+    return rewrite(expr, rule)
+
+
+def displayed(expr: Expr) -> Expr:
+    """With ordinary letters for the private names that the normal form gives to bound variables."""
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, Binder) or not node.variable.name.startswith("_"):
+            return None
+        variable = fresh("t" if isinstance(node, Integral) else "n", node)
+        return node.func(displayed(merged_powers(_at(node, variable))), variable, *node.args[2:])
 
     return rewrite(expr, rule)

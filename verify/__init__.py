@@ -1,1 +1,8 @@
 """Proofs, certified numbers, optima, simulation and audits."""
+
+from verify.api import audit, monotonicity, simulate, solve, sweep, table
+from verify.auditing.findings import Audit
+from verify.library import load
+from verify.optimum.solution import Solution
+
+__all__ = ["Audit", "Solution", "audit", "load", "monotonicity", "simulate", "solve", "sweep", "table"]

@@ -65,7 +65,9 @@ def check_model(derivation: Derivation) -> None:
         name, requirement = broken
         with located(file=study.file, key=f"variables.{name}"):
             if len(requirement.sides) > len(_AGES):
-                raise StudyError("this is no survival function: it must fall from at most 1 and stay at or above 0")
+                raise StudyError(
+                    "this is no survival function: it must fall from at most 1 and stay at or above 0"
+                )
             raise StudyError(f"the law needs {plain(requirement)}, which the values do not meet")
     stand_ins = {Symbol(name): simple_values(p.domain)[0] for name, p in study.parameters.items()}
     calculator = Calculator(study, stand_ins | dict(values))
@@ -76,7 +78,11 @@ def check_model(derivation: Derivation) -> None:
     counts = [1, 2] if evident or slow else [1, 2, 3, 5, 10, 20]
     ages = [sp.S.One] if evident or slow else _AGES[::3]
     for point in (
-        {name: value for name, value in (("N", n), ("T", balls.from_sympy(t))) if Symbol(name) in study.decisions}
+        {
+            name: value
+            for name, value in (("N", n), ("T", balls.from_sympy(t)))
+            if Symbol(name) in study.decisions
+        }
         for n in (counts if N in study.decisions else [1])
         for t in (ages if T in study.decisions else ages[:1])
     ):
@@ -86,7 +92,11 @@ def check_model(derivation: Derivation) -> None:
                 try:
                     sign = calculator.sign(getattr(forms, key), extra_bits=0, **point)
                 except Undefined as error:
-                    raise StudyError(f"the mean is infinite or undefined at {place} ({error.problem})") from None
+                    raise StudyError(
+                        f"the mean is infinite or undefined at {place} ({error.problem})"
+                    ) from None
                 if key == "length" and sign in (0, -1):
                     word = "zero" if sign == 0 else "negative"
-                    raise StudyError(f"the expected length is {word} at {place}", fix="A cycle must take time.")
+                    raise StudyError(
+                        f"the expected length is {word} at {place}", fix="A cycle must take time."
+                    )

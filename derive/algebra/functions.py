@@ -36,7 +36,9 @@ def normal_function(ring: Ring, expr: Expr) -> Ratio:
             return ring.normal(Pos(first) + Pos(-first))
         case nodes.Max() | nodes.Min():
             rest = expr.func(*expr.args[1:]).folded()
-            return ring.normal(rest + Pos(first - rest) if isinstance(expr, nodes.Max) else rest - Pos(rest - first))
+            return ring.normal(
+                rest + Pos(first - rest) if isinstance(expr, nodes.Max) else rest - Pos(rest - first)
+            )
         case Gamma():
             return _gamma(ring, first)
         case nodes.UpperGamma() if ring.mode.identities and ring.sign(first) == POSITIVE:

@@ -112,7 +112,9 @@ def _power_of(ring: Ring, base: Expr, exponent: Ratio) -> Ratio:
 def _unit(ring: Ring, base: Expr, monomial: Expr, multiple: Any) -> Any:
     """The c for which base^(c*monomial) is the atom: a divisor of all multiples met, while degrees stay low."""
     root = monomial == 1 and base != sp.E
-    unit, largest = ring.units.setdefault((base, monomial), (fmpq(1, multiple.q) if root else multiple, multiple))
+    unit, largest = ring.units.setdefault(
+        (base, monomial), (fmpq(1, multiple.q) if root else multiple, multiple)
+    )
     finer, largest = unit.gcd(multiple), max(largest, multiple)
     if not root and largest / finer > (2000 if ring.mode.identities else 8):
         return multiple

@@ -150,7 +150,11 @@ class Ring:
                 root, radicand = self.whole(self.context.gen(index)), self.normal(base)
                 terms = enumerate(coefficients(value.top, root.top))
                 value = reduce(
-                    add, (self.whole(c) * radicand ** (k // exponent.q) * root ** (k % exponent.q) for k, c in terms)
+                    add,
+                    (
+                        self.whole(c) * radicand ** (k // exponent.q) * root ** (k % exponent.q)
+                        for k, c in terms
+                    ),
                 )
         return value.is_zero
 

@@ -43,7 +43,9 @@ def normal_binder(ring: Ring, binder: Binder) -> Ratio:
     binder = binder.func(term, variable, low, high)
     try:
         if binder not in ring.parts:
-            ring.parts[binder] = _parts(ring.within(facts, splits=ring.mode.splits and low.is_Integer), binder)
+            ring.parts[binder] = _parts(
+                ring.within(facts, splits=ring.mode.splits and low.is_Integer), binder
+            )
     except Split as split:
         if split.symbol != variable:
             raise

@@ -30,7 +30,6 @@ from verify.optimum.solution import INFINITE, Solution
 from verify.proof.monotone import proof_for_all_values, prove_trend
 from verify.proof.prover import Prover
 from verify.proof.signs import SignProver, unfolded
-from verify.validity import check_model, require_values
 
 _NEARBY = 256
 _FARTHEST = 2**19
@@ -43,19 +42,18 @@ class _Unsettled(Exception):
 
 
 def solve_policy_n(derivation: Derivation, digits: int) -> Solution:
-    study = derivation.study
-    require_values(study, derivation.explicit.rate)
-    check_model(derivation)
-    with located(file=study.file):
-        search = _Search(derivation, digits)
-        for argument in (search.by_trend, search.by_tail_bound):
-            try:
-                if solution := argument():
-                    rigorous = not search.numbers.estimated
-                    return solution if rigorous else replace(solution, certified=False, searched=search.searched)
-            except (_Unsettled, TooLarge):
-                continue
-        return search.by_looking()
+    search = _Search(derivation, digits)
+    arguments = [search.by_trend, search.by_tail_bound]
+    if search.slow and proof_for_all_values(derivation) is None:
+        arguments.reverse()  # the bound needs fewer integrals than finding where m becomes monotone
+    for argument in arguments:
+        try:
+            if solution := argument():
+                rigorous = not search.numbers.estimated
+                return solution if rigorous else replace(solution, certified=False, searched=search.searched)
+        except (_Unsettled, TooLarge):
+            continue
+    return search.by_looking()
 
 
 def figure(real: Real) -> Expr:
@@ -110,7 +108,9 @@ class _Search:
         for n in candidates:
             if self._sign(self.forms.length, n) <= 0:
                 with located(key="cycle.length"):
-                    raise StudyError(f"the expected length is not positive at N = {n}", fix="A cycle must take time.")
+                    raise StudyError(
+                        f"the expected length is not positive at N = {n}", fix="A cycle must take time."
+                    )
             sign = self._sign(self.rate - self._rate_at(best[0]), n) if best else -1
             best = [n] if sign < 0 else [*best, n] if sign == 0 else best
         return best
@@ -118,7 +118,14 @@ class _Search:
     def _finite(self, best: list[int], steps: list[Step], *, certified: bool = True) -> Solution:
         rate = self.numbers.real(self.rate, N=best[0])
         searched = "" if certified else self.searched
-        return Solution(N=best[0], cost_rate=rate, ties=tuple(best[1:]), certified=certified, searched=searched, steps=tuple(steps))
+        return Solution(
+            N=best[0],
+            cost_rate=rate,
+            ties=tuple(best[1:]),
+            certified=certified,
+            searched=searched,
+            steps=tuple(steps),
+        )
 
     def _infinite(self, limit: Horizon | None, steps: list[Step], *, certified: bool = True) -> Solution:
         rate = None
@@ -126,7 +133,9 @@ class _Search:
             rate = Real("-inf", 0) if limit.limit.is_infinite else self.numbers.real(limit.limit)
             steps.append(self._limit_step("The cost rate falls towards its limit", "C", limit))
         searched = "" if certified else self.searched
-        return Solution(N=INFINITE, cost_rate=rate, certified=certified, searched=searched, steps=tuple(steps))
+        return Solution(
+            N=INFINITE, cost_rate=rate, certified=certified, searched=searched, steps=tuple(steps)
+        )
 
     def _limit_step(self, words: str, name: str, limit: Horizon) -> Step:
         sides = [Limit(Call(name, N), N, sp.oo), "=", limit.limit]
@@ -150,7 +159,10 @@ class _Search:
                 start = n
             last = sign or last
         for begin in (start, start + 2, 2 * start + 8):
-            if prove_trend(self.derivation, self._from(begin), NONNEGATIVE if last >= 0 else NONPOSITIVE) is not None:
+            if (
+                prove_trend(self.derivation, self._from(begin), NONNEGATIVE if last >= 0 else NONPOSITIVE)
+                is not None
+            ):
                 return _Trend(last >= 0, begin)
         return None
 
@@ -162,17 +174,38 @@ class _Search:
         span = Phrase(" for {}", Relation(N, ">=", trend.start)) if trend.start > 1 else ""
         direction = "decreases" if trend.rising else "increases"
         turn = "falling to rising" if trend.rising else "rising to falling"
-        reason = Phrase("At these values {} never {}{}, so {} can turn only once{}, from {}", subject, direction, span, Call("C", N), " there" if span else "", turn)
+        reason = Phrase(
+            "At these values {} never {}{}, so {} can turn only once{}, from {}",
+            subject,
+            direction,
+            span,
+            Call("C", N),
+            " there" if span else "",
+            turn,
+        )
         steps = [Step("monotone", reason)]
         turning = self._turning_point(trend.start, steps) if trend.rising else trend.start
         tail = [] if turning is None else [turning]
         while tail and len(tail) <= _TIES and self._sign(self.difference, tail[-1]) == 0:
             tail.append(tail[-1] + 1)
         if len(tail) > _TIES:
-            steps.append(Step("ties", Phrase("The cost rate stays level from {}; only the first ties are listed", Relation(N, "=", tail[0]))))
+            steps.append(
+                Step(
+                    "ties",
+                    Phrase(
+                        "The cost rate stays level from {}; only the first ties are listed",
+                        Relation(N, "=", tail[0]),
+                    ),
+                )
+            )
         best = self._best([*range(1, trend.start), *tail])
         if trend.start > 1:
-            steps.append(Step("comparison", Phrase("The cost rates for {} are compared directly", Relation(N, "<", trend.start))))
+            steps.append(
+                Step(
+                    "comparison",
+                    Phrase("The cost rates for {} are compared directly", Relation(N, "<", trend.start)),
+                )
+            )
         if turning is not None and trend.rising:
             return self._finite(best, steps)
         limit = horizon(self.derivation, rate_limit)
@@ -182,10 +215,14 @@ class _Search:
             return None
         if self._is_below(limit, best[0]):
             return self._infinite(limit, steps)
-        return self._finite(best, [*steps, self._limit_step("The limit of the cost rate is no lower", "C", limit)])
+        return self._finite(
+            best, [*steps, self._limit_step("The limit of the cost rate is no lower", "C", limit)]
+        )
 
     def _is_below(self, limit: Horizon, n: int) -> bool:
-        return bool(limit.limit == -sp.oo if limit.limit.is_infinite else self._sign(limit.limit - self.rate, n) < 0)
+        return bool(
+            limit.limit == -sp.oo if limit.limit.is_infinite else self._sign(limit.limit - self.rate, n) < 0
+        )
 
     def _turning_point(self, start: int, steps: list[Step]) -> int | None:
         """The first N from which C does not fall, or None if it is proved that there is none."""
@@ -193,21 +230,38 @@ class _Search:
         if found is None:
             limit = horizon(self.derivation, criterion_limit) if self.has_criterion else None
             if limit and self._stays_below_one(limit, start):
-                steps.append(self._limit_step("But the criterion stays below 1, because of its limit", "B", limit))
+                steps.append(
+                    self._limit_step("But the criterion stays below 1, because of its limit", "B", limit)
+                )
                 if limit.limit.free_symbols:
                     reason = Phrase("So no finite {} is optimal. In this case, one is exactly when", N)
-                    steps.append(Step("existence", reason, Relation(limit.limit, ">", 1) if self._strict(start) else Relation(limit.limit, ">=", 1)))
+                    steps.append(
+                        Step(
+                            "existence",
+                            reason,
+                            Relation(limit.limit, ">", 1)
+                            if self._strict(start)
+                            else Relation(limit.limit, ">=", 1),
+                        )
+                    )
                 return None
             closed = self._in_closed_form()
-            found = self._first_rise(start, _FARTHEST_IN_CLOSED_FORM if closed else 4 * _NEARBY if self.slow else _FARTHEST)
+            found = self._first_rise(
+                start, _FARTHEST_IN_CLOSED_FORM if closed else 4 * _NEARBY if self.slow else _FARTHEST
+            )
             if found is None:
                 raise _Unsettled
         if self.has_criterion and found < _FARTHEST:
             around = [n for n in (found - 1, found) if n >= start]
             values = {n: figure(self.brief.real(self.forms.criterion, N=n)) for n in around}
             ops = {n: "<=>"[self._sign(self.difference, n) + 1] for n in around}
-            shown = [Relation(Call("B", n), "=", *((values[n], ops[n]) if ops[n] != "=" else ()), 1) for n in around]
-            steps.append(Step("crossing", Phrase("It turns at {}, since {}", Relation(N, "=", found), listed(*shown))))
+            shown = [
+                Relation(Call("B", n), "=", *((values[n], ops[n]) if ops[n] != "=" else ()), 1)
+                for n in around
+            ]
+            steps.append(
+                Step("crossing", Phrase("It turns at {}, since {}", Relation(N, "=", found), listed(*shown)))
+            )
         else:
             steps.append(Step("crossing", Phrase("It stops falling at {}", Relation(N, "=", found))))
         return found
@@ -253,7 +307,11 @@ class _Search:
                 continue
             # A short number a little above the least cost rate.
             for digits in (3, 6, 12, 30):
-                text = Calculator(self.numbers.study, self.numbers.values, digits).real(self.rate, N=best[0]).text
+                text = (
+                    Calculator(self.numbers.study, self.numbers.values, digits)
+                    .real(self.rate, N=best[0])
+                    .text
+                )
                 with localcontext(prec=digits):
                     level = Decimal(text).next_plus() if text != "0" else Decimal(10) ** -digits
                 bound = sp.Rational(str(level))
@@ -268,7 +326,10 @@ class _Search:
             if prover.sign(facts, gap, NONNEGATIVE) is None:
                 continue
             step = with_plain_means(self.derivation.study, means.length_step)
-            if prover.sign(facts, step, NONNEGATIVE) is None and prover.sign(facts, means.length, POSITIVE) is None:
+            if (
+                prover.sign(facts, step, NONNEGATIVE) is None
+                and prover.sign(facts, means.length, POSITIVE) is None
+            ):
                 continue
             return self._finite(best, _tail_steps(best[0], end, figure(Real(f"{level:f}", digits))))
         return None
@@ -282,7 +343,16 @@ class _Search:
         except (_Unsettled, TooLarge, Unsupported):
             end -= 1
         falling, self.reached = best == [end], max(end, self.reached if best == [end] else 1)
-        steps = [Step("checked numerically", Phrase("No proof was found for larger {}; the range searched is {}", N, Relation(1, "<=", N, "<=", self.reached)))]
+        steps = [
+            Step(
+                "checked numerically",
+                Phrase(
+                    "No proof was found for larger {}; the range searched is {}",
+                    N,
+                    Relation(1, "<=", N, "<=", self.reached),
+                ),
+            )
+        ]
         limit = horizon(self.derivation, rate_limit)
         try:
             if limit and self._is_below(limit, best[0]):
@@ -290,7 +360,9 @@ class _Search:
         except (_Unsettled, StudyError):
             pass
         if falling:
-            steps.append(Step("still falling", Phrase("The cost rate is still falling at the end of that range")))
+            steps.append(
+                Step("still falling", Phrase("The cost rate is still falling at the end of that range"))
+            )
             best = [self.reached]
         return self._finite(best[:_TIES], steps, certified=False)
 
@@ -298,12 +370,19 @@ class _Search:
 def with_plain_means(study: Study, expr: Expr) -> Expr:
     """With the means of single draws put in. Other expectations stay, since their bounds are evident."""
     facts = Facts(study)
-    return rewrite(expr, lambda e: (unfolded(facts, e) if isinstance(e.args[0], Draw) else e) if isinstance(e, Expect) else None)
+    return rewrite(
+        expr,
+        lambda e: (
+            (unfolded(facts, e) if isinstance(e.args[0], Draw) else e) if isinstance(e, Expect) else None
+        ),
+    )
 
 
 def _tail_steps(best: int, end: int, bound: Expr) -> list[Step]:
     cost, length = (Call(name, N + 1) - Call(name, N) for name in ("cost", "length"))
-    head = Phrase("Of all {}, the cost rate is least at {}, and", Relation(N, "<=", end), Relation(N, "=", best))
+    head = Phrase(
+        "Of all {}, the cost rate is least at {}, and", Relation(N, "<=", end), Relation(N, "=", best)
+    )
     tail = Phrase("For every {}, bounding each term shows that", Relation(N, ">=", end))
     mean = Phrase("So {} stays above {} from there on, and the minimum is global", Call("C", N), bound)
     return [

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from derive import display
 from derive.steps import Step
 from verify.numeric.reals import Real
 
@@ -37,3 +38,10 @@ class Solution:
     steps: tuple[Step, ...] = ()
     """The argument: why this is the optimum, or why none is finite."""
     by_N: tuple[BestAge, ...] = ()
+
+    def _repr_latex_(self) -> str:
+        found = {"N^*": self.N, "T^*": self.T, "C^*": self.cost_rate}
+        pairs = [(name, display.number(value)) for name, value in found.items() if value is not None]
+        return display.equations(
+            pairs + [(display.words("certified"), display.words("no"))] * (not self.certified)
+        )

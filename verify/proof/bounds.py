@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -32,6 +33,8 @@ class Bounds:
     def __init__(self, prover: SignProver, ring: Ring) -> None:
         self.prover, self.ring, self.facts = prover, ring, ring.facts
         self._own: dict[int, list[Comparison]] = {}
+        self._compare = cache(self._compare_atoms)
+        self._bound = cache(self._as_bound)
 
     def __call__(self, index: int, others: list[int]) -> tuple[list[Bound], list[Bound]]:
         if index not in self._own:
@@ -50,7 +53,7 @@ class Bounds:
     def _shown(self, index: int) -> Expr:
         return self.ring.expression(self.ring.context.gen(index))
 
-    def _bound(self, expr: Expr, strict: bool) -> Bound | None:
+    def _as_bound(self, expr: Expr, strict: bool) -> Bound | None:
         try:
             value = self.ring.normal(expr)
         except (TooHard, Split):
@@ -102,11 +105,15 @@ class Bounds:
             yield _ONE, NONPOSITIVE if isinstance(expr, nodes.Indicator) else NEGATIVE
         elif isinstance(expr, nodes.Pos):
             yield expr.args[0], NONNEGATIVE
-            gains = Add(*(term for term in Add.make_args(expr.args[0]) if not self.facts.sign(term) <= NONPOSITIVE))
+            gains = Add(
+                *(term for term in Add.make_args(expr.args[0]) if not self.facts.sign(term) <= NONPOSITIVE)
+            )
             if self.facts.sign(gains) <= NONNEGATIVE:
                 yield gains, NONPOSITIVE
         elif isinstance(expr, nodes.Min | nodes.Max):
-            yield from ((arg, NONPOSITIVE if isinstance(expr, nodes.Min) else NONNEGATIVE) for arg in expr.args)
+            yield from (
+                (arg, NONPOSITIVE if isinstance(expr, nodes.Min) else NONNEGATIVE) for arg in expr.args
+            )
             if isinstance(expr, nodes.Max) and all(self.facts.sign(arg) <= NONNEGATIVE for arg in expr.args):
                 yield Add(*expr.args), NONPOSITIVE
 
@@ -137,7 +144,7 @@ class Bounds:
             return times(sign(one[1]), sign(one[0] - other[0]))
         return ANY
 
-    def _compare(self, index: int, other: int) -> Signs:
+    def _compare_atoms(self, index: int, other: int) -> Signs:
         """The signs of one atom minus another of its family."""
         ring = self.ring
         if index in ring.powers and other in ring.powers:
@@ -151,7 +158,10 @@ class Bounds:
                 return self.prover.order_of_means(self.facts, one, two)
         if isinstance(one, nodes.Sum | nodes.Integral) and one.args[1:] == two.args[1:]:
             return self.prover.atom_sign(self.facts, one.of(one.term - two.term))
-        if isinstance(one, sp.log | nodes.Phi | nodes.LowerGamma | nodes.UpperGamma) and one.args[:-1] == two.args[:-1]:
+        if (
+            isinstance(one, sp.log | nodes.Phi | nodes.LowerGamma | nodes.UpperGamma)
+            and one.args[:-1] == two.args[:-1]
+        ):
             direction = NEGATIVE if isinstance(one, nodes.UpperGamma) else POSITIVE
             return times(direction, ring.sign(one.args[-1] - two.args[-1]))
         return ANY

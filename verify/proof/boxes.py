@@ -6,8 +6,12 @@ mention the variables that are still to come. If the coefficients then have one 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from itertools import product as choices
+from random import Random
 
+from flint import fmpq
 from sympy import Expr
 
 from derive.algebra.facts import NEGATIVE, POSITIVE, ZERO, Signs
@@ -16,7 +20,8 @@ from derive.algebra.ring import Ring
 from derive.algebra.signals import TooHard
 from derive.tidy import size
 
-_ATTEMPTS = 48
+_PLANS, _SAMPLES, _EXPANSIONS = 64, 24, 4
+_SLACKS = [fmpq(1, 1000), fmpq(1, 1000), fmpq(1, 3), fmpq(1), fmpq(5), fmpq(1000)]
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Bound:
     expr: Expr
     value: Ratio
     strict: bool
+
+    @cached_property
+    def atoms(self) -> list[int]:
+        return variables(self.value.top) + variables(self.value.bottom)
 
 
 Candidates = Callable[[int, list[int]], tuple[list[Bound], list[Bound]]]
@@ -37,55 +46,89 @@ class Slack:
     index: int
     low: Bound | None
     high: Bound | None
-    degree: int
 
 
-def polynomial_sign(ring: Ring, poly: Poly, candidates: Candidates) -> tuple[Signs, tuple[Slack, ...]] | None:
+Plan = tuple[Slack, ...]
+
+
+def polynomial_sign(ring: Ring, poly: Poly, candidates: Candidates) -> tuple[Signs, Plan] | None:
     """The sign, and the bounds that show it."""
     best = None
-    for _, (result, slacks) in zip(range(_ATTEMPTS), _eliminations(ring, poly, (), candidates), strict=False):
-        signs = {1 if c > 0 else -1 for c in result.coeffs()} if result is not None else {1, -1}
+    plans = islice(_plans(ring, frozenset(variables(poly)), (), candidates), _PLANS)
+    for plan in islice((plan for plan in plans if not _changes_sign(poly, plan)), _EXPANSIONS):
+        try:
+            result, degrees = _expanded(poly, plan)
+        except TooHard:
+            continue
+        signs = {1 if c > 0 else -1 for c in result.coeffs()}
         if not signs:
-            return ZERO, slacks
+            return ZERO, plan
         if len(signs) == 1:
             side = POSITIVE if 1 in signs else NEGATIVE
-            if _never_vanishes(result.monoms(), slacks):
-                return side, slacks
+            if _never_vanishes(result.monoms(), list(zip(plan, degrees, strict=True))):
+                return side, plan
             if best:
                 break
-            best = side | ZERO, slacks
+            best = side | ZERO, plan
     return best
 
 
-def _eliminations(
-    ring: Ring, poly: Poly, done: tuple[Slack, ...], candidates: Candidates
-) -> Iterator[tuple[Poly | None, tuple[Slack, ...]]]:
-    gone = {slack.index for slack in done}
-    left = [index for index in variables(poly) if index not in gone]
+def _plans(ring: Ring, left: frozenset[int], done: Plan, candidates: Candidates) -> Iterator[Plan]:
     if not left:
-        yield poly, done
+        yield done
         return
     index = max(left, key=lambda i: (size(ring.atoms[i]), i))
-    left.remove(index)
-    gone.add(index)
+    gone = {index, *(slack.index for slack in done)}
+    lows, highs = (
+        [b for b in bounds if gone.isdisjoint(b.atoms)] for bounds in candidates(index, sorted(left - gone))
+    )
+    for low, high in choices(lows or [None], highs or [None]):
+        more = (left - gone).union(*(bound.atoms for bound in (low, high) if bound))
+        yield from _plans(ring, more, (*done, Slack(index, low, high)), candidates)
 
-    def usable(bounds: list[Bound]) -> list[Bound | None]:
-        return [b for b in bounds if gone.isdisjoint(variables(b.value.top) + variables(b.value.bottom))] or [None]
 
-    s = ring.context.gen(index)
-    parts = coefficients(poly, s)
-    for low, high in choices(*map(usable, candidates(index, left))):
-        try:
-            result = _substituted(parts, s, low, high)
-        except TooHard:
-            result = None
-        if result is None:
-            yield None, done
+def _changes_sign(poly: Poly, plan: Plan) -> bool:
+    """A few points within the bounds rule out most plans, at a small part of the cost of expanding them."""
+    random, signs = Random(0), set()
+    for _ in range(_SAMPLES):
+        point = [fmpq(0)] * poly.context().nvars()
+        for slack in reversed(plan):
+            s = random.choice(_SLACKS)
+            try:
+                low, high = (
+                    b and b.value.top(*point) / b.value.bottom(*point) for b in (slack.low, slack.high)
+                )
+            except ZeroDivisionError:
+                break
+            if low is not None and high is not None:
+                value = (low + high * s) / (1 + s)
+            else:
+                value = (
+                    low + s if low is not None else high - s if high is not None else random.choice((s, -s))
+                )
+            if value.height_bits() > 4000:
+                break
+            point[slack.index] = value
         else:
-            yield from _eliminations(ring, result, (*done, Slack(index, low, high, len(parts) - 1)), candidates)
+            value = poly(*point)
+            signs |= {value > 0} if value != 0 else set()
+            if len(signs) == 2:
+                return True
+    return False
 
 
-def _substituted(parts: list[Poly], s: Poly, low: Bound | None, high: Bound | None) -> Poly | None:
+def _expanded(poly: Poly, plan: Plan) -> tuple[Poly, list[int]]:
+    """The polynomial in the slacks, and its degree in each variable as that was replaced."""
+    degrees = []
+    for slack in plan:
+        s = poly.context().gen(slack.index)
+        parts = coefficients(poly, s) or [poly]
+        poly = _substituted(parts, s, slack.low, slack.high)
+        degrees.append(len(parts) - 1)
+    return poly, degrees
+
+
+def _substituted(parts: list[Poly], s: Poly, low: Bound | None, high: Bound | None) -> Poly:
     if low and high:
         top = low.value.top * high.value.bottom + high.value.top * low.value.bottom * s
         bottom = low.value.bottom * high.value.bottom * (1 + s)
@@ -94,7 +137,7 @@ def _substituted(parts: list[Poly], s: Poly, low: Bound | None, high: Bound | No
     elif all(part.is_zero() for part in parts[1::2]):
         top, bottom = s, s**0
     else:
-        return None
+        raise TooHard
     if len(parts) > 400:
         raise TooHard
     result, weight = parts[-1], bottom**0
@@ -104,15 +147,15 @@ def _substituted(parts: list[Poly], s: Poly, low: Bound | None, high: Bound | No
     return result
 
 
-def _never_vanishes(monomials: list[tuple[int, ...]], slacks: tuple[Slack, ...]) -> bool:
+def _never_vanishes(monomials: list[tuple[int, ...]], slacks: list[tuple[Slack, int]]) -> bool:
     """Whether some monomial is positive at whichever closed ends the variables stand."""
     if not slacks or not monomials:
         return bool(monomials)
-    slack, *rest = slacks
+    (slack, top), *rest = slacks
     if slack.low and slack.high:
-        degrees = [0] * (not slack.low.strict) + [slack.degree] * (not slack.high.strict)
+        degrees = [0] * (not slack.low.strict) + [top] * (not slack.high.strict)
     else:
         end = slack.low or slack.high
         degrees = [] if end and end.strict else [0]
     cases = [[m for m in monomials if m[slack.index] == degree] for degree in degrees] or [monomials]
-    return all(_never_vanishes(case, tuple(rest)) for case in cases)
+    return all(_never_vanishes(case, rest) for case in cases)

@@ -6,13 +6,24 @@ from itertools import chain, combinations
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.algebra.facts import ANY, NEGATIVE, NONZERO, POSITIVE, SIGNS, ZERO, Facts, Signs, raised, times
+from derive.algebra.facts import (
+    ANY,
+    NEGATIVE,
+    NONZERO,
+    OPERATORS,
+    POSITIVE,
+    SIGNS,
+    ZERO,
+    Facts,
+    Signs,
+    raised,
+    times,
+)
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import TooHard
 from derive.errors import StudyError
 from derive.layout import is_negative
 from derive.nodes import COMPARISONS, Binder, Indicator, Logic, Relation
-from derive.algebra.facts import OPERATORS
 from derive.tidy import merged_powers, size
 from derive.trees import substitute
 from verify.proof.points import Values
@@ -55,7 +66,9 @@ def deciding_factor(prover: Prover, facts: Facts, gap: Expr, wanted: Signs) -> E
         return None
 
 
-def sufficient_condition(prover: Prover, trial: Trial, statement: Expr, proves: Callable[[Facts], bool]) -> Expr | None:
+def sufficient_condition(
+    prover: Prover, trial: Trial, statement: Expr, proves: Callable[[Facts], bool]
+) -> Expr | None:
     """A simple condition that rules out every counterexample met, and under which `proves` succeeds."""
     facts = trial.facts
     outcomes = list(trial.outcomes(stop=70))
@@ -64,9 +77,13 @@ def sufficient_condition(prover: Prover, trial: Trial, statement: Expr, proves: 
     tried = 0
     exact = None
     if isinstance(statement, Relation) and len(statement.sides) == 2 and statement.operators != ("=",):
-        exact = deciding_factor(prover, facts, statement.sides[0] - statement.sides[1], SIGNS[statement.operators[0]])
+        exact = deciding_factor(
+            prover, facts, statement.sides[0] - statement.sides[1], SIGNS[statement.operators[0]]
+        )
     varying = exact is not None and any(facts.domain(symbol).integer for symbol in exact.free_symbols)
-    for condition in chain([exact] if exact is not None and not varying else [], _candidates(trial, bad, good)):
+    for condition in chain(
+        [exact] if exact is not None and not varying else [], _candidates(trial, bad, good)
+    ):
         granted = assume(facts, condition)
         if granted is not None and proves(granted):
             return condition
@@ -86,9 +103,13 @@ def _candidates(trial: Trial, bad: list[Values], good: list[Values]) -> Iterator
         if symbol in trial.points.indices:
             singles += [(symbol, ">=", domain.low + k) for k in (1, 2, 3)]
             continue
-        marks = dict.fromkeys(mark for mark in (sp.S.One, sp.S.Zero, domain.low, domain.high) if mark in domain)
+        marks = dict.fromkeys(
+            mark for mark in (sp.S.One, sp.S.Zero, domain.low, domain.high) if mark in domain
+        )
         singles += [(symbol, op, mark) for mark in marks for op in (">=", "<=", ">", "<", "!=")]
-    pairs: list[tuple[Symbol, Symbol]] = list(combinations(sorted(set(domains) - set(trial.points.indices), key=str), 2))
+    pairs: list[tuple[Symbol, Symbol]] = list(
+        combinations(sorted(set(domains) - set(trial.points.indices), key=str), 2)
+    )
     singles += [(one, op, other) for one, other in pairs for op in (">=", "<=")]
 
     def met(points: list[Values], link: tuple[Expr, str, Expr]) -> frozenset[int]:

@@ -13,7 +13,9 @@ from verify.proof.prover import Prover, assume
 Obligation = tuple[Facts, Expr, Signs]
 
 
-def first_doubt(prover: Prover, facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr]) -> Obligation | None:
+def first_doubt(
+    prover: Prover, facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr]
+) -> Obligation | None:
     """A part that could not be shown to have the sign that it needs. `meaning` gives a part's canonical form."""
     seen = set()
     for inner, part, needs in _obligations(facts, expr, meaning):
@@ -30,7 +32,9 @@ def _obligations(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr
         for end in expr.args[2:]:
             yield from _obligations(facts, end, meaning)
         inner, variable, _ = facts.inside(expr.func(1, expr.variable, *map(canonical, expr.args[2:])))
-        yield from _obligations(inner, substitute(expr.term, {expr.variable: variable}, as_written=True), meaning)
+        yield from _obligations(
+            inner, substitute(expr.term, {expr.variable: variable}, as_written=True), meaning
+        )
         return
     if isinstance(expr, nodes.Binder):
         return

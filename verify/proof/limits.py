@@ -48,7 +48,9 @@ class _Order:
 
     def __mul__(self, other: _Order) -> _Order:
         bases = {s: self.bases.get(s, 1) * other.bases.get(s, 1) for s in {**self.bases, **other.bases}}
-        return _Order(self.coefficient * other.coefficient, self.power + other.power, self.logs + other.logs, bases)
+        return _Order(
+            self.coefficient * other.coefficient, self.power + other.power, self.logs + other.logs, bases
+        )
 
     def __pow__(self, exponent: Expr) -> _Order:
         bases = {scale: power(base, exponent) for scale, base in self.bases.items()}
@@ -121,7 +123,11 @@ class Regime:
 
     def simplified(self, expr: Expr) -> Expr:
         ring = self._ring(splits=expr.has(Sum))
-        return expr if expr.is_infinite else ring.run(lambda: factored(ring, substitute(expr, self.facts.values)))
+        return (
+            expr
+            if expr.is_infinite
+            else ring.run(lambda: factored(ring, substitute(expr, self.facts.values)))
+        )
 
     def limit(self, expr: Expr) -> Expr:
         return self._limit(self._order(substitute(expr, self.facts.values)))
@@ -208,7 +214,11 @@ class Regime:
     def _of_power(self, base: Expr, exponent: Expr) -> _Order:
         if self.x not in exponent.free_symbols:
             order = self._order(base)
-            if not (exponent.is_Integer and exponent > 0) and self._nonzero(order) < 0 and not exponent.is_Integer:
+            if (
+                not (exponent.is_Integer and exponent > 0)
+                and self._nonzero(order) < 0
+                and not exponent.is_Integer
+            ):
                 raise Unknown
             return order**exponent
         if self.x in base.free_symbols or self.sign(base) <= 0:
@@ -242,12 +252,19 @@ class Regime:
             order = self._order(first)
             if self._nonzero(order) > 0 and not order.bases and self.sign(order.power):
                 return _Order(order.power, logs=sp.S.One)
-        if isinstance(expr, nodes.Sum | nodes.Integral) and last == self.x + (last - self.x).as_coeff_Add()[0]:
+        if (
+            isinstance(expr, nodes.Sum | nodes.Integral)
+            and last == self.x + (last - self.x).as_coeff_Add()[0]
+        ):
             if self.x not in (first.free_symbols - {expr.variable}) | expr.low.free_symbols:
                 term = substitute(first, {expr.variable: self.x})
                 total = self.series(term, expr.low)
                 if total.is_infinite:
-                    return self._of_divergent(term, last) if isinstance(expr, Sum) else self._of_divergent(term, None)
+                    return (
+                        self._of_divergent(term, last)
+                        if isinstance(expr, Sum)
+                        else self._of_divergent(term, None)
+                    )
                 return _Order(total if isinstance(expr, Sum) else expr.func(*expr.args[:3], sp.oo))
         if isinstance(expr, nodes.Function | sp.log) and not any(arg.has(self.x) for arg in expr.args[:-1]):
             end = self.limit(last)

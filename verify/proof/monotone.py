@@ -6,10 +6,12 @@ from typing import Literal
 
 from sympy import Expr, Symbol
 
+from derive import display
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.derivation import Derivation
 from derive.nodes import Call, Integral, Logic, N, Relation, links_of
 from derive.steps import Phrase, Step
+from derive.tex import latex
 from derive.trees import substitute
 from verify.proof.conditions import sufficient_condition
 from verify.proof.prover import Proof, Prover, assume
@@ -28,6 +30,14 @@ class Monotonicity:
     steps: tuple[Step, ...] = ()
     """The proof, under the conditions if there are any; or what was tried."""
 
+    def _repr_latex_(self) -> str:
+        proviso = (
+            display.words("; it holds if ") + r",\ ".join(map(latex, self.conditions))
+            if self.conditions
+            else ""
+        )
+        return f"$B {display.words(f' never decreases: {self.verdict}')}{proviso}$"
+
 
 def prove_trend(derivation: Derivation, facts: Facts, wanted: Signs = NONNEGATIVE) -> Proof | None:
     """That the cycle has a positive, growing length, and that the change in m has the wanted sign."""
@@ -39,7 +49,9 @@ def prove_trend(derivation: Derivation, facts: Facts, wanted: Signs = NONNEGATIV
     proof = prover.sign(facts, forms.rise, wanted)
     if proof is None or prover.sign(facts, forms.length_step, POSITIVE) is None:
         return None
-    first = substitute(means.length, {N: facts.domain(N).low}) if derivation.study.policy == "N" else means.length
+    first = (
+        substitute(means.length, {N: facts.domain(N).low}) if derivation.study.policy == "N" else means.length
+    )
     return proof if prover.sign(facts, first, POSITIVE) is not None else None
 
 
@@ -61,7 +73,9 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
     """Over the domains, or with some parameters fixed."""
     study, forms = derivation.study, derivation.explicit
     if forms.growth is None:
-        return Monotonicity("undecided", steps=(Step("no criterion", Phrase("This model has no criterion {}", Symbol("B"))),))
+        return Monotonicity(
+            "undecided", steps=(Step("no criterion", Phrase("This model has no criterion {}", Symbol("B"))),)
+        )
     facts = Facts(study).at(values or {})
     assert facts
     proof = proof_for_all_values(derivation)
@@ -87,5 +101,9 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
     if condition is not None and (granted := assume(facts, condition)):
         conditions = tuple(Relation(*link) for link in links_of(condition))
         return Monotonicity(verdict, conditions, witness, tuple(prove_trend(derivation, granted) or ()))
-    tried = Phrase("No proof was found; {} does not decrease at the {} points that were tried", Call("B", *study.decisions), trial.agreed)
+    tried = Phrase(
+        "No proof was found; {} does not decrease at the {} points that were tried",
+        Call("B", *study.decisions),
+        trial.agreed,
+    )
     return Monotonicity(verdict, (), witness, () if witness else (Step("checked numerically", tried),))

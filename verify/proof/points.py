@@ -48,13 +48,19 @@ class Points:
         self.dependent = {symbol: value for symbol, value in facts.values.items()}
         free = wanted.union(*(value.free_symbols for value in self.dependent.values())) - set(self.dependent)
         self.domains = {symbol: facts.domain(symbol) for symbol in sorted(free, key=str)}
-        self.indices = [s for s, d in self.domains.items() if d.integer and d.low.is_finite and s not in example]
+        self.indices = [
+            s for s, d in self.domains.items() if d.integer and d.low.is_finite and s not in example
+        ]
         self.reals = [symbol for symbol in self.domains if symbol not in self.indices]
         self.base = {
-            s: example[s] if s in example and example[s] in self.domains[s] else simple_values(self.domains[s])[0]
+            s: example[s]
+            if s in example and example[s] in self.domains[s]
+            else simple_values(self.domains[s])[0]
             for s in self.reals
         }
-        self.times = [v for v in example.values() if T in self.base and T not in example and v in self.domains[T]]
+        self.times = [
+            v for v in example.values() if T in self.base and T not in example and v in self.domains[T]
+        ]
 
     def settings(self) -> Iterator[list[Values]]:
         random = Random(0)
@@ -80,13 +86,22 @@ class Points:
                 for value in extreme[symbol][rank : rank + 1]:
                     yield self._with_indices(self.base | {symbol: value}, (*_NEAR, 9))
         for turn in range(90 if self.reals else 0):
-            pools = {s: (simple[s], simple[s] + extreme[s], [self.base[s]] * 4 + extreme[s])[turn % 3] for s in self.reals}
-            yield self._with_indices({s: random.choice(pools[s]) for s in self.reals}, (*_NEAR, random.choice(_FAR[:8])))
+            pools = {
+                s: (simple[s], simple[s] + extreme[s], [self.base[s]] * 4 + extreme[s])[turn % 3]
+                for s in self.reals
+            }
+            yield self._with_indices(
+                {s: random.choice(pools[s]) for s in self.reals}, (*_NEAR, random.choice(_FAR[:8]))
+            )
 
     def _with_indices(self, reals: Values, offsets: tuple[int, ...]) -> list[Values]:
         points = []
-        ranges = [[v for k in offsets if (v := self.domains[s].low + k) in self.domains[s]] for s in self.indices]
+        ranges = [
+            [v for k in offsets if (v := self.domains[s].low + k) in self.domains[s]] for s in self.indices
+        ]
         for indices in sorted(islice(product(*ranges), 400), key=sum)[:16]:
             point = reals | dict(zip(self.indices, indices, strict=True))
-            points.append(point | {symbol: substitute(value, point) for symbol, value in self.dependent.items()})
+            points.append(
+                point | {symbol: substitute(value, point) for symbol, value in self.dependent.items()}
+            )
         return points

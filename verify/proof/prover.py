@@ -11,14 +11,27 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive import nodes
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, OPERATORS, POSITIVE, SIGNS, ZERO, Facts, Signs, linear
+from derive.algebra.facts import (
+    NEGATIVE,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    OPERATORS,
+    POSITIVE,
+    SIGNS,
+    ZERO,
+    Facts,
+    Signs,
+    linear,
+)
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.domains import Domain
 from derive.errors import StudyError
 from derive.nodes import Binder, Indicator, Logic, Relation, links_of
 from derive.steps import Phrase, Step, listed
-from derive.trees import fresh, rewrite, substitute, walk
+from derive.tidy import displayed
+from derive.trees import fresh, substitute, walk
 from verify.proof.signs import SignProver, compared, unfolded
 
 Proof = list[Step]
@@ -54,7 +67,9 @@ def _assume(facts: Facts, gap: Expr, signs: Signs) -> Facts | None:
             # Between integers, N >= n is put as N = n + j, so that the ranges of sums can be compared.
             if not (slope == 1 and facts.is_integer(gap)):
                 continue
-            slack = fresh("j", gap, *facts.domains, *map(Symbol, facts.study.parameters if facts.study else ()))
+            slack = fresh(
+                "j", gap, *facts.domains, *map(Symbol, facts.study.parameters if facts.study else ())
+            )
             slack = Symbol(f"{slack}'")
             facts = facts.over(slack, Domain(sp.Integer(0 not in signs), sp.oo, True, False, True))
             value += slack
@@ -63,7 +78,9 @@ def _assume(facts: Facts, gap: Expr, signs: Signs) -> Facts | None:
         current = facts.at({symbol: value})
         for end, closed, side in ((domain.low, domain.low_closed, 1), (domain.high, domain.high_closed, -1)):
             if end.is_finite:
-                current = current and current.assuming(side * (value - end), NONNEGATIVE if closed else POSITIVE)
+                current = current and current.assuming(
+                    side * (value - end), NONNEGATIVE if closed else POSITIVE
+                )
         return current
     return facts.assuming(gap, signs)
 
@@ -81,7 +98,9 @@ class Prover:
             if proof is not None:
                 reason = "In normal form, the two conditions differ only by factors of a fixed sign"
                 return [Step("equivalence", Phrase(reason))]
-            return _all(self.statement(facts, Logic("=>", *pair)) for pair in ((first, second), (second, first)))
+            return _all(
+                self.statement(facts, Logic("=>", *pair)) for pair in ((first, second), (second, first))
+            )
         granted = assume(facts, first)
         proof = [] if granted is None else self.statement(granted, second)
         if proof is None:
@@ -93,7 +112,9 @@ class Prover:
             ends = [side if side.is_infinite else sp.S.Zero for side in (left, right)]
             finite = not any(side.has(sp.oo, -sp.oo) for side in (left, right) if not side.is_infinite)
             true = finite and not (left - right).has(nodes.Integral) and nodes.COMPARISONS[op](*ends)
-            return [Step("finite", Phrase("Wherever it is defined, the other side is finite"))] if true else None
+            return (
+                [Step("finite", Phrase("Wherever it is defined, the other side is finite"))] if true else None
+            )
         return self.sign(facts, left - right, SIGNS[op])
 
     def sign(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
@@ -106,7 +127,9 @@ class Prover:
             except StudyError:
                 return None
             proof = None if explicit == gap else self._cases(facts, explicit, wanted, _BRANCHES)
-            return proof if proof is None else [Step("laws", Phrase("Put in the laws of the variables")), *proof]
+            return (
+                proof if proof is None else [Step("laws", Phrase("Put in the laws of the variables")), *proof]
+            )
         return proof
 
     def _cases(self, facts: Facts | None, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
@@ -151,7 +174,9 @@ class Prover:
         if gap == 0 and 0 in wanted:
             return [Step("normal form", Phrase("The two sides are the same, term by term"))]
         if (signs := facts.sign(gap)) <= wanted:
-            return [Step("evident", Phrase("On the domain, each part has a fixed sign, so"), compared(gap, signs))]
+            return [
+                Step("evident", Phrase("On the domain, each part has a fixed sign, so"), compared(gap, signs))
+            ]
         if wanted != ZERO:
             signs, steps = self.signs.explained(facts, gap, splits=True)
             if signs <= wanted:
@@ -174,12 +199,17 @@ class Prover:
             return None
         steps = []
         if ring.mode.geometric:
-            reason = "Sum the geometric terms; with the denominators cleared, the identity extends to a ratio of 1"
+            reason = (
+                "Sum the geometric terms; with the denominators cleared, the identity extends to a ratio of 1"
+            )
             steps.append(Step("geometric sums", Phrase(reason)))
-        if named := [_displayed(atom) for atom in ring.atoms if isinstance(atom, Binder)]:
+        if named := [displayed(atom) for atom in ring.atoms if isinstance(atom, Binder)]:
             reason = "Split off the end terms, so that both sides are rational functions of {}"
             steps.append(Step("sums", Phrase(reason, listed(*named))))
-        return [*steps, Step("normal form", Phrase("Over a common denominator, the difference of the sides is 0"))]
+        return [
+            *steps,
+            Step("normal form", Phrase("Over a common denominator, the difference of the sides is 0")),
+        ]
 
     def _by_induction(self, facts: Facts, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
         """The first case, and that each step keeps the sign."""
@@ -189,12 +219,17 @@ class Prover:
         for symbol in sorted(gap.free_symbols & set().union(*tops), key=str):
             domain = facts.domain(symbol)
             if domain.integer and domain.low.is_finite and domain.high == sp.oo:
-                step = self._cases(facts, substitute(gap, {symbol: symbol + 1}) - gap, wanted | ZERO, branches)
+                step = self._cases(
+                    facts, substitute(gap, {symbol: symbol + 1}) - gap, wanted | ZERO, branches
+                )
                 if step is None:
                     continue
                 base = self._cases(facts, substitute(gap, {symbol: domain.low}), wanted, branches)
                 if base is not None:
-                    start = Step("case", Phrase("By induction on {}. For {}", symbol, Relation(symbol, "=", domain.low)))
+                    start = Step(
+                        "case",
+                        Phrase("By induction on {}. For {}", symbol, Relation(symbol, "=", domain.low)),
+                    )
                     onward = Step("case", Phrase("For the change from {} to {}", symbol, symbol + 1))
                     return [start, *base, onward, *step]
         return None
@@ -232,10 +267,3 @@ def _corners(expr: Expr) -> Iterator[Expr]:
         yield expr.args[0] - expr.func(*expr.args[1:]).folded()
     elif isinstance(expr, _CORNERS):
         yield expr.args[0]
-
-
-def _displayed(binder: Binder) -> Expr:
-    """With ordinary letters for the private names of bound variables."""
-    variable = fresh("t" if isinstance(binder, nodes.Integral) else "n", binder)
-    term = substitute(binder.term, {binder.variable: variable})
-    return binder.func(rewrite(term, lambda e: _displayed(e) if isinstance(e, Binder) else None), variable, *binder.args[2:])

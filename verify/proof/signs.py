@@ -9,8 +9,20 @@ from flint import arb, ctx
 from sympy import Expr
 
 from derive import nodes
-from derive.algebra.facts import ANY, NEGATIVE, NONZERO, OPERATORS, POSITIVE, ZERO, Facts, Signs, raised, times
-from derive.algebra.ratios import Poly, Ratio
+from derive.algebra.facts import (
+    ANY,
+    NEGATIVE,
+    NONZERO,
+    OPERATORS,
+    POSITIVE,
+    ZERO,
+    Facts,
+    Signs,
+    plus,
+    raised,
+    times,
+)
+from derive.algebra.ratios import Poly, Ratio, variables
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
@@ -18,7 +30,7 @@ from derive.expectation import Expectation
 from derive.indices import Ranges
 from derive.nodes import Expect, Relation
 from derive.steps import Phrase, Step, listed
-from derive.tidy import compact, merged_powers, settled
+from derive.tidy import compact, displayed, merged_powers, settled
 from derive.trees import is_random, substitute
 from verify.numeric.reals import Calculator
 from verify.proof.bounds import Bounds
@@ -39,7 +51,9 @@ def unfolded(facts: Facts, expr: Expr) -> Expr:
     if not (facts.study and expr.has(Expect)):
         return expr
     explicit = Expectation(facts.study).unfold(expr, ranges_of(facts, expr))
-    values = {symbol: value for symbol, value in facts.values.items() if symbol.name in facts.study.parameters}
+    values = {
+        symbol: value for symbol, value in facts.values.items() if symbol.name in facts.study.parameters
+    }
     return settled(substitute(explicit, values), facts)
 
 
@@ -52,6 +66,7 @@ class SignProver:
 
     def __init__(self) -> None:
         self._known: dict[tuple[Facts, Expr], Signs] = {}
+        self._atoms: dict[tuple[Facts, Expr], Signs] = {}
         self._depth = 0
         self._lemmas: dict[frozenset[Expr], Step] = {}
 
@@ -62,16 +77,28 @@ class SignProver:
             if len(signs) > 1 and not expr.is_Symbol and self._depth < _DEPTH:
                 self._depth += 1
                 try:
-                    self._known[facts, expr] = signs & self.explained(facts, expr)[0] or signs
+                    self._known[facts, expr] = signs & self._by_cases(facts, expr) or signs
                 finally:
                     self._depth -= 1
         return self._known[facts, expr]
+
+    def _by_cases(self, facts: Facts | None, expr: Expr) -> Signs:
+        if facts is None:
+            return Signs()
+        try:
+            return self.explained(facts, expr, splits=not facts.bound)[0]
+        except Split as split:
+            end = {split.symbol: split.value}
+            rest = facts.assuming(split.symbol - split.value, NONZERO)
+            return self._by_cases(facts.at(end), substitute(expr, end)) | self._by_cases(rest, expr)
 
     def explained(self, facts: Facts, expr: Expr, *, splits: bool = False) -> tuple[Signs, list[Step]]:
         """The signs with their proof. With `splits`, it may raise `Split`."""
         if (value := self.enclosure(facts, expr)) is not None and not value.contains(0):
             signs = POSITIVE if value > 0 else NEGATIVE
-            return signs, [Step("enclosure", Phrase("Evaluating with a proved error bound"), compared(expr, signs))]
+            return signs, [
+                Step("enclosure", Phrase("Evaluating with a proved error bound"), compared(expr, signs))
+            ]
         ring = Ring(facts, Mode(self.sign, splits))
         try:
             return ring.run(lambda: self._by_factors(ring, expr))
@@ -83,44 +110,61 @@ class SignProver:
         if value.is_zero:
             return ZERO, [Step("normal form", Phrase("Over a common denominator, all terms cancel"))]
         number, factors = value.factored()
-        signs, steps, evident = POSITIVE if number > 0 else NEGATIVE, [], []
+        signs, steps = POSITIVE if number > 0 else NEGATIVE, []
         bounds = Bounds(self, ring)
         for poly, degree in factors:
             factor = merged_powers(ring.expression(poly))
             its = ring.facts.sign(factor)
             if len(its) > 1:
+                its &= self._by_terms(ring, poly)
+            if len(its) > 1 and ring.facts.hypotheses:
                 its &= self._by_hypothesis(ring, poly)
             found = polynomial_sign(ring, poly, bounds) if len(its) > 1 else None
             if found and its & found[0] < its:
                 its &= found[0]
                 steps += self._bounding(ring, factor, its, found[1]) if its else []
-            elif its != ANY:
-                evident.append(factor)
             signs = times(signs, raised(its or ANY, degree))
             if signs == ANY:
                 return ANY, []
         if len(factors) > 1 or not steps:
-            reason = "The other factors have a fixed sign on the domain" if steps else "Each factor has a fixed sign"
-            shown = compact(expr, ring.facts)
-            result = compared(expr, signs) if shown == expr else Relation(expr, "=", shown, OPERATORS[signs], 0)
-            steps.append(Step("factors", Phrase(reason + (", so" if steps else " on the domain")), result))
+            reason = (
+                "Any other factor has a fixed sign on the domain, so"
+                if steps
+                else "Once it is factored, each factor has a fixed sign on the domain, so"
+            )
+            result = compared(expr, signs)
+            steps.append(Step("factors", Phrase(reason), result))
         return signs, steps
+
+    def _by_terms(self, ring: Ring, poly: Poly) -> Signs:
+        """From the signs of the atoms alone, when all coefficients have one sign."""
+        if len({c > 0 for c in poly.coeffs()}) > 1:
+            return ANY
+        atoms = {i: self.atom_sign(ring.facts, ring.atoms[i]) for i in variables(poly)}
+        return plus(
+            times(POSITIVE if c > 0 else NEGATIVE, *(raised(atoms[i], int(degrees[i])) for i in atoms))
+            for degrees, c in poly.terms()
+        )
 
     def _bounding(self, ring: Ring, factor: Expr, signs: Signs, slacks: tuple[Slack, ...]) -> list[Step]:
         used, lemmas = [], []
         for slack in slacks:
             atom = ring.expression(ring.context.gen(slack.index))
-            ends = [(end, side) for end, side in ((slack.low, ">"), (slack.high, "<")) if end and end.expr != 0]
+            ends = [
+                (end, side) for end, side in ((slack.low, ">"), (slack.high, "<")) if end and end.expr != 0
+            ]
             for end, side in ends:
-                used.append(Relation(atom, side if end.strict else side + "=", end.expr))
+                used.append(displayed(Relation(atom, side if end.strict else side + "=", end.expr)))
                 lemmas += [lemma] if (lemma := self._lemmas.get(frozenset({atom, end.expr}))) else []
         if signs <= NEGATIVE | ZERO:
             factor, signs = -factor, times(signs, NEGATIVE)
-        if factor.is_Add and used:
-            reason = Phrase("Written in the slacks of {}, all its terms have one sign, so", listed(*used))
+        if len(factor.args) > 2 and used:
+            reason = Phrase(
+                "Writing {} as equations with non-negative slacks leaves no negative term in", listed(*used)
+            )
         else:
-            reason = Phrase("On the domain")
-        return [*lemmas, Step("bounds", reason, compared(factor, signs))]
+            reason = Phrase("Since {}, we have", listed(*used)) if used else Phrase("On the domain")
+        return [*lemmas, Step("bounds", reason, compared(displayed(factor), signs))]
 
     def hypotheses(self, ring: Ring) -> Iterator[tuple[Ratio, Signs]]:
         for expr, signs in ring.facts.hypotheses:
@@ -138,6 +182,11 @@ class SignProver:
         return signs
 
     def atom_sign(self, facts: Facts, atom: Expr) -> Signs:
+        if (facts, atom) not in self._atoms:
+            self._atoms[facts, atom] = self._of_atom(facts, atom)
+        return self._atoms[facts, atom]
+
+    def _of_atom(self, facts: Facts, atom: Expr) -> Signs:
         signs = facts.sign(atom)
         if isinstance(atom, nodes.Sum | nodes.Product | nodes.Integral) and len(signs) > 1:
             inner, _, term = facts.inside(atom)
@@ -172,8 +221,16 @@ class SignProver:
         if gap is not None and signs < ANY and signs != NONZERO:
             if 1 not in signs:
                 one, other, gap = other, one, -gap
-            shown = Relation(one - other, "=", compact(gap, facts), OPERATORS[signs if 1 in signs else times(signs, NEGATIVE)], 0)
-            self._lemmas[frozenset({one, other})] = Step("monotone process", Phrase("By the means above"), shown)
+            shown = Relation(
+                one - other,
+                "=",
+                compact(gap, facts),
+                OPERATORS[signs if 1 in signs else times(signs, NEGATIVE)],
+                0,
+            )
+            self._lemmas[frozenset({one, other})] = Step(
+                "monotone process", Phrase("By the means above"), shown
+            )
         return signs
 
     def enclosure(self, facts: Facts, expr: Expr) -> arb | None:

@@ -49,20 +49,22 @@ class Trial:
     """Conditions without which the statement has no meaning, such as an index of at least 1."""
     variables: frozenset[str] = frozenset()
     """The variables whose laws must make sense at a point."""
-    solve: Callable[[Values], Values | None] | None = None
-    """Gives the values of further symbols that follow from the parameters, such as the optimum."""
+    solve: Callable[[Values], dict[str, balls.Number] | None] | None = None
+    """Gives the values of further symbols that follow from the parameters, such as the optimum. It should cache."""
     solved: frozenset[Symbol] = frozenset()
     agreed: int = field(default=0, init=False)
     """At how many points so far nothing was found against it."""
 
     def __post_init__(self) -> None:
         study = self.facts.study
-        self._parts = [part for part in (self.statement, self.where, self.presumes) if part is not None]
-        symbols = set().union(*(part.free_symbols for part in self._parts))
+        parts = [part for part in (self.statement, self.where, self.presumes) if part is not None]
+        symbols = set().union(*(part.free_symbols for part in parts))
         if study:
             self.variables |= {node.name for node in walk(self.statement) if isinstance(node, Draw)}
             symbols |= study.depends_on(*map(Draw, self.variables))
-            symbols |= study.depends_on(study.cost, study.length) - set(study.decisions) if self.solve else set()
+            symbols |= (
+                study.depends_on(study.cost, study.length) - set(study.decisions) if self.solved else set()
+            )
         self.symbols = symbols - self.solved
         self.points = Points(self.facts, self.symbols, study.values if study else {})
 
@@ -75,9 +77,7 @@ class Trial:
                 if key not in calculators:
                     calculators[key] = self._calculator(point)
                 try:
-                    calculator = calculators[key]
-                    if calculator and self._admits(calculator, point):
-                        yield point, self._truth(self.statement, calculator, point)
+                    yield point, self._outcome(calculators[key], point)
                 except StudyError:
                     continue
 
@@ -90,11 +90,14 @@ class Trial:
 
     def is_false_at(self, point: Values) -> bool:
         try:
-            calculator = self._calculator(point)
-            admitted = calculator is not None and self._admits(calculator, point)
-            return bool(calculator and admitted and self._truth(self.statement, calculator, point) is False)
+            return self._outcome(self._calculator(point), point) is False
         except StudyError:
             return False
+
+    def is_certain_at(self, point: Values) -> bool:
+        """Whether the statement is true at the point, by proved error bounds alone."""
+        calculator = self._calculator(point)
+        return bool(calculator and self._outcome(calculator, point) and not calculator.estimated)
 
     def _parameters(self, point: Values) -> list[Symbol]:
         study = self.facts.study
@@ -102,19 +105,33 @@ class Trial:
 
     def _calculator(self, point: Values) -> Calculator | None:
         study, values = self.facts.study, {symbol: point[symbol] for symbol in self._parameters(point)}
-        if study and not all(v.is_Rational and v in study.domain(s) for s, v in point.items() if s in self.symbols):
+        if study and not all(
+            v.is_Rational and v in study.domain(s) for s, v in point.items() if s in self.symbols
+        ):
             return None
         if study and broken_law(study, Calculator(study, values), self.variables):
             return None
-        further = self.solve(values) if self.solve else {}
-        return None if further is None else Calculator(study, values | further, DIGITS)
+        return None if self.solve and self.solve(values) is None else Calculator(study, values, DIGITS)
 
     def _arguments(self, calculator: Calculator, point: Values) -> dict[str, balls.Number]:
-        return {s.name: balls.from_sympy(v) for s, v in point.items() if s not in calculator.values}
+        further = self.solve(dict(calculator.values)) if self.solve else None
+        return {s.name: balls.from_sympy(v) for s, v in point.items() if s not in calculator.values} | (
+            further or {}
+        )
 
-    def _admits(self, calculator: Calculator, point: Values) -> bool:
-        at = self._arguments(calculator, point)
-        return all(calculator.sign(Indicator(part), 400, **at) == 1 for part in self._parts[1:])
+    def _outcome(self, calculator: Calculator | None, point: Values) -> bool | None:
+        """Raises `StudyError` at a point that does not count."""
+
+        def meets(condition: Expr | None) -> bool:
+            assert calculator
+            at = self._arguments(calculator, point)
+            return condition is None or calculator.sign(Indicator(condition), 400, **at) == 1
+
+        if calculator and meets(self.where):
+            truth = self._truth(self.statement, calculator, point)
+            if truth is not False or meets(self.presumes):
+                return truth
+        raise Undefined("outside the domain")
 
     def _truth(self, statement: Expr, calculator: Calculator, point: Values) -> bool | None:
         if isinstance(statement, Logic) and statement.name != "and":
@@ -123,7 +140,9 @@ class Trial:
                 return True
             return None if first is None or second is None else first == second
         at = self._arguments(calculator, point)
-        truths = [_compare(calculator, *link, at, lone=statement is self.statement) for link in links_of(statement)]
+        truths = [
+            _compare(calculator, *link, at, lone=statement is self.statement) for link in links_of(statement)
+        ]
         return False if False in truths else None if None in truths else True
 
     def _simplified(self, point: Values) -> Values:
@@ -144,7 +163,10 @@ class Trial:
         if isinstance(self.statement, Relation):
             sides = [shown(calculator, side, at) for side in self.statement.sides]
             digits = 7
-            while digits < DIGITS and len({shown(_at(calculator, digits), s, at) for s in self.statement.sides}) == 1:
+            while (
+                digits < DIGITS
+                and len({shown(_at(calculator, digits), s, at) for s in self.statement.sides}) == 1
+            ):
                 digits += 6
             if sides[0] != sides[-1]:
                 sides = [shown(_at(calculator, digits), side, at) for side in self.statement.sides]
@@ -152,7 +174,9 @@ class Trial:
             sides = [str(self._truth(part, calculator, point)).lower() for part in self.statement.parts]
         study = self.facts.study
         order = [*(study.decisions if study else ()), *map(Symbol, study.parameters if study else ())]
-        symbols = sorted(self.symbols & set(point), key=lambda s: (order.index(s) if s in order else -1, s.name))
+        symbols = sorted(
+            self.symbols & set(point), key=lambda s: (order.index(s) if s in order else -1, s.name)
+        )
         return Witness({symbol.name: point[symbol] for symbol in symbols}, sides[0], sides[-1])
 
 

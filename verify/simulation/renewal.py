@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import limits
+from derive import display, limits
 from derive.domains import Value, exact
 from derive.errors import StudyError, TooLarge, located
 from derive.nodes import Integral, N, T
 from derive.study import Study
+from verify.numeric.reals import Real
 from verify.simulation.copies import without_expectations
 
 # The first batch is small, so that a model which cannot be simulated is refused quickly.
@@ -28,6 +29,16 @@ class Simulation:
     cycles: int
     seed: int
     notes: tuple[str, ...] = ()
+    derived: Real | None = None
+    """The derived cost rate, for comparison. The simulator never sees it."""
+
+    def _repr_latex_(self) -> str:
+        estimate = (
+            rf"{display.number(f'{self.cost_rate:.6g}')} \pm {display.number(f'{self.standard_error:.2g}')}"
+        )
+        return display.equations(
+            [(r"\hat C", estimate), *[("C", display.number(self.derived))] * bool(self.derived)]
+        )
 
 
 def simulate(

@@ -1,0 +1,211 @@
+"""The `nstar` command. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Derive, audit and typeset the mathematics of repair and replacement models.\n\n"
+    "Exit codes: 0 fine; 1 a claim fails; 2 bad input; 3 none fails but one is undecided.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a name from 'nstar list'.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a value; repeatable.")
+]
+Digits = Annotated[int, typer.Option(help="Significant digits, every one correct.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite files that nstar did not write.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show every formula as read, and the proofs.")]
+Seconds = Annotated[
+    float | None, typer.Option("--time-limit", metavar="SECONDS", help="For each claim.  [default: 30]")
+]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same simulation.")]
+
+
+@app.command("list")
+def list_studies(json: Json = False) -> None:
+    """List the bundled studies."""
+    import tomllib
+
+    from reports import console
+    from verify.library import bundled
+
+    headers = {name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in bundled().items()}
+    rows = [{"name": name, "policy": h["policy"], "title": h["title"]} for name, h in headers.items()]
+    if json:
+        console.emit({"studies": rows})
+    else:
+        console.columns(list(rows[0]), [list(row.values()) for row in rows], left=True)
+
+
+@app.command()
+def new(
+    file: Annotated[Path, typer.Argument(help="The study file to write.")],
+    start: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The bundled study to copy.")
+    ] = "geometric",
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Start a study file from a bundled one."""
+    from derive.errors import StudyError, nearest
+    from reports import console, files
+    from verify.library import bundled
+
+    known = bundled()
+    if start not in known:
+        raise StudyError(f"no bundled study is called '{start}'", fix=nearest(start, known))
+    files.write_new(file, known[start].read_bytes(), force=force)
+    if json:
+        console.emit({"studies": [{"name": start, "file": str(file)}], "files": [str(file)]})
+    else:
+        console.say(f"Wrote {file}. Edit it, then run: nstar derive {file}")
+
+
+@app.command()
+def derive(name: StudyName, settings: Settings = None, json: Json = False) -> None:
+    """Derive the cost rate C and the criterion B, and prove B monotone."""
+    from derive import derive_study
+    from reports import arguments, console, records, terminal
+    from verify import monotonicity
+
+    study = arguments.study(name, settings)
+    result = derive_study(study), monotonicity(study)
+    console.emit(records.derivation(*result)) if json else terminal.derivation(*result)
+
+
+@app.command()
+def solve(name: StudyName, settings: Settings = None, digits: Digits = 10, json: Json = False) -> None:
+    """Find the optimal policy, and certify it."""
+    import verify
+    from reports import arguments, console, records, terminal
+
+    study = arguments.study(name, settings)
+    result = verify.solve(study, digits=digits)
+    console.emit(records.solution(result)) if json else terminal.solution(study, result)
+    terminal.fewer_digits(records.least_digits(result.T, result.cost_rate), digits)
+
+
+@app.command()
+def table(
+    name: StudyName,
+    n: Annotated[
+        str | None, typer.Option("--n", metavar="1..45", help="The values of N.  [default: 1..20]")
+    ] = None,
+    t: Annotated[
+        str | None, typer.Option("--t", metavar="10,20", help="The values of T, or FROM..TO:COUNT.")
+    ] = None,
+    settings: Settings = None,
+    digits: Digits = 10,
+    csv: Csv = False,
+    json: Json = False,
+) -> None:
+    """Tabulate C and B."""
+    import verify
+    from reports import arguments, console, records, terminal
+
+    study = arguments.study(name, settings)
+    counts = arguments.counts("1..20" if n is None and "N" in study.policy else n)
+    rows = verify.table(study, n=counts, t=arguments.reals(t), digits=digits).rows
+    console.emit({"rows": [records.table_row(row) for row in rows]}) if json else terminal.table(rows, csv)
+    terminal.fewer_digits(records.least_digits(*(row.C for row in rows), *(row.B for row in rows)), digits)
+
+
+@app.command()
+def sweep(
+    name: StudyName,
+    vary: Annotated[
+        list[str], typer.Option(metavar="R=4000..9000:11", help="FROM..TO:COUNT or a list; once or twice.")
+    ],
+    settings: Settings = None,
+    digits: Digits = 10,
+    csv: Csv = False,
+    json: Json = False,
+) -> None:
+    """Find the optimum as one or two parameters vary."""
+    import verify
+    from reports import arguments, console, records, terminal
+
+    rows = verify.sweep(arguments.study(name, settings), arguments.variations(vary), digits=digits)
+    console.emit({"rows": [records.sweep_row(row) for row in rows]}) if json else terminal.sweep(rows, csv)
+    reals = (value for row in rows for value in (row.solution.T, row.solution.cost_rate))
+    terminal.fewer_digits(records.least_digits(*reals), digits)
+
+
+@app.command()
+def simulate(
+    name: StudyName,
+    n: Annotated[int | None, typer.Option("--n", help="The value of N.")] = None,
+    t: Annotated[str | None, typer.Option("--t", help="The value of T.")] = None,
+    cycles: Annotated[int, typer.Option(help="How many cycles to draw.")] = 100_000,
+    seed: Seed = 0,
+    settings: Settings = None,
+    digits: Digits = 10,
+    json: Json = False,
+) -> None:
+    """Check the derived cost rate against simulated cycles."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    import verify
+    from reports import arguments, console, records, terminal
+
+    study = arguments.study(name, settings)
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("Simulating", total=cycles)
+        result = verify.simulate(
+            study,
+            n=n,
+            t=t,
+            cycles=cycles,
+            seed=seed,
+            digits=digits,
+            progress=lambda done: bar.update(task, completed=done),
+        )
+    console.emit(records.simulation(result)) if json else terminal.simulation(study, result)
+
+
+@app.command()
+def audit(
+    names: Annotated[
+        list[str], typer.Argument(metavar="STUDY...", help="Study files, or names from 'nstar list'.")
+    ],
+    settings: Settings = None,
+    seconds: Seconds = None,
+    verbose: Verbose = False,
+    json: Json = False,
+) -> None:
+    """Check each claim of one or more studies."""
+    from derive.limits import SECONDS
+    from reports import arguments, console, records, verdicts
+    from verify.auditing.run import audit_studies
+
+    studies = [arguments.study(name, settings) for name in names]
+    results = audit_studies(studies, SECONDS if seconds is None else seconds)
+    console.emit(records.audits(results)) if json else verdicts.audits(results, verbose=verbose)
+    raise typer.Exit(verdicts.exit_code([claim for result in results for claim in result.claims]))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app()
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception as error:
+        from derive.errors import StudyError
+        from reports.console import complain
+
+        if not isinstance(error, StudyError):
+            raise
+        complain(f"nstar: {error}")
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Checking what a paper claims against its own assumptions."""

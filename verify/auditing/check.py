@@ -1,0 +1,322 @@
+"""The verdict on one claim: a proof, a witness, or what was tried."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import sympy as sp
+from sympy import Expr
+
+from derive import nodes
+from derive.algebra.facts import NONZERO, POSITIVE, Facts
+from derive.algebra.ring import Mode, Ring
+from derive.algebra.signals import Split, TooHard
+from derive.derivation import derive_study
+from derive.domains import POSITIVE as POSITIVE_REALS
+from derive.errors import StudyError, TooLarge, Unsupported
+from derive.nodes import Call, Expect, Logic, Relation
+from derive.plain import plain
+from derive.steps import Phrase, Step
+from derive.study import Claim, Study
+from derive.tidy import displayed, factored, size
+from derive.trees import is_random, printed_figure, walk
+from verify.auditing import figures
+from verify.auditing.findings import Finding, Link, Row, Status
+from verify.auditing.meaning import N_OPT, T_OPT, Meanings
+from verify.auditing.optimal import optimum_at, prove_of_optimum, solution_at
+from verify.numeric import balls
+from verify.numeric.reals import Calculator, Real
+from verify.proof.conditions import balanced
+from verify.proof.defined import first_doubt
+from verify.proof.monotone import Verdict
+from verify.proof.prover import Proof, Prover, assume
+from verify.proof.signs import unfolded
+from verify.proof.witness import DIGITS, QUICK, Trial, Witness
+from verify.validity import require_values
+
+
+def check_claim(study: Study, claim: Claim) -> Finding:
+    """Without a diagnosis, and without a time limit."""
+    finding = Finding(
+        claim.id, "undecided", claim.statement or claim.table, about=claim.about, where=claim.where
+    )
+    if claim.unchecked:
+        return replace(finding, reason=f"not checked: {claim.unchecked}", unchecked=True)
+    try:
+        checker = Checker(study, claim)
+        if claim.table is not None:
+            return checker.table(finding)
+        finding = replace(finding, statement=checker.meanings.statement(claim))
+        return checker.chain(finding)
+    except (Unsupported, TooLarge) as error:
+        return replace(finding, reason=str(error))
+
+
+class Checker:
+    """Judges statements, as written, under one claim's conditions and values."""
+
+    def __init__(self, study: Study, claim: Claim) -> None:
+        self.study, self.claim = study, claim
+        self.meanings = Meanings(study)
+        self.prover = Prover()
+        self.values = study.values | dict(claim.given) if claim.at_example else {}
+        facts = Facts(study, {T_OPT: POSITIVE_REALS}).at(self.values)
+        self.where = None
+        if facts and claim.where is not None:
+            where = self.meanings.expanded(claim.where)
+            self.where = self.meanings.explicit(facts, where)
+            facts = assume(facts, self.meanings.reduced(facts, where))
+        if facts is None:
+            raise Unsupported("no values in the domains meet the claim's condition")
+        self.facts = facts
+
+    def chain(self, finding: Finding) -> Finding:
+        statement = finding.statement
+        assert statement is not None
+        is_chain = not isinstance(statement, Logic) or statement.name == "and"
+        parts = [Relation(*link) for link in nodes.links_of(statement)] if is_chain else [statement]
+        links = tuple(map(self.judge, parts))
+        verdicts = {link.verdict for link in links}
+        verdict: Verdict = (
+            "fails" if "fails" in verdicts else "undecided" if "undecided" in verdicts else "holds"
+        )
+        step, first = next((i, link) for i, link in enumerate(links, 1) if link.verdict == verdict)
+        reason = f"step {step}: {first.reason}" if first.reason and len(links) > 1 else first.reason
+        ends = _ends(statement) if verdict != "holds" else None
+        return replace(
+            finding,
+            verdict=verdict,
+            links=links,
+            rows=tuple(row for link in links for row in link.rows),
+            witness=first.witness,
+            reason=reason,
+            end_result=None if ends is None else self.judge(ends).verdict,
+        )
+
+    def judge(self, statement: Expr) -> Link:
+        """One comparison, implication or equivalence."""
+        try:
+            return self._of_figure(statement) or self._judge(statement, statement)
+        except (Unsupported, TooLarge) as error:
+            return Link(statement, "undecided", reason=str(error))
+
+    def _judge(self, shown: Expr, statement: Expr) -> Link:
+        expanded = self.meanings.expanded(statement)
+        trial = None if is_random(expanded) else self.trial(statement)
+        # A few points first: most false statements fail at once, and they guard the prover too.
+        witness = trial.search(stop=QUICK) if trial and not expanded.has(nodes.Least) else None
+        doubt = ""
+        if witness is None:
+            proof, doubt = self.attempt(statement, self.facts)
+            if proof is None and trial:
+                proof = self._by_evaluation(trial)
+            if proof is not None:
+                return Link(shown, "holds", tuple(proof))
+            witness = trial.search(0 if expanded.has(nodes.Least) else QUICK) if trial else None
+        witness = witness or self._against_stated_optimum(expanded)
+        if witness:
+            return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))
+        if trial is None:
+            return Link(
+                shown, "undecided", reason="no proof was found, and it speaks of draws, not of their means"
+            )
+        tried = (
+            f"nothing against it at {trial.agreed} points, to {DIGITS} digits"
+            if trial.agreed
+            else "it could not be evaluated"
+        )
+        if trial.solved and not trial.agreed:
+            tried = "the optimum is not certified"
+        return Link(shown, "undecided", reason=doubt or f"no proof was found; {tried}")
+
+    def trial(self, statement: Expr) -> Trial:
+        """The statement, ready to be tried at points."""
+        expanded = self.meanings.expanded(statement)
+        explicit = partial(self.meanings.explicit, self.facts)
+        presumed = self.meanings.presumptions(expanded) + self._criterion_needs(expanded)
+        # Where nstar's own formula has no value, the paper is not to blame.
+        presumed += [Relation(part, "<", sp.oo) for part in dict.fromkeys(_derived_parts(expanded))]
+        solved = frozenset({N_OPT, T_OPT} & expanded.free_symbols)
+        return Trial(
+            self.facts,
+            explicit(expanded),
+            self.where,
+            explicit(Logic("and", *presumed)) if presumed else None,
+            self.meanings.variables(expanded),
+            partial(optimum_at, self.study) if solved else None,
+            solved,
+        )
+
+    def _criterion_needs(self, expanded: Expr) -> list[Expr]:
+        if not any(isinstance(node, Call) and node.name == "B" for node in walk(expanded)):
+            return []
+        fixed = derive_study(self.study).fixed
+        return [] if self.facts.sign(fixed) == POSITIVE else [Relation(fixed, ">", 0)]
+
+    def attempt(self, statement: Expr, facts: Facts) -> tuple[Proof | None, str]:
+        """A proof under the facts; or None, and why a near-proof falls short."""
+        expanded, opening = self.meanings.expanded(statement), []
+        for need in self._criterion_needs(expanded):
+            facts = assume(facts, need) or facts
+            opening.append(Step("hypothesis", Phrase("The criterion presumes that {}", need)))
+        reduced = self.meanings.reduced(facts, expanded)
+        if reduced.has(N_OPT, T_OPT, nodes.Least):
+            proof = prove_of_optimum(facts, reduced)
+            if proof is None and not reduced.has(sp.oo):
+                proof = self.prover.statement(facts, reduced)
+                opening.append(
+                    Step("any optimum", Phrase("The proof holds for any finite value of the optimum"))
+                )
+        else:
+            proof = self.prover.statement(facts, reduced)
+        if proof is None:
+            return None, ""
+        for need in self.meanings.presumptions(expanded):
+            if self.prover.statement(facts, self.meanings.reduced(facts, need)) is None:
+                return None, f"true where it has a meaning, but that needs {plain(need, as_written=True)}"
+        if doubt := first_doubt(self.prover, facts, expanded, self.meanings.reduced):
+            _, part, needs = doubt
+            shown = balanced(part, needs) if size(part) < 40 and "_k" not in str(part.free_symbols) else None
+            need = (
+                plain(shown)
+                if shown is not None
+                else "a divisor that is not 0"
+                if needs == NONZERO
+                else "a positive argument"
+            )
+            return None, f"true where it is defined, but that needs {need}"
+        return opening + proof, ""
+
+    def _by_evaluation(self, trial: Trial) -> Proof | None:
+        """A statement about one point is proved by enclosures there."""
+        if trial.symbols <= set(self.values) and not trial.points.domains:
+            point, truth = next(trial.outcomes(stop=1), ({}, None))
+            if truth and trial.is_certain_at(point):
+                return [
+                    Step("enclosure", Phrase("Evaluated at the example's values, with proved error bounds"))
+                ]
+        return None
+
+    def _against_stated_optimum(self, statement: Expr) -> Witness | None:
+        """Without a certificate, a stated optimum is still refuted by any N that does better."""
+        if not (self.values and self.study.policy == "N" and isinstance(statement, Relation)):
+            return None
+        stated = [side for side in statement.sides if side != N_OPT]
+        solution = solution_at(self.study, self.values) if N_OPT in statement.sides else None
+        if (
+            solution
+            and statement.operators == ("=",)
+            and stated
+            and stated[0].is_Integer
+            and isinstance(solution.N, int)
+        ):
+            return self.trial(Relation(Call("C", stated[0]), "<=", Call("C", solution.N))).search(stop=1)
+        return None
+
+    def _residual(self, statement: Expr) -> Expr | None:
+        if not isinstance(statement, Relation) or statement.has(N_OPT, T_OPT, nodes.Least, sp.oo):
+            return None
+        left, right = (self.meanings.reduced(self.facts, side) for side in statement.sides)
+        facts, found = Facts(self.study, self.facts.domains), []
+        for gap in dict.fromkeys((left - right, unfolded(facts, left - right))):
+            ring = Ring(facts, Mode(self.prover.signs.sign))
+            try:
+                found.append(displayed(ring.run(partial(factored, ring, gap))))
+            except (TooHard, Split):
+                continue
+        shortest = min([left - right, *found], key=size)
+        return shortest if size(shortest) <= 90 and shortest.free_symbols else None
+
+    def _of_figure(self, statement: Expr) -> Link | None:
+        if not (self.claim.at_example and isinstance(statement, Relation) and statement.operators == ("=",)):
+            return None
+        left, right = statement.sides
+        expr, printed = (
+            (left, printed_figure(right)) if printed_figure(right) else (right, printed_figure(left))
+        )
+        if printed is None:
+            return None
+        expanded = self.meanings.expanded(expr)
+        explicit = self.meanings.explicit(self.facts, expanded)
+        self._require_values(explicit)
+        if explicit.free_symbols - {*self.values, N_OPT, T_OPT}:
+            tolerance = max(figures.last_digit(printed), figures.NOISE * abs(figures.value_of(printed)))
+            return self._judge(statement, figures.within(expr, printed, tolerance))
+        point = optimum_at(self.study, self.values) if explicit.has(N_OPT, T_OPT) else {}
+        if point is None:
+            return Link(statement, "undecided", reason="the optimum is not certified")
+        ((computed, status),) = self._compare(expanded, explicit, [(point, printed)])
+        rows = (Row("", None, printed, computed, status),)
+        sides = (str(computed), printed) if expr is left else (printed, str(computed))
+        witness = Witness(self._shown_values(explicit), *sides) if status == "wrong" else None
+        close = "which rounds to" if status == "exact" else "within the noise of"
+        steps = (Step("figure", Phrase("The value is {}, {} the printed figure", str(computed), close)),)
+        verdict = figures.verdict_of(rows)
+        reason = "it could not be evaluated closely enough" if verdict == "undecided" else ""
+        return Link(statement, verdict, steps if verdict == "holds" else (), witness, reason, rows)
+
+    def _require_values(self, expr: Expr) -> None:
+        require_values(self.study.with_values({s.name: str(v) for s, v in self.values.items()}), expr)
+
+    def _shown_values(self, expr: Expr) -> dict[str, Expr]:
+        parts = (self.study.cost, self.study.length) if expr.has(N_OPT, T_OPT) else ()
+        used = self.study.depends_on(expr, *parts)
+        return {symbol.name: value for symbol, value in self.values.items() if symbol in used}
+
+    def _compare(
+        self, expanded: Expr, explicit: Expr, printed: list[tuple[dict[str, balls.Number], str]]
+    ) -> list[tuple[Real | None, Status]]:
+        calculator = Calculator(self.study, self.values)
+        for need in self.meanings.presumptions(expanded):
+            met = nodes.Indicator(self.meanings.explicit(self.facts, need))
+            if any(calculator.sign(met, **point) != 1 for point, _ in printed):
+                raise Unsupported(f"it has a meaning only for {plain(need, as_written=True)}")
+        return figures.compare_figures(calculator, explicit, printed)
+
+    def table(self, finding: Finding) -> Finding:
+        expanded = self.meanings.expanded(self.claim.table)
+        explicit = self.meanings.explicit(self.facts, expanded)
+        self._require_values(explicit)
+        free = sorted(explicit.free_symbols - set(self.values), key=str) or [self.study.decisions[-1]]
+        if len(free) > 1 or self.claim.where is not None:
+            raise StudyError(
+                "a table runs over one symbol, and takes no 'where'", fix="Fix the others, as in C(50, N)."
+            )
+        (symbol,), keys = free, [key for key, _ in self.claim.rows]
+        if outside := [key for key in keys if key not in self.study.domain(symbol)]:
+            raise StudyError(f"row {outside[0]} is not a value that {symbol} can take")
+        printed = [({symbol.name: balls.from_sympy(key)}, figure) for key, figure in self.claim.rows]
+        compared = self._compare(expanded, explicit, printed)
+        rows = tuple(
+            Row(symbol.name, *row, *result) for row, result in zip(self.claim.rows, compared, strict=True)
+        )
+        verdict, witness = figures.verdict_of(rows), None
+        if wrong := next((row for row in rows if row.status == "wrong"), None):
+            witness = Witness(
+                {symbol.name: wrong.key} | self._shown_values(explicit), str(wrong.computed), wrong.printed
+            )
+        reason = "some rows could not be evaluated closely enough" if verdict == "undecided" else ""
+        return replace(finding, verdict=verdict, rows=rows, witness=witness, reason=reason)
+
+
+def _derived_parts(expr: Expr) -> Iterator[Expr]:
+    """The derived quantities and expectations that have a value wherever the formula has."""
+    if isinstance(expr, Call | Expect):
+        yield expr
+    elif not isinstance(expr, nodes.Binder | nodes.Variance) and not any(
+        isinstance(a, nodes.Indicator) for a in expr.args
+    ):
+        yield from (part for arg in expr.args for part in _derived_parts(arg))
+
+
+def _ends(statement: Expr) -> Expr | None:
+    """What a chain says of its first and last members."""
+    if not isinstance(statement, Relation) or len(statement.sides) < 3:
+        return None
+    operators = set(statement.operators) - {"="}
+    for op, allowed in (("=", set()), ("<=", {"<="}), (">=", {">="}), ("<", {"<", "<="}), (">", {">", ">="})):
+        if operators <= allowed:
+            return Relation(statement.sides[0], op, statement.sides[-1])
+    return None

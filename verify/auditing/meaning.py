@@ -1,0 +1,174 @@
+"""What a claim's names stand for: the paper's definitions, the derived quantities, and expectations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive import nodes
+from derive.algebra.facts import Facts
+from derive.calculus import differentiate
+from derive.derivation import at_infinite_age, derive_study, with_constant_means
+from derive.errors import StudyError, Unsupported
+from derive.expectation import Expectation
+from derive.nodes import Binder, Call, Draw, Expect, Indicator, Relation, T, Variance
+from derive.plain import plain
+from derive.study import Claim, Definition, Study, expand_definitions
+from derive.tidy import settled
+from derive.trees import canonical, fresh, is_random, rewrite, substitute, walk
+from verify.proof.limits import Unknown, regimes
+from verify.proof.signs import ranges_of, unfolded
+
+N_OPT, T_OPT = Symbol("N_opt"), Symbol("T_opt")
+_FORMS = {"C": "rate", "cost": "cost", "length": "length", "B": "criterion"}
+
+
+class Unreadable(Unsupported):
+    """A paper's LaTeX that cannot be read. It makes a claim undecided, never wrong."""
+
+
+class Meanings:
+    """Three views of a formula: `expanded` to show, `reduced` to prove, and `explicit` to evaluate."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._definitions = dict(study.definitions)
+
+    def statement(self, claim: Claim) -> Expr:
+        """As written."""
+        statement = claim.statement if claim.statement is not None else self._read(claim.latex, "the formula")
+        if not isinstance(statement, Relation | nodes.Logic):
+            raise Unreadable("the formula asserts nothing: it has no relation sign")
+        return statement
+
+    def _read(self, text: str, what: str, bound: tuple[str, ...] = ()) -> Expr:
+        from verify.latex import read_latex  # its grammar loads only for a study that has LaTeX
+
+        try:
+            return read_latex(text, self.study, bound=bound)
+        except StudyError as error:
+            raise Unreadable(
+                f"cannot read {what}: {error.problem}", text=error.text, position=error.position
+            ) from None
+
+    def definition(self, name: str) -> Definition | None:
+        definition = self._definitions.get(name)
+        if definition and definition.body is None:
+            body = self._read(
+                definition.latex, f"the definition of {name}", tuple(map(str, definition.arguments))
+            )
+            if isinstance(body, Relation | nodes.Logic):
+                raise Unreadable(f"the definition of {name} must be an expression: give its right side alone")
+            definition = self._definitions[name] = replace(definition, body=body)
+        return definition
+
+    def expanded(self, expr: Expr) -> Expr:
+        """As written, with the definitions put in, and the optimum as a symbol. Only derived calls are left."""
+
+        def optimum(node: Expr) -> Expr | None:
+            return Symbol(node.name) if isinstance(node, Call) and not node.arguments else None
+
+        return rewrite(expand_definitions(expr, self.definition), optimum, as_written=True)
+
+    def reduced(self, facts: Facts, expr: Expr) -> Expr:
+        """Of an expanded formula: canonical, and in terms of means."""
+
+        def meaning(inner: Facts, node: Expr) -> Expr:
+            if isinstance(node, Call):
+                return self._derived(node, [self.reduced(inner, arg) for arg in node.arguments], "means")
+            if isinstance(node, Expect | Variance):
+                node = node.func(self.reduced(inner, node.args[0]))
+                return with_constant_means(
+                    Expectation(self.study).reduce(node, ranges_of(inner, node)), self.study
+                )
+            return self._calculus(inner, node)
+
+        return canonical(_replace(facts, expr, meaning))
+
+    def explicit(self, facts: Facts, expr: Expr) -> Expr:
+        """Of an expanded formula: still as written, with the laws put in."""
+
+        def meaning(inner: Facts, node: Expr) -> Expr:
+            if isinstance(node, Call):
+                arguments = [canonical(self.explicit(inner, arg)) for arg in node.arguments]
+                return self._derived(node, arguments, "explicit")
+            return unfolded(replace(inner, values={}), self.reduced(inner, node))
+
+        return _replace(facts, expr, meaning)
+
+    def _derived(self, call: Call, arguments: list[Expr], level: str) -> Expr:
+        derivation = derive_study(self.study)
+        values = dict(zip(self.study.decisions, arguments, strict=True))
+        if values.get(T) == sp.oo and derivation.limit:
+            derivation = derivation.limit
+        form = getattr(getattr(derivation, level), _FORMS[call.name])
+        form = getattr(derivation.explicit, _FORMS[call.name]) if form is None else form
+        if form is None or any(values[symbol].is_infinite for symbol in derivation.study.decisions):
+            raise Unsupported(f"the model has no {plain(call)}")
+        return substitute(form, values)
+
+    def _calculus(self, facts: Facts, node: Expr) -> Expr:
+        variable, point = node.variable, canonical(node.args[2])
+        if isinstance(node, nodes.Derivative):
+            term = unfolded(replace(facts, values={}), self.reduced(facts, node.term))
+            return substitute(differentiate(term, variable), {variable: point})
+        if point == sp.oo:
+            term = self.reduced(facts, node.term)
+            if (
+                variable == T
+                and (term.has(Expect) or is_random(term))
+                and (late := at_infinite_age(term)) is not None
+            ):
+                return self.reduced(facts, late)
+            term = settled(unfolded(facts, term), facts)
+            try:
+                limits = {limit for _, limit in regimes(facts, variable, lambda regime: regime.limit(term))}
+            except Unknown:
+                limits = set()
+            if len(limits) == 1:
+                return limits.pop()
+        raise Unsupported(f"cannot take {plain(node)} for the whole domain at once")
+
+    def presumptions(self, expr: Expr) -> list[Expr]:
+        """Of an expanded formula: what its derived quantities and draws need of their arguments."""
+        return list(dict.fromkeys(self._presumptions(expr)))
+
+    def _presumptions(self, expr: Expr) -> Iterator[Expr]:
+        if isinstance(expr, Call):
+            for decision, argument in zip(self.study.decisions, expr.arguments, strict=True):
+                if argument != sp.oo and argument != decision:
+                    yield Relation(argument, ">", 0) if decision == T else Relation(argument, ">=", 1)
+        for arg in expr.args:
+            for condition in self._presumptions(arg) if isinstance(arg, Expr) else ():
+                if isinstance(expr, nodes.Sum | nodes.Product) and expr.variable in condition.free_symbols:
+                    yield Relation(nodes.Product(Indicator(condition), *expr.args[1:]), "=", 1)
+                elif not (isinstance(expr, Binder) and expr.variable in condition.free_symbols):
+                    yield condition
+
+    def variables(self, expr: Expr) -> frozenset[str]:
+        """Of an expanded formula: the random variables on whose laws it rests."""
+        parts = [expr, self.study.cost, self.study.length] if expr.has(Call, N_OPT, T_OPT) else [expr]
+        return frozenset(node.name for part in parts for node in walk(part) if isinstance(node, Draw))
+
+
+def _replace(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr]) -> Expr:
+    """Replace the nodes that stand for something else, each under the facts of its place."""
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Call | Expect | Variance | nodes.Derivative | nodes.Limit):
+            return meaning(facts, node)
+        if not isinstance(node, Binder) or not node.has(
+            Call, Expect, Variance, nodes.Derivative, nodes.Limit
+        ):
+            return None
+        ends = [_replace(facts, end, meaning) for end in node.args[2:]]
+        inner, variable, _ = facts.inside(node.func(1, node.variable, *map(canonical, ends)))
+        term = _replace(inner, substitute(node.term, {node.variable: variable}, as_written=True), meaning)
+        # What was put in may mention a parameter with the bound variable's name.
+        shown = fresh(node.variable.name, term) if node.variable in term.free_symbols else node.variable
+        return node.func(substitute(term, {variable: shown}, as_written=True), shown, *ends)
+
+    return rewrite(expr, rule, as_written=True)

@@ -1,0 +1,46 @@
+"""Auditing whole studies, each claim under a time limit."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from derive.derivation import derive_study
+from derive.errors import StudyError, located
+from derive.limits import SECONDS
+from derive.study import Claim, Study
+from verify.auditing.check import check_claim
+from verify.auditing.explain import explained
+from verify.auditing.findings import Audit, Finding
+from verify.validity import check_model
+from verify.workers import Outcome, run_limited
+
+
+def audit_studies(studies: Sequence[Study], seconds: float = SECONDS) -> list[Audit]:
+    if not seconds > 0:
+        raise StudyError("the time limit must be positive")
+    for study in studies:
+        check_model(derive_study(study))
+        if study.notation or any(entry.latex for entry in (*study.claims, *study.definitions.values())):
+            from verify.latex import check_notation  # loaded once, before the workers start
+
+            with located(file=study.file):
+                check_notation(study)
+    tasks = [partial(_findings, study, claim) for study in studies for claim in study.claims]
+    outcomes = iter(run_limited(tasks, seconds))
+    return [Audit(s, tuple(_finding(claim, next(outcomes), seconds) for claim in s.claims)) for s in studies]
+
+
+def _findings(study: Study, claim: Claim) -> Iterator[Finding]:
+    """The verdict goes out first, so that it survives a diagnosis that runs out of time."""
+    with located(file=study.file, key=f"claim '{claim.id}'"):
+        finding = check_claim(study, claim)
+        yield finding
+        if finding.verdict != "holds" and not finding.unchecked:
+            yield from explained(study, claim, finding)
+
+
+def _finding(claim: Claim, outcome: Outcome[Finding], seconds: float) -> Finding:
+    reason = f"time limit of {seconds:g} s" if outcome.stopped == "time limit" else outcome.stopped
+    unfinished = Finding(
+        claim.id, "undecided", claim.statement or claim.table, reason=reason, about=claim.about
+    )
+    return outcome.result or unfinished
