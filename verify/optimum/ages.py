@@ -1,124 +1,222 @@
-"""Closing in on a best age: by a change of sign where there is a derivative, by values where not."""
+"""The best T for one N of a policy (T, N), from the sign of dC/dT.
+
+Near a minimum C changes with the square of the error in T, and in a far tail it hardly changes at all. Its
+derivative has neither fault. So minima are bracketed by signs of K'L - KL' that are certain, and a T is
+never chosen by comparing values that differ only by their errors.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from math import log
 
-from flint import arb
+import sympy as sp
+from flint import arb, ctx
+from sympy import Expr
 
+from derive.derivation import Derivation
+from derive.errors import StudyError
+from derive.nodes import Expect, Integral, T
+from derive.processes import law_of
+from derive.study import Study
 from verify.numeric import balls
-from verify.numeric.balls import UNKNOWN
-from verify.numeric.spans import INF
+from verify.numeric.balls import Undefined
+from verify.numeric.convolution import derivative
+from verify.numeric.evaluate import Compiled, Evaluator
+from verify.numeric.reals import bits_for
 
-Function = Callable[[arb], arb]
-_REACH = 20
-"""The scan covers T = 4^k for k up to this far from 0, and five times as far while C still falls."""
+_NEGLIGIBLE = 1e-30
+"""A change in the cost rate, relative to its size, that is not followed further."""
+_FARTHEST = 400
+"""Doublings or halvings of T from the scale of the laws."""
 
 
-def root(f: Function, low: arb, high: arb, bits: int) -> arb:
-    """A ball across which f goes from negative to positive, as it does from `low` to `high`.
-
-    The secant method proposes points, bisection guards it, and only certain signs move the ends.
-    """
-    epsilon, seen, stride = arb(2) ** -bits, [], high - low
-
-    def probe(x: arb) -> bool:
-        nonlocal low, high
-        value = f(x) if low < x < high else UNKNOWN
-        low, high = x if value < 0 else low, x if value > 0 else high
-        seen.append((x, value.mid()))
-        return bool(balls.sign(value)) or not low < x < high
-
-    while high - low > 4 * epsilon * low:
-        x = (low * high).sqrt().mid()
-        if len(seen) > 1 and high < 2 * low:
-            (a, f_a), (b, f_b) = seen[-2:]
-            secant = (b - f_b * (b - a) / (f_b - f_a)).mid()
-            x = secant if low < secant < high and abs(secant - b) < stride / 2 else x
-            stride = abs(x - b)
-        if not probe(x) or stride < epsilon * x:
-            # The root is about here: step to either side until the signs are certain.
-            reach = epsilon
-            while not all([probe((x * (1 - reach)).mid()), probe((x * (1 + reach)).mid())]):
-                reach *= 256
-            if high - low < 4 * reach * x:
-                break
-            stride = high - low
-    return low.union(high)
+class Unresolved(Exception):
+    """The errors of the values hide where the cost rate is least."""
 
 
 @dataclass(frozen=True)
-class Scan:
-    """The best of the ages tried from `first` to `last`. `age` is 0, infinite, or encloses a minimum."""
-
-    first: arb
-    last: arb
+class Sample:
     age: arb
     rate: arb
+    slope: arb
+    """dC/d(log T)."""
+
+    @property
+    def trend(self) -> int:
+        return balls.sign(self.slope) or 0
 
 
-def scan(rate: Function, bits: int) -> Scan | None:
-    """Search by values alone, which proves nothing of other ages. None if C is nowhere known."""
-    values: dict[float, arb] = {}
-
-    def visit(k: float) -> None:
-        if k not in values and (value := rate(_age(k))).is_finite():
-            values[k] = value
-
-    def lowest() -> float:
-        return min(values, key=lambda k: values[k].upper())
-
-    for k in range(-_REACH, _REACH + 1):
-        visit(k)
-    if len(values) < 3:
-        return None
-    for direction, edge in ((-1, min), (1, max)):
-        for k in range(_REACH + 1, 5 * _REACH):
-            if lowest() == edge(values) == direction * (k - 1):
-                visit(direction * k)
-    # A shallow minimum may lie wherever C is still on its way down to the level found.
-    level = values[lowest()]
-    shoulder = min(k for k in values if not values[k] > level + abs(level) / 100)
-    for centre in {shoulder, lowest()}:
-        for eighth in range(-8, 9):
-            visit(centre + eighth / 8)
-    order, best = sorted(values), lowest()
-    first, last = _age(order[0]), _age(order[-1])
-    higher = [k for k in order if values[k] > values[best]]
-    for age, above, (end, near) in (
-        (INF, [k for k in higher if k > best], order[:-3:-1]),
-        (arb(0), [k for k in higher if k < best], order[:2]),
-    ):
-        if not above:
-            drift = abs(values[end] - values[near])
-            return Scan(first, last, age, values[end] + balls.within(100 * drift))
-    low, high = max(k for k in higher if k < best), min(k for k in higher if k > best)
-    return Scan(first, last, *_narrowed(rate, _age(low), _age(best), _age(high), bits))
+@dataclass(frozen=True)
+class Minimum:
+    age: arb | None
+    """It encloses T; None stands for infinity, and 0 for a limit at 0."""
+    rate: arb
+    rivalled: bool = False
+    """Whether the errors leave another T that may be as good."""
 
 
-def _age(k: float) -> arb:
-    return (arb(4) ** arb(k) * 1.1180339887).mid()
+def time_scales(study: Study) -> list[int]:
+    """The binary exponents of the means of the first draws."""
+    evaluator, exponents = Evaluator(study, study.values), []
+    for variable in study.variables.values():
+        law = law_of(variable.process, sp.S.One)
+        try:
+            mean = arb(evaluator(law.mean)) if law else arb(0)
+        except StudyError:
+            continue  # A time that is cut off at T need have no mean.
+        if mean > 0 and mean.is_finite():
+            exponents.append(round(float(mean.log()) / log(2)))
+    return exponents or [0]
 
 
-def _narrowed(rate: Function, low: arb, middle: arb, high: arb, bits: int) -> tuple[arb, arb]:
-    """Close in while C at both ends is certainly above C at the middle. Gives the age and the rate."""
-    ends, least, stuck = [(low, rate(low)), (high, rate(high))], rate(middle), set[int]()
-    for _ in range(3 * bits):
-        sides = sorted({0, 1} - stuck, key=lambda side: abs(ends[side][0] - middle).mid())
-        if not sides:
-            break
-        side = sides[-1]
-        x = (middle + (ends[side][0] - middle) * 0.382).mid()
-        value = rate(x)
-        if value > least:
-            ends[side] = x, value
-        elif value < least:
-            ends[1 - side], middle, least, stuck = (middle, least), x, value, set()
-        else:
-            stuck.add(side)
-    # Between the ends, a convex C stays above the two chords that run through the middle.
-    (low, at_low), (high, at_high) = ends
-    ratio = (high - middle) / (middle - low)
-    dip = ((at_low - least) * ratio).max((at_high - least) / ratio)
-    return low.union(high), least.union(least - dip)
+class _AtOneAge(Evaluator):
+    """Keeps the running sums of one T. All else, the integrals free of T above all, is done once for all."""
+
+    def __init__(self, shared: Evaluator) -> None:
+        super().__init__(shared.study, shared.values, shared.bits)
+        self.shared = shared
+
+    def compile(self, expr: Expr, varying: frozenset[str]) -> Compiled:
+        if (expr, varying) not in self._compiled and (isinstance(expr, Expect | Integral) or not expr.has(T)):
+            self._compiled[expr, varying] = self.shared.compile(expr, varying)
+        return super().compile(expr, varying)
+
+
+class Ages:
+    """Searches over T. All N share one grid of ages, so that the sums over n grow a term at a time."""
+
+    def __init__(self, derivation: Derivation, digits: int) -> None:
+        self.study, self.digits, self.bits = derivation.study, digits, bits_for(digits) + 64
+        cost, length = derivation.explicit.cost, derivation.explicit.length
+        self.forms = cost, length, derivative(cost, T), derivative(length, T)
+        self.scales = time_scales(self.study)
+        self.evaluator = Evaluator(self.study, self.study.values, self.bits)
+        self.grid: dict[float, Evaluator] = {}
+        self.limit = derivation.limit and derivation.limit.explicit.rate
+        """C at infinite T, unless a mean is infinite without the cut at T."""
+        try:
+            if self.limit is not None and not arb(self.evaluator(self.limit, N=2)).is_finite():
+                self.limit = None
+        except Undefined:
+            self.limit = None
+
+    def _sample(self, age: arb, count: int, evaluator: Evaluator) -> Sample:
+        cost, length, cost_slope, length_slope = (arb(evaluator(f, N=count, T=age)) for f in self.forms)
+        rate = cost / length
+        return Sample(age, rate, (cost_slope - rate * length_slope) * age / length)
+
+    def _on_grid(self, exponent: float, count: int) -> Sample:
+        if exponent not in self.grid:
+            self.grid[exponent] = _AtOneAge(self.evaluator)
+        sample = self._sample((arb(2) ** exponent).mid(), count, self.grid[exponent])
+        if not sample.rate.is_finite():
+            raise Unresolved
+        return sample
+
+    def best(self, count: int) -> Minimum:
+        with ctx.workprec(self.bits):
+            limit = None if self.limit is None else arb(self.evaluator(self.limit, N=count))
+            samples = self._scan(count, limit)
+            self._fill(samples, count)
+            ordered = [samples[exponent] for exponent in sorted(samples)]
+            best, *others = sorted(self._candidates(ordered, count, limit), key=lambda m: m.rate.mid())
+            rivals = [other for other in others if not other.rate > best.rate]
+            # A finite age has to be certainly better than none.
+            best = next((rival for rival in rivals if rival.age is None), best)
+            if any(sample.rate < best.rate for sample in ordered):
+                raise Unresolved
+            return Minimum(best.age, best.rate, bool(rivals))
+
+    def _scan(self, count: int, limit: arb | None) -> dict[float, Sample]:
+        """From where the cost rate falls, far below every mean, to where it has stopped changing."""
+        start = max(self.scales)
+        samples = {float(start): self._on_grid(start, count)}
+        size = abs(samples[start].rate).upper()
+        for direction in (-1, 1):
+            exponent, idle = start, 0
+            while idle < 2 and abs(exponent - start) < _FARTHEST:
+                distance = abs(exponent - start)
+                exponent += direction * (1 + distance // (4 if direction < 0 else 16))
+                sample = samples[exponent] = self._on_grid(exponent, count)
+                still = not abs(sample.slope) > size * _NEGLIGIBLE
+                if direction > 0:
+                    still &= limit is None or not abs(sample.rate - limit) > size * _NEGLIGIBLE
+                elif exponent > min(self.scales) - 6:
+                    still = False
+                elif sample.trend < 0 and sample.rate > min(s.rate.upper() for s in samples.values()):
+                    break
+                idle = idle + 1 if still else 0
+        return samples
+
+    def _fill(self, samples: dict[float, Sample], count: int) -> None:
+        """Halve each step that could hold the minimum, until slopes and values agree on its shape."""
+        waiting = list(pairwise(sorted(samples)))
+        while waiting:
+            least = min(sample.rate.upper() for sample in samples.values())
+            steps, waiting = waiting, []
+            for low, high in steps:
+                left, right, width = samples[low], samples[high], (high - low) * log(2)
+                swing = width * abs(left.slope).lower().max(abs(right.slope).lower()).max(0)
+                defect = abs(right.rate - left.rate - width * (left.slope + right.slope) / 2).lower().max(0)
+                rough = defect > swing / 16 and high - low > 2**-9
+                contends = left.rate.min(right.rate) - swing - 4 * defect < least
+                visible = swing + defect > abs(least) * 1e-9
+                if contends and visible and (rough or high - low > 0.25):
+                    middle = (low + high) / 2
+                    samples[middle] = self._on_grid(middle, count)
+                    waiting += [(low, middle), (middle, high)]
+
+    def _candidates(self, samples: list[Sample], count: int, limit: arb | None) -> Iterator[Minimum]:
+        sloping = [sample for sample in samples if sample.trend]
+        least = min(sample.rate.upper() for sample in samples)
+        if sloping and sloping[0].trend > 0:
+            yield Minimum(arb(0), _limit_of(samples[1], samples[0]))
+        for left, right in pairwise(sloping):
+            if left.trend < 0 < right.trend:
+                depth = 2 * (right.age / left.age).log() * abs(left.slope).max(abs(right.slope))
+                if not left.rate.min(right.rate) - depth > least:
+                    yield self._stationary(left, right, count)
+        if not sloping or sloping[-1].trend < 0:
+            yield Minimum(None, _limit_of(*samples[-2:]) if limit is None else limit)
+        elif limit is not None and limit < sloping[-1].rate:
+            yield Minimum(None, limit)
+
+    def _stationary(self, left: Sample, right: Sample, count: int) -> Minimum:
+        """Dekker's method: secants, kept inside a bracket whose ends have certain and opposite slopes."""
+        step = (left.age * arb(10) ** -(self.digits + 3)).mid()
+        older, newer, widths = left, right, [right.age - left.age]
+        while right.age - left.age > 3 * step:
+            slopes = older.slope.mid(), newer.slope.mid()
+            age = (newer.age - slopes[1] * (newer.age - older.age) / (slopes[1] - slopes[0])).mid()
+            stalled = len(widths) > 5 and 2 * widths[-1] > widths[-6]
+            if stalled or not left.age - step < age < right.age + step:
+                age = (left.age + right.age) / 2
+            age = age.max(left.age + step).min(right.age - step).mid()
+            older, newer = newer, self._sample(age, count, self.evaluator)
+            if not newer.trend:
+                left, right = (self._nearest(age, end, step, count) for end in (left, right))
+                break
+            left, right = (newer, right) if newer.trend < 0 else (left, newer)
+            widths.append(right.age - left.age)
+        dip = (right.age / left.age).log() * abs(left.slope).max(abs(right.slope))
+        rate = left.rate.min(right.rate)
+        return Minimum(left.age.union(right.age), rate.union(rate - dip))
+
+    def _nearest(self, age: arb, end: Sample, step: arb, count: int) -> Sample:
+        """A sample near the age, where the slope is in doubt, that slopes as this end of the bracket does."""
+        while abs(end.age - age) > step:
+            sample = self._sample((age + end.trend * step).mid(), count, self.evaluator)
+            if sample.trend == end.trend:
+                return sample
+            step *= 8
+        return end
+
+
+def _limit_of(before: Sample, last: Sample) -> arb:
+    """Where the cost rate tends past the last sample, if it has settled there."""
+    if abs(last.slope) > abs(before.slope):
+        raise StudyError("the cost rate falls without bound", fix="Check the signs in the cycle's cost.")
+    return last.rate + arb(0, 100 * (abs(last.slope) + abs(last.rate - before.rate)).upper())

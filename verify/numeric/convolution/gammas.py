@@ -1,0 +1,118 @@
+"""Proved enclosures for a sum of independent gamma variables, exponentials among them.
+
+With rates r_i and shapes a_i, the density has the Laplace transform L(s) = prod (1 + s/r_i)^(-a_i). Its
+m-fold integral (the distribution function is m = 1) is the inverse of L(s)/s^m, found in one of two ways.
+
+Whole shapes: by residues. Near-equal rates make the residues cancel, and more precision pays for that.
+
+Any shapes: by expanding about the largest rate R. With A = m + sum a_i, and d_k the coefficients of
+(1 - z)^(-m) prod (1 - (1 - r_i/R) z)^(-a_i), the inverse is
+
+    prod r_i^a_i * t^(A-1) * exp(-R t) * sum d_k (R t)^k / Gamma(A + k).
+
+Every term is positive, and d_k <= Gamma(A + k)/(Gamma(A) k!) bounds the remainder by a Poisson tail.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from math import isqrt, prod
+
+from flint import arb, arb_poly, ctx
+from sympy import Expr
+
+from verify.numeric import balls
+from verify.numeric.evaluate import Evaluator
+
+Gammas = tuple[tuple[Expr, Expr], ...]
+"""The scale and the shape of each term. No two scales are the same expression."""
+
+_RESIDUE_ORDERS = 1000
+_SERIES_WORK = 40_000
+_LOST_BITS = 4000
+
+
+def integrated_density(gammas: Gammas, order: int, t: arb) -> arb | None:
+    """The density, integrated `order` times from 0 to t > 0; None if neither method is within reach."""
+    if len(gammas) == 1 and order == 1:
+        ((rate, shape),) = _numbers(gammas, ctx.prec)
+        upper = rate * t > shape
+        return 1 - (rate * t).gamma_upper(shape, 1) if upper else (rate * t).gamma_lower(shape, 1)
+    wanted = ctx.prec
+    if all(shape.is_Integer for _, shape in gammas) and sum(s for _, s in gammas) <= _RESIDUE_ORDERS:
+        extra = 128
+        while extra <= _LOST_BITS + wanted:
+            with ctx.workprec(wanted + extra):
+                value = sum(p(t) * (pole * t).exp() for pole, p in _residues(gammas, order, ctx.prec))
+            if value.rel_accuracy_bits() >= wanted:
+                return value
+            extra *= 3
+    with ctx.workprec(wanted + 64):
+        return _series(gammas, order, t)
+
+
+@lru_cache(maxsize=4096)
+def _number(expr: Expr, bits: int) -> arb:
+    with ctx.workprec(bits):
+        return arb(Evaluator(None, {}, bits)(expr))
+
+
+def _numbers(gammas: Gammas, bits: int) -> list[tuple[arb, arb]]:
+    """Rates and shapes."""
+    return [(1 / _number(scale, bits), _number(shape, bits)) for scale, shape in gammas]
+
+
+def _expansion(factors: Iterable[tuple[arb, arb]], length: int) -> list[arb]:
+    """The first coefficients of the product of (1 - ratio*z)^(-shape)."""
+    product = arb_poly([1])
+    for ratio, shape in factors if length > 1 else ():
+        binomial = [arb(1)]
+        for k in range(1, length):
+            binomial.append(binomial[-1] * ratio * (shape + (k - 1)) / k)
+        product = (product * arb_poly(binomial)).truncate(length)
+    return [product[k] for k in range(length)]
+
+
+@lru_cache(maxsize=1024)
+def _residues(gammas: Gammas, order: int, bits: int) -> Sequence[tuple[arb, arb_poly]]:
+    """Each pole p, with the polynomial in t that multiplies exp(p t)."""
+    poles = [(-rate, balls.as_integer(shape) or 0) for rate, shape in _numbers(gammas, bits)]
+    numerator = prod((-pole) ** count for pole, count in poles)
+    poles += [(arb(0), order)] * (order > 0)
+    result = []
+    for i, (pole, count) in enumerate(poles):
+        gaps = [(pole - other, power) for other, power in poles[:i] + poles[i + 1 :]]
+        size = numerator / prod(gap**power for gap, power in gaps)
+        series = _expansion(((-1 / gap, arb(power)) for gap, power in gaps), count)
+        result.append((pole, arb_poly([size * c / arb.fac_ui(k) for k, c in enumerate(reversed(series))])))
+    return result
+
+
+def _series(gammas: Gammas, order: int, t: arb) -> arb | None:
+    terms = _numbers(gammas, ctx.prec)
+    largest = max(rate.upper() for rate, _ in terms)
+    x, total = largest * t, sum(shape for _, shape in terms) + order
+    # The remainder is set against a sum that may be as small as exp(-x) times its bound.
+    length = 64
+    while length * len(gammas) <= _SERIES_WORK:
+        if x + isqrt(length * ctx.prec) < length:
+            partial = _coefficients(gammas, order, length, ctx.prec)(x)
+            remainder = x**length / arb.fac_ui(length) / (1 - x / length)
+            if remainder * 2**ctx.prec < partial:
+                front = prod(rate**shape for rate, shape in terms) * t ** (total - 1) / total.gamma()
+                return front * (-x).exp() * (partial + remainder.union(0))
+        length *= 2
+    return None
+
+
+@lru_cache(maxsize=256)
+def _coefficients(gammas: Gammas, order: int, length: int, bits: int) -> arb_poly:
+    terms = _numbers(gammas, bits)
+    largest = max(rate.upper() for rate, _ in terms)
+    factors = [(1 - rate / largest, shape) for rate, shape in terms] + [(arb(1), arb(order))]
+    total, rising, coefficients = sum(shape for _, shape in factors), arb(1), []
+    for k, coefficient in enumerate(_expansion(factors, length)):
+        coefficients.append(coefficient / rising)
+        rising *= total + k
+    return arb_poly(coefficients)

@@ -1,0 +1,141 @@
+"""The leaves P(S <= t) and their derivatives by t, for a sum of draws S."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import sympy as sp
+from flint import arb
+from sympy import Expr, Symbol
+
+from derive.calculus import differentiate
+from derive.errors import Unsupported
+from derive.nodes import Expect, Indicator, Integral, Relation
+from derive.plain import plain
+from derive.trees import fresh, is_random, rewrite
+from verify.numeric import balls
+from verify.numeric.balls import UNKNOWN, Number
+from verify.numeric.convolution.totals import Total, Values, number, total_of
+from verify.numeric.evaluate import Compiled, Evaluator, Point, compare
+
+
+class Density(Expect):
+    """The derivative of P(S <= t) by t. It has the argument of that leaf."""
+
+
+def probability(total: Expr, t: Expr, head: type[Expect] = Expect) -> Expr:
+    return head(Indicator(Relation(total, "<=", t)))
+
+
+def parts(leaf: Expr) -> tuple[Expr, Expr]:
+    """S and t."""
+    event = leaf.args[0].args[0] if isinstance(leaf.args[0], Indicator) else None
+    if not isinstance(event, Relation) or event.operators != ("<=",) or is_random(event.sides[1]):
+        raise Unsupported(f"cannot evaluate {plain(Expect(*leaf.args))}")
+    return event.sides[0], event.sides[1]
+
+
+@lru_cache(maxsize=64)
+def derivative(expr: Expr, x: Symbol) -> Expr:
+    """d expr / dx for a canonical expression with such leaves. Only an evaluator should be given it."""
+    y = fresh("y", expr)
+
+    def opened(node: Expr) -> Expr | None:
+        if not isinstance(node, Expect):
+            return None
+        total, t = parts(node)
+        if x in total.free_symbols:
+            raise Unsupported(f"cannot differentiate {plain(node)}")
+        return Integral(probability(total, y, Density), y, -sp.oo, t)
+
+    def closed(node: Expr) -> Expr | None:
+        if isinstance(node, Integral) and isinstance(node.term, Density) and node.low == -sp.oo:
+            return probability(parts(node.term)[0], node.high)
+        return None
+
+    return rewrite(differentiate(rewrite(expr, opened), x), closed)
+
+
+def compile_values(
+    evaluator: Evaluator, expr: Expr, varying: frozenset[str]
+) -> Callable[[Point], Values | None]:
+    """The values on which the expression depends, as a key for what is tabulated; None if one is inexact."""
+    symbols = evaluator.study.depends_on(expr) if evaluator.study else expr.free_symbols
+    free = [symbol for symbol in expr.free_symbols if symbol.name in varying]
+    for symbol in symbols.difference(free, evaluator.values):
+        evaluator.compile(symbol, frozenset())  # Refuses by name
+    fixed = frozenset((symbol, evaluator.values[symbol]) for symbol in symbols.difference(free))
+
+    def values(point: Point) -> Values | None:
+        own = [(symbol, balls.to_sympy(point[symbol.name])) for symbol in free]
+        return None if any(value is None for _, value in own) else fixed.union(own)
+
+    return values
+
+
+def compile_total(
+    evaluator: Evaluator, expr: Expr, varying: frozenset[str]
+) -> Callable[[Point], Total | None]:
+    study, values = evaluator.study, compile_values(evaluator, expr, varying)
+    if study is None:
+        raise Unsupported(f"the law of {plain(expr)} is not known")
+    return lambda point: None if (known := values(point)) is None else total_of(study, expr, known)
+
+
+def compile_leaf(evaluator: Evaluator, leaf: Expr, varying: frozenset[str]) -> Compiled:
+    expr, time = parts(leaf)
+    total_at, t_at = compile_total(evaluator, expr, varying), evaluator.compile(time, varying)
+
+    def value(point: Point) -> Number:
+        total, t = total_at(point), t_at(point)
+        if total is None:
+            return UNKNOWN
+        return at(evaluator, total, t - number(total.shift), density=isinstance(leaf, Density))
+
+    return value
+
+
+def at(evaluator: Evaluator, total: Total, y: Number, *, density: bool) -> Number:
+    """The leaf at t = shift + y."""
+    return (_density if density else _distribution)(evaluator, total, y)
+
+
+def _positive(evaluator: Evaluator, total: Total, order: int, y: arb) -> arb:
+    value = total.exactly(order, y)
+    evaluator.estimated |= value is None
+    return total.estimate(order, y) if value is None else value
+
+
+def _distribution(evaluator: Evaluator, total: Total, y: Number) -> Number:
+    """P(S - shift <= y)."""
+    if y == arb.pos_inf() or (total.width != sp.oo and compare(y, ">=", number(total.width))):
+        return 1
+    if y < 0 or (y <= 0 and total.terms):
+        return 0
+    y = arb(y)
+    if not y.is_finite():
+        return UNKNOWN
+    if y.is_exact() and total.terms:
+        return _positive(evaluator, total, 1, y)
+    if not total.terms:
+        return arb(0.5, 0.5)
+    # It is monotone, so the ends of the ball bound it.
+    low, high = (arb(_distribution(evaluator, total, end)) for end in (y.lower(), y.upper()))
+    return low.union(high)
+
+
+def _density(evaluator: Evaluator, total: Total, y: Number) -> Number:
+    if not total.terms and total.shift != 0:
+        raise Unsupported(
+            "the cost rate jumps where T meets a constant time, and its optimum is not searched for",
+            fix="Give the working times a continuous law, or compare values of T in a table.",
+        )
+    if y <= 0 or y == arb.pos_inf() or (total.width != sp.oo and compare(y, ">=", number(total.width))):
+        return 0
+    return _positive(evaluator, total, 0, arb(y)) if y > 0 and is_sharp(y) else UNKNOWN
+
+
+def is_sharp(value: Number) -> bool:
+    """Whether a double can stand for the number."""
+    return not isinstance(value, arb) or value.rel_accuracy_bits() >= 56
