@@ -20,7 +20,8 @@ from derive.trees import walk
 from verify.numeric.convolution import leaves
 from verify.numeric.reals import Real, best_effort
 from verify.optimum.ages import Ages, Minimum, Unresolved
-from verify.optimum.rates import figure, solve_policy_n
+from verify.optimum.policy_n import solve_policy_n
+from verify.optimum.rates import figure
 from verify.optimum.solution import INFINITE, BestAge, Solution
 
 FEWEST, MOST = 20, 100
