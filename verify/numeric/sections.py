@@ -11,7 +11,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive import nodes
 from derive.trees import canonical, rewrite, substitute
 from verify.numeric import balls
-from verify.numeric.balls import Number
+from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.curves import Curve, curve_of
 from verify.numeric.growth import Growth
 from verify.numeric.spans import LINE, Leaves, Span
@@ -40,7 +40,10 @@ class Section:
 
     def constant(self, curve: Curve) -> Number:
         if curve not in self._constants:
-            self._constants[curve] = self.evaluator.sharpest(curve.expr, self.point)
+            try:
+                self._constants[curve] = self.evaluator.sharpest(curve.expr, self.point)
+            except Undefined:  # an indicator may hide it; if none does, `value` will say so
+                self._constants[curve] = UNKNOWN
         return self._constants[curve]
 
     def leaves(self, x: Span) -> Leaves:

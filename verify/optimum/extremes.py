@@ -11,12 +11,14 @@ from sympy import Add, Expr, Mul
 
 from derive import nodes
 from derive.nodes import T
-from derive.trees import rewrite, substitute
+from derive.tidy import size
+from derive.trees import power, rewrite, substitute
 from verify.numeric.balls import UNKNOWN
 from verify.numeric.curves import Curve, curve_of
 from verify.numeric.evaluate import Evaluator
 from verify.numeric.growth import Growth, Tail
 from verify.numeric.spans import INF, LINE, Span
+from verify.optimum.stretches import value_at
 
 
 class _Scaled(nodes.Node):
@@ -36,9 +38,14 @@ def _with_exponentials_cancelled(expr: Expr, falling: frozenset[Expr]) -> Expr:
         if not node.is_Mul:
             return None
         factors = Mul.make_args(Mul(*(rewrite(factor, rule) for factor in node.args)))
-        exponents = [f.args[0] for f in factors if isinstance(f, sp.exp)]
-        if len(exponents) > 1 and sp.expand(Add(*exponents)) == 0:
-            return Mul(*(f for f in factors if not isinstance(f, sp.exp)))
+        exponentials = [
+            f for f in factors if isinstance(f, sp.exp) or (isinstance(f, nodes.Power) and f.args[0] == sp.E)
+        ]
+        exponents = [f.args[-1] for f in exponentials]
+        if len(exponents) > 1 and size(merged := sp.expand(Add(*exponents))) < sum(map(size, exponents)):
+            degree = merged.coeff(sp.log(T))
+            rest = power(sp.E, sp.expand(merged - degree * sp.log(T)))
+            return Mul(*(f for f in factors if f not in exponentials), power(T, degree), rest)
         return Mul(*factors)
 
     return rewrite(expr, rule)
@@ -91,7 +98,9 @@ class Extreme:
 
 
 def limit(evaluator: Evaluator, expr: Expr, direction: int) -> arb:
-    """As T tends to infinity (1) or to 0 (-1). It may be infinite, or unknown."""
+    """Of a formula without corners, as T tends to infinity (1) or to 0 (-1). It may be infinite, or unknown."""
+    if direction == -1 and (value := value_at(evaluator, expr, 0)).is_finite():
+        return value  # a smooth formula is continuous where it is defined
     far = arb(2) ** (evaluator.bits + 64)
     extreme = Extreme(evaluator, direction, far)
     growth = extreme.tail.flat(extreme.growth(expr))

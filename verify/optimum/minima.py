@@ -13,13 +13,14 @@ from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE
 from derive.errors import StudyError
 from derive.nodes import T
 from verify.numeric import balls
+from verify.numeric.balls import Number
 from verify.numeric.evaluate import Evaluator
 from verify.numeric.sections import Section
 from verify.numeric.spans import INF, LINE, ZERO, Span, span_of
 from verify.optimum.extremes import Extreme, limit
 from verify.optimum.stretches import Stretch, value_at
 
-_CELLS = 4000
+_CELLS = 3000
 _DOUBLINGS = 15
 """Of log T, in looking for a change of sign: it reaches 10^7000."""
 _ORIGIN = arb(1.1180339887)
@@ -35,6 +36,15 @@ class Place:
     stretch: Stretch
     end: Expr | None = None
     bracket: tuple[arb, arb] | None = None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A place with enclosures of its age and of the cost rate, or its limit, there."""
+
+    place: Place
+    age: Number
+    rate: Number
 
 
 @dataclass(frozen=True)
@@ -77,7 +87,7 @@ class _Search:
         self.low, self.high = (arb(evaluator.sharpest(end, {})) for end in (stretch.low, stretch.high))
         self.best = INF
         """A bound above some value of C."""
-        self._values: dict[tuple[Expr, arb], arb] = {}
+        self._values: dict[tuple[Expr, object], arb] = {}
         self._sections: dict[Expr, Section] = {}
 
     def at(self, expr: Expr, age: arb) -> arb:
@@ -127,7 +137,7 @@ class _Search:
 
     def by_cells(self) -> Minima | None:
         """Divide until, on each cell, C is monotone, or above a value seen elsewhere, or bends one way."""
-        stretch, places = self.stretch, []
+        stretch, places = self.stretch, list[Place]()
         if any(self._section(e).opaque for e in (stretch.cost_step, stretch.length_step)):
             return None
         first, last = Span.of(self.low).low, Span.of(self.high).high
@@ -185,6 +195,10 @@ class _Search:
         if stretch.marginal is not None and extreme.direction == 1 and self.at(stretch.length, edge) > 0:
             # Further on, C is a weighted mean of its value at the edge and of m.
             if extreme.span(stretch.marginal).low > self.best and self.at(stretch.rate, edge) > self.best:
+                return 0, 0
+        elif stretch.marginal is not None and extreme.direction == -1 and self.starts_with_length():
+            least = extreme.span(stretch.cost).low
+            if least > 0 and least / self.at(stretch.length, edge) > self.best:
                 return 0, 0
         elif extreme.sign(stretch.length) != 1:
             return None

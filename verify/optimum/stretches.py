@@ -7,23 +7,24 @@ from dataclasses import dataclass
 
 import sympy as sp
 from flint import arb
-from sympy import Expr
+from sympy import Add, Expr
 
 from derive.algebra.facts import POSITIVE, ZERO, Facts, Signs
 from derive.calculus import differentiate
 from derive.derivation import Derivation
 from derive.domains import Domain
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import T
+from derive.nodes import Integral, T
 from derive.plain import plain
-from derive.tidy import compact
+from derive.tidy import compact, size
 from derive.trees import rewrite, substitute
 from verify.numeric import balls
 from verify.numeric.balls import Number, Undefined, compare
 from verify.numeric.curves import CORNERS, curve_of
 from verify.numeric.evaluate import Evaluator
 from verify.numeric.sections import unrolled
-from verify.proof.signs import SignProver
+from verify.proof.defined import first_doubt
+from verify.proof.prover import Prover
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,11 @@ class Stretch:
 def stretches(derivation: Derivation, evaluator: Evaluator) -> list[Stretch]:
     """From 0 to infinity, except where the cost is infinite. `Unsupported` if C is not so smooth."""
     forms, facts, found = derivation.explicit, Facts(derivation.study), []
+    prover = Prover()
+
+    def signs_of(here: Facts, expr: Expr) -> Signs:
+        return prover.signs.sign(here, substitute(expr, evaluator.values))
+
     whole = tuple(unrolled(evaluator, e, T, {}) for e in (forms.cost, forms.length))
     for start, stop, (cost, length) in _resolved(evaluator, sp.S.Zero, sp.oo, whole):
         if cost.has(sp.zoo):  # the cumulative hazard, past the end of a bounded life
@@ -67,27 +73,43 @@ def stretches(derivation: Derivation, evaluator: Evaluator) -> list[Stretch]:
         for low, high, (cost_step, length_step) in _resolved(evaluator, start, stop, tuple(steps)):
             if not (known := known and (cost_step, length_step) == (forms.cost_step, forms.length_step)):
                 cost_step, length_step = compact(cost_step, facts), compact(length_step, facts)
-            marginal, ends = None, (low, high)
-            if _signs(derivation, evaluator, ends, length_step) == POSITIVE:
+            marginal, here = None, _facts_between(facts, evaluator, low, high)
+            if signs_of(here, length_step) == POSITIVE:
                 marginal = forms.marginal if known else compact(cost_step / length_step, facts)
-                slope = marginal - cost / length
+                slope = _excess(marginal, cost, length)
                 bend = forms.rise if known else compact(differentiate(marginal, T), facts)
             else:
                 slope = cost_step * length - cost * length_step
                 bend = differentiate(cost_step, T) * length - cost * differentiate(length_step, T)
-            signs = _signs(derivation, evaluator, ends, bend)
-            flat = signs == ZERO and _signs(derivation, evaluator, ends, slope) == ZERO
+            # A derivative of one sign says nothing across a pole.
+            for expr in (cost, length, cost_step, length_step):
+                if first_doubt(prover, here, substitute(expr, evaluator.values), lambda _, part: part):
+                    raise Unsupported(f"cannot show that {plain(expr)} is defined for every T")
+            if known and not cost.has(Integral) and (product := differentiate(cost, T)).is_Mul:
+                cost_step = product  # multiplied out, a density would have looser bounds
+            signs = signs_of(here, bend)
+            flat = signs == ZERO and signs_of(here, slope) == ZERO
             found.append(
                 Stretch(low, high, cost, length, cost_step, length_step, marginal, slope, bend, signs, flat)
             )
     return found
 
 
-def _signs(derivation: Derivation, evaluator: Evaluator, ends: tuple[Expr, Expr], expr: Expr) -> Signs:
+def _excess(marginal: Expr, cost: Expr, length: Expr) -> Expr:
+    """m - C. A cost that accrues at a constant rate is taken out of both: bounds would not see it cancel."""
+    constant, varying = sp.expand_mul(marginal, deep=False).as_independent(T, as_Add=True)
+    rest = min(
+        cost - constant * length,
+        Add(*(sp.expand_mul(part, deep=False) for part in (*Add.make_args(cost), -constant * length))),
+        key=size,
+    )
+    return varying - rest / length if constant != 0 and size(rest) < size(cost) else marginal - cost / length
+
+
+def _facts_between(facts: Facts, evaluator: Evaluator, *ends: Expr) -> Facts:
     low, high = (substitute(end, evaluator.values) for end in ends)
     # An irrational end gives way to a wider domain.
-    domain = Domain(low if low.is_Rational else sp.S.Zero, high if high.is_Rational else sp.oo)
-    return SignProver().sign(Facts(derivation.study).over(T, domain), substitute(expr, evaluator.values))
+    return facts.over(T, Domain(low if low.is_Rational else sp.S.Zero, high if high.is_Rational else sp.oo))
 
 
 def _resolved(
@@ -114,12 +136,15 @@ def _resolved(
             return
         if False not in inside:
             raise Unsupported(f"cannot place the corner of {plain(corner.expr)}")
-    within = 2 * low + 1 if high == sp.oo else (low + high) / 2
-    side = balls.sign(evaluator.sharpest(substitute(gap, {T: within}), {}))
+    side = balls.sign(evaluator.sharpest(substitute(gap, {T: interior(low, high)}), {}))
     if side is None:
         raise Unsupported(f"cannot place the corner of {plain(corner.expr)}")
     branch = {corner.expr: corner.parts[2 + side].expr}
     yield from _resolved(evaluator, low, high, tuple(rewrite(expr, branch.get) for expr in exprs))
+
+
+def interior(low: Expr, high: Expr) -> Expr:
+    return 2 * low + 1 if high == sp.oo else (low + high) / 2
 
 
 def value_at(evaluator: Evaluator, expr: Expr, age: Number) -> arb:
