@@ -1,0 +1,51 @@
+"""Why a claim is not right, by general search. A new kind of slip in a formula goes in `slips.py`, and a new
+kind of fault in a table's row in `rows.py`."""
+
+from contextlib import suppress
+
+from derive.errors import StudyError
+from derive.steps import Phrase
+from verify.auditing.check import Checker
+from verify.auditing.diagnosis.conditions import condition_for
+from verify.auditing.diagnosis.edits import EditSearch
+from verify.auditing.diagnosis.optimum import diagnose_optimum
+from verify.auditing.diagnosis.tables import diagnose_figure, diagnose_table
+from verify.auditing.findings import Diagnosis, Finding
+from verify.auditing.meaning import N_OPT, T_OPT
+
+_NONE = Diagnosis("none", Phrase("No single slip or simple condition was found that accounts for it."))
+
+
+def diagnose(checker: Checker, finding: Finding) -> Diagnosis | None:
+    """Of the first link that does not hold. An undecided claim gets at most a condition."""
+    found = None
+    with suppress(StudyError):
+        found = _of_statement(checker, finding) if finding.links else _of_table(checker, finding)
+    return found or (_NONE if finding.verdict == "fails" else None)
+
+
+def _of_table(checker: Checker, finding: Finding) -> Diagnosis | None:
+    return diagnose_table(checker, finding) if finding.verdict == "fails" else None
+
+
+def _of_statement(checker: Checker, finding: Finding) -> Diagnosis | None:
+    step, link = next((i, link) for i, link in enumerate(finding.links, 1) if link.verdict == finding.verdict)
+    numbered = step if len(finding.links) > 1 else None
+    if link.verdict == "undecided":
+        # Where a proof is merely lacking, a narrower one would hint at a fault that nobody has found.
+        return condition_for(checker, link, numbered) if link.reason.startswith("true where") else None
+    if link.rows:
+        return diagnose_figure(checker, link)
+    about_optimum = checker.meanings.expanded(link.statement).has(N_OPT, T_OPT)
+    if about_optimum or (checker.claim.at_example and any(side.is_Integer for side in link.statement.args)):
+        found = diagnose_optimum(checker, link)
+        if found or about_optimum:
+            return found
+    search = EditSearch(checker, finding, step)
+    if search.screen.is_equation and not search.screen.is_true_as_it_stands():
+        return search.diagnosis() or condition_for(checker, link, numbered)
+    return (
+        search.diagnosis(comparison_only=True)
+        or condition_for(checker, link, numbered)
+        or (None if search.screen.is_equation else search.diagnosis())
+    )

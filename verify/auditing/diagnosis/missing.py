@@ -1,0 +1,187 @@
+"""What was left out of an equation.
+
+At each place, solve for the number that would have to be added, multiplied in or put there instead. Then
+recognise it, at a generic point, as a product or quotient of up to three things that the study speaks of.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+from functools import partial
+from itertools import combinations_with_replacement
+
+import sympy as sp
+from sympy import Add, Expr, Mul, Pow, Symbol
+
+from derive.derivation import derive_study
+from derive.layout import is_negative
+from derive.nodes import Binder, Call, Figure, Logic, N, Relation
+from derive.tidy import size
+from derive.trees import is_random, negated, reciprocal, substitute, walk, written
+from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
+from verify.auditing.diagnosis.screen import Screen
+from verify.auditing.diagnosis.slips import SHOULD_READ, Names
+from verify.auditing.probe import Change, close
+
+_PIECES, _PIECE_SIZE, _SHAPES = 90, 30, 16
+_TOLERANCE = 2e-8
+_RUNNING = Symbol("running'")
+
+
+class Vocabulary:
+    """The parts of the claim, its definitions and the model, by the logarithm of their value."""
+
+    def __init__(self, screen: Screen, whole: Expr, names: Names) -> None:
+        self.screen, probe, point = screen, screen.probe, screen.points[0]
+        derivation = derive_study(names.study)
+        called = [probe.definition(name) for name in sorted(probe.called(whole))]
+        sources = [whole, *(definition.body for definition in called if definition)]
+        sources += [
+            getattr(f, key) for f in (derivation.explicit, derivation.means) for key in ("length", "cost")
+        ]
+        parts = [sp.Integer(2), *names.symbols, *(n - 1 for n in sorted(names.counters, key=str))]
+        parts += [Call(d.name, N) for d in called if d and d.arguments == (N,)]
+        parts += _parts(sources)
+        running = [(b.term, b.variable) for b in parts if isinstance(b, Binder)]
+        running += [(d.body, d.arguments[0]) for d in called if d and len(d.arguments) == 1]
+        terms = [substitute(term, {variable: _RUNNING}, as_written=True) for term, variable in running]
+        shapes = [part for part in _parts(terms) if _RUNNING in part.free_symbols]
+        self.shapes = self._distinct(shapes, lambda s: probe.value(s, point.bind(_RUNNING, 7)))[:_SHAPES]
+        """Parts that vary with a running variable."""
+        ends = [N, N + 1] if N in names.counters else []
+        parts += [substitute(s, {_RUNNING: end}, as_written=True) for s in self.shapes for end in ends]
+        # To supply a whole side would be no diagnosis.
+        parts = [part for part in parts if part.is_Symbol or part not in screen.statement.sides]
+        pieces = self._distinct(parts, lambda part: probe.value(part, point))[:_PIECES]
+        self._sizes = {piece: size(piece) for piece in pieces}
+        logs = [(math.log(abs(probe.value(piece, point))), piece) for piece in pieces]
+        self._singles = [(0.0, ())] + [(e * x, ((piece, e),)) for x, piece in logs for e in (1, -1)]
+        pairs = [(x + y, a + b) for (x, a), (y, b) in combinations_with_replacement(self._singles, 2)]
+        self._pairs = sorted(pairs, key=lambda pair: pair[0])
+        self._logs = [x for x, _ in self._pairs] + [math.inf]
+
+    @staticmethod
+    def _distinct(parts: list[Expr], value: Callable[[Expr], float]) -> list[Expr]:
+        """The shortest for each value."""
+        found: dict[str, Expr] = {}
+        for length, part in sorted(((size(p), p) for p in dict.fromkeys(parts)), key=lambda pair: pair[0]):
+            if length <= _PIECE_SIZE and 0 < (x := abs(value(part))) < math.inf and not close(x, 1):
+                found.setdefault(f"{x:.9e}", part)
+        return list(found.values())
+
+    def recognised(self, x: float) -> tuple[Expr, int] | None:
+        """The shortest expression known to have this value, and a measure of its length."""
+        if not 1e-10 < abs(x) < 1e10:
+            return None
+        ratio = Fraction(x).limit_denominator(12)
+        if close(x, float(ratio), _TOLERANCE):
+            return sp.Rational(*ratio.as_integer_ratio()), 1
+        target, logs, found = math.log(abs(x)), self._logs, []
+        for log, single in self._singles:
+            i = bisect_left(logs, target - log - _TOLERANCE)
+            while logs[i] < target - log + _TOLERANCE and len(found) < 400:
+                found.append(single + self._pairs[i][1])
+                i += 1
+        if not found:
+            return None
+        length, best = min(((sum(self._sizes[p] + 1 for p, _ in f), f) for f in found), key=lambda p: p[0])
+        above = [piece for piece, exponent in best if exponent > 0] or [sp.S.One]
+        product = joined(Mul, *above, *(reciprocal(piece) for piece, exponent in best if exponent < 0))
+        agrees = self.screen.probe.value(product, self.screen.points[0]) * x > 0
+        return (product if agrees else negated(product), length) if length <= _PIECE_SIZE + 6 else None
+
+
+def _parts(sources: Iterable[Expr]) -> list[Expr]:
+    parts = dict.fromkeys(part for source in sources for part in walk(source))
+    unfit = (lambda p: isinstance(p, Relation | Logic), is_reciprocal, is_negative, is_random)
+    return [part for part in parts if not any(test(part) for test in unfit)]
+
+
+def _with_term(place: Place, piece: Expr, length: int) -> Edit:
+    new = written(Add, *Add.make_args(place.node), piece)
+    cost = 1.3 + length / 40 + 0.3 * (not place.node.is_Add)
+    if place.node.is_Add or size(place.node) > 12:
+        return Edit(place, new, "missing term", cost, "the term {} is missing", (piece,))
+    return Edit(
+        place, new, "missing term", cost, "the term {} is missing: " + SHOULD_READ, (piece, place.node, new)
+    )
+
+
+def _with_factor(place: Place, piece: Expr, length: int) -> Edit:
+    new = written(Mul, *Mul.make_args(place.node), piece)
+    says = "the factor {} is missing from the term {}"
+    return Edit(place, new, "missing factor", 1.4 + length / 40, says, (piece, place.node))
+
+
+def _with_exponent(place: Place, piece: Expr, length: int) -> Edit:
+    new = written(Pow, place.node, piece)
+    return Edit(place, new, "missing exponent", 1.5 + length / 40, SHOULD_READ, (place.node, new))
+
+
+def _instead(place: Place, piece: Expr, length: int) -> Edit:
+    is_number = (place.node.is_Rational or isinstance(place.node, Figure)) and piece.is_Rational
+    kind, cost = ("wrong number", 1.35) if is_number else ("wrong part", 2 + (length + size(place.node)) / 40)
+    return Edit(place, piece, kind, cost, SHOULD_READ, (place.node, piece))
+
+
+def _ways(place: Place) -> list[Callable[[Place, Expr, int], Edit]]:
+    """Each at the outermost place where it has the same effect."""
+    node, above = place.node, place.above
+    if place.is_statement or is_reciprocal(node) or any(p.is_limit or p.is_index for p in place.outwards()):
+        return []
+    fits = {
+        _with_term: not above.is_Add and not (above.is_Mul and above.args[0] == -1 and not node.is_Add),
+        _with_factor: not above.is_Mul and not is_reciprocal(above),
+        _with_exponent: node.is_Symbol and not place.is_exponent,
+        _instead: not place.is_side and not is_negative(node) and size(node) < 10,
+    }
+    return [way for way, fit in fits.items() if fit]
+
+
+def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
+    """Edits that bring in something constant over any sum around the place."""
+    screen = vocabulary.screen
+    need = screen.need(place)
+    for way in _ways(place):
+        if need is None:
+            x = _root(partial(_miss, screen, place, way))
+        else:
+            have = screen.probe.value(place.node, screen.points[0]) or math.nan
+            logs = math.log(need) / math.log(have) if need > 0 < have != 1 else math.nan
+            x = {_with_term: need - have, _with_factor: need / have, _with_exponent: logs}.get(way, need)
+        if found := vocabulary.recognised(x):
+            yield way(place, *found)
+
+
+def varying(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
+    """Edits that bring in something that varies with the nearest running variable."""
+    ways = _ways(place) if place.bound else []
+    for shape in vocabulary.shapes if ways else ():
+        piece, length = substitute(shape, {_RUNNING: place.bound[-1]}, as_written=True), size(shape)
+        for way in ways:
+            yield way(place, piece, length)
+            if way in (_with_term, _with_factor):
+                yield way(place, negated(piece) if way is _with_term else reciprocal(piece), length)
+
+
+def _miss(screen: Screen, place: Place, way: Callable[[Place, Expr, int], Edit], x: float) -> float:
+    have, need = screen.sides(Change(place.owner, place.path, way(place, Figure(repr(x)), 0).new))
+    return have - need
+
+
+def _root(function: Callable[[float], float]) -> float:
+    """By interpolating (x - root)/(p*x + q), which is exact at once for a term or factor of a quotient."""
+    xs = [0.4, 0.9, 1.3]
+    ys = [function(x) for x in xs]
+    scale = max(map(abs, ys))
+    for _ in range(7):
+        (a, b, c), (fa, fb, fc) = xs[-3:], ys[-3:]
+        below = (a - c) * (fb - fc) * fa - (b - c) * (fa - fc) * fb
+        if not 0 < abs(below) < math.inf:
+            break
+        xs.append(c + (a - c) * (b - c) * fc * (fb - fa) / below)
+        ys.append(function(xs[-1]))
+        if abs(ys[-1]) < 1e-10 * scale:
+            return xs[-1]
+    return math.nan

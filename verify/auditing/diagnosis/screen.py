@@ -1,0 +1,71 @@
+"""Whether an edit makes a statement true at a few points.
+
+In an equation, the value that each part would need is passed down from the other side, through sums,
+products and quotients. An edit is then first tried on the smallest part around it whose need is known.
+"""
+
+import math
+from itertools import islice
+
+from sympy import Expr
+
+from derive import nodes
+from derive.nodes import Relation
+from verify.auditing.diagnosis.places import Place, is_reciprocal
+from verify.auditing.probe import Change, Path, Point, Probe, close
+from verify.proof.witness import Witness
+
+
+class Screen:
+    def __init__(self, probe: Probe, statement: Expr, witness: Witness | None) -> None:
+        self.probe, self.statement = probe, statement
+        self.is_equation = (
+            isinstance(statement, Relation)
+            and statement.operators == ("=",)
+            and not any(isinstance(side, nodes.Sign) for side in statement.sides)
+        )
+        # A wrong inequality is true at many points, so it takes more of them.
+        self.points = list(islice(probe.points(statement), 3 if self.is_equation else 24))
+        self.needs: dict[Path, tuple[Expr, float]] = {}
+        if self.is_equation and self.points:
+            for i in (0, 2):
+                self._pass_down(statement.args[i], (i,), probe.value(statement.args[2 - i], self.points[0]))
+        elif witness and self.points:
+            given = {s: float(witness.values.get(s.name, x)) for s, x in self.points[0].values.items()}
+            self.points.insert(0, Point(given))
+
+    def _pass_down(self, node: Expr, path: Path, need: float) -> None:
+        if not math.isfinite(need):
+            return
+        self.needs[path] = node, need
+        if is_reciprocal(node) and need:
+            self._pass_down(node.base, (*path, 0), 1 / need)
+        elif node.is_Add or node.is_Mul:
+            values = [self.probe.value(arg, self.points[0]) for arg in node.args]
+            for i, arg in enumerate(node.args):
+                others = values[:i] + values[i + 1 :]
+                own = need - sum(others) if node.is_Add else need / (math.prod(others) or math.nan)
+                self._pass_down(arg, (*path, i), own)
+
+    def is_true_as_it_stands(self) -> bool:
+        return all(self.probe.value(self.statement, point) == 1 for point in self.points)
+
+    def need(self, place: Place) -> float | None:
+        return None if place.owner or place.path not in self.needs else self.needs[place.path][1]
+
+    def sides(self, change: Change) -> tuple[float, float]:
+        """Of an equation at the first point: two numbers that the right change makes equal."""
+        probe, point, path = self.probe, self.points[0], change.path
+        if change.owner:
+            left, right = (probe.after(change, side, point, None) for side in self.statement.sides)
+            return left, right
+        for depth in range(len(path), 0, -1):
+            if known := self.needs.get(path[:depth]):
+                return probe.after(change, known[0], point, path[depth:]), known[1]
+        return math.nan, math.nan
+
+    def passes(self, change: Change) -> bool:
+        if self.is_equation and not close(*self.sides(change)):
+            return False
+        path = None if change.owner else change.path
+        return all(self.probe.after(change, self.statement, point, path) == 1 for point in self.points)

@@ -1,0 +1,125 @@
+"""Why printed figures are wrong: faults in single rows, or a table computed from something else."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cache
+from itertools import groupby, pairwise
+
+from sympy import Expr, Symbol
+
+from derive.errors import StudyError
+from derive.nodes import Call, Figure, N, Relation
+from derive.steps import Phrase
+from derive.trees import negated, printed_figure
+from verify.auditing.check import Checker
+from verify.auditing.diagnosis.rows import FAULTS, SHIFTS, Column, Fault, shifted
+from verify.auditing.diagnosis.sources import source_of
+from verify.auditing.findings import Diagnosis, Finding, Link, Row
+from verify.auditing.probe import changed
+from verify.numeric import balls
+from verify.numeric.reals import Calculator
+
+_CLAUSES = 4
+
+
+def _column(checker: Checker, expr: Expr, index: Symbol, rows: tuple[Row, ...]) -> Column:
+    explicit = checker.meanings.explicit(checker.facts, checker.meanings.expanded(expr))
+    calculator = Calculator(checker.study, checker.values, 12)
+    known = {row.key: float(row.computed) for row in rows if row.computed}
+
+    @cache
+    def true_at(key: Expr) -> float:
+        if key in known or key not in checker.study.domain(index):
+            return known.get(key, math.nan)
+        try:
+            return float(calculator.real(explicit, **{index.name: balls.from_sympy(key)}))
+        except StudyError:
+            return math.nan
+
+    return Column(rows, true_at)
+
+
+def neighbouring(checker: Checker, expr: Expr, index: Symbol, key: Expr, printed: str) -> Expr | None:
+    """The nearby index at which the figure is right."""
+    column = _column(checker, expr, index, ())
+    return next(
+        (key + shift for shift in SHIFTS if column.matches(printed, column.true_at(key + shift))), None
+    )
+
+
+def diagnose_figure(checker: Checker, link: Link) -> Diagnosis | None:
+    (row,) = link.rows
+    position = 2 if printed_figure(link.statement.sides[1]) else 0
+    subject = link.statement.args[2 - position]
+    places = [(i, a) for i, a in enumerate(subject.args) if a.is_Integer] if isinstance(subject, Call) else []
+    cause = Phrase("")
+    if fault := _fault(row, Column((), lambda _: math.nan)):
+        cause = Phrase(", which " + fault.says)
+    elif places:
+        i, key = places[-1]
+        general = changed(subject, (i,), N)
+        if other := neighbouring(checker, general, N, key, row.printed):
+            fault = Fault("neighbouring value", "")
+            cause = Phrase(", which is {}", changed(subject, (i,), other))
+    right = _as_printed(row)
+    says = Phrase("The value is {}, not {}{}.", right, row.printed, cause)
+    correction = changed(
+        link.statement, (position,), negated(Figure(right[1:])) if right[0] == "-" else Figure(right)
+    )
+    if checker.judge(correction).verdict != "holds":
+        return None
+    return Diagnosis(fault.kind if fault else "wrong figure", says, correction)
+
+
+def _as_printed(row: Row) -> str:
+    """The true value, to as many places as the figure has."""
+    places = len(row.printed.partition(".")[2])
+    value = Decimal(str(row.computed))
+    return (
+        f"{value:.{places}f}"
+        if "e" not in row.printed.lower() and -places < value.adjusted() < 10 - places
+        else str(row.computed)
+    )
+
+
+def _fault(row: Row, column: Column) -> Fault | None:
+    return next(filter(None, (fault(row, column) for fault in FAULTS)), None)
+
+
+def diagnose_table(checker: Checker, finding: Finding) -> Diagnosis | None:
+    assert finding.statement is not None
+    index, rows = Symbol(finding.rows[0].symbol), tuple(sorted(finding.rows, key=lambda row: row.key))
+    column = _column(checker, finding.statement, index, rows)
+    faults = {row: _fault(row, column) for row in rows if row.status == "wrong"}
+    for row, beside in (*pairwise(rows), *pairwise(rows[::-1])):
+        # The row at the end of a shifted run also repeats its neighbour.
+        if row in faults and faults.get(beside) and shifted(row, column) == faults[beside]:
+            faults[row] = faults[beside]
+    if sum(fault is None for fault in faults.values()) > 1 and (source := source_of(checker, finding, index)):
+        return source
+    if sum(fault is not None for fault in faults.values()) * 2 < len(faults):
+        return None
+    runs = [(fault, list(run)) for fault, run in groupby(rows, faults.get) if fault]
+    clauses = [_clause(fault, run, rows) for fault, run in runs[:_CLAUSES]]
+    if left := len(faults) - sum(len(run) for _, run in runs[:_CLAUSES]):
+        clauses.append(Phrase("{} more {} wrong", left, "row is" if left == 1 else "rows are"))
+    kind = max(runs, key=lambda run: len(run[1]))[0].kind
+    return Diagnosis(kind, Phrase("As printed, " + "; ".join(["{}"] * len(clauses)) + ".", *clauses))
+
+
+def _clause(fault: Fault, run: list[Row], rows: Sequence[Row]) -> Phrase:
+    first, last = run[0].key, run[-1].key
+    if len(run) == 1:
+        return Phrase("row {} " + fault.says + " ({} is right)", first, *fault.parts, _as_printed(run[0]))
+    remark, keys = Phrase(""), [row.key for row in rows]
+    if fault.kind == "shifted rows":
+        assert first is not None and last is not None
+        skipped = [k for k in (last + 1, first - 1) if keys[0] < k < keys[-1] and k not in keys]
+        if skipped:
+            remark = Phrase(", and the row number {} is skipped", skipped[0])
+        elif str(fault.parts[0]).endswith("+ 1"):
+            remark = Phrase(", so the value at {} is missing", Relation(Symbol(run[0].symbol), "=", first))
+    return Phrase(
+        "rows {} to {} " + (fault.plural or "each " + fault.says) + "{}", first, last, *fault.parts, remark
+    )
