@@ -75,7 +75,7 @@ class TexPrinter:
 
     def piece(self, expr: Expr) -> Piece:
         if expr.is_Add:
-            return self._cases(expr) or Piece(self.joined(self.signed_terms(expr)), Binding.SUM)
+            return self.cases(expr) or Piece(self.joined(self.signed_terms(expr)), Binding.SUM)
         if layout.is_negative(expr):
             return Piece("-" + self.show(layout.unsigned(expr), Binding.OPEN), Binding.SUM)
         above, below = layout.fraction(expr, self.as_written)
@@ -121,7 +121,7 @@ class TexPrinter:
         on_the_line = re.sub(r"[_^]\{[^{}]*\}", "", text)
         return self.enclosed(text, *("[]" if "(" in on_the_line and "[" not in on_the_line else "()"))
 
-    def _script(self, expr: Expr) -> str:
+    def script(self, expr: Expr) -> str:
         outer, self.in_script = self.in_script, True
         text = self.show(expr)
         self.in_script = outer
@@ -137,7 +137,7 @@ class TexPrinter:
         spelling = self.spellings.quantity(expr.name)
         if not isinstance(expr, Draw) or expr.index is None:
             return spelling
-        lead, index = spelling.sub + "," * bool(spelling.sub), self._script(expr.index)
+        lead, index = spelling.sub + "," * bool(spelling.sub), self.script(expr.index)
         # Brackets keep X[k*n] from looking like two indices, and X[1] from a parameter X_1.
         doubled = any(p.is_Mul and not all(f.is_Integer for f in p.args[:-1]) for p in walk(expr.index))
         if doubled or replace(spelling, sub=lead + index).key in self.spellings.keys:
@@ -189,7 +189,7 @@ class TexPrinter:
             return self.piece(base)
         if exponent == sp.S.Half:
             return Piece(rf"\sqrt{{{self.show(base)}}}", Binding.POWER)
-        text, script, spelling = self.show(base, Binding.ATOM), self._script(exponent), self._spelling(base)
+        text, script, spelling = self.show(base, Binding.ATOM), self.script(exponent), self._spelling(base)
         if spelling and replace(spelling, sup=script).key in self.spellings.keys:
             text = f"({text})"
         return Piece(f"{text}^{{{script}}}", Binding.POWER)
@@ -199,7 +199,7 @@ class TexPrinter:
         nested = any(isinstance(p, Binder | sp.exp) for p in parts)
         if self._taken("e") or nested or len(parts) > _SHORT_EXPONENT:
             return Piece(r"\exp" + self.grouped(self.show(exponent)), Binding.POWER)
-        return Piece("e") if exponent == 1 else Piece(f"e^{{{self._script(exponent)}}}", Binding.POWER)
+        return Piece("e") if exponent == 1 else Piece(f"e^{{{self.script(exponent)}}}", Binding.POWER)
 
     def _arguments(self, arguments: Sequence[Expr]) -> str:
         return ", ".join(map(self.show, arguments))
@@ -209,7 +209,7 @@ class TexPrinter:
             return Piece(str(self.spellings.call(expr.name)) + self.enclosed(self._arguments(expr.arguments)))
         first, head, arguments = expr.args[0], expr.func, expr.args
         if head is Indicator:
-            return Piece(rf"\mathbf{{1}}_{{\{{{self._script(first)}\}}}}")
+            return Piece(rf"\mathbf{{1}}_{{\{{{self.script(first)}\}}}}")
         if head is nodes.Pos:
             return Piece(self.enclosed(self.show(first)) + "^{+}", Binding.POWER)
         if head is nodes.Abs:
@@ -228,7 +228,7 @@ class TexPrinter:
         self._running.pop()
 
     def _binder(self, expr: Binder) -> Piece:
-        ends = [self._script(end) for end in expr.args[2:]]
+        ends = [self.script(end) for end in expr.args[2:]]
         with self._binding(expr) as x:
             if isinstance(expr, nodes.Least):
                 if expr.high != sp.oo:
@@ -269,7 +269,7 @@ class TexPrinter:
         measure = measure if isinstance(slopes[0].term, Call) else self.grouped(measure)
         return rf"{self.show(written(sp.Mul, *factors), Binding.OPEN)} \, \mathrm{{d}}{measure}"
 
-    def _cases(self, expr: Expr) -> Piece | None:
+    def cases(self, expr: Expr) -> Piece | None:
         rows = None if self.in_script else layout.cases(expr)
         if not rows:
             return None

@@ -1,0 +1,73 @@
+"""The LaTeX appendix. SymPy and Jinja load only once a report is asked for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from derive.study import Study
+
+
+@dataclass(frozen=True)
+class Report:
+    files: tuple[Path, ...]
+    stale: tuple[Path, ...] = ()
+    """Under `check`, those that are missing or differ from what would be written."""
+
+
+def report(
+    study: Study,
+    directory: str | os.PathLike[str],
+    *,
+    pdf: bool = False,
+    check: bool = False,
+    force: bool = False,
+    templates: str | os.PathLike[str] | None = None,
+    prefix: str | None = None,
+    simulate: int | None = None,
+    seed: int = 0,
+    digits: int = 10,
+    n: Sequence[int] | None = None,
+    seconds: float | None = None,
+) -> Report:
+    """Write appendix.tex, to be input, and main.tex, which stands alone; with `pdf`, main.pdf too.
+
+    `check` writes nothing. `force` overwrites files that nstar did not write. `prefix` begins every label
+    and macro, in place of the study's name. `simulate` is a number of cycles, `n` the table's rows, and
+    `seconds` the time limit for each claim.
+    """
+    from derive.limits import SECONDS
+    from reports import files
+    from reports.appendix import document
+    from reports.appendix import pdf as tex
+
+    folder = Path(directory)
+    marks = dict.fromkeys([folder / "appendix.tex", folder / "main.tex"], document.MARK.encode())
+    marks |= {folder / "main.pdf": tex.MARK} if pdf else {}
+    if not check:
+        files.require_own(marks, force=force)
+    sources = document.documents(
+        study,
+        templates=None if templates is None else Path(templates),
+        prefix=prefix,
+        digits=digits,
+        counts=n,
+        cycles=simulate,
+        seed=seed,
+        seconds=SECONDS if seconds is None else seconds,
+    )
+    contents = {folder / name: source.encode() for name, source in sources.items()}
+    if check:
+        # Git may have changed the ends of the lines.
+        stale = [p for p, new in contents.items() if files.content(p).replace(b"\r\n", b"\n") != new]
+        if pdf and tex.stamp(sources).encode() not in files.content(folder / "main.pdf"):
+            stale.append(folder / "main.pdf")
+        return Report(tuple(marks), tuple(stale))
+    files.write_all(contents)
+    if pdf:
+        files.write_all({folder / "main.pdf": tex.compiled(sources)[0]})
+    return Report(tuple(marks))

@@ -1,0 +1,149 @@
+"""How much room a printed formula takes, estimated without TeX, in points of 10 pt Computer Modern.
+
+It reads only what `derive.tex` prints.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+Kind = Literal[
+    "ordinary", "number", "sign", "relation", "comma", "operator", "space", "fence", "frac", "sqrt"
+]
+
+DISPLAY, TEXT, SCRIPT, TINY = range(4)
+_SCALES = (1, 1, 0.8, 0.68)
+_TOKEN = re.compile(r"\\(?:begin|end)\{cases\}|\\[A-Za-z]+|\\.|[0-9.]{1,24}|\S")
+_CLOSERS = {"(": ")", "[": "]", r"\{": r"\}", r"\lvert": r"\rvert"}
+_FONTS = re.compile(r"\\(math[a-z]+|text|operatorname|bar|hat|tilde|d?dot|check|vec|underline)")
+_SYMBOLS: dict[str, tuple[Kind, float, float]] = {
+    # The kind, the width, and the space around it outside scripts.
+    **dict.fromkeys(("+", "-", r"\times", r"\pm"), ("sign", 7.8, 4.5)),
+    **dict.fromkeys(("=", "<", ">", r"\leq", r"\geq", r"\neq"), ("relation", 7.8, 5.6)),
+    **dict.fromkeys((r"\Rightarrow", r"\Leftrightarrow", r"\to"), ("relation", 10, 5.6)),
+    **dict.fromkeys((r"\sum", r"\prod", r"\lim"), ("operator", 14.5, 3)),
+    **dict.fromkeys((r"\min", r"\max", r"\exp"), ("ordinary", 17, 1.7)),
+    **dict.fromkeys("NMWTXYm", ("ordinary", 9, 0)),
+    **dict.fromkeys("ijlt", ("ordinary", 3.8, 0)),
+    r"\int": ("operator", 8, 3),
+    r"\cdot": ("sign", 2.8, 4.5),
+    r"\infty": ("ordinary", 10, 0),
+    r"\allowbreak": ("space", 0, 0),
+    r"\,": ("space", 1.7, 0),
+    ":": ("relation", 2.8, 5.6),
+    ",": ("comma", 2.8, 1.7),
+}
+
+
+@dataclass(frozen=True)
+class Box:
+    """One item on the line, with its scripts."""
+
+    kind: Kind
+    width: float
+    height: int = 0
+    """0 for a letter, 1 with scripts, 2 for a fraction, 3 for a sum with its limits."""
+    parts: tuple[str, ...] = ()
+    """A fence's two delimiters and what is between; a fraction's two sides; a root's argument."""
+    source: str = ""
+    scripts: str = ""
+    apart: bool = False
+    """Whether a space comes before it, as between factors but not between a function and its brackets."""
+
+
+def boxes(formula: str, style: int = DISPLAY) -> list[Box]:
+    return _Reader(formula).row(style)
+
+
+def width(formula: str, style: int = DISPLAY) -> float:
+    return _packed(boxes(formula, style)).width
+
+
+def _packed(row: list[Box]) -> Box:
+    return Box("ordinary", sum(box.width for box in row), max((box.height for box in row), default=0))
+
+
+class _Reader:
+    def __init__(self, formula: str) -> None:
+        self.formula = formula
+        self.tokens = list(_TOKEN.finditer(formula))
+        self.at = 0
+
+    def _peek(self) -> str:
+        return self.tokens[self.at][0] if self.at < len(self.tokens) else ""
+
+    def _take(self) -> str:
+        token = self._peek()
+        self.at += bool(token)
+        return token
+
+    def _since(self, start: int) -> str:
+        if start >= self.at:
+            return ""
+        return self.formula[self.tokens[start].start() : self.tokens[self.at - 1].end()]
+
+    def row(self, style: int, *ends: str) -> list[Box]:
+        found = []
+        while self._peek() not in ("", *ends):
+            start, position = self.at, self.tokens[self.at].start()
+            box = self._nucleus(style)
+            middle, limits = self.at, style == DISPLAY and self._since(start) in (r"\sum", r"\prod", r"\lim")
+            scripts = []
+            while self._peek() in ("_", "^"):
+                self._take()
+                scripts.append(self._nucleus(max(SCRIPT, min(style + 1, TINY))).width)
+            if scripts and limits:
+                box = replace(box, width=max(box.width, max(scripts) + 3), height=3)
+            elif scripts:
+                box = replace(box, width=box.width + max(scripts) + 0.5, height=max(box.height, 1))
+            apart = self.formula[position - 1 : position] == " "
+            found.append(replace(box, source=self._since(start), scripts=self._since(middle), apart=apart))
+        return found
+
+    def _until(self, style: int, *ends: str) -> tuple[Box, str]:
+        start = self.at
+        return _packed(self.row(style, *ends)), self._since(start)
+
+    def _argument(self, style: int) -> tuple[Box, str]:
+        start = self.at
+        return self._nucleus(style), self._since(start)[1:-1]
+
+    def _nucleus(self, style: int) -> Box:
+        token, scale = self._take(), _SCALES[style]
+        if token == "{":
+            box, _ = self._until(style, "}")
+            self._take()
+            return box
+        if token == r"\left":
+            left, (box, inside) = self._take(), self._until(style, r"\right")
+            self._take()
+            return Box("fence", box.width + 10 + 3 * box.height, box.height, (left, inside, self._take()))
+        if token in _CLOSERS:
+            box, inside = self._until(style, _CLOSERS[token], "}")
+            right = self._take() if self._peek() != "}" else ""
+            return Box("fence", box.width + 7.8 * scale, box.height, (token, inside, right))
+        if token == r"\frac":
+            (top, above), (bottom, below) = (self._argument(min(style + 1, TINY)) for _ in range(2))
+            height = 2 + (max(top.height, bottom.height) > 1) if style == DISPLAY else 1
+            return Box("frac", max(top.width, bottom.width) + 2.4, height, (above, below))
+        if token == r"\sqrt":
+            box, inside = self._argument(style)
+            return Box("sqrt", box.width + 10, box.height, (inside,))
+        if token == r"\begin{cases}":
+            return self._cases()
+        if _FONTS.fullmatch(token):
+            return self._nucleus(style)
+        if re.match("[0-9.]", token):
+            return Box("number", 5 * len(token) * scale)
+        kind, size, space = _SYMBOLS.get(token, ("ordinary", 7.9 if token.isupper() else 5.5, 0))
+        height = (2 if style == DISPLAY else 1) * (kind == "operator")
+        return Box(kind, size * scale + space * (style <= TEXT), height)
+
+    def _cases(self) -> Box:
+        cells = []
+        while True:
+            cells.append(self._until(DISPLAY, "&", "\\\\", r"\end{cases}")[0].width)
+            if self._take() in ("", r"\end{cases}"):
+                return Box("ordinary", max(cells[::2]) + max(cells[1::2], default=0) + 22, 3)

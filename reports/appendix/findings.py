@@ -1,0 +1,162 @@
+"""An audit: the summary, each finding with its evidence, and printed tables beside the true values."""
+
+import re
+from collections import Counter
+
+from sympy import Expr
+
+from derive.errors import StudyError
+from derive.nodes import Call, Relation
+from derive.study import Claim
+from derive.trees import walk
+from reports.appendix.model import CELL
+from reports.appendix.tables import Grid, grid
+from reports.appendix.text import capitalised, listing, number, text
+from reports.appendix.typeset import Typesetter
+from verify.auditing.findings import Audit, Finding
+from verify.auditing.meaning import Meanings
+from verify.proof.witness import Witness
+
+_STATUS = {"exact": "exact", "noise": "close", "wrong": r"\textbf{wrong}", "undecided": "undecided"}
+_CONVERTED = re.compile(r"(?i)\bconverted (copy|text|version)|\bmachine-converted\b")
+_LONGEST_ID = 80
+
+
+def _side(value: str) -> str:
+    return f"${number(value)}$" if re.match(r"-?([0-9]|oo$|inf)", value) else text(value)
+
+
+def _witness(setter: Typesetter, witness: Witness) -> dict[str, str]:
+    residual = witness.residual
+    return {
+        "values": setter.values(witness.values.items()),
+        "left": _side(witness.left),
+        "right": _side(witness.right),
+        "residual": "" if residual is None or setter.rows(residual) > 2 else setter.inline(residual),
+    }
+
+
+def _table(setter: Typesetter, finding: Finding) -> Grid | None:
+    if finding.links or not finding.rows:
+        return None
+    cells = [
+        [
+            "" if row.key is None else f"${setter.value(row.key)}$",
+            f"${number(row.printed)}$",
+            f"${number(row.computed)}$" if row.computed else "",
+            _STATUS[row.status],
+        ]
+        for row in finding.rows
+    ]
+    return grid(
+        [f"${setter.symbol(finding.rows[0].symbol)}$", "Printed", "Recomputed", "Status"], cells, "rrrl"
+    )
+
+
+def _finding(setter: Typesetter, finding: Finding, claim: Claim, position: int) -> dict[str, object]:
+    def shown(expr: Expr | None, label: str) -> str:
+        return "" if expr is None else setter.display(expr, label=f"eq:{label}-{position}", as_written=True)
+
+    table, diagnosis = _table(setter, finding), finding.diagnosis
+    step = finding.first_bad_step if len(finding.links) > 1 else None
+    correction = diagnosis and diagnosis.correction
+    statuses = Counter(row.status for row in finding.rows)
+    statement = finding.statement
+    return {
+        "id": text(finding.id, _LONGEST_ID),
+        "label": f"claim-{position}",
+        "verdict": finding.verdict,
+        "about": setter.words(capitalised(finding.about.strip().rstrip("."))),
+        "statement": "" if table or finding.unchecked else shown(statement, "claim"),
+        "quantity": setter.inline(statement, as_written=True) if table and statement is not None else "",
+        "where": "" if finding.where is None else setter.inline(finding.where, as_written=True),
+        "given": setter.values((symbol.name, value) for symbol, value in claim.given.items()),
+        "step": step,
+        "links": len(finding.links),
+        "witness": _witness(setter, finding.witness) if finding.witness and not table else None,
+        "reason": setter.words(finding.reason.strip().rstrip(".")),
+        "unchecked": finding.unchecked,
+        "end_result": finding.end_result,
+        "diagnosis": capitalised(setter.phrase(diagnosis.says, as_written=True)) if diagnosis else "",
+        "correction": "" if correction is None else shown(_changed(statement, correction), "correction"),
+        "effect": capitalised(setter.phrase(finding.effect)) if finding.effect else "",
+        "table": table,
+        "statuses": listing(
+            [f"{statuses[s]} {re.sub(r'.*{|}', '', word)}" for s, word in _STATUS.items() if statuses[s]]
+        ),
+    }
+
+
+def _changed(statement: Expr | None, correction: Expr) -> Expr:
+    """Of a long chain, the members that were corrected and their neighbours."""
+    if not (isinstance(statement, Relation) and isinstance(correction, Relation)):
+        return correction
+    if len(statement.args) != len(correction.args):
+        return correction
+    changed = [i for i, (a, b) in enumerate(zip(statement.args, correction.args, strict=True)) if a != b]
+    if not changed:
+        return correction
+    first, last = max(changed[0] - 1, 0) // 2 * 2, max((changed[-1] + 1) // 2 * 2, 2)
+    return Relation(*correction.args[first : last + 1])
+
+
+def _remark(finding: Finding) -> str:
+    if finding.verdict == "undecided":
+        return "not checkable" if finding.unchecked else "undecided"
+    return r"\textbf{fails}" if finding.verdict == "fails" else "holds"
+
+
+def _definitions(setter: Typesetter, shown: list[Expr]) -> list[str]:
+    """Those that the formulas use, directly or not, in the study's order."""
+    meanings, found, pending = Meanings(setter.study), {}, list(shown)
+    while pending:
+        for node in walk(pending.pop()):
+            if isinstance(node, Call) and node.name not in found:
+                try:
+                    definition = meanings.definition(node.name)
+                except StudyError:  # the finding says that it could not be read
+                    continue
+                if definition is not None:
+                    found[node.name] = definition
+                    pending.append(definition.body)
+    used = [found[name] for name in setter.study.definitions if name in found]
+    return [
+        setter.display(Call(d.name, *d.arguments), "=", d.body, label=f"eq:definition-{i}", as_written=True)
+        for i, d in enumerate(used, 1)
+    ]
+
+
+def findings(setter: Typesetter, audit: Audit, in_model: set[str]) -> dict[str, object]:
+    study = audit.study
+    entries = list(enumerate(zip(audit.claims, study.claims, strict=True), 1))
+    detailed = [(i, f, c) for i, (f, c) in entries if f.verdict != "holds" or (f.rows and not f.links)]
+    shown = [f.statement for _, f, _ in detailed if f.statement is not None]
+    moves = {True: "moves", False: "same", None: ""}
+    rows = [
+        [
+            text(f.id, _LONGEST_ID),
+            text(f.about, CELL),
+            _remark(f),
+            moves[f.changes_decision] * (f.verdict == "fails"),
+        ]
+        for f in audit.claims
+    ]
+    kept = [k for k in range(4) if any(row[k] for row in rows)]
+    header = ["Claim", "Subject", "Verdict", "Optimum"]
+    mentioned = {getattr(node, "name", "") for expr in shown for node in walk(expr)}
+    others = [
+        f"${setter.symbol(name)}$ ({text(entry.about)})"
+        for name, entry in {**study.parameters, **study.variables}.items()
+        if name in mentioned - in_model and entry.about
+    ]
+    return {
+        "counts": audit.counts,
+        "total": len(audit.claims),
+        "converted": bool(study.source and _CONVERTED.search(study.about)),
+        "decisive": listing([text(f.id, _LONGEST_ID) for f in audit.claims if f.changes_decision]),
+        "summary": grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], "l" * len(kept)),
+        "effects": 3 in kept,
+        "definitions": _definitions(setter, shown),
+        "symbols": listing(others),
+        "findings": [_finding(setter, f, c, i) for i, f, c in detailed],
+    }

@@ -1,0 +1,47 @@
+"""Tables that fit the line and break across pages."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from reports.appendix.boxes import TEXT, width
+
+_LINE = 335.0
+"""What a table may take of the standard classes' text width, in points of the 10 pt font."""
+_GAP = 12.0
+_FOLD_FROM = 9
+
+
+@dataclass(frozen=True)
+class Grid:
+    columns: str
+    """The column specification."""
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def _width(cell: str) -> float:
+    pieces = re.sub(r"\\boldmath", "", cell).split("$")
+    words = re.sub(r"\\[A-Za-z]+|[{}]", "", "".join(pieces[::2]))
+    return 5.0 * len(words) + sum(width(math, TEXT) for math in pieces[1::2])
+
+
+def grid(header: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, fold: bool = False) -> Grid:
+    """`align` has "l", "c" or "r" for each column. With `fold`, a narrow table is set in two halves."""
+    widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
+    room = _LINE - _GAP * (len(widths) - 1)
+    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE + _GAP:
+        half = (len(rows) + 1) // 2
+        right = [*rows[half:], [""] * len(header)]
+        halves = [[*one, *other] for one, other in zip(rows[:half], right, strict=False)]
+        return Grid(rf"@{{}}{align}@{{\qquad}}{align}@{{}}", [*header, *header], halves)
+    if sum(widths) <= room:
+        return Grid(f"@{{}}{align}@{{}}", header, rows)
+    # The widest columns become paragraphs, and share equally what the others leave.
+    wide = sorted(range(len(widths)), key=widths.__getitem__)
+    while widths[wide[0]] <= room / len(wide):
+        room -= widths[wide.pop(0)]
+    share = (room / len(wide)) / (_LINE + 10)
+    paragraph = rf">{{\raggedright\arraybackslash}}p{{{share:.3f}\linewidth}}"
+    columns = "".join(paragraph if i in wide else a for i, a in enumerate(align))
+    return Grid(f"@{{}}{columns}@{{}}", header, rows)

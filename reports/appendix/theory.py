@@ -1,0 +1,115 @@
+"""The derivation of the cost rate, the criterion B, and what is proved about it."""
+
+from sympy import Expr
+
+from derive.algebra.facts import POSITIVE, Facts
+from derive.derivation import Derivation
+from derive.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, UpperGamma
+from derive.tidy import settled
+from derive.trees import substitute
+from reports.appendix.text import listing, number
+from reports.appendix.typeset import FROM_TWO, Typesetter
+from verify.proof.monotone import Monotonicity, monotonicity
+
+_MOST_ROWS = 3
+"""A formula that merely spells out an earlier one is left out if it takes more lines."""
+_FUNCTIONS = {"lower_gamma": LowerGamma, "upper_gamma": UpperGamma, "normal": Phi}
+
+
+def _from_two(setter: Typesetter, expr: Expr) -> Expr:
+    """The form for N >= 2, where that is rid of indicators."""
+    later = settled(expr, Facts(setter.study).over(N, FROM_TWO))
+    return later if expr.has(Indicator) and not later.has(Indicator) else expr
+
+
+def _spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) -> dict[str, str] | None:
+    """An equation, with the case N = 1 apart if it differs."""
+    later = _from_two(setter, expr)
+    if setter.rows(later) > rows:
+        return None
+    equation = setter.display(Call(name, *setter.study.decisions), "=", later, label=label)
+    first = "" if later is expr else setter.inline(Relation(Call(name, 1), "=", substitute(expr, {N: 1})))
+    return {"equation": equation, "first": first}
+
+
+def cost_rate(setter: Typesetter, derivation: Derivation, tag: str = "") -> dict[str, object]:
+    """`tag` keeps apart the labels of a second policy in one appendix."""
+    means, explicit, at = derivation.means, derivation.explicit, derivation.study.decisions
+    length, cost = Call("length", *at), Call("cost", *at)
+    result: dict[str, object] = {
+        "L": setter.formula(length),
+        "K": setter.formula(cost),
+        "C": setter.formula(Call("C", *at)),
+        "steps": setter.argument(derivation.steps, f"{tag}step"),
+        "length": setter.display(length, "=", means.length, label=f"eq:{tag}length"),
+        "cost": setter.display(cost, "=", means.cost, label=f"eq:{tag}cost"),
+        "same": means.rate == explicit.rate,
+        "rate": _spelt_out(setter, "C", explicit.rate, f"eq:{tag}explicit-rate", 1),
+        "parts": [
+            _spelt_out(setter, name, getattr(explicit, name), f"eq:{tag}explicit-{name}", 2 * _MOST_ROWS)
+            for name in ("length", "cost")
+        ],
+    }
+    return result | {name: explicit.rate.has(function) for name, function in _FUNCTIONS.items()}
+
+
+def _lemma(setter: Typesetter, derivation: Derivation) -> dict[str, object]:
+    study = derivation.study
+    found: Monotonicity = monotonicity(derivation)
+    proof, at_example = found, False
+    proved = found.verdict == "holds" or bool(found.conditions)
+    if not proved and study.values:
+        again = monotonicity(derivation, study.values)
+        if again.verdict == "holds":
+            proof, proved, at_example = again, True, True
+    conditions = list(proof.conditions)
+    if Facts(study).sign(derivation.fixed) != POSITIVE:
+        conditions.append(Relation(derivation.fixed, ">", 0))
+    witness = found.witness and {
+        "values": setter.values(found.witness.values.items()),
+        "left": number(found.witness.left),
+        "right": number(found.witness.right),
+    }
+    return {
+        "proved": proved,
+        "at_example": at_example,
+        "conditions": listing([setter.inline(condition) for condition in conditions]),
+        "steps": setter.argument(proof.steps, "monotone"),
+        "witness": witness,
+    }
+
+
+def criterion(setter: Typesetter, derivation: Derivation) -> dict[str, object] | None:
+    """B = 1 + (m*L - K)/F, which is `derive.derivation`'s B with V = K + rho*L - F put in."""
+    explicit, (x,) = derivation.explicit, derivation.study.decisions
+    if explicit.criterion is None:
+        return None
+    forms = derivation.means if derivation.means.criterion is not None else explicit
+    K, L, C, B = (str(setter.spellings.call(name)) for name in ("cost", "length", "C", "B"))
+    m, G = setter.letter("m", "M", "h", "q"), setter.letter("G", "H", "Q")
+    simple = derivation.fixed.is_Atom and not derivation.fixed.is_Number
+    F = setter.formula(derivation.fixed) if simple else setter.letter("F", "D", "A")
+    steps = (rf"\Delta {L}(N)", rf"\Delta {K}(N)") if x == N else (f"{L}'(T)", f"{K}'(T)")
+
+    def short(left: str, expr: Expr | None, label: str, rows: int = _MOST_ROWS) -> str:
+        fits = expr is not None and setter.rows(expr) <= rows
+        return setter.display(left, "=", setter.by_cases(expr), label=label) if fits else ""
+
+    def whole(left: str, expr: Expr, label: str) -> str:
+        return setter.display(left, "=", setter.by_cases(expr), label=label)
+
+    in_full = forms.criterion != explicit.criterion and _spelt_out(
+        setter, "B", explicit.criterion, "eq:explicit-criterion", 1
+    )
+    return {
+        **{"x": x.name, "K": K, "L": L, "C": C, "B": B, "m": m, "G": G, "F": F},
+        "fixed": "" if simple else setter.inline(derivation.fixed),
+        "presumed": Facts(derivation.study).sign(derivation.fixed) != POSITIVE,
+        "length_step": whole(steps[0], forms.length_step, "eq:length-step"),
+        "cost_step": whole(steps[1], forms.cost_step, "eq:cost-step"),
+        "marginal": short(f"{m}(T)", forms.marginal, "eq:marginal") if x != N else "",
+        "criterion": short(f"{B}({x})", forms.criterion, "eq:criterion-in-full"),
+        "explicit": in_full,
+        "rise": short(f"{G}(N)" if x == N else f"{m}'(T)", forms.rise, "eq:rise"),
+        "lemma": _lemma(setter, derivation) if explicit.growth is not None else None,
+    }

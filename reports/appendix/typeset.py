@@ -1,0 +1,209 @@
+"""Formulas, phrases and arguments as LaTeX, in a study's own symbols."""
+
+import re
+from collections.abc import Iterable
+from itertools import count
+
+import sympy as sp
+from sympy import Expr
+
+from derive.algebra.facts import Facts
+from derive.domains import Domain
+from derive.nodes import Figure, Indicator, Relation, links_of
+from derive.spelling import spellings
+from derive.steps import Phrase, Step
+from derive.study import Study
+from derive.tex import Piece, TexPrinter
+from derive.tidy import settled
+from derive.trees import substitute, walk, written
+from reports.appendix.boxes import SCRIPT, TEXT, width
+from reports.appendix.breaking import LINE, lines
+from reports.appendix.text import listing, number, text
+from verify.tables import decimal
+
+FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
+_INLINE = 150.0
+_SHORT_RESULT = 100.0
+_WIDEST_SCRIPT = 150.0
+_NARROW = 220.0
+"""A display within this width fits any document, even in two columns."""
+_ROWS_TOGETHER = 6
+_STOP, _END = "\x00", "\x01"
+"""A display holds the first where the punctuation after it belongs, and ends with the second."""
+_LEADS_ON = re.compile(r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|probability)$")
+_INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$")
+
+
+def punctuated(document: str) -> str:
+    """Move the punctuation that follows each display into it."""
+    return re.sub(rf"{_STOP}([^{_END}]*){_END}([.,;:]?)[ ]*\n?", r"\2\1\n", document).replace(" \n", "\n")
+
+
+class _Printer(TexPrinter):
+    """Gives a name to any script that is too long, since a script cannot break."""
+
+    def __init__(self, study: Study, as_written: bool, letter: str) -> None:
+        super().__init__(study, as_written=as_written)
+        self.letter = letter
+        self.named: list[Expr] = []
+
+    def script(self, expr: Expr) -> str:
+        known = len(self.named)
+        shown = super().script(expr)
+        if len(shown) < 20 or width(shown, SCRIPT) <= _WIDEST_SCRIPT:
+            return shown
+        del self.named[known:]
+        if expr not in self.named:
+            self.named.append(expr)
+        return f"{self.letter}_{{{self.named.index(expr) + 1}}}"
+
+    def cases(self, expr: Expr) -> Piece | None:
+        piece = super().cases(expr)
+        if piece is None or width(piece.text) > LINE - 40 or piece.text.count("&") > _ROWS_TOGETHER:
+            return None
+        roomy = re.sub(r"(\\begin\{cases\}|\\\\) (?=[^&]*\\frac)", r"\1 \\displaystyle ", piece.text)
+        return Piece(roomy, piece.binding)
+
+
+class Typesetter:
+    def __init__(self, study: Study, prefix: str) -> None:
+        self.study = study
+        self.prefix = prefix
+        self.spellings = spellings(study)
+        running = {node.name for e in (study.length, study.cost) for node in walk(e) if node.is_Symbol}
+        names = (*study.parameters, *study.variables, *study.definitions, *running)
+        self._taken = {self.spellings.quantity(name).base for name in names}
+        self._abbreviation = self.letter("u", "w", "z")
+
+    def letter(self, *choices: str) -> str:
+        """The first of the choices that stands for nothing yet."""
+        spare = (rf"\mathcal{{{c}}}" for c in "ABDFGHJMQUVW")
+        candidates = (*choices, *spare, rf"\tilde{{\mathsf{{{choices[0]}}}}}")
+        chosen = next((c for c in candidates if c not in self._taken), candidates[-1])
+        self._taken.add(chosen)
+        return chosen
+
+    def label(self, name: str) -> str:
+        return f"{self.prefix}:{name}"
+
+    def formula(self, expr: Expr, *, as_written: bool = False) -> str:
+        """For use within a longer formula."""
+        return TexPrinter(self.study, as_written=as_written).show(expr)
+
+    def display(self, *parts: Expr | str, label: str = "", as_written: bool = False) -> str:
+        """Expressions and ready LaTeX, side by side. It is numbered if it has a label."""
+        printer = _Printer(self.study, as_written, self._abbreviation)
+        result = self._display(" ".join(p if isinstance(p, str) else printer.show(p) for p in parts), label)
+        for i, named in enumerate(printer.named, 1):  # which may grow meanwhile
+            lead = ", where" if i == 1 else ", and"
+            result += f"{lead} ${printer.letter}_{{{i}}}$ stands for{self._display(printer.show(named), '')}"
+        return result
+
+    def _display(self, formula: str, label: str) -> str:
+        rows = lines(formula)
+        size = _ROWS_TOGETHER if len(rows) > _ROWS_TOGETHER + 2 else len(rows)
+        result = ""
+        for start in range(0, len(rows), size):
+            last = start + size >= len(rows)
+            body = " \\\\\n".join(rows[start : start + size]) + _STOP * last
+            if rows != [formula]:
+                body = f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+            body = re.sub(rf" \\end\{{cases\}}{_STOP}", rf"{_STOP} \\end{{cases}}", body)
+            if width(formula) > _NARROW:
+                body = rf"\nstarfit{{{body}}}"
+            name, tag = (
+                ("equation", rf"\label{{{self.label(label)}}}") if label and last else ("equation*", "")
+            )
+            result += f"\n\\begin{{{name}}}{tag}\n{body}\n\\end{{{name}}}"
+        return result + _END
+
+    def rows(self, expr: Expr) -> int:
+        """How many lines it takes, displayed after a short left side."""
+        return len(lines("C(N) = " + self.formula(expr)))
+
+    def inline(self, expr: Expr, *, as_written: bool = False) -> str:
+        """In the run of the text, or displayed if it is too long for that."""
+        if isinstance(expr, Figure):
+            return f"${number(expr.name)}$"
+        printer = TexPrinter(self.study, as_written=as_written)
+        printer.in_script = True
+        shown = printer.show(expr)
+        if width(shown, TEXT) > _INLINE:
+            return self.display(expr if as_written else self.by_cases(expr), as_written=as_written)
+        return f"${shown}$"
+
+    def value(self, value: Expr) -> str:
+        """An exact number: 0.85, but 1/3."""
+        if not value.is_Rational:
+            return self.formula(value)
+        for exponent in range(0, 10_000, 1):
+            if 10**exponent % value.q == 0:
+                digits = str(abs(value.p) * 10**exponent // value.q)
+                power, figures = len(digits) - 1 - exponent, digits.rstrip("0")
+                if -6 <= power < 10 and exponent < 40:
+                    return number(decimal(value))
+                mantissa = f"{figures[0]}.{figures[1:]}".rstrip(".")
+                return number(f"{'-' * bool(value < 0)}{mantissa}e{power}")
+            if 2**exponent > value.q:
+                break
+        return rf"{number(value.p)}/\allowbreak {number(value.q)}"
+
+    def values(self, values: Iterable[tuple[str, Expr]]) -> str:
+        """a = 1, b = 2 and c = 3."""
+        return listing([rf"${self.symbol(name)} = {self.value(value)}$" for name, value in values])
+
+    def symbol(self, name: str) -> str:
+        shown = str(self.spellings.quantity(name))
+        return rf"\nstarfit{{{shown}}}" if width(shown) > _SHORT_RESULT else shown
+
+    def by_cases(self, expr: Expr) -> Expr:
+        """With the first value of an index set apart from the others, in place of indicators."""
+        if isinstance(expr, Relation):
+            return Relation(*(self.by_cases(arg) if isinstance(arg, Expr) else arg for arg in expr.args))
+        gated = {left for gate in expr.atoms(Indicator) for left, _, _ in links_of(gate.args[0])}
+        if len(gated) != 1 or not (index := gated.pop()).is_Symbol or index not in expr.free_symbols:
+            return expr
+        if self.study.domain(index) != self.study.domain(sp.Symbol("N")):
+            return expr
+        first, later = substitute(expr, {index: 1}), settled(expr, Facts(self.study).over(index, FROM_TWO))
+        if first.has(Indicator) or later.has(Indicator):
+            return expr
+        gates = Indicator(Relation(index, "=", 1)), Indicator(Relation(index, ">=", 2))
+        return written(sp.Add, *(written(sp.Mul, *row) for row in zip(gates, (first, later), strict=True)))
+
+    def words(self, words: str) -> str:
+        """nstar's own sentences, which may hold a bare number or a policy's letter."""
+        pieces = re.split(
+            r"((?<![\w.(-])-?[0-9]+\.[0-9]+(?:e[-+]?[0-9]+)?(?![\w)]|\.[0-9])|\b[NT] = [0-9]+\b(?!\.[0-9])|\b[NT]\b)",
+            words,
+        )
+        return "".join(
+            text(piece) if i % 2 == 0 else f"${piece if piece[0] in 'NT' else number(piece)}$"
+            for i, piece in enumerate(pieces)
+        )
+
+    def phrase(self, phrase: Phrase, *, as_written: bool = False) -> str:
+        return phrase.render(self.words, lambda expr: self.inline(expr, as_written=as_written))
+
+    def argument(self, steps: Iterable[Step], name: str) -> list[str]:
+        """A sentence for each step, or for each run of steps with one reason."""
+        sentences: list[str] = []
+        numbers, before = count(1), None
+        for step in steps:
+            reason, template = self.phrase(step.reason), step.reason.template
+            if step.result is None:
+                sentences.append(f"{reason}.")
+            else:
+                result = self.by_cases(step.result)
+                shown = self.formula(result)
+                if width(shown) < _SHORT_RESULT and not re.search(r"\\(frac|sum|int|begin)", shown):
+                    shown = f" ${shown}$"
+                else:
+                    shown = self.display(result, label=f"eq:{name}-{next(numbers)}")
+                if step.reason == before:
+                    sentences[-1] = f"{sentences[-1][:-1]} and{shown}."
+                else:
+                    mark = "" if _LEADS_ON.search(template) else "," if _INTRODUCES.search(template) else ":"
+                    sentences.append(f"{reason}{mark}{shown}.")
+            before = None if step.result is None else step.reason
+        return sentences
