@@ -75,6 +75,7 @@ p_n (1 - p_{N+1}) + F_{n+1}(T) + l_1 + A_v (N) ¦ p(n)*(1 - p(N+1)) + F(n+1, T) 
 X_{1,n} X_2 X_{2n} ¦ X1[n]*X[2]*X[2*n]
 \bar G(t) + \overline{G}(a) ¦ Gbar(t) + Gbar(a)
 c_{\mathrm{p}} c_\text{p} c_{\rm p} \mathit{a} \mathrm{b} ¦ c_p^3*a*b
+a + Y_1 + Y_2 + \dots + Y_{N-1} - b ¦ a + sum(Y[k], k, 1, N-1) - b
 \sum_{n=1}^N a^n \cdot \sum_{n=1}^N b^n ¦ sum(a^n, n, 1, N)*sum(b^n, n, 1, N)
 \sum_{n=1}^N a^n \sum_{n=1}^N b^n ¦ sum(a^n, n, 1, N)*sum(b^n, n, 1, N)
 \sum_{n=1}^N a^n (\sum_{n=1}^N b^n + t) ¦ sum(a^n*(sum(b^n, n, 1, N) + t), n, 1, N)
@@ -119,6 +120,16 @@ def test_reading(text, meaning):
 def test_trees_are_as_written():
     assert read(r"a - a + \frac{b}{b} = 0.50") == typed("?a - a + b/b = 0.50")
     assert read("a\u00a0=\u20091.50 \\times 10^{-3}").sides[1] == Figure("1.50e-3")
+
+
+def test_a_declared_letter_runs_in_a_differential_only_if_it_alone_has_no_value():
+    free, text = ("(0, oo)", None), r"\int_0^\infty x d(1 - e^{-t x})"
+    measure = Derivative(1 - sp.exp(-sp.Symbol("t") * x), x, x)
+    found = read_latex(text, make_study({"t": 1, "x": free}))
+    assert canonical(found) == nodes.Integral(x * measure, x, 0, sp.oo)
+    for parameters in ({"t": 1, "x": 1}, {"t": free, "x": free}):
+        with pytest.raises(StudyError, match="which letter runs"):
+            read_latex(text, make_study(parameters))
 
 
 def test_stieltjes_integrals_limits_and_derivatives():
@@ -180,6 +191,11 @@ a + ‸z ¦ unknown name 'z'
 ‸r(t) ¦ written like a function
 ‸N(Q(N)) ¦ written like a function
 X_1 + ‸\dots + X_N ¦ dots
+X_1 + X_3 + ‸\dots + X_N ¦ dots
+X_1 + Y_2 + ‸\dots + X_N ¦ dots
+X_1 - X_2 + ‸\dots + X_N ¦ dots
+X_1 + X_2 + ‸\dots ¦ dots
+X_1 X_2 ‸\cdots X_N ¦ dots
 a/b‸c ¦ above or below
 ‸\ln a b ¦ argument ends
 2 ‸3 ¦ one number

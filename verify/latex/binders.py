@@ -11,7 +11,8 @@ import sympy as sp
 from sympy import Expr
 
 from derive import nodes
-from derive.nodes import Derivative
+from derive.nodes import Derivative, Draw
+from derive.trees import canonical, fresh, negated, written
 from verify.latex import letters
 from verify.latex.names import INDICES
 from verify.latex.parts import Part, label_of
@@ -75,6 +76,27 @@ def _running(reader: Reader, part: Part, rest: Sequence[Part]) -> list[Expr]:
         raise reader.error(factors[end][1], "this may be inside the product or after it", "Use brackets.")
     values = [value for value, _ in factors]
     return [_RUNNING[part.text](reader.multiplied(values[:end]), variable, *ends), *values[end:]]
+
+
+def dotted_sum(reader: Reader, parts: Sequence[Part]) -> Expr:
+    r"""Terms and signs, among them X_1 + X_2 + \dots + X_N."""
+    dots = next(part for part in parts if part.text == r"\dots")
+    signs = ["+", *(sign.text for sign in parts[1::2])]
+    others = [(sign, part) for sign, part in zip(signs, parts[::2], strict=True) if part is not dots]
+    terms = [reader.expression(p) if sign == "+" else negated(reader.expression(p)) for sign, p in others]
+    at = parts[::2].index(dots)
+    run = [
+        term for term in terms[max(at - 2, 0) : at + 1] if isinstance(term, Draw) and term.index is not None
+    ]
+    if (
+        len(run) < 3
+        or len({d.name for d in run}) > 1
+        or canonical(run[1].index) - canonical(run[0].index) != 1
+    ):
+        raise reader.error(dots, "dots leave the terms to be guessed", r"Write them out with \sum.")
+    k = fresh("k", *run)
+    terms[at - 2 : at + 1] = [nodes.Sum(Draw(run[0].name, k), k, run[0].index, run[2].index)]
+    return written(sp.Add, *terms) if len(terms) > 1 else terms[0]
 
 
 def _differential(reader: Reader, parts: Sequence[Part], at: int) -> int:
@@ -148,7 +170,7 @@ def _integral(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int
 
 
 def _variable_of(reader: Reader, measure: Sequence[Part]) -> Part:
-    """The letter that runs in dF(x) or d(1 - e^{-ax}): the only one that means nothing else."""
+    """The letter that runs in dF(x) or d(1 - e^{-ax}): the only one undeclared, or without a value."""
     bracket = measure[-1]
     if bracket.is_bracket():
         if bracket.inside.is_lone:
@@ -161,6 +183,9 @@ def _variable_of(reader: Reader, measure: Sequence[Part]) -> Part:
             p.text: replace(p, sup=None) for p in bracket.walk() if p.text in _USUAL_VARIABLES and not p.sub
         }
         new = [p for text, p in lone.items() if text not in INDICES and not letters.is_declared(reader, text)]
+        if not new:
+            free = [p for text, p in lone.items() if (text, "", "") in reader.names.unvalued]
+            new = free if len(free) == 1 and free[0].text in _USUAL_VARIABLES else []
         if len(usual := [p for p in new if p.text in _USUAL_VARIABLES]) == 1:
             return usual[0]
         if len(new) == 1:

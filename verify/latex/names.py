@@ -41,6 +41,8 @@ class Names:
     functions: Collection[Key] = ()
     sequences: Collection[Key] = ()
     variables: Collection[Key] = ()
+    unvalued: Collection[Key] = ()
+    """The real parameters without a value, such as the x of a claim about H(x)."""
 
 
 @lru_cache(maxsize=16)
@@ -62,7 +64,8 @@ def names_of(study: Study) -> Names:
         else:
             calls.setdefault(spelling_of(name).key, calls[spelt.calls[name].key])
     reals = {name for name, parameter in study.parameters.items() if not parameter.domain.integer}
-    return Names(quantities, calls, read_notation(study), reals)
+    unvalued = {spelt.quantities[name].key for name in reals if study.parameters[name].value is None}
+    return Names(quantities, calls, read_notation(study), reals, unvalued=unvalued)
 
 
 def open_names(
