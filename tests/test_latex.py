@@ -260,7 +260,9 @@ def test_open_mode():
     assert opened("E(X_n + X_1 + Z + B_n)") == Expect(Draw("X", n) + Draw("X", 1) + Draw("Z") + Draw("B", n))
     for text in (r"X^{(1)}_{n}", r"\bar{y}", r"\mathbf{v}", "N^{*}"):
         assert latex(opened(text)) == text
-    for text in ("g(x)", "F^{(n-1)}(x + 1)", r"\chi_{A_i}", "X_n^{(i)}"):
+    assert opened("F^{(n-1)}(z + 1) + W_{n1}") == Call("F^", n - 1, z + 1) + Call("W", n, 1)
+    assert opened(r"\chi_{A_n} X_n^{(i)}") == Draw("chi_A", n) * Draw("X^{(i)}", n)
+    for text in ("g(x)", "F^{n}(x + 1)", r"\sum_{i=1}^2 X_n^{(i)}"):
         with pytest.raises(StudyError):
             opened(text)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -213,11 +212,14 @@ def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
     running = INDICES | {key[0] for key in reader.bound}
     base = re.sub(r"^\\(?:mathrm|operatorname)\{(.)\}$", r"\1", part.text)
     mark, sub, sup, indices = label_of(part.sup), label_of(part.sub), part.sup, ()
-    if re.fullmatch(r"\*+|(\\prime)+|\([0-9]+\)", mark):
+    unit = base.isupper() and part.sub and re.fullmatch(r"\([a-z]\)", mark)
+    if re.fullmatch(r"\*+|(\\prime)+|\([0-9]+\)", mark) or (unit and (mark[1], "", "") not in reader.bound):
         sup = None
     else:
         mark = ""
     family = (base, "", mark)
+    if base in ("I", r"\chi") and part.sub and part.sub.text.isupper() and part.sub.sub and not part.sup:
+        return Draw(name_of(Spelling(base, part.sub.text)), _index(reader, part.sub.sub)), at + 1
     if part.sub:
         inner = [p.text for p in part.sub.walk() if p.kind == "NAME"]
         word = re.fullmatch("[A-Za-z]{3,}", sub) is not None
@@ -225,12 +227,15 @@ def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
         if not is_label or (sub.isdigit() and family in (*names.sequences, *names.variables)):
             if not {*inner} <= running:
                 raise reader.error(part.sub, "this subscript is neither an index nor a label")
-            sub, indices = "", tuple(_index(reader, item) for item in part.sub.items)
+            items = part.sub.factors if re.fullmatch("[ijkmn][ijkmn0-9]", sub) else part.sub.items
+            sub, indices = "", tuple(_index(reader, item) for item in items)
             reader.sequences.add(family)
     key = (base, sub, mark)
     name = name_of(Spelling(*key))
     if bracket and any(k in names.functions for k in (key, family, (base, "", ""))):
-        if sup:
+        if sup and sup.is_bracket("(") and sup.is_plain:  # a convolution power, or a derivative
+            name, indices = f"{name}^", (*indices, _index(reader, sup.inside))
+        elif sup:
             raise reader.error(sup, "cannot read a superscript between a function and its arguments")
         arguments = map(reader.expression, bracket.inside.items)
         return reader.raised(Call(name, *indices, *arguments), bracket.sup), at + 2
@@ -241,7 +246,7 @@ def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
     capital = capital if reader.expectations or key not in names.functions else None
     if key in names.variables or (capital and (indices or (reader.expectations and name not in ("N", "T")))):
         if len(indices) > 1:
-            raise reader.error(replace(part, sub=None), "a variable takes one index")
+            return _raised(reader, Call(name, *indices), sup), at + 1
         reader.variables.add(key)
         return _raised(reader, Draw(name, *indices), sup), at + 1
     return _raised(reader, Call(name, *indices) if indices else Symbol(name), sup), at + 1

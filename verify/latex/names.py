@@ -81,6 +81,8 @@ def open_names(
     - A letter with an index for its subscript is a `Draw` if it is a Latin capital, and else a `Call`.
     - So is a letter in `sequences` or `variables` with a number for its subscript; `variables` are `Draw`s.
     - A Latin capital other than N and T inside E, Var or P is a `Draw`.
+    - Two indices make a `Call`, as in W_{ni}. So does a function's order: F^{(n)}(t) is F^(n, t).
+    - X_n^{(i)} is a name of its own unless i is running, and \chi_{A_n} is the `Draw` chi_A[n].
     - Anything else, and anything in `symbols`, is a symbol.
 
     What one part of a formula shows to be a sequence or a variable is one throughout that formula.
