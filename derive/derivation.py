@@ -190,7 +190,7 @@ def _step(shape: Expr, facts: Facts) -> Expr:
             gates = [Indicator(Relation(index, ">=", shape.low)) for index in indices]
             new = [substitute(shape.term, {shape.variable: index}) for index in indices]
             return settled(Add(*(gate * term for gate, term in zip(gates, new, strict=True))), facts)
-    return substitute(shape, {N: N + 1}) - shape
+    return compact(substitute(shape, {N: N + 1}) - shape, facts)
 
 
 def _by_differences(

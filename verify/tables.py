@@ -57,7 +57,7 @@ def decimal(value: Expr, digits: int = 15) -> str:
     if places is None:
         return Calculator(None, {}, digits).real(value).text
     whole = str(abs(value.p) * 10**places // value.q).rjust(places + 1, "0")
-    return "-" * (value.p < 0) + (f"{whole[:-places]}.{whole[-places:]}" if places else whole)
+    return ("-" if value < 0 else "") + (f"{whole[:-places]}.{whole[-places:]}" if places else whole)
 
 
 def table_rows(
@@ -86,7 +86,7 @@ def table_rows(
         forms, shown = source.explicit, None if time is None else decimal(time)
         criterion = forms.criterion if calculator.sign(source.fixed) == 1 else None
         point = {} if time is None or time == sp.oo else {"T": balls.from_sympy(time)}
-        for n in counts or [None]:
+        for n in counts or (None,):
             point |= {} if n is None else {"N": n}
             try:
                 if calculator.sign(forms.length, 0, **point) in (0, -1):

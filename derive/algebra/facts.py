@@ -107,6 +107,8 @@ class Facts:
             if domain is None:
                 return None
             facts = self.over(symbol, domain)
+            if any(not facts._by_form(known) & its for known, its in self.hypotheses):
+                return None
             if facts.sign(expr) <= signs:
                 return facts
         return replace(facts, hypotheses=(*self.hypotheses, (expr, signs)))
@@ -137,7 +139,7 @@ class Facts:
         facts = replace(
             self.over(variable, domain),
             bound=(*self.bound, (variable, low, high)),
-            hypotheses=(*self.hypotheses, *gaps),
+            hypotheses=(*(known for known in self.hypotheses if not known[0].has(Binder)), *gaps),
         )
         return facts, variable, substitute(binder.term, {binder.variable: variable})
 

@@ -29,7 +29,7 @@ from verify.auditing.optimal import optimum_at, prove_of_optimum, solution_at
 from verify.numeric import balls
 from verify.numeric.reals import Calculator, Real
 from verify.proof.conditions import balanced
-from verify.proof.defined import first_doubt
+from verify.proof.defined import divergent_part, first_doubt
 from verify.proof.monotone import Verdict
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.signs import unfolded
@@ -187,6 +187,12 @@ class Checker:
                 else "a positive argument"
             )
             return None, f"true where it is defined, but that needs {need}"
+        for part in dict.fromkeys(_improper(expanded)):
+            if divergent_part(facts, self.meanings.reduced(facts, part)) is not None:
+                return (
+                    None,
+                    f"true where {plain(part, as_written=True)} converges, which it may not throughout",
+                )
         return opening + proof, ""
 
     def _by_evaluation(self, trial: Trial) -> Proof | None:
@@ -299,6 +305,14 @@ class Checker:
             )
         reason = "some rows could not be evaluated closely enough" if verdict == "undecided" else ""
         return replace(finding, verdict=verdict, rows=rows, witness=witness, reason=reason)
+
+
+def _improper(expr: Expr) -> Iterator[Expr]:
+    """The outermost sums and integrals that are, or hold, an integral or an infinite sum."""
+    if isinstance(expr, nodes.Sum | nodes.Integral):
+        yield from [expr] if expr.has(nodes.Integral, sp.oo) and not is_random(expr) else []
+    elif not isinstance(expr, nodes.Binder):
+        yield from (part for arg in expr.args for part in _improper(arg))
 
 
 def _derived_parts(expr: Expr) -> Iterator[Expr]:

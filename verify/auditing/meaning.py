@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 from sympy import Expr, Symbol
 
 from derive import nodes
-from derive.algebra.facts import Facts
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.calculus import differentiate
 from derive.derivation import at_infinite_age, derive_study, with_constant_means
 from derive.errors import StudyError, Unsupported
 from derive.expectation import Expectation
+from derive.integrals import closed_form
 from derive.nodes import Binder, Call, Draw, Expect, Indicator, Relation, T, Variance
 from derive.plain import plain
 from derive.study import Claim, Definition, Study, expand_definitions
 from derive.tidy import settled
-from derive.trees import canonical, fresh, is_random, rewrite, substitute, walk
+from derive.trees import canonical, fresh, is_random, rewrite, substitute, walk, written
 from verify.proof.limits import Unknown, regimes
 from verify.proof.signs import ranges_of, unfolded
 
@@ -76,9 +78,12 @@ class Meanings:
     def reduced(self, facts: Facts, expr: Expr) -> Expr:
         """Of an expanded formula: canonical, and in terms of means."""
 
-        def meaning(inner: Facts, node: Expr) -> Expr:
+        def meaning(inner: Facts, node: Expr) -> Expr | None:
             if isinstance(node, Call):
                 return self._derived(node, [self.reduced(inner, arg) for arg in node.arguments], "means")
+            if isinstance(node, nodes.Integral):
+                mean = self._as_mean(inner, node)
+                return None if mean is None else self.reduced(inner, mean)
             if isinstance(node, Expect | Variance):
                 node = node.func(self.reduced(inner, node.args[0]))
                 return with_constant_means(
@@ -91,10 +96,12 @@ class Meanings:
     def explicit(self, facts: Facts, expr: Expr) -> Expr:
         """Of an expanded formula: still as written, with the laws put in."""
 
-        def meaning(inner: Facts, node: Expr) -> Expr:
+        def meaning(inner: Facts, node: Expr) -> Expr | None:
             if isinstance(node, Call):
                 arguments = [canonical(self.explicit(inner, arg)) for arg in node.arguments]
                 return self._derived(node, arguments, "explicit")
+            if isinstance(node, nodes.Integral) and self._as_mean(inner, node) is None:
+                return None
             return unfolded(replace(inner, values={}), self.reduced(inner, node))
 
         return _replace(facts, expr, meaning)
@@ -109,6 +116,29 @@ class Meanings:
         if form is None or any(values[symbol].is_infinite for symbol in derivation.study.decisions):
             raise Unsupported(f"the model has no {plain(call)}")
         return substitute(form, values)
+
+    def _as_mean(self, facts: Facts, integral: Expr) -> Expr | None:
+        """The integral of g(t) dP(S <= t) over (0, oo) as E(g(S)), where g(0) = 0 makes an atom at 0 harmless."""
+        t, factors = integral.variable, sp.Mul.make_args(integral.term)
+        measures = [f for f in factors if isinstance(f, nodes.Derivative) and f.args[2] == t]
+        if len(measures) != 1 or integral.args[2:] != (0, sp.oo):
+            return None
+        match canonical(measures[0].term).args:
+            case (Indicator() as event,) if isinstance(measures[0].term, Expect) and isinstance(
+                event.args[0], Relation
+            ):
+                (time, op, end), *others = event.args[0].links
+            case _:
+                return None
+        if others or op != "<=" or end != measures[0].variable or end in time.free_symbols:
+            return None
+        inner, variable, _ = facts.inside(nodes.Integral(1, t, 0, sp.oo))
+        weight = written(sp.Mul, *(f for f in factors if f is not measures[0]))
+        weight = self.explicit(inner, substitute(weight, {t: variable}, as_written=True))
+        weight = rewrite(canonical(weight), partial(_integrated, inner))
+        if facts.sign(time) <= NONNEGATIVE and substitute(weight, {variable: 0}) == 0:
+            return Expect(substitute(weight, {variable: time}))
+        return None
 
     def _calculus(self, facts: Facts, node: Expr) -> Expr:
         variable, point = node.variable, canonical(node.args[2])
@@ -154,12 +184,14 @@ class Meanings:
         return frozenset(node.name for part in parts for node in walk(part) if isinstance(node, Draw))
 
 
-def _replace(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr]) -> Expr:
+def _replace(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr | None]) -> Expr:
     """Replace the nodes that stand for something else, each under the facts of its place."""
 
     def rule(node: Expr) -> Expr | None:
         if isinstance(node, Call | Expect | Variance | nodes.Derivative | nodes.Limit):
             return meaning(facts, node)
+        if isinstance(node, nodes.Integral) and (mean := meaning(facts, node)) is not None:
+            return mean
         if not isinstance(node, Binder) or not node.has(
             Call, Expect, Variance, nodes.Derivative, nodes.Limit
         ):
@@ -172,3 +204,11 @@ def _replace(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr]) -
         return node.func(substitute(term, {variable: shown}, as_written=True), shown, *ends)
 
     return rewrite(expr, rule, as_written=True)
+
+
+def _integrated(facts: Facts, node: Expr) -> Expr | None:
+    return (
+        closed_form(node, lambda expr: facts.sign(expr) == POSITIVE)
+        if isinstance(node, nodes.Integral)
+        else None
+    )

@@ -19,7 +19,11 @@ def audit_studies(studies: Sequence[Study], seconds: float = SECONDS) -> list[Au
         raise StudyError("the time limit must be positive")
     for study in studies:
         check_model(derive_study(study))
-        if study.notation or any(entry.latex for entry in (*study.claims, *study.definitions.values())):
+        if (
+            study.notation
+            or any(c.latex for c in study.claims)
+            or any(d.latex for d in study.definitions.values())
+        ):
             from verify.latex import check_notation  # loaded once, before the workers start
 
             with located(file=study.file):

@@ -7,6 +7,7 @@ monotone convergence. C tends to the limit of m if L grows without bound (Stolz)
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import sympy as sp
 from sympy import Expr
 
 from derive.algebra.facts import Facts
@@ -45,8 +46,10 @@ def criterion_limit(derivation: Derivation, regime: Regime) -> Expr:
 def rate_limit(derivation: Derivation, regime: Regime) -> Expr:
     forms = derivation.explicit
     length = regime.series(forms.length_step)
-    if length.is_infinite:
-        return regime.limit(forms.cost_step / forms.length_step)
+    if length == -sp.oo:
+        raise Unknown
+    if length == sp.oo:
+        return regime.limit(forms.marginal)
     cost = regime.series(forms.cost_step)
     if cost.is_infinite:
         return cost

@@ -40,7 +40,8 @@ class Bounds:
         if index not in self._own:
             self._own[index] = [*self._from_hypotheses(index), *self._of_its_kind(index)]
         related = {other: self._compare(index, other) for other in others}
-        lows, highs = [], []
+        lows: list[Bound] = []
+        highs: list[Bound] = []
         for side, bounds in ((NONNEGATIVE, lows), (NONPOSITIVE, highs)):
             beyond = [other for other, signs in related.items() if signs <= side]
             beyond.sort(key=lambda one: -sum(self._compare(one, two) <= side for two in beyond if two != one))

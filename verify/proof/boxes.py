@@ -82,7 +82,8 @@ def _plans(ring: Ring, left: frozenset[int], done: Plan, candidates: Candidates)
     lows, highs = (
         [b for b in bounds if gone.isdisjoint(b.atoms)] for bounds in candidates(index, sorted(left - gone))
     )
-    for low, high in choices(lows or [None], highs or [None]):
+    none: list[Bound | None] = [None]
+    for low, high in choices(lows or none, highs or none):
         more = (left - gone).union(*(bound.atoms for bound in (low, high) if bound))
         yield from _plans(ring, more, (*done, Slack(index, low, high)), candidates)
 

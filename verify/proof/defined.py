@@ -1,6 +1,7 @@
 """What must be shown before an expression as written has a value throughout a domain."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import sympy as sp
 from sympy import Expr
@@ -8,7 +9,9 @@ from sympy import Expr
 from derive import nodes
 from derive.algebra.facts import NONNEGATIVE, NONZERO, POSITIVE, Facts, Signs
 from derive.trees import canonical, is_random, substitute
+from verify.proof.limits import Regime, Unknown, regimes
 from verify.proof.prover import Prover, assume
+from verify.proof.signs import unfolded
 
 Obligation = tuple[Facts, Expr, Signs]
 
@@ -57,3 +60,22 @@ def _obligations(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr
             yield facts, base, NONZERO
     elif isinstance(expr, sp.log | nodes.Gamma | nodes.LowerGamma):
         yield facts, expr.args[0], POSITIVE
+
+
+def divergent_part(facts: Facts, expr: Expr) -> Expr | None:
+    """An infinite sum that is not shown to converge, or an integral shown to diverge, somewhere in the domain."""
+    if isinstance(expr, nodes.Sum | nodes.Integral):
+        inner, x, term = facts.inside(expr)
+        tails = [term] if expr.high == sp.oo else []
+        if isinstance(expr, nodes.Integral) and expr.low == 0:
+            tails.append(substitute(term, {x: 1 / x}) / x**2)
+        for tail in tails:
+            try:
+                sums = regimes(inner, x, partial(Regime.converges, term=unfolded(inner, tail)))
+                if not all(converges for _, converges in sums):
+                    return expr
+            except Unknown:
+                if isinstance(expr, nodes.Sum):
+                    return expr
+        return divergent_part(inner, term) and expr
+    return next((part for arg in expr.args if (part := divergent_part(facts, arg)) is not None), None)

@@ -52,12 +52,12 @@ class _Order:
             self.coefficient * other.coefficient, self.power + other.power, self.logs + other.logs, bases
         )
 
-    def __pow__(self, exponent: Expr) -> _Order:
+    def raised(self, exponent: Expr) -> _Order:
         bases = {scale: power(base, exponent) for scale, base in self.bases.items()}
         return _Order(power(self.coefficient, exponent), self.power * exponent, self.logs * exponent, bases)
 
     def over(self, other: _Order) -> _Order:
-        return self * replace(other, coefficient=sp.S.One) ** sp.S.NegativeOne
+        return self * replace(other, coefficient=sp.S.One).raised(sp.S.NegativeOne)
 
 
 def regimes(
@@ -130,7 +130,12 @@ class Regime:
         )
 
     def limit(self, expr: Expr) -> Expr:
-        return self._limit(self._order(substitute(expr, self.facts.values)))
+        expr = substitute(expr, self.facts.values)
+        try:
+            return self._limit(self._order(expr))
+        except Unknown:  # leading terms that cancel do so in the normal form
+            ring = self._ring()
+            return self._limit(self._order(ring.run(lambda: ring.tidy(expr))))
 
     def _limit(self, order: _Order) -> Expr:
         direction = self._direction(order)
@@ -145,16 +150,23 @@ class Regime:
         term = ring.run(lambda: ring.expression(ring.normal(term)))
         if term == 0:
             return term
-        order = self._order(term)
-        steep = replace(order, power=order.power + 1, logs=sp.S.Zero)
-        if self._direction(steep) >= 0:
-            if self._direction(steep) == 0 and self.sign(order.logs) < 0:
-                raise Unknown
-            return self._nonzero(order) * sp.oo
+        if not self.converges(term):
+            return self._nonzero(self._order(term)) * sp.oo
         k = fresh("n", term)
         total = Sum(merged_powers(substitute(term, {self.x: k})), k, low, sp.oo)
         closed = self.simplified(total)
         return total if closed.has(Sum) else closed
+
+    def converges(self, term: Expr) -> bool:
+        """Whether the sum, or the integral, of the term out to infinity is finite."""
+        term = substitute(term, self.facts.values)
+        if term == 0:
+            return True
+        order = self._order(term)
+        direction = self._direction(replace(order, power=order.power + 1, logs=sp.S.Zero))
+        if direction == 0 and self.sign(order.logs) < 0:
+            raise Unknown
+        return direction < 0 or not self._nonzero(order)
 
     def _nonzero(self, order: _Order) -> int:
         if sign := self.sign(order.coefficient):
@@ -220,7 +232,7 @@ class Regime:
                 and not exponent.is_Integer
             ):
                 raise Unknown
-            return order**exponent
+            return order.raised(exponent)
         if self.x in base.free_symbols or self.sign(base) <= 0:
             raise Unknown
         result, ring = _Order(sp.S.One), self._ring()

@@ -42,10 +42,18 @@ def extreme_values(domain: Domain) -> list[Expr]:
 class Points:
     """`settings` gives values for the parameters, each with the values of N, T and the indices to try there."""
 
-    def __init__(self, facts: Facts, symbols: Iterable[Symbol], example: Mapping[Symbol, Expr]) -> None:
+    def __init__(
+        self,
+        facts: Facts,
+        symbols: Iterable[Symbol],
+        example: Mapping[Symbol, Expr],
+        marks: Iterable[Expr] = (),
+    ) -> None:
+        """`marks` are numbers that the statement compares something with."""
+        self.marks = sorted(set(marks))[:8]
         self.facts = facts
         wanted = set(symbols).union(*(expr.free_symbols for expr, _ in facts.hypotheses))
-        self.dependent = {symbol: value for symbol, value in facts.values.items()}
+        self.dependent = facts.values
         free = wanted.union(*(value.free_symbols for value in self.dependent.values())) - set(self.dependent)
         self.domains = {symbol: facts.domain(symbol) for symbol in sorted(free, key=str)}
         self.indices = [
@@ -76,6 +84,12 @@ class Points:
             for _ in range(2):
                 yield self._with_indices({s: generic(s) for s in self.reals}, _NEAR)
         yield self._with_indices(self.base, _FAR[3:])
+        near = {int(mark) + k for mark in self.marks for k in range(-3, 2) if 3 < mark < 10**5}
+        if self.indices:
+            yield self._with_indices(self.base, (6, 8, 10, 11, 12, 13, *sorted(near)[:10]))
+        for symbol, mark in product(self.reals, self.marks):
+            if mark in self.domains[symbol] and abs(mark) != 1 and mark != 0:
+                yield self._with_indices(self.base | {symbol: mark}, _NEAR)
         for time in self.times:
             yield self._with_indices(self.base | {T: time}, _NEAR)
         ends = {s: end for s in self.reals for end in (self.domains[s].low, self.domains[s].high) if end == 1}

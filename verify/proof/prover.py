@@ -32,7 +32,7 @@ from derive.nodes import Binder, Indicator, Logic, Relation, links_of
 from derive.steps import Phrase, Step, listed
 from derive.tidy import displayed
 from derive.trees import fresh, substitute, walk
-from verify.proof.signs import SignProver, compared, unfolded
+from verify.proof.signs import BUDGET, SignProver, compared, unfolded
 
 Proof = list[Step]
 _BRANCHES = 4
@@ -119,7 +119,7 @@ class Prover:
 
     def sign(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
         """That the expression has one of the wanted signs: first in terms of means, then with the laws put in."""
-        gap = substitute(gap, facts.values)
+        gap, self.signs.budget = substitute(gap, facts.values), BUDGET
         proof = self._cases(facts, gap, wanted, _BRANCHES)
         if proof is None and gap.has(nodes.Expect):
             try:
@@ -146,12 +146,15 @@ class Prover:
             proof = self._directly(facts, gap, wanted)
         except Split as split:
             return self._apart(facts, gap, wanted, branches, split.symbol - split.value, (ZERO, NONZERO))
-        if proof is not None or not branches:
+        if proof is not None or branches <= 0 or self.signs.budget <= 0:
             return proof
         for symbol, domain in sorted(domains.items(), key=str):
             if domain.integer and domain.high - domain.low <= 40:
                 return self._apart(facts, gap, wanted, branches, symbol - domain.low, (ZERO, NONZERO))
-        for corner in _corners(gap):
+        unsigned = [
+            s for s in sorted(gap.free_symbols, key=str) if wanted != ZERO and facts.sign(s) >= NONZERO
+        ]
+        for corner in (*_corners(gap), *(unsigned if len(unsigned) <= 2 else ())):
             if len(self.signs.sign(facts, corner)) > 1:
                 return self._apart(facts, gap, wanted, branches - 1, corner, (POSITIVE, ZERO, NEGATIVE))
         return self._by_induction(facts, gap, wanted, min(branches, 2) - 1)
@@ -213,25 +216,30 @@ class Prover:
 
     def _by_induction(self, facts: Facts, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
         """The first case, and that each step keeps the sign."""
-        if facts.hypotheses or wanted == NONZERO:
+        if wanted == NONZERO or any(
+            facts.domain(s).integer for h, _ in facts.hypotheses for s in h.free_symbols
+        ):
             return None
-        tops = (node.high.free_symbols for node in walk(gap) if isinstance(node, nodes.Sum))
-        for symbol in sorted(gap.free_symbols & set().union(*tops), key=str):
+        binders = [node for node in walk(gap) if isinstance(node, nodes.Sum | nodes.Product)]
+        for symbol in sorted(
+            gap.free_symbols & set().union(*(b.high.free_symbols for b in binders)), key=str
+        ):
             domain = facts.domain(symbol)
-            if domain.integer and domain.low.is_finite and domain.high == sp.oo:
-                step = self._cases(
-                    facts, substitute(gap, {symbol: symbol + 1}) - gap, wanted | ZERO, branches
-                )
-                if step is None:
-                    continue
-                base = self._cases(facts, substitute(gap, {symbol: domain.low}), wanted, branches)
-                if base is not None:
-                    start = Step(
-                        "case",
-                        Phrase("By induction on {}. For {}", symbol, Relation(symbol, "=", domain.low)),
-                    )
-                    onward = Step("case", Phrase("For the change from {} to {}", symbol, symbol + 1))
-                    return [start, *base, onward, *step]
+            if not (domain.integer and domain.low.is_finite and domain.high == sp.oo):
+                continue
+            # With a product, the next case is a multiple of this one.
+            products = [
+                b for b in binders if isinstance(b, nodes.Product) and b.free_symbols <= gap.free_symbols
+            ]
+            factors = [substitute(b.term, {b.variable: b.high + 1}) for b in products if wanted == ZERO]
+            for factor in (1, *factors[:2]):
+                change = substitute(gap, {symbol: symbol + 1}) - factor * gap
+                step = self._cases(facts, change, wanted | ZERO, branches)
+                base = step and self._cases(facts, substitute(gap, {symbol: domain.low}), wanted, branches)
+                if step and base:
+                    start = Phrase("By induction on {}. For {}", symbol, Relation(symbol, "=", domain.low))
+                    onward = Phrase("For the step from {} to {}", symbol, symbol + 1)
+                    return [Step("case", start), *base, Step("case", onward), *step]
         return None
 
 

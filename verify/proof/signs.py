@@ -35,8 +35,11 @@ from derive.trees import is_random, substitute
 from verify.numeric.reals import Calculator
 from verify.proof.bounds import Bounds
 from verify.proof.boxes import Slack, polynomial_sign
+from verify.proof.dominance import by_dominance
+from verify.proof.points import simple_values
 
 _DEPTH = 7
+BUDGET = 600
 
 
 def ranges_of(facts: Facts, expr: Expr) -> Ranges:
@@ -68,13 +71,16 @@ class SignProver:
         self._known: dict[tuple[Facts, Expr], Signs] = {}
         self._atoms: dict[tuple[Facts, Expr], Signs] = {}
         self._depth = 0
+        self.budget = BUDGET
+        """How many more side questions may be gone into. A count, so that answers do not depend on the clock."""
         self._lemmas: dict[frozenset[Expr], Step] = {}
 
     def sign(self, facts: Facts, expr: Expr) -> Signs:
         """The signs that a canonical expression may have, wherever it is defined."""
         if (facts, expr) not in self._known:
             self._known[facts, expr] = signs = facts.sign(expr)
-            if len(signs) > 1 and not expr.is_Symbol and self._depth < _DEPTH:
+            if len(signs) > 1 and not expr.is_Symbol and self._depth < _DEPTH and self.budget > 0:
+                self.budget -= 1
                 self._depth += 1
                 try:
                     self._known[facts, expr] = signs & self._by_cases(facts, expr) or signs
@@ -123,6 +129,12 @@ class SignProver:
             if found and its & found[0] < its:
                 its &= found[0]
                 steps += self._bounding(ring, factor, its, found[1]) if its else []
+            if its >= NONZERO and (its := its & self._in_one_symbol(ring, poly)) < ANY and its:
+                steps.append(
+                    Step(
+                        "one symbol", Phrase("As a function of one symbol"), compared(displayed(factor), its)
+                    )
+                )
             signs = times(signs, raised(its or ANY, degree))
             if signs == ANY:
                 return ANY, []
@@ -135,6 +147,18 @@ class SignProver:
             result = compared(expr, signs)
             steps.append(Step("factors", Phrase(reason), result))
         return signs, steps
+
+    def _in_one_symbol(self, ring: Ring, poly: Poly) -> Signs:
+        index, *others = variables(poly)
+        if others or not ring.atoms[index].is_Symbol:
+            return by_dominance(self, ring, poly) if self._depth < 3 else ANY
+        # An irreducible polynomial of degree 2 or more has no rational root, so none at an end.
+        symbol, domain = ring.atoms[index], ring.facts.domain(ring.atoms[index])
+        polynomial = sp.Poly(ring.expression(poly), symbol)
+        ends = (end if end.is_finite else None for end in (domain.low, domain.high))
+        if not 2 <= polynomial.degree() <= 30 or polynomial.count_roots(*ends):
+            return ANY
+        return ring.facts.sign(polynomial.eval(simple_values(domain)[0]))
 
     def _by_terms(self, ring: Ring, poly: Poly) -> Signs:
         """From the signs of the atoms alone, when all coefficients have one sign."""

@@ -13,7 +13,7 @@ from sympy import Add, Expr, Symbol
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
 from derive.nodes import Draw, Indicator, Logic, Relation, links_of
-from derive.trees import negated, walk, written
+from derive.trees import canonical, negated, walk, written
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
@@ -66,7 +66,12 @@ class Trial:
                 study.depends_on(study.cost, study.length) - set(study.decisions) if self.solved else set()
             )
         self.symbols = symbols - self.solved
-        self.points = Points(self.facts, self.symbols, study.values if study else {})
+        relations = (node for part in parts for node in walk(part) if isinstance(node, Relation))
+        marks = [
+            canonical(side) for relation in relations for side in relation.sides if not side.free_symbols
+        ]
+        marks = [mark for mark in marks if mark.is_Rational]
+        self.points = Points(self.facts, self.symbols, study.values if study else {}, marks)
 
     def outcomes(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Values, bool | None]]:
         """Each point in the domain, with the statement's truth there; None if no difference shows."""
