@@ -55,15 +55,14 @@ class Curve:
         return any(self.find(*kinds))
 
 
-def as_expm1(expr: Expr) -> tuple[int, Expr] | None:
-    """(s, x), if the expression is s*(exp(x) - 1). For a small x, that form loses its digits."""
+def as_expm1(expr: Expr) -> tuple[Expr, Expr] | None:
+    """(c, x), if the expression is c*exp(x) - c for a number c. That loses digits at a small x."""
     if not (expr.is_Add and len(expr.args) == 2):
         return None
     for first, second in (expr.args, expr.args[::-1]):
-        if first == -1 and isinstance(second, sp.exp):
-            return 1, second.args[0]
-        if first == 1 and second.is_Mul and len(second.args) == 2 and second.args[0] == -1:
-            return (-1, second.args[1].args[0]) if isinstance(second.args[1], sp.exp) else None
+        factor, last = second.args if second.is_Mul and len(second.args) == 2 else (sp.S.One, second)
+        if first.is_Rational and factor == -first and isinstance(last, sp.exp):
+            return factor, last.args[0]
     return None
 
 
@@ -81,8 +80,8 @@ def curve_of(expr: Expr, x: Symbol) -> Curve:
     if expr == x:
         return made("variable")
     if small := as_expm1(expr):
-        expm1 = Curve("expm1", small[0] * expr, (curve_of(small[1], x),))
-        return Curve("mul", expr, (curve_of(sp.Integer(small[0]), x), expm1))
+        expm1 = Curve("expm1", expr / small[0], (curve_of(small[1], x),))
+        return Curve("mul", expr, (curve_of(small[0], x), expm1))
     if expr.is_Add or expr.is_Mul:
         fixed = [arg for arg in expr.args if x not in arg.free_symbols]
         moving = [arg for arg in expr.args if x in arg.free_symbols]

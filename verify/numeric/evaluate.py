@@ -111,8 +111,8 @@ class Evaluator:
         if isinstance(expr, nodes.Least):
             return _remembered(self._least(expr, varying), varying)
         if small := as_expm1(expr):
-            direction, inner = small[0], self.compile(small[1], varying)
-            return lambda point: direction * _expm1(inner(point))
+            factor, inner = (self.compile(part, varying) for part in small)
+            return lambda point: factor(point) * _expm1(inner(point))
         if isinstance(expr, nodes.Sum | nodes.Product):
             return self._separated(expr, varying) or self._running(expr, varying)
         if isinstance(expr, Indicator):

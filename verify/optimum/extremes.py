@@ -98,7 +98,7 @@ class Extreme:
 
 
 def limit(evaluator: Evaluator, expr: Expr, direction: int) -> arb:
-    """Of a formula without corners, as T tends to infinity (1) or to 0 (-1). It may be infinite, or unknown."""
+    """Of a formula without corners, as T tends to infinity (1) or 0 (-1). It may be infinite or unknown."""
     if direction == -1 and (value := value_at(evaluator, expr, 0)).is_finite():
         return value  # a smooth formula is continuous where it is defined
     far = arb(2) ** (evaluator.bits + 64)
