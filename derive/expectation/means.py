@@ -46,10 +46,9 @@ def moment(expr: Expr, facts: Facts, mean: Mean) -> tuple[Expr, list[Step]] | No
         if not isinstance(core, Law):
             steps.append(Step("mean", Phrase("{}, before any rescaling, the value is", reason), value))
         reason = Phrase(
-            "Since the draws {} form {}, each is distributed as {} times a variable whose {} is {}",
+            "Since the terms {} form {} built on a law whose {} is {}",
             general,
             SCALINGS[process.name].words,
-            factor,
             "mean" if order == 1 else Phrase("moment of order {}", order),
             value,
         )
