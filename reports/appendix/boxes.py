@@ -98,6 +98,8 @@ class _Reader:
                 box = replace(box, width=max(box.width, max(scripts) + 3), height=3)
             elif scripts:
                 box = replace(box, width=box.width + max(scripts) + 0.5, height=max(box.height, 1))
+            if box.kind == "sign" and not found:
+                box = replace(box, width=7.8 * _SCALES[style])
             apart = self.formula[position - 1 : position] == " "
             found.append(replace(box, source=self._since(start), scripts=self._since(middle), apart=apart))
         return found

@@ -12,8 +12,8 @@ _SHORT_SIDE = 90.0
 _INDENT = 20.0
 _SIZES = (r"\big", r"\big", r"\bigg", r"\Bigg")
 # What a break costs, against 100 for one more line.
-_PENALTIES = {"relation": 0, "sign": 45, "comma": 120, "factor": 90, "number": 400}
-_DEEPER = 70
+_PENALTIES = {"relation": 0, "sign": 45, "comma": 120, "factor": 60, "number": 400}
+_DEEPER = 110
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _items(formula: str, room: float, depth: int = 0) -> Iterator[_Item]:
     before = None
     for box in boxes(formula):
         joint, before = _joint(before, box), box
-        if box.kind == "fence" and box.width > room / 2:
+        if box.kind == "fence" and box.width > 0.6 * room:
             left, inside, right = box.parts
             size = _SIZES[box.height]
             yield _Item(f" {size}l{left} ", 4 + box.height, joint, depth)

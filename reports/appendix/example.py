@@ -12,7 +12,7 @@ from reports.appendix.tables import Grid, grid
 from reports.appendix.text import listing, number, sentence
 from reports.appendix.typeset import Typesetter
 from verify.api import simulate
-from verify.numeric.reals import Real
+from verify.numeric.reals import Calculator, Real
 from verify.optimum.solution import INFINITE, Solution
 from verify.simulation import Simulation
 from verify.tables import TableRow, table_rows
@@ -44,8 +44,6 @@ def _scale(derivation: Derivation, solution: Solution) -> Decimal:
     ages = [age for age in (solution.T, *(row.T for row in solution.by_N)) if isinstance(age, Real)]
     if ages and Decimal(ages[0].text) > 0:
         return Decimal(ages[0].text)
-    from verify.numeric.reals import Calculator
-
     study = derivation.study
     calculator, count = (
         Calculator(study, study.values, 3),
@@ -95,12 +93,13 @@ def _one_decision(
 ) -> tuple[Grid | None, list[Plot | None]]:
     x = derivation.study.policy
     C, B = (f"{setter.spellings.call(name)}({x})" for name in "CB")
+    best = solution.N or solution.T
     if x == "N":
         rows = _rows(derivation, counts or _counts(solution), None, digits)
         marked = [row.N in (solution.N, *solution.ties) for row in rows]
-        curve, best = _thinned(sorted(rows, key=lambda row: row.N or 0)), solution.N
+        curve = _thinned(sorted(rows, key=lambda row: row.N or 0))
     else:
-        scale, best = _scale(derivation, solution), solution.T
+        scale = _scale(derivation, solution)
         rows = _rows(derivation, None, _ages(scale, 1), digits)
         curve, marked = _rows(derivation, None, _ages(scale, 4), _PLOT_DIGITS), [False] * len(rows)
         if isinstance(best, Real) and solution.cost_rate and best.digits <= TABLE_DIGITS:

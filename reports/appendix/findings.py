@@ -13,11 +13,17 @@ from reports.appendix.model import CELL
 from reports.appendix.tables import Grid, grid
 from reports.appendix.text import capitalised, listing, number, text
 from reports.appendix.typeset import Typesetter
-from verify.auditing.findings import Audit, Finding
+from verify.auditing.findings import Audit, Finding, Status
 from verify.auditing.meaning import Meanings
 from verify.proof.witness import Witness
 
-_STATUS = {"exact": "exact", "noise": "close", "wrong": r"\textbf{wrong}", "undecided": "undecided"}
+_STATUS: dict[Status, tuple[str, str]] = {
+    # What it is called, and how a printed figure is marked.
+    "exact": ("exact", "$%s$"),
+    "noise": ("close", r"$%s\rlap{\ensuremath{^\dagger}}$"),
+    "wrong": ("wrong", r"{\boldmath$%s$}"),
+    "undecided": ("undecided", r"$%s\rlap{\ensuremath{^?}}$"),
+}
 _CONVERTED = re.compile(r"(?i)\bconverted (copy|text|version)|\bmachine-converted\b")
 _LONGEST_ID = 80
 
@@ -42,14 +48,13 @@ def _table(setter: Typesetter, finding: Finding) -> Grid | None:
     cells = [
         [
             "" if row.key is None else f"${setter.value(row.key)}$",
-            f"${number(row.printed)}$",
+            _STATUS[row.status][1] % number(row.printed),
             f"${number(row.computed)}$" if row.computed else "",
-            _STATUS[row.status],
         ]
         for row in finding.rows
     ]
     return grid(
-        [f"${setter.symbol(finding.rows[0].symbol)}$", "Printed", "Recomputed", "Status"], cells, "rrrl"
+        [f"${setter.symbol(finding.rows[0].symbol)}$", "Printed", "Recomputed"], cells, "rrr", fold=True
     )
 
 
@@ -77,13 +82,11 @@ def _finding(setter: Typesetter, finding: Finding, claim: Claim, position: int) 
         "reason": setter.words(finding.reason.strip().rstrip(".")),
         "unchecked": finding.unchecked,
         "end_result": finding.end_result,
-        "diagnosis": capitalised(setter.phrase(diagnosis.says, as_written=True)) if diagnosis else "",
+        "diagnosis": capitalised(setter.phrase(diagnosis.says, quoting=True)) if diagnosis else "",
         "correction": "" if correction is None else shown(_changed(statement, correction), "correction"),
         "effect": capitalised(setter.phrase(finding.effect)) if finding.effect else "",
         "table": table,
-        "statuses": listing(
-            [f"{statuses[s]} {re.sub(r'.*{|}', '', word)}" for s, word in _STATUS.items() if statuses[s]]
-        ),
+        "statuses": listing([f"{statuses[s]} {word}" for s, (word, _) in _STATUS.items() if statuses[s]]),
     }
 
 
@@ -146,7 +149,8 @@ def findings(setter: Typesetter, audit: Audit, in_model: set[str]) -> dict[str, 
     mentioned = {getattr(node, "name", "") for expr in shown for node in walk(expr)}
     others = [
         f"${setter.symbol(name)}$ ({text(entry.about)})"
-        for name, entry in {**study.parameters, **study.variables}.items()
+        for entries in (study.parameters, study.variables)
+        for name, entry in entries.items()
         if name in mentioned - in_model and entry.about
     ]
     return {

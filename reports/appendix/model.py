@@ -96,8 +96,8 @@ class _Assumptions:
         if isinstance(process, DeltaShock):
             fixed = isinstance(process.threshold, Law) and process.threshold.name == "constant"
             return (
-                "ends at the first shock that follows the one before, or the start, by less than a threshold. "
-                f"Each gap between shocks {self._part(process.gaps)}, and the threshold"
+                "ends at the first gap between shocks that is shorter than a threshold. "
+                f"Each gap {self._part(process.gaps)}, and the threshold"
                 f"{'' if fixed else ', drawn afresh at each shock,'} {self._part(process.threshold)}"
             )
         return self._law(process)
@@ -112,12 +112,12 @@ class _Assumptions:
             kind = SCALINGS[process.name]
             argument = f"{_ARGUMENTS.get(kind.argument, kind.argument)} {self._shown(process.argument)}"
             if is_single(process.base):
-                first = self.setter.inline(Draw(name, 1))
+                first, base = self.setter.inline(Draw(name, 1)), self._predicate(process.base)
                 factor = self.setter.by_cases(substitute(process.factor(INDEX), {INDEX: _N}))
                 later = factor.args[1].args[1] if factor.has(Indicator) and factor.is_Add else factor
                 return (
-                    f"{subject} follows {text(kind.words)} with {argument}: for $n \\geq 2$ it is distributed "
-                    f"as {self.setter.inline(later * Draw(name, 1))}, where {first} {self._predicate(process.base)}."
+                    f"{subject} follows {text(kind.words)} with {argument}: for $n \\geq 2$ it is "
+                    f"distributed as {self.setter.inline(later * Draw(name, 1))}, where {first} {base}."
                 )
         return f"{subject} {self._predicate(process)}."
 
@@ -130,8 +130,8 @@ def _range(setter: Typesetter, domain: Domain) -> str:
 
 def _notation(setter: Typesetter, assumptions: _Assumptions) -> Grid:
     study = setter.study
-    policy = {"N": ("the policy's count", r"$1, 2, \ldots$"), "T": ("the policy's time", r"$(0, \infty)$")}
-    rows = [[f"${name}$", *policy[name], ""] for name in study.policy.split(",")]
+    policy = {"N": r"$1, 2, \ldots$", "T": r"$(0, \infty)$"}
+    rows = [[f"${name}$", "decision variable", policy[name], ""] for name in study.policy.split(",")]
     for name, p in study.parameters.items():
         value = "" if p.value is None else f"${setter.value(p.value)}$"
         rows.append([f"${setter.symbol(name)}$", text(p.about, CELL), _range(setter, p.domain), value])

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from reports.appendix.boxes import TEXT, width
 
-_LINE = 335.0
-"""What a table may take of the standard classes' text width, in points of the 10 pt font."""
-_GAP = 12.0
+_LINE = 350.0
+"""What a table may take of the standard classes' text width, in small type, in points of a 10 pt font."""
+_GAP = 10.0
 _FOLD_FROM = 9
+_SHORT = 30
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,12 @@ class Grid:
     """The column specification."""
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    short: bool
+    """Whether it is sure to fit on a page."""
 
 
 def _width(cell: str) -> float:
-    pieces = re.sub(r"\\boldmath", "", cell).split("$")
+    pieces = re.sub(r"\\boldmath|\\rlap.*\}\}", "", cell).split("$")
     words = re.sub(r"\\[A-Za-z]+|[{}]", "", "".join(pieces[::2]))
     return 5.0 * len(words) + sum(width(math, TEXT) for math in pieces[1::2])
 
@@ -30,13 +33,13 @@ def grid(header: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, fo
     """`align` has "l", "c" or "r" for each column. With `fold`, a narrow table is set in two halves."""
     widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
     room = _LINE - _GAP * (len(widths) - 1)
-    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE + _GAP:
+    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE:
         half = (len(rows) + 1) // 2
         right = [*rows[half:], [""] * len(header)]
         halves = [[*one, *other] for one, other in zip(rows[:half], right, strict=False)]
-        return Grid(rf"@{{}}{align}@{{\qquad}}{align}@{{}}", [*header, *header], halves)
+        return Grid(rf"@{{}}{align}@{{\qquad}}{align}@{{}}", [*header, *header], halves, half <= _SHORT)
     if sum(widths) <= room:
-        return Grid(f"@{{}}{align}@{{}}", header, rows)
+        return Grid(f"@{{}}{align}@{{}}", header, rows, len(rows) <= _SHORT)
     # The widest columns become paragraphs, and share equally what the others leave.
     wide = sorted(range(len(widths)), key=widths.__getitem__)
     while widths[wide[0]] <= room / len(wide):
@@ -44,4 +47,4 @@ def grid(header: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, fo
     share = (room / len(wide)) / (_LINE + 10)
     paragraph = rf">{{\raggedright\arraybackslash}}p{{{share:.3f}\linewidth}}"
     columns = "".join(paragraph if i in wide else a for i, a in enumerate(align))
-    return Grid(f"@{{}}{columns}@{{}}", header, rows)
+    return Grid(f"@{{}}{columns}@{{}}", header, rows, short=False)

@@ -4,9 +4,9 @@ from sympy import Expr
 
 from derive.algebra.facts import POSITIVE, Facts
 from derive.derivation import Derivation
-from derive.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, UpperGamma
+from derive.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, Sum, UpperGamma
 from derive.tidy import settled
-from derive.trees import substitute
+from derive.trees import rewrite, substitute
 from reports.appendix.text import listing, number
 from reports.appendix.typeset import FROM_TWO, Typesetter
 from verify.proof.monotone import Monotonicity, monotonicity
@@ -22,13 +22,21 @@ def _from_two(setter: Typesetter, expr: Expr) -> Expr:
     return later if expr.has(Indicator) and not later.has(Indicator) else expr
 
 
+def _at_one(expr: Expr) -> Expr:
+    def lone_term(node: Expr) -> Expr | None:
+        single = isinstance(node, Sum) and node.low == node.high
+        return substitute(node.term, {node.variable: node.low}) if single else None
+
+    return rewrite(substitute(expr, {N: 1}), lone_term)
+
+
 def _spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) -> dict[str, str] | None:
     """An equation, with the case N = 1 apart if it differs."""
     later = _from_two(setter, expr)
     if setter.rows(later) > rows:
         return None
     equation = setter.display(Call(name, *setter.study.decisions), "=", later, label=label)
-    first = "" if later is expr else setter.inline(Relation(Call(name, 1), "=", substitute(expr, {N: 1})))
+    first = "" if later is expr else setter.inline(Relation(Call(name, 1), "=", _at_one(expr)))
     return {"equation": equation, "first": first}
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal, localcontext
 from itertools import count
 
 import sympy as sp
@@ -9,17 +10,16 @@ from sympy import Expr
 
 from derive.algebra.facts import Facts
 from derive.domains import Domain
-from derive.nodes import Figure, Indicator, Relation, links_of
+from derive.nodes import MIRRORED, Figure, Indicator, Relation, links_of
 from derive.spelling import spellings
 from derive.steps import Phrase, Step
 from derive.study import Study
 from derive.tex import Piece, TexPrinter
 from derive.tidy import settled
-from derive.trees import substitute, walk, written
+from derive.trees import canonical, substitute, walk, written
 from reports.appendix.boxes import SCRIPT, TEXT, width
 from reports.appendix.breaking import LINE, lines
 from reports.appendix.text import listing, number, text
-from verify.tables import decimal
 
 FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
@@ -32,11 +32,24 @@ _STOP, _END = "\x00", "\x01"
 """A display holds the first where the punctuation after it belongs, and ends with the second."""
 _LEADS_ON = re.compile(r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|probability)$")
 _INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$")
+_DECIMAL = (
+    r"(?<![\w.(-])(?<!Table )(?<!Lemma )(?<!Theorem )-?[0-9]+\.[0-9]+(?:e[-+]?[0-9]+)?(?![\w)]|\.[0-9])"
+)
+_IN_WORDS = re.compile(rf"({_DECIMAL}|\b[NT] = [0-9]+\b(?!\.[0-9])|\b[NT]\b)")
 
 
 def punctuated(document: str) -> str:
     """Move the punctuation that follows each display into it."""
     return re.sub(rf"{_STOP}([^{_END}]*){_END}([.,;:]?)[ ]*\n?", r"\2\1\n", document).replace(" \n", "\n")
+
+
+def _roomy(row: str) -> str:
+    """Cases with fractions at full size."""
+    if r"\frac" not in row.partition(r"\begin{cases}")[2]:
+        return row
+    return row.replace("\\begin{cases}", r"\begin{cases} \displaystyle").replace(
+        "\\\\", r"\\[2.5ex] \displaystyle"
+    )
 
 
 class _Printer(TexPrinter):
@@ -61,8 +74,7 @@ class _Printer(TexPrinter):
         piece = super().cases(expr)
         if piece is None or width(piece.text) > LINE - 40 or piece.text.count("&") > _ROWS_TOGETHER:
             return None
-        roomy = re.sub(r"(\\begin\{cases\}|\\\\) (?=[^&]*\\frac)", r"\1 \\displaystyle ", piece.text)
-        return Piece(roomy, piece.binding)
+        return piece
 
 
 class Typesetter:
@@ -105,7 +117,7 @@ class Typesetter:
         result = ""
         for start in range(0, len(rows), size):
             last = start + size >= len(rows)
-            body = " \\\\\n".join(rows[start : start + size]) + _STOP * last
+            body = " \\\\\n".join(map(_roomy, rows[start : start + size])) + _STOP * last
             if rows != [formula]:
                 body = f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
             body = re.sub(rf" \\end\{{cases\}}{_STOP}", rf"{_STOP} \\end{{cases}}", body)
@@ -136,17 +148,12 @@ class Typesetter:
         """An exact number: 0.85, but 1/3."""
         if not value.is_Rational:
             return self.formula(value)
-        for exponent in range(0, 10_000, 1):
-            if 10**exponent % value.q == 0:
-                digits = str(abs(value.p) * 10**exponent // value.q)
-                power, figures = len(digits) - 1 - exponent, digits.rstrip("0")
-                if -6 <= power < 10 and exponent < 40:
-                    return number(decimal(value))
-                mantissa = f"{figures[0]}.{figures[1:]}".rstrip(".")
-                return number(f"{'-' * bool(value < 0)}{mantissa}e{power}")
-            if 2**exponent > value.q:
-                break
-        return rf"{number(value.p)}/\allowbreak {number(value.q)}"
+        places = value.q.bit_length()
+        if 10**places % value.q:
+            return rf"{number(value.p)}/\allowbreak {number(value.q)}"
+        with localcontext(prec=4 * places + abs(value.p).bit_length()):
+            exact = (Decimal(value.p) / value.q).normalize()
+        return number(format(exact, "f" if -6 <= exact.adjusted() < 10 else "e"))
 
     def values(self, values: Iterable[tuple[str, Expr]]) -> str:
         """a = 1, b = 2 and c = 3."""
@@ -159,7 +166,12 @@ class Typesetter:
     def by_cases(self, expr: Expr) -> Expr:
         """With the first value of an index set apart from the others, in place of indicators."""
         if isinstance(expr, Relation):
-            return Relation(*(self.by_cases(arg) if isinstance(arg, Expr) else arg for arg in expr.args))
+            sides = [self.by_cases(side) for side in expr.sides]
+            if len(sides) == 3 and expr.operators[0] == "=" and sides[1] is not expr.sides[1]:
+                return Relation(sides[2], MIRRORED[expr.operators[1]], sides[0], "=", sides[1])
+            return Relation(
+                sides[0], *(x for pair in zip(expr.operators, sides[1:], strict=True) for x in pair)
+            )
         gated = {left for gate in expr.atoms(Indicator) for left, _, _ in links_of(gate.args[0])}
         if len(gated) != 1 or not (index := gated.pop()).is_Symbol or index not in expr.free_symbols:
             return expr
@@ -182,8 +194,13 @@ class Typesetter:
             for i, piece in enumerate(pieces)
         )
 
-    def phrase(self, phrase: Phrase, *, as_written: bool = False) -> str:
-        return phrase.render(self.words, lambda expr: self.inline(expr, as_written=as_written))
+    def phrase(self, phrase: Phrase, *, quoting: bool = False) -> str:
+        """Without a last stop. A phrase that is `quoting` has pieces of a paper's formulas among its own."""
+
+        def formula(expr: Expr) -> str:
+            return self.inline(expr, as_written=quoting and canonical(expr) != expr)
+
+        return phrase.render(self.words, formula).removesuffix(".")
 
     def argument(self, steps: Iterable[Step], name: str) -> list[str]:
         """A sentence for each step, or for each run of steps with one reason."""
