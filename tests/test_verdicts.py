@@ -92,6 +92,9 @@ HOLD = [
     "x > 1 => x^2 > 1",
     "N_opt = least(N, B(N) >= 1)",
     "N_opt >= 1",
+    "B(N) < 1 <=> N < N_opt",
+    "integral(t*exp(-t/u)*indicator(t > 0)/u, t, -oo, oo) = u",
+    "integral(sum((k*t)^k*exp(-k*t)/Gamma(k+1), k, 1, N), t, 0, oo) = sum(1/k, k, 1, N)",
 ]
 FAIL = [
     "1/3^60 = 1/3^61",
@@ -127,7 +130,7 @@ WITH_A_CONDITION = [
     ("b^N <= b^n", "n <= N"),
     ("N^2 <= 2^N", "N >= 4 and N <= 20"),
     ("u*w > 1", "u > 1 and w >= 1"),
-    ("x*y > 0", "x/y > 0"),
+    ("(x - y)^3 > 0", "(x - y)*u > 0"),
 ]
 
 

@@ -1,4 +1,4 @@
-"""Powers and logarithms in normal form: (x*y)^(u + 2*v) is x^u * y^u * (x^v)^2 * (y^v)^2 for positive x, y."""
+"""Powers and logarithms in normal form: for positive x and y, (x*y)^(2*u) is (x^u)^2 * (y^u)^2."""
 
 from __future__ import annotations
 
@@ -110,7 +110,7 @@ def _power_of(ring: Ring, base: Expr, exponent: Ratio) -> Ratio:
 
 
 def _unit(ring: Ring, base: Expr, monomial: Expr, multiple: Any) -> Any:
-    """The c for which base^(c*monomial) is the atom: a divisor of all multiples met, while degrees stay low."""
+    """The c that makes base^(c*monomial) the atom: it divides all multiples met, if degrees stay low."""
     root = monomial == 1 and base != sp.E
     unit, largest = ring.units.setdefault(
         (base, monomial), (fmpq(1, multiple.q) if root else multiple, multiple)

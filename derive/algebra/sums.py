@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.algebra.facts import POSITIVE
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.algebra.functions import renamed
 from derive.algebra.ratios import Ratio
 from derive.algebra.signals import Restart, Split
 from derive.integrals import closed_form
-from derive.nodes import Binder, Integral, Pos, Product
-from derive.trees import power, substitute
+from derive.nodes import Binder, Indicator, Integral, Pos, Product, Sum, links_of
+from derive.trees import fresh, power, substitute
 
 if TYPE_CHECKING:
     from derive.algebra.ring import Ring
@@ -183,10 +183,10 @@ def _shared(ring: Ring, binder: Binder) -> Ratio:
 
 
 def _integral(ring: Ring, integral: Binder) -> Ratio:
+    integral = _gates_as_limits(ring, integral)
     facts, variable, term = ring.facts.inside(integral)
     integral = Integral(term, variable, integral.low, integral.high)
-    known = closed_form(integral, lambda expr: ring.sign(expr) == POSITIVE)
-    if known is not None:
+    if (known := _from_the_table(ring, ring.facts, integral)) is not None:
         return ring.normal(known)
     parts = _parts(ring.within(facts), integral)
     if len(parts) > 1:
@@ -194,3 +194,35 @@ def _integral(ring: Ring, integral: Binder) -> Ratio:
         parts = [(sp.S.One, Add(*(constant * kernel for constant, kernel in parts)))]
     atoms = (ring.normal(constant) * ring.atom(renamed(integral.of(kernel))) for constant, kernel in parts)
     return reduce(add, atoms, ring.number(0))
+
+
+def _gates_as_limits(ring: Ring, integral: Binder) -> Binder:
+    """Move a factor indicator(t > a) or indicator(t < a) into the limits, where a lies between them."""
+    t, low, high = integral.args[1:]
+    for gate in Mul.make_args(integral.term):
+        if isinstance(gate, Indicator) and len(links := links_of(gate.args[0])) == 1:
+            ((left, op, right),) = links
+            slope = sp.expand(left - right).coeff(t)
+            edge = sp.expand(t - (left - right) / slope) if slope != 0 else t
+            if t in edge.free_symbols or op in ("=", "!=") or len(side := ring.sign(slope)) > 1:
+                continue
+            if all(
+                end.is_infinite or ring.sign(gap) <= NONNEGATIVE
+                for end, gap in ((low, edge - low), (high, high - edge))
+            ):
+                ends = (edge, high) if (op[0] == ">") == (side == POSITIVE) else (low, edge)
+                if low != sp.oo and high != -sp.oo:
+                    return _gates_as_limits(ring, Integral(integral.term / gate, t, *ends))
+    return integral
+
+
+def _from_the_table(ring: Ring, facts: Facts, integral: Binder) -> Expr | None:
+    """The closed form; a finite sum in the integrand is taken term by term."""
+    for total in Mul.make_args(integral.term):
+        if isinstance(total, Sum) and not any(end.has(integral.variable, sp.oo) for end in total.args[2:]):
+            t = fresh("t", integral)  # the private names of the two variables may be the same
+            outer = substitute(integral.term / total, {integral.variable: t})
+            inner, k, term = facts.inside(substitute(total, {integral.variable: t}))
+            known = _from_the_table(ring, inner, Integral(outer * term, t, integral.low, integral.high))
+            return None if known is None else Sum(known, k, total.low, total.high)
+    return closed_form(integral, lambda expr: ring.mode.oracle(facts, expr) == POSITIVE)

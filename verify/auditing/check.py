@@ -36,6 +36,9 @@ from verify.proof.signs import unfolded
 from verify.proof.witness import DIGITS, QUICK, Trial, Witness
 from verify.validity import require_values
 
+_SOLVES = 60
+"""At how many values the optimum is found, in the search for a witness."""
+
 
 def check_claim(study: Study, claim: Claim) -> Finding:
     """Without a diagnosis, and without a time limit."""
@@ -84,7 +87,8 @@ class Checker:
         )
         step, first = next((i, link) for i, link in enumerate(links, 1) if link.verdict == verdict)
         reason = f"step {step}: {first.reason}" if first.reason and len(links) > 1 else first.reason
-        ends = _ends(statement) if verdict != "holds" else None
+        figure_is_wrong = any(row.status == "wrong" for link in links for row in link.rows)
+        ends = _ends(statement) if verdict != "holds" and not figure_is_wrong else None
         return replace(
             finding,
             verdict=verdict,
@@ -114,7 +118,11 @@ class Checker:
                 proof = self._by_evaluation(trial)
             if proof is not None:
                 return Link(shown, "holds", tuple(proof))
-            witness = trial.search(0 if expanded.has(nodes.Least) else QUICK) if trial else None
+            witness = (
+                trial.search(0 if expanded.has(nodes.Least) else QUICK, _SOLVES if trial.solved else None)
+                if trial
+                else None
+            )
         witness = witness or self._against_stated_optimum(expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))

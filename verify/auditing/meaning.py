@@ -68,7 +68,7 @@ class Meanings:
         return definition
 
     def expanded(self, expr: Expr) -> Expr:
-        """As written, with the definitions put in, and the optimum as a symbol. Only derived calls are left."""
+        """As written, with the definitions put in and the optimum as a symbol. Derived calls stay."""
 
         def optimum(node: Expr) -> Expr | None:
             return Symbol(node.name) if isinstance(node, Call) and not node.arguments else None
@@ -118,7 +118,7 @@ class Meanings:
         return substitute(form, values)
 
     def _as_mean(self, facts: Facts, integral: Expr) -> Expr | None:
-        """The integral of g(t) dP(S <= t) over (0, oo) as E(g(S)), where g(0) = 0 makes an atom at 0 harmless."""
+        """The integral of g(t) dP(S <= t) over (0, oo) as E(g(S)). g(0) must be 0, as S may be."""
         t, factors = integral.variable, sp.Mul.make_args(integral.term)
         measures = [f for f in factors if isinstance(f, nodes.Derivative) and f.args[2] == t]
         if len(measures) != 1 or integral.args[2:] != (0, sp.oo):

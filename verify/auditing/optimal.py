@@ -13,7 +13,7 @@ from derive.errors import StudyError
 from derive.nodes import MIRRORED, Call, Least, Logic, N, Relation, T
 from derive.steps import Phrase, Step
 from derive.study import Study
-from derive.trees import substitute
+from derive.trees import rewrite, substitute
 from verify.auditing.meaning import N_OPT, T_OPT
 from verify.numeric.balls import Number
 from verify.numeric.reals import Real
@@ -61,6 +61,8 @@ def _number(value: int | str | Real) -> Number:
 def prove_of_optimum(facts: Facts, statement: Expr) -> Proof | None:
     """Of a reduced comparison that has the optimum alone on one side."""
     assert facts.study
+    if facts.study.policy == "N" and (proof := _by_rises(facts, statement)) is not None:
+        return proof
     if not isinstance(statement, Relation) or facts.study.policy == "T,N":
         return None
     ((left, op, right),) = statement.links
@@ -107,3 +109,32 @@ def prove_of_optimum(facts: Facts, statement: Expr) -> Proof | None:
                 *stationary,
             ]
     return None
+
+
+def _by_rises(facts: Facts, statement: Expr) -> Proof | None:
+    """While m never decreases, n >= N_opt says the same as C(n + 1) >= C(n)."""
+    assert facts.study
+    derivation = derive_study(facts.study)
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, Relation) or len(node.sides) != 2 or N_OPT not in node.sides:
+            return None
+        ((n, op, other),) = node.links
+        n, op = (n, op) if other == N_OPT else (other, MIRRORED[op])
+        n, op = (n - 1, {">": ">=", "<=": "<"}[op]) if op in (">", "<=") else (n, op)
+        if op in ("=", "!=") or not facts.is_integer(n) or not facts.least(n) >= 1:
+            return None
+        after, before = (substitute(derivation.means.rate, {N: index}) for index in (n + 1, n))
+        return Relation(after, op, before)
+
+    plain = rewrite(statement, rule)
+    if plain.has(N_OPT, Least) or prove_trend(derivation, facts) is None:
+        return None
+    proof = Prover().statement(facts, plain)
+    same = Relation(Call("C", N + 1), ">=", Call("C", N))
+    reason = Phrase(
+        "The marginal cost rate never decreases, so {} exactly when {}",
+        Relation(N, ">=", Call("N_opt")),
+        same,
+    )
+    return None if proof is None else [Step("monotone", reason), *proof]

@@ -1,7 +1,7 @@
 """The further condition under which a statement that is not always true can be proved."""
 
 from collections.abc import Callable, Iterator
-from itertools import chain, combinations
+from itertools import chain, combinations, islice
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -74,22 +74,17 @@ def sufficient_condition(
     outcomes = list(trial.outcomes(stop=70))
     bad = [point for point, truth in outcomes if truth is False]
     good = [point for point, truth in outcomes if truth is not False]
-    tried = 0
     exact = None
     if isinstance(statement, Relation) and len(statement.sides) == 2 and statement.operators != ("=",):
         exact = deciding_factor(
             prover, facts, statement.sides[0] - statement.sides[1], SIGNS[statement.operators[0]]
         )
     varying = exact is not None and any(facts.domain(symbol).integer for symbol in exact.free_symbols)
-    for condition in chain(
-        [exact] if exact is not None and not varying else [], _candidates(trial, bad, good)
-    ):
+    first = [exact] if exact is not None and not varying else []
+    for condition in islice(chain(first, _candidates(trial, bad, good)), _PROOFS):
         granted = assume(facts, condition)
         if granted is not None and proves(granted):
             return condition
-        tried += 1
-        if tried == _PROOFS:
-            break
     if exact is not None and varying and good and size(exact) < 60 and (granted := assume(facts, exact)):
         return exact if proves(granted) else None
     return None

@@ -19,7 +19,7 @@ Obligation = tuple[Facts, Expr, Signs]
 def first_doubt(
     prover: Prover, facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr]
 ) -> Obligation | None:
-    """A part that could not be shown to have the sign that it needs. `meaning` gives a part's canonical form."""
+    """A part not shown to have the sign that it needs. `meaning` gives a part's canonical form."""
     seen = set()
     for inner, part, needs in _obligations(facts, expr, meaning):
         if (inner, part, needs) not in seen and not is_random(part):
@@ -63,7 +63,7 @@ def _obligations(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr
 
 
 def divergent_part(facts: Facts, expr: Expr) -> Expr | None:
-    """An infinite sum that is not shown to converge, or an integral shown to diverge, somewhere in the domain."""
+    """An infinite sum not shown to converge throughout, or an integral shown to diverge somewhere."""
     if isinstance(expr, nodes.Sum | nodes.Integral):
         inner, x, term = facts.inside(expr)
         tails = [term] if expr.high == sp.oo else []

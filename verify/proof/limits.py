@@ -67,7 +67,7 @@ def regimes(
     values: Mapping[Symbol, Expr] | None = None,
     conditions: tuple[Expr, ...] = (),
 ) -> Iterator[tuple[tuple[Expr, ...], _Result]]:
-    """The work's result in each regime, with its conditions; given values, only in theirs. May raise `Unknown`."""
+    """Each regime's conditions and result; given values, only their regime's. May raise `Unknown`."""
     regime = Regime(facts, variable)
     try:
         result = work(regime)

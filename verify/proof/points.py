@@ -14,7 +14,12 @@ from derive.trees import substitute
 
 Values = dict[Symbol, Expr]
 
-_SIMPLE = [Rational(text) for text in "1 2 1/2 3 -1 0 -1/2 -2 1/3 3/2 5 2/3 1/4 10 3/4 1/10 9/10".split()]
+_SIMPLE = [
+    *map(
+        Rational,
+        (1, 2, "1/2", 3, -1, 0, "-1/2", -2, "1/3", "3/2", 5, "2/3", "1/4", 10, "3/4", "1/10", "9/10"),
+    )
+]
 _NEAR, _FAR = (0, 1, 2), (3, 4, 5, 7, 9, 14, 19, 29, 49, 99, 299, 999)
 
 
@@ -40,7 +45,7 @@ def extreme_values(domain: Domain) -> list[Expr]:
 
 
 class Points:
-    """`settings` gives values for the parameters, each with the values of N, T and the indices to try there."""
+    """`settings` gives values for the parameters, each with the N, T and indices to try there."""
 
     def __init__(
         self,

@@ -118,19 +118,24 @@ class Prover:
         return self.sign(facts, left - right, SIGNS[op])
 
     def sign(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
-        """That the expression has one of the wanted signs: first in terms of means, then with the laws put in."""
+        """That the expression has a wanted sign: first in terms of means, then with the laws put in."""
         gap, self.signs.budget = substitute(gap, facts.values), BUDGET
-        proof = self._cases(facts, gap, wanted, _BRANCHES)
-        if proof is None and gap.has(nodes.Expect):
+        if gap.has(nodes.Expect):
+            if (proof := self._cases(facts, gap, wanted, 0)) is not None:
+                return proof
             try:
                 explicit = unfolded(facts, gap)
             except StudyError:
-                return None
-            proof = None if explicit == gap else self._cases(facts, explicit, wanted, _BRANCHES)
-            return (
-                proof if proof is None else [Step("laws", Phrase("Put in the laws of the variables")), *proof]
-            )
-        return proof
+                explicit = gap
+            # Integrals and gamma functions hide the bounds that are evident in a mean.
+            opaque = explicit.has(nodes.Integral, nodes.LowerGamma, nodes.UpperGamma)
+            if opaque and (proof := self._cases(facts, gap, wanted, 2)) is not None:
+                return proof
+            if explicit != gap:
+                self.signs.budget = BUDGET
+                proof = self._cases(facts, explicit, wanted, _BRANCHES)
+                return proof and [Step("laws", Phrase("Put in the laws of the variables")), *proof]
+        return self._cases(facts, gap, wanted, _BRANCHES)
 
     def _cases(self, facts: Facts | None, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
         if facts is None:

@@ -72,7 +72,7 @@ class SignProver:
         self._atoms: dict[tuple[Facts, Expr], Signs] = {}
         self._depth = 0
         self.budget = BUDGET
-        """How many more side questions may be gone into. A count, so that answers do not depend on the clock."""
+        """How many more side questions may be asked. A count, so that no answer depends on the clock."""
         self._lemmas: dict[frozenset[Expr], Step] = {}
 
     def sign(self, facts: Facts, expr: Expr) -> Signs:

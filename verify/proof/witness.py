@@ -50,7 +50,7 @@ class Trial:
     variables: frozenset[str] = frozenset()
     """The variables whose laws must make sense at a point."""
     solve: Callable[[Values], dict[str, balls.Number] | None] | None = None
-    """Gives the values of further symbols that follow from the parameters, such as the optimum. It should cache."""
+    """Gives the symbols that follow from the parameters, such as the optimum. It should cache."""
     solved: frozenset[Symbol] = frozenset()
     agreed: int = field(default=0, init=False)
     """At how many points so far nothing was found against it."""
