@@ -36,9 +36,14 @@ def power(base: Expr, exponent: Expr) -> Expr:
         root_too_hard = exponent.q > 1 and max(bits, exponent.q) > 200
         if root_too_hard or (abs(exponent.p) > 1 and abs(exponent.p) * bits > limits.EXACT_BITS):
             return Power(base, exponent)
-    elif exponent.has(sp.log) and any(abs(r.p) > 1000 for r in exponent.atoms(Rational)):
+    elif any(map(_is_large_multiple_of_log, Add.make_args(exponent))):
         return Power(base, exponent)  # SymPy would turn exp(k*log(2)) into 2^k
     return Pow(base, exponent)
+
+
+def _is_large_multiple_of_log(term: Expr) -> bool:
+    multiple, rest = term.as_coeff_Mul()
+    return bool(multiple.is_Rational and abs(multiple.p) > 1000 and rest.has(sp.log) and not rest.is_Pow)
 
 
 def evaluated(head: type[Expr], *args: Expr) -> Expr:
@@ -85,8 +90,8 @@ def substitute(expr: Expr, values: Mapping[Symbol, Expr | int], *, as_written: b
     exprs = {symbol: sp.Integer(v) if isinstance(v, int) else v for symbol, v in values.items()}
 
     def rule(node: Expr) -> Expr | None:
-        if node.is_Symbol:
-            return exprs.get(node)
+        if node.is_Symbol or _symbols(node).isdisjoint(exprs):
+            return exprs.get(node, node) if node.is_Symbol else node
         if not isinstance(node, Binder):
             return None
         variable, inside = node.variable, node.term.free_symbols
@@ -98,6 +103,12 @@ def substitute(expr: Expr, values: Mapping[Symbol, Expr | int], *, as_written: b
         return _rebuilt(node, [term, variable, *ends], as_written)
 
     return rewrite(expr, rule, as_written=as_written) if exprs else expr
+
+
+@lru_cache(maxsize=50_000)
+def _symbols(expr: Expr) -> frozenset[Symbol]:
+    """Bound or free. SymPy would walk the whole tree at every call."""
+    return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(_symbols, expr.args))
 
 
 def fresh(name: str, *avoid: Expr) -> Symbol:

@@ -102,7 +102,7 @@ def test_solve_agrees_with_brute_force(seed):
     assert solution.certified == (seed != 22)  # there the cost rate turns far beyond the range searched
     assert f(solution.cost_rate.text) <= min(rates) + f(10) ** -20
     if solution.N != "infinite" and solution.N <= FAR:
-        assert solution.N == rates.index(min(rates)) + 1
+        assert rates.index(min(rates)) + 1 == solution.N
         assert mp.almosteq(f(solution.cost_rate.text), min(rates), 1e-23)
     else:
         assert rates[-1] <= rates[-2] + f(10) ** -100
@@ -144,7 +144,8 @@ def test_an_optimum_far_out():
     assert counted("10^8 + N^2").N == 10**4
     solution = verify.solve(example("geometric").with_values({"a": "1.0000000000001", "b": 1}))
 
-    def rate(n, q=1 / f("1.0000000000001")):
+    def rate(n):
+        q = 1 / f("1.0000000000001")
         up = 100 * (1 - q**n) / (1 - q)
         return (100 * (n - 1) + 4000 - 30 * up) / (up + 5 * (n - 1) + 10)
 

@@ -33,11 +33,11 @@ from verify.proof.defined import divergent_part, first_doubt
 from verify.proof.monotone import Verdict
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.signs import unfolded
-from verify.proof.witness import DIGITS, QUICK, Trial, Witness
+from verify.proof.witness import Trial, Witness
 from verify.validity import require_values
 
-_SOLVES = 60
-"""At how many values the optimum is found, in the search for a witness."""
+_COSTLY_SETTINGS = 60
+"""How many settings of the parameters are tried, where each takes integrals or an optimum."""
 
 
 def check_claim(study: Study, claim: Claim) -> Finding:
@@ -109,8 +109,8 @@ class Checker:
     def _judge(self, shown: Expr, statement: Expr) -> Link:
         expanded = self.meanings.expanded(statement)
         trial = None if is_random(expanded) else self.trial(statement)
-        # A few points first: most false statements fail at once, and they guard the prover too.
-        witness = trial.search(stop=QUICK) if trial and not expanded.has(nodes.Least) else None
+        # The glance also guards the prover: no proof is looked for against a witness.
+        witness = trial.glance() if trial and not expanded.has(nodes.Least) else None
         doubt = ""
         if witness is None:
             proof, doubt = self.attempt(statement, self.facts)
@@ -118,11 +118,7 @@ class Checker:
                 proof = self._by_evaluation(trial)
             if proof is not None:
                 return Link(shown, "holds", tuple(proof))
-            witness = (
-                trial.search(0 if expanded.has(nodes.Least) else QUICK, _SOLVES if trial.solved else None)
-                if trial
-                else None
-            )
+            witness = trial and trial.search(stop=_COSTLY_SETTINGS if trial.solved or trial.slow else None)
         witness = witness or self._against_stated_optimum(expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))
@@ -131,7 +127,7 @@ class Checker:
                 shown, "undecided", reason="no proof was found, and it speaks of draws, not of their means"
             )
         tried = (
-            f"nothing against it at {trial.agreed} points, to {DIGITS} digits"
+            f"nothing against it at {trial.agreed} points, to {trial.digits} digits"
             if trial.agreed
             else "it could not be evaluated"
         )

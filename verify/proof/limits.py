@@ -264,20 +264,8 @@ class Regime:
             order = self._order(first)
             if self._nonzero(order) > 0 and not order.bases and self.sign(order.power):
                 return _Order(order.power, logs=sp.S.One)
-        if (
-            isinstance(expr, nodes.Sum | nodes.Integral)
-            and last == self.x + (last - self.x).as_coeff_Add()[0]
-        ):
-            if self.x not in (first.free_symbols - {expr.variable}) | expr.low.free_symbols:
-                term = substitute(first, {expr.variable: self.x})
-                total = self.series(term, expr.low)
-                if total.is_infinite:
-                    return (
-                        self._of_divergent(term, last)
-                        if isinstance(expr, Sum)
-                        else self._of_divergent(term, None)
-                    )
-                return _Order(total if isinstance(expr, Sum) else expr.func(*expr.args[:3], sp.oo))
+        if isinstance(expr, nodes.Sum | nodes.Integral):
+            return self._of_partial(expr)
         if isinstance(expr, nodes.Function | sp.log) and not any(arg.has(self.x) for arg in expr.args[:-1]):
             end = self.limit(last)
             if isinstance(expr, nodes.UpperGamma) and end == sp.oo:
@@ -288,6 +276,15 @@ class Regime:
             if continuous or (isinstance(expr, nodes.LowerGamma) and end == sp.oo):
                 return _Order(evaluated(expr.func, *expr.args[:-1], end))
         raise Unknown
+
+    def _of_partial(self, expr: Expr) -> _Order:
+        """Of a sum or an integral up to x plus a constant, whose term does not mention x."""
+        if (expr.high - self.x).has(self.x) or self.x in expr.func(*expr.args[:3], 0).free_symbols:
+            raise Unknown
+        term, is_sum = substitute(expr.term, {expr.variable: self.x}), isinstance(expr, Sum)
+        if not self.converges(term):
+            return self._of_divergent(term, expr.high if is_sum else None)
+        return _Order(self.series(term, expr.low) if is_sum else expr.func(*expr.args[:3], sp.oo))
 
     def _of_divergent(self, term: Expr, last: Expr | None) -> _Order:
         """Of the partial sums of a divergent series, or of an integral when there is no last index."""

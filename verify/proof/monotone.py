@@ -15,7 +15,7 @@ from derive.tex import latex
 from derive.trees import substitute
 from verify.proof.conditions import sufficient_condition
 from verify.proof.prover import Proof, Prover, assume
-from verify.proof.witness import QUICK, Trial, Witness
+from verify.proof.witness import Trial, Witness
 
 Verdict = Literal["holds", "fails", "undecided"]
 
@@ -41,6 +41,12 @@ class Monotonicity:
 
 def prove_trend(derivation: Derivation, facts: Facts, wanted: Signs = NONNEGATIVE) -> Proof | None:
     """That the cycle has a positive, growing length, and that the change in m has the wanted sign."""
+    return (wanted == NONNEGATIVE and proof_for_all_values(derivation)) or _prove_trend(
+        derivation, facts, wanted
+    )
+
+
+def _prove_trend(derivation: Derivation, facts: Facts, wanted: Signs) -> Proof | None:
     means, explicit = derivation.means, derivation.explicit
     forms = means if means.rise is not None else explicit
     if forms.rise is None:
@@ -65,7 +71,7 @@ def proof_for_all_values(derivation: Derivation) -> Proof | None:
     if key not in _PROOFS:
         if len(_PROOFS) > 64:
             _PROOFS.clear()
-        _PROOFS[key] = prove_trend(derivation, Facts(study))
+        _PROOFS[key] = _prove_trend(derivation, Facts(study), NONNEGATIVE)
     return _PROOFS[key]
 
 
@@ -90,7 +96,7 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
     sensible = Logic("and", Relation(derivation.fixed, ">", 0), Relation(forms.length, ">", 0))
     trial = Trial(facts, claim, presumes=sensible, variables=frozenset(study.variables))
     slow = forms.growth.has(Integral)
-    witness = trial.search(stop=2 * QUICK if slow else None)
+    witness = trial.search(stop=_SETTINGS_WITH_INTEGRALS if slow else None)
     verdict: Verdict = "fails" if witness else "undecided"
 
     def proves(granted: Facts) -> bool:

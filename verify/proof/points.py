@@ -14,12 +14,8 @@ from derive.trees import substitute
 
 Values = dict[Symbol, Expr]
 
-_SIMPLE = [
-    *map(
-        Rational,
-        (1, 2, "1/2", 3, -1, 0, "-1/2", -2, "1/3", "3/2", 5, "2/3", "1/4", 10, "3/4", "1/10", "9/10"),
-    )
-]
+_SIMPLE_TEXT = "1 2 1/2 3 -1 0 -1/2 -2 1/3 3/2 5 2/3 1/4 10 3/4 1/10 9/10"
+_SIMPLE = [Rational(text) for text in _SIMPLE_TEXT.split()]
 _NEAR, _FAR = (0, 1, 2), (3, 4, 5, 7, 9, 14, 19, 29, 49, 99, 299, 999)
 
 

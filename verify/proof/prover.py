@@ -94,6 +94,10 @@ class Prover:
             return _all(self.comparison(facts, left, op, right) for left, op, right in links_of(statement))
         first, second = statement.parts
         if statement.name == "<=>":
+            match links_of(first), links_of(second):
+                case [(a, op, b)], [(c, other, d)] if other in (op, nodes.MIRRORED[op]):
+                    if proof := self._same_sign(facts, a - b, c - d if other == op else d - c):
+                        return proof
             proof = self.comparison(facts, Indicator(first).folded(), "=", Indicator(second).folded())
             if proof is not None:
                 reason = "In normal form, the two conditions differ only by factors of a fixed sign"
@@ -115,9 +119,20 @@ class Prover:
             return (
                 [Step("finite", Phrase("Wherever it is defined, the other side is finite"))] if true else None
             )
-        return self.sign(facts, left - right, SIGNS[op])
+        both_signs = op == "=" and isinstance(left, nodes.Sign) and isinstance(right, nodes.Sign)
+        proof = self._same_sign(facts, left.args[0], right.args[0]) if both_signs else None
+        return proof or self.sign(facts, left - right, SIGNS[op])
 
-    def sign(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
+    def _same_sign(self, facts: Facts, one: Expr, other: Expr) -> Proof | None:
+        """The ratio is taken both ways, so that neither its numerator nor its denominator can vanish."""
+        if one.has(sp.oo, -sp.oo) or other.has(sp.oo, -sp.oo):
+            return None
+        if any(self.sign(facts, ratio, POSITIVE, branches=0) is None for ratio in (one / other, other / one)):
+            return None
+        reason = "In lowest terms, the two quantities differ by a factor that is positive on the domain"
+        return [Step("same sign", Phrase(reason))]
+
+    def sign(self, facts: Facts, gap: Expr, wanted: Signs, branches: int = _BRANCHES) -> Proof | None:
         """That the expression has a wanted sign: first in terms of means, then with the laws put in."""
         gap, self.signs.budget = substitute(gap, facts.values), BUDGET
         if gap.has(nodes.Expect):
@@ -129,13 +144,13 @@ class Prover:
                 explicit = gap
             # Integrals and gamma functions hide the bounds that are evident in a mean.
             opaque = explicit.has(nodes.Integral, nodes.LowerGamma, nodes.UpperGamma)
-            if opaque and (proof := self._cases(facts, gap, wanted, 2)) is not None:
+            if opaque and branches and (proof := self._cases(facts, gap, wanted, 2)) is not None:
                 return proof
             if explicit != gap:
                 self.signs.budget = BUDGET
-                proof = self._cases(facts, explicit, wanted, _BRANCHES)
+                proof = self._cases(facts, explicit, wanted, branches)
                 return proof and [Step("laws", Phrase("Put in the laws of the variables")), *proof]
-        return self._cases(facts, gap, wanted, _BRANCHES)
+        return self._cases(facts, gap, wanted, branches)
 
     def _cases(self, facts: Facts | None, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
         if facts is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import sympy as sp
 from flint import arb, ctx
@@ -30,6 +31,7 @@ from derive.expectation import Expectation
 from derive.indices import Ranges
 from derive.nodes import Expect, Relation
 from derive.steps import Phrase, Step, listed
+from derive.study import Study
 from derive.tidy import compact, displayed, merged_powers, settled
 from derive.trees import is_random, substitute
 from verify.numeric.reals import Calculator
@@ -49,11 +51,16 @@ def ranges_of(facts: Facts, expr: Expr) -> Ranges:
     return Ranges((*((s, d.low, d.high) for s, d in free if d.integer), *facts.bound))
 
 
+@lru_cache(maxsize=4096)
+def _unfold(study: Study, expr: Expr, ranges: Ranges) -> Expr:
+    return Expectation(study).unfold(expr, ranges)
+
+
 def unfolded(facts: Facts, expr: Expr) -> Expr:
     """With the laws put in, at the values that the facts have fixed."""
     if not (facts.study and expr.has(Expect)):
         return expr
-    explicit = Expectation(facts.study).unfold(expr, ranges_of(facts, expr))
+    explicit = _unfold(facts.study, expr, ranges_of(facts, expr))
     values = {
         symbol: value for symbol, value in facts.values.items() if symbol.name in facts.study.parameters
     }

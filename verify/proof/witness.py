@@ -12,7 +12,7 @@ from sympy import Add, Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
-from derive.nodes import Draw, Indicator, Logic, Relation, links_of
+from derive.nodes import Draw, Expect, Indicator, Integral, Logic, Relation, links_of
 from derive.trees import canonical, negated, walk, written
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
@@ -21,8 +21,10 @@ from verify.proof.points import Points, Values, simple_values
 from verify.validity import broken_law
 
 DIGITS = 30
+_DIGITS_WITH_INTEGRALS = 10
+_MORE_BITS = 400
 UNDEFINED = "undefined"
-QUICK = 3
+_GLANCE = 3
 """How many settings of the parameters are tried before a proof is."""
 
 
@@ -66,6 +68,9 @@ class Trial:
                 study.depends_on(study.cost, study.length) - set(study.decisions) if self.solved else set()
             )
         self.symbols = symbols - self.solved
+        self.slow = self.statement.has(Integral, Expect)
+        self.digits = _DIGITS_WITH_INTEGRALS if self.slow else DIGITS
+        self._closely = True
         relations = (node for part in parts for node in walk(part) if isinstance(node, Relation))
         marks = [
             canonical(side) for relation in relations for side in relation.sides if not side.free_symbols
@@ -77,7 +82,7 @@ class Trial:
         """Each point in the domain, with the statement's truth there; None if no difference shows."""
         for points in islice(self.points.settings(), start, stop):
             calculators: dict[tuple[Expr, ...], Calculator | None] = {}
-            for point in points:
+            for point in points[:3] if self.slow else points:
                 key = tuple(point[symbol] for symbol in self._parameters(point))
                 if key not in calculators:
                     calculators[key] = self._calculator(point)
@@ -92,6 +97,14 @@ class Trial:
                 return self.witness(self._simplified(point))
             self.agreed += 1
         return None
+
+    def glance(self) -> Witness | None:
+        """A few points at one precision: most false statements fail at once."""
+        self._closely = False
+        try:
+            return self.search(stop=1 if self.slow else _GLANCE)
+        finally:
+            self._closely, self.agreed = True, 0
 
     def is_false_at(self, point: Values) -> bool:
         try:
@@ -116,7 +129,7 @@ class Trial:
             return None
         if study and broken_law(study, Calculator(study, values), self.variables):
             return None
-        return None if self.solve and self.solve(values) is None else Calculator(study, values, DIGITS)
+        return None if self.solve and self.solve(values) is None else Calculator(study, values, self.digits)
 
     def _arguments(self, calculator: Calculator, point: Values) -> dict[str, balls.Number]:
         further = self.solve(dict(calculator.values)) if self.solve else None
@@ -130,7 +143,7 @@ class Trial:
         def meets(condition: Expr | None) -> bool:
             assert calculator
             at = self._arguments(calculator, point)
-            return condition is None or calculator.sign(Indicator(condition), 400, **at) == 1
+            return condition is None or calculator.sign(Indicator(condition), _MORE_BITS, **at) == 1
 
         if calculator and meets(self.where):
             truth = self._truth(self.statement, calculator, point)
@@ -145,14 +158,14 @@ class Trial:
                 return True
             return None if first is None or second is None else first == second
         at = self._arguments(calculator, point)
-        truths = [
-            _compare(calculator, *link, at, lone=statement is self.statement) for link in links_of(statement)
-        ]
+        extra = _MORE_BITS if self._closely and not self.slow else -calculator.bits
+        lone = statement is self.statement
+        truths = [_compare(calculator, Relation(*link), at, extra, lone=lone) for link in links_of(statement)]
         return False if False in truths else None if None in truths else True
 
     def _simplified(self, point: Values) -> Values:
         """The point with as many values as possible moved to the example's, or else to simple ones."""
-        for symbol in self.points.reals if not self.points.dependent else ():
+        for symbol in () if self.points.dependent or self.slow else self.points.reals:
             for value in (self.points.base[symbol], *simple_values(self.points.domains[symbol])[:4]):
                 if value == point[symbol]:
                     break
@@ -169,7 +182,7 @@ class Trial:
             sides = [shown(calculator, side, at) for side in self.statement.sides]
             digits = 7
             while (
-                digits < DIGITS
+                digits < self.digits
                 and len({shown(_at(calculator, digits), s, at) for s in self.statement.sides}) == 1
             ):
                 digits += 6
@@ -203,10 +216,11 @@ def shown(calculator: Calculator, expr: Expr, at: Mapping[str, balls.Number]) ->
 
 
 def _compare(
-    calculator: Calculator, left: Expr, op: str, right: Expr, at: Mapping[str, balls.Number], *, lone: bool
+    calculator: Calculator, link: Relation, at: Mapping[str, balls.Number], extra_bits: int, *, lone: bool
 ) -> bool | None:
+    ((left, op, right),) = link.links
     try:
-        met = calculator.sign(Indicator(Relation(left, op, right)), 400, **at)
+        met = calculator.sign(Indicator(link), extra_bits, **at)
     except Undefined:
         # An equation is false where one side is a number and the other is none, as 0/0 at a ratio of 1.
         if lone and op == "=" and sum(_is_number(calculator, side, at) for side in (left, right)) == 1:
