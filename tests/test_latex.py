@@ -75,6 +75,7 @@ p_n (1 - p_{N+1}) + F_{n+1}(T) + l_1 + A_v (N) ¦ p(n)*(1 - p(N+1)) + F(n+1, T) 
 X_{1,n} X_2 X_{2n} ¦ X1[n]*X[2]*X[2*n]
 \bar G(t) + \overline{G}(a) ¦ Gbar(t) + Gbar(a)
 c_{\mathrm{p}} c_\text{p} c_{\rm p} \mathit{a} \mathrm{b} ¦ c_p^3*a*b
+E I_{\{H(a) > b\}} ¦ P(H(a) > b)
 a + Y_1 + Y_2 + \dots + Y_{N-1} - b ¦ a + sum(Y[k], k, 1, N-1) - b
 \sum_{n=1}^N a^n \cdot \sum_{n=1}^N b^n ¦ sum(a^n, n, 1, N)*sum(b^n, n, 1, N)
 \sum_{n=1}^N a^n \sum_{n=1}^N b^n ¦ sum(a^n, n, 1, N)*sum(b^n, n, 1, N)

@@ -108,7 +108,7 @@ def _unbracketed(reader: Reader, head: type[Expr], parts: Sequence[Part], at: in
         raise reader.error(
             parts[at], "cannot tell where this function's argument ends", "Put it in brackets."
         )
-    if head is Expect and parts[at].text == "E" and not any(isinstance(n, Draw) for n in walk(argument)):
+    if head is Expect and parts[at].text == "E" and not argument.has(Draw, Indicator):
         raise reader.error(parts[at], "E is followed by nothing random", "Put its argument in brackets.")
     return written(head, argument), end
 

@@ -6,6 +6,7 @@ How far things reach:
 - It ends sooner at a \cdot, \times, / or another sum if nothing from there on mentions its index, so
   \sum a_n \cdot \sum b_n is a product of two sums, while \sum a_n (\sum b_n + t) is one sum. The value is
   the same either way, except after \prod, where such a formula is refused.
+- Dots are read only in a sum of successive draws, X_1 + X_2 + \dots + X_N.
 - An integrand runs to its differential, and needs brackets if it is a sum.
 - a/b \cdot c is (a/b) c. Authors differ on a/bc and on \ln xy, so both are refused.
 - A declared call followed by a round bracket is a call, unless it is also a parameter's name and the bracket
@@ -132,6 +133,8 @@ class Reader:
         if part.kind == "signed":
             return self._signed(*part.children)
         if part.kind == "sum":
+            if any(child.text == r"\dots" for child in part.children):
+                return binders.dotted_sum(self, part.children)
             first, *rest = part.children
             return written(Add, self.expression(first), *map(self._signed, rest[::2], rest[1::2]))
         if part.kind == "bracket" and not part.text and part.is_plain:

@@ -143,6 +143,8 @@ class _Lexer:
                 inner = _Lexer(unicodedata.normalize("NFKC", match[0]), ()).run(None)
                 return out.extend(_script(script, [t._replace(position=position) for t in inner], position))
         lexeme, _ = self._next()
+        if lexeme in known.DOTS and out and out[-1][:2] == ("SIGN", "+") and self._peek() == "+":
+            return out.append(Token("NAME", r"\dots", position))
         if lexeme in known.DOTS or self.text.startswith("..", position):
             raise self.error(position, "dots leave the terms to be guessed", r"Write them out with \sum.")
         if (
