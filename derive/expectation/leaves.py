@@ -18,10 +18,23 @@ from derive.expectation.means import Mean
 from derive.expectation.pieces import integrate
 from derive.expectation.rules import exposure, failure_counts
 from derive.laws import Exponential, Law
-from derive.nodes import Abs, Draw, Expect, Failures, Gamma, Indicator, Max, Min, Pos, Sum, UpperGamma
+from derive.nodes import (
+    Abs,
+    Draw,
+    Expect,
+    Failures,
+    Gamma,
+    Indicator,
+    Integral,
+    Max,
+    Min,
+    Pos,
+    Sum,
+    UpperGamma,
+)
 from derive.plain import plain
 from derive.steps import Phrase, Step, listed
-from derive.trees import canonical, is_random, power, walk
+from derive.trees import canonical, is_random, power, rewrite, walk
 
 
 def _hazard(count: Failures, time: Expr, facts: Facts) -> Expr:
@@ -197,6 +210,24 @@ def through_positive_parts(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
         )
         return Step("positive part", reason, mean(b + Pos(a - b), facts))
     return None
+
+
+def tail_integral(integral: Integral, facts: Facts, mean: Mean) -> Step | None:
+    """The integral of P(S > t) over all t > 0 is E(S), for S >= 0. It needs no law of a sum."""
+    t, leaves = integral.variable, {node for node in walk(integral.term) if isinstance(node, Expect)}
+    if integral.args[2:] != (0, sp.oo) or len(leaves) != 1:
+        return None
+    (leaf,) = leaves
+    if not isinstance(event := leaf.args[0], Indicator):
+        return None
+    time, op, bound = event.args[0].links[0]
+    if op not in ("<", "<=") or bound != t or t in time.free_symbols or not facts.nonnegative(time):
+        return None
+    factor = rewrite(integral.term, {leaf: sp.S.Zero}.get)
+    if t in factor.free_symbols or sp.expand(integral.term - factor * (1 - leaf)) != 0:
+        return None
+    reason = Phrase("The mean of a time is the integral of its survival function")
+    return Step("survival", reason, factor * mean(time, facts))
 
 
 LEAF_RULES: tuple[Callable[[Expr, Facts, Mean], Step | None], ...] = (

@@ -8,15 +8,16 @@ from sympy import Expr
 from derive import limits
 from derive.errors import Unsupported
 from derive.expectation import means
+from derive.expectation.counts import without_counts
 from derive.expectation.dependence import check_indices
 from derive.expectation.events import standard
 from derive.expectation.facts import Facts
-from derive.expectation.leaves import LEAF_RULES
+from derive.expectation.leaves import LEAF_RULES, tail_integral
 from derive.expectation.linearity import covariance, linear, summed
 from derive.expectation.rules import RULES
 from derive.indices import Ranges
 from derive.laws import INDEX
-from derive.nodes import Draw, Expect, Product, Relation, Sum, Variance
+from derive.nodes import Draw, Expect, Integral, Product, Relation, Sum, Variance
 from derive.plain import plain
 from derive.steps import Phrase, Step
 from derive.study import Study
@@ -43,8 +44,12 @@ class Expectation:
         A free symbol that `ranges` does not mention ranges over its domain in the study.
         """
         facts = self._start(ranges)
-        check_indices(expr, facts)
-        return self._reduce(expr, facts)
+        counted = without_counts(expr, facts)
+        if counted != expr:
+            reason = Phrase("A count of nested events reaches a number exactly when that event occurs")
+            self._record(Step("count", reason, Relation(expr, "=", counted)))
+        check_indices(counted, facts)
+        return self._reduce(counted, facts)
 
     def unfold(self, expr: Expr, ranges: Ranges | None = None) -> Expr:
         """Put the laws into every leaf of a reduced expression.
@@ -117,6 +122,9 @@ class Expectation:
             if isinstance(node, Sum) and (step := means.arrival_time(node, here)):
                 self._record(step, _pattern(node, here))
                 return step.result.sides[-1] if step.result else None
+            if isinstance(node, Integral) and (step := tail_integral(node, here, self._mean)):
+                self._record(Step(step.rule, step.reason, Relation(node, "=", step.result)))
+                return step.result
             return None
 
         return facts.map(facts.map(expr, rule), _as_power)
