@@ -238,6 +238,33 @@ def report(
     raise typer.Exit(1 if result.stale else 0)
 
 
+@app.command()
+def scan(
+    paper: Annotated[Path, typer.Argument(metavar="PAPER", help="A manuscript: a .tex or .md file.")],
+    draft: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a study with what was found.")
+    ] = None,
+    force: Force = False,
+    seconds: Seconds = None,
+    verbose: Verbose = False,
+    json: Json = False,
+) -> None:
+    """Check a manuscript's algebra, with no study file."""
+    import verify
+    from derive.limits import SECONDS
+    from reports import console, scanning
+
+    if draft:
+        scanning.check_draft(draft, paper, force=force)
+    result = verify.scan(paper, seconds=SECONDS if seconds is None else seconds, draft=bool(draft))
+    written = scanning.write_draft(draft, result, force=force) if draft else []
+    if json:
+        console.emit(scanning.record(result) | {"files": written})
+    else:
+        scanning.terminal(result, written, verbose=verbose)
+    raise typer.Exit(scanning.exit_code(result))
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from derive.derivation import derive_study
 from derive.domains import Value
@@ -16,6 +18,9 @@ from verify.optimum.solve import solve_derivation
 from verify.proof import monotone
 from verify.tables import SweepRow, Table, sweep_rows, table_rows
 from verify.validity import check_model
+
+if TYPE_CHECKING:
+    from verify.scanning.results import Scan
 
 
 def monotonicity(study: Study) -> monotone.Monotonicity:
@@ -76,3 +81,10 @@ def audit(study: Study, *, seconds: float = SECONDS) -> Audit:
     from verify.auditing.run import audit_studies  # `solve` starts faster without it
 
     return audit_studies([study], seconds)[0]
+
+
+def scan(paper: str | Path, *, seconds: float = SECONDS, draft: bool = False) -> "Scan":
+    """The verdict on each step of a .tex or .md manuscript. With `draft`, also the text of a study for it."""
+    from verify.scanning.run import scan_manuscript
+
+    return scan_manuscript(Path(paper), seconds, draft=draft)

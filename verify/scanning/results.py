@@ -1,0 +1,54 @@
+"""What a scan finds, as frozen values."""
+
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from verify.auditing.findings import Finding
+from verify.scanning.source import Omission, Place
+
+READING = (
+    "With no study, symbols are taken as positive unless the text says otherwise, index letters as integers "
+    "from 1, and a bar over F, G or H as 1 minus that function. 'holds' means proved under that reading, "
+    "wherever both sides are defined."
+)
+
+
+@dataclass(frozen=True)
+class Scanned(Finding):
+    file: str = ""
+    """The included file that its line is in."""
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A displayed equality that asserts nothing to check."""
+
+    kind: str
+    """"definition", "value" or "condition"."""
+    label: str
+    place: Place
+    statement: Expr
+
+
+@dataclass(frozen=True)
+class Scan:
+    file: str
+    claims: tuple[Scanned, ...]
+    remarks: tuple[Remark, ...]
+    equalities: int
+    """How many = signs stand between the sides of displayed formulas."""
+    unread: tuple[Omission, ...]
+    """One for each of those that has no readable side after it, or none before it."""
+    skipped: tuple[Omission, ...]
+    """Included files that were not read."""
+    draft: str = ""
+    """A study file with what was found, if one was asked for."""
+
+    @property
+    def read(self) -> int:
+        return self.equalities - len(self.unread)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {v: sum(claim.verdict == v for claim in self.claims) for v in ("holds", "fails", "undecided")}
