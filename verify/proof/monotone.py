@@ -17,6 +17,8 @@ from verify.proof.conditions import sufficient_condition
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.witness import Trial, Witness
 
+_SETTINGS_WITH_INTEGRALS = 8
+
 Verdict = Literal["holds", "fails", "undecided"]
 
 
