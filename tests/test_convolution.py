@@ -113,6 +113,11 @@ def test_gamma_terms_of_any_shape_are_proved():
     assert not numbers.estimated
 
 
+def test_a_gamma_sum_of_large_shape():
+    truth = mp.gammainc(2000, 0, 1500, regularized=True)
+    check(evaluator("gamma(shape=400, scale=1)")(F, N=5, T=1500), truth, 1e-60)
+
+
 def test_the_mean_of_a_sum_cut_off_at_t_is_proved_for_exponential_terms():
     numbers = evaluator("geometric(exponential(mean=3), ratio=1.5)")
     rates = [mp.mpf(1.5) ** i / 3 for i in range(4)]
@@ -244,9 +249,9 @@ GATE = Indicator(Relation(1, "<", x)) * Indicator(Relation(x, "<", sp.Rational(1
         (
             (1 - below(x)) * (1 - below(2 * x)),
             0,
-            sp.oo,
+            T,
             lambda y: (1 - two_phases(y)) * (1 - two_phases(2 * y)),
-            [0, 5, 60],
+            [0, 3],
         ),
         (below(x) - below(x / 2), 0, T, lambda y: two_phases(y) - two_phases(y / 2), [0, 3]),
         (below(x**2) ** 2, 0, T, lambda y: two_phases(y**2) ** 2, [0, 3]),

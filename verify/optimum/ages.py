@@ -95,7 +95,7 @@ class Ages:
         self.scales = time_scales(self.study)
         self.evaluator = Evaluator(self.study, self.study.values, self.bits)
         self.grid: dict[float, Evaluator] = {}
-        self.limit = derivation.limit and derivation.limit.explicit.rate
+        self.limit = derivation.limit.explicit.rate if derivation.limit else None
         """C at infinite T, unless a mean is infinite without the cut at T."""
         try:
             if self.limit is not None and not arb(self.evaluator(self.limit, N=2)).is_finite():
@@ -104,8 +104,13 @@ class Ages:
             self.limit = None
 
     def _sample(self, age: arb, count: int, evaluator: Evaluator) -> Sample:
-        cost, length, cost_slope, length_slope = (arb(evaluator(f, N=count, T=age)) for f in self.forms)
-        rate = cost / length
+        # An incomplete gamma function of a large shape may lose every digit. More bits mend that.
+        for more in (1, 4, 16):
+            sharper = evaluator if more == 1 else evaluator.twin(more * self.bits)
+            cost, length, cost_slope, length_slope = (arb(sharper(f, N=count, T=age)) for f in self.forms)
+            rate = cost / length
+            if rate.rel_accuracy_bits() > (0 if self.evaluator.estimated else self.bits - 64):
+                break
         return Sample(age, rate, (cost_slope - rate * length_slope) * age / length)
 
     def _on_grid(self, exponent: float, count: int) -> Sample:
@@ -142,11 +147,14 @@ class Ages:
                 exponent += direction * (1 + distance // (4 if direction < 0 else 16))
                 sample = samples[exponent] = self._on_grid(exponent, count)
                 still = not abs(sample.slope) > size * _NEGLIGIBLE
+                least = min(other.rate.upper() for other in samples.values())
                 if direction > 0:
+                    if limit is None and sample.trend > 0 and sample.rate > least + 1000 * size:
+                        break
                     still &= limit is None or not abs(sample.rate - limit) > size * _NEGLIGIBLE
                 elif exponent > min(self.scales) - 6:
                     still = False
-                elif sample.trend < 0 and sample.rate > min(s.rate.upper() for s in samples.values()):
+                elif sample.trend < 0 and sample.rate > least:
                     break
                 idle = idle + 1 if still else 0
         return samples

@@ -85,11 +85,11 @@ def _search(ages: Ages, limit: Solution | None) -> list[Minimum]:
             ) from None
         if len(minima) < wanted:
             continue
-        recent = minima[-_BEYOND:]
         # A cost rate that has turned down again may yet go lower than it has been.
-        if _contenders(minima)[0] + _BEYOND <= len(minima) and not recent[-1].rate < recent[-2].rate:
+        if _contenders(minima)[0] + _BEYOND <= len(minima) and not minima[-1].rate < minima[-2].rate:
             break
-        if limit and _lies_beyond(limit, minima) and all(minimum.age is None for minimum in recent):
+        unaided = all(minimum.age is None for minimum in minima[-_BEYOND:])
+        if limit and _lies_beyond(limit, minima) and (unaided or len(minima) >= 2 * FEWEST):
             break
     return minima
 
@@ -102,6 +102,9 @@ def _lies_beyond(limit: Solution, minima: list[Minimum]) -> bool:
     if best.age is None:
         return True
     rate = limit.cost_rate
+    # Where a finite T helps, it would help at a far N too, and policy N does not give that T.
+    if limit.N != INFINITE and _contenders(minima)[-1] == len(minima):
+        return False
     if rate is None or rate.digits == 0:
         return rate is not None and float(rate) < best.rate
     return bool(arb(rate.text) * (1 + arb(0, arb(10) ** (1 - rate.digits))) < best.rate)
@@ -170,7 +173,7 @@ def _never_reached(ages: Ages, count: int, best: Minimum) -> bool:
     ]
     if best.age is None or not reached:
         return False
-    return all(ages.evaluator(leaf, N=count, T=best.age) == 0 for leaf in reached)
+    return all(ages.evaluator(leaf, N=count, T=best.age.lower()) == 0 for leaf in reached)
 
 
 def _age(age: Real | str | None) -> Expr:

@@ -66,7 +66,8 @@ class Distribution:
         """Of F, and so of S."""
         least = tails.min(axis=0)
         error: Array = self.relative * least * (1 - np.log(least))
-        return error + self.floors[0] * tails[1] + self.floors[1] * tails[0]
+        error += self.floors[0] * tails[1] + self.floors[1] * tails[0]
+        return error
 
     @cached_property
     def _slopes(self) -> Panels:
@@ -144,7 +145,7 @@ def convolution_breaks(u: Array, left: Array, right: Array, top: Array | float) 
     of_left = share(left - u[:, None])
     last = np.minimum(of_left[:, -1:], top)
     breaks = np.hstack([of_left, -share(right - u[:, None]), np.tile(_SHARES, (len(u), 1))])
-    return np.minimum(np.maximum(breaks, of_left[:, :1]), last)
+    return np.asarray(np.clip(breaks, of_left[:, :1], last))
 
 
 def convolve(rest: Distribution, term: Distribution, density: Kernel) -> Distribution:

@@ -15,9 +15,11 @@ Every term is positive, and d_k <= Gamma(A + k)/(Gamma(A) k!) bounds the remaind
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 from math import isqrt, prod
+from operator import mul
 
 from flint import arb, arb_poly, ctx
 from sympy import Expr
@@ -29,27 +31,40 @@ Gammas = tuple[tuple[Expr, Expr], ...]
 """The scale and the shape of each term. No two scales are the same expression."""
 
 _RESIDUE_ORDERS = 1000
-_SERIES_WORK = 40_000
+_SERIES_WORK = 25_000
 _LOST_BITS = 4000
 
 
 def integrated_density(gammas: Gammas, order: int, t: arb) -> arb | None:
     """The density, integrated `order` times from 0 to t > 0; None if neither method is within reach."""
-    if len(gammas) == 1 and order == 1:
-        ((rate, shape),) = _numbers(gammas, ctx.prec)
-        upper = rate * t > shape
-        return 1 - (rate * t).gamma_upper(shape, 1) if upper else (rate * t).gamma_lower(shape, 1)
-    wanted = ctx.prec
-    if all(shape.is_Integer for _, shape in gammas) and sum(s for _, s in gammas) <= _RESIDUE_ORDERS:
-        extra = 128
-        while extra <= _LOST_BITS + wanted:
-            with ctx.workprec(wanted + extra):
+    wanted, extra = ctx.prec, 128
+    whole = all(shape.is_Integer for _, shape in gammas) and sum(s for _, s in gammas) <= _RESIDUE_ORDERS
+    while (whole or len(gammas) == 1) and extra <= _LOST_BITS + wanted:
+        with ctx.workprec(wanted + extra):
+            if len(gammas) == 1:
+                value = _single(*_numbers(gammas, ctx.prec)[0], order, t)
+            else:
                 value = sum(p(t) * (pole * t).exp() for pole, p in _residues(gammas, order, ctx.prec))
-            if value.rel_accuracy_bits() >= wanted:
-                return value
-            extra *= 3
+        if value.rel_accuracy_bits() >= wanted:
+            return value
+        extra *= 3
     with ctx.workprec(wanted + 64):
         return _series(gammas, order, t)
+
+
+def _single(rate: arb, shape: arb, order: int, t: arb) -> arb:
+    x = rate * t
+
+    def below(a: arb) -> arb:
+        if x > a:
+            return 1 - x.gamma_upper(a, 1)
+        # With fewer bits than this, Arb picks an asymptotic series that is slow and loses every digit.
+        with ctx.workprec(max(ctx.prec, int(min(2 * float(x), 1e5)))):
+            return x.gamma_lower(a, 1)
+
+    if order == 0:
+        return rate * ((shape - 1) * x.log() - x - shape.lgamma()).exp()
+    return below(shape) if order == 1 else t * below(shape) - shape / rate * below(shape + 1)
 
 
 @lru_cache(maxsize=4096)
@@ -63,15 +78,14 @@ def _numbers(gammas: Gammas, bits: int) -> list[tuple[arb, arb]]:
     return [(1 / _number(scale, bits), _number(shape, bits)) for scale, shape in gammas]
 
 
-def _expansion(factors: Iterable[tuple[arb, arb]], length: int) -> list[arb]:
-    """The first coefficients of the product of (1 - ratio*z)^(-shape)."""
-    product = arb_poly([1])
-    for ratio, shape in factors if length > 1 else ():
-        binomial = [arb(1)]
-        for k in range(1, length):
-            binomial.append(binomial[-1] * ratio * (shape + (k - 1)) / k)
-        product = (product * arb_poly(binomial)).truncate(length)
-    return [product[k] for k in range(length)]
+def _expansion(factors: Sequence[tuple[arb, arb]], length: int) -> list[arb]:
+    """The series of D = prod (1 - ratio*z)^(-shape), from D'/D = sum shape*ratio/(1 - ratio*z)."""
+    coefficients, quotients = [arb(1)], [arb(0)] * len(factors)
+    for k in range(1, length):
+        last = coefficients[-1]
+        quotients = [ratio * (q + shape * last) for q, (ratio, shape) in zip(quotients, factors, strict=True)]
+        coefficients.append(sum(quotients, arb(0)) / k)
+    return coefficients
 
 
 @lru_cache(maxsize=1024)
@@ -84,7 +98,7 @@ def _residues(gammas: Gammas, order: int, bits: int) -> Sequence[tuple[arb, arb_
     for i, (pole, count) in enumerate(poles):
         gaps = [(pole - other, power) for other, power in poles[:i] + poles[i + 1 :]]
         size = numerator / prod(gap**power for gap, power in gaps)
-        series = _expansion(((-1 / gap, arb(power)) for gap, power in gaps), count)
+        series = _expansion([(-1 / gap, arb(power)) for gap, power in gaps if count > 1], count)
         result.append((pole, arb_poly([size * c / arb.fac_ui(k) for k, c in enumerate(reversed(series))])))
     return result
 
@@ -92,12 +106,12 @@ def _residues(gammas: Gammas, order: int, bits: int) -> Sequence[tuple[arb, arb_
 def _series(gammas: Gammas, order: int, t: arb) -> arb | None:
     terms = _numbers(gammas, ctx.prec)
     largest = max(rate.upper() for rate, _ in terms)
-    x, total = largest * t, sum(shape for _, shape in terms) + order
+    x, total = largest * t, sum((shape for _, shape in terms), arb(order))
     # The remainder is set against a sum that may be as small as exp(-x) times its bound.
     length = 64
     while length * len(gammas) <= _SERIES_WORK:
         if x + isqrt(length * ctx.prec) < length:
-            partial = _coefficients(gammas, order, length, ctx.prec)(x)
+            partial = _polynomials(gammas, length, ctx.prec)[order](x)
             remainder = x**length / arb.fac_ui(length) / (1 - x / length)
             if remainder * 2**ctx.prec < partial:
                 front = prod(rate**shape for rate, shape in terms) * t ** (total - 1) / total.gamma()
@@ -107,12 +121,13 @@ def _series(gammas: Gammas, order: int, t: arb) -> arb | None:
 
 
 @lru_cache(maxsize=256)
-def _coefficients(gammas: Gammas, order: int, length: int, bits: int) -> arb_poly:
+def _polynomials(gammas: Gammas, length: int, bits: int) -> list[arb_poly]:
+    """For m = 0, 1 and 2: the sum of d_k x^k Gamma(A)/Gamma(A + k)."""
     terms = _numbers(gammas, bits)
-    largest = max(rate.upper() for rate, _ in terms)
-    factors = [(1 - rate / largest, shape) for rate, shape in terms] + [(arb(1), arb(order))]
-    total, rising, coefficients = sum(shape for _, shape in factors), arb(1), []
-    for k, coefficient in enumerate(_expansion(factors, length)):
-        coefficients.append(coefficient / rising)
-        rising *= total + k
-    return arb_poly(coefficients)
+    largest, total = max(rate.upper() for rate, _ in terms), sum(shape for _, shape in terms)
+    coefficients, result = _expansion([(1 - rate / largest, shape) for rate, shape in terms], length), []
+    for order in range(3):
+        rising = accumulate((total + (order + k) for k in range(length - 1)), mul, initial=arb(1))
+        result.append(arb_poly([d / divisor for d, divisor in zip(coefficients, rising, strict=True)]))
+        coefficients = list(accumulate(coefficients))
+    return result

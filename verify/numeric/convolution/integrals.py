@@ -56,7 +56,7 @@ def compile_integral(evaluator: Evaluator, expr: Integral, varying: frozenset[st
     expr = Integral(*map(canonical, expr.args))
     if expr.low.has(sp.oo, -sp.oo):
         raise Unsupported(f"cannot evaluate {plain(expr)}: its lower limit must be finite")
-    span = evaluator.compile(expr.high - expr.low, varying)
+    low, span = evaluator.compile(expr.low, varying), evaluator.compile(expr.high - expr.low, varying)
     terms = [_compile_term(evaluator, term, varying) for term in _terms(expr)]
     backwards = Integral(expr.term, expr.variable, expr.high, expr.low)
 
@@ -64,8 +64,12 @@ def compile_integral(evaluator: Evaluator, expr: Integral, varying: frozenset[st
         length = span(point)
         if length <= 0:
             return 0 if length == 0 else -evaluator.compile(backwards, varying)(point)
-        inner = {**point, _X.name: length}
-        return sum(term(inner) for term in terms) if length > 0 else UNKNOWN
+        if length > 0:
+            return sum(term({**point, _X.name: length}) for term in terms)
+        # The limits agree but for rounding, as max(low, T) does with low.
+        if not length.rad() < 2**-50 * abs(arb(low(point))):
+            return UNKNOWN
+        return arb(0, 2 * sum(abs(arb(term({**point, _X.name: length.abs_upper()}))) for term in terms))
 
     return _remembered(integral, varying)
 

@@ -114,7 +114,10 @@ class Standard:
         return table, density
 
 
-_standard = lru_cache(maxsize=1024)(Standard)
+@lru_cache(maxsize=1024)
+def _shared(standard: Standard) -> Standard:
+    """The first of its equals, which may have its tables made."""
+    return standard
 
 
 @dataclass(frozen=True)
@@ -273,7 +276,7 @@ def _term(study: Study, draw: Draw, factor: Expr, values: Values) -> tuple[Expr,
             fix="Its terms must be independent, each constant or with a continuous law that is named.",
         )
     arguments = tuple((key, substitute(value, dict(values))) for key, value in law.arguments.items())
-    standard, factor = _standard(type(law), arguments), factor * substitute(law.factor, dict(values))
+    standard, factor = _shared(Standard(type(law), arguments)), factor * substitute(law.factor, dict(values))
     if isinstance(law, Constant):
         return factor * standard.law.mean, None
     if number(factor) == 0 or (isinstance(law, Exponential) and number(standard.law.mean) == 0):

@@ -1,0 +1,195 @@
+"""The optimum of a policy (T, N), against direct computation in mpmath."""
+
+from functools import cache
+from pathlib import Path
+
+import mpmath as mp
+import pytest
+from support import example, make_study
+
+import verify
+from derive.derivation import derive_study
+from derive.errors import StudyError, Unsupported
+from derive.studyfile import read_study
+from verify.optimum import policy_tn
+from verify.optimum.policy_tn import solve_policy_tn
+from verify.optimum.solution import INFINITE
+
+WORK = "min(sum(X[n], n, 1, N), T)"
+REPAIR = "sum(Y[n]*indicator(sum(X[k], k, 1, n) <= T), n, 1, N-1)"
+FAILS = "indicator(sum(X[k], k, 1, N) <= T)"
+
+
+@pytest.fixture(autouse=True)
+def precision():
+    with mp.workdps(60):
+        yield
+
+
+@pytest.fixture
+def short_search(monkeypatch):
+    monkeypatch.setattr(policy_tn, "FEWEST", 4)
+    monkeypatch.setattr(policy_tn, "_BEYOND", 4)
+
+
+def solve(working, cost, length=f"{WORK} + {REPAIR}", repair="constant(0)", digits=6):
+    study = make_study(variables={"X": working, "Y": repair}, length=length, cost=cost, policy="T,N")
+    return solve_policy_tn(derive_study(study), digits)
+
+
+def agrees(real, truth):
+    return mp.mpf(real.text) == mp.mpf(mp.nstr(truth, real.digits))
+
+
+def exponential_rate(age, count):
+    """C(T, N) for working times of mean 100/1.25^(n-1) and repairs of mean 10/0.7^(n-1)."""
+    rates = [mp.mpf("1.25") ** i / 100 for i in range(count)]
+
+    def modes(n):
+        return [(r, mp.fprod(s / (s - r) for s in rates[:n] if s != r)) for r in rates[:n]]
+
+    failed = [1 - sum(w * mp.exp(-r * age) for r, w in modes(n)) for n in range(1, count + 1)]
+    work = sum(w * -mp.expm1(-r * age) / r for r, w in modes(count))
+    repair = sum(10 / mp.mpf("0.7") ** i * failed[i] for i in range(count - 1))
+    return (1000 + 3000 * failed[-1] + 20 * repair - 30 * work) / (work + repair)
+
+
+@cache
+def exponential_optimum(count):
+    start = min(range(20, 1000, 20), key=lambda age: exponential_rate(age, count))
+    age = mp.findroot(lambda t: mp.diff(lambda u: exponential_rate(u, count), t), (start, start + 1))
+    return age, exponential_rate(age, count)
+
+
+def solve_exponential(law, scale, digits):
+    cost = f"1000 + 3000*{FAILS} + (20*{REPAIR} - 30*{WORK})/{scale}"
+    repair = f"geometric(exponential(mean=10*{scale}), ratio=0.7)"
+    return solve(f"geometric({law}, ratio=1.25)", cost, repair=repair, digits=digits)
+
+
+def test_a_finite_optimum_with_exponential_terms_has_every_digit(short_search):
+    solution = solve_exponential("exponential(mean=100)", 1, 25)
+    assert min(range(3, 14), key=lambda count: exponential_optimum(count)[1]) == solution.N
+    age, rate = exponential_optimum(solution.N)
+    assert solution.T.digits == solution.cost_rate.digits == 25
+    assert agrees(solution.T, age) and agrees(solution.cost_rate, rate)
+    assert not solution.certified and solution.searched
+    # One exponential life does not age.
+    assert solution.by_N[0].T == INFINITE and agrees(solution.by_N[0].cost_rate, 10)
+    for row in solution.by_N[2:]:
+        assert all(map(agrees, (row.T, row.cost_rate), exponential_optimum(row.N)))
+
+
+def test_numerical_convolution_prints_only_right_digits_at_another_scale(short_search):
+    scale = "1e-8"
+    solution = solve_exponential(f"survival(exp(-t/(100*{scale})))", scale, 20)
+    age, rate = exponential_optimum(solution.N)
+    assert 6 <= solution.T.digits < 20 and 9 <= solution.cost_rate.digits < 20
+    assert agrees(solution.T, age * mp.mpf(scale)) and agrees(solution.cost_rate, rate / mp.mpf(scale))
+    assert any("estimated" in str(step) for step in solution.steps)
+
+
+def test_an_age_limit_that_never_helps_is_infinite():
+    solution = solve_policy_tn(derive_study(example("bivariate")), 6)
+
+    def policy_n(count):
+        work = sum(100 * mp.gamma(1.5) / mp.mpf("1.1") ** i for i in range(count))
+        repair = sum(5 / mp.mpf("0.85") ** i for i in range(count - 1))
+        return (3000 + 20 * repair - 30 * work) / (work + repair)
+
+    assert (min(range(1, 50), key=policy_n), INFINITE) == (solution.N, solution.T)
+    assert solution.cost_rate.digits == 6 and agrees(solution.cost_rate, policy_n(solution.N))
+    # Past the best N, an age limit does help.
+    assert solution.by_N[-1].T != INFINITE and float(solution.by_N[-1].cost_rate) < policy_n(20)
+
+
+def test_the_cold_standby_becomes_its_policy_n(monkeypatch):
+    monkeypatch.setattr(policy_tn, "FEWEST", 9)
+    monkeypatch.setattr(policy_tn, "_BEYOND", 1)
+    study = read_study(Path(verify.__file__).parent / "papers" / "ramudu-tn.toml")
+    solution = solve_policy_tn(derive_study(study), 6)
+    assert (solution.N, solution.T, solution.cost_rate.text) == (8, INFINITE, "-19.3725")
+
+
+def test_a_minimum_far_out_in_the_tail(short_search):
+    """Age replacement, at a depth of 1e-15 of the cost rate."""
+    solution = solve("weibull(scale=1000, shape=1.2)", f"1 + {FAILS} + 1000*(N - 1)")
+    assert (solution.N, solution.T.text) == (1, "17461.8")
+
+
+def test_the_lowest_of_many_local_minima(short_search):
+    """Lives of nearly 100 give a local minimum before each multiple of 100."""
+    failures = "sum(n^3*indicator(sum(X[k], k, 1, n) <= T), n, 1, N)"
+    solution = solve(
+        "survival(uppergamma(400, 4*t)/Gamma(400))", f"40 + {failures} + 200*{FAILS} + N/10", length=WORK
+    )
+
+    def rate(age, count):
+        def failed(n, extra=0):
+            return mp.gammainc(400 * n + extra, 0, 4 * age, regularized=True)
+
+        work = age * (1 - failed(count)) + 100 * count * failed(count, 1)
+        return (
+            40 + sum(n**3 * failed(n) for n in range(1, count + 1)) + 200 * failed(count) + count / 10
+        ) / work
+
+    with mp.workdps(15):
+        least, age, count = min((rate(age, n), age, n) for age in range(60, 400, 4) for n in range(1, 5))
+    assert count == solution.N and abs(float(solution.T) - age) < 4
+    assert least - 1e-3 < float(solution.cost_rate) <= least + 1e-6
+
+
+def test_a_limit_on_failures_that_only_costs_is_infinite(short_search):
+    """Failures come at rate 1, so with no limit C = (4 + T + T^2)/T, which is least at T = 2."""
+    failures = "sum(indicator(sum(X[k], k, 1, n) <= T), n, 1, N)"
+    solution = solve("survival(exp(-t))", f"4 + {failures} + 50*{FAILS} + T^2", length=WORK)
+    assert (solution.N, solution.T.text, solution.cost_rate.text) == (INFINITE, "2.00000", "5.00000")
+    assert "flat in N" in solution.searched
+
+
+def test_a_failure_that_cannot_come_in_time_ends_the_fall_at_a_finite_n(short_search):
+    """(100 + T^2/100)/T is least at T = 100, and three lives last 120 at least."""
+    solution = solve("uniform(low=40, high=150)", f"100 + 1000*{FAILS} + T^2/100", length=WORK)
+    assert (solution.N, solution.T.text, solution.cost_rate.text) == (3, "100.000", "2.00000")
+
+
+def test_a_cost_rate_free_of_n_is_said_to_be_flat(short_search):
+    solution = solve("weibull(scale=1000, shape=2.5)", "1 + 4*indicator(X[1] <= T)", length="min(X[1], T)")
+    assert (solution.N, solution.T.text) == (1, "493.047")
+    assert "to within the error" in solution.searched
+
+
+def test_a_unit_that_never_wears_is_never_replaced(short_search):
+    solution = solve(
+        "exponential(mean=100)", f"3000 + 20*{REPAIR} - 30*{WORK}", repair="exponential(mean=25)"
+    )
+    assert (solution.N, solution.T) == (INFINITE, INFINITE)
+    assert agrees(solution.cost_rate, mp.mpf(20 * 25 - 30 * 100) / 125)
+
+
+def test_repairs_that_outgrow_the_chance_of_needing_them():
+    cost = f"3000 + 500*{FAILS} + 20*{REPAIR} - 30*{WORK}"
+    solution = solve("survival(exp(-t/100))", cost, repair="partial_product(exponential(mean=5), beta=0.9)")
+
+    def rate(age, count):
+        failed = [mp.gammainc(n, 0, age / 100, regularized=True) for n in range(1, count + 1)]
+        repair = sum(5 / mp.mpf("0.9") ** (2**i // 2) * failed[i] for i in range(count - 1))
+        work = 100 * sum(failed)
+        return (3000 + 500 * failed[-1] + 20 * repair - 30 * work) / (work + repair)
+
+    for row in solution.by_N[:12]:
+        found = rate(mp.mpf(10**6) if row.T == INFINITE else row.T.mpf, row.N)
+        assert abs(found - row.cost_rate.mpf) < 1e-5 * abs(found)
+        assert all(rate(mp.mpf(1.5) ** i, row.N) > found - 1e-9 for i in range(-10, 25))
+    assert min(solution.by_N, key=lambda row: float(row.cost_rate)).N == solution.N
+
+
+def test_a_search_that_ends_while_the_cost_rate_falls_gives_no_optimum(short_search, monkeypatch):
+    monkeypatch.setattr(policy_tn, "MOST", 5)
+    with pytest.raises(StudyError, match="still falling at N = 5"):
+        solve("exponential(mean=1)", f"400 + 50*{FAILS} + T^2", length=WORK)
+
+
+def test_a_cost_rate_with_jumps_is_refused():
+    with pytest.raises(Unsupported):
+        solve("constant(100)", f"1 + {FAILS}")
