@@ -59,6 +59,10 @@ def latex(expr: Expr, study: Study | None = None, *, as_written: bool = False) -
     return TexPrinter(study, as_written=as_written).show(expr)
 
 
+def _is_tall(factor: Expr) -> bool:
+    return isinstance(factor, nodes.LowerGamma | nodes.UpperGamma) or (factor.is_Add and factor.has(Binder))
+
+
 class TexPrinter:
     """Every subexpression passes through `piece`: override it to name one. To break a long formula,
     override `joined`, or lay out `signed_terms` yourself."""
@@ -175,9 +179,10 @@ class TexPrinter:
             over = top.text if top.binding >= Binding.PRODUCT else f"({top.text})"
             under = bottom.text if bottom.binding >= Binding.POWER else f"({bottom.text})"
             return Piece(f"{over}/{under}", Binding.OPEN)
-        # An indicator stands beside a fraction, and so does a sum over a simple denominator.
+        # An indicator stands beside a fraction, and so does a tall factor over a simple denominator.
         simple = not any(factor.has(sp.Add, Binder) for factor in below)
-        beside = [f for f in above if isinstance(f, Indicator) or (simple and isinstance(f, Binder))]
+        tall = [f for f in above if isinstance(f, Binder) or (len(above) > 1 and _is_tall(f))]
+        beside = [f for f in above if isinstance(f, Indicator) or (simple and f in tall)]
         if beside and not self.as_written:
             rest = [*(f for f in above if f not in beside), *(written(sp.Pow, f, -sp.S.One) for f in below)]
             return self._product([written(sp.Mul, *rest), *beside])
@@ -252,14 +257,17 @@ class TexPrinter:
         sign = r"\sum" if isinstance(expr, nodes.Sum) else r"\prod"
         return Piece(f"{sign}_{{{x}={ends[0]}}}^{{{ends[1]}}} {term}", Binding.OPEN)
 
+    def is_new(self, x: str) -> bool:
+        """Whether a reader can tell that dF(x) runs over x."""
+        return x in tuple("stuvwxyz") and not self.spellings.uses(x) and self._running.count(x) == 1
+
     def _integrand(self, expr: Binder, x: str) -> str:
         """With its differential: dF(x) where a factor is the derivative of F."""
         factors, variable = list(sp.Mul.make_args(expr.term)), expr.variable
         slopes = [f for f in factors if isinstance(f, nodes.Derivative) and f.args[1:] == (variable,) * 2]
-        new = x in tuple("stuvwxyz") and not self.spellings.uses(x) and self._running.count(x) == 1
         if (
             len(slopes) != 1
-            or not new
+            or not self.is_new(x)
             or variable not in slopes[0].term.free_symbols
             or slopes[0].term.has(Binder)
         ):

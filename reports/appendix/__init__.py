@@ -38,7 +38,7 @@ def report(
 
     `check` writes nothing. `force` overwrites files that nstar did not write. `prefix` begins every label
     and macro, in place of the study's name. `simulate` is a number of cycles, `n` the table's rows, and
-    `seconds` the time limit for each claim.
+    `seconds` the time limit for each claim, and for the lemma.
     """
     from derive.limits import SECONDS
     from reports import files

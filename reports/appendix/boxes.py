@@ -128,7 +128,7 @@ class _Reader:
             return Box("fence", box.width + 7.8 * scale, box.height, (token, inside, right))
         if token == r"\frac":
             (top, above), (bottom, below) = (self._argument(min(style + 1, TINY)) for _ in range(2))
-            height = 2 + (max(top.height, bottom.height) > 1) if style == DISPLAY else 1
+            height = 2 + (r"\frac" in above + below) if style == DISPLAY else 1
             return Box("frac", max(top.width, bottom.width) + 2.4, height, (above, below))
         if token == r"\sqrt":
             box, inside = self._argument(style)

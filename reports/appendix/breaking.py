@@ -79,7 +79,9 @@ def _starts(items: list[_Item], first: float, others: float) -> list[int]:
     best: dict[int, tuple[float, int]] = {0: (0, 0)}
     for k, end in enumerate(stops[1:], 1):
         after = items[end] if end < len(items) else None
-        penalty = _PENALTIES[after.joint] + _DEEPER * after.depth if after else 0
+        penalty = (
+            _PENALTIES[after.joint] + _DEEPER * after.depth * (1 + (after.joint == "factor")) if after else 0
+        )
         best[end], length = (inf, 0), 0.0
         for j in range(k - 1, -1, -1):
             start = stops[j]

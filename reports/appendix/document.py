@@ -11,9 +11,9 @@ from derive.errors import StudyError, TooLarge, Unsupported
 from derive.study import Study
 from reports.appendix.example import example, simulation
 from reports.appendix.findings import findings
-from reports.appendix.model import CELL, bare_model, model
+from reports.appendix.model import bare_model, model
 from reports.appendix.rendering import Templates
-from reports.appendix.text import listing, number, text
+from reports.appendix.text import listing, number, shortened, text
 from reports.appendix.theory import cost_rate, criterion
 from reports.appendix.typeset import Typesetter
 from verify.api import audit
@@ -71,6 +71,8 @@ def documents(
     """appendix.tex and main.tex. `audited` saves auditing the study again."""
     renderer, prefix, bare = Templates(templates), _prefix(study, prefix), bare_model(study)
     bits_for(digits)
+    if not seconds > 0:
+        raise StudyError("the time limit must be positive")
     if counts is not None and ("N" not in study.policy or not counts or min(counts) < 1):
         raise StudyError("this policy has no N" if "N" not in study.policy else "N must be an integer from 1")
     limits.within(len(counts or ()), ROWS, "rows in an appendix")
@@ -92,19 +94,18 @@ def documents(
     limit_setter = limit and Typesetter(limit.study, prefix)
     context: dict[str, object] = {
         "prefix": prefix,
-        "title": text(study.title.strip(), CELL),
+        "title": text(shortened(study.title.strip())),
         "policy": study.policy,
         "macros": _macros(prefix, solution, audited),
         "model": model(setter),
         "rate": cost_rate(setter, derivation),
         "limit": limit and limit_setter and cost_rate(limit_setter, limit, "limit-"),
-        "criterion": criterion(limit_setter or setter, limit or derivation),
+        "criterion": criterion(limit_setter or setter, limit or derivation, seconds),
         "missing": listing([f"${setter.symbol(name)}$" for name in missing]),
         "unsolved": unsolved,
         "example": solution and example(setter, derivation, solution, counts, digits),
         "simulation": simulated,
-        "audit": audited
-        and findings(Typesetter(study, prefix), audited, {*bare.parameters, *bare.variables}),
+        "audit": audited and findings(Typesetter(study, prefix), audited, bare),
     }
     context["fingerprint"] = _digest(repr(context))[:12]
     notice = f"{MARK} The next run overwrites any edit.\n"

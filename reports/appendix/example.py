@@ -7,8 +7,8 @@ from derive.derivation import Derivation
 from derive.domains import Value
 from derive.errors import StudyError
 from derive.nodes import N, T
-from reports.appendix.plots import Plot, plot
-from reports.appendix.tables import Grid, grid
+from reports.appendix.plots import plot
+from reports.appendix.tables import grid
 from reports.appendix.text import listing, number, sentence
 from reports.appendix.typeset import Typesetter
 from verify.api import simulate
@@ -60,9 +60,9 @@ def _scale(derivation: Derivation, solution: Solution) -> Decimal:
 
 
 def _ages(scale: Decimal, parts: int) -> list[Decimal]:
-    """Round times up to about three times the scale, so many to each step of the table."""
+    """Round times up to about 2.5 times the scale, so many to each step of the table."""
     unit = Decimal(1).scaleb((scale / 5).adjusted())
-    step = max(s * unit for s in (1, 2, 5) if s * unit <= scale / 4 or s == 1)
+    step = max(s * unit for s in (1, 2, 5, 10) if s * unit <= scale / 3)
     return [step * k / parts for k in range(parts, parts * int(5 * scale / 2 / step + 1) + 1)]
 
 
@@ -90,7 +90,7 @@ def _thinned(rows: list[TableRow]) -> list[TableRow]:
 
 def _one_decision(
     setter: Typesetter, derivation: Derivation, solution: Solution, counts: Sequence[int] | None, digits: int
-) -> tuple[Grid | None, list[Plot | None]]:
+) -> dict[str, object]:
     x = derivation.study.policy
     C, B = (f"{setter.spellings.call(name)}({x})" for name in "CB")
     best = solution.N or solution.T
@@ -112,12 +112,18 @@ def _one_decision(
     optimum = (str(best), solution.cost_rate.text) if best != INFINITE and solution.cost_rate else None
     rates = [(str(row.N or row.T), row.C.text) for row in curve]
     criteria = [(str(row.N or row.T), row.B.text) for row in curve if row.B]
-    return table, [plot(x, C, {"": rates}, optimum), plot(x, B, {"": criteria}, level="1")]
+    heights = [row.B.mpf for row in sorted(rows, key=lambda row: row.N or 0) if row.B]
+    return {
+        "table": table,
+        "marked": any(marked),
+        "plots": [plot(x, C, {"": rates}, optimum), plot(x, B, {"": criteria}, level="1")],
+        "rising": len(heights) > 1 and heights == sorted(heights),
+    }
 
 
 def _two_decisions(
     setter: Typesetter, derivation: Derivation, solution: Solution, counts: Sequence[int] | None
-) -> tuple[Grid | None, list[Plot | None]]:
+) -> dict[str, object]:
     C = setter.spellings.call("C")
     rows = [row for row in solution.by_N if counts is None or row.N in counts]
     cells = [_cells([row.N, row.T, row.cost_rate], row.N in (solution.N, *solution.ties)) for row in rows]
@@ -130,7 +136,12 @@ def _two_decisions(
     optimum = (str(solution.T), str(solution.cost_rate)) if finite else None
     least = [(str(row.N), row.cost_rate.text) for row in rows]
     lowest = (str(solution.N), str(solution.cost_rate)) if isinstance(solution.N, int) else None
-    return table, [plot("T", f"{C}(T, N)", curves, optimum), plot("N", f"{C}(T_N, N)", {"": least}, lowest)]
+    return {
+        "table": table,
+        "marked": any(row.N == solution.N for row in rows),
+        "plots": [plot("T", f"{C}(T, N)", curves, optimum), plot("N", f"{C}(T_N, N)", {"": least}, lowest)],
+        "rising": False,
+    }
 
 
 def _estimate(result: Simulation) -> dict[str, str]:
@@ -173,9 +184,9 @@ def example(
     setter: Typesetter, derivation: Derivation, solution: Solution, counts: Sequence[int] | None, digits: int
 ) -> dict[str, object]:
     if derivation.study.policy == "T,N":
-        table, plots = _two_decisions(setter, derivation, solution, counts)
+        shown = _two_decisions(setter, derivation, solution, counts)
     else:
-        table, plots = _one_decision(setter, derivation, solution, counts, min(digits, TABLE_DIGITS))
+        shown = _one_decision(setter, derivation, solution, counts, min(digits, TABLE_DIGITS))
     chosen = {name: value for name, value in (("T", solution.T), ("N", solution.N)) if value is not None}
     ties = [f"${n}$" for n in solution.ties[:_MOST_TIES]] + ["others"] * (len(solution.ties) > _MOST_TIES)
     return {
@@ -186,7 +197,5 @@ def example(
         "certified": solution.certified,
         "searched": setter.words(solution.searched),
         "steps": setter.argument(solution.steps, "optimum"),
-        "table": table,
-        "marked": table is not None and any(r"\boldmath" in cell for row in table.rows for cell in row),
-        "plots": plots,
+        **shown,
     }

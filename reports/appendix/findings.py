@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 
 from sympy import Expr
 
 from derive.errors import StudyError
 from derive.nodes import Call, Relation
-from derive.study import Claim
+from derive.study import Claim, Study
+from derive.tidy import size
 from derive.trees import walk
-from reports.appendix.model import CELL
 from reports.appendix.tables import Grid, grid
-from reports.appendix.text import capitalised, listing, number, text
+from reports.appendix.text import CELL, capitalised, listing, number, shortened, text
 from reports.appendix.typeset import Typesetter
 from verify.auditing.findings import Audit, Finding, Status
 from verify.auditing.meaning import Meanings
@@ -26,19 +27,38 @@ _STATUS: dict[Status, tuple[str, str]] = {
 }
 _CONVERTED = re.compile(r"(?i)\bconverted (copy|text|version)|\bmachine-converted\b")
 _LONGEST_ID = 80
+_MOST_REPEATED = 4
+_MOST_ROWS = 4
+"""Of a chain that is shown whole."""
+
+
+def _id(name: str) -> str:
+    return text(shortened(name, _LONGEST_ID))
+
+
+def _subject(setter: Typesetter, about: str) -> str:
+    """The first sentence."""
+    return setter.note(re.split(r"(?<=[\w)]{2})\. (?=[A-Z])", about)[0], CELL)
 
 
 def _side(value: str) -> str:
     return f"${number(value)}$" if re.match(r"-?([0-9]|oo$|inf)", value) else text(value)
 
 
-def _witness(setter: Typesetter, witness: Witness) -> dict[str, str]:
+def _witness(
+    setter: Typesetter, witness: Witness, example: Mapping[str, Expr], claim: Expr | None
+) -> dict[str, object]:
+    """Many values that are the example's are not repeated. The residual shows if it is simpler than the claim."""
+    others = {name: value for name, value in witness.values.items() if example.get(name) != value}
+    as_example = len(witness.values) - len(others) > _MOST_REPEATED
     residual = witness.residual
+    simple = residual is not None and claim is not None and 2 * size(residual) <= size(claim)
     return {
-        "values": setter.values(witness.values.items()),
+        "at": setter.values((others if as_example else witness.values).items()),
+        "as_example": as_example,
         "left": _side(witness.left),
         "right": _side(witness.right),
-        "residual": "" if residual is None or setter.rows(residual) > 2 else setter.inline(residual),
+        "residual": setter.inline(residual) if simple else "",
     }
 
 
@@ -58,7 +78,9 @@ def _table(setter: Typesetter, finding: Finding) -> Grid | None:
     )
 
 
-def _finding(setter: Typesetter, finding: Finding, claim: Claim, position: int) -> dict[str, object]:
+def _finding(
+    setter: Typesetter, finding: Finding, claim: Claim, position: int, example: Mapping[str, Expr]
+) -> dict[str, object]:
     def shown(expr: Expr | None, label: str) -> str:
         return "" if expr is None else setter.display(expr, label=f"eq:{label}-{position}", as_written=True)
 
@@ -67,19 +89,24 @@ def _finding(setter: Typesetter, finding: Finding, claim: Claim, position: int) 
     correction = diagnosis and diagnosis.correction
     statuses = Counter(row.status for row in finding.rows)
     statement = finding.statement
+    link = finding.links[step - 1].statement if step else statement
+    whole = statement is None or setter.rows(statement) <= _MOST_ROWS
     return {
-        "id": text(finding.id, _LONGEST_ID),
+        "id": _id(finding.id),
         "label": f"claim-{position}",
         "verdict": finding.verdict,
-        "about": setter.words(capitalised(finding.about.strip().rstrip("."))),
-        "statement": "" if table or finding.unchecked else shown(statement, "claim"),
+        "about": setter.note(capitalised(finding.about)),
+        "statement": "" if table or finding.unchecked else shown(statement if whole else link, "claim"),
+        "whole": whole or not step,
         "quantity": setter.inline(statement, as_written=True) if table and statement is not None else "",
         "where": "" if finding.where is None else setter.inline(finding.where, as_written=True),
         "given": setter.values((symbol.name, value) for symbol, value in claim.given.items()),
         "step": step,
         "links": len(finding.links),
-        "witness": _witness(setter, finding.witness) if finding.witness and not table else None,
-        "reason": setter.words(finding.reason.strip().rstrip(".")),
+        "witness": _witness(setter, finding.witness, example, link if correction is None else None)
+        if finding.witness and not table
+        else None,
+        "reason": setter.note(claim.unchecked or finding.reason),
         "unchecked": finding.unchecked,
         "end_result": finding.end_result,
         "diagnosis": capitalised(setter.phrase(diagnosis.says, quoting=True)) if diagnosis else "",
@@ -105,7 +132,7 @@ def _changed(statement: Expr | None, correction: Expr) -> Expr:
 
 def _remark(finding: Finding) -> str:
     if finding.verdict == "undecided":
-        return "not checkable" if finding.unchecked else "undecided"
+        return "unchecked" if finding.unchecked else "undecided"
     return r"\textbf{fails}" if finding.verdict == "fails" else "holds"
 
 
@@ -129,16 +156,17 @@ def _definitions(setter: Typesetter, shown: list[Expr]) -> list[str]:
     ]
 
 
-def findings(setter: Typesetter, audit: Audit, in_model: set[str]) -> dict[str, object]:
-    study = audit.study
+def findings(setter: Typesetter, audit: Audit, model: Study) -> dict[str, object]:
+    study, in_model = audit.study, {*model.parameters, *model.variables}
+    example = {symbol.name: value for symbol, value in model.values.items()}
     entries = list(enumerate(zip(audit.claims, study.claims, strict=True), 1))
     detailed = [(i, f, c) for i, (f, c) in entries if f.verdict != "holds" or (f.rows and not f.links)]
     shown = [f.statement for _, f, _ in detailed if f.statement is not None]
     moves = {True: "moves", False: "same", None: ""}
     rows = [
         [
-            text(f.id, _LONGEST_ID),
-            text(f.about, CELL),
+            _id(f.id),
+            _subject(setter, f.about),
             _remark(f),
             moves[f.changes_decision] * (f.verdict == "fails"),
         ]
@@ -148,7 +176,7 @@ def findings(setter: Typesetter, audit: Audit, in_model: set[str]) -> dict[str, 
     header = ["Claim", "Subject", "Verdict", "Optimum"]
     mentioned = {getattr(node, "name", "") for expr in shown for node in walk(expr)}
     others = [
-        f"${setter.symbol(name)}$ ({text(entry.about)})"
+        f"${setter.symbol(name)}$ ({setter.note(entry.about)})"
         for entries in (study.parameters, study.variables)
         for name, entry in entries.items()
         if name in mentioned - in_model and entry.about
@@ -157,10 +185,10 @@ def findings(setter: Typesetter, audit: Audit, in_model: set[str]) -> dict[str, 
         "counts": audit.counts,
         "total": len(audit.claims),
         "converted": bool(study.source and _CONVERTED.search(study.about)),
-        "decisive": listing([text(f.id, _LONGEST_ID) for f in audit.claims if f.changes_decision]),
+        "decisive": listing([_id(f.id) for f in audit.claims if f.changes_decision]),
         "summary": grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], "l" * len(kept)),
         "effects": 3 in kept,
         "definitions": _definitions(setter, shown),
         "symbols": listing(others),
-        "findings": [_finding(setter, f, c, i) for i, f, c in detailed],
+        "findings": [_finding(setter, f, c, i, example) for i, f, c in detailed],
     }

@@ -13,11 +13,9 @@ from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scale
 from derive.study import Study
 from derive.trees import substitute, walk
 from reports.appendix.tables import Grid, grid
-from reports.appendix.text import capitalised, listing, sentence, text
+from reports.appendix.text import CELL, listing, sentence, text
 from reports.appendix.typeset import Typesetter
 
-CELL = 400
-"""The most characters of a user's text in a heading or a table's cell."""
 _N = sp.Symbol("n")
 _LAWS = {
     "general": "has an arbitrary distribution with",
@@ -85,9 +83,7 @@ class _Assumptions:
     def _predicate(self, process: Process) -> str:
         if isinstance(process, Scaled):
             factor = self._shown(process.factor(INDEX))
-            return (
-                f"is distributed as a variable that {self._predicate(process.base)}, multiplied by {factor}"
-            )
+            return f"is distributed as a variable that {self._predicate(process.base)}, times {factor}"
         if isinstance(process, MinimalRepair):
             return (
                 "is the time from failure $n - 1$ to failure $n$ of a minimally repaired unit "
@@ -106,7 +102,7 @@ class _Assumptions:
         variable = self.setter.study.variables[name]
         process, draw = variable.process, self.draw(name)
         about = re.sub(r"(?i)^(the|an?) |\.$", "", variable.about.strip())
-        subject = f"The {text(about) or 'variable'}{',' * (len(about.split()) > 2)} {draw}"
+        subject = f"The {self.setter.words(about) or 'variable'}{',' * (len(about.split()) > 2)} {draw}"
         subject += "," * (len(about.split()) > 2)
         if isinstance(process, Scaled) and process.name != "scaled":
             kind = SCALINGS[process.name]
@@ -134,11 +130,11 @@ def _notation(setter: Typesetter, assumptions: _Assumptions) -> Grid:
     rows = [[f"${name}$", "decision variable", policy[name], ""] for name in study.policy.split(",")]
     for name, p in study.parameters.items():
         value = "" if p.value is None else f"${setter.value(p.value)}$"
-        rows.append([f"${setter.symbol(name)}$", text(p.about, CELL), _range(setter, p.domain), value])
+        rows.append([f"${setter.symbol(name)}$", setter.note(p.about, CELL), _range(setter, p.domain), value])
     for name, variable in study.variables.items():
         draw = assumptions.draw(name)
         symbol = draw if draw.startswith("$") else f"${setter.symbol(name)}$"
-        rows.append([symbol, text(variable.about, CELL) or "a random variable", "", ""])
+        rows.append([symbol, setter.note(variable.about, CELL) or "a random variable", "", ""])
     derived = {"length": "expected length of a cycle", "cost": "expected cost of a cycle"}
     for name, about in (derived | {"C": "long-run cost per unit time"}).items():
         rows.append([setter.inline(Call(name, *study.decisions)), about, "", ""])
@@ -155,7 +151,7 @@ def model(setter: Typesetter) -> dict[str, object]:
         if isinstance(_core(variable.process), MinimalRepair)
     ]
     return {
-        "about": sentence(capitalised(study.about)),
+        "about": setter.note(study.about),
         "source": sentence(study.source),
         "assumptions": [assumptions.of(name) for name in study.variables],
         "independence": len(study.variables) > 1 or bool(assumptions.indexed),

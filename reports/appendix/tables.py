@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from reports.appendix.boxes import TEXT, width
 
@@ -40,11 +41,16 @@ def grid(header: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, fo
         return Grid(rf"@{{}}{align}@{{\qquad}}{align}@{{}}", [*header, *header], halves, half <= _SHORT)
     if sum(widths) <= room:
         return Grid(f"@{{}}{align}@{{}}", header, rows, len(rows) <= _SHORT)
-    # The widest columns become paragraphs, and share equally what the others leave.
+    # The widest columns become paragraphs, and share what the others leave.
     wide = sorted(range(len(widths)), key=widths.__getitem__)
     while widths[wide[0]] <= room / len(wide):
         room -= widths[wide.pop(0)]
-    share = (room / len(wide)) / (_LINE + 10)
-    paragraph = rf">{{\raggedright\arraybackslash}}p{{{share:.3f}\linewidth}}"
-    columns = "".join(paragraph if i in wide else a for i, a in enumerate(align))
+    needs = {i: fmean(_width(row[i]) for row in rows) ** 0.6 + 1 for i in wide}
+    left = rf"(\linewidth-{1.1 * (_LINE - room) / 10:.1f}em)"
+    columns = "".join(
+        rf">{{\raggedright\arraybackslash}}p{{\dimexpr{left}*{int(100 * needs[i] / sum(needs.values()))}/100}}"
+        if i in needs
+        else letter
+        for i, letter in enumerate(align)
+    )
     return Grid(f"@{{}}{columns}@{{}}", header, rows, short=False)

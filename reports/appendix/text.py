@@ -5,6 +5,7 @@ import unicodedata
 
 from derive.spelling import GREEK
 
+CELL = 300
 _LONG_WORD = 20
 _DIGIT_GROUP = 10
 
@@ -60,20 +61,18 @@ def _word(word: str) -> str:
     return joint.join(groups)
 
 
-def text(words: str, longest: int | None = None) -> str:
-    """A user's text, to be typeset as it reads. A character that the fonts lack shows as its code point.
+def text(words: str) -> str:
+    """A user's text, to be typeset as it reads. A character that the fonts lack shows as its code point."""
+    return " ".join(map(_word, re.split(r"\s+", unicodedata.normalize("NFC", words))))
 
-    `longest` is for a heading or a table's cell, which cannot break across pages.
-    """
-    words = re.sub(r"\s+", " ", unicodedata.normalize("NFC", words))
-    if longest is not None:
-        room = longest
-        for position, c in enumerate(words):
-            room -= 8 if "U+" in _character(c) else 1
-            if room < 0:
-                words = words[:position] + "…"
-                break
-    return " ".join(map(_word, words.split(" ")))
+
+def shortened(words: str, longest: int = CELL) -> str:
+    """For a heading or a table's cell, which cannot break across pages."""
+    for position, c in enumerate(words):
+        longest -= 8 if "U+" in _character(c) else 1
+        if longest < 0:
+            return words[:position] + "…"
+    return words
 
 
 def sentence(words: str) -> str:
@@ -99,7 +98,7 @@ def number(value: object) -> str:
         return "-" * shown.startswith("-") + r"\infty"
     match = re.fullmatch(r"([-+]?[0-9.]+)(?:[eE]\+?(-?)0*([0-9]+))?", shown)
     if not match:
-        return rf"\text{{{text(shown, 40)}}}"
+        return rf"\text{{{text(shortened(shown, 40))}}}"
     mantissa = r"\allowbreak ".join(_groups(match[1]))
     if match[3] is None:
         return mantissa

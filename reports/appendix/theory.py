@@ -1,15 +1,20 @@
 """The derivation of the cost rate, the criterion B, and what is proved about it."""
 
+from collections.abc import Iterator
+from functools import partial
+
 from sympy import Expr
 
 from derive.algebra.facts import POSITIVE, Facts
 from derive.derivation import Derivation
 from derive.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, Sum, UpperGamma
+from derive.study import Study
 from derive.tidy import settled
 from derive.trees import rewrite, substitute
 from reports.appendix.text import listing, number
 from reports.appendix.typeset import FROM_TWO, Typesetter
 from verify.proof.monotone import Monotonicity, monotonicity
+from verify.workers import run_limited
 
 _MOST_ROWS = 3
 """A formula that merely spells out an earlier one is left out if it takes more lines."""
@@ -58,36 +63,53 @@ def cost_rate(setter: Typesetter, derivation: Derivation, tag: str = "") -> dict
             for name in ("length", "cost")
         ],
     }
-    return result | {name: explicit.rate.has(function) for name, function in _FUNCTIONS.items()}
+    shown = [explicit.rate, *(step.result for step in derivation.steps if step.result is not None)]
+    return result | {name: any(e.has(function) for e in shown) for name, function in _FUNCTIONS.items()}
 
 
-def _lemma(setter: Typesetter, derivation: Derivation) -> dict[str, object]:
+def _is_proved(result: Monotonicity) -> bool:
+    return result.verdict == "holds" or bool(result.conditions)
+
+
+def _on_the_policy(result: Monotonicity, study: Study) -> list[Expr]:
+    """The conditions, such as N >= 3, under which B is monotone on a part of its range only."""
+    return [condition for condition in result.conditions if condition.free_symbols & set(study.decisions)]
+
+
+def _attempts(derivation: Derivation) -> Iterator[tuple[Monotonicity, Monotonicity | None]]:
+    """Over the domains, and failing that at the example's values."""
+    found = monotonicity(derivation)
+    yield found, None
+    if (not _is_proved(found) or _on_the_policy(found, derivation.study)) and derivation.study.values:
+        again = monotonicity(derivation, derivation.study.values)
+        yield found, again if again.verdict == "holds" else None
+
+
+def _lemma(setter: Typesetter, derivation: Derivation, seconds: float) -> dict[str, object]:
     study = derivation.study
-    found: Monotonicity = monotonicity(derivation)
-    proof, at_example = found, False
-    proved = found.verdict == "holds" or bool(found.conditions)
-    if not proved and study.values:
-        again = monotonicity(derivation, study.values)
-        if again.verdict == "holds":
-            proof, proved, at_example = again, True, True
-    conditions = list(proof.conditions)
+    (outcome,) = run_limited([partial(_attempts, derivation)], seconds)
+    found, at_example = outcome.result or (Monotonicity("undecided"), None)
+    proof = at_example or found
+    stretch = _on_the_policy(proof, study)
+    conditions = [condition for condition in proof.conditions if condition not in stretch]
     if Facts(study).sign(derivation.fixed) != POSITIVE:
         conditions.append(Relation(derivation.fixed, ">", 0))
     witness = found.witness and {
-        "values": setter.values(found.witness.values.items()),
+        "at": setter.values(found.witness.values.items()),
         "left": number(found.witness.left),
         "right": number(found.witness.right),
     }
     return {
-        "proved": proved,
-        "at_example": at_example,
+        "proved": _is_proved(proof),
+        "stretch": listing([setter.inline(condition) for condition in stretch]),
+        "at_example": at_example is not None,
         "conditions": listing([setter.inline(condition) for condition in conditions]),
         "steps": setter.argument(proof.steps, "monotone"),
         "witness": witness,
     }
 
 
-def criterion(setter: Typesetter, derivation: Derivation) -> dict[str, object] | None:
+def criterion(setter: Typesetter, derivation: Derivation, seconds: float) -> dict[str, object] | None:
     """B = 1 + (m*L - K)/F, which is `derive.derivation`'s B with V = K + rho*L - F put in."""
     explicit, (x,) = derivation.explicit, derivation.study.decisions
     if explicit.criterion is None:
@@ -95,16 +117,15 @@ def criterion(setter: Typesetter, derivation: Derivation) -> dict[str, object] |
     forms = derivation.means if derivation.means.criterion is not None else explicit
     K, L, C, B = (str(setter.spellings.call(name)) for name in ("cost", "length", "C", "B"))
     m, G = setter.letter("m", "M", "h", "q"), setter.letter("G", "H", "Q")
-    simple = derivation.fixed.is_Atom and not derivation.fixed.is_Number
+    simple = derivation.fixed.is_Symbol and derivation.fixed.name not in "CBKL"
     F = setter.formula(derivation.fixed) if simple else setter.letter("F", "D", "A")
     steps = (rf"\Delta {L}(N)", rf"\Delta {K}(N)") if x == N else (f"{L}'(T)", f"{K}'(T)")
 
-    def short(left: str, expr: Expr | None, label: str, rows: int = _MOST_ROWS) -> str:
-        fits = expr is not None and setter.rows(expr) <= rows
-        return setter.display(left, "=", setter.by_cases(expr), label=label) if fits else ""
-
     def whole(left: str, expr: Expr, label: str) -> str:
         return setter.display(left, "=", setter.by_cases(expr), label=label)
+
+    def short(left: str, expr: Expr | None, label: str) -> str:
+        return whole(left, expr, label) if expr is not None and setter.rows(expr) <= _MOST_ROWS else ""
 
     in_full = forms.criterion != explicit.criterion and _spelt_out(
         setter, "B", explicit.criterion, "eq:explicit-criterion", 1
@@ -119,5 +140,5 @@ def criterion(setter: Typesetter, derivation: Derivation) -> dict[str, object] |
         "criterion": short(f"{B}({x})", forms.criterion, "eq:criterion-in-full"),
         "explicit": in_full,
         "rise": short(f"{G}(N)" if x == N else f"{m}'(T)", forms.rise, "eq:rise"),
-        "lemma": _lemma(setter, derivation) if explicit.growth is not None else None,
+        "lemma": _lemma(setter, derivation, seconds) if explicit.growth is not None else None,
     }

@@ -19,7 +19,8 @@ from derive.tidy import settled
 from derive.trees import canonical, substitute, walk, written
 from reports.appendix.boxes import SCRIPT, TEXT, width
 from reports.appendix.breaking import LINE, lines
-from reports.appendix.text import listing, number, text
+from reports.appendix.prose import prose
+from reports.appendix.text import listing, number, shortened
 
 FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
@@ -32,10 +33,6 @@ _STOP, _END = "\x00", "\x01"
 """A display holds the first where the punctuation after it belongs, and ends with the second."""
 _LEADS_ON = re.compile(r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|probability)$")
 _INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$")
-_DECIMAL = (
-    r"(?<![\w.(-])(?<!Table )(?<!Lemma )(?<!Theorem )-?[0-9]+\.[0-9]+(?:e[-+]?[0-9]+)?(?![\w)]|\.[0-9])"
-)
-_IN_WORDS = re.compile(rf"({_DECIMAL}|\b[NT] = [0-9]+\b(?!\.[0-9])|\b[NT]\b)")
 
 
 def punctuated(document: str) -> str:
@@ -44,12 +41,11 @@ def punctuated(document: str) -> str:
 
 
 def _roomy(row: str) -> str:
-    """Cases with fractions at full size."""
+    """Fractions side by side are kept apart, and those in cases have their full size."""
+    row = row.replace(r"} \frac", r"} \, \frac")
     if r"\frac" not in row.partition(r"\begin{cases}")[2]:
         return row
-    return row.replace("\\begin{cases}", r"\begin{cases} \displaystyle").replace(
-        "\\\\", r"\\[2.5ex] \displaystyle"
-    )
+    return re.sub(r"\\begin\{cases\}|\\\\\[2ex\]", r"\g<0> \\displaystyle", row.replace(r"\\", r"\\[2ex]"))
 
 
 class _Printer(TexPrinter):
@@ -69,6 +65,9 @@ class _Printer(TexPrinter):
         if expr not in self.named:
             self.named.append(expr)
         return f"{self.letter}_{{{self.named.index(expr) + 1}}}"
+
+    def is_new(self, x: str) -> bool:
+        return True
 
     def cases(self, expr: Expr) -> Piece | None:
         piece = super().cases(expr)
@@ -184,15 +183,11 @@ class Typesetter:
         return written(sp.Add, *(written(sp.Mul, *row) for row in zip(gates, (first, later), strict=True)))
 
     def words(self, words: str) -> str:
-        """nstar's own sentences, which may hold a bare number or a policy's letter."""
-        pieces = re.split(
-            r"((?<![\w.(-])-?[0-9]+\.[0-9]+(?:e[-+]?[0-9]+)?(?![\w)]|\.[0-9])|\b[NT] = [0-9]+\b(?!\.[0-9])|\b[NT]\b)",
-            words,
-        )
-        return "".join(
-            text(piece) if i % 2 == 0 else f"${piece if piece[0] in 'NT' else number(piece)}$"
-            for i, piece in enumerate(pieces)
-        )
+        return prose(words, self.study, lambda expr: self.inline(expr, as_written=True))
+
+    def note(self, words: str, longest: int = 10**9) -> str:
+        """A user's remark, without its last stop."""
+        return self.words(shortened(words.strip().removesuffix("."), longest))
 
     def phrase(self, phrase: Phrase, *, quoting: bool = False) -> str:
         """Without a last stop. A phrase that is `quoting` has pieces of a paper's formulas among its own."""
