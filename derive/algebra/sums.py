@@ -19,8 +19,8 @@ from derive.algebra.functions import renamed
 from derive.algebra.ratios import Ratio
 from derive.algebra.signals import Restart, Split
 from derive.integrals import closed_form
-from derive.nodes import Binder, Indicator, Integral, Pos, Product, Sum, links_of
-from derive.trees import fresh, power, substitute
+from derive.nodes import Binder, Indicator, Integral, Named, Node, Pos, Power, Product, Sum, links_of
+from derive.trees import fresh, power, substitute, walk
 
 if TYPE_CHECKING:
     from derive.algebra.ring import Ring
@@ -152,14 +152,22 @@ def _finite_sum(ring: Ring, total: Binder) -> Ratio:
     return _shared(ring, total)
 
 
+def _ingredients(binder: Binder) -> tuple[object, ...]:
+    """What a shift of the index leaves alone."""
+    inert = (node for node in walk(binder.term) if isinstance(node, Node) and not isinstance(node, Power))
+    kinds = {node.name if isinstance(node, Named) else node.func for node in inert}
+    return binder.func, kinds, binder.term.free_symbols - {binder.variable}
+
+
 def _shared(ring: Ring, binder: Binder) -> Ratio:
     if binder.term == 1:
         return ring.one
+    kin = [(i, core) for i, core in enumerate(ring.cores) if _ingredients(core) == _ingredients(binder)]
     for shift in _SHIFTS:
-        for position, core in enumerate(ring.cores):
+        for position, core in kin:
             low, high = binder.low + shift, binder.high + shift
             before, after = core.low - low, high - core.high
-            if core.func != binder.func or not all(g.is_Integer and abs(g) <= 20 for g in (before, after)):
+            if not all(g.is_Integer and abs(g) <= 20 for g in (before, after)):
                 continue
             same = shift == 0 and core.term == binder.term
             ratio = sp.S.One if same else _constant_ratio(ring, binder, _at(core, binder.variable + shift))

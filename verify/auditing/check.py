@@ -36,6 +36,8 @@ from verify.proof.signs import unfolded
 from verify.proof.witness import Trial, Witness
 from verify.validity import require_values
 
+_RESIDUAL = 90
+"""The most parts in a residual that is worth showing."""
 _COSTLY_SETTINGS = 60
 """How many settings of the parameters are tried, where each takes integrals or an optimum."""
 
@@ -230,14 +232,17 @@ class Checker:
             return None
         left, right = (self.meanings.reduced(self.facts, side) for side in statement.sides)
         facts, found = Facts(self.study, self.facts.domains), []
-        for gap in dict.fromkeys((left - right, unfolded(facts, left - right))):
+        if size(left - right) > 5 * _RESIDUAL:
+            return None
+        plain_means = all(isinstance(mean.args[0], nodes.Draw) for mean in (left - right).atoms(Expect))
+        for gap in dict.fromkeys((left - right, unfolded(facts, left - right))) if plain_means else ():
             ring = Ring(facts, Mode(self.prover.signs.sign))
             try:
                 found.append(displayed(ring.run(partial(factored, ring, gap))))
             except (TooHard, Split):
                 continue
         shortest = min([left - right, *found], key=size)
-        return shortest if size(shortest) <= 90 and shortest.free_symbols else None
+        return shortest if size(shortest) <= _RESIDUAL and shortest.free_symbols else None
 
     def _of_figure(self, statement: Expr) -> Link | None:
         if not (self.claim.at_example and isinstance(statement, Relation) and statement.operators == ("=",)):

@@ -107,9 +107,9 @@ class Evaluator:
             probability: Compiled = convolution.compile_probability(self, expr, varying)
             return probability
         if isinstance(expr, nodes.Integral):
-            return _remembered(lambda point: quadrature.integrate(self, expr, point), varying)
+            return remembered(lambda point: quadrature.integrate(self, expr, point), varying)
         if isinstance(expr, nodes.Least):
-            return _remembered(self._least(expr, varying), varying)
+            return remembered(self._least(expr, varying), varying)
         if small := as_expm1(expr):
             factor, inner = (self.compile(part, varying) for part in small)
             return lambda point: factor(point) * _expm1(inner(point))
@@ -217,7 +217,7 @@ class Evaluator:
                 raise Unsupported(f"{plain(expr)} starts at infinity")
             return first
 
-        endless = _remembered(lambda point: series.infinite(self, expr, start(point), point), varying)
+        endless = remembered(lambda point: series.infinite(self, expr, start(point), point), varying)
 
         def running(point: Point) -> Number:
             first, last = low(point), high(point)
@@ -252,12 +252,12 @@ def _is_elementary(expr: Expr) -> bool:
     return not expr.has(Binder, nodes.Expect)
 
 
-def _remembered(function: Compiled, varying: frozenset[str]) -> Compiled:
+def remembered(function: Compiled, varying: frozenset[str]) -> Compiled:
     """The function with a memory of its latest points. It sees only the symbols that it depends on."""
     names = sorted(varying)
     memory: dict[tuple[Any, ...], Number] = {}
 
-    def remembered(point: Point) -> Number:
+    def recall(point: Point) -> Number:
         key = tuple(_identity(point[name]) for name in names)
         if key not in memory:
             if len(memory) >= 4096:
@@ -265,7 +265,7 @@ def _remembered(function: Compiled, varying: frozenset[str]) -> Compiled:
             memory[key] = function({name: point[name] for name in names})
         return memory[key]
 
-    return remembered
+    return recall
 
 
 def _once(function: Compiled) -> Compiled:
@@ -316,7 +316,10 @@ def _incomplete_gamma(s: Number, x: Number, *, upper: bool) -> Number:
         raise Undefined("an incomplete gamma function outside its domain")
     if balls.is_infinite(x):
         return 0 if upper else _gamma(s)
-    return arb(x).gamma_upper(arb(s)) if upper else arb(x).gamma_lower(arb(s))
+    s, x = arb(s), arb(x)
+    # Below the mode, Arb's series cancels about 1.44*x bits.
+    with ctx.workprec(max(ctx.prec, int(2 * float(x))) if 0 < x < s and x < 10**4 else ctx.prec):
+        return x.gamma_upper(s) if upper else x.gamma_lower(s)
 
 
 def _extreme(op: str, of_balls: Callable[[arb, arb], arb]) -> Callable[..., Number]:

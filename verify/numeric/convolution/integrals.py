@@ -31,7 +31,7 @@ from verify.numeric.convolution.kernels import Kernel
 from verify.numeric.convolution.leaves import Density
 from verify.numeric.convolution.panels import Array, Indices
 from verify.numeric.convolution.totals import Total, Values, number
-from verify.numeric.evaluate import Compiled, Evaluator, Point, _remembered
+from verify.numeric.evaluate import Compiled, Evaluator, Point, remembered
 
 Curve = Literal["below", "above", "density"]
 """P(S <= t), P(S > t) or the density of S at t."""
@@ -71,7 +71,7 @@ def compile_integral(evaluator: Evaluator, expr: Integral, varying: frozenset[st
             return UNKNOWN
         return arb(0, 2 * sum(abs(arb(term({**point, _X.name: length.abs_upper()}))) for term in terms))
 
-    return _remembered(integral, varying)
+    return remembered(integral, varying)
 
 
 @lru_cache(maxsize=256)
