@@ -85,7 +85,7 @@ class _Reader:
         return self.formula[self.tokens[start].start() : self.tokens[self.at - 1].end()]
 
     def row(self, style: int, *ends: str) -> list[Box]:
-        found = []
+        found: list[Box] = []
         while self._peek() not in ("", *ends):
             start, position = self.at, self.tokens[self.at].start()
             box = self._nucleus(style)

@@ -48,7 +48,7 @@ def _side(value: str) -> str:
 def _witness(
     setter: Typesetter, witness: Witness, example: Mapping[str, Expr], claim: Expr | None
 ) -> dict[str, object]:
-    """Many values that are the example's are not repeated. The residual shows if it is simpler than the claim."""
+    """The example's values are not repeated. The residual shows if it is simpler than the claim."""
     others = {name: value for name, value in witness.values.items() if example.get(name) != value}
     as_example = len(witness.values) - len(others) > _MOST_REPEATED
     residual = witness.residual
@@ -86,7 +86,8 @@ def _finding(
 
     table, diagnosis = _table(setter, finding), finding.diagnosis
     step = finding.first_bad_step if len(finding.links) > 1 else None
-    correction = diagnosis and diagnosis.correction
+    # A corrected figure is in the diagnosis already.
+    correction = None if not diagnosis or (claim.at_example and not step) else diagnosis.correction
     statuses = Counter(row.status for row in finding.rows)
     statement = finding.statement
     link = finding.links[step - 1].statement if step else statement
@@ -185,7 +186,7 @@ def findings(setter: Typesetter, audit: Audit, model: Study) -> dict[str, object
         "counts": audit.counts,
         "total": len(audit.claims),
         "converted": bool(study.source and _CONVERTED.search(study.about)),
-        "decisive": listing([_id(f.id) for f in audit.claims if f.changes_decision]),
+        "decisive": sum(bool(f.changes_decision) for f in audit.claims),
         "summary": grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], "l" * len(kept)),
         "effects": 3 in kept,
         "definitions": _definitions(setter, shown),

@@ -72,7 +72,7 @@ class _Assumptions:
         return f"{first} for $n = 1$ and {later} for $n \\geq 2$"
 
     def _law(self, law: Law) -> str:
-        arguments = [f"{_ARGUMENTS.get(k, k)} {self._shown(v)}".lstrip(" ") for k, v in law.arguments.items()]
+        arguments = [f"{_ARGUMENTS.get(k, k)}~{self._shown(v)}".lstrip("~") for k, v in law.arguments.items()]
         lead = _LAWS.get(law.name) or f"has {law.words.replace(' law', ' distribution')} with"
         return f"{lead} {listing(arguments)}"
 
@@ -104,6 +104,9 @@ class _Assumptions:
         about = re.sub(r"(?i)^(the|an?) |\.$", "", variable.about.strip())
         subject = f"The {self.setter.words(about) or 'variable'}{',' * (len(about.split()) > 2)} {draw}"
         subject += "," * (len(about.split()) > 2)
+        twin = next(other for other, v in self.setter.study.variables.items() if v.process == process)
+        if twin != name and not is_single(process):
+            return f"{subject} has the same distribution as {self.draw(twin)}."
         if isinstance(process, Scaled) and process.name != "scaled":
             kind = SCALINGS[process.name]
             argument = f"{_ARGUMENTS.get(kind.argument, kind.argument)} {self._shown(process.argument)}"

@@ -46,9 +46,10 @@ def grid(header: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, fo
     while widths[wide[0]] <= room / len(wide):
         room -= widths[wide.pop(0)]
     needs = {i: fmean(_width(row[i]) for row in rows) ** 0.6 + 1 for i in wide}
+    total = sum(needs.values())
     left = rf"(\linewidth-{1.1 * (_LINE - room) / 10:.1f}em)"
     columns = "".join(
-        rf">{{\raggedright\arraybackslash}}p{{\dimexpr{left}*{int(100 * needs[i] / sum(needs.values()))}/100}}"
+        rf">{{\raggedright\arraybackslash}}p{{\dimexpr{left}*{int(100 * needs[i] / total)}/100}}"
         if i in needs
         else letter
         for i, letter in enumerate(align)

@@ -37,6 +37,7 @@ _INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$")
 
 def punctuated(document: str) -> str:
     """Move the punctuation that follows each display into it."""
+    document = document.replace("~\n\\begin", "\n\\begin")
     return re.sub(rf"{_STOP}([^{_END}]*){_END}([.,;:]?)[ ]*\n?", r"\2\1\n", document).replace(" \n", "\n")
 
 
@@ -149,7 +150,7 @@ class Typesetter:
             return self.formula(value)
         places = value.q.bit_length()
         if 10**places % value.q:
-            return rf"{number(value.p)}/\allowbreak {number(value.q)}"
+            return (r"/\allowbreak " if value.q > 10**6 else "/").join(map(number, (value.p, value.q)))
         with localcontext(prec=4 * places + abs(value.p).bit_length()):
             exact = (Decimal(value.p) / value.q).normalize()
         return number(format(exact, "f" if -6 <= exact.adjusted() < 10 else "e"))
