@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
+from itertools import permutations
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
@@ -70,6 +71,8 @@ class _Decision:
             bad = next(link.statement for link in self.finding.links if link.verdict == "fails")
             if self.checker.meanings.expanded(bad).has(N_OPT, T_OPT):
                 return self._of_optimum(bad)
+            if (stated := self._stated_crossing(bad)) is not None:
+                return self._compared(stated, "As stated")
             if set(getattr(statement, "operators", ())) != {"="}:
                 statement = bad
         if is_table and self.study.policy != "N":
@@ -89,22 +92,18 @@ class _Decision:
         fixed = any(
             isinstance(side, Call) and not side.free_symbols for side in getattr(statement, "sides", ())
         )
-        if (fixed and not misprints) or any(self.model.feeds_in(m.quantity) for m in misprints):
+        if (fixed and not misprints) or any(self.model.feeds_in(m.quantity) for m in misprints[:1]):
             return _UNKNOWN
-        return False, Phrase(
-            "It is no part of the cost rate or the criterion, so the optimum is not affected."
-        )
+        return False, Phrase("The optimum is not computed from this formula, and is not affected.")
 
     def _is_true_at_example(self, statement: Expr) -> bool:
         indices = self.model.indices(statement)
         if len(indices) > 1 or T in indices:
             return False
         where, points = self.checker.claim.where, [self.model.example]
-        points = [points[0].bind(index, k) for index in indices for k in range(1, 31)] or points
-        truths = {
-            self.probe.value(statement, p) for p in points if where is None or self.probe.value(where, p)
-        }
-        return 1 in truths and 0 not in truths
+        points = [points[0].bind(index, k) for index in indices for k in range(1, 13)] or points
+        reached = [p for p in points if where is None or self.probe.value(where, p)]
+        return bool(reached) and all(self.probe.value(statement, point) == 1 for point in reached)
 
     def _misprints(self, statement: Expr, claim: Claim) -> Iterator[Misprint]:
         """Each way to read the statement as a quantity and its printed version, the likeliest first."""
@@ -170,6 +169,19 @@ class _Decision:
         return True, Phrase(
             "It is false at the example's values too, where the optimum is {}.", self._named()
         )
+
+    def _stated_crossing(self, statement: Expr) -> float | None:
+        """The number given for the first N at which a criterion is met, since that is the optimum."""
+        sides = [self.checker.meanings.expanded(side) for side in getattr(statement, "sides", ())]
+        for least, stated in permutations(sides, 2) if self.study.policy == "N" else ():
+            if (
+                isinstance(least, nodes.Least)
+                and stated.is_Integer
+                and (excess := gap(least.term)) is not None
+            ):
+                role = self.model.role(Misprint(excess, excess, least.variable))
+                return float(stated) if role and role.slope is not None else None
+        return None
 
     def _of_role(self, role: Role, what: str) -> Effect:
         alone, opening = self._optimum_with(role), f"With the {what} as printed"

@@ -19,6 +19,7 @@ from flint import arb, fmpq
 from sympy import Expr, Symbol
 
 from derive import nodes
+from derive.derivation import derive_study
 from derive.domains import COUNTING, POSITIVE, Domain
 from derive.errors import StudyError
 from derive.nodes import Call, Draw, Expect, Indicator, Logic, Relation
@@ -31,9 +32,14 @@ Path = tuple[int, ...]
 Part = Callable[[int, "Point"], float]
 
 _INDEX = Symbol("index'")
-_TERMS = 500
-_REDUCTION, _ENCLOSURE = 2_000, 10_000
+_TERMS, _SEARCHED = 500, 25
+_REDUCTION, _ENCLOSURE = 4_000, 40_000
 """What taking an expectation by the rules, and a call to Arb's integrator, count in steps."""
+_RULE = [
+    [(u := math.exp(math.pi / 2 * math.sinh(k / 12)), u * math.pi / 24 * math.cosh(k / 12)) for k in half]
+    for half in (range(43), range(-1, -47, -1))
+]
+"""The nodes and weights of the double exponential rule on (0, oo), upwards and downwards from 1."""
 _FUNCTIONS: dict[type, Callable[..., float]] = {
     sp.Add: lambda *terms: sum(terms),
     sp.Pow: math.pow,
@@ -129,7 +135,7 @@ class Probe:
             return self.value(change.new, point)
         if path is None and change.owner not in self.called(node):
             return self.value(node, point)
-        if _is_opaque(node):
+        if is_opaque(node):
             return self.value(changed(node, path, change.new), point) if path else math.nan
         args = node.args
 
@@ -167,7 +173,7 @@ class Probe:
                 return _FUNCTIONS[head](*[part(i, point) for i in range(len(args))])
             if not args or head is nodes.Figure:
                 return math.nan if node.is_Symbol else float(node.name if args else node)
-            if _is_opaque(node):
+            if is_opaque(node):
                 return self._by_rules(node, point)
             if head in (Call, Draw):
                 return self._named(node, [part(i, point) for i in range(1, len(args))], point, change)
@@ -182,6 +188,9 @@ class Probe:
         definition = self.meanings.definition(node.name) if isinstance(node, Call) else None
         if definition:
             body, symbols = definition.body, definition.arguments
+        elif node == Call("N_opt") and self.study.policy == "N":
+            difference = derive_study(self.study).explicit.difference
+            body, symbols = nodes.Least(Relation(difference, ">=", 0), nodes.N, 1, sp.oo), ()
         else:
             symbols = (self.study.decisions if isinstance(node, Call) else (_INDEX,))[: len(arguments)]
             if not all(x > 0 for x in arguments) or (isinstance(node, Call) and not arguments):
@@ -189,7 +198,7 @@ class Probe:
             general = node.func(node.name, *symbols)
             body = self._explicit(general if isinstance(node, Call) else Expect(general), ())
         # A definition may mention N without taking it as an argument.
-        point = point if definition and body.free_symbols - {*symbols, *point.root.values} else point.root
+        point = point if definition and free_symbols(body) - {*symbols, *point.root.values} else point.root
         for symbol, value in zip(symbols, arguments, strict=True):
             point = point.bind(symbol, value)
         if change and definition:
@@ -205,7 +214,7 @@ class Probe:
             return sp.nan
 
     def _by_rules(self, node: Expr, point: Point) -> float:
-        symbols = sorted((s for s in node.free_symbols if s.name not in self.study.parameters), key=str)
+        symbols = sorted((s for s in free_symbols(node) if s.name not in self.study.parameters), key=str)
         at = {symbol: self.value(symbol, point) for symbol in symbols}
         domains = (
             (
@@ -217,7 +226,7 @@ class Probe:
             for s, x in at.items()
         )
         explicit = self._explicit(node, tuple(domains))
-        if not _is_opaque(explicit):
+        if not is_opaque(explicit):
             return self.value(explicit, point)
         self._spend(_ENCLOSURE)
         values = {s: sp.Rational(x) for s, x in point.values.items() if s.name in self.study.parameters}
@@ -238,7 +247,13 @@ def _generic(domain: Domain, random: Random) -> float:
 
 
 @lru_cache(maxsize=20_000)
-def _is_opaque(node: Expr) -> bool:
+def free_symbols(node: Expr) -> frozenset[Symbol]:
+    """SymPy works them out anew each time."""
+    return frozenset(node.free_symbols)
+
+
+@lru_cache(maxsize=20_000)
+def is_opaque(node: Expr) -> bool:
     """Whether the value takes more than arithmetic on the values of the parts."""
     if isinstance(node, Expect):
         return not _is_linear(node.args[0])
@@ -285,7 +300,7 @@ def _bound(node: Expr, point: Point, part: Part) -> float:
     if isinstance(node, nodes.Integral):
         return _integral(term, low, high)
     if isinstance(node, nodes.Least):
-        return next((k if met == 1 else met for k in range(1, _TERMS) if (met := term(k)) != 0), math.nan)
+        return next((k if met == 1 else met for k in range(1, _SEARCHED) if (met := term(k)) != 0), math.inf)
     if low % 1 or high % 1 or high - low > _TERMS:
         return math.nan
     terms = map(term, range(int(low), int(high) + 1))
@@ -293,14 +308,14 @@ def _bound(node: Expr, point: Point, part: Part) -> float:
 
 
 def _integral(term: Callable[[float], float], low: float, high: float) -> float:
-    """By the double exponential rule, with u = exp(pi/2 sinh t) running over (0, oo)."""
-    total, step = 0.0, 1 / 12
-    for k in range(-46, 43):
-        u = math.exp(math.pi / 2 * math.sinh(k * step))
-        weight = step * u * math.pi / 2 * math.cosh(k * step)
-        if high == math.inf:
-            piece = weight * term(low + u)
-        else:
-            piece = weight * (high - low) / (1 + u) ** 2 * term(low + (high - low) * u / (1 + u))
-        total += piece if math.isfinite(piece) or abs(k) < 20 else 0  # far out, 0 times an overflow
+    total = 0.0
+    for rule in _RULE:
+        for count, (u, weight) in enumerate(rule):
+            if high == math.inf:
+                piece = weight * term(low + u)
+            else:
+                piece = weight * (high - low) / (1 + u) ** 2 * term(low + (high - low) * u / (1 + u))
+            if count > 12 and total and not abs(piece) > 1e-12 * abs(total):  # NaN too: 0 times an overflow
+                break
+            total += piece
     return total

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from itertools import islice
 
 import sympy as sp
@@ -14,7 +13,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.derivation import derive_study
 from derive.nodes import Figure, Indicator, Logic, Relation
 from derive.trees import is_random, negated, reciprocal, rewrite, substitute, walk, written
-from verify.auditing.probe import Point, Probe, close
+from verify.auditing.probe import Point, Probe, close, free_symbols, is_opaque
 
 
 @dataclass(frozen=True)
@@ -47,13 +46,14 @@ class Model:
         self.counts = self.study.policy == "N"
         self.generic = list(islice(probe.points(generic=True), 5))
         self.example = probe.example()
+        self._generic_values = cache(self._values)
         self.places = [3.0, 4.0, 5.0, 6.0] if self.counts else [0.45, 0.7, 1.1, 1.6]
         self.shifts = (0, 1, -1) if self.counts else (0,)
         forms = self.derivation.means, self.derivation.explicit
         self.rates = [written(Mul, form.cost, reciprocal(form.length)) for form in forms]
 
     def indices(self, *formulas: Expr) -> list[Symbol]:
-        symbols = set().union(*(formula.free_symbols for formula in formulas))
+        symbols = set().union(*map(free_symbols, formulas))
         return sorted((symbol for symbol in symbols if symbol.name not in self.study.parameters), key=str)
 
     def _values(self, expr: Expr, shift: int = 0, point: Point | None = None) -> list[float]:
@@ -62,14 +62,21 @@ class Model:
 
     def _factor(self, quantity: Expr, part: Expr, shift: int = 0, *, offset: bool = False) -> float | None:
         """The constant c, if quantity(x) = c*part(x + shift), perhaps plus an offset."""
-        xs, ys = self._values(quantity), self._values(part, shift)
+        xs, ys = self._generic_values(quantity, 0), self._generic_values(part, shift)
         if offset:
             xs, ys = ([value - values[0] for value in values[1:]] for values in (xs, ys))
         ratios = [x / (y or math.nan) for x, y in zip(xs, ys, strict=True)]
         return ratios[0] if ratios[0] and all(close(ratio, ratios[0], 1e-6) for ratio in ratios) else None
 
     def role(self, misprint: Misprint) -> Role | None:
-        return self._as_rate(misprint) or self.as_part(misprint) or self._as_slope(misprint)
+        role = self._as_rate(misprint) or self.as_part(misprint) or self._as_slope(misprint)
+        if role is None and self.indices(misprint.quantity) and self._is_ingredient(misprint.quantity):
+            # By Wald's equation, a mean varies inversely with the probability of stopping.
+            turned = replace(
+                misprint, quantity=reciprocal(misprint.quantity), printed=reciprocal(misprint.printed)
+            )
+            return self.as_part(turned, multiples=True)
+        return role
 
     def _in_place(self, misprint: Misprint, at: Expr, scale: float, offset: float, true: Expr) -> Expr:
         """(printed - offset)/scale at this index, or the true value where the misprint does not reach."""
@@ -105,12 +112,14 @@ class Model:
         parts = [dict.fromkeys(walk(rate)) for rate in self.rates]
         return [[p for p in own if p.args and not is_random(p) and len(self.indices(p)) < 2] for own in parts]
 
-    def as_part(self, misprint: Misprint) -> Role | None:
+    def as_part(self, misprint: Misprint, *, multiples: bool = False) -> Role | None:
         """The same as a part, up to its sign; failing that, a constant multiple of one."""
         quantity = misprint.quantity
         if not self.indices(quantity):
             return self._as_constant(misprint)
-        for exact in (True, False):
+        # Any measure of a scaled law is a multiple of its mean, without being a part of the model.
+        multiples |= not any(map(is_opaque, walk(self.probe.meanings.expanded(quantity))))
+        for exact in (True, False) if multiples else (True,):
             for parts in self._parts:
                 found = {}
                 for part, shift in ((p, shift) for shift in self.shifts for p in parts if self.indices(p)):
@@ -176,21 +185,17 @@ class Model:
         if growth is not None and any(self._factor(quantity, growth, shift) for shift in self.shifts):
             return False
         used = self.study.depends_on(self.probe.meanings.expanded(quantity))
-        if self.study.depends_on(self.derivation.explicit.rate) <= used:
-            return True
-        first = self._values(quantity)[0]
-        return any(
-            self._factor(quantity, result) is not None
-            if self.indices(quantity)
-            else close(first, self._values(result, 1 - int(self.places[0]))[0])
-            for result in self._ingredients()
-        )
+        return self.study.depends_on(self.derivation.explicit.rate) <= used or self._is_ingredient(quantity)
 
-    def _ingredients(self) -> Iterator[Expr]:
-        for step in self.derivation.steps:
-            result = step.result.sides[-1] if isinstance(step.result, Relation) else step.result
-            if result is not None and not is_random(result) and len(self.indices(result)) < 2:
-                yield result
+    def _is_ingredient(self, quantity: Expr) -> bool:
+        """Whether it is the result of a step of the derivation; a constant may be its first case."""
+        value = self._values(quantity)[0]
+        shift = 0 if self.indices(quantity) or not self.counts else 1 - int(self.places[0])
+        results = (step.result for step in self.derivation.steps if step.result is not None)
+        return any(
+            not is_random(result) and close(value, self._values(result, shift)[0])
+            for result in (r.sides[-1] if isinstance(r, Relation) else r for r in results)
+        )
 
     def rate_with(self, parts: dict[Expr, Expr]) -> Expr:
         """Ready to be evaluated."""

@@ -4,6 +4,7 @@ kind of fault in a table's row in `rows.py`."""
 from contextlib import suppress
 
 from derive.errors import StudyError
+from derive.nodes import Least
 from derive.steps import Phrase
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis.conditions import condition_for
@@ -32,14 +33,13 @@ def _of_statement(checker: Checker, finding: Finding) -> Diagnosis | None:
     step, link = next((i, link) for i, link in enumerate(finding.links, 1) if link.verdict == finding.verdict)
     numbered = step if len(finding.links) > 1 else None
     if link.verdict == "undecided":
-        # Where a proof is merely lacking, a narrower one would hint at a fault that nobody has found.
-        return condition_for(checker, link, numbered) if link.reason.startswith("true where") else None
+        return condition_for(checker, link, numbered)
     if link.rows:
         return diagnose_figure(checker, link)
     about_optimum = checker.meanings.expanded(link.statement).has(N_OPT, T_OPT)
     if about_optimum or (checker.claim.at_example and any(side.is_Integer for side in link.statement.args)):
         found = diagnose_optimum(checker, link)
-        if found or about_optimum:
+        if found or (about_optimum and not link.statement.has(Least)):
             return found
     search = EditSearch(checker, finding, step)
     if search.screen.is_equation and not search.screen.is_true_as_it_stands():

@@ -1,23 +1,25 @@
 """The further condition under which a statement does hold."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, combinations, islice
 
 import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
-from derive.nodes import Logic, Relation
+from derive.nodes import COMPARISONS, Draw, Expect, Integral, Least, Logic, Relation
 from derive.steps import Phrase
-from derive.trees import canonical
 from verify.auditing.check import Checker
 from verify.auditing.findings import Diagnosis, Link
-from verify.auditing.probe import Point, Probe
+from verify.auditing.meaning import N_OPT, T_OPT
+from verify.auditing.probe import Exhausted, Point, Probe
 from verify.proof.conditions import sufficient_condition
 from verify.proof.prover import assume
 
 _PROOFS = 4
+_STEPS = 60_000
+_Link = tuple[Symbol, str, Expr]
 
 
 def condition_for(checker: Checker, link: Link, step: int | None) -> Diagnosis | None:
@@ -29,41 +31,82 @@ def condition_for(checker: Checker, link: Link, step: int | None) -> Diagnosis |
         except StudyError:
             return False
 
-    probe, trial = Probe(checker), checker.trial(statement)
-    points = list(islice(probe.points(statement), 12))
-    simple = islice(_simple(probe, link, points, sorted(trial.symbols, key=str)), _PROOFS)
-    condition = next((c for c in simple if proves(assume(checker.facts, c))), None)
-    is_equation = getattr(statement, "operators", ()) == ("=",)
-    # An equation that is false at generic points can hold only by coincidence.
-    if condition is None and (not is_equation or any(probe.value(statement, p) == 1 for p in points)):
-        expanded = checker.meanings.expanded(statement)
-        reduced = checker.meanings.reduced(checker.facts, canonical(expanded))
-        condition = sufficient_condition(checker.prover, trial, reduced, proves)
-    if condition is None:
+    try:
+        good, bad = _tried(Probe(checker, _STEPS), link)
+    except Exhausted:
         return None
-    says = Phrase("{} holds for {}.", f"Step {step}" if step else "It", condition)
-    return Diagnosis("condition", says, condition=condition)
+    simple = islice(_simple(checker, good, bad), _PROOFS)
+    conditions = list(islice((c for c in simple if proves(assume(checker.facts, c))), 2))
+    # An undecided claim may lack only a proof, and a narrower one would hint at a fault that nobody found.
+    is_known = link.verdict == "fails" or link.reason.startswith("true where")
+    if not conditions and is_known and good:
+        trial = checker.trial(statement)
+        if not trial.statement.has(Integral, Expect, Least):
+            reduced = checker.meanings.reduced(checker.facts, checker.meanings.expanded(statement))
+            found = sufficient_condition(checker.prover, trial, reduced, proves)
+            conditions = [] if found is None else [found]
+    if not conditions:
+        return None
+    template = "{} holds for {}." if len(conditions) == 1 else "{} holds for {}, and also for {}."
+    says = Phrase(template, f"Step {step}" if step else "It", *conditions)
+    return Diagnosis("condition", says, condition=conditions[0])
 
 
-def _simple(probe: Probe, link: Link, points: list[Point], symbols: list[Symbol]) -> Iterator[Expr]:
-    """Conditions that leave out only a first index or the values 0 and 1, where the statement goes wrong."""
-    facts, statement = probe.checker.facts, link.statement
-    if not points or any(probe.value(statement, point) == 0 for point in points):
+def _is_equation(statement: Expr) -> bool:
+    return isinstance(statement, Relation) and statement.operators == ("=",)
+
+
+def _marks(checker: Checker, symbols: Iterable[Symbol]) -> Iterator[tuple[Symbol, Expr]]:
+    """Where a statement is likeliest to turn: at the first two indices, at 0 and at 1."""
+    for symbol in sorted(set(symbols) - set(checker.facts.values), key=str):
+        domain = checker.facts.domain(symbol)
+        marks = (domain.low, domain.low + 1) if domain.integer else (sp.S.One, sp.S.Zero)
+        yield from ((symbol, mark) for mark in marks if mark.is_finite and mark in domain)
+
+
+def _tried(probe: Probe, link: Link) -> tuple[list[Point], list[Point]]:
+    """Points at which the statement is true, and points at which it is false or has no meaning."""
+    checker, statement, where = probe.checker, link.statement, probe.checker.claim.where
+    expanded, study = checker.meanings.expanded(statement), checker.study
+    symbols = study.depends_on(expanded, *map(Draw, checker.meanings.variables(expanded)))
+    points = list(islice(probe.points(statement), 8))
+    if _is_equation(statement) and not any(probe.value(statement, point) for point in points[:4]):
+        return [], []  # it could hold only by coincidence
+    for symbol, mark in _marks(checker, symbols - {N_OPT, T_OPT}):
+        some = points[: 8 if checker.facts.domain(symbol).integer else 1]
+        points += [Point({**point.values, symbol: float(mark)}) for point in some]
+    good, bad = [], []
+    for point in points:
+        if where is None or probe.value(where, point) == 1:
+            own = Point({symbol: point.values[symbol] for symbol in symbols if symbol in point.values})
+            (good if probe.value(statement, point) == 1 else bad).append(own)
+    if link.witness and good:
+        given = link.witness.values
+        bad.append(Point({s: float(given.get(s.name, x)) for s, x in good[0].values.items()}))
+    return good, bad
+
+
+def _simple(checker: Checker, good: list[Point], bad: list[Point]) -> Iterator[Expr]:
+    """Bounds on one or two symbols that rule out every bad point. Those on parameters come first."""
+    if not (good and bad):
         return
-    conditions = []
-    for symbol in (symbol for symbol in symbols if symbol not in facts.values):
-        domain = facts.domain(symbol)
-        if domain.integer and domain.low.is_finite:
-            bad = [
-                k
-                for k in range(3)
-                if probe.value(statement, points[0].bind(symbol, int(domain.low) + k)) != 1
-            ]
-            conditions += [Relation(symbol, ">=", domain.low + max(bad) + 1)] if bad else []
-            continue
-        for mark in (sp.S.One, sp.S.Zero):
-            if mark in domain and probe.value(statement, points[0].bind(symbol, int(mark))) != 1:
-                op = ">" if mark == domain.low else "<" if mark == domain.high else "!="
-                conditions.append(Relation(symbol, op, mark))
-    if conditions:
-        yield conditions[0] if len(conditions) == 1 else Logic("and", *conditions)
+
+    def met(points: list[Point], bounds: tuple[_Link, ...]) -> int:
+        return sum(all(COMPARISONS[op](p.values[s], float(x)) for s, op, x in bounds) for p in points)
+
+    singles: list[_Link] = []
+    for symbol, mark in _marks(checker, good[0].values):
+        domain = checker.facts.domain(symbol)
+        if domain.integer:
+            singles.append((symbol, ">=", mark + 1))
+        else:
+            inward = {domain.low: (">",), domain.high: ("<",)}.get(mark, ("!=", ">=", "<=", ">", "<"))
+            singles += [(symbol, op, mark) for op in inward]
+    singles.sort(key=lambda bound: checker.facts.domain(bound[0]).integer)
+    used: set[Symbol] = set()
+    for bounds in chain(combinations(singles, 1), combinations(singles, 2)):
+        symbols = {symbol for symbol, _, _ in bounds}
+        if not symbols & used and not met(bad, bounds) and met(good, bounds) > 1:
+            used |= symbols
+            relations = [Relation(*bound) for bound in bounds]
+            yield relations[0] if len(bounds) == 1 else Logic("and", *relations)

@@ -11,7 +11,7 @@ from derive.errors import StudyError
 from derive.nodes import Call, Relation, T
 from derive.steps import Phrase
 from derive.study import Definition, expand_definitions
-from derive.trees import canonical
+from derive.trees import canonical, walk
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis.missing import Vocabulary, solved, varying
 from verify.auditing.diagnosis.places import Edit, Place, whereabouts
@@ -20,9 +20,12 @@ from verify.auditing.diagnosis.slips import SLIPS, Names
 from verify.auditing.findings import Diagnosis, Finding
 from verify.auditing.probe import Exhausted, Probe, changed
 
-_STEPS = 400_000
-_PROOFS = 5
-_OTHER_SIDE = 0.65
+_STEPS = 250_000
+_PROOFS, _RANKED, _SLOW = 5, 16, 16
+_COMMON = 1.15
+"""The highest cost of a slip that is looked for where trying is slow or tells little."""
+_VARIETY, _RIVAL = 0.08, 0.4
+_OTHER_SIDE = 0.1
 """What an edit costs more on the side that the step starts from."""
 
 
@@ -60,10 +63,11 @@ class EditSearch:
             passed: list[Edit] = []
             with suppress(Exhausted):
                 passed.extend(edit for edit in edits if self.screen.passes(edit.change))
-            proved = self._proved(sorted(passed, key=self._cost))
-            if best := next(proved, None):
-                self.proofs = min(self.proofs, 1)
-                return self._worded(best, next(proved, None))
+            ranked = self._ranked(passed)
+            for i, (cost, edit) in enumerate(ranked):
+                if self._is_proved(edit):
+                    rivals = [e for c, e in ranked[i:] if c < cost + _RIVAL and not _is_alike(e, edit)]
+                    return self._worded(edit, next(filter(self._is_proved, rivals[:1]), None))
             if self.probe.steps < 0:
                 break
         return None
@@ -89,18 +93,33 @@ class EditSearch:
         yield from self._missing([place for place in places if self.screen.need(place) is not None])
 
     def _listed(self, places: list[Place]) -> Iterator[Edit]:
-        edits = (edit for slip in SLIPS for place in places for edit in slip(place, self.names))
-        # Almost anything added to an inequality or dropped from it can make it true.
-        return (e for e in edits if self.screen.is_equation or e.place.is_statement or e.cost <= 1.25)
+        slow: list[Edit] = []
+        for place in places:
+            edits = (edit for slip in SLIPS for edit in slip(place, self.names))
+            if place.is_slow:
+                slow += [edit for edit in edits if edit.cost <= _COMMON and self.screen.is_equation]
+            elif self.screen.is_equation or not place.path:
+                yield from edits
+            else:  # almost anything can make an inequality true
+                yield from (edit for edit in edits if edit.cost <= _COMMON)
+        yield from sorted(slow, key=lambda edit: edit.cost)[:_SLOW]
 
     def _missing(self, places: list[Place]) -> Iterator[Edit]:
+        places = [place for place in places if not place.is_slow]
         return (edit for way in (solved, varying) for p in places for edit in way(p, self._vocabulary))
 
-    def _cost(self, edit: Edit) -> float:
-        place = edit.place
-        return edit.cost + _OTHER_SIDE * bool(
-            place.path and not place.owner and place.path[:1] != self.suspect
-        )
+    def _ranked(self, edits: list[Edit]) -> list[tuple[float, Edit]]:
+        """By the kind of slip, the side, and the variety left: a slip spoils the repetition in a formula."""
+        costs: dict[Expr, tuple[float, Edit]] = {}
+        for edit in sorted(edits, key=lambda edit: edit.cost)[:_RANKED]:
+            edited, place = self._edited(edit), edit.place
+            if isinstance(edited, Relation) and edited.sides[0] == edited.sides[-1]:
+                continue
+            outcome = canonical(edited)
+            variety = len(set(walk(outcome))) + len(outcome.free_symbols)
+            off_side = bool(place.path and not place.owner and place.path[:1] != self.suspect)
+            costs.setdefault(outcome, (edit.cost + _OTHER_SIDE * off_side + _VARIETY * variety, edit))
+        return sorted(costs.values(), key=lambda pair: pair[0])
 
     def _definition(self, edit: Edit) -> Definition:
         definition = self.probe.definition(edit.place.owner)
@@ -115,24 +134,28 @@ class EditSearch:
             self.statement, lambda name: new if name == new.name else self.probe.definition(name)
         )
 
-    def _proved(self, edits: list[Edit]) -> Iterator[Edit]:
-        """Of several edits with one outcome, only the first."""
-        seen = set()
-        for edit in edits:
-            edited = self._edited(edit)
-            outcome = canonical(self.checker.meanings.expanded(edited))
-            copies = isinstance(edited, Relation) and edited.sides[0] == edited.sides[-1]
-            if self.proofs and outcome not in seen and not copies:
-                seen.add(outcome)
-                self.proofs -= 1
-                if proves(self.checker, edited):
-                    yield edit
+    def _is_proved(self, edit: Edit) -> bool:
+        self.proofs -= 1
+        return self.proofs >= 0 and proves(self.checker, self._edited(edit))
 
-    def _worded(self, edit: Edit, other: Edit | None) -> Diagnosis:
+    def _worded(self, edit: Edit, rival: Edit | None) -> Diagnosis:
         correction = self._edited(edit)
         if edit.place.owner:
             definition = self._definition(edit)
             correction = Relation(Call(definition.name, *definition.arguments), "=", definition.body)
-        aside = " (a different small edit would also make it true)" if other else ""
-        says = Phrase("{}, {}{}.", whereabouts(edit.place, self.step), edit.clause(), aside)
-        return Diagnosis(edit.kind, says, correction)
+        says = Phrase("{}, {}", whereabouts(edit.place, self.step), edit.clause())
+        if rival:
+            place = whereabouts(rival.place, self.step)
+            place = Phrase(place.template[0].lower() + place.template[1:], *place.parts)
+            says = Phrase("{}; or else, {}, {}", says, place, rival.clause())
+        return Diagnosis(edit.kind, Phrase("{}.", says), correction)
+
+
+def _is_alike(one: Edit, other: Edit) -> bool:
+    """On one side, two edits mostly say the same thing, unless they are like slips in different parts."""
+    first, second = one.place, other.place
+    if second.is_side and other.kind.startswith("missing"):  # anything can be moved across the equals sign
+        return True
+    if first.owner != second.owner or (not first.owner and first.path[:1] != second.path[:1]):
+        return False
+    return one.kind != other.kind or one.parts == other.parts or first.path[:-1] == second.path[:-1]

@@ -18,13 +18,13 @@ from derive.derivation import derive_study
 from derive.layout import is_negative
 from derive.nodes import Binder, Call, Figure, Logic, N, Relation
 from derive.tidy import size
-from derive.trees import is_random, negated, reciprocal, substitute, walk, written
+from derive.trees import canonical, is_random, negated, reciprocal, substitute, walk, written
 from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
 from verify.auditing.diagnosis.screen import Screen
 from verify.auditing.diagnosis.slips import SHOULD_READ, Names
 from verify.auditing.probe import Change, close
 
-_PIECES, _PIECE_SIZE, _SHAPES = 90, 30, 16
+_PIECES, _PIECE_SIZE, _SHAPES = 80, 40, 12
 _TOLERANCE = 2e-8
 _RUNNING = Symbol("running'")
 
@@ -41,7 +41,8 @@ class Vocabulary:
             getattr(f, key) for f in (derivation.explicit, derivation.means) for key in ("length", "cost")
         ]
         parts = [sp.Integer(2), *names.symbols, *(n - 1 for n in sorted(names.counters, key=str))]
-        parts += [Call(d.name, N) for d in called if d and d.arguments == (N,)]
+        defined = [name for name, d in names.study.definitions.items() if d.arguments == (N,)][:_SHAPES]
+        parts += [Call(name, N) for name in (*defined, "cost", "length") if names.study.policy == "N"]
         parts += _parts(sources)
         running = [(b.term, b.variable) for b in parts if isinstance(b, Binder)]
         running += [(d.body, d.arguments[0]) for d in called if d and len(d.arguments) == 1]
@@ -52,8 +53,11 @@ class Vocabulary:
         ends = [N, N + 1] if N in names.counters else []
         parts += [substitute(s, {_RUNNING: end}, as_written=True) for s in self.shapes for end in ends]
         # To supply a whole side would be no diagnosis.
-        parts = [part for part in parts if part.is_Symbol or part not in screen.statement.sides]
+        sides = [abs(probe.value(side, point)) for side in screen.statement.sides]
         pieces = self._distinct(parts, lambda part: probe.value(part, point))[:_PIECES]
+        pieces = [
+            p for p in pieces if p.is_Atom or not any(close(abs(probe.value(p, point)), x) for x in sides)
+        ]
         self._sizes = {piece: size(piece) for piece in pieces}
         logs = [(math.log(abs(probe.value(piece, point))), piece) for piece in pieces]
         self._singles = [(0.0, ())] + [(e * x, ((piece, e),)) for x, piece in logs for e in (1, -1)]
@@ -128,15 +132,17 @@ def _instead(place: Place, piece: Expr, length: int) -> Edit:
 def _ways(place: Place) -> list[Callable[[Place, Expr, int], Edit]]:
     """Each at the outermost place where it has the same effect."""
     node, above = place.node, place.above
-    if place.is_statement or is_reciprocal(node) or any(p.is_limit or p.is_index for p in place.outwards()):
+    if place.is_statement or is_reciprocal(node) or place.is_whole_number:
         return []
+    is_small = size(node) < 10 and not is_negative(node) and not is_random(node)
     fits = {
         _with_term: not above.is_Add and not (above.is_Mul and above.args[0] == -1 and not node.is_Add),
         _with_factor: not above.is_Mul and not is_reciprocal(above),
         _with_exponent: node.is_Symbol and not place.is_exponent,
-        _instead: not place.is_side and not is_negative(node) and size(node) < 10,
+        _instead: not place.is_side and is_small and (node.is_Rational or not place.owner),
     }
-    return [way for way, fit in fits.items() if fit]
+    # Each try within an integral costs a quadrature.
+    return [way for way, fit in fits.items() if fit and (way is _with_factor or not place.in_integral)]
 
 
 def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
@@ -151,7 +157,10 @@ def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
             logs = math.log(need) / math.log(have) if need > 0 < have != 1 else math.nan
             x = {_with_term: need - have, _with_factor: need / have, _with_exponent: logs}.get(way, need)
         if found := vocabulary.recognised(x):
-            yield way(place, *found)
+            edit = way(place, *found)
+            # What cancels a part of the formula was not left out of it.
+            if way is _instead or size(canonical(edit.new)) > size(canonical(place.node)):
+                yield edit
 
 
 def varying(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:

@@ -26,8 +26,12 @@ def diagnose_optimum(checker: Checker, link: Link) -> Diagnosis | None:
     sides = [checker.meanings.expanded(side) for side in statement.sides]
     if sp.oo in sides and N_OPT in sides and statement.operators != ("=",):
         return _existence(checker, statement)
-    if statement.operators != ("=",) or link.witness is None or not checker.claim.at_example:
+    if link.witness is None or not checker.claim.at_example:
         return None
+    if statement.operators != ("=",):
+        best = (link.witness.left, link.witness.right)[sides[1] == N_OPT]
+        says = Phrase("At these values the optimum is {}.", best)
+        return Diagnosis("wrong optimum", says) if N_OPT in sides else None
     for i, value in ((1, link.witness.left), (0, link.witness.right)):
         stated, subject = sides[i], sides[1 - i]
         if subject == N_OPT or isinstance(subject, Least) or value.lstrip("-").isdigit():

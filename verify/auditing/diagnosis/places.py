@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import sympy as sp
-from sympy import Expr, Symbol
+from sympy import Add, Expr, Symbol
 
 from derive import nodes
 from derive.nodes import Binder, Call, Draw, Logic, Relation
 from derive.steps import Phrase
 from derive.tidy import size
 from derive.trees import written
-from verify.auditing.probe import Change, Path
+from verify.auditing.probe import Change, Path, is_opaque
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 _NOUNS = {nodes.Sum: "sum", nodes.Product: "product", nodes.Integral: "integral"}
@@ -56,13 +56,31 @@ class Place:
     def is_index(self) -> bool:
         return isinstance(self.above, Call | Draw)
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether an edit here takes the rules of expectation, or rigorous integration, to try."""
+        return bool(self.parent and any(is_opaque(place.node) for place in self.parent.outwards()))
+
+    @property
+    def is_whole_number(self) -> bool:
+        """Whether it lies in a limit of a sum, in an index, or in an argument that counts."""
+        counted = self.is_index and any(s.name in "Nijkmn" for s in self.node.free_symbols)
+        counted &= Add.make_args(self.node)[0].is_Atom
+        own = counted or isinstance(self.above, Draw) or (self.is_limit and not self.in_integral)
+        return own or bool(self.parent and self.parent.is_whole_number)
+
+    @property
+    def in_integral(self) -> bool:
+        return bool(self.parent and any(isinstance(p.node, nodes.Integral) for p in self.parent.outwards()))
+
     def within(self) -> Iterator[Place]:
         """This place and those in it, in reading order. The -1 that spells a minus or a quotient is none."""
         yield self
         node = self.node
         for i, arg in enumerate(node.args):
             spelling = arg is sp.S.NegativeOne and (node.is_Mul or node.is_Pow)
-            if isinstance(arg, Expr) and not spelling and not (isinstance(node, Binder) and i == 1):
+            is_name = (isinstance(node, Binder) and i == 1) or (isinstance(node, nodes.Failures) and i == 0)
+            if isinstance(arg, Expr) and not spelling and not is_name:
                 bound = (*self.bound, node.variable) if isinstance(node, Binder) and i == 0 else self.bound
                 yield from Place(arg, self, (*self.path, i), bound, self.owner).within()
 
@@ -119,7 +137,7 @@ def whereabouts(place: Place, step: int | None) -> Phrase:
     marks = [mark for inner in trail[: trail.index(side)] if (mark := _landmark(inner, side))]
     # A numbered landmark is enough to find the place.
     marks = marks[: next((i for i, (_, numbered) in enumerate(marks, 1) if numbered), 2)]
-    inside = Phrase(" of ".join(["{}"] * len(marks)), *(mark for mark, _ in marks))
+    inside = Phrase(" in ".join(["{}"] * len(marks)), *(mark for mark, _ in marks))
     if place.owner:
         return Phrase("In {}the definition of {}", Phrase("{} in ", inside) if marks else "", place.owner)
     if not side.path:

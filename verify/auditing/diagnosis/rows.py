@@ -36,7 +36,7 @@ class Fault:
 
 def repeated(row: Row, column: Column) -> Fault | None:
     for other in column.rows:
-        if other.printed == row.printed and other.status in ("exact", "noise"):
+        if other.printed == row.printed and (other.status in ("exact", "noise") or other.key < row.key):
             return Fault("repeated row", "repeats row {}", (other.key,), "repeat row {}")
     return None
 

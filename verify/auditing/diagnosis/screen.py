@@ -22,7 +22,7 @@ class Screen:
         self.is_equation = (
             isinstance(statement, Relation)
             and statement.operators == ("=",)
-            and not any(isinstance(side, nodes.Sign) for side in statement.sides)
+            and not any(isinstance(side, nodes.Sign | nodes.Least) for side in statement.sides)
         )
         # A wrong inequality is true at many points, so it takes more of them.
         self.points = list(islice(probe.points(statement), 3 if self.is_equation else 24))

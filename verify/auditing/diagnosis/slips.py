@@ -84,7 +84,7 @@ def swapped_name(place: Place, names: Names) -> Iterator[Edit]:
         others = [Call(name, *node.arguments) for name in calls]
     for other in others:
         if other != node:
-            alike = other.name[0].lower() == node.name[0].lower()
+            alike = isinstance(node, Draw) or other.name[0].lower() == node.name[0].lower()
             yield Edit(place, other, "swapped symbol", 1.1 if alike else 1.25, SHOULD_READ, (node, other))
 
 
@@ -165,8 +165,8 @@ def other_mean(place: Place, names: Names) -> Iterator[Edit]:
     if isinstance(place.node, Expect) and place.is_side:
         for draw in dict.fromkeys(part for part in walk(place.node) if isinstance(part, Draw)):
             if draw != place.node.args[0] and draw.free_symbols <= place.node.free_symbols:
-                says = "the mean that the other side gives is {}, not {}"
-                yield Edit(place, Expect(draw), "other mean", 0.9, says, (Expect(draw), place.node))
+                says = "the mean {} is equated with the value of a different mean, {}"
+                yield Edit(place, Expect(draw), "other mean", 0.9, says, (place.node, Expect(draw)))
 
 
 def swapped_throughout(place: Place, names: Names) -> Iterator[Edit]:

@@ -76,7 +76,9 @@ class _Search:
             if len(definition.arguments) == 1:
                 yield _Source(Call(name, self.index), Phrase("the definition of {}", name))
         for claim in self.study.claims:
-            if claim.table is None and not claim.unchecked:
+            if claim.table is not None:
+                yield _Source(claim.table, Phrase("the formula {}", claim.table))
+            elif not claim.unchecked:
                 with suppress(StudyError):
                     for side in getattr(self.checker.meanings.statement(claim), "sides", ())[::-1]:
                         if not is_random(side) and not printed_figure(side):
