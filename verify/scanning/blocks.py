@@ -32,6 +32,8 @@ class Block:
     text: str
     displayed: bool
     closed: bool = True
+    numbers_rows: bool = False
+    """Whether each row has a number of its own, as in align."""
 
 
 def blocks_of(source: Source) -> Iterator[Block]:
@@ -55,7 +57,8 @@ def blocks_of(source: Source) -> Iterator[Block]:
         if not closing and displayed and blank and (alone := closer.match(text, blank.end())):
             closing = alone if text[alone.end() : alone.end() + 1] in ("", "\n") else None
         if closing:
-            yield Block(match.start(), closing.end(), at, text[at : closing.start()], displayed)
+            by_row = bool(name) and not name.startswith(("equation", "multline", "dmath"))
+            yield Block(match.start(), closing.end(), at, text[at : closing.start()], displayed, True, by_row)
             at = closing.end()
         elif displayed:
             yield Block(match.start(), stop, at, text[at:stop], True, closed=False)

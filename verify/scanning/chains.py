@@ -9,7 +9,7 @@ from verify.scanning.blocks import Block
 from verify.scanning.clauses import TAG, Clause, Row, Side, rows_of
 from verify.scanning.source import Source
 
-_MOST_SIDES = 50_000
+_MOST_SIDES, _LONGEST_CHAIN = 20_000, 300
 _NEAR = 200
 """How many characters of prose may interrupt a chain."""
 _LETTER = r"(?:[A-Za-z]|\\[a-z]+)"
@@ -38,6 +38,7 @@ def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
     joiner = _Joiner(source)
     for block in blocks:
         joiner.add(block)
+    limits.within(max((len(c.sides) for c in joiner.chains), default=0), _LONGEST_CHAIN, "sides in a chain")
     displays = [block.start for block in blocks if block.displayed]
     following = iter([*displays, len(source.text)])
     stop = -1
@@ -115,23 +116,22 @@ class _Joiner:
         end = block.end
         if block.displayed and (tag := _TAG_AFTER.match(text, end)):
             rows[-1].label, end = rows[-1].label or f"({tag[1]})", tag.end()
-        pending = ""
+        pending, ends = "", list[Side]()
         for number, row in enumerate(rows):
             for side in (side for clause in row.clauses for side in clause.sides if not block.closed):
                 side.broken = "this formula is never closed"
-            filled = self._row(row, block, end, lead, opens_block=not number)
-            # A label that opens the block belongs to the whole formula, and so to its last row.
+            ends = self._row(row, block, end, lead, opens_block=not number) or ends
+            # A \label names the whole of a formula that has one number, wherever it stands in it.
             pending = row.label or pending
-            is_early = not number and block.text.lstrip().startswith(r"\label") and r"\begin" in block.text
-            if pending and filled and (number == len(rows) - 1 or not is_early):
-                filled.label, pending = filled.label or pending, ""
-        if pending and self.open:
-            self.open.sides[-1].label = self.open.sides[-1].label or pending
+            if block.numbers_rows or pending.startswith("(") or number == len(rows) - 1:
+                for side in ends:
+                    side.label = side.label or pending
+                pending = pending * (not ends)
         if block.displayed:
             self.last_display, self.prose_start = self.open, end
 
-    def _row(self, row: Row, block: Block, end: int, lead: str, *, opens_block: bool) -> Side | None:
-        """Add the row, and return the side that its label belongs to."""
+    def _row(self, row: Row, block: Block, end: int, lead: str, *, opens_block: bool) -> list[Side]:
+        """Add the row, and return the last side of each formula in it."""
         clauses, made = _gathered(row), list[Chain]()
         conditional = any("<=>" in clause.words for clause in clauses)
         for clause in clauses:
@@ -150,7 +150,7 @@ class _Joiner:
                 self.open = Chain(clause.sides, block.start, end, words, conditional=conditional)
                 self.chains.append(self.open)
                 made.append(self.open)
-        return made[0].sides[-1] if made else None
+        return [chain.sides[-1] for chain in made]
 
     def _continues(self, chain: Chain, clause: Clause, opens_block: bool) -> bool:
         """Join the clause to the chain, if it is more of the same."""

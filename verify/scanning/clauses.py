@@ -19,7 +19,7 @@ _SPACED_TAG = re.compile(
     rf"(?:\\q?quad|\\eqno|\\hfill|\\dots|\\ldots)[\s,.~]{{0,20}}(?:\\text\{{ ?)?{TAG}(?: ?\}})?{_ROW_END}"
 )
 _LOOSE_TAG = re.compile(
-    rf"(?<![A-Z=+*/^_-])(?<!\\Gamma)(?<!\\ln)(?<!\\log)(?<!\\exp)(?<!\\cdot)(?<!\\times)\s+{TAG}{_ROW_END}"
+    rf"(?<![\sA-Z=+*/^_-])(?<!\\Gamma)(?<!\\ln)(?<!\\log)(?<!\\exp)(?<!\\cdot)(?<!\\times)\s{{1,40}}{TAG}{_ROW_END}"
 )
 _DEFINING = (":=", r"\equiv", r"\coloneqq", r"\triangleq", "≡", "≔")
 _RELATIONS = {

@@ -12,7 +12,6 @@ from derive.nodes import Call
 from derive.plain import plain
 from derive.spelling import spelling_of
 from derive.study import Policy
-from verify.latex.names import INDICES
 from verify.scanning.clauses import Side
 from verify.scanning.ledger import Equality, Version
 from verify.scanning.quantities import Quantity, named, quantities
@@ -124,7 +123,14 @@ class _Drafter:
         return chosen
 
     def _symbols(self, found: frozenset[Quantity]) -> list[str]:
-        taken = {*INDICES, "T", "oo", "and", *self.random, *(q.name for q in self.defined if not q.arity)}
+        taken = {
+            *self.paper.lexicon.indices,
+            "T",
+            "oo",
+            "and",
+            *self.random,
+            *(q.name for q in self.defined if not q.arity),
+        }
         names = (q.name for q in sorted(found) if not (q.arity or q.moment))
         return [name for name in names if name not in taken and _NAME.fullmatch(name)]
 

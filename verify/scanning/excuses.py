@@ -9,6 +9,7 @@ from derive import nodes
 from derive.errors import StudyError
 from derive.plain import plain
 from derive.steps import listed
+from derive.trees import negated
 from verify.scanning import prose
 from verify.scanning.ledger import Equality, may_be_product
 from verify.scanning.quantities import Quantity, named, quantities, uses
@@ -58,7 +59,13 @@ def _stands_as_identity(step: Step, reading: Reading) -> bool:
     if any(unknowns_of(reading.left, reading.right)):
         return all(binders)
     said = prose.asserts_identity(f"{chain.lead} {chain.tail}")
-    return any(binders) or said or bool(step.prove(reading.left, "!=", reading.right))
+    if any(binders) or said:
+        return True
+    # Nobody writes the condition f = 0 as f = -f.
+    return any(
+        step.prove(reading.left, op, side)
+        for op, side in (("!=", reading.right), ("=", negated(reading.right)))
+    )
 
 
 def _no_identity(step: Step, reading: Reading) -> str:
@@ -69,7 +76,7 @@ def _no_identity(step: Step, reading: Reading) -> str:
         return f"the sides differ, but it may be a condition or a special case ('{equality.restriction}')"
     if head and not all(argument.free_symbols for argument in head[1]):
         return "the sides differ, but it is about one particular value, which may be defined apart"
-    if any(mark in quantity.name for quantity in reading.about for mark in ("*", "_opt", "hat")):
+    if any(mark in quantity.name for quantity in reading.about for mark in ("*", "hat")):
         return "the sides differ in general, but it is about an optimum or an estimate"
     if not step.before and (known := [v for v in reading.used.values() if v.is_partial]):
         return f"the sides differ, but {known[0].where} may be stated for one case only"
@@ -157,10 +164,14 @@ def _ties(relation: Step, user: Equality, about: frozenset[Quantity]) -> bool:
         return False
     is_step = _is_derivation(relation) and bool(quantities(relation.right)) and not (head and not head[1])
     # A condition such as B(N) = 1 is in force from where it stands to the end of its section.
+    # One on the integer N is seldom met exactly, so that nothing rests on it unless the text says so.
     is_condition = not is_step and any(
         q.arity and q in relation.versions for q in quantities(relation.statement)
     )
-    if is_condition and (own.section != user.section or own.chain.start > user.chain.start):
+    in_force = own.section == user.section and own.chain.start <= user.chain.start
+    if is_condition and not (
+        in_force and (user.restriction or nodes.N not in relation.statement.free_symbols)
+    ):
         return False
     try:
         reading = next(relation.testable(), relation.readings[0])

@@ -47,8 +47,8 @@ def _verdict(step: Step) -> tuple[Link, Reading | None]:
             return Link(step.statement, "holds", tuple(proof)), None
         comparable = [reading for reading in step.testable() if not step.unlike(reading)]
         reason = next(filter(None, (excuse(step, reading) for reading in comparable)), "")
-        if comparable and not reason and (link := _failure(step, comparable[0])):
-            return link, comparable[0]
+        if comparable and not reason and (link := _failure(step, comparable[-1])):  # the earliest formulas
+            return link, comparable[-1]
         nearest = min([*step.readings, step.read({})], key=lambda reading: len(reading.unshared))
         reason = reason or step.unlike(nearest) or nearest.obstacle or "no proof was found"
     except StudyError as error:

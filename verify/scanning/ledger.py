@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -65,11 +66,11 @@ class Equality:
     def displayed(self) -> bool:
         return any(member.side.displayed for member in self.members)
 
-    @property
+    @cached_property
     def readable(self) -> list[Expr]:
         return [member.expr for member in self.members if member.expr is not None]
 
-    @property
+    @cached_property
     def value(self) -> tuple[str, Expr] | None:
         """The parameter and its number, if this is like a = 0.88."""
         left, right = (member.expr for member in self.members[:2])
@@ -117,8 +118,8 @@ def _conditions(chain: Chain) -> tuple[dict[Symbol, Expr], str]:
 class Ledger:
     """Gives each equality the definitions in force there."""
 
-    def __init__(self, source: Source, headings: Sequence[tuple[int, str]]) -> None:
-        self.source, self.headings = source, headings
+    def __init__(self, source: Source, headings: Sequence[tuple[int, str]], indices: frozenset[str]) -> None:
+        self.source, self.headings, self.indices = source, headings, indices
         self.versions: dict[Quantity, tuple[Version, ...]] = {}
         self.entries: list[Equality] = []
 
@@ -157,7 +158,7 @@ class Ledger:
             head = None if member.expr is None else named(member.expr)
             if not head or not _is_pattern(*head) or (at and (len(members) == 2 or head[0] in versions)):
                 break
-            if equality.restriction and not equality.displayed and not head[1] and not head[0].moment:
+            if not (equality.displayed or head[1] or head[0].moment) and prose.supposes(equality.chain.lead):
                 break  # "if a = b" is a case, and defines nothing
             own = [self._version(equality, head, later) for later in range(len(members) - 1, at, -1)]
             new = [version for version in own if version]
@@ -174,7 +175,7 @@ class Ledger:
         (quantity, arguments), member = head, equality.members[at]
         if member.expr is None or member.expr.has(nodes.Least) or quantity in quantities(member.expr):
             return None
-        loose = {symbol.name for symbol in member.expr.free_symbols - set(arguments)} & (INDICES - {"N"})
+        loose = {symbol.name for symbol in member.expr.free_symbols - set(arguments)} & (self.indices - {"N"})
         if (loose and arguments) or any(equality.least.get(a, 1) > 1 for a in arguments):
             return None
         label = next((m.side.label for m in equality.members[at:] if m.side.label), "")
@@ -210,7 +211,7 @@ def _said(chain: Chain) -> str:
 def _is_pattern(quantity: Quantity, arguments: tuple[Expr, ...]) -> bool:
     """Whether it can be defined: C(N) can, but neither C(N+1), C(T^*) nor the index n."""
     if not arguments:
-        return bool(quantity.moment) or (quantity.name not in INDICES and not quantity.name.endswith("^{*}"))
+        return bool(quantity.moment) or quantity.name not in INDICES
     return len(set(arguments)) == len(arguments) and all(a.is_Symbol and "*" not in a.name for a in arguments)
 
 

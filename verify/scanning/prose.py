@@ -15,6 +15,7 @@ _RESTRICTS = _cue(
     r"are~(?:equal|the~same|identical) equal~(?!to) to~zero reduces~to"
 )
 _CASE = _cue(r"if when unless provided otherwise special particular case a~side for\b with\b at\b as\b")
+_SUPPOSES = _cue(r"if\b iff\b when unless provided suppos assum(?:e|ing) cases?\b (?:for|at)\W*$")
 _OPTIMAL = _cue(r"optim minimi minimum maximi maximum")
 _RESTATES = _cue(
     r"(?:re)?writ(?:e|ten|ing) simplif rearrang equivalent that~is recall restat express(?:ed|ing) "
@@ -58,6 +59,10 @@ def restriction(lead: str, tail: str, *, solvable: bool) -> str:
 def is_case(word: str) -> bool:
     """Of a word from `restriction`."""
     return _CASE.match(word) is not None
+
+
+def supposes(lead: str) -> bool:
+    return _SUPPOSES.search(lead) is not None
 
 
 def is_aside(lead: str) -> bool:

@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from derive import nodes
 from derive.errors import StudyError
 from derive.growth import bounded_canonical
-from derive.nodes import Draw
+from derive.nodes import Call, Draw
 from derive.spelling import ACCENTS, FONTS, GREEK, Spelling, name_of, read_spelling
 from derive.text import SAVE_AS_UTF8, UNREADABLE
 from derive.trees import rewrite
@@ -61,6 +61,8 @@ class Lexicon:
     """Names read as factors that only ever stand before a bracket, and so may be functions."""
     twofold: frozenset[str]
     """Functions whose names also stand alone, so that a call may be a product."""
+    indices: frozenset[str]
+    """The index letters that it uses as such. In some manuscripts k is a mere constant."""
     counts: frozenset[str]
     """Capitals at which a sum ends. In a subscript they are indices."""
 
@@ -86,7 +88,9 @@ class Lexicon:
 
 
 def _as_symbol(node: Expr) -> Expr | None:
-    return Symbol(node.name) if isinstance(node, Draw) and node.index is None else None
+    if isinstance(node, Call | Draw) and len(node.args) == 1:
+        return Symbol(node.name.replace("_opt", "^{*}"))
+    return None
 
 
 def _occurrences(blocks: Sequence[Block]) -> Iterator[tuple[str, str, re.Match[str], Block]]:
@@ -146,6 +150,7 @@ def lexicon_of(blocks: Sequence[Block]) -> Lexicon:
             applied.add(name)
     usual = set(map(_name, _USUALLY_FUNCTIONS))
     functions |= (applied - alone) & usual
+    scripts = {re.sub(r"\\[A-Za-z]+|[A-Za-z]{3,}", "", sub) for sub in subscripts}
     numbered = {name for (base, sub), name in names.items() if sub.isdigit() and _name(base) not in sequences}
     # The reader would take C_r(a + b) for a call of C, if C is a function.
     symbols = ((labelled | numbered) - functions) | ((functions & alone) - plainly - usual)
@@ -153,5 +158,6 @@ def lexicon_of(blocks: Sequence[Block]) -> Lexicon:
         open_names(functions=functions, sequences=sequences, symbols=symbols - {""}),
         frozenset(applied - alone - functions),
         frozenset(functions & alone),
+        frozenset({"N", "n", *(i for i in INDICES - labels if any(i in sub for sub in scripts))}),
         counts,
     )

@@ -17,6 +17,7 @@ from verify.scanning.chains import chains_of
 from verify.scanning.draft import draft_of
 from verify.scanning.judge import Judgement, judged
 from verify.scanning.ledger import Equality, Ledger, equalities_of
+from verify.scanning.quantities import named
 from verify.scanning.reading import Member, lexicon_of
 from verify.scanning.results import Remark, Scan, Scanned
 from verify.scanning.source import Omission, Source, read_source
@@ -62,6 +63,13 @@ class _Piece:
         missed = (at for at in self.places if members[at].expr is None or not self.rank(at))
         return [members[at if members[at].expr is None else 0] for at in missed]
 
+    @property
+    def missed(self) -> list[Member]:
+        """Of those, the ones that leave a claim open: a name may be explained in words."""
+        head = self.equality.members[0].expr
+        has_name = head is None or named(head) is not None
+        return [member for member in self.unread if not (member.is_in_words and has_name)]
+
 
 def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool = False) -> Scan:
     if not seconds > 0:
@@ -74,7 +82,7 @@ def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool 
         )
         lexicon = lexicon_of(blocks)
         chains = [(chain, list(map(lexicon.read, chain.sides))) for chain in chains_of(source, blocks)]
-        ledger = Ledger(source, headings_of(source))
+        ledger = Ledger(source, headings_of(source), lexicon.indices)
         for equality in equalities_of(chains):
             ledger.add(equality)
         pieces = [piece for equality in ledger.entries for piece in _pieces(equality)]
@@ -97,7 +105,7 @@ def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool 
             before, after = piece.equality.readable[rank - 1 : rank + 1]
             why = f"time limit of {seconds:g} s" if outcome.stopped == "time limit" else outcome.stopped
             links[at] = outcome.result or (Link(Relation(before, "=", after), "undecided", reason=why), None)
-        if links or not all(member.is_in_words for member in piece.unread):
+        if links or piece.missed:
             claims.append(_finding(source, piece, links))
         if remark := _remark(source, piece):
             remarks.append(remark)
@@ -142,7 +150,7 @@ def _remark(source: Source, piece: _Piece) -> Remark | None:
 def _finding(source: Source, piece: _Piece, judgements: dict[int, Judgement]) -> Scanned:
     links = {at: link for at, (link, _) in judgements.items()}
     members = piece.equality.members
-    missed = [member for member in piece.unread if not member.is_in_words]
+    missed = piece.missed
     failed = next((at for at, link in links.items() if link.verdict == "fails"), None)
     open_step = next((at for at, link in links.items() if link.verdict == "undecided"), None)
     bad = failed or open_step

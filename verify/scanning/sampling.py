@@ -68,7 +68,7 @@ def stand_ins(
             position = (
                 sp.S.One if quantity in constant else sp.Add(*(i * n for i, n in enumerate(letters, 1)))
             )
-            value = rank / (position + rank + 1)
+            value = 1 / (rank * position + 1)
         chosen[quantity.applied(*letters)] = value
     return chosen
 

@@ -158,9 +158,10 @@ class Step:
 
     def _cancels(self, quantity: Quantity, side: Expr) -> bool:
         symbol = Symbol(quantity.name)
-        if quantity.arity or quantity.moment or symbol in integers(side):
+        if quantity.arity or quantity.moment:
             return False
-        other = substitute(side, {symbol: fresh("u", side)}, as_written=True)
+        moved = symbol + 1 if symbol in integers(side) else fresh("u", side)
+        other = substitute(side, {symbol: moved}, as_written=True)
         differs = next(self.sampler(Reading(side, other, {})).outcomes(), True)
         return not differs and bool(self.prove(side, "=", other))
 
