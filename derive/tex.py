@@ -60,7 +60,7 @@ def latex(expr: Expr, study: Study | None = None, *, as_written: bool = False) -
 
 
 def _is_tall(factor: Expr) -> bool:
-    return isinstance(factor, nodes.LowerGamma | nodes.UpperGamma) or (factor.is_Add and factor.has(Binder))
+    return isinstance(factor, nodes.LowerGamma | nodes.UpperGamma) or factor.has(Binder)
 
 
 class TexPrinter:
@@ -180,7 +180,7 @@ class TexPrinter:
             under = bottom.text if bottom.binding >= Binding.POWER else f"({bottom.text})"
             return Piece(f"{over}/{under}", Binding.OPEN)
         # An indicator stands beside a fraction, and so does a tall factor over a simple denominator.
-        simple = not any(factor.has(sp.Add, Binder) for factor in below)
+        simple = not any(factor.is_Add or factor.has(Binder) for factor in below)
         tall = [f for f in above if isinstance(f, Binder) or (len(above) > 1 and _is_tall(f))]
         beside = [f for f in above if isinstance(f, Indicator) or (simple and f in tall)]
         if beside and not self.as_written:

@@ -99,7 +99,7 @@ def documents(
         "macros": _macros(prefix, solution, audited),
         "model": model(setter),
         "rate": cost_rate(setter, derivation),
-        "limit": limit and limit_setter and cost_rate(limit_setter, limit, "limit-"),
+        "limit": limit and limit_setter and cost_rate(limit_setter, limit, derivation),
         "criterion": criterion(limit_setter or setter, limit or derivation, seconds),
         "missing": listing([f"${setter.symbol(name)}$" for name in missing]),
         "unsolved": unsolved,

@@ -130,7 +130,7 @@ def _two_decisions(
     table = grid(["$N$", "$T_N$", f"${C}(T_N, N)$"], cells, "rrr", fold=True) if rows else None
     best = solution.N if isinstance(solution.N, int) and solution.N <= _MOST_COUNTS else 6
     chosen = sorted({max(best // 2, 1), max(best * 3 // 4, 1), best, best + max(best // 2, 1)})
-    points = _rows(derivation, chosen, _ages(_scale(derivation, solution), 1)[1:], 4)
+    points = _rows(derivation, chosen, _ages(_scale(derivation, solution), 2), 4)
     curves = {f"$N = {n}$": [(str(row.T), row.C.text) for row in points if n == row.N] for n in chosen}
     finite = isinstance(solution.T, Real) and best == solution.N
     optimum = (str(solution.T), str(solution.cost_rate)) if finite else None

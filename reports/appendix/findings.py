@@ -38,7 +38,7 @@ def _id(name: str) -> str:
 
 def _subject(setter: Typesetter, about: str) -> str:
     """The first sentence."""
-    return setter.note(re.split(r"(?<=[\w)]{2})\. (?=[A-Z])", about)[0], CELL)
+    return setter.note(re.split(r"(?<!\.\w)\. (?=[A-Z])", about)[0], CELL)
 
 
 def _side(value: str) -> str:
@@ -102,6 +102,7 @@ def _finding(
         "quantity": setter.inline(statement, as_written=True) if table and statement is not None else "",
         "where": "" if finding.where is None else setter.inline(finding.where, as_written=True),
         "given": setter.values((symbol.name, value) for symbol, value in claim.given.items()),
+        "printed": bool(claim.latex),
         "step": step,
         "links": len(finding.links),
         "witness": _witness(setter, finding.witness, example, link if correction is None else None)

@@ -45,15 +45,20 @@ def _spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int)
     return {"equation": equation, "first": first}
 
 
-def cost_rate(setter: Typesetter, derivation: Derivation, tag: str = "") -> dict[str, object]:
-    """`tag` keeps apart the labels of a second policy in one appendix."""
+def cost_rate(
+    setter: Typesetter, derivation: Derivation, limit_of: Derivation | None = None
+) -> dict[str, object]:
+    """For the limit of another derivation, only the steps that are new are given."""
+    tag, steps = "", derivation.steps
+    if limit_of:
+        tag, steps = "limit-", tuple(s for s in steps if s not in limit_of.steps and s.rule != "linearity")
     means, explicit, at = derivation.means, derivation.explicit, derivation.study.decisions
     length, cost = Call("length", *at), Call("cost", *at)
     result: dict[str, object] = {
         "L": setter.formula(length),
         "K": setter.formula(cost),
         "C": setter.formula(Call("C", *at)),
-        "steps": setter.argument(derivation.steps, f"{tag}step"),
+        "steps": setter.argument(steps, f"{tag}step"),
         "length": setter.display(length, "=", means.length, label=f"eq:{tag}length"),
         "cost": setter.display(cost, "=", means.cost, label=f"eq:{tag}cost"),
         "same": means.rate == explicit.rate,

@@ -31,7 +31,9 @@ _NARROW = 220.0
 _ROWS_TOGETHER = 6
 _STOP, _END = "\x00", "\x01"
 """A display holds the first where the punctuation after it belongs, and ends with the second."""
-_LEADS_ON = re.compile(r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|probability)$")
+_LEADS_ON = re.compile(
+    r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|at|needs|probability)$"
+)
 _INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$")
 
 
