@@ -1,5 +1,6 @@
 """One way to write each event, and which events lie within which."""
 
+from functools import lru_cache
 from itertools import permutations
 
 import sympy as sp
@@ -39,6 +40,7 @@ def complement(event: Expr) -> Expr:
     return Indicator(Relation(left, NEGATED[op], right))
 
 
+@lru_cache(maxsize=5_000)
 def standard(expr: Expr, facts: Facts) -> Expr:
     """An equal random expression, written so that equal quantities tend to look alike."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import sympy as sp
 from sympy import Expr, Mul, Symbol
@@ -132,6 +133,7 @@ class Facts:
     def positive(self, expr: Expr) -> bool:
         return self._above_zero(expr, strictly=True)
 
+    @lru_cache(maxsize=20_000)  # noqa: B019  (facts are small, frozen values)
     def _above_zero(self, expr: Expr, strictly: bool) -> bool:
         def holds(part: Expr) -> bool:
             return self._above_zero(part, strictly)

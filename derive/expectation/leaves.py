@@ -212,9 +212,10 @@ def through_positive_parts(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None
 
 
-def tail_integral(integral: Integral, facts: Facts, mean: Mean) -> Step | None:
+def tail_integral(integral: Integral, facts: Facts) -> Step | None:
     """The integral of P(S > t) over all t > 0 is E(S), for S >= 0. It needs no law of a sum."""
-    t, leaves = integral.variable, {node for node in walk(integral.term) if isinstance(node, Expect)}
+    t = integral.variable
+    leaves = {node for node in walk(integral.term) if isinstance(node, Expect) and t in node.free_symbols}
     if integral.args[2:] != (0, sp.oo) or len(leaves) != 1:
         return None
     (leaf,) = leaves
@@ -227,7 +228,7 @@ def tail_integral(integral: Integral, facts: Facts, mean: Mean) -> Step | None:
     if t in factor.free_symbols or sp.expand(integral.term - factor * (1 - leaf)) != 0:
         return None
     reason = Phrase("The mean of a time is the integral of its survival function")
-    return Step("survival", reason, factor * mean(time, facts))
+    return Step("survival", reason, factor * Expect(time))
 
 
 LEAF_RULES: tuple[Callable[[Expr, Facts, Mean], Step | None], ...] = (

@@ -122,12 +122,15 @@ class Expectation:
             if isinstance(node, Sum) and (step := means.arrival_time(node, here)):
                 self._record(step, _pattern(node, here))
                 return step.result.sides[-1] if step.result else None
-            if isinstance(node, Integral) and (step := tail_integral(node, here, self._mean)):
-                self._record(Step(step.rule, step.reason, Relation(node, "=", step.result)))
-                return step.result
             return None
 
-        return facts.map(facts.map(expr, rule), _as_power)
+        def as_mean(node: Expr, here: Facts) -> Expr | None:
+            if isinstance(node, Integral) and (step := tail_integral(node, here)):
+                self._record(Step(step.rule, step.reason, Relation(node, "=", step.result)))
+                return self._unfold(step.result, here)
+            return None if node.has(Integral) and node.has(Expect) else node
+
+        return facts.map(facts.map(facts.map(expr, rule), as_mean), _as_power)
 
     def _mean(self, expr: Expr, facts: Facts) -> Expr:
         """E(expr) with the laws put in, as a side calculation whose steps are not shown."""
