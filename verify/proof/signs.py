@@ -191,7 +191,8 @@ class SignProver:
             factor, signs = -factor, times(signs, NEGATIVE)
         if len(factor.args) > 2 and used:
             reason = Phrase(
-                "Writing {} as equations with non-negative slacks leaves no negative term in", listed(*used)
+                "Substituting {} as equations with non-negative slacks leaves no negative term, so",
+                listed(*used),
             )
         else:
             reason = Phrase("Since {}, we have", listed(*used)) if used else Phrase("On the domain")
