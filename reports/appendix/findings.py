@@ -10,7 +10,7 @@ from derive.errors import StudyError
 from derive.nodes import Call, Relation
 from derive.study import Claim, Study
 from derive.tidy import size
-from derive.trees import walk
+from derive.trees import printed_figure, walk
 from reports.appendix.tables import Grid, grid
 from reports.appendix.text import CELL, capitalised, listing, number, shortened, text
 from reports.appendix.typeset import Typesetter
@@ -38,7 +38,7 @@ def _id(name: str) -> str:
 
 def _subject(setter: Typesetter, about: str) -> str:
     """The first sentence."""
-    return setter.note(re.split(r"(?<!\.\w)\. (?=[A-Z])", about)[0], CELL)
+    return setter.note(re.split(r"(?<!\.[a-z])\. (?=[A-Z])", about)[0], CELL)
 
 
 def _side(value: str) -> str:
@@ -86,8 +86,13 @@ def _finding(
 
     table, diagnosis = _table(setter, finding), finding.diagnosis
     step = finding.first_bad_step if len(finding.links) > 1 else None
-    # A corrected figure is in the diagnosis already.
-    correction = None if not diagnosis or (claim.at_example and not step) else diagnosis.correction
+    correction = diagnosis.correction if diagnosis else None
+    if (
+        correction is not None
+        and claim.at_example
+        and any(side.is_Number or printed_figure(side) for side in correction.args[2::2])
+    ):
+        correction = None  # a corrected figure is in the diagnosis already
     statuses = Counter(row.status for row in finding.rows)
     statement = finding.statement
     link = finding.links[step - 1].statement if step else statement

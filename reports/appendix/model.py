@@ -8,7 +8,7 @@ from sympy import Expr
 
 from derive.domains import Domain
 from derive.laws import AGE, INDEX, Law
-from derive.nodes import Call, Draw, Failures, Indicator, Pos
+from derive.nodes import Call, Draw, Failures, Indicator, Pos, Sum
 from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, is_single
 from derive.study import Study
 from derive.trees import substitute, walk
@@ -161,6 +161,7 @@ def model(setter: Typesetter) -> dict[str, object]:
         "dependent": listing(dependent),
         "length": setter.display(study.length, label="eq:cycle-length"),
         "cost": setter.display(study.cost, label="eq:cycle-cost"),
+        "sums": any(e.has(Sum) for e in cycle),
         "positive_part": any(e.has(Pos) for e in cycle),
         "indicator": any(e.has(Indicator) for e in cycle),
         "failures": any(e.has(Failures) for e in cycle),

@@ -16,7 +16,7 @@ from reports.appendix.typeset import FROM_TWO, Typesetter
 from verify.proof.monotone import Monotonicity, monotonicity
 from verify.workers import run_limited
 
-_MOST_ROWS = 3
+_MOST_ROWS = 4
 """A formula that merely spells out an earlier one is left out if it takes more lines."""
 _FUNCTIONS = {"lower_gamma": LowerGamma, "upper_gamma": UpperGamma, "normal": Phi}
 
@@ -64,7 +64,7 @@ def cost_rate(
         "same": means.rate == explicit.rate,
         "rate": _spelt_out(setter, "C", explicit.rate, f"eq:{tag}explicit-rate", 1),
         "parts": [
-            _spelt_out(setter, name, getattr(explicit, name), f"eq:{tag}explicit-{name}", 2 * _MOST_ROWS)
+            _spelt_out(setter, name, getattr(explicit, name), f"eq:{tag}explicit-{name}", _MOST_ROWS)
             for name in ("length", "cost")
         ],
     }
