@@ -3,6 +3,7 @@
 Each piece of work runs in a fresh process, and each figure is the least wall time of several runs.
 """
 
+import compileall
 import importlib.util
 import os
 import platform
@@ -116,9 +117,10 @@ def simulation():
 
 
 if __name__ == "__main__":
-    print(
-        f"Python {platform.python_version()}, {platform.system()} {platform.machine()}, {os.cpu_count()} cores\n"
-    )
+    for package in ("derive", "verify", "reports"):  # as pip does on installing
+        compileall.compile_dir(HERE.parent / package, quiet=1)
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    print(f"Python {platform.python_version()}, {machine}\n")
     print("| work | nstar | against | its time | ratio | target | met |\n" + "|---" * 7 + "|")
     parts = start_up, proofs, age_replacement, tables, simulation
     for part in parts:

@@ -25,6 +25,7 @@ VARIABLES = {
     "X": "geometric(exponential(mean=u), ratio=a)",
     "Y": "partial_product(general(mean=w), beta=b)",
     "S": "partial_sum(general(mean=u), eta=eta)",
+    "H": "survival(1/(1 + t))",
     "W": "weibull(scale=u, shape=w)",
     "M": "minimal_repair(weibull(scale=u, shape=w))",
 }
@@ -161,6 +162,8 @@ def test_a_condition_is_used_and_needed(says, where):
         "C(N-1) = cost(N-1)/length(N-1)",
         "1/c = 2/(2*c)",
         "log(x) = log(x)",
+        "E(H) < oo",
+        "E(pos(W - u))*indicator(W < u) = 0",
         "sum(1/n, n, 1, oo) = sum(1/n, n, 1, oo)",
         "integral(1/t, t, 0, 1) = integral(1/t, t, 0, 1)",
         "N < 10^9",

@@ -16,7 +16,7 @@ from derive.laws import Constant
 from derive.nodes import Binder, Draw
 from derive.processes import unscaled
 from derive.study import Study
-from derive.trees import substitute
+from derive.trees import is_random, substitute
 
 Signs = frozenset[int]
 """The signs that a quantity may have."""
@@ -227,7 +227,9 @@ class Facts:
             case nodes.Sign():
                 return self.sign(expr.args[0])
             case nodes.Expect():
-                inner = self.sign(expr.args[0])
+                # What is supposed of one outcome says nothing of a mean.
+                general = tuple(known for known in self.hypotheses if not is_random(known[0]))
+                inner = replace(self, hypotheses=general).sign(expr.args[0])
                 return ANY if inner >= NONZERO else inner
             case Draw() if self.study and expr.name in self.study.variables:
                 core, _ = unscaled(self.study.variables[expr.name].process, sp.S.One)

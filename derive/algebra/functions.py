@@ -103,7 +103,7 @@ def _integer_shift(ring: Ring, argument: Expr) -> tuple[Expr, int] | None:
     quotient = divmod(value.top, value.bottom)[0]
     shift = int(quotient[(0,) * len(quotient.degrees())].floor())
     for k in (shift, shift - 1):
-        start = ring.expression(value - ring.number(k))
+        start = sp.Add(*map(ring.expression, (value - ring.number(k)).monomials()))
         if abs(k) <= 200 and ring.sign(start) == POSITIVE:
             return start, k
     return None

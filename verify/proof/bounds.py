@@ -93,6 +93,10 @@ class Bounds:
             yield (self.prover.expected(self.facts, expr) if isinstance(atom, Expect) else expr), signs
         if isinstance(atom, sp.log):
             yield atom.args[0] - 1, NONPOSITIVE
+        if isinstance(atom, nodes.LowerGamma) and self.facts.sign(atom) <= NONNEGATIVE:
+            shape, x = atom.args
+            if (before := nodes.LowerGamma(shape - 1, x)) in self.ring.atoms:
+                yield x * before, NONPOSITIVE
         if isinstance(atom, nodes.LowerGamma | nodes.UpperGamma) and self.facts.sign(atom) <= NONNEGATIVE:
             yield nodes.Gamma(atom.args[0]), NEGATIVE if isinstance(atom, nodes.LowerGamma) else NONPOSITIVE
         if isinstance(atom, nodes.Sum) and self.facts.sign(atom.high - atom.low) <= NONNEGATIVE:

@@ -42,6 +42,12 @@ def by_dominance(prover: SignProver, ring: Ring, poly: Poly) -> Signs:
         return ANY
     real = Facts(domains={x: replace(domain, integer=False, low_closed=True)})
 
+    # The terms are known to be smooth only at the integers, or inside an open end.
+    for base, exponent in {factor for monomial in terms for factor in monomial}:
+        poles = (node.base for node in exponent.atoms(sp.Pow) if not node.exp.is_nonnegative)
+        if any(prover.sign(real, part) != POSITIVE for part in (base, *poles)):
+            return ANY
+
     def ratio(one: Monomial, other: Monomial) -> Expr:
         return Mul(*(power(b, e) for b, e in one), *(power(b, -e) for b, e in other))
 

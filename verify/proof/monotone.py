@@ -27,7 +27,7 @@ class Monotonicity:
     verdict: Verdict
     """Over the whole domain."""
     conditions: tuple[Expr, ...] = ()
-    """Further conditions under which it is proved, where it does not hold throughout."""
+    """Further conditions under which it is proved. Beside "holds", the one under which B is defined."""
     witness: Witness | None = None
     steps: tuple[Step, ...] = ()
     """The proof, under the conditions if there are any; or what was tried."""
@@ -90,7 +90,10 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
     if proof is None and values:
         proof = prove_trend(derivation, facts)
     if proof is not None:
-        return Monotonicity("holds", steps=tuple(proof))
+        evident = Prover().sign(facts, derivation.fixed, POSITIVE) is not None
+        return Monotonicity(
+            "holds", () if evident else (Relation(derivation.fixed, ">", 0),), steps=tuple(proof)
+        )
     if study.policy == "N":
         claim = Relation(substitute(forms.criterion, {N: N + 1}), ">=", forms.criterion)
     else:

@@ -114,8 +114,9 @@ class Prover:
     def comparison(self, facts: Facts, left: Expr, op: str, right: Expr) -> Proof | None:
         if left in (sp.oo, -sp.oo) or right in (sp.oo, -sp.oo):
             ends = [side if side.is_infinite else sp.S.Zero for side in (left, right)]
-            finite = not any(side.has(sp.oo, -sp.oo) for side in (left, right) if not side.is_infinite)
-            true = finite and not (left - right).has(nodes.Integral) and nodes.COMPARISONS[op](*ends)
+            others = [unfolded(facts, side) for side in (left, right) if not side.is_infinite]
+            finite = not any(side.has(sp.oo, -sp.oo, nodes.Integral) for side in others)
+            true = finite and nodes.COMPARISONS[op](*ends)
             return (
                 [Step("finite", Phrase("Wherever it is defined, the other side is finite"))] if true else None
             )

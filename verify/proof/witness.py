@@ -164,8 +164,11 @@ class Trial:
         return False if False in truths else None if None in truths else True
 
     def _simplified(self, point: Values) -> Values:
-        """The point with as many values as possible moved to the example's, or else to simple ones."""
-        for symbol in () if self.points.dependent or self.slow else self.points.reals:
+        """The point with as many values as possible moved to the example's, or else to simple ones.
+
+        It goes round twice, since one move can make room for another.
+        """
+        for symbol in () if self.points.dependent or self.slow else self.points.reals * 2:
             for value in (self.points.base[symbol], *simple_values(self.points.domains[symbol])[:4]):
                 if value == point[symbol]:
                     break
