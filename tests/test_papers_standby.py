@@ -157,7 +157,7 @@ def test_waiting_and_standby_times_are_shorter_than_printed():
         "(3.4)": (length - MU, length),
         "after (3.32), length": (length, printed),
         "after (3.32), short length": (length, printed),
-        "(3.20), reward": (cost, cost - 40 * LAMBDA),
+        "(3.20), reward": (cost - 40 * LAMBDA, cost),
     }
     for label, expected in sides.items():
         witness = finding("ramudu", label).witness
