@@ -12,8 +12,10 @@ _SHORT_SIDE = 90.0
 _INDENT = 20.0
 _SIZES = (r"\big", r"\big", r"\bigg", r"\Bigg")
 # What a break costs, against 100 for one more line.
-_PENALTIES = {"relation": 0, "sign": 45, "comma": 120, "factor": 60, "number": 400}
+_PENALTIES = {"relation": 0, "sign": 45, "comma": 120, "factor": 150, "number": 400}
 _DEEPER = 110
+_BURIED = 200
+"""For a relation in the middle of a line that continues a side."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class _Item:
     joint: str = ""
     """The kind of break that may come before it."""
     depth: int = 0
+
+    @property
+    def is_link(self) -> bool:
+        return self.joint == "relation" and not self.depth
 
 
 def _joint(before: Box | None, box: Box) -> str:
@@ -82,17 +88,24 @@ def _starts(items: list[_Item], first: float, others: float) -> list[int]:
         penalty = (
             _PENALTIES[after.joint] + _DEEPER * after.depth * (1 + (after.joint == "factor")) if after else 0
         )
-        best[end], length = (inf, 0), 0.0
+        best[end], length, relations = (inf, 0), 0.0, 0
         for j in range(k - 1, -1, -1):
             start = stops[j]
             length += sum(item.width for item in items[start : stops[j + 1]])
-            indent = 0 if items[start].joint == "relation" and not items[start].depth else _INDENT
-            room = others - indent if start else first
+            continues = bool(start) and not items[start].is_link
+            relations += items[start].is_link
+            room = others - _INDENT * continues if start else first
             if length > room and j < k - 1:
                 if length > first:
                     break
                 continue
-            cost = best[start][0] + 100 + penalty + 40 * (1 - length / room) ** 2
+            cost = (
+                best[start][0]
+                + 100
+                + penalty
+                + _BURIED * relations * continues
+                + 40 * (1 - length / room) ** 2
+            )
             best[end] = min(best[end], (cost, start))
     starts = [best[len(items)][1]]
     while starts[-1]:
@@ -120,7 +133,7 @@ def lines(formula: str) -> list[str]:
         body, opening = " ".join("".join(item.source for item in items[start:end]).split()), items[start]
         if not start:
             lead = f"{left} &"
-        elif opening.joint == "relation" and not opening.depth:
+        elif opening.is_link:
             lead = "&" if hang else r"&\quad"
         else:
             lead = r"&\qquad" + r" \times" * (opening.joint == "factor")

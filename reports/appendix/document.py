@@ -90,14 +90,14 @@ def documents(
         unsolved = setter.words(error.problem)
     simulated = solution and cycles is not None and simulation(setter, derivation, solution, cycles, seed)
     audited = audited or (audit(study, seconds=seconds) if study.claims else None)
-    limit = derivation.limit
+    limit, whole = derivation.limit, Typesetter(study, prefix)
     limit_setter = limit and Typesetter(limit.study, prefix)
     context: dict[str, object] = {
         "prefix": prefix,
         "title": text(shortened(study.title.strip())),
         "policy": study.policy,
         "macros": _macros(prefix, solution, audited),
-        "model": model(setter),
+        "model": model(setter) | {"about": whole.note(study.about)},
         "rate": cost_rate(setter, derivation),
         "limit": limit and limit_setter and cost_rate(limit_setter, limit, derivation),
         "criterion": criterion(limit_setter or setter, limit or derivation, seconds),
@@ -105,7 +105,7 @@ def documents(
         "unsolved": unsolved,
         "example": solution and example(setter, derivation, solution, counts, digits),
         "simulation": simulated,
-        "audit": audited and findings(Typesetter(study, prefix), audited, bare),
+        "audit": audited and findings(whole, audited, bare),
     }
     context["fingerprint"] = _digest(repr(context))[:12]
     notice = f"{MARK} The next run overwrites any edit.\n"

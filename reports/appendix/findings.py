@@ -116,7 +116,9 @@ def _finding(
         "reason": setter.note(claim.unchecked or finding.reason),
         "unchecked": finding.unchecked,
         "end_result": finding.end_result,
-        "diagnosis": capitalised(setter.phrase(diagnosis.says, quoting=True)) if diagnosis else "",
+        "diagnosis": capitalised(setter.phrase(diagnosis.says, quoting=True))
+        if diagnosis and diagnosis.kind != "none"
+        else "",
         "correction": "" if correction is None else shown(_changed(statement, correction), "correction"),
         "effect": capitalised(setter.phrase(finding.effect)) if finding.effect else "",
         "table": table,
@@ -159,6 +161,7 @@ def _definitions(setter: Typesetter, shown: list[Expr]) -> list[str]:
     used = [found[name] for name in setter.study.definitions if name in found]
     return [
         setter.display(Call(d.name, *d.arguments), "=", d.body, label=f"eq:definition-{i}", as_written=True)
+        + (f", {setter.note(d.about)}" if d.about else "")
         for i, d in enumerate(used, 1)
     ]
 

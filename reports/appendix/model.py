@@ -154,7 +154,6 @@ def model(setter: Typesetter) -> dict[str, object]:
         if isinstance(_core(variable.process), MinimalRepair)
     ]
     return {
-        "about": setter.note(study.about),
         "source": sentence(study.source),
         "assumptions": [assumptions.of(name) for name in study.variables],
         "independence": len(study.variables) > 1 or bool(assumptions.indexed),
