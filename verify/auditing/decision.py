@@ -33,6 +33,7 @@ from verify.numeric.reals import Calculator
 
 Effect = tuple[bool | None, Phrase | None]
 _UNKNOWN: Effect = None, None
+_ASIDE = Phrase("The optimum is not computed from this formula, and is not affected.")
 _FARTHEST = 3000
 _SAME_AGE = 1e-4
 
@@ -82,6 +83,8 @@ class _Decision:
         misprints = (
             [self._table(statement)] if is_table else list(self._misprints(statement, self.checker.claim))
         )
+        if misprints and self.model.is_growth(misprints[0].quantity):
+            return False, _ASIDE
         for misprint in misprints:
             if role := self.model.role(misprint):
                 return self._of_role(
@@ -94,7 +97,7 @@ class _Decision:
         )
         if (fixed and not misprints) or any(self.model.feeds_in(m.quantity) for m in misprints[:1]):
             return _UNKNOWN
-        return False, Phrase("The optimum is not computed from this formula, and is not affected.")
+        return False, _ASIDE
 
     def _is_true_at_example(self, statement: Expr) -> bool:
         indices = self.model.indices(statement)
@@ -108,7 +111,7 @@ class _Decision:
     def _misprints(self, statement: Expr, claim: Claim) -> Iterator[Misprint]:
         """Each way to read the statement as a quantity and its printed version, the likeliest first."""
         if isinstance(statement, Logic):
-            members = [gap(part) for part in statement.parts]
+            members: list[Expr] = [gap(part) for part in statement.parts]
         else:
             members = list(statement.sides) if set(statement.operators) == {"="} else []
             members = [side.args[0] if isinstance(side, nodes.Sign) else side for side in members]
@@ -116,7 +119,9 @@ class _Decision:
             return
         when = () if claim.where is None else (claim.where,)
         ways = [(member, members[-1]) for member in members[:-1]] + [(members[-1], members[0])]
-        for quantity, printed in sorted(ways, key=lambda way: not way[0].has(Call, Expect)):
+        # Beside a named quantity, a bare formula is what is printed for it, whatever else it may equal.
+        named = [way for way in ways if way[0].has(Call, Expect, nodes.Variance)]
+        for quantity, printed in named or ways:
             indices = self.model.indices(quantity, printed)
             if isinstance(quantity, Call) and not indices and len(quantity.arguments) == 1:
                 if figure := printed_figure(printed):  # as low as its rounding allows, so that a tie shows

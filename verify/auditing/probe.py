@@ -50,7 +50,7 @@ _FUNCTIONS: dict[type, Callable[..., float]] = {
     nodes.Max: max,
     nodes.Pos: lambda x: max(x, 0.0),
     nodes.Abs: abs,
-    nodes.Sign: lambda x: 0.0 if abs(x) < 1e-13 else x / abs(x),
+    nodes.Sign: lambda x: x / abs(x) if abs(x) > 1e-11 else math.nan,
     nodes.Gamma: math.gamma,
     nodes.LowerGamma: lambda s, x: float(arb(x).gamma_lower(s)),
     nodes.UpperGamma: lambda s, x: float(arb(x).gamma_upper(s)),
@@ -319,3 +319,20 @@ def _integral(term: Callable[[float], float], low: float, high: float) -> float:
                 break
             total += piece
     return total
+
+
+def root(function: Callable[[float], float]) -> float:
+    """By interpolating (x - root)/(p*x + q), which is exact at once for a term or factor of a quotient."""
+    xs = [0.4, 0.9, 1.3]
+    ys = [function(x) for x in xs]
+    scale = max(map(abs, ys))
+    for _ in range(7):
+        (a, b, c), (fa, fb, fc) = xs[-3:], ys[-3:]
+        below = (a - c) * (fb - fc) * fa - (b - c) * (fa - fc) * fb
+        if not 0 < abs(below) < math.inf:
+            break
+        xs.append(c + (a - c) * (b - c) * fc * (fb - fa) / below)
+        ys.append(function(xs[-1]))
+        if abs(ys[-1]) < 1e-10 * scale:
+            return xs[-1]
+    return math.nan

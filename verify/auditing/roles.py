@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 
 import sympy as sp
@@ -13,7 +13,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.derivation import derive_study
 from derive.nodes import Figure, Indicator, Logic, Relation
 from derive.trees import is_random, negated, reciprocal, rewrite, substitute, walk, written
-from verify.auditing.probe import Point, Probe, close, free_symbols, is_opaque
+from verify.auditing.probe import Point, Probe, close, free_symbols, is_opaque, root
 
 
 @dataclass(frozen=True)
@@ -162,6 +162,28 @@ class Model:
         slopes = [(p, x, self.probe.value(difference, p.bind(self.decision, x))) for p, x in places]
         return [(point, x, slope) for point, x, slope in slopes if abs(slope) > 1e-9]
 
+    @cached_property
+    def _level_point(self) -> Point | None:
+        """Values, perhaps outside the domains, at which the cost rate is level at the first of `places`."""
+        values, difference = self.generic[0].values, self.derivation.explicit.difference
+
+        def slope(symbol: Symbol, x: float) -> float:
+            return self.probe.value(difference, Point({**values, symbol: x, self.decision: self.places[0]}))
+
+        costs = sorted(self.derivation.fixed.free_symbols, key=str)
+        roots = ((symbol, root(partial(slope, symbol))) for symbol in costs)
+        return next((Point({**values, symbol: x}) for symbol, x in roots if math.isfinite(x)), None)
+
+    def _turns_with_rate(self, misprint: Misprint, shift: int, level: int) -> bool:
+        """Signs can agree by chance, but a zero hardly can."""
+        if self._level_point is None:
+            return True
+        there, elsewhere = (
+            self.probe.value(misprint.quantity, point.bind(misprint.index, self.places[0] - shift)) - level
+            for point in (self._level_point, self.generic[0])
+        )
+        return not abs(there) > 1e-6 * abs(elsewhere)
+
     def _as_slope(self, misprint: Misprint) -> Role | None:
         """A difference that is compared with 0, or a criterion that is compared with 1."""
         for shift in self.shifts[::2] if self.indices(misprint.quantity) else ():
@@ -173,17 +195,20 @@ class Model:
                 )
             ]
             for level in (0, 1) if len({slope > 0 for _, slope in pairs}) == 2 else ():
-                if len(agree := {(value > level) == (slope > 0) for value, slope in pairs}) == 1:
+                agree = {(value > level) == (slope > 0) for value, slope in pairs}
+                if len(agree) == 1 and self._turns_with_rate(misprint, shift, level):
                     true = self.derivation.explicit.difference
                     at, scale = self.decision - shift, 1 if True in agree else -1
                     return Role(self._in_place(misprint, at, scale, level, true))
         return None
 
+    def is_growth(self, quantity: Expr) -> bool:
+        """The change in the criterion serves only to show that it is monotone."""
+        growth = self.derivation.explicit.growth
+        return growth is not None and any(self._factor(quantity, growth, shift) for shift in self.shifts)
+
     def feeds_in(self, quantity: Expr) -> bool:
         """Of a quantity without a role: whether it may yet bear on the optimum indirectly."""
-        growth = self.derivation.explicit.growth
-        if growth is not None and any(self._factor(quantity, growth, shift) for shift in self.shifts):
-            return False
         used = self.study.depends_on(self.probe.meanings.expanded(quantity))
         return self.study.depends_on(self.derivation.explicit.rate) <= used or self._is_ingredient(quantity)
 

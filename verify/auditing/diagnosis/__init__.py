@@ -42,10 +42,8 @@ def _of_statement(checker: Checker, finding: Finding) -> Diagnosis | None:
         if found or (about_optimum and not link.statement.has(Least)):
             return found
     search = EditSearch(checker, finding, step)
-    if search.screen.is_equation and not search.screen.is_true_as_it_stands():
+    if not search.screen.is_bound and not search.screen.is_true_as_it_stands():
         return search.diagnosis() or condition_for(checker, link, numbered)
     return (
-        search.diagnosis(comparison_only=True)
-        or condition_for(checker, link, numbered)
-        or (None if search.screen.is_equation else search.diagnosis())
+        search.diagnosis(comparison_only=True) or condition_for(checker, link, numbered) or search.diagnosis()
     )

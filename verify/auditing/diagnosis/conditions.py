@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
-from derive.nodes import COMPARISONS, Draw, Expect, Integral, Least, Logic, Relation
+from derive.nodes import COMPARISONS, Abs, Draw, Expect, Integral, Least, Logic, Max, Min, Pos, Relation
 from derive.steps import Phrase
 from verify.auditing.check import Checker
 from verify.auditing.findings import Diagnosis, Link
@@ -52,8 +52,12 @@ def condition_for(checker: Checker, link: Link, step: int | None) -> Diagnosis |
     return Diagnosis("condition", says, condition=conditions[0])
 
 
-def _is_equation(statement: Expr) -> bool:
-    return isinstance(statement, Relation) and statement.operators == ("=",)
+def _is_smooth_equation(checker: Checker, statement: Expr) -> bool:
+    """Without corners, an equation that is false at a generic point is false almost everywhere."""
+    is_equation = isinstance(statement, Relation) and statement.operators == ("=",)
+    return is_equation and not any(
+        side.has(Min, Max, Abs, Pos) for side in checker.meanings.expanded(statement).sides
+    )
 
 
 def _marks(checker: Checker, symbols: Iterable[Symbol]) -> Iterator[tuple[Symbol, Expr]]:
@@ -70,12 +74,15 @@ def _tried(probe: Probe, link: Link) -> tuple[list[Point], list[Point]]:
     expanded, study = checker.meanings.expanded(statement), checker.study
     symbols = study.depends_on(expanded, *map(Draw, checker.meanings.variables(expanded)))
     points = list(islice(probe.points(statement), 8))
-    if _is_equation(statement) and not any(probe.value(statement, point) for point in points[:4]):
+    if _is_smooth_equation(checker, statement) and any(
+        probe.value(statement, point) == 0 for point in points
+    ):
         return [], []  # it could hold only by coincidence
     for symbol, mark in _marks(checker, symbols - {N_OPT, T_OPT}):
         some = points[: 8 if checker.facts.domain(symbol).integer else 1]
         points += [Point({**point.values, symbol: float(mark)}) for point in some]
-    good, bad = [], []
+    good: list[Point] = []
+    bad: list[Point] = []
     for point in points:
         if where is None or probe.value(where, point) == 1:
             own = Point({symbol: point.values[symbol] for symbol in symbols if symbol in point.values})

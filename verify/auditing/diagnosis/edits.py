@@ -24,8 +24,10 @@ _STEPS = 250_000
 _PROOFS, _RANKED, _SLOW = 5, 16, 16
 _COMMON = 1.15
 """The highest cost of a slip that is looked for where trying is slow or tells little."""
-_VARIETY, _RIVAL = 0.08, 0.4
-_OTHER_SIDE = 0.1
+_FAR_FETCHED = 1.65
+_VARIETY, _RIVAL = 0.06, 0.4
+_NAME = 0.12
+_OTHER_SIDE = 0.05
 """What an edit costs more on the side that the step starts from."""
 
 
@@ -53,23 +55,28 @@ class EditSearch:
         free = sorted({*study.decisions, *self.statement.free_symbols} - set(parameters), key=str)
         constants = [Call(name) for name, d in study.definitions.items() if not d.arguments]
         self.names = Names(study, (*free, *parameters, *constants), frozenset(free) - {T})
-        self.proofs = _PROOFS
+        self._tried: dict[Expr, bool] = {}
 
     def diagnosis(self, *, comparison_only: bool = False) -> Diagnosis | None:
         if not self.screen.points:
             return None
         self.probe.steps = _STEPS
-        for edits in [self._listed([Place(self.statement)])] if comparison_only else self._rounds():
-            passed: list[Edit] = []
-            with suppress(Exhausted):
+        rounds = [self._listed([Place(self.statement)])] if comparison_only else self._rounds()
+        passed: list[Edit] = []
+        with suppress(Exhausted):
+            for edits in rounds:
                 passed.extend(edit for edit in edits if self.screen.passes(edit.change))
-            ranked = self._ranked(passed)
-            for i, (cost, edit) in enumerate(ranked):
-                if self._is_proved(edit):
-                    rivals = [e for c, e in ranked[i:] if c < cost + _RIVAL and not _is_alike(e, edit)]
-                    return self._worded(edit, next(filter(self._is_proved, rivals[:1]), None))
-            if self.probe.steps < 0:
-                break
+                # A far-fetched edit waits for the rounds that may bring a likelier one.
+                if any(edit.cost < _FAR_FETCHED for edit in passed) and (found := self._best(passed)):
+                    return found
+        return self._best(passed)
+
+    def _best(self, edits: list[Edit]) -> Diagnosis | None:
+        ranked = self._ranked(edits)
+        for i, (cost, edit) in enumerate(ranked):
+            if self._is_proved(edit):
+                rivals = [e for c, e in ranked[i:] if c < cost + _RIVAL and not _is_alike(e, edit)]
+                return self._worded(edit, next(filter(self._is_proved, rivals[:1]), None))
         return None
 
     def _rounds(self) -> Iterator[Iterator[Edit]]:
@@ -98,7 +105,7 @@ class EditSearch:
             edits = (edit for slip in SLIPS for edit in slip(place, self.names))
             if place.is_slow:
                 slow += [edit for edit in edits if edit.cost <= _COMMON and self.screen.is_equation]
-            elif self.screen.is_equation or not place.path:
+            elif not self.screen.is_bound or not place.path:
                 yield from edits
             else:  # almost anything can make an inequality true
                 yield from (edit for edit in edits if edit.cost <= _COMMON)
@@ -116,10 +123,17 @@ class EditSearch:
             if isinstance(edited, Relation) and edited.sides[0] == edited.sides[-1]:
                 continue
             outcome = canonical(edited)
-            variety = len(set(walk(outcome))) + len(outcome.free_symbols)
-            off_side = bool(place.path and not place.owner and place.path[:1] != self.suspect)
-            costs.setdefault(outcome, (edit.cost + _OTHER_SIDE * off_side + _VARIETY * variety, edit))
+            shown = canonical(self.statement) if place.owner else outcome
+            variety = len(set(walk(shown))) + len(shown.free_symbols & self.names.counters)
+            costs.setdefault(outcome, (edit.cost + self._reluctance(place) + _VARIETY * variety, edit))
         return sorted(costs.values(), key=lambda pair: pair[0])
+
+    def _reluctance(self, place: Place) -> float:
+        """A side that only names a quantity, and a definition, are less likely to be wrong."""
+        if place.owner or not place.path:
+            return _NAME * bool(place.owner)
+        is_name = isinstance(self.statement.args[place.path[0]], Call)
+        return _NAME * is_name + _OTHER_SIDE * (place.path[:1] != self.suspect)
 
     def _definition(self, edit: Edit) -> Definition:
         definition = self.probe.definition(edit.place.owner)
@@ -135,8 +149,10 @@ class EditSearch:
         )
 
     def _is_proved(self, edit: Edit) -> bool:
-        self.proofs -= 1
-        return self.proofs >= 0 and proves(self.checker, self._edited(edit))
+        edited = self._edited(edit)
+        if edited not in self._tried and len(self._tried) < _PROOFS:
+            self._tried[edited] = proves(self.checker, edited)
+        return self._tried.get(edited, False)
 
     def _worded(self, edit: Edit, rival: Edit | None) -> Diagnosis:
         correction = self._edited(edit)

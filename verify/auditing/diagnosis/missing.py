@@ -16,16 +16,18 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 
 from derive.derivation import derive_study
 from derive.layout import is_negative
-from derive.nodes import Binder, Call, Figure, Logic, N, Relation
+from derive.nodes import Binder, Call, Expect, Figure, Logic, N, Relation
 from derive.tidy import size
 from derive.trees import canonical, is_random, negated, reciprocal, substitute, walk, written
 from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
 from verify.auditing.diagnosis.screen import Screen
 from verify.auditing.diagnosis.slips import SHOULD_READ, Names
-from verify.auditing.probe import Change, close
+from verify.auditing.probe import Change, close, root
 
 _PIECES, _PIECE_SIZE, _SHAPES = 80, 40, 12
 _TOLERANCE = 2e-8
+_NAMED = 0.6
+"""What it costs more to add to a side that merely names a quantity."""
 _RUNNING = Symbol("running'")
 
 
@@ -40,6 +42,7 @@ class Vocabulary:
         sources += [
             getattr(f, key) for f in (derivation.explicit, derivation.means) for key in ("length", "cost")
         ]
+        sources.append(derivation.explicit.split_rate or derivation.fixed)
         parts = [sp.Integer(2), *names.symbols, *(n - 1 for n in sorted(names.counters, key=str))]
         defined = [name for name, d in names.study.definitions.items() if d.arguments == (N,)][:_SHAPES]
         parts += [Call(name, N) for name in (*defined, "cost", "length") if names.study.policy == "N"]
@@ -81,7 +84,8 @@ class Vocabulary:
         ratio = Fraction(x).limit_denominator(12)
         if close(x, float(ratio), _TOLERANCE):
             return sp.Rational(*ratio.as_integer_ratio()), 1
-        target, logs, found = math.log(abs(x)), self._logs, []
+        target, logs = math.log(abs(x)), self._logs
+        found: list[tuple[tuple[Expr, int], ...]] = []
         for log, single in self._singles:
             i = bisect_left(logs, target - log - _TOLERANCE)
             while logs[i] < target - log + _TOLERANCE and len(found) < 400:
@@ -98,13 +102,22 @@ class Vocabulary:
 
 def _parts(sources: Iterable[Expr]) -> list[Expr]:
     parts = dict.fromkeys(part for source in sources for part in walk(source))
-    unfit = (lambda p: isinstance(p, Relation | Logic), is_reciprocal, is_negative, is_random)
+    unfit = (
+        lambda p: isinstance(p, Relation | Logic) or (p.is_Mul and p.args[0] == 1),
+        is_reciprocal,
+        is_negative,
+        is_random,
+    )
     return [part for part in parts if not any(test(part) for test in unfit)]
+
+
+def _is_name(place: Place) -> bool:
+    return place.is_side and isinstance(place.node, Call | Expect)
 
 
 def _with_term(place: Place, piece: Expr, length: int) -> Edit:
     new = written(Add, *Add.make_args(place.node), piece)
-    cost = 1.3 + length / 40 + 0.3 * (not place.node.is_Add)
+    cost = 1.3 + length / 40 + 0.2 * (not place.node.is_Add) + _NAMED * _is_name(place)
     if place.node.is_Add or size(place.node) > 12:
         return Edit(place, new, "missing term", cost, "the term {} is missing", (piece,))
     return Edit(
@@ -115,7 +128,9 @@ def _with_term(place: Place, piece: Expr, length: int) -> Edit:
 def _with_factor(place: Place, piece: Expr, length: int) -> Edit:
     new = written(Mul, *Mul.make_args(place.node), piece)
     says = "the factor {} is missing from the term {}"
-    return Edit(place, new, "missing factor", 1.4 + length / 40, says, (piece, place.node))
+    divides = any(map(is_reciprocal, walk(piece)))
+    cost = 1.3 + length / 40 + 0.15 * divides + _NAMED * _is_name(place)
+    return Edit(place, new, "missing factor", cost, says, (piece, place.node))
 
 
 def _with_exponent(place: Place, piece: Expr, length: int) -> Edit:
@@ -125,8 +140,13 @@ def _with_exponent(place: Place, piece: Expr, length: int) -> Edit:
 
 def _instead(place: Place, piece: Expr, length: int) -> Edit:
     is_number = (place.node.is_Rational or isinstance(place.node, Figure)) and piece.is_Rational
-    kind, cost = ("wrong number", 1.35) if is_number else ("wrong part", 2 + (length + size(place.node)) / 40)
+    kind, cost = (
+        ("wrong number", 1.35) if is_number else ("wrong part", 2.3 + (length + size(place.node)) / 40)
+    )
     return Edit(place, piece, kind, cost, SHOULD_READ, (place.node, piece))
+
+
+_WAYS = (_with_term, _with_factor, _with_exponent, _instead)
 
 
 def _ways(place: Place) -> list[Callable[[Place, Expr, int], Edit]]:
@@ -151,11 +171,11 @@ def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
     need = screen.need(place)
     for way in _ways(place):
         if need is None:
-            x = _root(partial(_miss, screen, place, way))
+            x = root(partial(_miss, screen, place, way))
         else:
             have = screen.probe.value(place.node, screen.points[0]) or math.nan
             logs = math.log(need) / math.log(have) if need > 0 < have != 1 else math.nan
-            x = {_with_term: need - have, _with_factor: need / have, _with_exponent: logs}.get(way, need)
+            x = (need - have, need / have, logs, need)[_WAYS.index(way)]
         if found := vocabulary.recognised(x):
             edit = way(place, *found)
             # What cancels a part of the formula was not left out of it.
@@ -177,20 +197,3 @@ def varying(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
 def _miss(screen: Screen, place: Place, way: Callable[[Place, Expr, int], Edit], x: float) -> float:
     have, need = screen.sides(Change(place.owner, place.path, way(place, Figure(repr(x)), 0).new))
     return have - need
-
-
-def _root(function: Callable[[float], float]) -> float:
-    """By interpolating (x - root)/(p*x + q), which is exact at once for a term or factor of a quotient."""
-    xs = [0.4, 0.9, 1.3]
-    ys = [function(x) for x in xs]
-    scale = max(map(abs, ys))
-    for _ in range(7):
-        (a, b, c), (fa, fb, fc) = xs[-3:], ys[-3:]
-        below = (a - c) * (fb - fc) * fa - (b - c) * (fa - fc) * fb
-        if not 0 < abs(below) < math.inf:
-            break
-        xs.append(c + (a - c) * (b - c) * fc * (fb - fa) / below)
-        ys.append(function(xs[-1]))
-        if abs(ys[-1]) < 1e-10 * scale:
-            return xs[-1]
-    return math.nan

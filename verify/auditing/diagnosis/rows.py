@@ -35,8 +35,10 @@ class Fault:
 
 
 def repeated(row: Row, column: Column) -> Fault | None:
-    for other in column.rows:
-        if other.printed == row.printed and (other.status in ("exact", "noise") or other.key < row.key):
+    for i, other in enumerate(column.rows):
+        if other.printed == row.printed and (
+            other.status in ("exact", "noise") or i < column.rows.index(row)
+        ):
             return Fault("repeated row", "repeats row {}", (other.key,), "repeat row {}")
     return None
 
@@ -45,7 +47,9 @@ SHIFTS: Mapping[int, str] = {1: "{} + 1", -1: "{} - 1", 2: "{} + 2", -2: "{} - 2
 
 
 def shifted(row: Row, column: Column) -> Fault | None:
-    for shift, place in SHIFTS.items() if row.key is not None and row.key.is_Integer else ():
+    if row.key is None or not row.key.is_Integer:
+        return None
+    for shift, place in SHIFTS.items():
         if column.matches(row.printed, column.true_at(row.key + shift)):
             at = (place.format(row.symbol),)
             return Fault("shifted rows", "holds the value at {}", at, "hold the values at {}")

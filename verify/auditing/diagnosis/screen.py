@@ -10,7 +10,7 @@ from itertools import islice
 from sympy import Expr
 
 from derive import nodes
-from derive.nodes import Relation
+from derive.nodes import N, Relation
 from verify.auditing.diagnosis.places import Place, is_reciprocal
 from verify.auditing.probe import Change, Path, Point, Probe, close
 from verify.proof.witness import Witness
@@ -24,8 +24,10 @@ class Screen:
             and statement.operators == ("=",)
             and not any(isinstance(side, nodes.Sign | nodes.Least) for side in statement.sides)
         )
+        self.is_bound = isinstance(statement, Relation) and statement.operators != ("=",)
         # A wrong inequality is true at many points, so it takes more of them.
         self.points = list(islice(probe.points(statement), 3 if self.is_equation else 24))
+        self._generic = tuple(self.points)
         self.needs: dict[Path, tuple[Expr, float]] = {}
         if self.is_equation and self.points:
             for i in (0, 2):
@@ -33,6 +35,11 @@ class Screen:
         elif witness and self.points:
             given = {s: float(witness.values.get(s.name, x)) for s, x in self.points[0].values.items()}
             self.points.insert(0, Point(given))
+            # At the example's values a criterion changes sign late, which generic points seldom show.
+            if N in statement.free_symbols and probe.checker.claim.where is None:
+                example = Point({**given, **probe.example().values})
+                self.points[1:1] = [example.bind(N, k) for k in range(1, 16)]
+                self.points = [p for p in self.points if not math.isnan(probe.value(statement, p))]
 
     def _pass_down(self, node: Expr, path: Path, need: float) -> None:
         if not math.isfinite(need):
@@ -48,7 +55,8 @@ class Screen:
                 self._pass_down(arg, (*path, i), own)
 
     def is_true_as_it_stands(self) -> bool:
-        return all(self.probe.value(self.statement, point) == 1 for point in self.points)
+        """At the generic points."""
+        return all(self.probe.value(self.statement, point) == 1 for point in self._generic)
 
     def need(self, place: Place) -> float | None:
         return None if place.owner or place.path not in self.needs else self.needs[place.path][1]

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Symbol
 
 from derive.layout import is_negative, unsigned
-from derive.nodes import MIRRORED, Call, Draw, Expect, Logic, Relation, Sum
+from derive.nodes import MIRRORED, Call, Draw, Expect, Logic, N, Relation, Sum
 from derive.study import Study
 from derive.trees import negated, reciprocal, substitute, walk, written
 from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
@@ -84,16 +84,25 @@ def swapped_name(place: Place, names: Names) -> Iterator[Edit]:
         others = [Call(name, *node.arguments) for name in calls]
     for other in others:
         if other != node:
-            alike = isinstance(node, Draw) or other.name[0].lower() == node.name[0].lower()
-            yield Edit(place, other, "swapped symbol", 1.1 if alike else 1.25, SHOULD_READ, (node, other))
+            alike = isinstance(node, Draw) or node == N or other.name[0].lower() == node.name[0].lower()
+            # Between an index and N, a formula that could be about either is about the index.
+            cost = 1.25 if not alike or other == N else 1.1
+            yield Edit(place, other, "swapped symbol", cost, SHOULD_READ, (node, other))
 
 
 def wrong_number(place: Place, names: Names) -> Iterator[Edit]:
     """The neighbouring integers. Other numbers are solved for, with what is missing."""
     if place.node.is_Integer:
-        for new in (place.node + 1, place.node - 1, place.node + 2, place.node - 2):
-            if new:
+        for new in (place.node + step for step in (1, -1, 2, -2, 3, -3)):
+            if new or place.is_limit:
                 yield Edit(place, new, "wrong number", 1.35, SHOULD_READ, (place.node, new))
+
+
+def missing_index(place: Place, names: Names) -> Iterator[Edit]:
+    if place.is_index or place.is_limit:
+        for index in (*place.bound, *sorted(names.counters, key=str)):
+            new = written(Add, index, *Add.make_args(place.node))
+            yield Edit(place, new, "missing term", 1.4, SHOULD_READ, (place.node, new))
 
 
 def missing_square(place: Place, names: Names) -> Iterator[Edit]:
@@ -130,13 +139,15 @@ def misplaced_bracket(place: Place, names: Names) -> Iterator[Edit]:
             wider = written(Mul, *term.args[:-1], written(Add, term.args[-1], after))
         if wider is not None:
             new = joined(Add, *node.args[:i], wider, *node.args[i + 2 :])
-            yield Edit(place, new, "bracket", 1.7, "a bracket is missing that takes in the term {}", (after,))
+            yield Edit(
+                place, new, "bracket", 1.25, "a bracket is missing that takes in the term {}", (after,)
+            )
     inner = node.term if isinstance(node, Sum) else node.args[-1] if node.is_Mul else sp.S.One
     if inner.is_Add:
         kept, last = joined(Add, *inner.args[:-1]), inner.args[-1]
         narrower = node.of(kept) if isinstance(node, Sum) else written(Mul, *node.args[:-1], kept)
         says = "the bracket should close before the term {}"
-        yield Edit(place, written(Add, narrower, last), "bracket", 1.7, says, (last,))
+        yield Edit(place, written(Add, narrower, last), "bracket", 1.25, says, (last,))
 
 
 def wrong_comparison(place: Place, names: Names) -> Iterator[Edit]:
@@ -190,6 +201,7 @@ SLIPS: tuple[Callable[[Place, Names], Iterator[Edit]], ...] = (
     swapped_name,
     wrong_number,
     upside_down,
+    missing_index,
     missing_square,
     misplaced_bracket,
     swapped_throughout,

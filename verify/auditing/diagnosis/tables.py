@@ -89,7 +89,7 @@ def _fault(row: Row, column: Column) -> Fault | None:
 
 def diagnose_table(checker: Checker, finding: Finding) -> Diagnosis | None:
     assert finding.statement is not None
-    index, rows = Symbol(finding.rows[0].symbol), tuple(sorted(finding.rows, key=lambda row: row.key))
+    index, rows = Symbol(finding.rows[0].symbol), tuple(sorted(finding.rows, key=lambda row: row.key or 0))
     column = _column(checker, finding.statement, index, rows)
     faults = {row: _fault(row, column) for row in rows if row.status == "wrong"}
     for row, beside in (*pairwise(rows), *pairwise(rows[::-1])):

@@ -1,0 +1,123 @@
+"""Whether an error moves the optimum. The expected optima come from direct sums and closed forms."""
+
+import pytest
+from support import STUDIES, study_text
+
+from derive.studyfile import study_from_text
+from verify import load
+from verify.auditing.check import check_claim
+from verify.auditing.explain import explained
+
+MODEL = (STUDIES / "geometric.toml").read_text(encoding="utf-8").partition("[[claims]]")[0]
+# C(T) = (K + m*(T/s)^2)/T is least at T = s*sqrt(K/m) = 20.
+PERIODIC = study_text(
+    {"K": 400, "m": 100, "s": 10}, {"Z": "weibull(scale=s, shape=2)"}, "T", "K + m*failures(Z, T)", "T"
+)
+
+
+def rate(n, repair=lambda k: 5 / 0.9 ** (k - 1), fixed=4000, idle=10):
+    up, down = sum(100 / 1.05**k for k in range(n)), sum(map(repair, range(1, n)))
+    return (20 * down + fixed - 30 * up) / (up + down + idle)
+
+
+def best(**changes):
+    return min(range(1, 40), key=lambda n: rate(n, **changes))
+
+
+def effect(paper, claim):
+    finding = check_claim(paper, claim)
+    assert finding.verdict == "fails"
+    finding = next(explained(paper, claim, finding))
+    return finding.changes_decision, str(finding.effect)
+
+
+def effect_in(model, *claims):
+    """Of the first claim."""
+    paper = study_from_text(
+        model + "".join(f'\n[[claims]]\nid = "({i})"\n{c}' for i, c in enumerate(claims, 1))
+    )
+    return effect(paper, paper.claims[0])
+
+
+@pytest.mark.parametrize(
+    ("says", "optimum"),
+    [
+        ("C(N) = (c*D(N) + 2*R - r*U(N))/length(N)", best(fixed=8000)),
+        ("C(N) + r = (c*D(N) + R - r*U(N))/length(N)", best()),
+        ("cost(N) = c*D(N) - r*U(N) + R/4", best(fixed=1000)),
+        ("length(N) = U(N) + D(N) + 30*tau", best(idle=300)),
+        ("E(Y[n]) = mu/b^(2*n)", best(repair=lambda k: 5 / 0.81**k)),
+        ("E(Y[n+1]) = 3*mu/b^n", best(repair=lambda k: (5 if k == 1 else 15) / 0.9 ** (k - 1))),
+        ("E(sum(Y[k], k, 1, N-1)) = 3*D(N)", best(repair=lambda k: 15 / 0.9 ** (k - 1))),
+        ("E(Z) = 30*tau", best(idle=300)),
+        ("C(N+1) - C(N) = C(N+3) - C(N+2)", best() - 2),
+        ("C(N+1) - C(N) = cost(N+1)*length(N) - cost(N)*length(N+1)", best()),
+        ("B(N) = B(N+1)", best() - 1),
+        ("sign(B(N+2) - 1) = sign(C(N+1) - C(N))", best() - 2),
+        ("B(N+1) >= 1 <=> C(N+1) >= C(N)", best() - 1),
+    ],
+)
+def test_the_printed_version_is_put_in_place(says, optimum):
+    changes, words = effect_in(MODEL, f'says = "{says}"')
+    assert changes is (optimum != best())
+    assert words.endswith(f"N = {optimum}, not {best()}." if changes else f"still N = {best()}.")
+
+
+@pytest.mark.parametrize(
+    "says",
+    [
+        "C(N) = cost(N)/U(N) = cost(N)/length(N)",
+        "Var(Y[n]) = mu^2/b^(n-1)",
+        "B(N+1) - B(N) = length(N)",
+        "E(Y[n+1]) > E(Y[n])",
+        "N_opt < oo",
+    ],
+)
+def test_what_does_not_enter_the_decision(says):
+    assert effect_in(MODEL, f'says = "{says}"')[0] is False
+
+
+def test_what_cannot_be_told_is_left_open():
+    assert effect_in(MODEL, 'says = "C(N)^2 + C(N+1) = N"') == (None, "None")
+
+
+def test_tables_and_stated_optima():
+    def rows(values):
+        return 'table = "C(N)"\nrows = {' + ", ".join(f'{n} = "{values(n):.4f}"' for n in range(1, 16)) + "}"
+
+    assert effect_in(MODEL, rows(lambda n: rate(n) + 5))[0] is False
+    assert effect_in(MODEL, rows(lambda n: rate(n + 1)))[1].endswith(f"N = {best() - 1}, not {best()}.")
+    stated = effect_in(MODEL, 'says = "N_opt = 7"\nat = "example"')
+    assert stated == (True, f"As stated, the optimum is N = 7, not {best()}.")
+
+
+@pytest.mark.parametrize(
+    ("says", "changes", "ending"),
+    [
+        ("C(T) = (K + 4*m*(T/s)^2)/T", True, "T = 10, not 20."),
+        ("C(T) = (K + m*(T/s)^2)/T + m", False, "still T = 20."),
+        ("E(failures(Z, T)) = (T/s)^2/2", True, "T = 28.28, not 20."),
+        ("B(T) = 4*m*(T/s)^2/K", True, "T = 10, not 20."),
+    ],
+)
+def test_policy_t(says, changes, ending):
+    found, words = effect_in(PERIODIC, f'says = "{says}"')
+    assert found is changes
+    assert words.endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "changes", "words"),
+    [
+        ("kumar", "Table 1", False, "still N = 13"),
+        ("babu", "Table 1, B", False, "still N = 6"),
+        ("reddy", "Table 4.1", True, "N = 5, not 6"),
+        ("reddy", "Table 4.2", True, "N = 4, not 5"),
+        ("ramudu", "(3.29)", True, "Alone it leaves the optimum at N = 8; together with (3.28), second"),
+    ],
+)
+def test_the_known_faults_of_the_papers(name, label, changes, words):
+    paper = load(name)
+    found = effect(paper, next(claim for claim in paper.claims if claim.id == label))
+    assert found[0] is changes
+    assert words in found[1]
