@@ -173,6 +173,16 @@ def test_limits(scanned, text):
         scanned(text)
 
 
+def test_a_very_long_sum_is_no_crash(scanned):
+    terms = "+".join(f"a^{{{power}}}" for power in range(1500))
+    assert scanned(rf"\[ a {terms} + a = a + a {terms} + a - a \]").counts["fails"] == 0
+
+
+def test_an_empty_file_is_refused(scanned):
+    with pytest.raises(StudyError, match="empty"):
+        scanned("% to be written\n")
+
+
 def test_running_out_of_time_is_undecided(scanned, monkeypatch):
     def endless(_):
         while True:

@@ -104,6 +104,9 @@ def test_each_of_two_slips_is_found_with_a_true_witness(scanned):
         (r"$$K = E(\xi^2) = E(\xi)^2$$", "only one side"),
         (r"$$K = \int_0^T t f(t) dt + F(T) = (T + 1) F(T) - \int_0^T F(t) dt + 0 f(T)$$", "related"),
         (r"$$K = (1 + h)^2 + o(h) = 1 + 2h + o(h)$$", "order of magnitude"),
+        (r"Because the two rates are reciprocal, $$V = a^2 b + b = a + b$$", "a = 1/b"),
+        (r"$$Y = \log(1000 x) = 3 + \log x$$", "base 10"),
+        (r"$$K(x) = a x^2$$ Similarly, for the spare, $$K(x) = a x^3$$", "analogy"),
         # Conditions.
         (FIRST + r"$$C(N+1) = C(N)$$", "condition"),
         (FIRST + r"$$C(N) = 1$$", "one side is a number"),
@@ -121,6 +124,7 @@ def test_each_of_two_slips_is_found_with_a_true_witness(scanned):
         (r"When parts are cheap, $$g(x) = x^2.$$ For dear ones we get $$g(x) = x^3$$", "one case"),
         (r"$$u = 2A, \text{ where } A = a + b$$ $$v = 3A, \text{ where } A = a - b$$", "afresh"),
         (r"$$m_n = \frac{g}{2^{n} h}$$ $$m_1 = \frac{g}{h}$$", "particular value"),
+        (r"$$L(N) = a N^2$$ ¶## Model II¶Here $$L(N+1) - L(N) = a N$$", "another model"),
         # Values that an author would exclude.
         (r"$$\sum_{n=1}^{N-1} x_n = x_1 + \sum_{n=2}^{N-1} x_n$$", "N >= 2"),
         (r"$$K = \sqrt{(\mu - \lambda)^2} = \mu - \lambda$$", "some values"),

@@ -115,6 +115,8 @@ class _Cutter:
     def _argument(self) -> str | None:
         match = re.compile(r"\*?\s{0,9}\{").match(self.text, self.at)
         end = match and group_end(self.text, match.end() - 1)
+        if match and not end:
+            self.side.broken, self.at = "a brace is never closed", len(self.text)
         if not match or not end:
             return None
         self.at = end
@@ -185,7 +187,9 @@ class _Cutter:
             if not (self.side.is_blank or self.side.is_unfinished):
                 self._open("")
         elif lexeme in _TEXT:
-            start, words = self.at, self._argument() or ""
+            start, words = self.at, self._argument()
+            if words is None:
+                return self.at > start
             is_name = re.fullmatch("[A-Za-z][A-Za-z0-9]*", words) and words.lower() not in vocabulary.PROSE
             if is_name or self.side.is_unfinished:
                 self.at = start

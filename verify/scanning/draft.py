@@ -12,6 +12,7 @@ from derive.nodes import Call
 from derive.plain import plain
 from derive.spelling import spelling_of
 from derive.study import Policy
+from derive.text import UNREADABLE
 from verify.scanning.clauses import Side
 from verify.scanning.ledger import Equality, Version
 from verify.scanning.quantities import Quantity, named, quantities
@@ -39,7 +40,7 @@ _CYCLE = """\
 
 def _quoted(text: str) -> str:
     """As a TOML string on one line."""
-    line = "".join(c if c.isprintable() else "\ufffd" for c in " ".join(text.split()))
+    line = "".join(c if c.isprintable() and c != UNREADABLE else "?" for c in " ".join(text.split()))
     return json.dumps(line, ensure_ascii=False) if "'" in line else f"'{line}'"
 
 
@@ -81,11 +82,8 @@ class _Drafter:
             for name, own in versions.items():
                 known = self.formulas.setdefault(name, [])
                 known += [v for v in reversed(own) if not any(v.member is k.member for k in known)]
-        heads = [
-            {str(a) for a in own[0].arguments}
-            for q, own in self.formulas.items()
-            if own and q.name.isupper() and not q.is_draw and not q.moment
-        ]
+        firsts = (equality.members[0].expr for equality in self.shown)
+        heads = [{*map(str, first.arguments)} for first in firsts if isinstance(first, Call)]
         timed, counted = (any(letter in head for head in heads) for letter in "TN")
         self.policy: Policy = "T,N" if {"T", "N"} in heads else "T" if timed and not counted else "N"
         self.rate = Quantity("C", len(self.policy.split(",")))

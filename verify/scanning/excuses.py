@@ -3,13 +3,13 @@
 from itertools import combinations, islice
 
 import sympy as sp
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from derive import nodes
 from derive.errors import StudyError
 from derive.plain import plain
 from derive.steps import listed
-from derive.trees import negated
+from derive.trees import negated, reciprocal, rewrite, written
 from verify.scanning import prose
 from verify.scanning.ledger import Equality, may_be_product
 from verify.scanning.quantities import Quantity, named, quantities, uses
@@ -20,7 +20,15 @@ from verify.scanning.ties import by_convention, ties_of
 
 def excuse(step: Step, reading: Reading) -> str:
     """Empty if there is none. The sides must be about the same quantities."""
-    checks = (_agreement, _no_identity, _special_values, _special_unknowns, _notation, _printed_relation)
+    checks = (
+        _agreement,
+        _no_identity,
+        _other_model,
+        _special_values,
+        _special_unknowns,
+        _notation,
+        _printed_relation,
+    )
     return next(filter(None, (check(step, reading) for check in checks)), "")
 
 
@@ -85,6 +93,16 @@ def _no_identity(step: Step, reading: Reading) -> str:
     return "the sides differ in general, but it may be a condition to solve, and no identity"
 
 
+def _other_model(step: Step, reading: Reading) -> str:
+    """Only where the comparison rests on a definition."""
+    for name, version in reading.used.items() if step.read({}).unshared else ():
+        if any(version.end <= position < step.equality.chain.start for position in step.paper.new_models):
+            return (
+                f"the sides differ with {name} from {version.where}, but another model may have begun since"
+            )
+    return ""
+
+
 def _special_values(step: Step, reading: Reading) -> str:
     if any(side.has(nodes.Figure) for side in (reading.left, reading.right)):
         return "the sides differ, but they hold decimals that may be rounded"
@@ -94,8 +112,10 @@ def _special_values(step: Step, reading: Reading) -> str:
     cases = [*({symbol: number} for symbol, number in printed.items()), printed]
     if equality.restriction:
         cases += [{symbol: value} for symbol in sampler.reals for value in (sp.S.One, sp.S.Zero)]
-        cases += [{a: b} for a, b in islice(combinations(sampler.reals, 2), 60)]
         cases += [{symbol: sp.Integer(value)} for symbol in sampler.indices for value in (1, 2)]
+    if equality.restriction or prose.gives_reason(f"{equality.chain.lead} {equality.chain.tail}"):
+        pairs = islice(combinations(sampler.reals, 2), 45)
+        cases += [{a: value} for a, b in pairs for value in (b, 1 / b, 1 - b)]
     for case in filter(None, cases):
         if not next(sampler.outcomes(case), True):
             shown = ", ".join(f"{symbol} = {value}" for symbol, value in case.items())
@@ -124,12 +144,23 @@ def _notation(step: Step, reading: Reading) -> str:
     for use in everything:
         if (use[0].name in lexicon.ambiguous and not use[1]) or may_be_product(use, lexicon.twofold):
             return f"{use[0].name} before a bracket may be a factor or a function"
+    for base in (10, 2) if any(r"\log" in member.side.text for member in step.equality.members) else ():
+        sides = (_in_base(side, base) for side in (reading.left, reading.right))
+        if not next(step.sampler(Reading(next(sides), next(sides), {})).outcomes(), True):
+            return f"the sides agree if the logarithm is to base {base}"
     indexed = any(Symbol("i") in argument.free_symbols for _, own in everything for argument in own)
     if Quantity("i") in reading.about and not indexed and not step.statement.has(nodes.Binder):
         return "i may be the imaginary unit"
     if step.statement.has(nodes.Derivative) and len(step.equality.readable[0].free_symbols) > 1:
         return "a symbol under the derivative may depend on its variable"
     return by_convention(reading.about, {name: own[0].body for name, own in step.versions.items()})
+
+
+def _in_base(expr: Expr, base: int) -> Expr:
+    def rule(node: Expr) -> Expr | None:
+        return written(sp.Mul, node, reciprocal(sp.log(base))) if isinstance(node, sp.log) else None
+
+    return rewrite(expr, rule, as_written=True)
 
 
 def _printed_relation(step: Step, reading: Reading) -> str:

@@ -53,6 +53,8 @@ def _verdict(step: Step) -> tuple[Link, Reading | None]:
         reason = reason or step.unlike(nearest) or nearest.obstacle or "no proof was found"
     except StudyError as error:
         reason = error.problem
+    except RecursionError:
+        reason = "the formula is too long to evaluate"
     return Link(step.statement, "undecided", reason=reason), None
 
 

@@ -24,13 +24,18 @@ _RESTATES = _cue(
 _CITES = re.compile(r"\\(?:eq|c|C|auto)?ref\b|\((?:[A-Z]\.?)?[0-9]+(?:\.[0-9]+)*[a-z]?\)")
 _IDENTITY = _cue(r"identit(?:y|ies) for~(?:all|every|any) expand expansion factori")
 _DEFINES = _cue(r"let\b defin denot redefin")
+_ANALOGY = _cue(
+    r"similarly likewise analog the~other interchang swap in~place~of replaced~by~[$\\] replacing"
+)
+_REASON = _cue(r"because since as~the using owing assumption")
 _NEW_MODEL = _cue(
-    r"(?:second|third|another|other|next|new|alternative|modified|extended|different|this)~(?:\w+~)?"
+    r"(?:second|third|another|other|next|new|alternative|modified|extended|different)~(?:\w+~)?"
     r"(?:model|policy|system|scheme|strategy|case|scenario|setting|example|variant) "
     r"(?:model|policy|case|scenario|example|system)[~\\]*\s*\(?(?:[2-9]|ii+|[b-d])\b "
     r"now~(?:we~)?(?:suppose|assume|consider|let|allow) (?:suppose|assume|consider)~(?:now|next) "
-    r"instead variant extension no~longer in~contrast without\b(?!~loss)"
+    r"variant special~case no~longer"
 )
+_CONTRAST = _cue(r"instead extension in~contrast without\b(?!~loss) this~(?:case|scenario|setting)")
 _ANALYSIS = _cue(
     r"optim analy result proof monoton numeric appendix discuss conclu deriv criteri summary cost~rate "
     r"average~cost simplif"
@@ -61,6 +66,11 @@ def is_case(word: str) -> bool:
     return _CASE.match(word) is not None
 
 
+def gives_reason(words: str) -> bool:
+    """Whether a step may rest on something that is said only in words."""
+    return _REASON.search(words) is not None
+
+
 def supposes(lead: str) -> bool:
     return _SUPPOSES.search(lead) is not None
 
@@ -81,15 +91,22 @@ def explains(lead: str) -> bool:
 
 def redefinition(lead: str, between: str, headings: list[str]) -> str:
     """Why a new formula for a name may belong to another model, given what stands since the last one."""
-    if match := _NEW_MODEL.search(between):
+    if match := _NEW_MODEL.search(between) or _CONTRAST.search(between):
         return f"the text between them says '{' '.join(match[0].split())}'"
     if _DEFINES.search(lead) and not _RESTATES.search(lead):
         return "the text defines it anew"
+    if _ANALOGY.search(lead):
+        return "the text draws an analogy"
     refers_back = _RESTATES.search(lead) or _CITES.search(lead)
     for heading in headings:
         if not refers_back and (_MODEL.search(heading) or not _ANALYSIS.search(heading)):
             return "a new section begins between them"
     return ""
+
+
+def new_models(text: str) -> tuple[int, ...]:
+    """The positions at which the text seems to turn to another model."""
+    return tuple(match.start() for match in _NEW_MODEL.finditer(text))
 
 
 def alike(text: str) -> frozenset[str]:

@@ -76,6 +76,8 @@ def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool 
         raise StudyError("the time limit must be positive")
     source = read_source(path)
     with located(file=str(path)):
+        if not source.text.strip(" \t\n\f") and not source.skipped:
+            raise StudyError("the manuscript is empty")
         blocks = list(blocks_of(source))
         limits.within(
             sum(len(block.text) for block in blocks), _MOST_MATHEMATICS, "characters of mathematics"
@@ -92,7 +94,13 @@ def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool 
     conditions = [list(map(lexicon.read, clause.sides)) for chain, _ in chains for clause in chain.conditions]
     domains = domains_of([*conditions, *(members for _, members in chains)], main_example(examples))
     paper = Manuscript(
-        ledger.entries, ledger.versions, lexicon, main_example(examples), domains, prose.alike(source.text)
+        ledger.entries,
+        ledger.versions,
+        lexicon,
+        main_example(examples),
+        domains,
+        prose.alike(source.text),
+        prose.new_models(source.text),
     )
     outcomes = iter(
         run_limited([partial(judged, paper, piece.equality, piece.rank(at)) for piece, at in steps], seconds)

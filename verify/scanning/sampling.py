@@ -102,7 +102,10 @@ class Sampler:
         starts = [canonical(node.low) for node in parts if isinstance(node, nodes.Sum | nodes.Product)]
         self.first = int(max([1, *self.least.values(), *(s for s in starts if s.is_Integer and s < 100)]))
         """From here on no sum ends more than one term before its start."""
-        roots = (node.is_Pow and node.base.is_Add and not canonical(node.exp).is_Integer for node in parts)
+        roots = (
+            node.is_Pow and node.base.has(sp.S.NegativeOne) and not canonical(node.exp).is_Integer
+            for node in parts
+        )
         self.has_corners = any(roots) or any(isinstance(node, _CORNERS) for node in parts)
 
     def differs(self, point: Point) -> bool | None:
@@ -155,7 +158,7 @@ class Sampler:
             inside = [value for value in _SIMPLE if value in self.domains.get(symbol.name, POSITIVE)]
             simple[symbol] = inside[rank % len(inside)] if inside else self._within(symbol, sp.S.Half)
         own = {symbol: example.get(symbol.name, value) for symbol, value in simple.items()}
-        starts = range(self.first, self.first + 3) if len(self.indices) < 2 and not self.has_corners else ()
+        starts = range(self.first, self.first + 3) if len(self.indices) < 2 else ()
         near = [reals | dict.fromkeys(self.indices, sp.Integer(n)) for reals in (own, simple) for n in starts]
         for point in (point for point in (*near, *self.points()) if self.differs(point)):
             for digits in (7, _DIGITS):

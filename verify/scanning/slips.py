@@ -43,6 +43,6 @@ def diagnosis_of(step: Step, reading: Reading, link: Link) -> Diagnosis | None:
     finding = Finding("", "fails", statement, (replace(link, statement=statement),), witness=link.witness)
     try:
         found = diagnose(Checker(study, Claim("", statement)), finding)
-    except StudyError:
+    except (StudyError, RecursionError):
         return None
     return found if found and found.correction is not None else None

@@ -36,6 +36,7 @@ class Manuscript:
     example: Mapping[str, Expr]
     domains: Mapping[str, Domain]
     alike: frozenset[str]
+    new_models: Sequence[int]
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from sympy import Expr
 
 from derive.algebra.facts import SIGNS, narrowed
 from derive.domains import POSITIVE, REAL, Domain, exact
-from derive.errors import StudyError
 from derive.nodes import MIRRORED
 from derive.text import plain_characters
 from derive.trees import canonical
@@ -20,6 +19,7 @@ from verify.scanning.reading import Member
 from verify.scanning.source import Source
 
 _APART = 120
+_MOST_VALUES = 2_000
 _IN_PROSE = re.compile(
     r"(?<![\w\\])([^\W\d][\w₀-₉]{0,12}) ?= ?([-−]?[0-9]{1,12}(?:\.[0-9]{1,12})?)(?=[,;.]?(?:\s|$))"
 )
@@ -37,15 +37,12 @@ def examples_of(source: Source, blocks: Sequence[Block], equalities: Sequence[Eq
     """Two or more values close together. One alone is more often a case, as in "if a = 1"."""
     found = [(e.members[0].side.position, *value) for e in equalities if (value := e.value)]
     edges = [0, *(edge for block in blocks for edge in (block.start, block.end)), len(source.text)]
-    for start, stop in zip(edges[::2], edges[1::2], strict=True):
-        for match in _IN_PROSE.finditer(source.text, start, stop):
-            try:
-                found.append((match.start(), plain_characters(match[1]).strip(), exact(match[2])))
-            except StudyError:
-                continue
+    gaps = zip(edges[::2], edges[1::2], strict=True)
+    for match in islice((m for gap in gaps for m in _IN_PROSE.finditer(source.text, *gap)), _MOST_VALUES):
+        found.append((match.start(), plain_characters(match[1]).strip(), exact(match[2])))
     examples: list[Example] = []
     last = -_APART
-    for position, name, number in sorted(found[:10_000], key=lambda item: item[0]):
+    for position, name, number in sorted(found, key=lambda item: item[0]):
         if name in INDICES - {"k", "m"} or not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name):
             continue
         if position - last >= _APART or name in examples[-1].values:
