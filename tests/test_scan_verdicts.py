@@ -92,7 +92,7 @@ def test_each_of_two_slips_is_found_with_a_true_witness(scanned):
         (r"$$S = \sum_{n=1}^N E(X_n) = \sum_{n=1}^N \frac{\lambda}{a^{n-1}}$$", "only one side has"),
         (r"$$K = c (u + v) = c$$", "only one side has u and v"),
         (r"$$K = p^2 + pq + q = p + q$$", "p and q may be related"),
-        (r"$$K = u^2 + uv + v = u + v$$ since $u + v = 1$.", "u + v = 1"),
+        (r"$$K = u^2 + uv + v = u + v$$ and $u + v = 1$.", "u + v = 1"),
         (r"$$K = \frac{R}{\lambda} = \frac{6000}{40}$$", "one side is a number"),
         (r"$$K = \frac{a}{3} = 0.333 a$$", "rounded"),
         (r"Let $a = 2$. $$K = a^2 x = 2 a x$$", "a = 2"),
