@@ -84,7 +84,7 @@ _FIXES = {
     "policy": 'The policies are "N", "T" and "T,N".',
     "at": 'Write at = "example".',
     "domain": 'Write it as in domain = "(0, 1]".',
-    "cycle": "Add a [cycle] table with its length and cost.",
+    "cycle": "Add a [cycle] table with its length and cost. In a draft, fill in [variables] and [cycle].",
     "claims": "Begin each claim with [[claims]], in double brackets.",
     "id": 'Label it as the paper does, as in id = "3.1".',
 }

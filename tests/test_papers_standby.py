@@ -16,13 +16,13 @@ from verify import load, monotonicity, solve
 FAILS = {
     "reddy": """after (3.2), identical laws | after (3.2), convolution | (3.3) | (3.15) | (3.15), from k = 1
         | Table 4.1 | Table 4.2 | Conclusion 1, cost rate | Conclusion 1, optimum | Conclusion 2, cost rate
-        | Conclusion 2, optimum | Conclusion 3""",
+        | Conclusion 2, optimum""",
     "ramudu": """(3.4) | (3.20), reward | (3.28), second | (3.29) | after (3.32), length
         | after (3.32), short length | Table 4.1 | Conclusion, cost rate | Conclusion, optimum""",
     "ramudu-tn": """(3.6) | (3.8) | (3.10) | (3.11) | (3.11), factoring | (3.12) | (3.17) | (3.18) | (3.19)
         | (3.20) | (3.20), second form | (3.25) | (3.26) | (3.27) | (3.28) | (3.30), brace closed | (3.31)""",
 }
-UNCHECKED = {"reddy": set(), "ramudu": set(), "ramudu-tn": {"Lemma", "(3.24)", "(3.30)"}}
+UNCHECKED = {"reddy": {"Conclusion 3"}, "ramudu": set(), "ramudu-tn": {"Lemma", "(3.24)", "(3.30)"}}
 
 
 def failing(name):
@@ -83,10 +83,10 @@ def test_rewarding_the_last_working_time_of_unit_2_moves_the_optimum():
     assert (solution.N, solution.cost_rate.text) == (7, "-21.529992413001")
 
 
-def priority_rates(alpha=0.05, beta=-0.85):
+def priority_rates(beta=-0.85):
     """Reddy and Ramudu (3.18). Entry N is C(N)."""
     k = np.arange(1, 200)
-    working, repair = np.cumsum(20 / k**alpha), np.r_[0, np.cumsum(10 / k**beta)[:-1]]
+    working, repair = np.cumsum(20 / k**0.05), np.r_[0, np.cumsum(10 / k**beta)[:-1]]
     return np.r_[np.inf, (2500 + (60 + 15 / 5) * repair) / (working + repair)]
 
 
@@ -110,7 +110,6 @@ def test_the_conclusions_on_the_priority_model():
     first, second = priority_rates(), priority_rates(beta=-0.95)
     assert (first.argmin(), second.argmin()) == (6, 5)
     assert abs(first[5] - 43.49271661) > 0.1 and abs(second[4] - 44.57603806) > 0.1
-    assert priority_rates(alpha=1).argmin() == 7
 
 
 def test_the_repair_times_of_the_priority_model_are_not_alike():

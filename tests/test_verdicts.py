@@ -173,6 +173,10 @@ def test_what_is_true_only_at_the_points_tried_is_undecided(says):
     assert finding(says).verdict != "holds"
 
 
+def test_a_sum_of_thousands_of_terms_written_out():
+    assert finding(" + ".join(f"{k}*u" for k in range(1, 2001)) + " = 2001000*u").verdict == "holds"
+
+
 def test_a_condition_that_nothing_meets_proves_nothing():
     assert finding("u = w", "b > 2").verdict == "undecided"
 

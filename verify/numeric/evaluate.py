@@ -123,7 +123,7 @@ class Evaluator:
             raise Unsupported(f"cannot evaluate {plain(expr)}")
         parts = [self.compile(arg, varying) for arg in expr.args]
         if expr.is_Add:
-            return reduce(lambda f, g: lambda point: f(point) + g(point), parts)
+            return _joined(parts, lambda f, g: lambda point: f(point) + g(point))
         function = _FUNCTIONS[expr.func]
         if function is balls.power:
             base, exponent = parts
@@ -135,7 +135,7 @@ class Evaluator:
     def _product(self, expr: Expr, varying: frozenset[str]) -> Compiled:
         factors = [self.compile(arg, varying) for arg in expr.args]
         gates = [self.compile(arg, varying) for arg in expr.args if isinstance(arg, Indicator)]
-        product: Compiled = reduce(lambda f, g: lambda point: f(point) * g(point), factors)
+        product = _joined(factors, lambda f, g: lambda point: f(point) * g(point))
 
         def gated(point: Point) -> Number:
             states = [gate(point) for gate in gates]
@@ -250,6 +250,12 @@ def _identity(value: Number) -> Any:
 @lru_cache(maxsize=20_000)
 def _is_elementary(expr: Expr) -> bool:
     return not expr.has(Binder, nodes.Expect)
+
+
+def _joined(parts: list[Compiled], join: Callable[[Compiled, Compiled], Compiled]) -> Compiled:
+    """In halves, so that a sum of thousands of terms does not nest as deep."""
+    half = len(parts) // 2
+    return join(_joined(parts[:half], join), _joined(parts[half:], join)) if half else parts[0]
 
 
 def remembered(function: Compiled, varying: frozenset[str]) -> Compiled:
