@@ -93,7 +93,7 @@ def _starts(items: list[_Item], first: float, others: float) -> list[int]:
             start = stops[j]
             length += sum(item.width for item in items[start : stops[j + 1]])
             continues = bool(start) and not items[start].is_link
-            relations += items[start].is_link
+            relations += items[start].is_link and start < len(items) - 2  # a last ">= 0" may stay
             room = others - _INDENT * continues if start else first
             if length > room and j < k - 1:
                 if length > first:

@@ -160,8 +160,8 @@ def _definitions(setter: Typesetter, shown: list[Expr]) -> list[str]:
                     pending.append(definition.body)
     used = [found[name] for name in setter.study.definitions if name in found]
     return [
-        setter.display(Call(d.name, *d.arguments), "=", d.body, label=f"eq:definition-{i}", as_written=True)
-        + (f", {setter.note(d.about)}" if d.about else "")
+        (f" {setter.note(capitalised(d.about))}:" if d.about else "")
+        + setter.display(Call(d.name, *d.arguments), "=", d.body, label=f"eq:definition-{i}", as_written=True)
         for i, d in enumerate(used, 1)
     ]
 
