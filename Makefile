@@ -2,7 +2,7 @@ PYTHON ?= python3
 STUDY ?= babu
 BIN := .venv/bin
 
-.PHONY: appendix test lint install
+.PHONY: appendix test lint findings install
 
 appendix: install
 	$(BIN)/nstar report $(STUDY) -o out/$(notdir $(basename $(STUDY)))
@@ -15,6 +15,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+findings: install
+	$(BIN)/python docs/findings.py
 
 install: .venv/installed
 

@@ -1,8 +1,10 @@
 import json
+import os
 import shutil
 from dataclasses import dataclass
 
 import pytest
+import shared_results
 from hypothesis import HealthCheck, settings
 
 from reports.cli import main
@@ -58,3 +60,9 @@ def nstar(capsys, monkeypatch):
         return Run(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def share_results(tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp()
+    shared_results.FOLDER = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder

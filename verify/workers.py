@@ -44,7 +44,7 @@ class _Pickler(pickle.Pickler):
         return (written, (type(value), *value.args)) if arithmetic else NotImplemented
 
 
-def _pickled(value: object) -> bytes:
+def pickled(value: object) -> bytes:
     stream = io.BytesIO()
     _Pickler(stream).dump(value)
     return stream.getvalue()
@@ -60,12 +60,12 @@ def _serve(connection: Any, parent_end: Any, tasks: Sequence[Task[Any]] | bytes)
             resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY, _MEMORY))
     work = pickle.loads(tasks) if isinstance(tasks, bytes) else tasks
     with suppress(EOFError, ConnectionError):
-        connection.send_bytes(_pickled(("ready", None)))
+        connection.send_bytes(pickled(("ready", None)))
         while True:
             task = work[connection.recv()]
             try:
                 for result in task():
-                    connection.send_bytes(_pickled(("result", result)))
+                    connection.send_bytes(pickled(("result", result)))
                 message: tuple[str, object] = "ready", None
             except MemoryError:
                 return
@@ -73,7 +73,7 @@ def _serve(connection: Any, parent_end: Any, tasks: Sequence[Task[Any]] | bytes)
                 message = "error", error
             except Exception:  # noqa: BLE001 - raised again in the parent, never turned into a verdict
                 message = "error", RuntimeError(f"a worker failed:\n{traceback.format_exc()}")
-            connection.send_bytes(_pickled(message))
+            connection.send_bytes(pickled(message))
 
 
 @dataclass
@@ -95,7 +95,7 @@ def _start(tasks: Sequence[Task[Any]]) -> _Worker:
     context: Any = multiprocessing.get_context("fork" if forks else "spawn")
     ours, theirs = context.Pipe()
     process = context.Process(
-        target=_serve, args=(theirs, ours, tasks if forks else _pickled(tasks)), daemon=True
+        target=_serve, args=(theirs, ours, tasks if forks else pickled(tasks)), daemon=True
     )
     process.start()
     theirs.close()
