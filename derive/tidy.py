@@ -1,4 +1,4 @@
-"""Expressions as an author arranges them: constants outside sums, first terms split off, common factors out."""
+"""Expressions as an author arranges them: constants outside sums, first terms apart, factors taken out."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -84,7 +84,7 @@ def _by_linearity(total: Sum, facts: Facts) -> list[Expr]:
 
 
 def settled(expr: Expr, facts: Facts) -> Expr:
-    """Resolve the indicators that the facts decide, and split off the terms of sums that a first case sets apart."""
+    """Resolve the indicators that the facts decide, splitting off the first terms of sums where needed."""
 
     def rule(node: Expr) -> Expr | None:
         if isinstance(node, Indicator) and len(links := links_of(node.args[0])) == 1:

@@ -92,9 +92,7 @@ def derivation(result: Derivation, monotone: Monotonicity) -> None:
 
 def fewer_digits(right: int | None, wanted: int) -> None:
     if right is not None and right < wanted:
-        complain(
-            f"note: {wanted} digits were asked for, but some values could be established only to {right}; every digit shown is right"
-        )
+        complain(f"note: some values are known to only {right} of {wanted} digits; all those shown are right")
 
 
 def solution(study: Study, result: Solution) -> None:
@@ -156,9 +154,8 @@ def simulation(study: Study, result: Simulation) -> None:
     error = result.standard_error
     # The estimate is shown as far as the second digit of its error.
     digits = int(f"{result.cost_rate:e}".split("e")[1]) - int(f"{error:e}".split("e")[1]) + 2 if error else 12
-    say(
-        f"simulated  {result.cost_rate:#.{min(max(digits, 1), 15)}g} ± {error:.2g}  ({result.cycles:,} cycles, seed {result.seed})"
-    )
+    estimate = f"{result.cost_rate:#.{min(max(digits, 1), 15)}g} ± {error:.2g}"
+    say(f"simulated  {estimate}  ({result.cycles:,} cycles, seed {result.seed})")
     if result.derived:
         gap = (
             f"  ({abs(result.cost_rate - float(result.derived)) / error:.1f} standard errors away)"

@@ -4,7 +4,7 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from derive.expectation.facts import Facts
+from derive.expectation.context import Context
 from derive.indices import Ranges
 from derive.integrals import closed_form
 from derive.syntax import read_expression
@@ -16,7 +16,7 @@ STUDY = make_study({"a": "1.25", "c": "0.5", "p": "1.5", "s": ("(-oo, oo)", 2)})
 
 
 def table(text):
-    return closed_form(canonical(read_expression(text, STUDY.scope)), Facts(STUDY, Ranges()).positive)
+    return closed_form(canonical(read_expression(text, STUDY.scope)), Context(STUDY, Ranges()).positive)
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.calculus import differentiate
 from derive.errors import Unsupported
 from derive.expectation import events
+from derive.expectation.context import Context, replaced, split
 from derive.expectation.dependence import independent, is_minimal_repair, slope
 from derive.expectation.distributions import law_if_filled, probability
-from derive.expectation.facts import Facts, replaced, split
 from derive.expectation.linearity import is_fixed_sum
 from derive.expectation.means import Mean
 from derive.expectation.pieces import against, crossing, integrate, pieces
@@ -31,7 +31,7 @@ def _sources(expr: Expr) -> Iterator[Expr]:
             yield from _sources(arg)
 
 
-def _fixed(expr: Expr, source: Expr, value: Expr, facts: Facts) -> Expr | None:
+def _fixed(expr: Expr, source: Expr, value: Expr, facts: Context) -> Expr | None:
     """The expression given the source's value, if what is left is independent of the source."""
     parts = {source: value}
     for other in dict.fromkeys(_sources(expr)):
@@ -43,7 +43,7 @@ def _fixed(expr: Expr, source: Expr, value: Expr, facts: Facts) -> Expr | None:
     return given if independent(source, given, facts) else None
 
 
-def _opened(total: Expr, draw: Draw, facts: Facts) -> Expr | None:
+def _opened(total: Expr, draw: Draw, facts: Context) -> Expr | None:
     """A sum or product, with the term that holds the draw set apart."""
     if not isinstance(total, Binder) or is_random(total.low + total.high):
         return None
@@ -64,8 +64,8 @@ def _opened(total: Expr, draw: Draw, facts: Facts) -> Expr | None:
     return (Add if isinstance(total, Sum) else Mul)(before, substitute(total.term, {k: place}), after)
 
 
-def constants(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
-    def value(node: Expr, here: Facts) -> Expr | None:
+def constants(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    def value(node: Expr, here: Context) -> Expr | None:
         law = here.law(node) if isinstance(node, Draw) else None
         return law.mean if isinstance(law, Constant) else None
 
@@ -73,7 +73,7 @@ def constants(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None if given == expr else Step("constant", Phrase("Putting in the constants"), mean(given, facts))
 
 
-def on_bernoulli(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+def on_bernoulli(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     for draw in (source for source in _sources(expr) if isinstance(source, Draw)):
         if isinstance(law := facts.law(draw), Bernoulli):
             off, on = (_fixed(expr, draw, value, facts) for value in law.support)
@@ -83,7 +83,7 @@ def on_bernoulli(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None
 
 
-def on_one_time(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+def on_one_time(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     sources = list(dict.fromkeys(_sources(expr)))
     laws = {source: found for source in sources if (found := law_if_filled(source, facts))}
 
@@ -107,7 +107,7 @@ def on_one_time(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None
 
 
-def _reach(expr: Expr, x: Symbol, facts: Facts) -> Expr:
+def _reach(expr: Expr, x: Symbol, facts: Context) -> Expr:
     """A value of x beyond which the expression is 0, because of a factor such as indicator(S + x <= T)."""
     reach = sp.oo
     for factor in Mul.make_args(expr):
@@ -119,7 +119,7 @@ def _reach(expr: Expr, x: Symbol, facts: Facts) -> Expr:
     return reach
 
 
-def by_parts(expr: Expr, facts: Facts, mean: Mean) -> Step:
+def by_parts(expr: Expr, facts: Context, mean: Mean) -> Step:
     """E g(S) for a sum S known only by its distribution function F: g F, less the integral of g' F."""
     sources = set(_sources(expr))
     total, t = next(iter(sources)), facts.new_symbol("t", expr)
@@ -150,7 +150,7 @@ def by_parts(expr: Expr, facts: Facts, mean: Mean) -> Step:
     return Step("by parts", Phrase("Integrating by parts against the distribution of {}", total), value)
 
 
-def _refusal(expr: Expr, facts: Facts) -> Unsupported:
+def _refusal(expr: Expr, facts: Context) -> Unsupported:
     problem = f"no rule gives {plain(Expect(expr))}"
     for draw in (node for node in walk(expr) if isinstance(node, Draw)):
         if is_minimal_repair(draw, facts):

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy import Add, Expr, Mul
 
 from derive.expectation import events
-from derive.expectation.facts import Facts, replaced, split
+from derive.expectation.context import Context, replaced, split
 from derive.expectation.linearity import is_fixed_sum, unshadowed
 from derive.nodes import MIRRORED, Draw, Indicator, Sum
 from derive.trees import is_random, substitute, walk
@@ -28,14 +28,14 @@ class Count:
     def most(self) -> Expr:
         return self.least + self.total.high - self.total.low + 1
 
-    def reaches(self, n: Expr, facts: Facts) -> Expr:
+    def reaches(self, n: Expr, facts: Context) -> Expr:
         """The indicator that the count is at least the integer n."""
         event = substitute(self.total.term, {self.total.variable: self.total.low + n - self.least - 1})
         possible = 1 if self.most == sp.oo else facts.met(n, "<=", self.most)
         return facts.met(n, "<=", self.least) + facts.met(n, ">", self.least) * possible * event
 
 
-def as_count(expr: Expr, facts: Facts) -> Count | None:
+def as_count(expr: Expr, facts: Context) -> Count | None:
     least, total = split(expr, Add)
     if not (is_fixed_sum(total) and isinstance(total.term, Indicator)):
         return None
@@ -49,10 +49,10 @@ def as_count(expr: Expr, facts: Facts) -> Count | None:
     return Count(least, total) if nested and facts.at_most(total.low - 1, total.high) else None
 
 
-def without_counts(expr: Expr, facts: Facts) -> Expr:
+def without_counts(expr: Expr, facts: Context) -> Expr:
     """An equal expression, in which no count ends a sum, is an index or is compared with an integer."""
 
-    def rule(node: Expr, here: Facts) -> Expr | None:
+    def rule(node: Expr, here: Context) -> Expr | None:
         if not (node.has(Sum) and node.has(Indicator)):
             return node
         new = _sum(node, here) if isinstance(node, Sum) else None
@@ -63,7 +63,7 @@ def without_counts(expr: Expr, facts: Facts) -> Expr:
     return facts.map(expr, rule)
 
 
-def _sum(total: Sum, facts: Facts) -> Expr | None:
+def _sum(total: Sum, facts: Context) -> Expr | None:
     if is_random(total.low) or not facts.integer(total.low) or not (count := as_count(total.high, facts)):
         return None
     total = unshadowed(total, facts, total.high)
@@ -71,7 +71,7 @@ def _sum(total: Sum, facts: Facts) -> Expr | None:
     return fixed.of(total.term * count.reaches(total.variable, facts.inside(fixed))).folded()
 
 
-def _compared(event: Expr, facts: Facts) -> tuple[Expr, str, Expr] | None:
+def _compared(event: Expr, facts: Context) -> tuple[Expr, str, Expr] | None:
     """The event as a random side against an integer, with neither < nor >."""
     left, op, right = event.args[0].links[0]
     if is_random(right):
@@ -81,7 +81,7 @@ def _compared(event: Expr, facts: Facts) -> tuple[Expr, str, Expr] | None:
     return {"<": (left, "<=", right - 1), ">": (left, ">=", right + 1)}.get(op, (left, op, right))
 
 
-def _comparison(event: Expr, facts: Facts) -> Expr | None:
+def _comparison(event: Expr, facts: Context) -> Expr | None:
     if not (found := _compared(event, facts)) or not (count := as_count(found[0], facts)):
         return None
     _, op, n = found
@@ -89,7 +89,7 @@ def _comparison(event: Expr, facts: Facts) -> Expr | None:
     return {">=": reaches, "<=": 1 - passes, "=": reaches - passes, "!=": 1 - reaches + passes}[op]
 
 
-def _index(product: Expr, facts: Facts) -> Expr | None:
+def _index(product: Expr, facts: Context) -> Expr | None:
     """f(K) is the sum of f(n) over the events K = n. Where K can be 0, a factor must rule that out."""
     factors = Mul.make_args(product)
     for draw in (node for factor in factors for node in walk(factor) if isinstance(node, Draw)):

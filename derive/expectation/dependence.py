@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.errors import StudyError, Unsupported
-from derive.expectation.facts import Facts
+from derive.expectation.context import Context
 from derive.nodes import Binder, Draw, Expect, Product, Sum, Variance
 from derive.plain import plain
 from derive.processes import MinimalRepair, is_single, unscaled
@@ -30,11 +30,11 @@ def slope(index: Expr, variable: Symbol) -> Expr | None:
     return growth if growth.is_Rational else None
 
 
-def is_minimal_repair(draw: Draw, facts: Facts) -> bool:
+def is_minimal_repair(draw: Draw, facts: Context) -> bool:
     return isinstance(unscaled(facts.process(draw), sp.S.One)[0], MinimalRepair)
 
 
-def footprint(expr: Expr, facts: Facts) -> Iterator[Block]:
+def footprint(expr: Expr, facts: Context) -> Iterator[Block]:
     """Blocks that cover every draw on which the expression depends."""
     if isinstance(expr, Draw):
         whole = expr.index is None or is_minimal_repair(expr, facts)
@@ -61,21 +61,21 @@ def _extreme(index: Expr, binder: Binder, direction: int) -> Expr:
     )
 
 
-def apart(a: Block, b: Block, facts: Facts) -> bool:
+def apart(a: Block, b: Block, facts: Context) -> bool:
     return a.name != b.name or facts.at_most(a.high + 1, b.low) or facts.at_most(b.high + 1, a.low)
 
 
-def independent(a: Expr, b: Expr, facts: Facts) -> bool:
+def independent(a: Expr, b: Expr, facts: Context) -> bool:
     """Whether the two are proved to share no draw."""
     others = set(footprint(b, facts))
     return all(apart(block, other, facts) for block in set(footprint(a, facts)) for other in others)
 
 
-def all_independent(parts: Sequence[Expr], facts: Facts) -> bool:
+def all_independent(parts: Sequence[Expr], facts: Context) -> bool:
     return all(independent(a, b, facts) for a, b in combinations(parts, 2))
 
 
-def groups(parts: Sequence[Expr], facts: Facts) -> list[list[Expr]]:
+def groups(parts: Sequence[Expr], facts: Context) -> list[list[Expr]]:
     """The finest partition into groups that are independent of each other."""
     found: list[list[Expr]] = []
     for part in parts:
@@ -84,17 +84,17 @@ def groups(parts: Sequence[Expr], facts: Facts) -> list[list[Expr]]:
     return found
 
 
-def terms_independent(binder: Binder, facts: Facts) -> bool:
+def terms_independent(binder: Binder, facts: Context) -> bool:
     """Whether the terms of a sum or a product are independent of each other."""
     later = facts.new_symbol("j", binder)
     both = facts.inside(binder).between(later, binder.variable + 1, sp.oo)
     return independent(binder.term, substitute(binder.term, {binder.variable: later}), both)
 
 
-def check_indices(expr: Expr, facts: Facts) -> None:
+def check_indices(expr: Expr, facts: Context) -> None:
     """Refuse a draw that may not exist."""
 
-    def check(node: Expr, here: Facts) -> None:
+    def check(node: Expr, here: Context) -> None:
         if not isinstance(node, Draw):
             return
         if node.index is None:

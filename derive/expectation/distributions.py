@@ -5,8 +5,8 @@ from sympy import Add, Expr
 
 from derive.errors import StudyError, Unsupported
 from derive.expectation.arrivals import Arrival, WeibullArrival
+from derive.expectation.context import Context, split
 from derive.expectation.dependence import all_independent, terms_independent
-from derive.expectation.facts import Facts, split
 from derive.expectation.linearity import is_fixed_sum
 from derive.laws import AGE, Exponential, GammaLaw, General, Law, Weibull
 from derive.nodes import Draw, Expect, Indicator, Relation, Sum
@@ -23,7 +23,7 @@ def whole(law: Law, draw: Draw, purpose: str) -> Law:
     return law
 
 
-def arrival(life: Law, count: Expr, draw: Draw, facts: Facts) -> Law:
+def arrival(life: Law, count: Expr, draw: Draw, facts: Context) -> Law:
     """The law of the time of a given failure, from the first on, under minimal repair."""
     if isinstance(whole(life, draw, "minimal repair"), Exponential):
         return GammaLaw({"shape": count, "scale": life.mean})
@@ -34,7 +34,7 @@ def arrival(life: Law, count: Expr, draw: Draw, facts: Facts) -> Law:
     return Arrival({"count": count, "hazard": life.cumulative_hazard(AGE)})
 
 
-def law_if_filled(expr: Expr, facts: Facts) -> tuple[Law, Expr] | None:
+def law_if_filled(expr: Expr, facts: Context) -> tuple[Law, Expr] | None:
     """The law of a draw or of a sum with a named law, and the indicator that the sum is not empty."""
     factor, core = split(expr)
     if not facts.positive(factor):
@@ -63,12 +63,12 @@ def _shape_and_scale(law: Exponential | GammaLaw) -> tuple[Expr, Expr]:
     return (law["shape"], law.factor * law["scale"]) if isinstance(law, GammaLaw) else (sp.S.One, law.mean)
 
 
-def named_law(expr: Expr, facts: Facts) -> Law | None:
+def named_law(expr: Expr, facts: Context) -> Law | None:
     law, filled = law_if_filled(expr, facts) or (None, 0)
     return law if filled == 1 else None
 
 
-def below(law: Law, t: Expr, facts: Facts, *, upper: bool = False) -> Expr:
+def below(law: Law, t: Expr, facts: Context, *, upper: bool = False) -> Expr:
     """P(X <= t), or P(X > t), for any real t and a law on [0, oo)."""
     if t == 0 and law.has_density(facts.positive):
         return sp.Integer(upper)
@@ -77,7 +77,7 @@ def below(law: Law, t: Expr, facts: Facts, *, upper: bool = False) -> Expr:
     return 1 - gate + gate * value if upper else gate * value
 
 
-def summands(expr: Expr, facts: Facts) -> list[Expr] | None:
+def summands(expr: Expr, facts: Context) -> list[Expr] | None:
     """As independent parts, each a positive multiple of a continuous draw or of a sum of them."""
     parts = []
     for term in Add.make_args(expr):
@@ -96,13 +96,13 @@ def summands(expr: Expr, facts: Facts) -> list[Expr] | None:
     return parts if all_independent(Add.make_args(expr), facts) else None
 
 
-def _is_time(term: Expr, facts: Facts) -> bool:
+def _is_time(term: Expr, facts: Context) -> bool:
     factor, draw = split(term)
     law = facts.law(draw) if isinstance(draw, Draw) and facts.positive(factor) else None
     return law is not None and whole(law, draw, "the distribution of a sum").has_density(facts.positive)
 
 
-def probability(expr: Expr, t: Expr, facts: Facts, *, upper: bool = False) -> Expr | None:
+def probability(expr: Expr, t: Expr, facts: Context, *, upper: bool = False) -> Expr | None:
     """P(expr <= t), or P(expr > t). For a sum of unlike times it is left as a leaf. None if it is neither."""
     if found := law_if_filled(expr, facts):
         law, filled = found
@@ -128,7 +128,7 @@ def _emptiness(expr: Expr) -> tuple[Expr, str, Expr]:
     return total.high, "<", total.low
 
 
-def _pooled(parts: list[Expr], facts: Facts) -> Law | None:
+def _pooled(parts: list[Expr], facts: Context) -> Law | None:
     """Independent gamma times of one scale add their shapes."""
     shapes, scales = [], set()
     for law in (named_law(part, facts) for part in parts):

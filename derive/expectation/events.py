@@ -7,8 +7,8 @@ import sympy as sp
 from sympy import Add, Expr, Mul
 
 from derive import layout
+from derive.expectation.context import Context, renamed, split
 from derive.expectation.dependence import independent, terms_independent
-from derive.expectation.facts import Facts, renamed, split
 from derive.nodes import (
     COMPARISONS,
     MIRRORED,
@@ -41,10 +41,10 @@ def complement(event: Expr) -> Expr:
 
 
 @lru_cache(maxsize=5_000)
-def standard(expr: Expr, facts: Facts) -> Expr:
+def standard(expr: Expr, facts: Context) -> Expr:
     """An equal random expression, written so that equal quantities tend to look alike."""
 
-    def rule(node: Expr, here: Facts) -> Expr | None:
+    def rule(node: Expr, here: Context) -> Expr | None:
         if not is_random(node) or isinstance(node, Failures):
             return node
         if node.is_Pow and isinstance(node.base, Indicator) and here.positive(node.exp):
@@ -76,7 +76,7 @@ def standard(expr: Expr, facts: Facts) -> Expr:
     return facts.map(expr, rule)
 
 
-def _oriented(left: Expr, op: str, right: Expr, facts: Facts) -> Expr:
+def _oriented(left: Expr, op: str, right: Expr, facts: Context) -> Expr:
     """Sums and earlier names go to the left, and what is not random to the right."""
     constant, random = split(left - right, Add)
     if random == 0 or constant.is_infinite:
@@ -96,7 +96,7 @@ def _oriented(left: Expr, op: str, right: Expr, facts: Facts) -> Expr:
     return Indicator(Relation(left, op, left - Add(*terms) - constant))
 
 
-def _has_no_atom(terms: list[Expr], constant: Expr, facts: Facts) -> bool:
+def _has_no_atom(terms: list[Expr], constant: Expr, facts: Context) -> bool:
     """Whether the terms and the constant add up to exactly 0 with probability 0."""
     for term in terms:
         factor, core = split(term)
@@ -114,7 +114,7 @@ def _has_no_atom(terms: list[Expr], constant: Expr, facts: Facts) -> bool:
     return False
 
 
-def _continuous(expr: Expr, facts: Facts) -> bool:
+def _continuous(expr: Expr, facts: Context) -> bool:
     if not isinstance(expr, Draw):
         return False
     process = facts.process(expr)
@@ -139,7 +139,7 @@ def with_positive_parts(expr: Expr) -> Expr:
     return rewrite(expr, rule)
 
 
-def innermost(events: list[Expr], facts: Facts) -> list[Expr]:
+def innermost(events: list[Expr], facts: Context) -> list[Expr]:
     """Fewer events with the same intersection, where one lies within another."""
     events = list(dict.fromkeys(events))
     for inner, outer in permutations(events, 2):
@@ -155,8 +155,8 @@ def innermost(events: list[Expr], facts: Facts) -> list[Expr]:
     return events
 
 
-def _never_negative(expr: Expr, facts: Facts) -> bool:
-    """As `Facts.nonnegative`, but a sum may cover a part of itself that is taken away."""
+def _never_negative(expr: Expr, facts: Context) -> bool:
+    """As `Context.nonnegative`, but a sum may cover a part of itself that is taken away."""
     terms = list(Add.make_args(expr))
     for taken in [term for term in terms if is_random(term) and layout.is_negative(term)]:
         cover = next((term for term in terms if _covers(term, -taken, facts)), None)
@@ -167,7 +167,7 @@ def _never_negative(expr: Expr, facts: Facts) -> bool:
     return facts.nonnegative(Add(*terms))
 
 
-def _covers(whole: Expr, part: Expr, facts: Facts) -> bool:
+def _covers(whole: Expr, part: Expr, facts: Context) -> bool:
     (factor, total), (part_factor, piece) = split(whole), split(part)
     if factor != part_factor or not isinstance(total, Sum) or not facts.nonnegative(whole):
         return False

@@ -11,9 +11,9 @@ from sympy import Add, Expr, Mul
 from derive import layout
 from derive.errors import Unsupported
 from derive.expectation import conditioning
+from derive.expectation.context import Context, split
 from derive.expectation.dependence import all_independent, independent
 from derive.expectation.distributions import named_law, probability, summands, whole
-from derive.expectation.facts import Facts, split
 from derive.expectation.means import Mean
 from derive.expectation.pieces import integrate
 from derive.expectation.rules import exposure, failure_counts
@@ -37,7 +37,7 @@ from derive.steps import Phrase, Step, listed
 from derive.trees import canonical, is_random, power, rewrite, walk
 
 
-def _hazard(count: Failures, time: Expr, facts: Facts) -> Expr:
+def _hazard(count: Failures, time: Expr, facts: Context) -> Expr:
     life = count.args[0]
     law = facts.law(life)
     if law is None or not whole(law, life, plain(count)).has_density(facts.positive):
@@ -45,7 +45,7 @@ def _hazard(count: Failures, time: Expr, facts: Facts) -> Expr:
     return law.cumulative_hazard(time)
 
 
-def poisson_failures(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+def poisson_failures(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """Given the times, the counts are those of a Poisson process whose mean is the cumulative hazard."""
     if not expr.has(Failures):
         return None
@@ -69,7 +69,7 @@ def poisson_failures(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return Step("failures", reason, value)
 
 
-def _poisson_probability(expr: Expr, facts: Facts, mean: Mean) -> Expr | None:
+def _poisson_probability(expr: Expr, facts: Context, mean: Mean) -> Expr | None:
     if not isinstance(expr, Indicator):
         return None
     count, op, k = expr.args[0].links[0]
@@ -85,7 +85,7 @@ def _poisson_probability(expr: Expr, facts: Facts, mean: Mean) -> Expr | None:
     return facts.met(k, ">=", sp.S.Zero) * mean(canonical(weight / Gamma(k + 1)), facts)
 
 
-def whole_laws(expr: Expr, facts: Facts, mean: Mean) -> None:
+def whole_laws(expr: Expr, facts: Context, mean: Mean) -> None:
     """Every later rule needs more than the moments of each draw."""
     for draw in (node for node in walk(expr) if isinstance(node, Draw)):
         if law := facts.law(draw):
@@ -101,7 +101,7 @@ def _race(a: Law | None, b: Law | None) -> Expr | None:
     return b.mean / (a.mean + b.mean)
 
 
-def _beats_exponential(first: Expr, second: Expr, facts: Facts, mean: Mean) -> tuple[Expr, Expr] | None:
+def _beats_exponential(first: Expr, second: Expr, facts: Context, mean: Mean) -> tuple[Expr, Expr] | None:
     """P(first <= second) and E(second), where the second is exponential and this gives a closed form."""
     law = named_law(second, facts)
     if not isinstance(law, Exponential) or not independent(first, second, facts):
@@ -112,7 +112,7 @@ def _beats_exponential(first: Expr, second: Expr, facts: Facts, mean: Mean) -> t
     return None if chance is None else (chance, law.mean)
 
 
-def comparison(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+def comparison(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     if not isinstance(expr, Indicator) or expr.args[0].operators != ("<=",):
         return None
     left, right = expr.args[0].sides
@@ -124,7 +124,7 @@ def comparison(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None
 
 
-def _by_law(time: Expr, facts: Facts) -> Phrase:
+def _by_law(time: Expr, facts: Context) -> Phrase:
     draws = [node for node in walk(time) if isinstance(node, Draw)]
     if isinstance(split(time)[1], Draw):
         return Phrase("By the law of {}", draws[0])
@@ -133,7 +133,7 @@ def _by_law(time: Expr, facts: Facts) -> Phrase:
     return Phrase("Since a sum of independent exponential or gamma times of one scale has a gamma law")
 
 
-def minimum(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+def minimum(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """E min(A, B, ..., c) is the integral over (0, c) of P(A > t) P(B > t) ..."""
     if not isinstance(expr, Min):
         return None
@@ -153,7 +153,7 @@ def minimum(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None if value is None else Step("minimum", reason, value)
 
 
-def _survival_integral(law: Law, t: Expr, facts: Facts, *, upper: bool) -> Expr | None:
+def _survival_integral(law: Law, t: Expr, facts: Context, *, upper: bool) -> Expr | None:
     """None where partial moments give a closed form instead, which conditioning finds."""
     if (value := law.survival_integral(t, upper=upper)) is not None:
         return value
@@ -163,7 +163,7 @@ def _survival_integral(law: Law, t: Expr, facts: Facts, *, upper: bool) -> Expr 
     return integrate(law.survival(x), x, *((t, sp.oo) if upper else (sp.S.Zero, t)), facts)
 
 
-def _tails(times: list[tuple[Expr, bool]], low: Expr, high: Expr, leaf: Expr, facts: Facts) -> Expr | None:
+def _tails(times: list[tuple[Expr, bool]], low: Expr, high: Expr, leaf: Expr, facts: Context) -> Expr | None:
     """The integral of a product of survival functions (True) and distribution functions (False)."""
     t = facts.new_symbol("t", leaf)
     inside = facts.between(t, low, high, real=True)
@@ -171,7 +171,7 @@ def _tails(times: list[tuple[Expr, bool]], low: Expr, high: Expr, leaf: Expr, fa
     return None if None in factors else integrate(Mul(*factors), t, low, high, facts)
 
 
-def positive_part(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+def positive_part(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """E pos(A - B) is the integral of P(B <= t < A)."""
     if not isinstance(expr, Pos):
         return None
@@ -199,7 +199,7 @@ def positive_part(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None if value is None else Step("positive part", reason, value)
 
 
-def through_positive_parts(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
+def through_positive_parts(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     if isinstance(expr, Abs):
         value = mean(Pos(expr.args[0]) + Pos(-expr.args[0]), facts)
         return Step("positive part", Phrase("An absolute value is the sum of two positive parts"), value)
@@ -212,7 +212,7 @@ def through_positive_parts(expr: Expr, facts: Facts, mean: Mean) -> Step | None:
     return None
 
 
-def tail_integral(integral: Integral, facts: Facts) -> Step | None:
+def tail_integral(integral: Integral, facts: Context) -> Step | None:
     """The integral of P(S > t) over all t > 0 is E(S), for S >= 0. It needs no law of a sum."""
     t = integral.variable
     leaves = {node for node in walk(integral.term) if isinstance(node, Expect) and t in node.free_symbols}
@@ -231,7 +231,7 @@ def tail_integral(integral: Integral, facts: Facts) -> Step | None:
     return Step("survival", reason, factor * Expect(time))
 
 
-LEAF_RULES: tuple[Callable[[Expr, Facts, Mean], Step | None], ...] = (
+LEAF_RULES: tuple[Callable[[Expr, Context, Mean], Step | None], ...] = (
     poisson_failures,
     whole_laws,
     conditioning.constants,

@@ -5,8 +5,8 @@ from itertools import combinations
 import sympy as sp
 from sympy import Add, Expr, Mul
 
+from derive.expectation.context import Context, renamed, split
 from derive.expectation.dependence import footprint, independent, slope
-from derive.expectation.facts import Facts, renamed, split
 from derive.nodes import Binder, Expect, Indicator, Integral, Sum
 from derive.trees import is_random, substitute
 
@@ -15,7 +15,7 @@ def is_fixed_sum(expr: Expr) -> bool:
     return isinstance(expr, Sum) and not (is_random(expr.low) or is_random(expr.high))
 
 
-def linear(expr: Expr, facts: Facts) -> Expr:
+def linear(expr: Expr, facts: Context) -> Expr:
     """E(expr), with E taken inside sums and past the factors that are not random."""
     constant, random = split(expr)
     if random == 1:
@@ -27,7 +27,7 @@ def linear(expr: Expr, facts: Facts) -> Expr:
     return constant * Expect(random)
 
 
-def summed(binder: Binder, term: Expr, facts: Facts) -> Expr:
+def summed(binder: Binder, term: Expr, facts: Context) -> Expr:
     """The sum or integral of another term, with its constant factors in front."""
     # A factor that mentions the ends may have no meaning when the range is empty.
     ends = set() if facts.at_most(binder.low, binder.high) else (binder.high - binder.low).free_symbols
@@ -40,14 +40,14 @@ def summed(binder: Binder, term: Expr, facts: Facts) -> Expr:
     return outside * binder.of(inside).folded()
 
 
-def unshadowed(binder: Binder, facts: Facts, *others: Expr) -> Binder:
+def unshadowed(binder: Binder, facts: Context, *others: Expr) -> Binder:
     """The binder, with a variable that is not free in the others."""
     if any(binder.variable in other.free_symbols for other in others):
         return renamed(binder, facts.new_symbol("k", binder, *others))  # type: ignore[no-any-return]
     return binder
 
 
-def covariance(a: Expr, b: Expr, facts: Facts) -> Expr | None:
+def covariance(a: Expr, b: Expr, facts: Context) -> Expr | None:
     """Cov(a, b) as a sum over the pairs of terms that share a draw; None if those cannot be listed."""
     if independent(a, b, facts):
         return sp.S.Zero
@@ -71,7 +71,7 @@ def _total(terms: list[Expr | None]) -> Expr | None:
     return None if None in terms else Add(*terms)
 
 
-def _with_sum(single: Expr, total: Sum, facts: Facts) -> Expr | None:
+def _with_sum(single: Expr, total: Sum, facts: Context) -> Expr | None:
     total = unshadowed(total, facts, single)
     k, shared = total.variable, set()
     for own in footprint(total.term, facts):
@@ -89,7 +89,7 @@ def _with_sum(single: Expr, total: Sum, facts: Facts) -> Expr | None:
     return _total(terms)
 
 
-def _narrowed(total: Sum, term: Expr, facts: Facts) -> Expr:
+def _narrowed(total: Sum, term: Expr, facts: Context) -> Expr:
     """The sum of another term, with the indicators that bound its variable moved into its ends."""
     k, by_range = total.variable, dict[tuple[Expr, Expr], Expr]()
     for part in Add.make_args(term):

@@ -8,8 +8,8 @@ from sympy import Expr
 
 from derive.errors import StudyError, Unsupported, located
 from derive.expectation.arrivals import WeibullArrival
+from derive.expectation.context import Context
 from derive.expectation.distributions import arrival, whole
-from derive.expectation.facts import Facts
 from derive.indices import Ranges
 from derive.integrals import closed_form
 from derive.laws import Constant, Exponential, General, Law, Weibull
@@ -20,16 +20,16 @@ from derive.steps import Phrase, Step
 from derive.study import Variable
 from derive.trees import canonical, is_random, power, rewrite, substitute
 
-Mean = Callable[[Expr, Facts], Expr]
+Mean = Callable[[Expr, Context], Expr]
 """E of any random expression, with the laws put in."""
 
 
-def moment(expr: Expr, facts: Facts, mean: Mean) -> tuple[Expr, list[Step]] | None:
+def moment(expr: Expr, facts: Context, mean: Mean) -> tuple[Expr, list[Step]] | None:
     """E(expr) and its derivation, if the expression is a draw or a positive power of one."""
     draw, order = expr.as_base_exp()
     if not isinstance(draw, Draw) or is_random(order) or not facts.positive(order):
         return None
-    n, process = Facts(facts.study, Ranges()).new_symbol("n", order), facts.process(draw)
+    n, process = Context(facts.study, Ranges()).new_symbol("n", order), facts.process(draw)
     general, index = (draw, sp.S.One) if draw.index is None else (Draw(draw.name, n), n)
     core, factor = unscaled(process, index)
     facts = facts.between(n, sp.S.One, sp.oo)
@@ -57,7 +57,7 @@ def moment(expr: Expr, facts: Facts, mean: Mean) -> tuple[Expr, list[Step]] | No
     return (value if draw.index is None else substitute(value, {n: draw.index})), steps
 
 
-def _of_law(law: Law, draw: Draw, order: Expr, facts: Facts) -> tuple[Expr, list[Step], Phrase]:
+def _of_law(law: Law, draw: Draw, order: Expr, facts: Context) -> tuple[Expr, list[Step], Phrase]:
     def worked_out(node: Expr) -> Expr | None:
         return closed_form(node, facts.positive) if isinstance(node, Integral) else None
 
@@ -76,7 +76,7 @@ def _of_law(law: Law, draw: Draw, order: Expr, facts: Facts) -> tuple[Expr, list
 
 
 def _of_delta_shock(
-    shock: DeltaShock, draw: Draw, order: Expr, facts: Facts, mean: Mean
+    shock: DeltaShock, draw: Draw, order: Expr, facts: Context, mean: Mean
 ) -> tuple[Expr, list[Step], Phrase]:
     """A time is its first gap G, followed by a copy of itself unless G is shorter than the threshold D."""
     index = sp.S.One if draw.index is None else draw.index
@@ -119,7 +119,7 @@ def _of_delta_shock(
     return (gap_law.moment(order) + 2 * survived * first) / fatal, steps, reason
 
 
-def _of_minimal_repair(life: Law, draw: Draw, facts: Facts) -> tuple[Expr, list[Step], Phrase]:
+def _of_minimal_repair(life: Law, draw: Draw, facts: Context) -> tuple[Expr, list[Step], Phrase]:
     """The unit is in its n-th spell at time t when it has failed n - 1 times."""
     n, t = draw.args[1], facts.new_symbol("t", draw, *life.expressions())
     law, hazard = arrival(life, n, draw, facts), life.cumulative_hazard(t)
@@ -139,7 +139,7 @@ def _of_minimal_repair(life: Law, draw: Draw, facts: Facts) -> tuple[Expr, list[
     return canonical(value), [], reason
 
 
-def arrival_time(total: Sum, facts: Facts) -> Step | None:
+def arrival_time(total: Sum, facts: Context) -> Step | None:
     """The sum of the first mean times between failures under minimal repair, as one moment."""
     draw = total.term.args[0] if isinstance(total.term, Expect) else None
     if not isinstance(draw, Draw) or draw.index != total.variable or total.low != 1:

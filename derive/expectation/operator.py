@@ -8,10 +8,10 @@ from sympy import Expr
 from derive import limits
 from derive.errors import Unsupported
 from derive.expectation import means
+from derive.expectation.context import Context
 from derive.expectation.counts import without_counts
 from derive.expectation.dependence import check_indices
 from derive.expectation.events import standard
-from derive.expectation.facts import Facts
 from derive.expectation.leaves import LEAF_RULES, tail_integral
 from derive.expectation.linearity import covariance, linear, summed
 from derive.expectation.rules import RULES
@@ -34,7 +34,7 @@ class Expectation:
         self.study = study
         self.steps: list[Step] = []
         self._recorded: set[Hashable] = set()
-        self._values: dict[tuple[Expr, Facts], Step] = {}
+        self._values: dict[tuple[Expr, Context], Step] = {}
         self._silent = 0
         self._rewritings = 0
 
@@ -58,17 +58,17 @@ class Expectation:
         """
         return self._unfold(expr, self._start(ranges))
 
-    def _start(self, ranges: Ranges | None) -> Facts:
+    def _start(self, ranges: Ranges | None) -> Context:
         self._silent = self._rewritings = 0
-        return Facts(self.study, ranges or Ranges())
+        return Context(self.study, ranges or Ranges())
 
     def _record(self, step: Step, key: Hashable = None) -> None:
         if not self._silent and (key or step) not in self._recorded:
             self._recorded.add(key or step)
             self.steps.append(step)
 
-    def _reduce(self, expr: Expr, facts: Facts, depth: int = 0) -> Expr:
-        def rule(node: Expr, here: Facts) -> Expr | None:
+    def _reduce(self, expr: Expr, facts: Context, depth: int = 0) -> Expr:
+        def rule(node: Expr, here: Context) -> Expr | None:
             if not node.has(Expect, Variance):
                 return node
             if isinstance(node, Expect | Variance):
@@ -84,7 +84,7 @@ class Expectation:
         limits.within(depth, _DEPTH, "successive rules in one expectation")
         return facts.map(expr, rule)
 
-    def _rewritten(self, node: Expect | Variance, facts: Facts) -> Expr | None:
+    def _rewritten(self, node: Expect | Variance, facts: Context) -> Expr | None:
         """The result of the first rule that applies; None for a leaf."""
         (expr,) = node.args
         if not is_random(expr):
@@ -107,8 +107,8 @@ class Expectation:
         self._record(Step(step.rule, step.reason, Relation(node, "=", step.result)))
         return step.result
 
-    def _unfold(self, expr: Expr, facts: Facts) -> Expr:
-        def rule(node: Expr, here: Facts) -> Expr | None:
+    def _unfold(self, expr: Expr, facts: Context) -> Expr:
+        def rule(node: Expr, here: Context) -> Expr | None:
             if not node.has(Expect, Variance):
                 return node
             if isinstance(node, Expect | Variance):
@@ -124,7 +124,7 @@ class Expectation:
                 return step.result.sides[-1] if step.result else None
             return None
 
-        def as_mean(node: Expr, here: Facts) -> Expr | None:
+        def as_mean(node: Expr, here: Context) -> Expr | None:
             if isinstance(node, Integral) and (step := tail_integral(node, here)):
                 self._record(Step(step.rule, step.reason, Relation(node, "=", step.result)))
                 return self._unfold(step.result, here)
@@ -132,7 +132,7 @@ class Expectation:
 
         return facts.map(facts.map(facts.map(expr, rule), as_mean), _as_power)
 
-    def _mean(self, expr: Expr, facts: Facts) -> Expr:
+    def _mean(self, expr: Expr, facts: Context) -> Expr:
         """E(expr) with the laws put in, as a side calculation whose steps are not shown."""
         self._silent += 1
         limits.within(self._silent, _DEPTH // 4, "dependent variables in one expectation")
@@ -140,7 +140,7 @@ class Expectation:
         self._silent -= 1
         return value
 
-    def _leaf(self, expr: Expr, facts: Facts) -> Expr:
+    def _leaf(self, expr: Expr, facts: Context) -> Expr:
         if found := means.moment(expr, facts, self._mean):
             value, steps = found
             for step in steps:
@@ -162,14 +162,14 @@ class Expectation:
         return step.result
 
 
-def _variance(expr: Expr, facts: Facts) -> Step:
+def _variance(expr: Expr, facts: Context) -> Step:
     spread = covariance(expr, expr, facts) if expr.is_Add or expr.has(Sum) else None
     if spread is not None:
         return Step("covariance", Phrase("Since only terms that share a variable have a covariance"), spread)
     return Step("variance", Phrase("By the definition of variance"), Expect(expr**2) - Expect(expr) ** 2)
 
 
-def _as_power(node: Expr, facts: Facts) -> Expr | None:
+def _as_power(node: Expr, facts: Context) -> Expr | None:
     """A product of equal factors."""
     if not node.has(Product):
         return node
@@ -179,7 +179,7 @@ def _as_power(node: Expr, facts: Facts) -> Expr | None:
     return None
 
 
-def _pattern(leaf: Expr, facts: Facts) -> Expr:
+def _pattern(leaf: Expr, facts: Context) -> Expr:
     """The same for leaves that differ only by a shift of their index, so that one step serves them all."""
     places = [node.index for node in walk(leaf) if isinstance(node, Draw) and node.index is not None]
     places += [node.high for node in walk(leaf) if isinstance(node, Sum)]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
+from derive.expectation.context import Context, replaced
 from derive.expectation.events import complement
-from derive.expectation.facts import Facts, replaced
 from derive.integrals import as_terms, closed_form
 from derive.laws import Law
 from derive.nodes import Abs, Binder, Expect, Indicator, Integral, Max, Min, Pos, Sign
@@ -16,7 +16,7 @@ Piece = tuple[Expr, Expr, Expr]
 """A function, and the ends of the interval on which it holds."""
 
 
-def crossing(gap: Expr, x: Symbol, facts: Facts) -> tuple[Expr, bool] | None:
+def crossing(gap: Expr, x: Symbol, facts: Context) -> tuple[Expr, bool] | None:
     """Where a linear function of x is 0, and whether it rises."""
     terms = as_terms(gap, x, facts.positive) or []
     by_order = {term.order: term.coefficient for term in terms}
@@ -49,7 +49,7 @@ def _inside_out(expr: Expr, x: Symbol) -> Iterator[Expr]:
         yield expr
 
 
-def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> list[Piece]:
+def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> list[Piece]:
     """Cut the interval wherever a linear function of x, inside min, pos or an indicator, changes sign."""
     if low == high:
         return []
@@ -66,7 +66,7 @@ def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> list[P
     return [(expr, low, high)]
 
 
-def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
+def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> Expr:
     """The integral for low <= high, in closed form where the table has one."""
     for gate in (node for node in walk(expr) if isinstance(node, Indicator) and x not in node.free_symbols):
         other = complement(gate)
@@ -88,7 +88,7 @@ def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Exp
     return total
 
 
-def against(law: Law, expr: Expr, x: Symbol, high: Expr, facts: Facts) -> Expr:
+def against(law: Law, expr: Expr, x: Symbol, high: Expr, facts: Context) -> Expr:
     """E(expr; x <= high), where x has this law, which has a density."""
     total = sp.S.Zero
     for term, start, end in pieces(expr, x, law.support[0], high, facts):
@@ -97,7 +97,9 @@ def against(law: Law, expr: Expr, x: Symbol, high: Expr, facts: Facts) -> Expr:
     return total
 
 
-def _by_partial_moments(law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Facts) -> Expr | None:
+def _by_partial_moments(
+    law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context
+) -> Expr | None:
     terms = as_terms(expr, x, facts.positive)
     if terms is None or not all(t.rate == 0 and (t.order == 0 or facts.positive(t.order)) for t in terms):
         return None
@@ -107,7 +109,7 @@ def _by_partial_moments(law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, 
     return Add(*(term.coefficient * moment for term, moment in zip(terms, moments, strict=True)))
 
 
-def _moment_between(law: Law, order: Expr, low: Expr, high: Expr, facts: Facts) -> Expr | None:
+def _moment_between(law: Law, order: Expr, low: Expr, high: Expr, facts: Context) -> Expr | None:
     bottom, top = law.support
     whole = sp.S.One if order == 0 else law.moment(order)
 

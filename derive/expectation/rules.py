@@ -12,8 +12,8 @@ from sympy import Add, Expr, Mul
 from derive import limits
 from derive.errors import Unsupported
 from derive.expectation import events
+from derive.expectation.context import Context, replaced, split
 from derive.expectation.dependence import groups, independent, terms_independent
-from derive.expectation.facts import Facts, replaced, split
 from derive.expectation.linearity import covariance, is_fixed_sum, linear, summed, unshadowed
 from derive.laws import Exponential
 from derive.nodes import Draw, Expect, Failures, Indicator, Max, Min, Pos, Product, Relation, Sum
@@ -25,7 +25,7 @@ from derive.trees import is_random, power, rewrite, substitute, walk
 _EVENTS = 10
 
 
-def positive_part(expr: Expr, facts: Facts) -> Step | None:
+def positive_part(expr: Expr, facts: Context) -> Step | None:
     new = events.with_positive_parts(expr)
     if new == expr:
         return None
@@ -33,7 +33,7 @@ def positive_part(expr: Expr, facts: Facts) -> Step | None:
     return Step("positive part", reason, linear(new, facts))
 
 
-def independence(expr: Expr, facts: Facts) -> Step | None:
+def independence(expr: Expr, facts: Context) -> Step | None:
     factors = [part for factor in Mul.make_args(expr) for part in _factors(factor, facts)]
     constant = Mul(*(factor for factor in factors if not is_random(factor)))
     parts = [Mul(*group) for group in groups([f for f in factors if is_random(f)], facts)]
@@ -43,7 +43,7 @@ def independence(expr: Expr, facts: Facts) -> Step | None:
     return None if parts == [expr] else Step("powers", Phrase("By the laws of exponents"), result)
 
 
-def _factors(expr: Expr, facts: Facts) -> list[Expr]:
+def _factors(expr: Expr, facts: Context) -> list[Expr]:
     """A power as a product, where that may set independent draws apart."""
     base, exponent = expr.as_base_exp()
     if exponent == 1:
@@ -64,14 +64,14 @@ def _factors(expr: Expr, facts: Facts) -> list[Expr]:
     return [expr]
 
 
-def independent_factors(expr: Expr, facts: Facts) -> Step | None:
+def independent_factors(expr: Expr, facts: Context) -> Step | None:
     if not isinstance(expr, Product) or is_random(expr.low + expr.high) or not terms_independent(expr, facts):
         return None
     reason = Phrase("Since the factors of the product are independent")
     return Step("independence", reason, expr.of(linear(expr.term, facts.inside(expr))))
 
 
-def failure_counts(expr: Expr, facts: Facts) -> tuple[list[Failures], Expr] | None:
+def failure_counts(expr: Expr, facts: Context) -> tuple[list[Failures], Expr] | None:
     """One unit's counts of failures among the factors, and the rest, if nothing else depends on that unit."""
     for count in (node for node in walk(expr) if isinstance(node, Failures)):
         life, counts, rest = count.args[0], [], []
@@ -86,12 +86,12 @@ def failure_counts(expr: Expr, facts: Facts) -> tuple[list[Failures], Expr] | No
     return None
 
 
-def exposure(count: Failures, facts: Facts) -> Expr:
+def exposure(count: Failures, facts: Context) -> Expr:
     """The time over which failures are counted. There are none in a negative time."""
     return count.args[1] if facts.nonnegative(count.args[1]) else Pos(count.args[1])
 
 
-def constant_rate(expr: Expr, facts: Facts) -> Step | None:
+def constant_rate(expr: Expr, facts: Context) -> Step | None:
     counts, rest = failure_counts(expr, facts) or ([], expr)
     if len(counts) != 1 or not isinstance(facts.law(life := counts[0].args[0]), Exponential):
         return None
@@ -103,7 +103,7 @@ def constant_rate(expr: Expr, facts: Facts) -> Step | None:
     return Step("failures", reason, linear(exposure(counts[0], facts) * rest, facts) / Expect(life))
 
 
-def wald(expr: Expr, facts: Facts) -> Step | None:
+def wald(expr: Expr, facts: Context) -> Step | None:
     if not isinstance(expr, Sum) or is_fixed_sum(expr):
         return None
     k, count = expr.variable, expr.high - expr.low + 1
@@ -130,7 +130,7 @@ def wald(expr: Expr, facts: Facts) -> Step | None:
     )
 
 
-def extreme_event(expr: Expr, facts: Facts) -> Step | None:
+def extreme_event(expr: Expr, facts: Context) -> Step | None:
     for event in (factor for factor in Mul.make_args(expr) if isinstance(factor, Indicator)):
         left, op, right = event.args[0].links[0]
         if isinstance(left, Min | Max) and not is_random(right) and op not in ("=", "!="):
@@ -144,7 +144,7 @@ def extreme_event(expr: Expr, facts: Facts) -> Step | None:
     return None
 
 
-def nested_events(expr: Expr, facts: Facts) -> Step | None:
+def nested_events(expr: Expr, facts: Context) -> Step | None:
     found = [factor for factor in Mul.make_args(expr) if isinstance(factor, Indicator)]
     limits.within(len(found), _EVENTS, "dependent indicators in one product")
     rest = expr / Mul(*found)
@@ -169,7 +169,7 @@ def _factor_of_kind(expr: Expr, kind: Callable[[Expr], bool]) -> tuple[Expr, Exp
     return None
 
 
-def multiplied_out(expr: Expr, facts: Facts) -> Step | None:
+def multiplied_out(expr: Expr, facts: Context) -> Step | None:
     if not (found := _factor_of_kind(expr, lambda base: base.is_Add)):
         return None
     total, rest = found
@@ -180,7 +180,7 @@ def multiplied_out(expr: Expr, facts: Facts) -> Step | None:
     return Step("linearity", Phrase("Multiplying out"), result)
 
 
-def sum_times_rest(expr: Expr, facts: Facts) -> Step | None:
+def sum_times_rest(expr: Expr, facts: Context) -> Step | None:
     if not (found := _factor_of_kind(expr, is_fixed_sum)):
         return None
     total, rest = found
@@ -194,7 +194,7 @@ def sum_times_rest(expr: Expr, facts: Facts) -> Step | None:
     return Step("linearity", Phrase("Taking the sum term by term"), result)
 
 
-RULES: tuple[Callable[[Expr, Facts], Step | None], ...] = (
+RULES: tuple[Callable[[Expr, Context], Step | None], ...] = (
     positive_part,
     independence,
     independent_factors,

@@ -120,7 +120,8 @@ class Checker:
                 proof = self._by_evaluation(trial)
             if proof is not None:
                 return Link(shown, "holds", tuple(proof))
-            witness = trial and trial.search(stop=_COSTLY_SETTINGS if trial.solved or trial.slow else None)
+            if trial:
+                witness = trial.search(stop=_COSTLY_SETTINGS if trial.solved or trial.slow else None)
         witness = witness or self._against_stated_optimum(expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))

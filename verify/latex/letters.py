@@ -211,7 +211,8 @@ def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
     part, names, bracket = parts[at], reader.names, _bracket_after(parts, at)
     running = INDICES | {key[0] for key in reader.bound}
     base = re.sub(r"^\\(?:mathrm|operatorname)\{(.)\}$", r"\1", part.text)
-    mark, sub, sup, indices = label_of(part.sup), label_of(part.sub), part.sup, ()
+    mark, sub, sup = label_of(part.sup), label_of(part.sub), part.sup
+    indices: tuple[Expr, ...] = ()
     unit = base.isupper() and part.sub and re.fullmatch(r"\([a-z]\)", mark)
     if re.fullmatch(r"\*+|(\\prime)+|\([0-9]+\)", mark) or (unit and (mark[1], "", "") not in reader.bound):
         sup = None

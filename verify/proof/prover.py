@@ -39,11 +39,6 @@ _BRANCHES = 4
 _CORNERS = (nodes.Pos, nodes.Min, nodes.Max, nodes.Abs, nodes.Sign, Indicator)
 
 
-def prove(facts: Facts, statement: Expr) -> Proof | None:
-    """Of a canonical `Relation` or `Logic`, whose expectations are reduced."""
-    return Prover().statement(facts, statement)
-
-
 def assume(facts: Facts, condition: Expr) -> Facts | None:
     """The facts under a further canonical condition; None if nothing meets it."""
     current: Facts | None = facts

@@ -168,8 +168,11 @@ class Trial:
 
         It goes round twice, since one move can make room for another.
         """
-        for symbol in () if self.points.dependent or self.slow else self.points.reals * 2:
-            for value in (self.points.base[symbol], *simple_values(self.points.domains[symbol])[:4]):
+        for symbol in () if self.points.dependent else self.points.reals * (1 if self.slow else 2):
+            for value in (
+                self.points.base[symbol],
+                *simple_values(self.points.domains[symbol])[: 2 if self.slow else 4],
+            ):
                 if value == point[symbol]:
                     break
                 if self.is_false_at(point | {symbol: value}):

@@ -21,7 +21,7 @@ _NEVER_NEGATIVE = (Indicator, Pos, nodes.Abs, nodes.Failures, nodes.Variance, no
 
 
 @dataclass(frozen=True)
-class Facts:
+class Context:
     """What is known at one place in an expression. Of a random expression, it holds almost surely."""
 
     study: Study
@@ -40,11 +40,11 @@ class Facts:
         in_ranges = (part for end in self.ranges.ends for part in end)
         return fresh(name, *avoid, *in_ranges, *map(Symbol, (*self.study.parameters, *self.study.variables)))
 
-    def between(self, symbol: Symbol, low: Expr, high: Expr, *, real: bool = False) -> Facts:
+    def between(self, symbol: Symbol, low: Expr, high: Expr, *, real: bool = False) -> Context:
         reals = self.reals | {symbol} if real else self.reals - {symbol}
-        return Facts(self.study, self.ranges.within(symbol, low, high), reals)
+        return Context(self.study, self.ranges.within(symbol, low, high), reals)
 
-    def inside(self, binder: Binder) -> Facts:
+    def inside(self, binder: Binder) -> Context:
         """What is known in the binder's term."""
         if isinstance(binder, nodes.Sum | nodes.Product | nodes.Least):
             low = -sp.oo if is_random(binder.low) else binder.low
@@ -61,7 +61,7 @@ class Facts:
                 return self.between(variable, sp.S.Zero, sp.oo, real=True)
         return self.between(binder.variable, -sp.oo, sp.oo, real=True)
 
-    def gated(self, product: Expr) -> Facts:
+    def gated(self, product: Expr) -> Context:
         """What is known of a product's other factors where one such as indicator(N >= 2) is not 0."""
         ranges = self.ranges
         for gate in (factor for factor in product.args if isinstance(factor, Indicator)):
@@ -72,7 +72,7 @@ class Facts:
                     ranges = ranges.from_at_least(symbol, (op in ("<", ">")) - offset)
         return replace(self, ranges=ranges)
 
-    def map(self, expr: Expr, rule: Callable[[Expr, Facts], Expr | None]) -> Expr:
+    def map(self, expr: Expr, rule: Callable[[Expr, Context], Expr | None]) -> Expr:
         """`derive.trees.rewrite`, with a rule that is told the facts at each place."""
         if not isinstance(expr, Expr):
             return expr
