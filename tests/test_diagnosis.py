@@ -70,7 +70,7 @@ def column(values=rate, keys=range(1, 9)):
         ("D(N) = sum(E(Y[n]), n, 1, N-1)", "Y[", "X[", "swapped symbol", "X[n] should read Y[n]"),
         ("U(N) = lambda*sum(1/a^(n-1), n, 1, N)", "/a^(n-1)", "/a", "missing exponent", "a^(n-1)"),
         ("E(Z^3) = 6*tau^3", "6", "19", "wrong number", "19 should read 6"),
-        ("cost(N) = (c + r)*D(N) + R - r*(U(N) + D(N))", "(U(N) + D(N))", "U(N) + D(N)", "bracket", "D(N)"),
+        ("cost(N) = c*D(N) + R - r*U(N)", "D(N) + R", "(D(N) + R)", "bracket", "close before the term R"),
         ("E(Y[n+1]) >= E(Y[n])", ">=", "<=", "reversed inequality", "the other way"),
         ("E(Y[n+1]) >= E(Y[n])", ">=", ">", "strict inequality", "should not be strict"),
     ],

@@ -2,13 +2,18 @@
 
 from functools import cache
 from random import Random
+from unittest.mock import patch
 
 from mutations import MEANS, planted_slips, true_formulas, true_rewrites
+
+from verify.auditing.check import Checker
 
 
 @cache
 def judged():
-    return [(mutant, mutant.formula.finding(mutant.statement)) for mutant in planted_slips(500)]
+    # Factoring the residual for display takes most of the time, and comes after the verdict.
+    with patch.object(Checker, "_residual", return_value=None):
+        return [(mutant, mutant.formula.finding(mutant.statement)) for mutant in planted_slips(500)]
 
 
 def test_slips_of_many_kinds_are_planted_in_every_paper():

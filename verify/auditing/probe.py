@@ -228,6 +228,8 @@ class Probe:
         explicit = self._explicit(node, tuple(domains))
         if not is_opaque(explicit):
             return self.value(explicit, point)
+        if explicit.has(Expect):  # a convolution takes seconds, which no screening is worth
+            return math.nan
         self._spend(_ENCLOSURE)
         values = {s: sp.Rational(x) for s, x in point.values.items() if s.name in self.study.parameters}
         exact = {s.name: int(x) if x % 1 == 0 else fmpq(*x.as_integer_ratio()) for s, x in at.items()}
@@ -238,11 +240,11 @@ def _generic(domain: Domain, random: Random) -> float:
     """Of the order of 1, where rounding and overflow do least harm."""
     low, high = float(domain.low), float(domain.high)
     if domain.integer:
-        return min(high, (low if math.isfinite(low) else 0) + random.randint(2, 4))
+        return min(high, (low if math.isfinite(low) else 0) + random.randint(2, 3))
     share = random.uniform(0.55, 0.9)
     if math.isfinite(high - low):
-        return low + share * (high - low)
-    step = random.choice((1, 2)) * share
+        return low + (1 + share) / 2 * (high - low)
+    step = share * (0.3 if low == 1 else random.choice((1, 2)))  # a ratio's powers should stay moderate
     return low + step if math.isfinite(low) else min(high, 2.5) - step
 
 

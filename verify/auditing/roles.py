@@ -11,7 +11,7 @@ import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
 from derive.derivation import derive_study
-from derive.nodes import Figure, Indicator, Logic, Relation
+from derive.nodes import Call, Figure, Indicator, Logic, Relation
 from derive.trees import is_random, negated, reciprocal, rewrite, substitute, walk, written
 from verify.auditing.probe import Point, Probe, close, free_symbols, is_opaque, root
 
@@ -209,7 +209,10 @@ class Model:
 
     def feeds_in(self, quantity: Expr) -> bool:
         """Of a quantity without a role: whether it may yet bear on the optimum indirectly."""
-        used = self.study.depends_on(self.probe.meanings.expanded(quantity))
+        expanded = self.probe.meanings.expanded(quantity)
+        if expanded.has(Call):
+            return True
+        used = self.study.depends_on(expanded)
         return self.study.depends_on(self.derivation.explicit.rate) <= used or self._is_ingredient(quantity)
 
     def _is_ingredient(self, quantity: Expr) -> bool:

@@ -1,5 +1,6 @@
 """The search for the smallest edit that makes a statement true: generate, screen, and prove."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -58,16 +59,18 @@ class EditSearch:
         self._tried: dict[Expr, bool] = {}
 
     def diagnosis(self, *, comparison_only: bool = False) -> Diagnosis | None:
-        if not self.screen.points:
+        sides = [side for side in self.statement.args if isinstance(side, Expr)]
+        if not any(math.isfinite(self.probe.value(s, p)) for p in self.screen.points[:1] for s in sides):
             return None
         self.probe.steps = _STEPS
         rounds = [self._listed([Place(self.statement)])] if comparison_only else self._rounds()
         passed: list[Edit] = []
         with suppress(Exhausted):
-            for edits in rounds:
-                passed.extend(edit for edit in edits if self.screen.passes(edit.change))
-                # A far-fetched edit waits for the rounds that may bring a likelier one.
-                if any(edit.cost < _FAR_FETCHED for edit in passed) and (found := self._best(passed)):
+            for turn, edits in enumerate(rounds):
+                passed.extend(e for e in edits if self.screen.passes(e.change) and not self._copies(e))
+                # An unlikely edit waits for the rounds that may bring a likelier one.
+                likely = [e for e in passed if e.cost < _FAR_FETCHED and (turn or self._variety(e) < 0)]
+                if likely and (found := self._best(passed)):
                     return found
         return self._best(passed)
 
@@ -120,13 +123,23 @@ class EditSearch:
         costs: dict[Expr, tuple[float, Edit]] = {}
         for edit in sorted(edits, key=lambda edit: edit.cost)[:_RANKED]:
             edited, place = self._edited(edit), edit.place
-            if isinstance(edited, Relation) and edited.sides[0] == edited.sides[-1]:
-                continue
-            outcome = canonical(edited)
-            shown = canonical(self.statement) if place.owner else outcome
-            variety = len(set(walk(shown))) + len(shown.free_symbols & self.names.counters)
-            costs.setdefault(outcome, (edit.cost + self._reluctance(place) + _VARIETY * variety, edit))
+            cost = edit.cost + self._reluctance(place) + _VARIETY * self._variety(edit)
+            costs.setdefault(canonical(edited), (cost, edit))
         return sorted(costs.values(), key=lambda pair: pair[0])
+
+    def _copies(self, edit: Edit) -> bool:
+        edited = self._edited(edit)
+        return isinstance(edited, Relation) and edited.sides[0] == edited.sides[-1]
+
+    def _variety(self, edit: Edit) -> int:
+        """How many more distinct parts and free indices the statement has after the edit."""
+        if edit.place.owner:
+            return 0
+        before, after = (
+            len(set(walk(expr))) + len(expr.free_symbols & self.names.counters)
+            for expr in map(canonical, (self.statement, self._edited(edit)))
+        )
+        return after - before
 
     def _reluctance(self, place: Place) -> float:
         """A side that only names a quantity, and a definition, are less likely to be wrong."""

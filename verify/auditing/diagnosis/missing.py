@@ -24,7 +24,7 @@ from verify.auditing.diagnosis.screen import Screen
 from verify.auditing.diagnosis.slips import SHOULD_READ, Names
 from verify.auditing.probe import Change, close, root
 
-_PIECES, _PIECE_SIZE, _SHAPES = 80, 40, 12
+_PIECES, _PIECE_SIZE, _SHAPES = 110, 60, 12
 _TOLERANCE = 2e-8
 _NAMED = 0.6
 """What it costs more to add to a side that merely names a quantity."""
