@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 import sympy as sp
 from sympy import Expr
@@ -57,6 +58,7 @@ class Domain:
     high_closed: bool = False
     integer: bool = False
 
+    @lru_cache(maxsize=4096)  # noqa: B019 - domains are few and small, and SymPy compares slowly
     def __contains__(self, value: Expr) -> bool:
         above = value >= self.low if self.low_closed else value > self.low
         below = value <= self.high if self.high_closed else value < self.high

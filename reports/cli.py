@@ -1,5 +1,7 @@
 """The `nstar` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -266,6 +268,9 @@ def scan(
 
 
 def main() -> None:
+    # SymPy makes many small objects and few cycles, and its own cache is small for long formulas.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

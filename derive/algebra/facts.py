@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -55,6 +55,7 @@ def linear(expr: Expr) -> tuple[Symbol, Expr, Expr] | None:
     return (symbol, slope, -constant / slope) if symbol.is_Symbol and rational else None
 
 
+@lru_cache(maxsize=4096)
 def signs_about(domain: Domain, point: Expr) -> Signs:
     """Of x - point, for x in the domain."""
     possible = {1: domain.high > point, -1: domain.low < point, 0: point in domain}

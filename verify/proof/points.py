@@ -1,6 +1,7 @@
 """Points of a domain at which to try a claim: the simplest and the likeliest to matter come first."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from itertools import islice, product
 from random import Random
 
@@ -19,6 +20,7 @@ _SIMPLE = [Rational(text) for text in _SIMPLE_TEXT.split()]
 _NEAR, _FAR = (0, 1, 2), (3, 4, 5, 7, 9, 14, 19, 29, 49, 99, 299, 999)
 
 
+@lru_cache(maxsize=256)
 def simple_values(domain: Domain) -> list[Expr]:
     """Values that can be worked with by hand, those inside the domain before its ends."""
     low, high = domain.low, domain.high
@@ -30,6 +32,7 @@ def simple_values(domain: Domain) -> list[Expr]:
     return sorted(values, key=lambda value: value in (low, high))
 
 
+@lru_cache(maxsize=256)
 def extreme_values(domain: Domain) -> list[Expr]:
     """The closed ends, and values near the other ends."""
     width = min(domain.high - domain.low, sp.S.One)
