@@ -166,3 +166,8 @@ def test_a_table_that_follows_a_printed_formula():
 def test_the_known_faults_of_the_papers(name, label, words):
     paper = load(name)
     assert words in str(diagnosis_of(paper, next(c for c in paper.claims if c.id == label)).says)
+
+
+def test_a_draw_within_a_definition_is_not_taken_for_its_mean():
+    found = diagnosed("E(W(n)*W(n)) = E(X[n])^2", '"W(n)" = "X[n]"')
+    assert (found.kind, "the factor 2 is missing" in str(found.says)) == ("missing factor", True)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property
 from itertools import permutations
 
@@ -73,7 +74,7 @@ class _Decision:
             if self.checker.meanings.expanded(bad).has(N_OPT, T_OPT):
                 return self._of_optimum(bad)
             if (stated := self._stated_crossing(bad)) is not None:
-                return self._compared(stated, "As stated")
+                return self._compared(stated, "By this claim")
             if set(getattr(statement, "operators", ())) != {"="}:
                 statement = bad
         if is_table and self.study.policy != "N":
@@ -95,9 +96,15 @@ class _Decision:
         fixed = any(
             isinstance(side, Call) and not side.free_symbols for side in getattr(statement, "sides", ())
         )
-        if (fixed and not misprints) or any(self.model.feeds_in(m.quantity) for m in misprints[:1]):
+        decides = any(self.model.role(Misprint(call, call, self.decision)) for call in self._calls(statement))
+        if self.checker.of_optimum or ((fixed or decides) and not misprints) or any(self.model.feeds_in(m.quantity) for m in misprints[:1]):
             return _UNKNOWN
         return False, _ASIDE
+
+    def _calls(self, statement: Expr) -> list[Expr]:
+        """The named functions of the decision that the statement speaks of."""
+        names = sorted({call.name for call in statement.atoms(Call) if len(call.arguments) == 1})
+        return [Call(name, self.decision) for name in names]
 
     def _is_true_at_example(self, statement: Expr) -> bool:
         indices = self.model.indices(statement)
@@ -156,7 +163,10 @@ class _Decision:
         sides = [self.checker.meanings.expanded(side) for side in getattr(statement, "sides", ())]
         chosen = [side for side in sides if side in (N_OPT, T_OPT)]
         if not chosen:
-            return False, Phrase("It takes the optimum as given, and does not move it.")
+            at_example = Checker(self.study, replace(self.checker.claim, at_example=True))
+            if at_example.judge(statement).verdict != "holds":
+                return _UNKNOWN
+            return False, Phrase("It is true at the example's values, so the optimum there is not affected.")
         solution = solution_at(self.study, self.values)
         (stated,) = [side for side in sides if side != chosen[0]] or sides[:1]
         if solution is None or stated.has(N_OPT, T_OPT):
@@ -165,7 +175,7 @@ class _Decision:
         explicit = self.checker.meanings.explicit(self.checker.facts, stated)
         value = math.inf if stated == sp.oo else float(self.numbers.real(explicit))
         if statement.operators == ("=",):
-            return self._compared(value, "As stated")
+            return self._compared(value, "By this claim")
         pair = (self.optimum, value) if sides[0] == chosen[0] else (value, self.optimum)
         if nodes.COMPARISONS[statement.operators[0]](*pair):
             return False, Phrase(
@@ -230,7 +240,7 @@ class _Decision:
             return _UNKNOWN
         if self._is_same(other):
             return False, Phrase("{}, the optimum is still {}.", opening, self._named())
-        if other in (0, math.inf) and opening != "As stated":
+        if other in (0, math.inf) and opening != "By this claim":
             end = "grows, as far as was searched" if other else "shrinks"
             says = "{}, the cost rate seems to keep falling as {} {}; the true optimum is {}."
             return True, Phrase(says, opening, self.decision, end, self._named())

@@ -104,6 +104,7 @@ class Probe:
         self.checker, self.study, self.meanings = checker, checker.study, checker.meanings
         self.steps = steps
         self.called = cache(self._called)
+        self._expanded = cache(self.meanings.expanded)
         self._explicit = cache(self._with_laws)
 
     def points(self, *formulas: Expr, generic: bool = False) -> Iterator[Point]:
@@ -135,7 +136,7 @@ class Probe:
             return self.value(change.new, point)
         if path is None and change.owner not in self.called(node):
             return self.value(node, point)
-        if is_opaque(node):
+        if self.is_opaque(node):
             return self.value(changed(node, path, change.new), point) if path else math.nan
         args = node.args
 
@@ -157,6 +158,11 @@ class Probe:
             return names | {node.name} | self.called(definition.body)
         return names
 
+    def is_opaque(self, node: Expr) -> bool:
+        """A definition may hide a draw, so an expectation is judged with them put in."""
+        hides = type(node) is Expect and self.called(node)
+        return is_opaque(self._expanded(node) if hides else node)
+
     def _spend(self, steps: int) -> None:
         self.steps -= steps
         if self.steps < 0:
@@ -173,7 +179,7 @@ class Probe:
                 return _FUNCTIONS[head](*[part(i, point) for i in range(len(args))])
             if not args or head is nodes.Figure:
                 return math.nan if node.is_Symbol else float(node.name if args else node)
-            if is_opaque(node):
+            if self.is_opaque(node):
                 return self._by_rules(node, point)
             if head in (Call, Draw):
                 return self._named(node, [part(i, point) for i in range(1, len(args))], point, change)

@@ -102,11 +102,15 @@ class EditSearch:
         yield from self._listed(places)
         yield from self._missing([place for place in places if self.screen.need(place) is not None])
 
+    def _is_slow(self, place: Place) -> bool:
+        """Whether an edit here takes the rules of expectation, or rigorous integration, to try."""
+        return bool(place.parent and any(self.probe.is_opaque(p.node) for p in place.parent.outwards()))
+
     def _listed(self, places: list[Place]) -> Iterator[Edit]:
         slow: list[Edit] = []
         for place in places:
             edits = (edit for slip in SLIPS for edit in slip(place, self.names))
-            if place.is_slow:
+            if self._is_slow(place):
                 slow += [edit for edit in edits if edit.cost <= _COMMON and self.screen.is_equation]
             elif not self.screen.is_bound or not place.path:
                 yield from edits
@@ -115,7 +119,7 @@ class EditSearch:
         yield from sorted(slow, key=lambda edit: edit.cost)[:_SLOW]
 
     def _missing(self, places: list[Place]) -> Iterator[Edit]:
-        places = [place for place in places if not place.is_slow]
+        places = [place for place in places if not self._is_slow(place)]
         return (edit for way in (solved, varying) for p in places for edit in way(p, self._vocabulary))
 
     def _ranked(self, edits: list[Edit]) -> list[tuple[float, Edit]]:

@@ -14,7 +14,7 @@ from derive.nodes import Binder, Call, Draw, Logic, Relation
 from derive.steps import Phrase
 from derive.tidy import size
 from derive.trees import written
-from verify.auditing.probe import Change, Path, is_opaque
+from verify.auditing.probe import Change, Path
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 _NOUNS = {nodes.Sum: "sum", nodes.Product: "product", nodes.Integral: "integral"}
@@ -55,11 +55,6 @@ class Place:
     @property
     def is_index(self) -> bool:
         return isinstance(self.above, Call | Draw)
-
-    @property
-    def is_slow(self) -> bool:
-        """Whether an edit here takes the rules of expectation, or rigorous integration, to try."""
-        return bool(self.parent and any(is_opaque(place.node) for place in self.parent.outwards()))
 
     @property
     def is_whole_number(self) -> bool:
