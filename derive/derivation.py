@@ -18,12 +18,13 @@ import sympy as sp
 from sympy import Add, Expr
 
 from derive import display
-from derive.algebra.facts import NONNEGATIVE, POSITIVE, SIGNS, Facts
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.calculus import differentiate
 from derive.domains import Value
 from derive.errors import StudyError, Unsupported, located
 from derive.expectation import Expectation
-from derive.nodes import Draw, Expect, Indicator, Max, Min, N, Pos, Relation, Sum, T, links_of
+from derive.late import at_infinite_age
+from derive.nodes import Draw, Expect, Indicator, N, Relation, Sum, T
 from derive.processes import is_single
 from derive.steps import Step
 from derive.study import Study
@@ -246,29 +247,8 @@ def _by_derivatives(forms: Forms, varying: Expr, reward: Expr, fixed: Expr, fact
     return replace(forms, rise=rise, growth=rise * forms.length / fixed)
 
 
-def at_infinite_age(expr: Expr) -> Expr | None:
-    """What a random expression becomes once T is past every time in it, if it stays finite."""
-
-    def rule(node: Expr) -> Expr | None:
-        if isinstance(node, Indicator):
-            ((left, op, right), *others) = links_of(node.args[0])
-            slope = (left - right).coeff(T)
-            if not others and slope.is_Rational and slope != 0 and not (left - right - slope * T).has(T):
-                return sp.Integer(int(sp.sign(slope)) in SIGNS[op])
-        if isinstance(node, Pos) and (gate := rule(Indicator(Relation(node.args[0], ">", 0)))) is not None:
-            return gate * rewrite(node.args[0], rule)
-        if isinstance(node, Min | Max):
-            first, rest = node.args[0], node.func(*node.args[1:]).folded()
-            wins = rule(Indicator(Relation(first, "<" if isinstance(node, Min) else ">", rest)))
-            return None if wins is None else rewrite(first if wins else rest, rule)
-        return None
-
-    result = substitute(rewrite(expr, rule), {T: sp.oo})
-    return None if result.has(sp.oo, -sp.oo, sp.nan, sp.zoo) else result
-
-
 def _as_t_grows(study: Study) -> Derivation | None:
-    cost, length = at_infinite_age(study.cost), at_infinite_age(study.length)
+    cost, length = at_infinite_age(study, study.cost), at_infinite_age(study, study.length)
     if cost is None or length is None:
         return None
     return derive_study(replace(study, policy="N", cost=cost, length=length, claims=()))

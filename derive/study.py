@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from sympy import Expr, Symbol
+from sympy import Dummy, Expr, Symbol
 
 from derive import limits
 from derive.domains import COUNTING, POSITIVE, Domain, Value, exact
 from derive.errors import StudyError, located, nearest
-from derive.nodes import Call, Draw, N, T
+from derive.nodes import Call, Draw, Integral, N, Product, Sum, T
 from derive.processes import Process
 from derive.syntax import Scope
 from derive.text import plain_characters
-from derive.trees import rewrite, substitute, walk
+from derive.trees import fresh, rewrite, substitute, walk
 
 Policy = Literal["N", "T", "T,N"]
 
@@ -158,7 +158,20 @@ def expand_definitions(
 ) -> Expr:
     """Replace calls by the bodies of their definitions, as written. `lookup` gives None to leave a call."""
 
+    def bare(name: str) -> Definition | None:
+        definition = lookup(name)
+        return definition if definition and not definition.arguments else None
+
     def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Sum | Product | Integral) and node.term.has(Call):
+            # A bare name is an abbreviation, and may mention the index. A function's body may not.
+            term, hidden = expand_definitions(node.term, bare, trail), Dummy()
+            term = expand_definitions(
+                substitute(term, {node.variable: hidden}, as_written=True), lookup, trail
+            )
+            shown = fresh(node.variable.name, term) if node.variable in term.free_symbols else node.variable
+            ends = (expand_definitions(end, lookup, trail) for end in node.args[2:])
+            return node.func(substitute(term, {hidden: shown}, as_written=True), shown, *ends)
         if not isinstance(node, Call) or (definition := lookup(node.name)) is None:
             return None
         if node.name in trail:

@@ -22,7 +22,10 @@ INDEX_LETTERS = frozenset("ijkmn")
 _BINDERS = {"sum": nodes.Sum, "prod": nodes.Product, "integral": nodes.Integral}
 _UNARY = {"exp": sp.exp, "log": sp.log, "E": Expect, "Var": nodes.Variance}
 _CONSTANTS = {"oo": sp.oo, "pi": sp.pi}
-BUILT_IN = frozenset({*_BINDERS, *_UNARY, *nodes.FUNCTIONS, "sqrt", "indicator", "P", "failures", "least"})
+_AT_A_POINT = {"derivative": nodes.Derivative, "limit": nodes.Limit}
+BUILT_IN = frozenset(
+    {*_BINDERS, *_AT_A_POINT, *_UNARY, *nodes.FUNCTIONS, "sqrt", "indicator", "P", "failures", "least"}
+)
 _INSTEAD = {
     **dict.fromkeys(("inf", "infty", "infinity"), "Infinity is written oo."),
     **dict.fromkeys(("∑", "Sigma"), "Write sum(term, n, from, to)."),
@@ -221,6 +224,11 @@ class Reader:
             variable = bind(args[1])
             ends = (self.expression(end, bound) for end in args[2:])
             return _BINDERS[name](self.expression(args[0], bound | {variable}), Symbol(variable), *ends)
+        if name in _AT_A_POINT:
+            expect("term, x, point")
+            variable = bind(args[1])
+            term, point = self.expression(args[0], bound | {variable}), self.expression(args[2], bound)
+            return _AT_A_POINT[name](term, Symbol(variable), point)
         if name == "least":
             expect("n, condition")
             variable = bind(args[0])

@@ -88,7 +88,7 @@ def test_tables_and_stated_optima():
     assert effect_in(MODEL, rows(lambda n: rate(n) + 5))[0] is False
     assert effect_in(MODEL, rows(lambda n: rate(n + 1)))[1].endswith(f"N = {best() - 1}, not {best()}.")
     stated = effect_in(MODEL, 'says = "N_opt = 7"\nat = "example"')
-    assert stated == (True, f"As stated, the optimum is N = 7, not {best()}.")
+    assert stated == (True, f"By this claim, the optimum is N = 7, not {best()}.")
 
 
 @pytest.mark.parametrize(
@@ -121,3 +121,8 @@ def test_the_known_faults_of_the_papers(name, label, changes, words):
     found = effect(paper, next(claim for claim in paper.claims if claim.id == label))
     assert found[0] is changes
     assert words in found[1]
+
+
+@pytest.mark.parametrize("says", ["C(N+1) <= C(N)", "C(N_opt) = C(3)", "N_opt + 1 = 5"])
+def test_a_claim_that_implies_another_optimum_is_not_called_harmless(says):
+    assert effect_in(MODEL, f'says = "{says}"\nat = "example"')[0] is not False

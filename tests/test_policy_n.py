@@ -195,6 +195,7 @@ def test_monotonicity_states_its_condition():
         ({"X": "exponential(mean=1)"}, "X + 100 - N", "not positive at N = 101"),
         ({"X": "survival(1/(1 + t))"}, "N*X", "infinite"),
         ({"X": "survival(exp(t))"}, "N*X", "no survival function"),
+        ({"X": "exponential(mean=0)"}, "N + indicator(X > 0)", "the law needs"),
         ({"X": "uniform(low=2, high=1)"}, "N*X", "the law needs"),
         ({"X": "delta_shock(gaps=exponential(mean=1), threshold=0)"}, "N*X", "infinite|never"),
         ({"X": "exponential(mean=m)"}, "N*X", "no value is given for m"),

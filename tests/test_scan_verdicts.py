@@ -144,3 +144,17 @@ def test_definitions_values_and_equivalences_are_no_claims(scanned):
     result = scanned(FIRST + r"$$\lambda = 40$$ $$C(N+1) = C(N) \iff B(N) = 1$$")
     assert not result.claims
     assert [remark.kind for remark in result.remarks] == ["definition", "value", "condition", "condition"]
+
+
+def test_a_heading_ends_at_its_brace(tmp_path):
+    text = (
+        rf"\section{{Model 1}} \[C(N) = {RATE}\]"
+        + "\n"
+        + rf"\section{{Repair}} The cost rate is \[C(N) = {OTHER}\]"
+    )
+    (tmp_path / "paper.tex").write_text(text, encoding="utf-8")
+    assert [claim.verdict for claim in verify.scan(tmp_path / "paper.tex").claims] == ["undecided"]
+
+
+def test_a_functional_equation_is_about_one_function(scanned):
+    assert scanned(r"By the lack of memory, $$A = R(s+t) = R(s)R(t)$$").counts["fails"] == 0

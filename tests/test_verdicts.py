@@ -5,6 +5,7 @@ from fractions import Fraction
 import pytest
 from support import make_study
 
+from derive import derive_study
 from verify.auditing.check import check_claim
 
 PARAMETERS = {
@@ -25,6 +26,7 @@ VARIABLES = {
     "X": "geometric(exponential(mean=u), ratio=a)",
     "Y": "partial_product(general(mean=w), beta=b)",
     "S": "partial_sum(general(mean=u), eta=eta)",
+    "V": "exponential(mean=c)",
     "H": "survival(1/(1 + t))",
     "W": "weibull(scale=u, shape=w)",
     "M": "minimal_repair(weibull(scale=u, shape=w))",
@@ -32,7 +34,8 @@ VARIABLES = {
 
 
 def finding(says, where="", extra=""):
-    claim = f'[[claims]]\nid = "it"\nsays = "{says}"\nwhere = "{where}"\n{extra}'
+    formula = f"latex = '{says}'" if "\\" in says else f'says = "{says}"'
+    claim = f'[[claims]]\nid = "it"\n{formula}\nwhere = "{where}"\n{extra}\n[definitions]\n"G(n)" = "n*a"'
     length = "sum(X[n], n, 1, N) + sum(Y[n], n, 1, N-1)"
     study = make_study(PARAMETERS, VARIABLES, length, "K + c*sum(Y[n], n, 1, N-1)", extra=claim)
     return check_claim(study, study.claims[0])
@@ -93,6 +96,9 @@ HOLD = [
     "x > 1 => x^2 > 1",
     "N_opt = least(N, B(N) >= 1)",
     "N_opt >= 1",
+    "derivative(t^3, t, u) = 3*u^2",
+    "limit(sum(q^n, n, 0, N), N, oo) = 1/(1 - q)",
+    "sum(G(a), a, 1, 2) = 3*a",
     "B(N) < 1 <=> N < N_opt",
     "integral(t*exp(-t/u)*indicator(t > 0)/u, t, -oo, oo) = u",
     "integral(sum((k*t)^k*exp(-k*t)/Gamma(k+1), k, 1, N), t, 0, oo) = sum(1/k, k, 1, N)",
@@ -115,6 +121,7 @@ FAIL = [
     "a^N < 2^N + 1000",
     "x^2 > 0",
     "c > 0",
+    "sum(G(a), a, 1, 2) = 5",
     "x > 1 <=> x^2 > 1",
     "C(N+1) >= C(N)",
     "N_opt < oo",
@@ -125,6 +132,8 @@ WITH_A_CONDITION = [
     ("sum(b^n, n, 0, N-1) = N", "b = 1"),
     ("E(S[n+1]) <= E(S[n])", "eta >= 1"),
     ("E(X[n-1]) = a*E(X[n])", "n >= 2"),
+    ("C(N+1) >= C(N)", "N >= N_opt"),
+    ("P(V > 0) = 1", "c > 0"),
     ("u^N >= w^N", "u >= w"),
     ("u^2 = u*w", "u = w"),
     ("sum(1/k, k, 1, N) = sum(1/k, k, 1, n) + sum(1/k, k, n+1, N)", "n <= N"),
@@ -163,6 +172,8 @@ def test_a_condition_is_used_and_needed(says, where):
         "1/c = 2/(2*c)",
         "log(x) = log(x)",
         "E(H) < oo",
+        "P(V > 0) = 1",
+        "N_opt = least(n, B(N) >= 1)",
         "E(pos(W - u))*indicator(W < u) = 0",
         "sum(1/n, n, 1, oo) = sum(1/n, n, 1, oo)",
         "integral(1/t, t, 0, 1) = integral(1/t, t, 0, 1)",
@@ -205,3 +216,29 @@ def test_printed_figures(figure, status):
 def test_a_decimal_is_exact_away_from_the_example():
     assert finding("2/3 = 0.667").verdict == "fails"
     assert finding("u/w = 0.5", extra="given = { w = 4 }").verdict == "holds"
+
+
+@pytest.mark.parametrize(
+    ("limit", "right", "wrong"),
+    [
+        (r"\lim_{T \to \infty} \frac{P(X_1 > T + 1)}{P(X_1 > T)}", "e^{-1/u}", "1"),
+        (r"\lim_{T \to \infty} \frac{E((X_1 - T)^+)}{P(X_1 > T)}", "u", "0"),
+        (r"\lim_{T \to \infty} T^2 P(H > T)^2", "1", "0"),
+        (r"\lim_{a \to \infty} E(X_2)", "0", "E(X_2)"),
+    ],
+)
+@pytest.mark.parametrize("extra", ["", 'at = "example"'])
+def test_limits(limit, right, wrong, extra):
+    assert finding(f"{limit} = {right}", extra=extra).verdict == "holds"
+    assert finding(f"{limit} = {wrong}", extra=extra).verdict == "fails"
+
+
+@pytest.mark.parametrize(("law", "limit"), [("survival(1/(1 + t)^2)", False), ("exponential(mean=1)", True)])
+def test_a_cost_that_vanishes_draw_by_draw_need_not_in_the_mean(law, limit):
+    study = make_study(None, {"X": law}, "N*min(X, T)", "1 + N^2 + 9*T^2*indicator(X > T)", "T,N")
+    assert (derive_study(study).limit is not None) == limit
+
+
+def test_the_optimum_in_a_condition_is_the_optimum():
+    assert finding("B(N) >= 1", "N = N_opt", 'at = "example"').verdict == "holds"
+    assert finding("B(N) < 1", "N = N_opt", 'at = "example"').verdict == "fails"

@@ -8,12 +8,12 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import POSITIVE, Facts
 from derive.derivation import Derivation
 from derive.errors import StudyError, TooLarge, Unsupported, located
-from derive.laws import INDEX, Survival
-from derive.nodes import Indicator, N, Relation, T
+from derive.laws import INDEX, Exponential, Survival
+from derive.nodes import Draw, Indicator, N, Relation, Sign, T
 from derive.plain import plain
 from derive.processes import unscaled
 from derive.study import Study
-from derive.trees import substitute
+from derive.trees import substitute, walk
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
@@ -49,6 +49,15 @@ def broken_law(study: Study, calculator: Calculator, names: Iterable[str]) -> tu
     return None
 
 
+def without_atoms(study: Study, *expressions: Expr) -> Iterator[tuple[str, Expr]]:
+    """An exponential time may have the mean 0, but not where it is compared: there it must be continuous."""
+    jumps = (node for expr in expressions for node in walk(expr) if isinstance(node, Indicator | Sign))
+    for name in dict.fromkeys(node.name for jump in jumps for node in walk(jump) if isinstance(node, Draw)):
+        core, _ = unscaled(study.variables[name].process, sp.S.One)
+        if isinstance(core, Exponential) and Facts(study).sign(mean := core.at(sp.S.One).mean) != POSITIVE:
+            yield name, Relation(mean, ">", 0)
+
+
 def require_values(study: Study, *expressions: Expr) -> None:
     needed = study.depends_on(*expressions) - {*study.values, *study.decisions}
     if missing := sorted(symbol.name for symbol in needed if symbol.name in study.parameters):
@@ -61,7 +70,12 @@ def check_model(derivation: Derivation) -> None:
     """Refuse a model that makes no sense at its values. Simple values stand in for those not given."""
     study, forms = derivation.study, derivation.explicit
     values: Mapping[Symbol, Expr] = study.values
-    if broken := broken_law(study, Calculator(study, values), study.variables):
+    given = Calculator(study, values)
+    atoms = without_atoms(study, study.cost, study.length)
+    unmet = (
+        pair for pair in atoms if pair[1].free_symbols <= set(values) and given.sign(Indicator(pair[1])) == 0
+    )
+    if broken := broken_law(study, given, study.variables) or next(unmet, None):
         name, requirement = broken
         with located(file=study.file, key=f"variables.{name}"):
             if len(requirement.sides) > len(_AGES):

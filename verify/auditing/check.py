@@ -10,7 +10,7 @@ import sympy as sp
 from sympy import Expr
 
 from derive import nodes
-from derive.algebra.facts import NONZERO, POSITIVE, Facts
+from derive.algebra.facts import POSITIVE, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.derivation import derive_study
@@ -21,7 +21,7 @@ from derive.plain import plain
 from derive.steps import Phrase, Step
 from derive.study import Claim, Study
 from derive.tidy import displayed, factored, size
-from derive.trees import is_random, printed_figure, walk
+from derive.trees import is_random, printed_figure, substitute, walk
 from verify.auditing import figures
 from verify.auditing.findings import Finding, Link, Row, Status
 from verify.auditing.meaning import N_OPT, T_OPT, Meanings
@@ -68,14 +68,25 @@ class Checker:
         self.prover = Prover()
         self.values = study.values | dict(claim.given) if claim.at_example else {}
         facts = Facts(study, {T_OPT: POSITIVE_REALS}).at(self.values)
-        self.where = None
+        self.where, self.of_optimum = None, []
         if facts and claim.where is not None:
             where = self.meanings.expanded(claim.where)
-            self.where = self.meanings.explicit(facts, where)
-            facts = assume(facts, self.meanings.reduced(facts, where))
+            explicit = nodes.links_of(self.meanings.explicit(facts, where))
+            self.where = Logic("and", *(self._with_optimum(Relation(*link)) for link in explicit))
+            links = [Relation(*link) for link in nodes.links_of(self.meanings.reduced(facts, where))]
+            links = list(map(self._with_optimum, links))
+            # The optimum is no free symbol, so what is said of it cannot narrow a domain.
+            self.of_optimum = [link for link in links if link.has(N_OPT, T_OPT)]
+            facts = assume(facts, Logic("and", *(link for link in links if link not in self.of_optimum)))
         if facts is None:
             raise Unsupported("no values in the domains meet the claim's condition")
         self.facts = facts
+
+    def _with_optimum(self, link: Expr) -> Expr:
+        """At the example, N = N_opt gives N a value."""
+        fixes = self.claim.at_example and link.operators == ("=",) and link.has(N_OPT)
+        best = (optimum_at(self.study, self.values) or {}).get("N_opt") if fixes else None
+        return substitute(link, {N_OPT: best}, as_written=True) if isinstance(best, int) else link
 
     def chain(self, finding: Finding) -> Finding:
         statement = finding.statement
@@ -145,13 +156,14 @@ class Checker:
         presumed = self.meanings.presumptions(expanded) + self._criterion_needs(expanded)
         # Where nstar's own formula has no value, the paper is not to blame.
         presumed += [Relation(part, "<", sp.oo) for part in dict.fromkeys(_derived_parts(expanded))]
-        solved = frozenset({N_OPT, T_OPT} & expanded.free_symbols)
+        whole = Logic("and", expanded, *self.of_optimum)
+        solved = frozenset({N_OPT, T_OPT} & whole.free_symbols)
         return Trial(
             self.facts,
             explicit(expanded),
             self.where,
             explicit(Logic("and", *presumed)) if presumed else None,
-            self.meanings.variables(expanded),
+            self.meanings.variables(whole),
             partial(optimum_at, self.study) if solved else None,
             solved,
         )
@@ -169,6 +181,8 @@ class Checker:
             facts = assume(facts, need) or facts
             opening.append(Step("hypothesis", Phrase("The criterion presumes that {}", need)))
         reduced = self.meanings.reduced(facts, expanded)
+        if self.of_optimum:
+            reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
         if reduced.has(N_OPT, T_OPT, nodes.Least):
             proof = prove_of_optimum(facts, reduced)
             if proof is None and not reduced.has(sp.oo):
@@ -185,15 +199,9 @@ class Checker:
                 return None, f"true where it has a meaning, but that needs {plain(need, as_written=True)}"
         if doubt := first_doubt(self.prover, facts, expanded, self.meanings.reduced):
             _, part, needs = doubt
-            shown = balanced(part, needs) if size(part) < 40 and "_k" not in str(part.free_symbols) else None
-            need = (
-                plain(shown)
-                if shown is not None
-                else "a divisor that is not 0"
-                if needs == NONZERO
-                else "a positive argument"
-            )
-            return None, f"true where it is defined, but that needs {need}"
+            if size(part) < 40 and not any(symbol.name.startswith("_") for symbol in part.free_symbols):
+                return None, f"true where it is defined, but that needs {plain(balanced(part, needs))}"
+            return None, "true where it is defined, but that was not shown to be everywhere"
         for part in dict.fromkeys(_improper(expanded)):
             if divergent_part(facts, self.meanings.reduced(facts, part)) is not None:
                 return (

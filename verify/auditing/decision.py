@@ -97,7 +97,11 @@ class _Decision:
             isinstance(side, Call) and not side.free_symbols for side in getattr(statement, "sides", ())
         )
         decides = any(self.model.role(Misprint(call, call, self.decision)) for call in self._calls(statement))
-        if self.checker.of_optimum or ((fixed or decides) and not misprints) or any(self.model.feeds_in(m.quantity) for m in misprints[:1]):
+        if (
+            self.checker.of_optimum
+            or ((fixed or decides) and not misprints)
+            or any(self.model.feeds_in(m.quantity) for m in misprints[:1])
+        ):
             return _UNKNOWN
         return False, _ASIDE
 

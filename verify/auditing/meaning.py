@@ -12,17 +12,20 @@ from sympy import Expr, Symbol
 from derive import nodes
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.calculus import differentiate
-from derive.derivation import at_infinite_age, derive_study, with_constant_means
+from derive.derivation import derive_study, with_constant_means
+from derive.domains import POSITIVE as POSITIVE_REALS
 from derive.errors import StudyError, Unsupported
 from derive.expectation import Expectation
 from derive.integrals import closed_form
+from derive.late import at_infinite_age
 from derive.nodes import Binder, Call, Draw, Expect, Indicator, Relation, T, Variance
 from derive.plain import plain
 from derive.study import Claim, Definition, Study, expand_definitions
 from derive.tidy import settled
-from derive.trees import canonical, fresh, is_random, rewrite, substitute, walk, written
+from derive.trees import canonical, fresh, rewrite, substitute, walk, written
 from verify.proof.limits import Unknown, regimes
 from verify.proof.signs import ranges_of, unfolded
+from verify.validity import without_atoms
 
 N_OPT, T_OPT = Symbol("N_opt"), Symbol("T_opt")
 _FORMS = {"C": "rate", "cost": "cost", "length": "length", "B": "criterion"}
@@ -146,12 +149,13 @@ class Meanings:
             term = unfolded(replace(facts, values={}), self.reduced(facts, node.term))
             return substitute(differentiate(term, variable), {variable: point})
         if point == sp.oo:
+            # The variable leaves whatever value or range it has outside the limit.
+            values = {s: v for s, v in facts.values.items() if s != variable and v.is_Rational}
+            domains = {s: domain for s, domain in facts.domains.items() if s != variable}
+            own = {} if self.study.domain(variable).integer else {variable: POSITIVE_REALS}
+            facts = Facts(self.study, domains | own, bound=facts.bound, values=values)
             term = self.reduced(facts, node.term)
-            if (
-                variable == T
-                and (term.has(Expect) or is_random(term))
-                and (late := at_infinite_age(term)) is not None
-            ):
+            if variable == T and term.has(Draw) and (late := at_infinite_age(self.study, term)) is not None:
                 return self.reduced(facts, late)
             term = settled(unfolded(facts, term), facts)
             try:
@@ -164,7 +168,9 @@ class Meanings:
 
     def presumptions(self, expr: Expr) -> list[Expr]:
         """Of an expanded formula: what its derived quantities and draws need of their arguments."""
-        return list(dict.fromkeys(self._presumptions(expr)))
+        parts = [expr, self.study.cost, self.study.length] if expr.has(Call, N_OPT, T_OPT) else [expr]
+        means = [need for _, need in without_atoms(self.study, *parts)]
+        return list(dict.fromkeys([*self._presumptions(expr), *means]))
 
     def _presumptions(self, expr: Expr) -> Iterator[Expr]:
         if isinstance(expr, Call):

@@ -75,7 +75,7 @@ def prove_of_optimum(facts: Facts, statement: Expr) -> Proof | None:
     turns = Step(
         "monotone", Phrase("The marginal cost rate never decreases, so the cost rate turns at most once")
     )
-    if left == N_OPT and op == "=" and isinstance(right, Least):
+    if left == N_OPT and op == "=" and isinstance(right, Least) and N not in right.free_symbols:
         rises = Relation(substitute(rate, {N: N + 1}), ">=", rate)
         same = prover.statement(facts, Logic("<=>", substitute(right.term, {right.variable: N}), rises))
         if same is not None and prove_trend(derivation, facts) is not None:

@@ -16,7 +16,8 @@ _BLANK_LINE = re.compile(r"\n[ \t]*\n")
 _TEXT = re.compile(r"\S")
 _COLUMNS = re.compile(r"\s*\{[^{}]{0,40}\}")
 _HEADING = re.compile(
-    r"\\(?:chapter|(?:sub){0,2}section|paragraph)\*?(?:\[[^\]\n]{0,100}\])?\{([^\n]{0,200})"
+    r"\\(?:chapter|(?:sub){0,2}section|paragraph)\*?(?:\[[^\]\n]{0,100}\])?"
+    r"\{((?:[^{}\n]|\{[^{}\n]{0,50}\}){0,200})"
     r"|^#{1,6} ([^\n]{1,200})"
     r"|(?<=\n\n)(?:\*\*)?[0-9]{1,2}(?:\.[0-9]{1,2}){0,2}\.? ([A-Z][^\n]{2,80})(?<![.,])(?=\n\n)",
     re.MULTILINE,

@@ -12,7 +12,7 @@ from derive.steps import listed
 from derive.trees import negated, reciprocal, rewrite, written
 from verify.scanning import prose
 from verify.scanning.ledger import Equality, may_be_product
-from verify.scanning.quantities import Quantity, named, quantities, uses
+from verify.scanning.quantities import Quantity, integers, named, quantities, uses
 from verify.scanning.sampling import stand_ins, unknowns_of
 from verify.scanning.step import Reading, Step
 from verify.scanning.ties import by_convention, ties_of
@@ -126,6 +126,11 @@ def _special_values(step: Step, reading: Reading) -> str:
 def _special_unknowns(step: Step, reading: Reading) -> str:
     sides = reading.left, reading.right
     sequences, functions = unknowns_of(*sides)
+    # R(s + t) = R(s)*R(t) says something of one particular R.
+    own = [{use for use in uses(side) if use[0] in functions} for side in sides]
+    for function, arguments in sorted(own[0] ^ own[1], key=str):
+        if len(arguments[-1].free_symbols - integers(*sides)) > 1:
+            return f"it depends on what {function} is"
     if functions and not all(step.sampler(reading, stand_ins(*sides, falling=True)).outcomes()):
         return f"it depends on what {functions[0]} is"
     varying = [{q for q, arguments in uses(side) if any(a.free_symbols for a in arguments)} for side in sides]
