@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -117,7 +119,28 @@ class Checker:
         try:
             return self._of_figure(statement) or self._judge(statement, statement)
         except (Unsupported, TooLarge) as error:
-            return Link(statement, "undecided", reason=str(error))
+            witness = self._further_out(statement)
+            return (
+                Link(statement, "fails", witness=witness)
+                if witness
+                else Link(statement, "undecided", reason=str(error))
+            )
+
+    def _further_out(self, statement: Expr) -> Witness | None:
+        """X[n - 1] has no meaning at n = 1, but a statement about it may still be false where it has."""
+        narrower = copy(self)
+        with suppress(Unsupported, TooLarge):
+            expanded = self.meanings.expanded(statement)
+            indices = {
+                s for draw in expanded.atoms(nodes.Draw) for s in draw.free_symbols
+            } & expanded.free_symbols
+            later = assume(
+                self.facts, Logic("and", *(Relation(s, ">=", 3) for s in sorted(indices, key=str)))
+            )
+            if indices and later and not is_random(expanded):
+                narrower.facts = later
+                return narrower.trial(statement).glance()
+        return None
 
     def _judge(self, shown: Expr, statement: Expr) -> Link:
         expanded = self.meanings.expanded(statement)
