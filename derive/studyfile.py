@@ -15,7 +15,7 @@ from derive.domains import exact, read_domain
 from derive.errors import StudyError, located
 from derive.figures import figure, unadorned
 from derive.growth import Expansions, bounded_canonical
-from derive.nodes import Call, Derivative, Draw, Least, Limit
+from derive.nodes import Call, Derivative, Draw, Limit
 from derive.processes import Process, is_single
 from derive.study import Claim, Definition, Parameter, Study, Variable, claim_scope, expand_definitions
 from derive.syntax import Scope, read_expression, read_statement
@@ -153,8 +153,8 @@ def _in_model(expr: Expr, definitions: Mapping[str, Definition], expansions: Exp
 
     expansions.check(expr)
     result = bounded_canonical(expand_definitions(expr, lookup))
-    if result.has(Derivative, Limit, Least):
-        raise StudyError("'derivative', 'limit' and 'least' are for claims, not for the model")
+    if result.has(Derivative, Limit):
+        raise StudyError("'derivative' and 'limit' are for claims, not for the model")
     if result.has(sp.zoo, sp.nan, sp.I):
         raise StudyError("the expression divides by zero, or is not a real number")
     return result

@@ -96,6 +96,10 @@ HOLD = [
     "x > 1 => x^2 > 1",
     "N_opt = least(N, B(N) >= 1)",
     "N_opt >= 1",
+    "B(N_opt) >= 1",
+    "C(N_opt) <= C(N)",
+    "B(1) >= 1 <=> N_opt = 1",
+    "B(N) < 1 and B(N+1) >= 1 => N + 1 = N_opt",
     "derivative(t^3, t, u) = 3*u^2",
     "limit(sum(q^n, n, 0, N), N, oo) = 1/(1 - q)",
     "sum(G(a), a, 1, 2) = 3*a",
@@ -121,6 +125,7 @@ FAIL = [
     "a^N < 2^N + 1000",
     "x^2 > 0",
     "c > 0",
+    "limit(b^N, N, oo) = 0",
     "E(X[n-1]) = E(X[n])",
     "sum(G(a), a, 1, 2) = 5",
     "x > 1 <=> x^2 > 1",
@@ -135,6 +140,7 @@ WITH_A_CONDITION = [
     ("E(X[n-1]) = a*E(X[n])", "n >= 2"),
     ("C(N+1) >= C(N)", "N >= N_opt"),
     ("P(V > 0) = 1", "c > 0"),
+    ("sum(p^n, n, 0, oo) = 1/(1 - p)", "p < 1"),
     ("u^N >= w^N", "u >= w"),
     ("u^2 = u*w", "u = w"),
     ("sum(1/k, k, 1, N) = sum(1/k, k, 1, n) + sum(1/k, k, n+1, N)", "n <= N"),
@@ -243,3 +249,35 @@ def test_a_cost_that_vanishes_draw_by_draw_need_not_in_the_mean(law, limit):
 def test_the_optimum_in_a_condition_is_the_optimum():
     assert finding("B(N) >= 1", "N = N_opt", 'at = "example"').verdict == "holds"
     assert finding("B(N) < 1", "N = N_opt", 'at = "example"').verdict == "fails"
+
+
+def verdict_of(claim, **model):
+    study = make_study(**model, extra=f'[[claims]]\nid = "it"\n{claim}')
+    return check_claim(study, study.claims[0]).verdict
+
+
+def test_a_condition_on_n_does_not_narrow_the_range_of_the_optimum():
+    # C is 1 at N = 1, then falls from 28 to 14.4 at N = 7.
+    model = {"cost": "N^2 + 52*indicator(N >= 2)"}
+    assert verdict_of('says = "N_opt > 5"\nwhere = "N >= 2"', **model) == "fails"
+    assert verdict_of('says = "N >= N_opt <=> C(N+1) >= C(N)"\nwhere = "N >= 2"', **model) == "fails"
+
+
+def test_figures_and_tables_beside_the_optimum():
+    model = {"cost": "10 + N^2"}  # least at N = 3, where it is 19/3
+    assert verdict_of('says = "N = 3 => C(N) = 6.333"\nat = "example"', **model) == "holds"
+    assert verdict_of('table = "C(N) - C(N_opt)"\nrows = { 1 = "4.667" }', **model) == "holds"
+    assert verdict_of('table = "N_opt"\nrows = { 5 = "5" }', **model) == "undecided"
+
+
+def test_a_finite_best_age():
+    model = {
+        "parameters": {"k": 2, "c": 4},
+        "variables": {"X": "weibull(scale=1, shape=k)"},
+        "length": "min(X, T)",
+        "cost": "1 + c*indicator(X <= T)",
+        "policy": "T",
+    }
+    assert verdict_of('says = "T_opt < oo"\nwhere = "k > 1"', **model) == "holds"
+    assert verdict_of('says = "T_opt < oo"', **model) == "fails"
+    assert verdict_of('says = "C(T) >= C(T_opt)"', **model) == "holds"

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy import Expr
 
 from derive import nodes
-from derive.algebra.facts import POSITIVE, Facts
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.derivation import derive_study
@@ -23,11 +23,12 @@ from derive.plain import plain
 from derive.steps import Phrase, Step
 from derive.study import Claim, Study
 from derive.tidy import displayed, factored, size
-from derive.trees import is_random, printed_figure, substitute, walk
+from derive.trees import is_random, rewrite, substitute, walk
 from verify.auditing import figures
 from verify.auditing.findings import Finding, Link, Row, Status
 from verify.auditing.meaning import N_OPT, T_OPT, Meanings
-from verify.auditing.optimal import optimum_at, prove_of_optimum, solution_at
+from verify.auditing.optimal import optimum_at, solution_at
+from verify.auditing.theorems import prove_of_optimum
 from verify.numeric import balls
 from verify.numeric.reals import Calculator, Real
 from verify.proof.conditions import balanced
@@ -201,18 +202,17 @@ class Checker:
         """A proof under the facts; or None, and why a near-proof falls short."""
         expanded, opening = self.meanings.expanded(statement), []
         for need in self._criterion_needs(expanded):
+            if not facts.sign(substitute(need.sides[0], facts.values)) <= NONNEGATIVE:
+                if self.prover.statement(facts, need) is None:
+                    return None, f"the criterion B has a meaning only for {plain(need)}"
+                continue
             facts = assume(facts, need) or facts
             opening.append(Step("hypothesis", Phrase("The criterion presumes that {}", need)))
         reduced = self.meanings.reduced(facts, expanded)
         if self.of_optimum:
             reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
         if reduced.has(N_OPT, T_OPT, nodes.Least):
-            proof = prove_of_optimum(facts, reduced)
-            if proof is None and not reduced.has(sp.oo):
-                proof = self.prover.statement(facts, reduced)
-                opening.append(
-                    Step("any optimum", Phrase("The proof holds for any finite value of the optimum"))
-                )
+            proof = prove_of_optimum(facts, expanded, reduced)
         else:
             proof = self.prover.statement(facts, reduced)
         if proof is None:
@@ -277,20 +277,18 @@ class Checker:
         return shortest if size(shortest) <= _RESIDUAL and shortest.free_symbols else None
 
     def _of_figure(self, statement: Expr) -> Link | None:
-        if not (self.claim.at_example and isinstance(statement, Relation) and statement.operators == ("=",)):
+        if not self.claim.at_example:
             return None
-        left, right = statement.sides
-        expr, printed = (
-            (left, printed_figure(right)) if printed_figure(right) else (right, printed_figure(left))
-        )
-        if printed is None:
+        if isinstance(statement, Logic):
+            return self._judge(statement, rewrite(statement, figures.as_tolerance, as_written=True))
+        if (found := figures.stated_figure(statement)) is None:
             return None
+        (expr, printed), left = found, statement.sides[0]
         expanded = self.meanings.expanded(expr)
         explicit = self.meanings.explicit(self.facts, expanded)
         self._require_values(explicit)
         if explicit.free_symbols - {*self.values, N_OPT, T_OPT}:
-            tolerance = max(figures.last_digit(printed), figures.NOISE * abs(figures.value_of(printed)))
-            return self._judge(statement, figures.within(expr, printed, tolerance))
+            return self._judge(statement, figures.as_tolerance(statement))
         point = optimum_at(self.study, self.values) if explicit.has(N_OPT, T_OPT) else {}
         if point is None:
             return Link(statement, "undecided", reason="the optimum is not certified")
@@ -326,7 +324,14 @@ class Checker:
         expanded = self.meanings.expanded(self.claim.table)
         explicit = self.meanings.explicit(self.facts, expanded)
         self._require_values(explicit)
-        free = sorted(explicit.free_symbols - set(self.values), key=str) or [self.study.decisions[-1]]
+        free = sorted(explicit.free_symbols - {*self.values, N_OPT, T_OPT}, key=str)
+        best = optimum_at(self.study, self.values) if explicit.has(N_OPT, T_OPT) else {}
+        if best is None or (best and not free):
+            problem = (
+                "the optimum is not certified" if best is None else "a table cannot run over a parameter"
+            )
+            raise Unsupported(problem, fix="" if best is None else "Make each row a claim with 'given'.")
+        free = free or [self.study.decisions[-1]]
         if len(free) > 1 or self.claim.where is not None:
             raise StudyError(
                 "a table runs over one symbol, and takes no 'where'", fix="Fix the others, as in C(50, N)."
@@ -334,7 +339,7 @@ class Checker:
         (symbol,), keys = free, [key for key, _ in self.claim.rows]
         if outside := [key for key in keys if key not in self.study.domain(symbol)]:
             raise StudyError(f"row {outside[0]} is not a value that {symbol} can take")
-        printed = [({symbol.name: balls.from_sympy(key)}, figure) for key, figure in self.claim.rows]
+        printed = [(best | {symbol.name: balls.from_sympy(key)}, figure) for key, figure in self.claim.rows]
         compared = self._compare(expanded, explicit, printed)
         rows = tuple(
             Row(symbol.name, *row, *result) for row, result in zip(self.claim.rows, compared, strict=True)

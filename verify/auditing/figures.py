@@ -9,7 +9,7 @@ from sympy import Expr
 
 from derive.errors import StudyError
 from derive.nodes import Abs, Indicator, Relation
-from derive.trees import written
+from derive.trees import printed_figure, written
 from verify.auditing.findings import Row, Status
 from verify.numeric.balls import Number
 from verify.numeric.reals import Calculator, Real
@@ -30,6 +30,23 @@ def last_digit(printed: str) -> Expr:
 
 def within(expr: Expr, printed: str, tolerance: Expr) -> Expr:
     return Relation(Abs(written(sp.Add, expr, -value_of(printed))), "<=", tolerance)
+
+
+def stated_figure(statement: Expr) -> tuple[Expr, str] | None:
+    """Of x = 1.23 or 1.23 = x: the quantity, and its figure."""
+    if isinstance(statement, Relation) and statement.operators == ("=",):
+        for expr, other in (statement.sides, statement.sides[::-1]):
+            if printed := printed_figure(other):
+                return expr, printed
+    return None
+
+
+def as_tolerance(statement: Expr) -> Expr | None:
+    """What a stated figure asserts: that the value is within the noise of it."""
+    if (found := stated_figure(statement)) is None:
+        return None
+    expr, printed = found
+    return within(expr, printed, max(last_digit(printed), NOISE * abs(value_of(printed))))
 
 
 def compare_figures(

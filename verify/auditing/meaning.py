@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -158,12 +159,12 @@ class Meanings:
             if variable == T and term.has(Draw) and (late := at_infinite_age(self.study, term)) is not None:
                 return self.reduced(facts, late)
             term = settled(unfolded(facts, term), facts)
-            try:
-                limits = {limit for _, limit in regimes(facts, variable, lambda regime: regime.limit(term))}
-            except Unknown:
-                limits = set()
-            if len(limits) == 1:
-                return limits.pop()
+            with suppress(Unknown):
+                cases = dict(regimes(facts, variable, lambda regime: regime.limit(term)))
+                if len(limits := set(cases.values())) == 1:
+                    return limits.pop()
+                if not any(limit.is_infinite for limit in limits):
+                    return sp.Add(*(sp.Mul(limit, *map(Indicator, case)) for case, limit in cases.items()))
         raise Unsupported(f"cannot take {plain(node)} for the whole domain at once")
 
     def presumptions(self, expr: Expr) -> list[Expr]:

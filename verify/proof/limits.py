@@ -233,6 +233,8 @@ class Regime:
             ):
                 raise Unknown
             return order.raised(exponent)
+        if self.x not in base.free_symbols and self.sign(base) == 0 and self.limit(exponent) == sp.oo:
+            return _Order(sp.S.Zero, bases={self.x: sp.S.Half})  # 0 from some point on
         if self.x in base.free_symbols or self.sign(base) <= 0:
             raise Unknown
         result, ring = _Order(sp.S.One), self._ring()

@@ -89,11 +89,10 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
     proof = proof_for_all_values(derivation)
     if proof is None and values:
         proof = prove_trend(derivation, facts)
+    evident = Prover().sign(facts, derivation.fixed, POSITIVE) is not None
+    presumed = () if evident else (Relation(derivation.fixed, ">", 0),)
     if proof is not None:
-        evident = Prover().sign(facts, derivation.fixed, POSITIVE) is not None
-        return Monotonicity(
-            "holds", () if evident else (Relation(derivation.fixed, ">", 0),), steps=tuple(proof)
-        )
+        return Monotonicity("holds", presumed, steps=tuple(proof))
     if study.policy == "N":
         claim = Relation(substitute(forms.criterion, {N: N + 1}), ">=", forms.criterion)
     else:
@@ -110,7 +109,7 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
     rising = Relation(forms.rise, ">=", 0)
     condition = None if slow else sufficient_condition(Prover(), trial, rising, proves)
     if condition is not None and (granted := assume(facts, condition)):
-        conditions = tuple(Relation(*link) for link in links_of(condition))
+        conditions = (*(Relation(*link) for link in links_of(condition)), *presumed)
         return Monotonicity(verdict, conditions, witness, tuple(prove_trend(derivation, granted) or ()))
     tried = Phrase(
         "No proof was found; {} does not decrease at the {} points that were tried",
