@@ -150,7 +150,8 @@ class Checker:
         witness = trial.glance() if trial and not expanded.has(nodes.Least) else None
         doubt = ""
         if witness is None:
-            proof, doubt = self.attempt(statement, self.facts)
+            proof = self._by_evaluation(trial) if trial and trial.solved else None
+            proof, doubt = (proof, "") if proof else self.attempt(statement, self.facts)
             if proof is None and trial:
                 proof = self._by_evaluation(trial)
             if proof is not None:

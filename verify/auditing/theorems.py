@@ -5,13 +5,13 @@ from sympy import Expr
 
 from derive.algebra.facts import POSITIVE, ZERO, Facts
 from derive.derivation import Derivation, derive_study
-from derive.nodes import MIRRORED, Call, Least, Logic, N, Relation, T
+from derive.nodes import MIRRORED, Call, Integral, Least, Logic, N, Relation, T
 from derive.steps import Phrase, Step
 from derive.trees import rewrite, substitute
 from verify.auditing.meaning import N_OPT, T_OPT
 from verify.optimum.horizon import criterion_limit
 from verify.proof.limits import Regime, Unknown, regimes
-from verify.proof.monotone import prove_trend
+from verify.proof.monotone import proof_for_all_values, prove_trend
 from verify.proof.prover import Proof, Prover
 
 _TURNS = Step(
@@ -38,7 +38,7 @@ def prove_of_optimum(facts: Facts, expanded: Expr, reduced: Expr) -> Proof | Non
 
 
 def _of_the_model(facts: Facts) -> Facts:
-    """The facts about the parameters alone. The optimum is over all N and T, whatever a claim supposes of them."""
+    """The facts about the parameters alone: the optimum is over all N and T, whatever a claim supposes."""
     assert facts.study
     parameters = set(map(sp.Symbol, facts.study.parameters))
     return Facts(
@@ -69,7 +69,9 @@ def _rises(derivation: Derivation, n: Expr) -> Relation:
 
 def _by_trend(derivation: Derivation, facts: Facts, statement: Expr) -> Proof | None:
     model, prover, criterion = _of_the_model(facts), Prover(), derivation.explicit.criterion
-    if prove_trend(derivation, model) is None:
+    # With integrals, a trend that does not hold throughout takes long to look for, and is seldom found.
+    hopeless = derivation.explicit.rate.has(Integral) and proof_for_all_values(derivation) is None
+    if hopeless or prove_trend(derivation, model) is None:
         return None
     if N in derivation.study.decisions and not (plain := _in_rises(derivation, facts, statement)).has(
         N_OPT, Least
