@@ -17,7 +17,7 @@ from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.derivation import derive_study
 from derive.domains import POSITIVE as POSITIVE_REALS
-from derive.errors import StudyError, TooLarge, Unsupported
+from derive.errors import TooLarge, Unsupported
 from derive.nodes import Call, Expect, Logic, Relation
 from derive.plain import plain
 from derive.steps import Phrase, Step
@@ -25,19 +25,17 @@ from derive.study import Claim, Study
 from derive.tidy import displayed, factored, size
 from derive.trees import is_random, rewrite, substitute, walk
 from verify.auditing import figures
-from verify.auditing.findings import Finding, Link, Row, Status
+from verify.auditing.findings import Finding, Link
 from verify.auditing.meaning import N_OPT, T_OPT, Meanings
 from verify.auditing.optimal import optimum_at, solution_at
+from verify.auditing.printed import Quantity
 from verify.auditing.theorems import prove_of_optimum
-from verify.numeric import balls
-from verify.numeric.reals import Calculator, Real
 from verify.proof.conditions import balanced
 from verify.proof.defined import divergent_part, first_doubt
 from verify.proof.monotone import Verdict
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.signs import unfolded
 from verify.proof.witness import Trial, Witness
-from verify.validity import require_values
 
 _RESIDUAL = 90
 """The most parts in a residual that is worth showing."""
@@ -55,7 +53,7 @@ def check_claim(study: Study, claim: Claim) -> Finding:
     try:
         checker = Checker(study, claim)
         if claim.table is not None:
-            return checker.table(finding)
+            return checker.quantity(claim.table).table(claim, finding)
         finding = replace(finding, statement=checker.meanings.statement(claim))
         return checker.chain(finding)
     except (Unsupported, TooLarge) as error:
@@ -150,10 +148,9 @@ class Checker:
         witness = trial.glance() if trial and not expanded.has(nodes.Least) else None
         doubt = ""
         if witness is None:
-            proof = self._by_evaluation(trial) if trial and trial.solved else None
-            proof, doubt = (proof, "") if proof else self.attempt(statement, self.facts)
-            if proof is None and trial:
-                proof = self._by_evaluation(trial)
+            proof = self._by_evaluation(trial) if trial else None
+            if proof is None:
+                proof, doubt = self.attempt(statement, self.facts)
             if proof is not None:
                 return Link(shown, "holds", tuple(proof))
             if trial:
@@ -284,74 +281,13 @@ class Checker:
             return self._judge(statement, rewrite(statement, figures.as_tolerance, as_written=True))
         if (found := figures.stated_figure(statement)) is None:
             return None
-        (expr, printed), left = found, statement.sides[0]
-        expanded = self.meanings.expanded(expr)
-        explicit = self.meanings.explicit(self.facts, expanded)
-        self._require_values(explicit)
-        if explicit.free_symbols - {*self.values, N_OPT, T_OPT}:
+        quantity = self.quantity(found[0])
+        if quantity.free:
             return self._judge(statement, figures.as_tolerance(statement))
-        point = optimum_at(self.study, self.values) if explicit.has(N_OPT, T_OPT) else {}
-        if point is None:
-            return Link(statement, "undecided", reason="the optimum is not certified")
-        ((computed, status),) = self._compare(expanded, explicit, [(point, printed)])
-        rows = (Row("", None, printed, computed, status),)
-        sides = (str(computed), printed) if expr is left else (printed, str(computed))
-        witness = Witness(self._shown_values(explicit), *sides) if status == "wrong" else None
-        close = "which rounds to" if status == "exact" else "within the noise of"
-        steps = (Step("figure", Phrase("The value is {}, {} the printed figure", str(computed), close)),)
-        verdict = figures.verdict_of(rows)
-        reason = "it could not be evaluated closely enough" if verdict == "undecided" else ""
-        return Link(statement, verdict, steps if verdict == "holds" else (), witness, reason, rows)
+        return quantity.figure(statement, found[1], on_the_left=found[0] is statement.sides[0])
 
-    def _require_values(self, expr: Expr) -> None:
-        require_values(self.study.with_values({s.name: str(v) for s, v in self.values.items()}), expr)
-
-    def _shown_values(self, expr: Expr) -> dict[str, Expr]:
-        parts = (self.study.cost, self.study.length) if expr.has(N_OPT, T_OPT) else ()
-        used = self.study.depends_on(expr, *parts)
-        return {symbol.name: value for symbol, value in self.values.items() if symbol in used}
-
-    def _compare(
-        self, expanded: Expr, explicit: Expr, printed: list[tuple[dict[str, balls.Number], str]]
-    ) -> list[tuple[Real | None, Status]]:
-        calculator = Calculator(self.study, self.values)
-        for need in self.meanings.presumptions(expanded):
-            met = nodes.Indicator(self.meanings.explicit(self.facts, need))
-            if any(calculator.sign(met, **point) != 1 for point, _ in printed):
-                raise Unsupported(f"it has a meaning only for {plain(need, as_written=True)}")
-        return figures.compare_figures(calculator, explicit, printed)
-
-    def table(self, finding: Finding) -> Finding:
-        expanded = self.meanings.expanded(self.claim.table)
-        explicit = self.meanings.explicit(self.facts, expanded)
-        self._require_values(explicit)
-        free = sorted(explicit.free_symbols - {*self.values, N_OPT, T_OPT}, key=str)
-        best = optimum_at(self.study, self.values) if explicit.has(N_OPT, T_OPT) else {}
-        if best is None or (best and not free):
-            problem = (
-                "the optimum is not certified" if best is None else "a table cannot run over a parameter"
-            )
-            raise Unsupported(problem, fix="" if best is None else "Make each row a claim with 'given'.")
-        free = free or [self.study.decisions[-1]]
-        if len(free) > 1 or self.claim.where is not None:
-            raise StudyError(
-                "a table runs over one symbol, and takes no 'where'", fix="Fix the others, as in C(50, N)."
-            )
-        (symbol,), keys = free, [key for key, _ in self.claim.rows]
-        if outside := [key for key in keys if key not in self.study.domain(symbol)]:
-            raise StudyError(f"row {outside[0]} is not a value that {symbol} can take")
-        printed = [(best | {symbol.name: balls.from_sympy(key)}, figure) for key, figure in self.claim.rows]
-        compared = self._compare(expanded, explicit, printed)
-        rows = tuple(
-            Row(symbol.name, *row, *result) for row, result in zip(self.claim.rows, compared, strict=True)
-        )
-        verdict, witness = figures.verdict_of(rows), None
-        if wrong := next((row for row in rows if row.status == "wrong"), None):
-            witness = Witness(
-                {symbol.name: wrong.key} | self._shown_values(explicit), str(wrong.computed), wrong.printed
-            )
-        reason = "some rows could not be evaluated closely enough" if verdict == "undecided" else ""
-        return replace(finding, verdict=verdict, rows=rows, witness=witness, reason=reason)
+    def quantity(self, expr: Expr) -> Quantity:
+        return Quantity(self.meanings, self.facts, self.values, expr)
 
 
 def _improper(expr: Expr) -> Iterator[Expr]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 
 from derive.derivation import derive_study
 from derive.errors import StudyError, located
@@ -28,9 +29,14 @@ def audit_studies(studies: Sequence[Study], seconds: float = SECONDS) -> list[Au
 
             with located(file=study.file):
                 check_notation(study)
-    tasks = [partial(_findings, study, claim) for study in studies for claim in study.claims]
-    outcomes = iter(run_limited(tasks, seconds))
-    return [Audit(s, tuple(_finding(claim, next(outcomes), seconds) for claim in s.claims)) for s in studies]
+    # Long formulas go first, so that no worker is left with one at the end.
+    pairs = [(study, claim) for study in studies for claim in study.claims]
+    order = sorted(range(len(pairs)), key=lambda i: -len(pairs[i][1].latex))
+    outcomes = dict(
+        zip(order, run_limited([partial(_findings, *pairs[i]) for i in order], seconds), strict=True)
+    )
+    findings = (_finding(claim, outcomes[i], seconds) for i, (_, claim) in enumerate(pairs))
+    return [Audit(study, tuple(islice(findings, len(study.claims)))) for study in studies]
 
 
 def _findings(study: Study, claim: Claim) -> Iterator[Finding]:

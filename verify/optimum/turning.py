@@ -12,7 +12,7 @@ from verify.optimum.solution import Solution
 from verify.proof.monotone import proof_for_all_values, prove_trend
 
 _NEARBY = 256
-_FARTHEST = 2**19
+_FARTHEST = 2**18
 _FARTHEST_IN_CLOSED_FORM = 2**60
 
 

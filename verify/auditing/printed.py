@@ -1,0 +1,89 @@
+"""The verdict on a printed figure or table, at the example's values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from sympy import Expr, Symbol
+
+from derive.algebra.facts import Facts
+from derive.errors import StudyError, Unsupported
+from derive.nodes import Indicator
+from derive.plain import plain
+from derive.steps import Phrase, Step
+from derive.study import Claim
+from verify.auditing import figures
+from verify.auditing.findings import Finding, Link, Row, Status
+from verify.auditing.meaning import N_OPT, T_OPT, Meanings
+from verify.auditing.optimal import optimum_at
+from verify.numeric import balls
+from verify.numeric.reals import Calculator, Real
+from verify.proof.witness import Witness
+from verify.validity import require_values
+
+_TOO_ROUGH = "a value could not be computed closely enough"
+
+
+class Quantity:
+    """What the figures are figures of. `free` lists its symbols that have no value."""
+
+    def __init__(self, meanings: Meanings, facts: Facts, values: Mapping[Symbol, Expr], expr: Expr) -> None:
+        self.meanings, self.facts, self.values, self.study = meanings, facts, values, meanings.study
+        self.expanded = meanings.expanded(expr)
+        self.explicit = meanings.explicit(facts, self.expanded)
+        require_values(self.study.with_values({s.name: str(v) for s, v in values.items()}), self.explicit)
+        self.of_optimum = self.explicit.has(N_OPT, T_OPT)
+        self.free = sorted(self.explicit.free_symbols - {*values, N_OPT, T_OPT}, key=str)
+
+    def figure(self, statement: Expr, printed: str, *, on_the_left: bool) -> Link:
+        """`on_the_left` is where the quantity stands in the statement."""
+        ((computed, status),) = self._compare([({}, printed)])
+        rows = (Row("", None, printed, computed, status),)
+        verdict = figures.verdict_of(rows)
+        if verdict == "undecided":
+            return Link(statement, verdict, reason=_TOO_ROUGH, rows=rows)
+        if verdict == "fails":
+            sides = (str(computed), printed) if on_the_left else (printed, str(computed))
+            return Link(statement, verdict, witness=Witness(self._shown_values(), *sides), rows=rows)
+        close = "which rounds to" if status == "exact" else "within the noise of"
+        step = Step("figure", Phrase("The value is {}, {} the printed figure", str(computed), close))
+        return Link(statement, verdict, (step,), rows=rows)
+
+    def table(self, claim: Claim, finding: Finding) -> Finding:
+        if self.of_optimum and not self.free:
+            raise Unsupported(
+                "a table cannot run over a parameter", fix="Make each row a claim with 'given'."
+            )
+        if len(self.free) > 1 or claim.where is not None:
+            fix = "Fix the others, as in C(50, N)."
+            raise StudyError("a table runs over one symbol, and takes no 'where'", fix=fix)
+        (symbol,) = self.free or self.study.decisions[-1:]
+        if outside := [key for key, _ in claim.rows if key not in self.study.domain(symbol)]:
+            raise StudyError(f"row {outside[0]} is not a value that {symbol} can take")
+        compared = self._compare([({symbol.name: balls.from_sympy(key)}, text) for key, text in claim.rows])
+        rows = tuple(Row(symbol.name, *row, *found) for row, found in zip(claim.rows, compared, strict=True))
+        verdict, witness = figures.verdict_of(rows), None
+        if wrong := next((row for row in rows if row.status == "wrong"), None):
+            witness = Witness(
+                {symbol.name: wrong.key} | self._shown_values(), str(wrong.computed), wrong.printed
+            )
+        reason = _TOO_ROUGH if verdict == "undecided" else ""
+        return replace(finding, verdict=verdict, rows=rows, witness=witness, reason=reason)
+
+    def _shown_values(self) -> dict[str, Expr]:
+        model = (self.study.cost, self.study.length) if self.of_optimum else ()
+        used = self.study.depends_on(self.explicit, *model)
+        return {symbol.name: value for symbol, value in self.values.items() if symbol in used}
+
+    def _compare(
+        self, printed: list[tuple[dict[str, balls.Number], str]]
+    ) -> list[tuple[Real | None, Status]]:
+        best = optimum_at(self.study, self.values) if self.of_optimum else {}
+        if best is None:
+            raise Unsupported("the optimum is not certified")
+        printed = [(best | point, text) for point, text in printed]
+        calculator = Calculator(self.study, self.values)
+        for need in self.meanings.presumptions(self.expanded):
+            met = Indicator(self.meanings.explicit(self.facts, need))
+            if any(calculator.sign(met, **point) != 1 for point, _ in printed):
+                raise Unsupported(f"it has a meaning only for {plain(need, as_written=True)}")
+        return figures.compare_figures(calculator, self.explicit, printed)
