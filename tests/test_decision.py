@@ -126,3 +126,25 @@ def test_the_known_faults_of_the_papers(name, label, changes, words):
 @pytest.mark.parametrize("says", ["C(N+1) <= C(N)", "C(N_opt) = C(3)", "N_opt + 1 = 5"])
 def test_a_claim_that_implies_another_optimum_is_not_called_harmless(says):
     assert effect_in(MODEL, f'says = "{says}"\nat = "example"')[0] is not False
+
+
+def test_the_optima_of_two_misprinted_formulas_by_direct_sums():
+    def best_of(ratio, stray):
+        """Kumar, Jha and Karn (18), with or without its stray term."""
+
+        def rate(n):
+            up = sum((0.02 + ratio**k * 0.04) / 0.02**2 for k in range(n))
+            down = sum(6 / 0.87**k for k in range(n - 1))
+            return (25 * down - 20 * up * stray + 6000 + 25 * 25) / (up + down + 25)
+
+        return min(range(1, 200), key=rate)
+
+    paper = load("kumar")
+    words = {
+        claim.id: effect(paper, claim)
+        for claim in paper.claims
+        if claim.id in ("(4)", "(18)", "(10), one threshold")
+    }
+    assert words["(18)"][1].endswith(f"N = {best_of(0.88, True)}, not 13.")
+    assert words["(4)"][1].endswith(f"N = {best_of(1 / 0.88, False)}, not 13.")
+    assert words["(10), one threshold"][0] is None

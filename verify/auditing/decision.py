@@ -19,6 +19,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive import nodes
 from derive.errors import StudyError
 from derive.nodes import Call, Expect, Figure, Indicator, Logic, N, Relation, T
+from derive.processes import DeltaShock, unscaled
 from derive.steps import Phrase, listed
 from derive.study import Claim
 from derive.trees import is_random, printed_figure, written
@@ -99,11 +100,21 @@ class _Decision:
         decides = any(self.model.role(Misprint(call, call, self.decision)) for call in self._calls(statement))
         if (
             self.checker.of_optimum
+            or self._is_about_shocks(statement)
             or ((fixed or decides) and not misprints)
             or any(self.model.feeds_in(m.quantity) for m in misprints[:1])
         ):
             return _UNKNOWN
         return False, _ASIDE
+
+    def _is_about_shocks(self, statement: Expr) -> bool:
+        """Whether it speaks of the gaps or thresholds from which a time of the cycle is made."""
+        variables, draws = self.study.variables, self.checker.meanings.expanded(statement).atoms(nodes.Draw)
+        cores = [unscaled(variable.process, N)[0] for variable in variables.values()]
+        parts = [
+            part for core in cores if isinstance(core, DeltaShock) for part in (core.gaps, core.threshold)
+        ]
+        return any(variables[draw.name].process in parts for draw in draws)
 
     def _calls(self, statement: Expr) -> list[Expr]:
         """The named functions of the decision that the statement speaks of."""
@@ -203,7 +214,10 @@ class _Decision:
         return None
 
     def _of_role(self, role: Role, what: str) -> Effect:
-        alone, opening = self._optimum_with(role), f"With the {what} as printed"
+        # A claim in the plain syntax is the auditor's wording, and need not be in print.
+        is_printed = what != "formula" or self.checker.claim.statement is None
+        alone = self._optimum_with(role)
+        opening = f"With the {what} as printed" if is_printed else "With the claim's formula for the model's"
         if what == "formula" and role.parts and not role.is_whole and self._is_same(alone):
             others = dict(self._other_parts(role))
             parts = {part: new for other in (*others.values(), role) for part, new in other.parts.items()}

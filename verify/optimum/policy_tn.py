@@ -189,7 +189,10 @@ def _method(ages: Ages, rows: tuple[BestAge, ...], limit: Solution | None) -> li
     cost, length = Call("cost", T, N), Call("length", T, N)
     stationary = Relation(Derivative(cost, T, T) * length, "=", cost * Derivative(length, T, T))
     reason = Phrase(
-        "For fixed {}, a finite {} can minimise {} only where its derivative changes sign, at", N, T, _RATE
+        "For fixed {}, a finite {} can minimise {} only where its derivative changes sign, so that",
+        N,
+        T,
+        _RATE,
     )
     steps = [Step("stationary point", reason, stationary)]
     if limit:
