@@ -39,6 +39,8 @@ def exact(value: Value, *, infinite: bool = False) -> Expr:
         raise
     if result.is_Rational:
         _check_length(result.p, result.q)
+    if result in (sp.oo, -sp.oo) and not infinite:
+        raise StudyError(f"'{value}' is not a finite number", fix=fix)
     if not (result.is_Rational or (infinite and result in (sp.oo, -sp.oo))):
         raise StudyError(f"'{value}' is not a rational number of a usable size", fix=fix)
     return result

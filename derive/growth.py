@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from math import comb, prod
 
-from sympy import Expr
+from sympy import Expr, Rational, exp
 
 from derive import limits
 from derive.errors import StudyError
-from derive.nodes import Call
-from derive.trees import evaluated
+from derive.nodes import Call, Product, Sum
+from derive.trees import evaluated, walk
 
 
 def bounded_canonical(expr: Expr, depth: int = 0) -> Expr:
@@ -21,6 +22,34 @@ def bounded_canonical(expr: Expr, depth: int = 0) -> Expr:
     bits = sum(max(abs(r.p), r.q).bit_length() for r in numbers if r.is_Rational)
     limits.within(bits, 2 * limits.EXACT_BITS, "binary digits in a sum or product of numbers")
     return evaluated(expr.func, *args)
+
+
+def check_tractable(expr: Expr) -> None:
+    """Of a canonical part of the model. Claims need no such check: they run under a time limit."""
+    limits.within(sum(1 for _ in walk(expr)), limits.MODEL_PARTS, "parts in a formula of the model")
+    for number in expr.atoms(Rational):
+        bits = max(abs(number.p), number.q).bit_length()
+        limits.within(bits * 3 // 10, 2 * limits.NUMBER_DIGITS, "digits in a number")
+    _work(expr)
+
+
+def _work(expr: Expr) -> tuple[int, int, int]:
+    """Its terms when multiplied out, the height of its powers, and the terms of its sums with fixed ends."""
+    terms, heights, loops = zip((1, 0, 1), *(_work(a) for a in expr.args if isinstance(a, Expr)), strict=True)
+    count, height, loop = 1, max(heights), max(loops)
+    if expr.is_Add or expr.is_Mul:
+        count = sum(terms[1:]) if expr.is_Add else prod(terms)
+    elif expr.is_Pow and expr.exp.is_Rational:
+        degree = abs(int(expr.exp))
+        count = comb(terms[1] + degree - 1, min(degree, terms[1] - 1, 50)) if degree else 1
+    elif expr.is_Pow or isinstance(expr, exp):
+        height += 1
+    elif isinstance(expr, Sum | Product) and (span := expr.high - expr.low).is_Integer:
+        loop *= max(1, int(span))
+    limits.within(count, limits.MODEL_TERMS, "terms in a formula of the model, when it is multiplied out")
+    limits.within(height, limits.MODEL_POWERS, "levels of exponents in the model")
+    limits.within(loop, limits.TERMS, "terms in a sum")
+    return count, height, loop
 
 
 class Expansions:

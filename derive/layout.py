@@ -1,6 +1,7 @@
 """The order in which an author writes terms and factors. Both printers follow it."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from itertools import pairwise
 
 import sympy as sp
@@ -11,6 +12,11 @@ from derive.trees import canonical, walk, written
 
 _INDICES = tuple("Nijkmn")
 _MARKS = 60
+
+
+def digits(constant: Expr) -> str:
+    """Python's own `str` refuses an integer of over 4,300 digits."""
+    return str(Decimal(constant.p)) if constant.is_Integer else str(constant)
 
 
 def is_negative(term: Expr) -> bool:

@@ -9,6 +9,8 @@ PASTED = 100_000
 NESTING = 60
 NAMES = 1_000
 """Parameters, variables and definitions in one study."""
+MODEL_PARTS, MODEL_TERMS, MODEL_POWERS = 1_500, 2_000, 6
+"""In one formula of the model: its nodes, its terms when multiplied out, and its levels of exponents."""
 NUMBER_DIGITS = 1_000
 """Of a number as typed, and the size of its decimal exponent."""
 DIGITS = 10_000

@@ -87,7 +87,9 @@ class _Printer:
             return f"{name}({', '.join(map(self.show, expr.args))})"
         if expr.is_Symbol:
             return str(expr.name)
-        return {sp.E: "exp(1)", sp.zoo: "(1/0)", sp.nan: "(0/0)", sp.I: "sqrt(-1)"}.get(expr) or str(expr)
+        return {sp.E: "exp(1)", sp.zoo: "(1/0)", sp.nan: "(0/0)", sp.I: "sqrt(-1)"}.get(
+            expr
+        ) or layout.digits(expr)
 
     def _index(self, expr: Expr) -> str:
         return self.show(expr).replace(" + ", "+").replace(" - ", "-")

@@ -14,7 +14,7 @@ from derive import limits, schema
 from derive.domains import exact, read_domain
 from derive.errors import StudyError, located
 from derive.figures import figure, unadorned
-from derive.growth import Expansions, bounded_canonical
+from derive.growth import Expansions, bounded_canonical, check_tractable
 from derive.nodes import Call, Derivative, Draw, Limit
 from derive.processes import Process, is_single
 from derive.study import Claim, Definition, Parameter, Study, Variable, claim_scope, expand_definitions
@@ -157,6 +157,12 @@ def _in_model(expr: Expr, definitions: Mapping[str, Definition], expansions: Exp
         raise StudyError("'derivative' and 'limit' are for claims, not for the model")
     if result.has(sp.zoo, sp.nan, sp.I):
         raise StudyError("the expression divides by zero, or is not a real number")
+    arithmetic = (
+        arg for node in walk(result) if node.is_Add or node.is_Mul or node.is_Pow for arg in node.args
+    )
+    if any(part in (sp.oo, -sp.oo) for part in (result, *arithmetic)):
+        raise StudyError("the expression is infinite", fix="oo may only end a sum or an integral.")
+    check_tractable(result)
     return result
 
 

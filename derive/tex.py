@@ -104,7 +104,7 @@ class TexPrinter:
             return Piece(str(spelling), Binding.POWER if spelling.sup else Binding.ATOM)
         if expr is sp.pi:
             return Piece(r"\operatorname{pi}" if self._taken(r"\pi") else r"\pi")
-        return self._function(expr) if expr.args else Piece(_CONSTANTS.get(expr) or str(expr))
+        return self._function(expr) if expr.args else Piece(_CONSTANTS.get(expr) or layout.digits(expr))
 
     def signed_terms(self, expr: Expr) -> list[str]:
         """The terms of a sum in order, each after the first with its sign in front."""

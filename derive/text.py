@@ -193,5 +193,9 @@ def character_fix(character: str) -> str:
     if character == "?":
         return "Saving in a Windows code page turns − or λ into '?'. Type it again, and save as UTF-8."
     if character == UNREADABLE or ("\x80" <= character <= "\xff" and character.isalpha()):
-        return SAVE_AS_UTF8
+        return (
+            SAVE_AS_UTF8
+            if character == UNREADABLE
+            else f"Names have no accents. If you typed none: {SAVE_AS_UTF8}"
+        )
     return ""

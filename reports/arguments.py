@@ -69,5 +69,9 @@ def variations(entries: Sequence[str]) -> dict[str, list[str]]:
     pairs = _pairs("--vary", entries, "R=4000..9000:11")
     if len(pairs) < len(entries):
         raise StudyError("--vary names one parameter twice")
+    if clash := sorted({"cost_rate", "ties", "certified", "searched", "digits"} & set(pairs)):
+        raise StudyError(
+            f"--vary {clash[0]}: a column of the result has that name", fix="Rename the parameter."
+        )
     with located(key="--vary"):
         return {name: reals(text) or [] for name, text in pairs.items()}

@@ -271,17 +271,40 @@ def main() -> None:
     # SymPy makes many small objects and few cycles, and its own cache is small for long formulas.
     gc.set_threshold(200_000)
     os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
-    for stream in (sys.stdout, sys.stderr):
+    for stream in filter(None, (sys.stdout, sys.stderr)):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app()
+        _run()
     except KeyboardInterrupt:
         sys.exit(130)
+    except OSError as error:
+        # What is still buffered cannot be written either, and Python would try again on its way out.
+        sys.stdout = sys.stderr
+        if isinstance(error, BrokenPipeError):
+            sys.exit(141)
+        _refuse(error.strerror or error)
     except Exception as error:
         from derive.errors import StudyError
-        from reports.console import complain
 
         if not isinstance(error, StudyError):
             raise
-        complain(f"nstar: {error}")
-        sys.exit(2)
+        _refuse(error)
+
+
+def _run() -> None:
+    if sys.stdout is None:
+        _refuse("standard output is closed")
+    try:
+        app()
+    except SystemExit as stop:
+        if isinstance(stop.__context__, BrokenPipeError):  # Typer exits 1, which here says that a claim fails
+            raise stop.__context__ from None
+        sys.stdout.flush()
+        raise
+
+
+def _refuse(problem: object) -> None:
+    from reports.console import complain
+
+    complain(f"nstar: {problem}")
+    sys.exit(2)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from support import STUDIES, study_text
 
-from verify import load
+from verify import load, sweep
 
 NSTAR = str(Path(sys.executable).with_name("nstar"))
 GEOMETRIC = str(STUDIES / "geometric.toml")
@@ -217,3 +217,37 @@ def test_ctrl_c_stops_the_workers_too(tmp_path):
         assert "Traceback" not in process.communicate()[1] and process.returncode == 130
     with pytest.raises(ProcessLookupError):
         os.killpg(process.pid, 0)
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        "1 + (a + N + a^2 + N^3)^1000",
+        "1 + 9^9^4*N",
+        "exp(-" * 28 + "N" + ")" * 28,
+        "sum(sum(sum(1/(i + j*k + N), i, 1, 1000), j, 1, 1000), k, 1, 1000)",
+        " + ".join(f"1/(N + {i})" for i in range(1, 1500)),
+        "oo",
+    ],
+    ids=range(6),
+)
+def test_a_model_too_large_to_work_out_is_refused(nstar, tmp_path, cost):
+    (tmp_path / "big.toml").write_text(study_text({"a": 1}, cost=cost), encoding="utf-8")
+    result = nstar("derive", tmp_path / "big.toml")
+    assert result.code == 2 and "cycle.cost" in result.err
+
+
+def test_a_claim_may_have_a_very_long_number(nstar, tmp_path):
+    assert nstar("audit", with_claim(tmp_path, "id = 'x'\nsays = 'N = 9^9^4*N'"), "--json").code == 1
+
+
+def test_a_closed_pipe_is_no_failed_claim():
+    command = [NSTAR, "table", "geometric", "--n", "1..20000"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_a_string_is_one_value_in_the_api():
+    assert [row.values for row in sweep(load("geometric"), {"R": "4500"})] == [{"R": "4500"}]

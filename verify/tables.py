@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 from math import prod
 
 import sympy as sp
@@ -60,6 +60,11 @@ def decimal(value: Expr, digits: int = 15) -> str:
     return ("-" if value < 0 else "") + (f"{whole[:-places]}.{whole[-places:]}" if places else whole)
 
 
+def _several(values: Iterable[Value]) -> Iterable[Value]:
+    """A string is one value, not a sequence of digits."""
+    return [values] if isinstance(values, str) else values
+
+
 def table_rows(
     derivation: Derivation, counts: Sequence[int] | None, ages: Sequence[Value] | None, digits: int
 ) -> Iterator[TableRow]:
@@ -75,7 +80,7 @@ def table_rows(
     limits.within(len(counts or [1]) * len(ages or [1]), limits.ROWS, "rows")
     if any(not isinstance(n, int) or n < 1 for n in counts or ()):
         raise StudyError("N must be an integer from 1")
-    times = [exact(age, infinite=derivation.limit is not None) for age in ages or ()]
+    times = [exact(age, infinite=derivation.limit is not None) for age in _several(ages or ())]
     if any(time <= 0 for time in times):
         raise StudyError("T must be positive")
     require_values(study, derivation.explicit.rate)
@@ -111,8 +116,9 @@ def sweep_rows(
     """The optimum at each combination of the values, from one derivation."""
     if not 1 <= len(vary) <= 2:
         raise StudyError("a sweep varies one or two parameters")
-    grids = [[derivation.study.checked({name: value}) for value in values] for name, values in vary.items()]
-    limits.within(prod(map(len, grids)), SWEEP_POINTS, "points in a sweep")
+    axes = {name: list(islice(_several(values), SWEEP_POINTS + 1)) for name, values in vary.items()}
+    limits.within(prod(map(len, axes.values())), SWEEP_POINTS, "points in a sweep")
+    grids = [[derivation.study.checked({name: value}) for value in values] for name, values in axes.items()]
     for parts in product(*grids):
         values = {symbol.name: value for part in parts for symbol, value in part.items()}
         solution = solve_derivation(

@@ -1,15 +1,16 @@
 """Whether values make a model at all: laws that are laws, finite means, and a cycle that takes time."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.algebra.facts import POSITIVE, Facts
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.derivation import Derivation
 from derive.errors import StudyError, TooLarge, Unsupported, located
 from derive.laws import INDEX, Exponential, Survival
-from derive.nodes import Draw, Indicator, N, Relation, Sign, T
+from derive.nodes import Draw, Indicator, Integral, Product, Relation, Sign, Sum
 from derive.plain import plain
 from derive.processes import unscaled
 from derive.study import Study
@@ -87,19 +88,7 @@ def check_model(derivation: Derivation) -> None:
     calculator = Calculator(study, stand_ins | dict(values))
     if broken_law(study, calculator, study.variables):
         return
-    evident = Facts(study).sign(derivation.means.length) == POSITIVE
-    slow = study.policy == "T,N"
-    counts = [1, 2] if evident or slow else [1, 2, 3, 5, 10, 20]
-    ages = [sp.S.One] if evident or slow else _AGES[::3]
-    for point in (
-        {
-            name: value
-            for name, value in (("N", n), ("T", balls.from_sympy(t)))
-            if Symbol(name) in study.decisions
-        }
-        for n in (counts if N in study.decisions else [1])
-        for t in (ages if T in study.decisions else ages[:1])
-    ):
+    for point in _trial_points(derivation):
         place = ", ".join(f"{name} = {value}" for name, value in point.items())
         for key in ("length", "cost"):
             with located(file=study.file, key=f"cycle.{key}"):
@@ -109,8 +98,25 @@ def check_model(derivation: Derivation) -> None:
                     raise StudyError(
                         f"the mean is infinite or undefined at {place} ({error.problem})"
                     ) from None
+                except TooLarge:
+                    if point.get("N", 1) == 1:
+                        raise
+                    return
                 if key == "length" and sign in (0, -1):
                     word = "zero" if sign == 0 else "negative"
                     raise StudyError(
                         f"the expected length is {word} at {place}", fix="A cycle must take time."
                     )
+
+
+def _trial_points(derivation: Derivation) -> Iterator[dict[str, balls.Number]]:
+    """The first policies; and far ones too, if the length has a term that may be negative."""
+    study, length = derivation.study, derivation.explicit.length
+    counts, ages = [1, 2], [sp.S.One]
+    if study.policy != "T,N" and not Facts(study).sign(derivation.means.length) <= NONNEGATIVE:
+        counts += [3, 5, 10] if length.has(Integral) else [3, 5, 10, 20, 100, 1000, 10**4]
+        counts += [] if length.has(Sum, Product) else [10**6, 10**12]
+        ages = _AGES[::3]
+    axes = {"N": counts, "T": [balls.from_sympy(age) for age in ages]}
+    names = [decision.name for decision in study.decisions]
+    return (dict(zip(names, values, strict=True)) for values in product(*(axes[name] for name in names)))
