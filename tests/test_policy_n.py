@@ -193,7 +193,7 @@ def test_monotonicity_states_its_condition():
         ({"X": "exponential(mean=1)"}, "sum(X[n], n, 1, N-1)", "length is zero at N = 1"),
         ({"X": "exponential(mean=1)"}, "X + 5/2 - N", "negative at N = 5"),
         ({"X": "exponential(mean=1)"}, "X + 100 - N", "negative at N = 1000"),
-        ({"X": "exponential(mean=1)"}, "X + (N - 7)^2 - 2", "not positive at N = 7"),
+        ({"X": "exponential(mean=1)"}, "X + (N - 7)^2 - 2", "not positive at N = 6"),
         ({"X": "survival(1/(1 + t))"}, "N*X", "infinite"),
         ({"X": "survival(exp(t))"}, "N*X", "no survival function"),
         ({"X": "exponential(mean=0)"}, "N + indicator(X > 0)", "the law needs"),

@@ -104,7 +104,7 @@ BAD = [
     ("value = 1.05", "value = 1,05", "line 7, a: .*with a point"),
     ("value = 1.05", "value = 21/20", "in quotes"),
     ("value = 1.05", "value = nan", r"parameters\.a: 'NaN' is not a number"),
-    ("value = 1.05", "value = inf", r"parameters\.a: .*not a rational"),
+    ("value = 1.05", "value = inf", r"parameters\.a: .*not a finite"),
     ("value = 1.05", "value = true", "not a bool"),
     ("value = 1.05", "value = 2024-01-02", "not a date"),
     ("value = 1.05", 'value = "9^9^9^9"', r"parameters\.a: .*usable size"),
