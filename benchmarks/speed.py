@@ -1,6 +1,6 @@
 """nstar beside its peers, in one run: `python benchmarks/speed.py` (Linux or macOS; about five minutes).
 
-Each piece of work runs in a fresh process, and each figure is the least wall time of several runs.
+Each piece of work runs in a fresh process. docs/benchmarks.md gives the method and the figures.
 """
 
 import compileall
@@ -12,6 +12,7 @@ import sys
 import time
 from decimal import Decimal
 from pathlib import Path
+from statistics import median
 
 HERE = Path(__file__).parent
 NSTAR = str(Path(sys.executable).with_name("nstar"))
@@ -67,9 +68,10 @@ def row(what, ours, against, theirs, target, met, remark=""):
 
 
 def start_up():
-    sympy = run([sys.executable, "-c", "import sympy"], 9)[0]
     for arguments, most in (("solve babu", 3), ("audit kumar", 10), ("--help", 1)):
-        ours = run([NSTAR, *arguments.split()])[0]
+        # In turns, so that both meet the same machine.
+        commands = [NSTAR, *arguments.split()], [sys.executable, "-c", "import sympy"]
+        ours, sympy = map(median, zip(*([run(c, 1)[0] for c in commands] for _ in range(9)), strict=True))
         row(f"`nstar {arguments}`", ours, "`import sympy`", sympy, f"at most {most}×", ours <= most * sympy)
 
 

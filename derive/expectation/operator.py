@@ -35,6 +35,7 @@ class Expectation:
         self.steps: list[Step] = []
         self._recorded: set[Hashable] = set()
         self._values: dict[tuple[Expr, Context], Step] = {}
+        self._unfolded: dict[tuple[Expr, Context, bool], Expr] = {}
         self._silent = 0
         self._rewritings = 0
 
@@ -112,13 +113,11 @@ class Expectation:
             if not node.has(Expect, Variance):
                 return node
             if isinstance(node, Expect | Variance):
-                # A value put in since the reduction, such as N = 1, may have made the leaf reducible.
-                self._silent += 1
-                reduced = self._reduce(node, here)
-                self._silent -= 1
-                if reduced != node:
-                    return self._unfold(reduced, here)
-                return self._leaf(self._unfold(node.args[0], here), here)
+                # A side calculation records no steps, so it cannot stand in for one that is shown.
+                key = node, here, self._silent > 0
+                if key not in self._unfolded:
+                    self._unfolded[key] = self._unfold_leaf(node, here)
+                return self._unfolded[key]
             if isinstance(node, Sum) and (step := means.arrival_time(node, here)):
                 self._record(step, _pattern(node, here))
                 return step.result.sides[-1] if step.result else None
@@ -131,6 +130,15 @@ class Expectation:
             return None if node.has(Integral) and node.has(Expect) else node
 
         return facts.map(facts.map(facts.map(expr, rule), as_mean), _as_power)
+
+    def _unfold_leaf(self, leaf: Expr, facts: Context) -> Expr:
+        # A value put in since the reduction, such as N = 1, may have made the leaf reducible.
+        self._silent += 1
+        reduced = self._reduce(leaf, facts)
+        self._silent -= 1
+        if reduced != leaf:
+            return self._unfold(reduced, facts)
+        return self._leaf(self._unfold(leaf.args[0], facts), facts)
 
     def _mean(self, expr: Expr, facts: Context) -> Expr:
         """E(expr) with the laws put in, as a side calculation whose steps are not shown."""

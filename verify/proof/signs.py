@@ -51,9 +51,15 @@ def ranges_of(facts: Facts, expr: Expr) -> Ranges:
     return Ranges((*((s, d.low, d.high) for s, d in free if d.integer), *facts.bound))
 
 
+@lru_cache(maxsize=16)
+def _operator(study: Study) -> Expectation:
+    """One for a study, since it remembers its leaves."""
+    return Expectation(study)
+
+
 @lru_cache(maxsize=4096)
 def _unfold(study: Study, expr: Expr, ranges: Ranges) -> Expr:
-    return Expectation(study).unfold(expr, ranges)
+    return _operator(study).unfold(expr, ranges)
 
 
 def unfolded(facts: Facts, expr: Expr) -> Expr:
