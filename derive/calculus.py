@@ -7,7 +7,7 @@ from derive import nodes
 from derive.errors import Unsupported
 from derive.nodes import Indicator, Relation
 from derive.plain import plain
-from derive.trees import canonical, power, substitute
+from derive.trees import canonical, power, term_at
 
 
 def differentiate(expr: Expr, x: Symbol) -> Expr:
@@ -27,8 +27,7 @@ def differentiate(expr: Expr, x: Symbol) -> Expr:
         return along_base + (expr * sp.log(base) * differentiate(exponent, x) if exponent.has(x) else 0)
     if isinstance(expr, nodes.Integral):
         low, high = (
-            substitute(expr.term, {expr.variable: end}) * differentiate(end, x) if end.has(x) else 0
-            for end in (expr.low, expr.high)
+            term_at(expr, end) * differentiate(end, x) if end.has(x) else 0 for end in (expr.low, expr.high)
         )
         inside = sp.S.Zero if expr.variable == x else differentiate(expr.term, x)
         return high - low + expr.of(inside).folded()

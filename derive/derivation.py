@@ -30,7 +30,7 @@ from derive.steps import Step
 from derive.study import Study
 from derive.tex import latex
 from derive.tidy import Combination, combination, combined, common_factors, compact, grouped, settled
-from derive.trees import rewrite, substitute
+from derive.trees import rewrite, substitute, term_at
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,7 @@ def _step(shape: Expr, facts: Facts) -> Expr:
         if more.is_Integer and 0 < more <= 8:
             indices = [shape.high + k for k in range(1, more + 1)]
             gates = [Indicator(Relation(index, ">=", shape.low)) for index in indices]
-            new = [substitute(shape.term, {shape.variable: index}) for index in indices]
+            new = [term_at(shape, index) for index in indices]
             return settled(Add(*(gate * term for gate, term in zip(gates, new, strict=True))), facts)
     return compact(substitute(shape, {N: N + 1}) - shape, facts)
 

@@ -45,7 +45,3 @@ class Ranges:
             if slack.is_Rational:
                 return max(slack, Ranges(self.ends[:position]).least(form))
         return form if form.is_Rational else -sp.oo
-
-    def proves(self, smaller: Expr, larger: Expr) -> bool:
-        """Whether smaller <= larger throughout."""
-        return larger == sp.oo or bool(self.least(larger - smaller) >= 0)

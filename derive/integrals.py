@@ -117,7 +117,7 @@ class _Table:
             raise _NotInTable
         start, end = (end if end in (0, sp.oo) else c * power(end, p) for end in (low, high))
         if elementary:
-            value = _tail(s, start) - _tail(s, end)
+            value = gamma_tail(s, start) - gamma_tail(s, end)
         elif end == sp.oo:
             value = UpperGamma(s, start) if start != 0 else Gamma(s)
         else:
@@ -183,7 +183,7 @@ def _collected(terms: list[Term]) -> list[Term]:
     return [Term(coefficient, *key) for key, coefficient in totals.items() if coefficient != 0]
 
 
-def _tail(s: Expr, u: Expr) -> Expr:
+def gamma_tail(s: Expr, u: Expr) -> Expr:
     """The integral of x^(s-1) exp(-x) from u to infinity, for a whole number s."""
     if u == sp.oo:
         return sp.S.Zero

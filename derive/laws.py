@@ -11,8 +11,9 @@ from sympy import Expr, Symbol, exp, log
 
 from derive.calculus import differentiate
 from derive.errors import Unsupported
+from derive.integrals import gamma_tail
 from derive.nodes import Gamma, Indicator, Integral, LowerGamma, Max, Min, Phi, Relation, Sign, UpperGamma
-from derive.trees import canonical, fresh, power, rewrite, substitute
+from derive.trees import canonical, fresh, power, substitute, without_zero_powers
 
 INDEX = Symbol("_n")
 """Stands for `n` in a law's arguments. No parameter can have this name."""
@@ -120,7 +121,7 @@ def incomplete_gamma(s: Expr, x: Expr, upper: bool) -> Expr:
     """An incomplete gamma function, in elementary terms for the orders that means and variances need."""
     if s not in (1, 2, 3):
         return (UpperGamma if upper else LowerGamma)(s, x)
-    tail = exp(-x) * sp.Add(*(x**i * sp.factorial(s - 1) / sp.factorial(i) for i in range(s)))
+    tail = gamma_tail(s, x)
     return tail if upper else sp.factorial(s - 1) - tail
 
 
@@ -318,10 +319,7 @@ class Survival(Law):
         return []
 
     def has_density(self, positive: Callable[[Expr], bool]) -> bool:
-        def vanishing(node: Expr) -> Expr | None:
-            return sp.S.Zero if node.is_Pow and node.base == 0 and positive(node.exp) else None
-
-        at_zero = rewrite(self._survival(sp.S.Zero), vanishing)
+        at_zero = without_zero_powers(self._survival(sp.S.Zero), positive)
         return not self["function"].has(Indicator, Sign) and bool(sp.expand(at_zero) == 1)
 
     def _survival(self, t: Expr) -> Expr:

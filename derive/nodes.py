@@ -13,6 +13,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import combinations
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -305,3 +306,15 @@ class Phi(Function):
 
 
 FUNCTIONS: dict[str, type[Function]] = {cls.spelling: cls for cls in Function.__subclasses__()}
+
+
+PIECEWISE = (Min, Max, Pos, Abs, Sign, Indicator)
+
+
+def gaps_of(node: Expr) -> list[Expr]:
+    """Of a canonical piecewise function: the quantities at whose zeros it may bend or jump."""
+    if isinstance(node, Indicator):
+        return [left - right for left, _, right in links_of(node.args[0])]
+    if isinstance(node, Min | Max):
+        return [left - right for left, right in combinations(node.args, 2)]
+    return [node.args[0]] if isinstance(node, PIECEWISE) else []

@@ -11,7 +11,7 @@ from derive.algebra.ring import Mode, Ring, rational
 from derive.algebra.signals import TooHard
 from derive.layout import is_negative, terms
 from derive.nodes import Binder, Indicator, Integral, N, Pos, Product, Relation, Sum, links_of
-from derive.trees import fresh, power, rewrite, substitute, walk
+from derive.trees import fresh, power, rewrite, substitute, term_at, walk
 
 Combination = dict[Expr, Expr]
 """Shapes, which depend on the policy, with their coefficients, which do not. The constant's shape is 1."""
@@ -59,12 +59,8 @@ def _is_count(shape: Expr) -> bool:
 
 def _alike(one: Expr, other: Expr) -> bool:
     if isinstance(one, Sum) and isinstance(other, Sum) and one.args[2:] == other.args[2:]:
-        return one.variable not in other.free_symbols and one.term == _at(other, one.variable)
+        return one.variable not in other.free_symbols and one.term == term_at(other, one.variable)
     return bool(one == other)
-
-
-def _at(binder: Binder, index: Expr) -> Expr:
-    return substitute(binder.term, {binder.variable: index})
 
 
 def _count(binder: Binder, facts: Facts) -> Expr:
@@ -104,7 +100,7 @@ def settled(expr: Expr, facts: Facts) -> Expr:
             if node.low.is_Integer and _switches_early(term, variable, node.low):
                 reached = Indicator(Relation(node.high, ">=", node.low)).folded()
                 rest = Sum(node.term, node.variable, node.low + 1, node.high)
-                return settled(reached * _at(node, node.low) + rest, facts)
+                return settled(reached * term_at(node, node.low) + rest, facts)
             return node.of(substitute(term, {variable: node.variable})).folded()
         if isinstance(node, Binder):
             inner, variable, term = facts.inside(node)
@@ -197,6 +193,6 @@ def displayed(expr: Expr) -> Expr:
         if not isinstance(node, Binder) or not node.variable.name.startswith("_"):
             return None
         variable = fresh("t" if isinstance(node, Integral) else "n", node)
-        return node.func(displayed(merged_powers(_at(node, variable))), variable, *node.args[2:])
+        return node.func(displayed(merged_powers(term_at(node, variable))), variable, *node.args[2:])
 
     return rewrite(expr, rule)

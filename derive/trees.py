@@ -41,6 +41,15 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return Pow(base, exponent)
 
 
+def without_zero_powers(expr: Expr, positive: Callable[[Expr], bool]) -> Expr:
+    """With 0 for each power of 0 whose exponent is proved positive."""
+
+    def rule(node: Expr) -> Expr | None:
+        return sp.S.Zero if node.is_Pow and node.base == 0 and positive(node.exp) else None
+
+    return rewrite(expr, rule)
+
+
 def _is_large_multiple_of_log(term: Expr) -> bool:
     multiple, rest = term.as_coeff_Mul()
     return bool(multiple.is_Rational and abs(multiple.p) > 1000 and rest.has(sp.log) and not rest.is_Pow)
@@ -103,6 +112,11 @@ def substitute(expr: Expr, values: Mapping[Symbol, Expr | int], *, as_written: b
         return _rebuilt(node, [term, variable, *ends], as_written)
 
     return rewrite(expr, rule, as_written=as_written) if exprs else expr
+
+
+def term_at(binder: Binder, index: Expr | int) -> Expr:
+    """Of a canonical sum, product or integral: its term with this for the running variable."""
+    return substitute(binder.term, {binder.variable: index})
 
 
 @lru_cache(maxsize=50_000)

@@ -54,10 +54,14 @@ def _has(path: Path, mark: bytes) -> bool:
     return mark in content(path) if path.suffix == ".pdf" else content(path).startswith(mark)
 
 
-def write_new(path: Path, new: bytes, *, force: bool) -> None:
-    """For a file that the user goes on to edit."""
+def require_new(path: Path, *, force: bool) -> None:
     if not path.name or os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name too long
         raise StudyError(f"{path} is a folder", fix="Give the name of a file.")
     if os.path.lexists(path) and not force:
         raise StudyError(f"{path} already exists", fix="Choose another name, or use --force to overwrite it.")
+
+
+def write_new(path: Path, new: bytes, *, force: bool) -> None:
+    """For a file that the user goes on to edit."""
+    require_new(path, force=force)
     write_all({path: new})

@@ -9,12 +9,12 @@ from derive.derivation import Derivation, Forms
 from derive.plain import plain
 from derive.steps import Step
 from verify.auditing.findings import Audit, Finding, Row
-from verify.numeric.reals import Real
+from verify.numeric.reals import Real, decimal
 from verify.optimum.solution import Solution
 from verify.proof.monotone import Monotonicity
 from verify.proof.witness import Witness
 from verify.simulation import Simulation
-from verify.tables import SweepRow, TableRow, decimal
+from verify.tables import SweepRow, TableRow
 
 Record = dict[str, Any]
 
@@ -125,7 +125,6 @@ def finding(claim: Finding) -> Record:
     diagnosis = claim.diagnosis
     return {
         "id": claim.id,
-        **({} if claim.line is None else {"line": claim.line}),
         "verdict": claim.verdict,
         "read_as": _formula(claim.statement, as_written=True),
         "reason": claim.reason or None,

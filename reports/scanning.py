@@ -29,10 +29,7 @@ def check_draft(draft: Path, paper: Path, *, force: bool) -> None:
     """Refuse before the scan what would be refused after it."""
     if os.path.realpath(draft) == os.path.realpath(paper):
         raise StudyError("the draft would overwrite the manuscript", fix="Name it as in --draft study.toml.")
-    if os.path.lexists(draft) and not force:
-        raise StudyError(
-            f"{draft} already exists", fix="Choose another name, or use --force to overwrite it."
-        )
+    files.require_new(draft, force=force)
 
 
 def write_draft(draft: Path, scan: Scan, *, force: bool) -> list[str]:
@@ -64,7 +61,7 @@ def record(scan: Scan) -> records.Record:
             "read": scan.read,
             "unread": list(map(_omission, scan.unread)),
         },
-        "claims": [records.finding(claim) | {"file": claim.file or None} for claim in scan.claims],
+        "claims": [records.finding(claim) | _place(Place(claim.line, claim.file)) for claim in scan.claims],
         **{f"{kind}s": [_remark(r) for r in scan.remarks if r.kind == kind] for kind in _KINDS},
         "skipped_files": list(map(_omission, scan.skipped)),
         "reading": READING,
@@ -76,7 +73,7 @@ def _named(label: str, place: Place) -> str:
 
 
 def _label(claim: Scanned) -> str:
-    return _named(claim.id, Place(claim.line or 0, claim.file))
+    return _named(claim.id, Place(claim.line, claim.file))
 
 
 def _listing(title: str, lines: Sequence[str], verbose: bool) -> None:
@@ -101,7 +98,7 @@ def terminal(scan: Scan, written: Sequence[str], *, verbose: bool) -> None:
     }
     for verdict, claims in by_verdict.items():
         for claim in claims if verbose or verdict == "fails" else ():
-            verdicts.finding(replace(claim, id=_label(claim), line=None), verbose=verbose)
+            verdicts.finding(replace(claim, id=_label(claim)), verbose=verbose)
     if not verbose:
         _listing("undecided", [f"{_label(c)}: {c.reason}" for c in by_verdict["undecided"]], verbose)
         if by_verdict["holds"]:

@@ -12,11 +12,13 @@ from derive.steps import Step
 from derive.study import Study
 from reports import records
 from reports.console import VERDICT_COLOURS, columns, complain, heading, say
+from reports.estimates import estimate
+from verify.numeric.reals import decimal
 from verify.optimum.solution import Solution
 from verify.proof.monotone import Monotonicity
 from verify.proof.witness import Witness
 from verify.simulation import Simulation
-from verify.tables import SweepRow, TableRow, decimal
+from verify.tables import SweepRow, TableRow
 
 
 def title(study: Study) -> None:
@@ -151,17 +153,9 @@ def sweep(rows: Sequence[SweepRow], as_csv: bool) -> None:
 def simulation(study: Study, result: Simulation) -> None:
     title(study)
     say()
-    error = result.standard_error
-    # The estimate is shown as far as the second digit of its error.
-    digits = int(f"{result.cost_rate:e}".split("e")[1]) - int(f"{error:e}".split("e")[1]) + 2 if error else 12
-    estimate = f"{result.cost_rate:#.{min(max(digits, 1), 15)}g} ± {error:.2g}"
-    say(f"simulated  {estimate}  ({result.cycles:,} cycles, seed {result.seed})")
+    rate, error, gap = estimate(result)
+    say(f"simulated  {rate} ± {error}  ({result.cycles:,} cycles, seed {result.seed})")
     if result.derived:
-        gap = (
-            f"  ({abs(result.cost_rate - float(result.derived)) / error:.1f} standard errors away)"
-            if error
-            else ""
-        )
-        say(f"derived    {result.derived}{gap}")
+        say(f"derived    {result.derived}" + (f"  ({gap} standard errors away)" if gap else ""))
     for note in result.notes:
         say(note, hang=2)

@@ -42,16 +42,10 @@ def findings(claims: Sequence[Finding], *, verbose: bool) -> None:
     for claim in claims:
         if verbose or claim.verdict != "holds":
             finding(claim, verbose=verbose)
-    if not verbose and (right := [_label(claim) for claim in claims if claim.verdict == "holds"]):
+    if not verbose and (right := [claim.id for claim in claims if claim.verdict == "holds"]):
         say()
         say(f"holds  {'; '.join(right)}", colour="green", hang=7)
         say("--verbose shows how each formula was read, and the proofs.")
-
-
-def _label(claim: Finding) -> str:
-    return (
-        claim.id if claim.line is None or str(claim.line) in claim.id else f"{claim.id} (line {claim.line})"
-    )
 
 
 def _formula(lead: str, expr: Expr, verbose: bool) -> None:
@@ -63,7 +57,7 @@ def _formula(lead: str, expr: Expr, verbose: bool) -> None:
 def finding(claim: Finding, *, verbose: bool) -> None:
     say()
     about = f": {claim.about}" if claim.about else ""
-    say(f"{claim.verdict}  {_label(claim)}{about}", colour=VERDICT_COLOURS[claim.verdict], bold=True, hang=4)
+    say(f"{claim.verdict}  {claim.id}{about}", colour=VERDICT_COLOURS[claim.verdict], bold=True, hang=4)
     step = claim.first_bad_step if len(claim.links) > 1 else None
     if claim.statement is not None and (verbose or step is None):
         _formula("read as" if claim.links or not claim.rows else "table of", claim.statement, verbose)

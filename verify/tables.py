@@ -14,7 +14,7 @@ from derive.domains import Value, exact
 from derive.errors import StudyError, TooLarge, located
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
-from verify.numeric.reals import Calculator, Real
+from verify.numeric.reals import Calculator, Real, decimal
 from verify.optimum.solution import Solution
 from verify.optimum.solve import solve_derivation
 from verify.validity import check_model, require_values
@@ -47,17 +47,6 @@ class Table:
 class SweepRow:
     values: Mapping[str, str]
     solution: Solution
-
-
-def decimal(value: Expr, digits: int = 15) -> str:
-    """A rational number in full if it has a last decimal, else rounded."""
-    if value == sp.oo:
-        return "infinite"
-    places = next((k for k in range(40) if 10**k % value.q == 0), None)
-    if places is None:
-        return Calculator(None, {}, digits).real(value).text
-    whole = str(abs(value.p) * 10**places // value.q).rjust(places + 1, "0")
-    return ("-" if value < 0 else "") + (f"{whole[:-places]}.{whole[-places:]}" if places else whole)
 
 
 def _several(values: Iterable[Value]) -> Iterable[Value]:

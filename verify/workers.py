@@ -34,7 +34,7 @@ class Outcome(Generic[_Result]):
     result: _Result | None = None
     """The last one that the task gave."""
     stopped: str = ""
-    """Why the task did not finish: "time limit" or "memory limit"."""
+    """Why the task did not finish: its time limit, or the memory limit."""
 
 
 class _Pickler(pickle.Pickler):
@@ -102,6 +102,11 @@ def _start(tasks: Sequence[Task[Any]]) -> _Worker:
     return _Worker(process, ours)
 
 
+def check_time_limit(seconds: float) -> None:
+    if not seconds > 0:
+        raise StudyError("the time limit must be positive")
+
+
 def run_limited(
     tasks: Sequence[Task[_Result]], seconds: float, workers: int | None = None
 ) -> list[Outcome[_Result]]:
@@ -126,7 +131,7 @@ def run_limited(
             for worker in list(running):
                 if worker.connection not in ready:
                     if time.monotonic() >= worker.deadline:
-                        retire(worker, "time limit")
+                        retire(worker, f"time limit of {seconds:g} s")
                     continue
                 try:
                     kind, value = pickle.loads(worker.connection.recv_bytes())

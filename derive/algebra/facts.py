@@ -16,7 +16,7 @@ from derive.laws import Constant
 from derive.nodes import Binder, Draw
 from derive.processes import unscaled
 from derive.study import Study
-from derive.trees import is_random, substitute
+from derive.trees import is_random, substitute, term_at
 
 Signs = frozenset[int]
 """The signs that a quantity may have."""
@@ -142,7 +142,7 @@ class Facts:
             bound=(*self.bound, (variable, low, high)),
             hypotheses=(*(known for known in self.hypotheses if not known[0].has(Binder)), *gaps),
         )
-        return facts, variable, substitute(binder.term, {binder.variable: variable})
+        return facts, variable, term_at(binder, variable)
 
     def is_integer(self, expr: Expr) -> bool:
         if expr.is_Add or expr.is_Mul:

@@ -20,7 +20,7 @@ from derive.algebra.ratios import Ratio
 from derive.algebra.signals import Restart, Split
 from derive.integrals import closed_form
 from derive.nodes import Binder, Indicator, Integral, Named, Node, Pos, Power, Product, Sum, links_of
-from derive.trees import fresh, power, substitute, walk
+from derive.trees import fresh, power, substitute, term_at, walk
 
 if TYPE_CHECKING:
     from derive.algebra.ring import Ring
@@ -75,7 +75,7 @@ def _count(binder: Binder) -> Expr:
 
 def _terms(ring: Ring, binder: Binder, first: Expr, last: Expr) -> Ratio:
     indices = (first + i for i in range(int(last - first) + 1))
-    terms = (ring.normal(substitute(binder.term, {binder.variable: index})) for index in indices)
+    terms = (ring.normal(term_at(binder, index)) for index in indices)
     return reduce(_join(binder), terms, ring.number(int(isinstance(binder, Product))))
 
 
@@ -126,14 +126,10 @@ def _constant_ratio(ring: Ring, binder: Binder, other: Expr) -> Expr | None:
     return inner.run(work)
 
 
-def _at(binder: Binder, index: Expr) -> Expr:
-    return substitute(binder.term, {binder.variable: index})
-
-
 def _geometric_series(ring: Ring, series: Binder) -> Expr | None:
-    ratio = _constant_ratio(ring, series, _at(series, series.variable + 1))
+    ratio = _constant_ratio(ring, series, term_at(series, series.variable + 1))
     if ratio is not None and ring.sign(1 - ratio) == POSITIVE == ring.sign(1 + ratio):
-        return _at(series, series.low) / (1 - ratio)
+        return term_at(series, series.low) / (1 - ratio)
     return None
 
 
@@ -146,9 +142,9 @@ def _finite_sum(ring: Ring, total: Binder) -> Ratio:
         ends = (sp.bernoulli(degree + 1, base).xreplace({base: end}) for end in (total.high + 1, total.low))
         return ring.normal((next(ends) - next(ends)) / (degree + 1))
     if proper and ring.mode.geometric:
-        ratio = _constant_ratio(ring, total, _at(total, total.variable + 1))
+        ratio = _constant_ratio(ring, total, term_at(total, total.variable + 1))
         if ratio is not None and not ring.is_zero(ring.normal(ratio - 1)):
-            return ring.normal((_at(total, total.high + 1) - _at(total, total.low)) / (ratio - 1))
+            return ring.normal((term_at(total, total.high + 1) - term_at(total, total.low)) / (ratio - 1))
     return _shared(ring, total)
 
 
@@ -170,7 +166,9 @@ def _shared(ring: Ring, binder: Binder) -> Ratio:
             if not all(g.is_Integer and abs(g) <= 20 for g in (before, after)):
                 continue
             same = shift == 0 and core.term == binder.term
-            ratio = sp.S.One if same else _constant_ratio(ring, binder, _at(core, binder.variable + shift))
+            ratio = (
+                sp.S.One if same else _constant_ratio(ring, binder, term_at(core, binder.variable + shift))
+            )
             if ratio is None or (ratio != 1 and isinstance(binder, Product)):
                 continue
             shared = core.func(core.term, core.variable, low + max(before, 0), high - max(after, 0))

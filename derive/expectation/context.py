@@ -15,7 +15,7 @@ from derive.laws import Bernoulli, Constant, Law
 from derive.nodes import Binder, Draw, Expect, Indicator, Max, Min, Pos, Relation, links_of
 from derive.processes import Process, law_of
 from derive.study import Study
-from derive.trees import evaluated, fresh, is_random, rewrite, substitute, walk
+from derive.trees import evaluated, fresh, is_random, rewrite, substitute, term_at, walk, without_zero_powers
 
 _NEVER_NEGATIVE = (Indicator, Pos, nodes.Abs, nodes.Failures, nodes.Variance, nodes.Phi)
 
@@ -212,10 +212,7 @@ class Context:
     def at(self, expr: Expr, x: Symbol, value: Expr) -> Expr:
         """The expression at x = value, with 0 to a positive power taken as 0."""
 
-        def vanishing(node: Expr) -> Expr | None:
-            return sp.S.Zero if node.is_Pow and node.base == 0 and self.positive(node.exp) else None
-
-        return rewrite(substitute(expr, {x: value}), vanishing)
+        return without_zero_powers(substitute(expr, {x: value}), self.positive)
 
 
 def _is_gate(factor: Expr) -> bool:
@@ -224,7 +221,7 @@ def _is_gate(factor: Expr) -> bool:
 
 def renamed(binder: Binder, variable: Symbol) -> Expr:
     """The same binder with another variable, which must not be free in its term."""
-    return binder.func(substitute(binder.term, {binder.variable: variable}), variable, *binder.args[2:])
+    return binder.func(term_at(binder, variable), variable, *binder.args[2:])
 
 
 def replaced(expr: Expr, parts: dict[Expr, Expr]) -> Expr:

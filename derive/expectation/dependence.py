@@ -12,7 +12,7 @@ from derive.expectation.context import Context
 from derive.nodes import Binder, Draw, Expect, Product, Sum, Variance
 from derive.plain import plain
 from derive.processes import MinimalRepair, is_single, unscaled
-from derive.trees import is_random, substitute
+from derive.trees import is_random, substitute, term_at
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def terms_independent(binder: Binder, facts: Context) -> bool:
     """Whether the terms of a sum or a product are independent of each other."""
     later = facts.new_symbol("j", binder)
     both = facts.inside(binder).between(later, binder.variable + 1, sp.oo)
-    return independent(binder.term, substitute(binder.term, {binder.variable: later}), both)
+    return independent(binder.term, term_at(binder, later), both)
 
 
 def check_indices(expr: Expr, facts: Context) -> None:

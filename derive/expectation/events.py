@@ -24,7 +24,7 @@ from derive.nodes import (
     Sum,
 )
 from derive.processes import MinimalRepair
-from derive.trees import evaluated, fresh, is_random, rewrite, substitute
+from derive.trees import evaluated, fresh, is_random, rewrite, term_at
 
 _WEAK = {"<": "<=", ">=": ">"}
 
@@ -60,7 +60,7 @@ def standard(expr: Expr, facts: Context) -> Expr:
             return evaluated(node.func, *sorted(args, key=lambda a: (not is_random(a), a.sort_key())))
         if isinstance(node, Sum | Product):
             if node.low == node.high:
-                return standard(substitute(node.term, {node.variable: node.low}), here)
+                return standard(term_at(node, node.low), here)
             count = node.high - node.low + 1
             if (
                 node.variable not in node.term.free_symbols
@@ -173,10 +173,10 @@ def _covers(whole: Expr, part: Expr, facts: Context) -> bool:
         return False
     if isinstance(piece, Sum):
         index = facts.new_symbol("j", total, piece)
-        term, low, high = substitute(piece.term, {piece.variable: index}), piece.low, piece.high
+        term, low, high = term_at(piece, index), piece.low, piece.high
     elif isinstance(piece, Draw) and piece.index is not None:
         term, index, low, high = piece, piece.index, piece.index, piece.index
     else:
         return False
-    same = substitute(total.term, {total.variable: index}) == term
+    same = term_at(total, index) == term
     return same and facts.at_most(total.low, low) and facts.at_most(high, total.high)

@@ -22,6 +22,7 @@ from verify.numeric.reals import bits_for
 from verify.optimum.solution import Solution
 from verify.optimum.solve import solve_derivation
 from verify.validity import check_model, require_values
+from verify.workers import check_time_limit
 
 MARK = "% Written by nstar report."
 """How a file that nstar may overwrite begins."""
@@ -71,8 +72,7 @@ def documents(
     """appendix.tex and main.tex. `audited` saves auditing the study again."""
     renderer, prefix, bare = Templates(templates), _prefix(study, prefix), bare_model(study)
     bits_for(digits)
-    if not seconds > 0:
-        raise StudyError("the time limit must be positive")
+    check_time_limit(seconds)
     if counts is not None and ("N" not in study.policy or not counts or min(counts) < 1):
         raise StudyError("this policy has no N" if "N" not in study.policy else "N must be an integer from 1")
     limits.within(len(counts or ()), ROWS, "rows in an appendix")

@@ -11,10 +11,10 @@ from reports.appendix.plots import plot
 from reports.appendix.tables import grid
 from reports.appendix.text import listing, number, sentence
 from reports.appendix.typeset import Typesetter
+from reports.estimates import estimate
 from verify.api import simulate
 from verify.numeric.reals import Calculator, Real
 from verify.optimum.solution import INFINITE, Solution
-from verify.simulation import Simulation
 from verify.tables import TableRow, table_rows
 
 TABLE_DIGITS = 50
@@ -144,23 +144,6 @@ def _two_decisions(
     }
 
 
-def _estimate(result: Simulation) -> dict[str, str]:
-    """Shown as far as the second digit of its error."""
-    error, rate = Decimal(f"{result.standard_error:.1e}"), Decimal(result.cost_rate)
-    digits = min(max(rate.adjusted() - error.adjusted() + 2, 1), 15) if error else 12
-    gap = (
-        abs(result.cost_rate - float(result.derived)) / result.standard_error
-        if error and result.derived
-        else None
-    )
-    return {
-        "estimate": number(f"{result.cost_rate:#.{digits}g}".rstrip(".")),
-        "error": number(f"{result.standard_error:#.2g}".rstrip(".") if error else 0),
-        "derived": number(result.derived) if result.derived else "",
-        "gap": "" if gap is None else f"{gap:.1f}",
-    }
-
-
 def simulation(
     setter: Typesetter, derivation: Derivation, solution: Solution, cycles: int, seed: int
 ) -> dict[str, object]:
@@ -171,8 +154,12 @@ def simulation(
     if T in study.decisions:
         t = "oo" if solution.T == INFINITE and derivation.limit else f"{_scale(derivation, solution):.4g}"
     result = simulate(study, n=n, t=t, cycles=cycles, seed=seed, digits=_PLOT_DIGITS)
+    rate, error, gap = estimate(result)
     return {
-        **_estimate(result),
+        "estimate": number(rate),
+        "error": number(error),
+        "derived": number(result.derived) if result.derived else "",
+        "gap": gap,
         "at": listing([f"${name} = {number(value)}$" for name, value in (("T", t), ("N", n)) if value]),
         "cycles": f"{cycles:,}".replace(",", r"\,"),
         "seed": number(seed),

@@ -9,7 +9,7 @@ from sympy import Expr
 from derive.domains import Domain
 from derive.laws import AGE, INDEX, Law
 from derive.nodes import Call, Draw, Failures, Indicator, Pos, Sum
-from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, is_single
+from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
 from derive.study import Study
 from derive.trees import substitute, walk
 from reports.appendix.tables import Grid, grid
@@ -151,7 +151,7 @@ def model(setter: Typesetter) -> dict[str, object]:
     dependent = [
         assumptions.draw(name)
         for name, variable in study.variables.items()
-        if isinstance(_core(variable.process), MinimalRepair)
+        if isinstance(unscaled(variable.process, INDEX)[0], MinimalRepair)
     ]
     return {
         "source": sentence(study.source),
@@ -166,7 +166,3 @@ def model(setter: Typesetter) -> dict[str, object]:
         "failures": any(e.has(Failures) for e in cycle),
         "notation": _notation(setter, assumptions),
     }
-
-
-def _core(process: Process) -> Process:
-    return _core(process.base) if isinstance(process, Scaled) else process

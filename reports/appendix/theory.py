@@ -10,7 +10,7 @@ from derive.derivation import Derivation
 from derive.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, Sum, UpperGamma
 from derive.study import Study
 from derive.tidy import settled
-from derive.trees import rewrite, substitute
+from derive.trees import rewrite, substitute, term_at
 from reports.appendix.text import listing, number
 from reports.appendix.typeset import FROM_TWO, Typesetter
 from verify.proof.monotone import Monotonicity, monotonicity
@@ -30,7 +30,7 @@ def _from_two(setter: Typesetter, expr: Expr) -> Expr:
 def _at_one(expr: Expr) -> Expr:
     def lone_term(node: Expr) -> Expr | None:
         single = isinstance(node, Sum) and node.low == node.high
-        return substitute(node.term, {node.variable: node.low}) if single else None
+        return term_at(node, node.low) if single else None
 
     return rewrite(substitute(expr, {N: 1}), lone_term)
 

@@ -36,6 +36,7 @@ from verify.numeric.reals import Calculator
 Effect = tuple[bool | None, Phrase | None]
 _UNKNOWN: Effect = None, None
 _ASIDE = Phrase("The optimum is not computed from this formula, and is not affected.")
+_TRUE_HERE = Phrase("It is true at the example's values, so the optimum there is not affected.")
 _FARTHEST = 3000
 _SAME_AGE = 1e-4
 
@@ -93,7 +94,7 @@ class _Decision:
                     role, "table" if is_table else "figure" if self.finding.rows else "formula"
                 )
         if not is_table and self._is_true_at_example(statement):
-            return False, Phrase("It is true at the example's values, so the optimum there is not affected.")
+            return False, _TRUE_HERE
         fixed = any(
             isinstance(side, Call) and not side.free_symbols for side in getattr(statement, "sides", ())
         )
@@ -181,7 +182,7 @@ class _Decision:
             at_example = Checker(self.study, replace(self.checker.claim, at_example=True))
             if at_example.judge(statement).verdict != "holds":
                 return _UNKNOWN
-            return False, Phrase("It is true at the example's values, so the optimum there is not affected.")
+            return False, _TRUE_HERE
         solution = solution_at(self.study, self.values)
         (stated,) = [side for side in sides if side != chosen[0]] or sides[:1]
         if solution is None or stated.has(N_OPT, T_OPT):

@@ -73,8 +73,6 @@ class Finding:
     about: str = ""
     where: Expr | None = None
     unchecked: bool = False
-    line: int | None = None
-    """In a scanned manuscript."""
 
     @property
     def steps(self) -> tuple[Step, ...]:

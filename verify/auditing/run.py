@@ -5,19 +5,18 @@ from functools import partial
 from itertools import islice
 
 from derive.derivation import derive_study
-from derive.errors import StudyError, located
+from derive.errors import located
 from derive.limits import SECONDS
 from derive.study import Claim, Study
 from verify.auditing.check import check_claim
 from verify.auditing.explain import explained
 from verify.auditing.findings import Audit, Finding
 from verify.validity import check_model
-from verify.workers import Outcome, run_limited
+from verify.workers import Outcome, check_time_limit, run_limited
 
 
 def audit_studies(studies: Sequence[Study], seconds: float = SECONDS) -> list[Audit]:
-    if not seconds > 0:
-        raise StudyError("the time limit must be positive")
+    check_time_limit(seconds)
     for study in studies:
         check_model(derive_study(study))
         if (
@@ -35,7 +34,7 @@ def audit_studies(studies: Sequence[Study], seconds: float = SECONDS) -> list[Au
     outcomes = dict(
         zip(order, run_limited([partial(_findings, *pairs[i]) for i in order], seconds), strict=True)
     )
-    findings = (_finding(claim, outcomes[i], seconds) for i, (_, claim) in enumerate(pairs))
+    findings = (_finding(claim, outcomes[i]) for i, (_, claim) in enumerate(pairs))
     return [Audit(study, tuple(islice(findings, len(study.claims)))) for study in studies]
 
 
@@ -48,9 +47,8 @@ def _findings(study: Study, claim: Claim) -> Iterator[Finding]:
             yield from explained(study, claim, finding)
 
 
-def _finding(claim: Claim, outcome: Outcome[Finding], seconds: float) -> Finding:
-    reason = f"time limit of {seconds:g} s" if outcome.stopped == "time limit" else outcome.stopped
+def _finding(claim: Claim, outcome: Outcome[Finding]) -> Finding:
     unfinished = Finding(
-        claim.id, "undecided", claim.statement or claim.table, reason=reason, about=claim.about
+        claim.id, "undecided", claim.statement or claim.table, reason=outcome.stopped, about=claim.about
     )
     return outcome.result or unfinished

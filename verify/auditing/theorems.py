@@ -7,7 +7,7 @@ from derive.algebra.facts import POSITIVE, ZERO, Facts
 from derive.derivation import Derivation, derive_study
 from derive.nodes import MIRRORED, Call, Integral, Least, Logic, N, Relation, T
 from derive.steps import Phrase, Step
-from derive.trees import rewrite, substitute
+from derive.trees import rewrite, substitute, term_at
 from verify.auditing.meaning import N_OPT, T_OPT
 from verify.optimum.horizon import criterion_limit
 from verify.proof.limits import Regime, Unknown, regimes
@@ -89,7 +89,7 @@ def _by_trend(derivation: Derivation, facts: Facts, statement: Expr) -> Proof | 
     if op in ("<", "!=") and right == sp.oo and _criterion_passes_one(derivation, model):
         return [_TURNS, Step("limit", Phrase("Throughout the domain, the limit of the criterion exceeds 1"))]
     if left == N_OPT and op == "=" and isinstance(right, Least):
-        condition = substitute(right.term, {right.variable: N})
+        condition = term_at(right, N)
         if prover.statement(model, Logic("<=>", condition, _rises(derivation, N))) is not None:
             reason = Phrase(
                 "The condition is met exactly when {}; if it never is, both sides are infinite", _RISES

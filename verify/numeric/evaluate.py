@@ -17,8 +17,7 @@ from derive.plain import plain
 from derive.study import Study
 from derive.trees import canonical
 from verify.numeric import balls, quadrature, series
-from verify.numeric.balls import UNKNOWN, Number, Undefined
-from verify.numeric.balls import compare as compare
+from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
 from verify.numeric.curves import as_expm1
 from verify.numeric.separation import separated
 

@@ -195,3 +195,14 @@ class Calculator:
         if balls.is_infinite(tried[-1]):
             raise Undefined(f"{plain(expr)[:200]} is infinite")
         raise TooLarge(f"cannot evaluate {plain(expr)[:200]} within the limit on working precision")
+
+
+def decimal(value: Expr, digits: int = 15) -> str:
+    """A rational number in full if it has a last decimal, else rounded."""
+    if value == oo:
+        return "infinite"
+    places = next((k for k in range(40) if 10**k % value.q == 0), None)
+    if places is None:
+        return Calculator(None, {}, digits).real(value).text
+    whole = str(abs(value.p) * 10**places // value.q).rjust(places + 1, "0")
+    return ("-" if value < 0 else "") + (f"{whole[:-places]}.{whole[-places:]}" if places else whole)

@@ -9,7 +9,7 @@ from flint import arb, fmpq
 from sympy import Add, Expr, Mul, Symbol
 
 from derive import nodes
-from derive.trees import canonical, rewrite, substitute
+from derive.trees import canonical, rewrite, term_at
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.curves import Curve, curve_of
@@ -89,7 +89,7 @@ def unrolled(evaluator: Evaluator, expr: Expr, variable: Symbol, point: Point) -
         first, last = (balls.as_integer(evaluator.sharpest(end, point)) for end in (node.low, node.high))
         if first is None or last is None or last - first > _UNROLLED:
             return node
-        terms = (rewrite(substitute(node.term, {node.variable: i}), rule) for i in range(first, last + 1))
+        terms = (rewrite(term_at(node, i), rule) for i in range(first, last + 1))
         return (Add if isinstance(node, nodes.Sum) else Mul)(*terms)
 
     return rewrite(canonical(expr), rule)

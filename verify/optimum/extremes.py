@@ -12,7 +12,7 @@ from sympy import Add, Expr, Mul
 from derive import nodes
 from derive.nodes import T
 from derive.tidy import size
-from derive.trees import power, rewrite, substitute
+from derive.trees import power, rewrite, term_at
 from verify.numeric.balls import UNKNOWN
 from verify.numeric.curves import Curve, curve_of
 from verify.numeric.evaluate import Evaluator
@@ -86,7 +86,7 @@ class Extreme:
         if T in expr.term.free_symbols | expr.low.free_symbols:
             return Growth(LINE)
         # The integrand times dT/dx, whose integral over the tail is what is left to come.
-        density = self.growth(substitute(expr.term, {expr.variable: T}))
+        density = self.growth(term_at(expr, T))
         density = tail.flat(tail.product(density, replace(self.age, p=self.direction - 1)))
         if density.p >= -1:
             return Growth(LINE)

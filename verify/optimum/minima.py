@@ -18,13 +18,12 @@ from verify.numeric.evaluate import Evaluator
 from verify.numeric.sections import Section
 from verify.numeric.spans import INF, LINE, ZERO, Span, span_of
 from verify.optimum.extremes import Extreme, limit
-from verify.optimum.stretches import Stretch, value_at
+from verify.optimum.narrowing import ORIGIN
+from verify.optimum.stretches import NEGATIVE_LENGTH, Stretch, value_at
 
 _CELLS = 3000
 _DOUBLINGS = 15
 """Of log T, in looking for a change of sign: it reaches 10^7000."""
-_ORIGIN = arb(1.1180339887)
-"""Where a search starts. It is no round number, so that it does not land on a root."""
 
 Method = Literal["flat", "rising", "falling", "cells"]
 
@@ -75,7 +74,7 @@ def between(low: arb, high: arb) -> arb:
     """An exact age that halves the interval in log T or, towards 0 or infinity, doubles log T."""
     if low == 0 or high == INF:
         if low == 0 and high == INF:
-            return _ORIGIN
+            return ORIGIN
         edge, direction = (high, -1) if low == 0 else (low, 1)
         return (edge * (direction * (direction * edge.log()).max(arb(1))).exp()).mid()
     return (low * high).sqrt().mid()
@@ -103,7 +102,7 @@ class _Search:
             limit(self.evaluator, length, -1) if self.low == 0 else value_at(self.evaluator, length, self.low)
         )
         if first < 0:
-            raise StudyError("the expected length of a cycle is negative for some T")
+            raise StudyError(NEGATIVE_LENGTH)
         return bool(first >= 0)
 
     def crossing(self) -> Place | None:
@@ -174,7 +173,7 @@ class _Search:
         cost, cost_step = self._range(stretch.cost, stretch.cost_step, cell)
         length, length_step = self._range(stretch.length, stretch.length_step, cell)
         if length.high < 0:
-            raise StudyError("the expected length of a cycle is negative for some T")
+            raise StudyError(NEGATIVE_LENGTH)
         if length.sign != 1:
             return None
         rate = cost * length.inverse()

@@ -12,6 +12,8 @@ from verify.numeric.balls import UNKNOWN
 from verify.numeric.spans import INF
 
 Function = Callable[[arb], arb]
+ORIGIN = arb(1.1180339887)
+"""Where a search starts. It is no round number, so that it does not land on a root."""
 _REACH = 20
 """The scan covers T = 4^k for k up to this far from 0, and five times as far while C still falls."""
 
@@ -98,7 +100,7 @@ def scan(rate: Function, bits: int) -> Scan | None:
 
 
 def _age(k: float) -> arb:
-    return (arb(4) ** arb(k) * 1.1180339887).mid()
+    return (arb(4) ** arb(k) * ORIGIN).mid()
 
 
 def _narrowed(rate: Function, low: arb, middle: arb, high: arb, bits: int) -> tuple[arb, arb]:

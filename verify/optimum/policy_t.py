@@ -26,7 +26,7 @@ from verify.optimum.extremes import limit
 from verify.optimum.minima import Candidate, Minima, Place, minima
 from verify.optimum.narrowing import root, scan
 from verify.optimum.solution import INFINITE, Infinite, Solution
-from verify.optimum.stretches import Stretch, interior, stretches, value_at
+from verify.optimum.stretches import NEGATIVE_LENGTH, Stretch, interior, stretches, value_at
 
 _SEARCH_BITS = 104
 
@@ -118,7 +118,7 @@ def _searched(forms: Forms, coarse: Evaluator, parts: list[Stretch], digits: int
     def rate_at(age: arb) -> arb:
         try:
             if evaluator(forms.length, T=age) < 0:
-                raise StudyError("the expected length of a cycle is negative for some T")
+                raise StudyError(NEGATIVE_LENGTH)
             return arb(evaluator(forms.rate, T=age))
         except (Undefined, TooLarge, Unsupported) as error:
             refusals.append(error)

@@ -26,6 +26,8 @@ from verify.numeric.sections import unrolled
 from verify.proof.defined import first_doubt
 from verify.proof.prover import Prover
 
+NEGATIVE_LENGTH = "the expected length of a cycle is negative for some T"
+
 
 @dataclass(frozen=True)
 class Stretch:

@@ -16,7 +16,7 @@ from derive.algebra.ratios import coefficients, variables
 from derive.algebra.ring import Ring
 from derive.algebra.signals import Split, TooHard
 from derive.nodes import Draw, Expect
-from derive.trees import power, substitute
+from derive.trees import power, substitute, term_at
 from verify.numeric import balls
 from verify.proof.boxes import Bound
 
@@ -100,7 +100,7 @@ class Bounds:
         if isinstance(atom, nodes.LowerGamma | nodes.UpperGamma) and self.facts.sign(atom) <= NONNEGATIVE:
             yield nodes.Gamma(atom.args[0]), NEGATIVE if isinstance(atom, nodes.LowerGamma) else NONPOSITIVE
         if isinstance(atom, nodes.Sum) and self.facts.sign(atom.high - atom.low) <= NONNEGATIVE:
-            first = substitute(atom.term, {atom.variable: atom.low})
+            first = term_at(atom, atom.low)
             yield first, self.prover.atom_sign(self.facts, nodes.Sum(*atom.args[:2], atom.low + 1, atom.high))
         yield _ZERO, self.prover.atom_sign(self.facts, atom)
 

@@ -19,7 +19,7 @@ from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.nodes import Relation, Sum
 from derive.tidy import factored, merged_powers
-from derive.trees import evaluated, fresh, power, substitute
+from derive.trees import evaluated, fresh, power, substitute, term_at
 from verify.proof.conditions import balanced
 from verify.proof.prover import assume
 from verify.proof.signs import SignProver
@@ -283,7 +283,7 @@ class Regime:
         """Of a sum or an integral up to x plus a constant, whose term does not mention x."""
         if (expr.high - self.x).has(self.x) or self.x in expr.func(*expr.args[:3], 0).free_symbols:
             raise Unknown
-        term, is_sum = substitute(expr.term, {expr.variable: self.x}), isinstance(expr, Sum)
+        term, is_sum = term_at(expr, self.x), isinstance(expr, Sum)
         if not self.converges(term):
             return self._of_divergent(term, expr.high if is_sum else None)
         return _Order(self.series(term, expr.low) if is_sum else expr.func(*expr.args[:3], sp.oo))

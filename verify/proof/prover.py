@@ -31,12 +31,11 @@ from derive.errors import StudyError
 from derive.nodes import Binder, Indicator, Logic, Relation, links_of
 from derive.steps import Phrase, Step, listed
 from derive.tidy import displayed
-from derive.trees import fresh, substitute, walk
+from derive.trees import fresh, substitute, term_at, walk
 from verify.proof.signs import BUDGET, SignProver, compared, unfolded
 
 Proof = list[Step]
 _BRANCHES = 4
-_CORNERS = (nodes.Pos, nodes.Min, nodes.Max, nodes.Abs, nodes.Sign, Indicator)
 
 
 def assume(facts: Facts, condition: Expr) -> Facts | None:
@@ -247,7 +246,7 @@ class Prover:
             products = [
                 b for b in binders if isinstance(b, nodes.Product) and b.free_symbols <= gap.free_symbols
             ]
-            factors = [substitute(b.term, {b.variable: b.high + 1}) for b in products if wanted == ZERO]
+            factors = [term_at(b, b.high + 1) for b in products if wanted == ZERO]
             for factor in (1, *factors[:2]):
                 change = substitute(gap, {symbol: symbol + 1}) - factor * gap
                 step = self._cases(facts, change, wanted | ZERO, branches)
@@ -289,5 +288,5 @@ def _corners(expr: Expr) -> Iterator[Expr]:
         yield from (left - right for left, _, right in links_of(expr.args[0]))
     elif isinstance(expr, nodes.Min | nodes.Max):
         yield expr.args[0] - expr.func(*expr.args[1:]).folded()
-    elif isinstance(expr, _CORNERS):
+    elif isinstance(expr, nodes.PIECEWISE):
         yield expr.args[0]

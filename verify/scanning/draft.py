@@ -13,6 +13,7 @@ from derive.plain import plain
 from derive.spelling import spelling_of
 from derive.study import Policy
 from derive.text import UNREADABLE
+from verify.numeric.reals import decimal
 from verify.scanning.clauses import Side
 from verify.scanning.ledger import Equality, Version
 from verify.scanning.quantities import Quantity, named, quantities
@@ -21,7 +22,6 @@ from verify.scanning.source import Source
 from verify.scanning.step import Manuscript
 from verify.scanning.tables import Column, columns_of
 from verify.scanning.values import Example
-from verify.tables import decimal
 
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_]*")
 _UNLESS = "; if not, remove this line"

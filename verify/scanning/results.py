@@ -16,6 +16,7 @@ READING = (
 
 @dataclass(frozen=True)
 class Scanned(Finding):
+    line: int = 0
     file: str = ""
     """The included file that its line is in."""
 

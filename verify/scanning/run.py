@@ -23,7 +23,7 @@ from verify.scanning.results import Remark, Scan, Scanned
 from verify.scanning.source import Omission, Source, read_source
 from verify.scanning.step import Manuscript
 from verify.scanning.values import domains_of, examples_of, main_example
-from verify.workers import run_limited
+from verify.workers import check_time_limit, run_limited
 
 _MOST_MATHEMATICS = 1_000_000
 _MOST_STEPS = 2_000
@@ -72,8 +72,7 @@ class _Piece:
 
 
 def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool = False) -> Scan:
-    if not seconds > 0:
-        raise StudyError("the time limit must be positive")
+    check_time_limit(seconds)
     source = read_source(path)
     with located(file=str(path)):
         if not source.text.strip(" \t\n\f") and not source.skipped:
@@ -111,8 +110,8 @@ def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool 
         for at in piece.steps:
             outcome, rank = next(outcomes), piece.rank(at)
             before, after = piece.equality.readable[rank - 1 : rank + 1]
-            why = f"time limit of {seconds:g} s" if outcome.stopped == "time limit" else outcome.stopped
-            links[at] = outcome.result or (Link(Relation(before, "=", after), "undecided", reason=why), None)
+            unfinished = Link(Relation(before, "=", after), "undecided", reason=outcome.stopped)
+            links[at] = outcome.result or (unfinished, None)
         if links or piece.missed:
             claims.append(_finding(source, piece, links))
         if remark := _remark(source, piece):

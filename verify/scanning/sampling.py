@@ -23,7 +23,6 @@ from verify.numeric.reals import Calculator
 from verify.proof.witness import UNDEFINED, Witness, shown
 from verify.scanning.quantities import Quantity, integers, is_index, named, uses
 
-_CORNERS = (nodes.Min, nodes.Max, nodes.Abs, nodes.Pos, nodes.Sign, nodes.Indicator)
 _SIMPLE = [*map(sp.Integer, (2, 3, 5, 4, 7, 6, 10)), *(Rational(1, k) for k in (2, 3, 4, 5)), -sp.S.One]
 _DIGITS = 20
 Point = dict[Symbol, Expr]
@@ -106,7 +105,7 @@ class Sampler:
             node.is_Pow and node.base.has(sp.S.NegativeOne) and not canonical(node.exp).is_Integer
             for node in parts
         )
-        self.has_corners = any(roots) or any(isinstance(node, _CORNERS) for node in parts)
+        self.has_corners = any(roots) or any(isinstance(node, nodes.PIECEWISE) for node in parts)
 
     def differs(self, point: Point) -> bool | None:
         """None where a side has no finite value."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,7 @@ _STEP, _NODES = 1 / 8, 32
 @lru_cache(maxsize=256)
 def corners(term: Expr, t: Symbol) -> list[Expr]:
     """Where the term jumps or bends, as far as that is the root of something linear in t."""
-    gaps: list[Expr] = []
-    for node in walk(term):
-        if isinstance(node, nodes.Relation):
-            gaps += [left - right for left, _, right in node.links]
-        elif isinstance(node, nodes.Min | nodes.Max):
-            gaps += [left - right for left, right in combinations(node.args, 2)]
-        elif isinstance(node, nodes.Pos | nodes.Abs | nodes.Sign):
-            gaps.append(node.args[0])
+    gaps = [gap for node in walk(term) for gap in nodes.gaps_of(node)]
     roots = []
     for gap in dict.fromkeys(gap for gap in gaps if gap.free_symbols <= term.free_symbols):
         try:

@@ -20,10 +20,10 @@ from sympy import Add, Expr, Mul, Symbol
 
 from derive import nodes
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import Expect, Indicator, Integral, links_of
+from derive.nodes import Expect, Integral
 from derive.plain import plain
 from derive.study import Study
-from derive.trees import canonical, is_random, substitute, walk
+from derive.trees import canonical, is_random, term_at, walk
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.convolution import distributions, kernels, leaves, panels
 from verify.numeric.convolution.distributions import Distribution
@@ -76,7 +76,7 @@ def compile_integral(evaluator: Evaluator, expr: Integral, varying: frozenset[st
 
 @lru_cache(maxsize=256)
 def _terms(expr: Integral) -> tuple[_Term, ...]:
-    return tuple(_read(sp.S.One, [substitute(expr.term, {expr.variable: expr.low + _X})]))
+    return tuple(_read(sp.S.One, [term_at(expr, expr.low + _X)]))
 
 
 def _read(constant: Expr, factors: list[Expr]) -> Iterator[_Term]:
@@ -179,14 +179,7 @@ class _Weight:
     def corners(self) -> Iterator[float]:
         """The log x at which a comparison that is linear in x changes. Sampling could miss a narrow gate."""
         for node in walk(self.expr):
-            gaps = []
-            if isinstance(node, Indicator):
-                gaps = [left - right for left, _, right in links_of(node.args[0])]
-            elif isinstance(node, nodes.Min | nodes.Max):
-                gaps = [left - right for i, left in enumerate(node.args) for right in node.args[:i]]
-            elif isinstance(node, nodes.Pos | nodes.Abs | nodes.Sign):
-                gaps = [node.args[0]]
-            for line in filter(None, (_line(gap) for gap in gaps if not is_random(gap))):
+            for line in filter(None, (_line(gap) for gap in nodes.gaps_of(node) if not is_random(gap))):
                 if line[1] != 0 and Add(*line).free_symbols <= dict(self.values).keys():
                     with ctx.workprec(128):
                         root = _Weight(self.study, -line[0] / line[1], self.values)(arb(0))

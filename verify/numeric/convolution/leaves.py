@@ -15,9 +15,9 @@ from derive.nodes import Expect, Indicator, Integral, Relation
 from derive.plain import plain
 from derive.trees import fresh, is_random, rewrite
 from verify.numeric import balls
-from verify.numeric.balls import UNKNOWN, Number
+from verify.numeric.balls import UNKNOWN, Number, compare
 from verify.numeric.convolution.totals import Total, Values, number, total_of
-from verify.numeric.evaluate import Compiled, Evaluator, Point, compare
+from verify.numeric.evaluate import Compiled, Evaluator, Point
 
 
 class Density(Expect):
