@@ -12,12 +12,15 @@ from derive.trees import substitute
 
 @dataclass(frozen=True)
 class Ranges:
-    """Integer symbols with their ends, outermost first. An end may mention the symbols before it."""
+    """Symbols with their ends, outermost first. An end may mention the symbols before it."""
 
     ends: tuple[tuple[Symbol, Expr, Expr], ...] = ()
+    reals: frozenset[Symbol] = frozenset()
+    """Those that are no integers, such as variables of integration. They lie strictly between their ends."""
 
-    def within(self, symbol: Symbol, low: Expr, high: Expr = sp.oo) -> Ranges:
-        return Ranges((*self.ends, (symbol, low, high)))
+    def within(self, symbol: Symbol, low: Expr, high: Expr = sp.oo, *, real: bool = False) -> Ranges:
+        reals = self.reals | {symbol} if real else self.reals - {symbol}
+        return Ranges((*self.ends, (symbol, low, high)), reals)
 
     def from_at_least(self, symbol: Symbol, low: Expr) -> Ranges:
         """The same ranges, where the symbol is also known to be no less than a number."""
@@ -25,8 +28,9 @@ class Ranges:
             if other == symbol:
                 if not (known.is_number and known < low):
                     return self
-                return Ranges((*self.ends[:position], (symbol, low, high), *self.ends[position + 1 :]))
-        return Ranges(((symbol, low, sp.oo), *self.ends))
+                ends = (*self.ends[:position], (symbol, low, high), *self.ends[position + 1 :])
+                return Ranges(ends, self.reals)
+        return Ranges(((symbol, low, sp.oo), *self.ends), self.reals)
 
     def least(self, form: Expr) -> Expr:
         """A number that the form never goes below: -oo unless it is linear in these symbols."""

@@ -108,10 +108,10 @@ class Study:
         return {Symbol(p.name): p.value for p in self.parameters.values() if p.value is not None}
 
     def domain(self, symbol: Symbol) -> Domain:
-        """Of a free symbol. One that is neither a parameter nor T is N or a free index."""
+        """Of a free symbol. One that is neither a parameter nor a time is N or a free index."""
         if symbol.name in self.parameters:
             return self.parameters[symbol.name].domain
-        return POSITIVE if symbol == T else COUNTING
+        return POSITIVE if symbol.name in ("T", "T_opt") else COUNTING
 
     def depends_on(self, *expressions: Expr) -> set[Symbol]:
         """The free symbols of the expressions, and the parameters in the laws of their draws."""

@@ -7,7 +7,7 @@ called or shifted by, are written as one atom over the range that they share, pl
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from operator import add, mul
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.algebra.functions import renamed
 from derive.algebra.ratios import Ratio
+from derive.algebra.series import series_value
 from derive.algebra.signals import Restart, Split
 from derive.integrals import closed_form
 from derive.nodes import Binder, Indicator, Integral, Named, Node, Pos, Power, Product, Sum, links_of
@@ -58,7 +59,7 @@ def normal_binder(ring: Ring, binder: Binder) -> Ratio:
         ((constant, kernel),) = parts
         return ring.normal(power(constant, _count(binder))) * _shared(ring, binder.of(kernel))
     if infinite:
-        series = [_geometric_series(ring, binder.of(kernel)) for _, kernel in parts]
+        series = [series_value(binder.of(k), partial(_constant_ratio, ring), ring.sign) for _, k in parts]
         if None in series:  # its parts may diverge where the whole does not
             return ring.atom(renamed(binder))
         return ring.normal(Add(*(c * total for (c, _), total in zip(parts, series, strict=True))))
@@ -124,13 +125,6 @@ def _constant_ratio(ring: Ring, binder: Binder, other: Expr) -> Expr | None:
         return None if varies else inner.expression(ratio)
 
     return inner.run(work)
-
-
-def _geometric_series(ring: Ring, series: Binder) -> Expr | None:
-    ratio = _constant_ratio(ring, series, term_at(series, series.variable + 1))
-    if ratio is not None and ring.sign(1 - ratio) == POSITIVE == ring.sign(1 + ratio):
-        return term_at(series, series.low) / (1 - ratio)
-    return None
 
 
 def _finite_sum(ring: Ring, total: Binder) -> Ratio:

@@ -26,8 +26,6 @@ class Context:
 
     study: Study
     ranges: Ranges
-    reals: frozenset[Symbol] = frozenset()
-    """The variables of integration among the ranges. They lie strictly between their ends."""
 
     def process(self, draw: Draw) -> Process:
         return self.study.variables[draw.name].process
@@ -41,8 +39,7 @@ class Context:
         return fresh(name, *avoid, *in_ranges, *map(Symbol, (*self.study.parameters, *self.study.variables)))
 
     def between(self, symbol: Symbol, low: Expr, high: Expr, *, real: bool = False) -> Context:
-        reals = self.reals | {symbol} if real else self.reals - {symbol}
-        return Context(self.study, self.ranges.within(symbol, low, high), reals)
+        return Context(self.study, self.ranges.within(symbol, low, high, real=real))
 
     def inside(self, binder: Binder) -> Context:
         """What is known in the binder's term."""
@@ -94,7 +91,7 @@ class Context:
             bound = any(symbol == expr for symbol, _, _ in self.ranges.ends)
             if expr.name in self.study.parameters or not bound:
                 return self.study.domain(expr).integer
-            return expr not in self.reals and expr != nodes.T
+            return expr not in self.ranges.reals and expr != nodes.T
         if expr.is_Add or expr.is_Mul or isinstance(expr, Min | Max | Pos):
             return all(map(self.integer, expr.args))
         if expr.is_Pow:
@@ -180,13 +177,13 @@ class Context:
         place = max(i for i, (symbol, _, _) in enumerate(ends) if symbol in form.free_symbols)
         symbol, low, _ = ends[place]
         if form == symbol and place >= len(domains) and not low.has(symbol) and not low.is_number:
-            outer = replace(self, ranges=Ranges(ends[len(domains) : place]))
-            return outer._above_zero(low, strictly and symbol not in self.reals)
+            outer = replace(self, ranges=Ranges(ends[len(domains) : place], self.ranges.reals))
+            return outer._above_zero(low, strictly and symbol not in self.ranges.reals)
         slope = sp.expand(form).coeff(symbol)
         if least != 0 or not slope.is_Rational or slope == 0:
             return False
         if place >= len(domains):
-            return symbol in self.reals
+            return symbol in self.ranges.reals
         closed = domains[symbol].low_closed if slope > 0 else domains[symbol].high_closed
         # The bound may instead rest on an enclosing range's not being empty, so take it from the domains.
         return not closed and Ranges(ends[: len(domains)]).least(form) == 0

@@ -19,7 +19,7 @@ from derive.errors import StudyError, Unsupported
 from derive.expectation import Expectation
 from derive.integrals import closed_form
 from derive.late import at_infinite_age
-from derive.nodes import Binder, Call, Draw, Expect, Indicator, Relation, T, Variance
+from derive.nodes import Binder, Call, Draw, Expect, Indicator, N, Relation, T, Variance
 from derive.plain import plain
 from derive.study import Claim, Definition, Study, expand_definitions
 from derive.tidy import settled
@@ -72,12 +72,15 @@ class Meanings:
         return definition
 
     def expanded(self, expr: Expr) -> Expr:
-        """As written, with the definitions put in and the optimum as a symbol. Derived calls stay."""
+        """As written, with the definitions put in, the optimum as a symbol, and C(oo) as a limit."""
 
-        def optimum(node: Expr) -> Expr | None:
+        def derived(node: Expr) -> Expr | None:
+            if isinstance(node, Call) and node.arguments == (sp.oo,):
+                (decision,) = self.study.decisions
+                return nodes.Limit(Call(node.name, decision), decision, sp.oo)
             return Symbol(node.name) if isinstance(node, Call) and not node.arguments else None
 
-        return rewrite(expand_definitions(expr, self.definition), optimum, as_written=True)
+        return rewrite(expand_definitions(expr, self.definition), derived, as_written=True)
 
     def reduced(self, facts: Facts, expr: Expr) -> Expr:
         """Of an expanded formula: canonical, and in terms of means."""
@@ -145,17 +148,25 @@ class Meanings:
         return None
 
     def _calculus(self, facts: Facts, node: Expr) -> Expr:
-        variable, point = node.variable, canonical(node.args[2])
+        term, variable, point = node.term, node.variable, self.reduced(facts, node.args[2])
         if isinstance(node, nodes.Derivative):
-            term = unfolded(replace(facts, values={}), self.reduced(facts, node.term))
-            return substitute(differentiate(term, variable), {variable: point})
+            if variable not in (N, T) and variable.name not in self.study.parameters:
+                low = sp.S.Zero if facts.sign(point) <= NONNEGATIVE else -sp.oo
+                facts, variable, _ = facts.inside(nodes.Integral(1, variable, low, sp.oo))
+                term = substitute(term, {node.variable: variable}, as_written=True)
+            term = unfolded(replace(facts, values={}), self.reduced(facts, term))
+            gaps = (gap for part in walk(term) for gap in nodes.gaps_of(part) if variable in gap.free_symbols)
+            with suppress(Unsupported):
+                if all(substitute(gap, {variable: point}) != 0 for gap in gaps):
+                    return substitute(differentiate(term, variable), {variable: point})
+            raise Unsupported(f"no rule gives {plain(node, as_written=True)}: it may jump or have a corner")
         if point == sp.oo:
             # The variable leaves whatever value or range it has outside the limit.
             values = {s: v for s, v in facts.values.items() if s != variable and v.is_Rational}
             domains = {s: domain for s, domain in facts.domains.items() if s != variable}
             own = {} if self.study.domain(variable).integer else {variable: POSITIVE_REALS}
             facts = Facts(self.study, domains | own, bound=facts.bound, values=values)
-            term = self.reduced(facts, node.term)
+            term = self.reduced(facts, term)
             if variable == T and term.has(Draw) and (late := at_infinite_age(self.study, term)) is not None:
                 return self.reduced(facts, late)
             term = settled(unfolded(facts, term), facts)
@@ -205,7 +216,11 @@ def _replace(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr | N
             return None
         ends = [_replace(facts, end, meaning) for end in node.args[2:]]
         inner, variable, _ = facts.inside(node.func(1, node.variable, *map(canonical, ends)))
-        term = _replace(inner, substitute(node.term, {node.variable: variable}, as_written=True), meaning)
+        try:
+            term = _replace(inner, substitute(node.term, {node.variable: variable}, as_written=True), meaning)
+        except Unsupported as error:
+            error.problem = error.problem.replace(variable.name, node.variable.name)
+            raise
         # What was put in may mention a parameter with the bound variable's name.
         shown = fresh(node.variable.name, term) if node.variable in term.free_symbols else node.variable
         return node.func(substitute(term, {variable: shown}, as_written=True), shown, *ends)

@@ -3,13 +3,14 @@
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.facts import POSITIVE, ZERO, Facts
+from derive.algebra.facts import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Facts, Signs
 from derive.derivation import Derivation, derive_study
 from derive.nodes import MIRRORED, Call, Integral, Least, Logic, N, Relation, T
 from derive.steps import Phrase, Step
-from derive.trees import rewrite, substitute, term_at
+from derive.trees import rewrite, substitute, term_at, without_zero_powers
 from verify.auditing.meaning import N_OPT, T_OPT
 from verify.optimum.horizon import criterion_limit
+from verify.proof.defined import first_doubt
 from verify.proof.limits import Regime, Unknown, regimes
 from verify.proof.monotone import proof_for_all_values, prove_trend
 from verify.proof.prover import Proof, Prover
@@ -19,6 +20,7 @@ _TURNS = Step(
 )
 _FINITE = Step("any optimum", Phrase("The optimum is taken to be finite"))
 _RISES = Relation(Call("C", N + 1), ">=", Call("C", N))
+_ENDLESS = [Relation(a, "=", b) for best in (N_OPT, T_OPT) for a, b in ((best, sp.oo), (sp.oo, best))]
 
 
 def prove_of_optimum(facts: Facts, expanded: Expr, reduced: Expr) -> Proof | None:
@@ -27,8 +29,10 @@ def prove_of_optimum(facts: Facts, expanded: Expr, reduced: Expr) -> Proof | Non
     derivation = derive_study(facts.study)
     if _is_minimality(facts, expanded):
         return [_FINITE, Step("definition", Phrase("By definition, no policy has a lower cost rate"))]
-    if facts.study.policy != "T,N" and (proof := _by_trend(derivation, facts, reduced)):
-        return proof
+    if facts.study.policy != "T,N" and not _has_pole(derivation, _of_the_model(facts)):
+        endless = reduced in _ENDLESS
+        if proof := _never_turns(derivation, facts) if endless else _by_trend(derivation, facts, reduced):
+            return proof
     if reduced.has(sp.oo):
         return None
     proof = Prover().statement(facts, reduced)
@@ -81,12 +85,14 @@ def _by_trend(derivation: Derivation, facts: Facts, statement: Expr) -> Proof | 
         return None if proof is None else [_TURNS, Step("criterion", reason), *proof]
     if not isinstance(statement, Relation):
         return None
+    if statement.has(T_OPT) and (proof := _by_stationarity(derivation, facts, statement)):
+        return proof
     ((left, op, right),) = statement.links
     if right in (N_OPT, T_OPT):
         left, op, right = right, MIRRORED[op], left
     if left not in (N_OPT, T_OPT) or right.has(N_OPT, T_OPT) or right.free_symbols & {N, T}:
         return None
-    if op in ("<", "!=") and right == sp.oo and _criterion_passes_one(derivation, model):
+    if op in ("<", "!=") and right == sp.oo and _criterion_ends(derivation, model, POSITIVE):
         return [_TURNS, Step("limit", Phrase("Throughout the domain, the limit of the criterion exceeds 1"))]
     if left == N_OPT and op == "=" and isinstance(right, Least):
         condition = term_at(right, N)
@@ -103,21 +109,71 @@ def _by_trend(derivation: Derivation, facts: Facts, statement: Expr) -> Proof | 
     return None
 
 
-def _criterion_passes_one(derivation: Derivation, model: Facts) -> bool:
+def _by_stationarity(derivation: Derivation, facts: Facts, statement: Relation) -> Proof | None:
+    """What follows from B(T_opt) = 1, once that optimum is shown to be finite and positive."""
+    ((left, op, right),) = statement.links
+    if derivation.study.policy != "T" or op not in ("=", "<=", ">=") or statement.has(sp.oo, Least):
+        return None
+    model, excess = _of_the_model(facts), substitute(derivation.explicit.criterion, {T: T_OPT}) - 1
+    if not (
+        Prover().vanishes_with(facts, left - right, excess)
+        and _starts_falling(derivation, model)
+        and _criterion_ends(derivation, model, POSITIVE)
+    ):
+        return None
+    root = Relation(Call("B", Call("T_opt")), "=", 1)
+    reason = Phrase("The cost rate falls at first and rises in the end, so the optimum is finite and has")
+    multiple = Phrase("The difference of the sides is a multiple of {}", root.sides[0] - 1)
+    return [_TURNS, Step("stationary point", reason, root), Step("criterion", multiple)]
+
+
+def _never_turns(derivation: Derivation, facts: Facts) -> Proof | None:
+    """That the cost rate falls throughout."""
+    model = _of_the_model(facts)
+    if derivation.explicit.rate.has(Integral):
+        return None
+    if prove_trend(derivation, model, NONPOSITIVE) is not None and _starts_falling(derivation, model):
+        reason = "The cost rate falls at first, and since the marginal cost rate never increases, it goes on"
+        return [Step("monotone", Phrase(reason + " falling"))]
+    if prove_trend(derivation, model) is not None and _criterion_ends(derivation, model, NEGATIVE):
+        return [_TURNS, Step("limit", Phrase("Throughout the domain, the limit of the criterion is below 1"))]
+    return None
+
+
+def _has_pole(derivation: Derivation, model: Facts) -> bool:
+    """Whether the cost rate may be undefined at some T. A derivative of one sign says nothing across that."""
+    parts = (derivation.explicit.cost, derivation.explicit.length) if derivation.study.policy == "T" else ()
+    return any(first_doubt(Prover(), model, part, lambda _, inner: inner) for part in parts)
+
+
+def _starts_falling(derivation: Derivation, model: Facts) -> bool:
+    """From N = 1 to 2; or from T = 0, because a cycle that takes no time still has a positive cost."""
+    if derivation.study.policy == "N":
+        second, first = _rises(derivation, sp.S.One).sides
+        return Prover().sign(model, second - first, NEGATIVE) is not None
+    cost, length = (
+        without_zero_powers(substitute(e, {T: 0}), lambda x: model.sign(x) == POSITIVE)
+        for e in (derivation.explicit.cost, derivation.explicit.length)
+    )
+    return all(Prover().sign(model, e, signs) is not None for e, signs in ((cost, POSITIVE), (length, ZERO)))
+
+
+def _criterion_ends(derivation: Derivation, model: Facts, side: Signs) -> bool:
+    """Whether its limit is on this side of 1 throughout."""
     (decision,) = derivation.study.decisions
 
-    def exceeds_one(regime: Regime) -> bool:
+    def is_on_side(regime: Regime) -> bool:
         limit = (
             criterion_limit(derivation, regime)
             if decision == N
             else regime.limit(derivation.explicit.criterion)
         )
-        return bool(regime.prover.sign(regime.facts, limit - 1) == POSITIVE)
+        return bool(regime.prover.sign(regime.facts, limit - 1) == side)
 
     if Prover().sign(model, derivation.fixed, POSITIVE) is None:
         return False
     try:
-        return all(passes for _, passes in regimes(model, decision, exceeds_one))
+        return all(passes for _, passes in regimes(model, decision, is_on_side))
     except Unknown:
         return False
 

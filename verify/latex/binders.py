@@ -198,8 +198,10 @@ def _differentiated_by(reader: Reader, part: Part) -> Part | None:
     if part.kind != "fraction":
         return None
     above, below = (child.factors for child in part.children)
-    is_derivative = len(below) == 2 and all(_is_differential(reader, row[0]) for row in (above, below))
-    return below[1] if is_derivative else None
+    marks = above[0], below[0]
+    is_partial = all(mark.is_lone and mark.text == r"\partial" for mark in marks)
+    is_derivative = is_partial or all(_is_differential(reader, mark) for mark in marks)
+    return below[1] if is_derivative and len(below) == 2 else None
 
 
 def _derivative(reader: Reader, parts: Sequence[Part], at: int, letter: Part) -> tuple[Expr, int]:

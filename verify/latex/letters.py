@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -11,9 +12,9 @@ from sympy import Expr, Symbol
 
 from derive import limits
 from derive.errors import nearest
-from derive.nodes import Call, Draw
+from derive.nodes import Call, Derivative, Draw
 from derive.spelling import GREEK, Key, Spelling, name_of
-from derive.trees import substitute, written
+from derive.trees import fresh, substitute, written
 from verify.latex import functions
 from verify.latex.names import INDICES
 from verify.latex.parts import Part, label_of
@@ -98,6 +99,7 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
     found = (
         functions.indicator(reader, parts, at)
         or _call(reader, parts, at)
+        or _primed_call(reader, parts, at)
         or functions.read(reader, parts, at, declared)
     )
     if found:
@@ -187,6 +189,27 @@ def _call(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | 
     if is_quantity and signature.counts and count == 1 and real and first.is_Add:
         return None  # This bracket cannot hold an index, so the name is the quantity.
     return reader.raised(Call(signature.name, *arguments), bracket.sup), at + 2
+
+
+def _primed_call(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
+    """C'(T) or F_n''(t), for a declared function of one real argument."""
+    part, bracket = parts[at], _bracket_after(parts, at)
+    marks = label_of(part.sup)
+    if not (bracket and len(bracket.inside.items) == 1 and re.fullmatch(r"(\\prime){1,3}", marks)):
+        return None
+    if any(key[2] and (key in reader.names.calls or _quantity(reader, key)) for key, _, _ in _readings(part)):
+        return None  # The prime is part of another name.
+    call, _ = _call(reader, (replace(part, sup=None), replace(bracket, sup=None)), 0) or (None, 0)
+    if call is None or not any(
+        call.name == own.name and own.ends_real for own in reader.names.calls.values()
+    ):
+        return None
+    *indices, point = call.arguments
+    x = fresh("t", call, *reader.names.quantities.values())
+    value = Call(call.name, *indices, x)
+    for _ in range(marks.count("prime") - 1):
+        value = Derivative(value, x, x)
+    return reader.raised(Derivative(value, x, point), bracket.sup), at + 2
 
 
 def _subscripted_call(

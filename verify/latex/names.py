@@ -25,6 +25,8 @@ class Signature:
     """Whether its first argument is an index."""
     subscripted: bool = False
     """Whether that index may be written as a subscript: p_n for p(n)."""
+    ends_real: bool = False
+    """Whether its last argument is no index, so that a prime can mean a derivative."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,10 @@ def names_of(study: Study) -> Names:
     calls = {}
     for name, spelling in spelt.calls.items():
         own = study.definitions.get(name)
-        counts = (own.arguments if own else study.decisions)[0].name in INDICES
-        calls[spelling.key] = Signature(name, arities[name], counts, counts and own is not None)
+        counts = [argument.name in INDICES for argument in (own.arguments if own else study.decisions)]
+        calls[spelling.key] = Signature(
+            name, arities[name], counts[0], counts[0] and bool(own), not counts[-1]
+        )
     # A derived quantity can also be spelt as it is named: cost(N) upright, and N_{opt}.
     for name in arities.keys() - study.definitions.keys():
         if 0 in arities[name]:

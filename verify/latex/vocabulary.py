@@ -33,7 +33,7 @@ _OPERATORS = {
 }
 OPERATORS = {spelt: token for token, spellings in _OPERATORS.items() for spelt in spellings.split()}
 
-NAMES = _commands(" ".join(GREEK) + " infty prime sum prod int lim exp ln log min max Pr")
+NAMES = _commands(" ".join(GREEK) + " infty partial prime sum prod int lim exp ln log min max Pr")
 FRACTIONS = _commands("frac dfrac tfrac cfrac nicefrac sfrac")
 OPENING = {"(": "(", "[": "[", r"\lbrack": "[", r"\{": "{", r"\lbrace": "{", r"\lvert": "|"}
 CLOSING = {")": "(", "]": "[", r"\rbrack": "[", r"\}": "{", r"\rbrace": "{", r"\rvert": "|"}
@@ -62,7 +62,16 @@ PROSE = (*LEAD_INS, "for", "if", "iff", "or", "when", "with", "as", "since", "is
 BARE_WORDS = ("Var", "var", "exp", "ln", "log", "min", "max")
 """Functions that are often typed without a backslash."""
 
-_PASTED = {"∞": r"\infty", "∑": r"\sum", "∏": r"\prod", "∫": r"\int", "′": "'", "’": "'", "ℓ": r"\ell"}
+_PASTED = {
+    "∞": r"\infty",
+    "∑": r"\sum",
+    "∏": r"\prod",
+    "∫": r"\int",
+    "∂": r"\partial",
+    "′": "'",
+    "’": "'",
+    "ℓ": r"\ell",
+}
 
 
 def spelt_out(character: str) -> str:

@@ -39,6 +39,9 @@ def _obligations(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr
             inner, substitute(expr.term, {expr.variable: variable}, as_written=True), meaning
         )
         return
+    if isinstance(expr, nodes.Derivative):
+        there = substitute(expr.term, {expr.variable: expr.args[2]}, as_written=True)
+        yield from _obligations(facts, there, meaning)
     if isinstance(expr, nodes.Binder):
         return
     if expr.is_Mul:

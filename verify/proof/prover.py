@@ -118,6 +118,23 @@ class Prover:
         proof = self._same_sign(facts, left.args[0], right.args[0]) if both_signs else None
         return proof or self.sign(facts, left - right, SIGNS[op])
 
+    def vanishes_with(self, facts: Facts, gap: Expr, zero: Expr) -> bool:
+        """Whether the gap is 0 wherever `zero` is: it has each factor of that which can vanish."""
+        ring = Ring(facts, Mode(self.signs.sign, identities=True))
+        gap, zero = (substitute(unfolded(facts, expr), facts.values) for expr in (gap, zero))
+
+        def work() -> bool:
+            top, cause = ring.normal(gap).top, ring.normal(zero)
+            factors = (poly for poly, degree in cause.factored()[1] if degree > 0)
+            return not cause.is_zero and all(
+                (top % poly).is_zero() or 0 not in ring.sign(ring.expression(poly)) for poly in factors
+            )
+
+        try:
+            return ring.run(work)
+        except TooHard:
+            return False
+
     def _same_sign(self, facts: Facts, one: Expr, other: Expr) -> Proof | None:
         """The ratio is taken both ways, so that neither its numerator nor its denominator can vanish."""
         if one.has(sp.oo, -sp.oo) or other.has(sp.oo, -sp.oo):

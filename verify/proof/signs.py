@@ -45,10 +45,11 @@ BUDGET = 600
 
 
 def ranges_of(facts: Facts, expr: Expr) -> Ranges:
-    """The facts about the expression's integer symbols, as the expectation operator takes them."""
+    """The facts about integers and running variables, as the expectation operator takes them."""
     inner = {variable for variable, _, _ in facts.bound}
     free = [(s, facts.domain(s)) for s in sorted(expr.free_symbols - inner, key=str)]
-    return Ranges((*((s, d.low, d.high) for s, d in free if d.integer), *facts.bound))
+    reals = frozenset(variable for variable in inner if not facts.domain(variable).integer)
+    return Ranges((*((s, d.low, d.high) for s, d in free if d.integer), *facts.bound), reals)
 
 
 @lru_cache(maxsize=16)
