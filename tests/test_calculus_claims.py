@@ -145,3 +145,9 @@ def test_a_closed_form_is_the_sum_of_the_terms(seed):
     divisor = (lambda k: mpmath.gamma(k + shift)) if seed % 2 else (lambda k: 1)
     direct = sum(float(polynomial.subs(n, k) * x**k) / divisor(k) for k in range(low, 600))
     assert float(closed) == pytest.approx(float(direct), rel=1e-10)
+
+
+def test_an_optimum_at_a_cusp_is_not_taken_for_stationary():
+    claim = '[[claims]]\nid = "it"\nsays = "B(T_opt) = 1"'
+    study = make_study(length="T", cost="1 + T^2 + 5*sqrt((T - 2)^2)", policy="T", extra=claim)
+    assert check_claim(study, study.claims[0]).verdict != "holds"

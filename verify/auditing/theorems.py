@@ -133,17 +133,22 @@ def _never_turns(derivation: Derivation, facts: Facts) -> Proof | None:
     if derivation.explicit.rate.has(Integral):
         return None
     if prove_trend(derivation, model, NONPOSITIVE) is not None and _starts_falling(derivation, model):
-        reason = "The cost rate falls at first, and since the marginal cost rate never increases, it goes on"
-        return [Step("monotone", Phrase(reason + " falling"))]
+        reason = "The cost rate falls at first, and never turns, since the marginal cost rate never increases"
+        return [Step("monotone", Phrase(reason))]
     if prove_trend(derivation, model) is not None and _criterion_ends(derivation, model, NEGATIVE):
         return [_TURNS, Step("limit", Phrase("Throughout the domain, the limit of the criterion is below 1"))]
     return None
 
 
 def _has_pole(derivation: Derivation, model: Facts) -> bool:
-    """Whether the cost rate may be undefined at some T. A derivative of one sign says nothing across that."""
-    parts = (derivation.explicit.cost, derivation.explicit.length) if derivation.study.policy == "T" else ()
-    return any(first_doubt(Prover(), model, part, lambda _, inner: inner) for part in parts)
+    """Whether K, L or their derivatives may be undefined at some T. A trend says nothing across that."""
+    forms = derivation.explicit
+    parts = (
+        (forms.cost, forms.length, forms.cost_step, forms.length_step)
+        if T in derivation.study.decisions
+        else ()
+    )
+    return any(first_doubt(Prover(), model, p, lambda _, inner: inner) for p in parts if p is not None)
 
 
 def _starts_falling(derivation: Derivation, model: Facts) -> bool:
