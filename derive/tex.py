@@ -64,8 +64,7 @@ def _is_tall(factor: Expr) -> bool:
 
 
 class TexPrinter:
-    """Every subexpression passes through `piece`: override it to name one. To break a long formula,
-    override `joined`, or lay out `signed_terms` yourself."""
+    """Every subexpression passes through `piece`: override it to name one."""
 
     def __init__(self, study: Study | None = None, *, as_written: bool = False) -> None:
         self.spellings = spellings(study)
@@ -79,7 +78,7 @@ class TexPrinter:
 
     def piece(self, expr: Expr) -> Piece:
         if expr.is_Add:
-            return self.cases(expr) or Piece(self.joined(self.signed_terms(expr)), Binding.SUM)
+            return self.cases(expr) or Piece(self._terms(expr), Binding.SUM)
         if layout.is_negative(expr):
             return Piece("-" + self.show(layout.unsigned(expr), Binding.OPEN), Binding.SUM)
         above, below = layout.fraction(expr, self.as_written)
@@ -106,14 +105,11 @@ class TexPrinter:
             return Piece(r"\operatorname{pi}" if self._taken(r"\pi") else r"\pi")
         return self._function(expr) if expr.args else Piece(_CONSTANTS.get(expr) or layout.digits(expr))
 
-    def signed_terms(self, expr: Expr) -> list[str]:
+    def _terms(self, expr: Expr) -> str:
         """The terms of a sum in order, each after the first with its sign in front."""
         first, *rest = layout.terms(expr, self.as_written)
         signed = (("-", layout.unsigned(t)) if layout.is_negative(t) else ("+", t) for t in rest)
-        return [self.show(first), *(f"{sign} {self.show(term, Binding.OPEN)}" for sign, term in signed)]
-
-    def joined(self, terms: Sequence[str]) -> str:
-        return " ".join(terms)
+        return self.show(first) + "".join(f" {sign} {self.show(term, Binding.OPEN)}" for sign, term in signed)
 
     def enclosed(self, text: str, left: str = "(", right: str = ")") -> str:
         if not self.in_script and _TALL.search(text):

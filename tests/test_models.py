@@ -1,26 +1,18 @@
 """The bundled models' cost rates against their textbook formulas."""
 
-from importlib.resources import files
-from pathlib import Path
-
 import mpmath as mp
 import pytest
 import sympy as sp
 
 from derive.expectation import Expectation
 from derive.nodes import Expect, T
-from derive.studyfile import read_study
 from derive.trees import substitute
+from verify.library import load
 from verify.numeric.reals import Calculator
 
 
-def bundled(name):
-    folder = files("verify") / "papers" if name.startswith("ramudu") else files("derive") / "models"
-    return read_study(Path(str(folder / f"{name}.toml")))
-
-
 def cost_rate(name, digits=12):
-    study = bundled(name)
+    study = load(name)
     operator, calculator = Expectation(study), Calculator(study, study.values, digits)
     rate = operator.unfold(operator.reduce(Expect(study.cost) / Expect(study.length)))
     return lambda **point: calculator.real(rate, **point)
@@ -88,7 +80,7 @@ def test_cold_standby_to_22_digits():
 
 @pytest.mark.parametrize("part", ["length", "cost"])
 def test_the_bivariate_cold_standby_without_an_age_limit_is_policy_n(part):
-    limited, plain = bundled("ramudu-tn"), bundled("ramudu")
+    limited, plain = load("ramudu-tn"), load("ramudu")
     cycle = substitute(getattr(limited, part), {T: sp.oo})
     assert Expectation(limited).reduce(Expect(cycle)) == Expectation(plain).reduce(
         Expect(getattr(plain, part))

@@ -1,16 +1,14 @@
 """The optimum of a policy (T, N), against direct computation in mpmath."""
 
 from functools import cache
-from pathlib import Path
 
 import mpmath as mp
 import pytest
 from support import example, make_study
 
-import verify
 from derive.derivation import derive_study
 from derive.errors import StudyError, Unsupported
-from derive.studyfile import read_study
+from verify.library import load
 from verify.optimum import policy_tn
 from verify.optimum.policy_tn import solve_policy_tn
 from verify.optimum.solution import INFINITE
@@ -106,7 +104,7 @@ def test_an_age_limit_that_never_helps_is_infinite():
 def test_the_cold_standby_becomes_its_policy_n(monkeypatch):
     monkeypatch.setattr(policy_tn, "FEWEST", 9)
     monkeypatch.setattr(policy_tn, "_BEYOND", 1)
-    study = read_study(Path(verify.__file__).parent / "papers" / "ramudu-tn.toml")
+    study = load("ramudu-tn")
     solution = solve_policy_tn(derive_study(study), 6)
     assert (solution.N, solution.T, solution.cost_rate.text) == (8, INFINITE, "-19.3725")
 
