@@ -28,9 +28,9 @@ FONTS |= {"text": "mathrm", "textrm": "mathrm", "textbf": "mathbf", "mathscr": "
 FONTS |= {"boldsymbol": "mathbf", "bm": "mathbf", "mathds": "mathbb", "mathbbm": "mathbb"}
 _RESERVED = (r"\mathrm{d}", r"\mathrm{e}", r"\mathbb{E}", r"\mathbb{P}")
 
-_LETTER = rf"(?:[A-Za-z]|\\(?:{'|'.join(sorted(GREEK))})(?![A-Za-z]))"
+LETTER = rf"(?:[A-Za-z]|\\(?:{'|'.join(sorted(GREEK))})(?![A-Za-z]))"
 _WORD = r"\\(?:mathrm|textrm|text)\{[A-Za-z0-9]+\}"
-_PART = rf"(?:(?:{_LETTER}|[0-9]|{_WORD}|\\(?:max|min|infty)(?![A-Za-z])) ?)+"
+_PART = rf"(?:(?:{LETTER}|[0-9]|{_WORD}|\\(?:max|min|infty)(?![A-Za-z])) ?)+"
 _MARK = r"(?:[*+-]|\\(?:ast|star|prime))"
 _LABEL = re.compile(rf"{_MARK}+|{_PART}(?:,{_PART})*|\({_PART}(?:,{_PART})*\)")
 _SCRIPT = re.compile(rf"([_^])(?:\{{((?:[^{{}}]|\{{[^{{}}]*\}})*)\}}|({_WORD}|\\[A-Za-z]+|[^{{}}\\]))")
@@ -60,7 +60,7 @@ class Spelling:
 
 
 def _base(text: str) -> str | None:
-    if re.fullmatch(_LETTER, text):
+    if re.fullmatch(LETTER, text):
         return text
     if re.fullmatch("[A-Za-z]+", text):
         return rf"\mathrm{{{text}}}"
@@ -70,7 +70,7 @@ def _base(text: str) -> str | None:
     command, argument = match[1], match[2] or match[3] or match[4]
     if FONTS.get(command) == "mathrm" and re.fullmatch("[A-Za-z][A-Za-z0-9]*", argument):
         return rf"\mathrm{{{argument}}}"
-    if command in FONTS and re.fullmatch(_LETTER, argument):
+    if command in FONTS and re.fullmatch(LETTER, argument):
         return rf"\{FONTS[command]}{{{argument}}}"
     inner = _base(argument)
     if command == "mathit" or inner is None:

@@ -146,11 +146,15 @@ _PASTED = re.compile(
 )
 
 
-def _greek(character: str) -> str:
-    name = unicodedata.name(unicodedata.normalize("NFKC", character or " ")[0], "")
-    match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)", name)
+def greek_name(character: str) -> str:
+    """Such as "lambda" or "Gamma"; empty unless it is a plain Greek letter."""
+    match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
     spelling = match[2].lower().replace("lamda", "lambda") if match else ""
     return spelling.capitalize() if match and match[1] == "CAPITAL" else spelling
+
+
+def _greek(character: str) -> str:
+    return greek_name(unicodedata.normalize("NFKC", character or " ")[0].replace("ς", "σ"))
 
 
 def _spelling(match: re.Match[str]) -> str:

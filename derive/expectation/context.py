@@ -208,7 +208,6 @@ class Context:
 
     def at(self, expr: Expr, x: Symbol, value: Expr) -> Expr:
         """The expression at x = value, with 0 to a positive power taken as 0."""
-
         return without_zero_powers(substitute(expr, {x: value}), self.positive)
 
 

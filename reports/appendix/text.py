@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from derive.spelling import GREEK
+from derive.text import greek_name
 
 CELL = 300
 _LONG_WORD = 20
@@ -44,11 +45,8 @@ def _character(c: str) -> str:
         for mark in marks:
             text = rf"\{_ACCENTS[mark]}{{{text}}}"
         return text
-    if letter := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(c, "")):
-        name = letter[2].lower().replace("lamda", "lambda")
-        name = name if letter[1] == "SMALL" else name.title()
-        if name in GREEK or c in _LIKE_LATIN:
-            return _LIKE_LATIN.get(c) or rf"\ensuremath{{\{name}}}"
+    if (name := greek_name(c)) in GREEK or c in _LIKE_LATIN:
+        return _LIKE_LATIN.get(c) or rf"\ensuremath{{\{name}}}"
     if (simpler := unicodedata.normalize("NFKC", c)) != c:
         return "".join(map(_character, simpler))
     return rf"\allowbreak{{[}}U+{ord(c):04X}{{]}}"

@@ -142,12 +142,10 @@ def _never_turns(derivation: Derivation, facts: Facts) -> Proof | None:
 
 def _has_pole(derivation: Derivation, model: Facts) -> bool:
     """Whether K, L or their derivatives may be undefined at some T. A trend says nothing across that."""
+    if T not in derivation.study.decisions:
+        return False
     forms = derivation.explicit
-    parts = (
-        (forms.cost, forms.length, forms.cost_step, forms.length_step)
-        if T in derivation.study.decisions
-        else ()
-    )
+    parts = forms.cost, forms.length, forms.cost_step, forms.length_step
     return any(first_doubt(Prover(), model, p, lambda _, inner: inner) for p in parts if p is not None)
 
 

@@ -3,6 +3,7 @@
 import unicodedata
 
 from derive.spelling import GREEK
+from derive.text import greek_name
 
 
 def _commands(names: str) -> frozenset[str]:
@@ -80,8 +81,6 @@ def spelt_out(character: str) -> str:
         return _PASTED.get(character, character)
     if unicodedata.name(character, "").startswith(("MATHEMATICAL ITALIC", "MICRO", "PLANCK", "GREEK")):
         character = unicodedata.normalize("NFKC", character)
-    words = unicodedata.name(character[0], "").split()
-    if len(character) == 1 and len(words) == 4 and words[0] == "GREEK":
-        letter = words[3].lower().replace("lamda", "lambda")
-        return "\\" + (letter.capitalize() if words[1] == "CAPITAL" else letter)
+    if len(character) == 1 and (name := greek_name(character)):
+        return "\\" + name
     return character

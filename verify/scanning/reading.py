@@ -11,7 +11,7 @@ from derive import nodes
 from derive.errors import StudyError
 from derive.growth import bounded_canonical
 from derive.nodes import Call, Draw
-from derive.spelling import ACCENTS, FONTS, GREEK, Spelling, name_of, read_spelling
+from derive.spelling import ACCENTS, FONTS, LETTER, Spelling, name_of, read_spelling
 from derive.text import SAVE_AS_UTF8, UNREADABLE
 from derive.trees import rewrite
 from verify.latex import Names, open_names, read_formula
@@ -20,19 +20,18 @@ from verify.latex.vocabulary import BARE_WORDS, spelt_out
 from verify.scanning.blocks import Block
 from verify.scanning.clauses import Side
 
-_LETTER = rf"(?:[A-Za-z]|\\(?:{'|'.join(sorted(GREEK))})(?![A-Za-z]))"
-_STYLED = rf"\\(?:{'|'.join([*ACCENTS, *FONTS])})\s{{0,3}}(?:\{{\s{{0,3}}{_LETTER}\s{{0,3}}\}}|{_LETTER})"
+_STYLED = rf"\\(?:{'|'.join([*ACCENTS, *FONTS])})\s{{0,3}}(?:\{{\s{{0,3}}{LETTER}\s{{0,3}}\}}|{LETTER})"
 _WORD = r"\\(?:mathrm|text|operatorname)\s{0,3}\{[A-Za-z][A-Za-z0-9]{1,20}\}"
 _SCRIPT = r"\s{0,3}(?:\{(?:[^{}]|\{[^{}]{0,40}\}){0,60}\}|\\[A-Za-z]+(?:\{[^{}]{0,20}\})?|[^\s{}\\])"
 _NAME = re.compile(
     rf"(?<![A-Za-z])(?:{'|'.join(BARE_WORDS)})(?=\s?[(\[\\])|"
-    rf"(?P<base>{_STYLED}|{_WORD}|{_LETTER})(?=(?P<scripts>(?:\s{{0,3}}(?:[_^]{_SCRIPT}|')){{0,3}})"
+    rf"(?P<base>{_STYLED}|{_WORD}|{LETTER})(?=(?P<scripts>(?:\s{{0,3}}(?:[_^]{_SCRIPT}|')){{0,3}})"
     r"(?P<bracket>(?:\s|\\[,!]){0,4}(?:\\(?:left|[Bb]igg?l?)\s?)?\((?P<inside>[^()]{0,60}\))?)?)"
     r"|\\(?:text|label|tag|begin|end)\s?\{[^{}]{0,200}\}|\\[A-Za-z]+|\\."
 )
 _SUBSCRIPT = re.compile(rf"_({_SCRIPT})")
 _LONE = re.compile(
-    rf"\s*(?:{_LETTER}(?:_{_SCRIPT})?(?:\^\{{?\*\}}?)?|[0-9]+)\s*(?:\\(?:right|[Bb]igg?r?)\s?)?\)|[^=<>]*,[^=<>]*$"
+    rf"\s*(?:{LETTER}(?:_{_SCRIPT})?(?:\^\{{?\*\}}?)?|[0-9]+)\s*(?:\\(?:right|[Bb]igg?r?)\s?)?\)|[^=<>]*,[^=<>]*$"
 )
 _BUILT_IN = ("E", "P", r"\Gamma", r"\mathbb{E}", r"\mathbb{P}", r"\mathrm{E}", r"\mathrm{P}", "d")
 _USUALLY_FUNCTIONS = ("f", "g", "F", "G", "H", r"\bar{F}", r"\bar{G}", r"\phi", r"\varphi", r"\psi")
