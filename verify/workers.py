@@ -34,7 +34,7 @@ class Outcome(Generic[_Result]):
     result: _Result | None = None
     """The last one that the task gave."""
     stopped: str = ""
-    """Why the task did not finish: its time limit, or the memory limit."""
+    """Why the task did not finish: its time limit, the memory limit, or a crash."""
 
 
 class _Pickler(pickle.Pickler):
@@ -138,7 +138,10 @@ def run_limited(
                 except (EOFError, ConnectionError):
                     if worker.task is None:
                         raise RuntimeError("a worker could not start") from None
-                    retire(worker, "memory limit")
+                    # FLINT aborts when it is refused memory, so only a clean exit rules out a crash.
+                    worker.process.join()
+                    code = worker.process.exitcode
+                    retire(worker, f"memory limit, or a crash (exit code {code})" if code else "memory limit")
                     continue
                 worker.deadline = time.monotonic() + seconds
                 if kind == "error":
