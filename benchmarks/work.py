@@ -10,7 +10,7 @@ CYCLES, FAILURES = 1_000_000, 11
 def identity(paper, label):
     """The first and the last member of a claim's chain, with the laws put in."""
     from derive.algebra.facts import Facts
-    from derive.trees import canonical
+    from derive.expressions.trees import canonical
     from verify import load
     from verify.auditing.meaning import Meanings
 
@@ -33,7 +33,7 @@ def prove(paper, label):
 def simplify(paper, label, seconds):
     import sympy
 
-    from derive.nodes import N, Sum
+    from derive.expressions.nodes import N, Sum
 
     _, left, right = identity(paper, label)
     gap = (left - right).replace(Sum, lambda term, *span: sympy.Sum(term, span))

@@ -1,7 +1,7 @@
 """From a study file to its expected cost, length and optimality criterion."""
 
-from derive.derivation import Derivation, derive_study
+from derive.costrate.derivation import Derivation, derive_study
 from derive.errors import StudyError
-from derive.study import Study
+from derive.model.study import Study
 
 __all__ = ["Derivation", "Study", "StudyError", "derive_study"]

@@ -46,7 +46,7 @@ class Unsupported(StudyError):
 
 
 class TooLarge(StudyError):
-    """The input is past one of the limits in `derive.limits`."""
+    """The input is past one of the limits in `derive.size_limits`."""
 
 
 @contextmanager

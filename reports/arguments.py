@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from derive import limits
-from derive.domains import exact
+from derive import size_limits
+from derive.characters.pasted import plain_characters
 from derive.errors import StudyError, located
-from derive.study import Study
-from derive.text import plain_characters
+from derive.expressions.domains import exact
+from derive.model.study import Study
 from verify.library import load
 from verify.tables import SWEEP_POINTS
 
@@ -40,7 +40,7 @@ def counts(text: str | None) -> Sequence[int] | None:
         span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
         if not span:
             raise StudyError(f"--n {text}: expected integers or a rising range", fix="For example: --n 1..45")
-        limits.within(len(result) + len(span), limits.ROWS, "rows")
+        size_limits.within(len(result) + len(span), size_limits.ROWS, "rows")
         result += span
     return result
 
@@ -60,7 +60,7 @@ def reals(text: str | None) -> list[str] | None:
         steps = exact(count) - 1 if count else high - low
         if not (steps.is_Integer and steps >= 1):
             raise StudyError(f"'{part}' needs a number of points, from 2", fix="For example: 4000..9000:11")
-        limits.within(len(result) + steps + 1, SWEEP_POINTS, "values")
+        size_limits.within(len(result) + steps + 1, SWEEP_POINTS, "values")
         result += [str(low + (high - low) * k / steps) for k in range(steps + 1)]
     return result
 

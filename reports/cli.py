@@ -186,7 +186,7 @@ def audit(
     json: Json = False,
 ) -> None:
     """Check each claim of one or more studies."""
-    from derive.limits import SECONDS
+    from derive.size_limits import SECONDS
     from reports import arguments, console, records, verdicts
     from verify.auditing.run import audit_studies
 
@@ -253,7 +253,7 @@ def scan(
 ) -> None:
     """Check a manuscript's algebra, with no study file."""
     import verify
-    from derive.limits import SECONDS
+    from derive.size_limits import SECONDS
     from reports import console, scanning
 
     if draft:

@@ -5,9 +5,9 @@ from typing import Any
 
 from sympy import Expr
 
-from derive.derivation import Derivation, Forms
-from derive.plain import plain
-from derive.steps import Step
+from derive.costrate.derivation import Derivation, Forms
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Step
 from verify.auditing.findings import Audit, Finding, Row
 from verify.numeric.reals import Real, decimal
 from verify.optimum.solution import Solution

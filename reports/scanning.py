@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from derive.errors import StudyError
-from derive.plain import plain
+from derive.expressions.plain_printer import plain
 from reports import files, records, verdicts
 from reports.console import heading, say
 from verify.scanning.results import READING, Remark, Scan, Scanned

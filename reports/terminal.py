@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 from sympy import Expr
 
-from derive.derivation import Derivation, Forms
-from derive.plain import plain
-from derive.steps import Step
-from derive.study import Study
+from derive.costrate.derivation import Derivation, Forms
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Step
+from derive.model.study import Study
 from reports import records
 from reports.console import VERDICT_COLOURS, columns, complain, heading, say
 from reports.estimates import estimate

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from sympy import Expr
 
-from derive.plain import plain
+from derive.expressions.plain_printer import plain
 from reports import terminal
 from reports.console import VERDICT_COLOURS, columns, heading, say
 from verify.auditing.findings import Audit, Finding

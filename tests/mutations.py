@@ -12,9 +12,9 @@ from random import Random
 import sympy as sp
 from mpmath import fp
 
-from derive import nodes
 from derive.errors import StudyError
-from derive.trees import canonical, negated, reciprocal, substitute, written
+from derive.expressions import nodes
+from derive.expressions.trees import canonical, negated, reciprocal, substitute, written
 from verify import load
 from verify.auditing.check import Checker, check_claim
 from verify.auditing.diagnosis import diagnose

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from derive.studyfile import read_study, study_from_text
+from derive.loading.studyfile import read_study, study_from_text
 
 STUDIES = Path(__file__).parent / "studies"
 

@@ -14,10 +14,10 @@ from support import STUDIES, example, make_study
 from typer.testing import CliRunner
 
 from derive.errors import StudyError
-from derive.nodes import Relation
-from derive.syntax import read_expression
-from derive.tex import latex
-from derive.trees import canonical
+from derive.expressions.nodes import Relation
+from derive.expressions.parser import read_expression
+from derive.expressions.trees import canonical
+from derive.typesetting.latex_printer import latex
 from reports import report
 from reports.appendix.boxes import width
 from reports.appendix.breaking import LINE, lines

@@ -10,7 +10,7 @@ from shared_results import audit_of
 from support import make_study, study_text
 
 from derive.errors import StudyError
-from derive.studyfile import study_from_text
+from derive.loading.studyfile import study_from_text
 from reports import report
 from reports.appendix.document import documents
 from reports.appendix.pdf import compiled

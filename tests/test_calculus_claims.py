@@ -9,7 +9,7 @@ from support import make_study
 
 from derive.algebra.facts import Facts
 from derive.algebra.ring import Ring
-from derive.nodes import Gamma, Sum
+from derive.expressions.nodes import Gamma, Sum
 from verify.auditing.check import check_claim
 
 PARAMETERS = {

@@ -12,7 +12,7 @@ from flint import arb, ctx, fmpq
 from support import make_study
 
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import Draw, Indicator, Integral, N, Relation, Sum, T, UpperGamma
+from derive.expressions.nodes import Draw, Indicator, Integral, N, Relation, Sum, T, UpperGamma
 from verify.numeric.convolution import derivative
 from verify.numeric.convolution.leaves import probability
 from verify.numeric.evaluate import Evaluator

@@ -3,7 +3,7 @@
 import pytest
 from support import STUDIES, study_text
 
-from derive.studyfile import study_from_text
+from derive.loading.studyfile import study_from_text
 from verify import load
 from verify.auditing.check import check_claim
 from verify.auditing.explain import explained

@@ -7,10 +7,10 @@ import pytest
 import sympy as sp
 from support import STUDIES
 
-from derive.plain import plain
-from derive.studyfile import study_from_text
-from derive.syntax import read_statement
-from derive.trees import canonical
+from derive.expressions.parser import read_statement
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical
+from derive.loading.studyfile import study_from_text
 from verify import load
 from verify.auditing.check import Checker, check_claim
 from verify.auditing.diagnosis import diagnose

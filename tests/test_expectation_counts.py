@@ -2,11 +2,11 @@
 
 import pytest
 
-from derive.derivation import derive_study
+from derive.costrate.derivation import derive_study
 from derive.errors import Unsupported
 from derive.expectation import Expectation
-from derive.syntax import read_expression
-from derive.trees import canonical
+from derive.expressions.parser import read_expression
+from derive.expressions.trees import canonical
 from tests.support import make_study
 from verify.numeric.reals import Calculator
 from verify.simulation import simulate

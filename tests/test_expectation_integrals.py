@@ -5,10 +5,10 @@ import pytest
 import sympy as sp
 
 from derive.expectation.context import Context
-from derive.indices import Ranges
-from derive.integrals import closed_form
-from derive.syntax import read_expression
-from derive.trees import canonical
+from derive.expressions.index_ranges import Ranges
+from derive.expressions.integral_table import closed_form
+from derive.expressions.parser import read_expression
+from derive.expressions.trees import canonical
 from tests.support import make_study
 from verify.numeric.reals import Calculator
 

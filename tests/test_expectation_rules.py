@@ -5,9 +5,9 @@ import sympy as sp
 
 from derive.errors import StudyError, Unsupported
 from derive.expectation import Expectation
-from derive.indices import Ranges
-from derive.syntax import read_expression
-from derive.trees import canonical
+from derive.expressions.index_ranges import Ranges
+from derive.expressions.parser import read_expression
+from derive.expressions.trees import canonical
 from tests.support import make_study
 
 STUDY = make_study(

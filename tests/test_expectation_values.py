@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from derive.expectation import Expectation
-from derive.nodes import Expect, Integral
-from derive.syntax import read_expression
-from derive.trees import canonical
+from derive.expressions.nodes import Expect, Integral
+from derive.expressions.parser import read_expression
+from derive.expressions.trees import canonical
 from tests.support import make_study
 from verify.numeric.reals import Calculator
 

@@ -6,12 +6,12 @@ import pytest
 import sympy as sp
 from support import make_study
 
-from derive import nodes
 from derive.errors import StudyError, TooLarge
-from derive.nodes import Call, Derivative, Draw, Expect, Figure, Limit, N, Relation, T
-from derive.syntax import read_expression, read_statement
-from derive.tex import latex
-from derive.trees import canonical
+from derive.expressions import nodes
+from derive.expressions.nodes import Call, Derivative, Draw, Expect, Figure, Limit, N, Relation, T
+from derive.expressions.parser import read_expression, read_statement
+from derive.expressions.trees import canonical
+from derive.typesetting.latex_printer import latex
 from verify.latex import PREVIOUS, check_notation, open_names, read_formula, read_latex
 from verify.numeric.evaluate import Evaluator
 

@@ -4,7 +4,7 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from derive.processes import law_of
+from derive.model.processes import law_of
 from tests.support import make_study
 from verify.numeric.reals import Calculator
 

@@ -5,8 +5,8 @@ import pytest
 import sympy as sp
 
 from derive.expectation import Expectation
-from derive.nodes import Expect, T
-from derive.trees import substitute
+from derive.expressions.nodes import Expect, T
+from derive.expressions.trees import substitute
 from verify.library import load
 from verify.numeric.reals import Calculator
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from derive.errors import StudyError, Unsupported
-from derive.syntax import Scope, read_expression
-from derive.trees import canonical
+from derive.expressions.parser import Scope, read_expression
+from derive.expressions.trees import canonical
 from verify.numeric.balls import Undefined
 from verify.numeric.evaluate import Evaluator
 from verify.numeric.growth import Growth, Tail

@@ -10,7 +10,7 @@ import pytest
 from shared_results import audit_of
 from sympy import Symbol
 
-from derive.nodes import Draw, N
+from derive.expressions.nodes import Draw, N
 from verify import load, monotonicity, solve
 
 FAILS = {

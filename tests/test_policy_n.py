@@ -10,8 +10,8 @@ from support import example, make_study
 
 import verify
 from derive import StudyError, derive_study
-from derive.plain import plain
-from derive.syntax import read_expression
+from derive.expressions.parser import read_expression
+from derive.expressions.plain_printer import plain
 from verify.numeric.reals import Calculator
 
 mp = mpmath.mp.clone()

@@ -4,7 +4,7 @@ import mpmath as mp
 import pytest
 from support import example, make_study
 
-from derive.derivation import derive_study
+from derive.costrate.derivation import derive_study
 from derive.errors import StudyError
 from verify.optimum.policy_t import solve_policy_t
 

@@ -6,7 +6,7 @@ import mpmath as mp
 import pytest
 from support import example, make_study
 
-from derive.derivation import derive_study
+from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, Unsupported
 from verify.library import load
 from verify.optimum import policy_tn

@@ -11,13 +11,13 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import make_study
 
-from derive import nodes
 from derive.errors import StudyError
-from derive.nodes import Binder, Call, Draw, Expect, Figure, Indicator, Logic, N, Relation
-from derive.plain import plain
-from derive.syntax import read_expression, read_statement
-from derive.tex import Piece, TexPrinter, latex
-from derive.trees import canonical, negated, reciprocal, written
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Call, Draw, Expect, Figure, Indicator, Logic, N, Relation
+from derive.expressions.parser import read_expression, read_statement
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical, negated, reciprocal, written
+from derive.typesetting.latex_printer import Piece, TexPrinter, latex
 from verify.latex import check_notation, read_latex
 
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import verify
 from derive.errors import StudyError, TooLarge
-from derive.studyfile import study_from_text
+from derive.loading.studyfile import study_from_text
 from reports.cli import app
 from verify.scanning import judge
 

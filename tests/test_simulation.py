@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 from support import STUDIES, example, make_study
 
-from derive import limits
 from derive.errors import StudyError
-from derive.laws import LAWS
+from derive.model.laws import LAWS
 from verify.simulation import simulate
 from verify.simulation.draws import Draws
 from verify.simulation.ratio import Ratio

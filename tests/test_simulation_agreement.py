@@ -11,11 +11,11 @@ import pytest
 import sympy as sp
 from support import STUDIES, make_study
 
-from derive.derivation import derive_study
-from derive.expectation import operator, rules
-from derive.nodes import Draw, Expect, N, Pos, T
-from derive.steps import Phrase, Step
-from derive.studyfile import read_study
+from derive.costrate.derivation import derive_study
+from derive.expectation import operator
+from derive.expressions.nodes import Draw, Expect, N, Pos, T
+from derive.expressions.steps import Phrase, Step
+from derive.loading.studyfile import read_study
 from verify.numeric.reals import Calculator
 from verify.simulation import simulate
 

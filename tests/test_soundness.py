@@ -10,10 +10,10 @@ from support import make_study
 from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, ZERO, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import TooHard
-from derive.nodes import N
-from derive.plain import plain
-from derive.syntax import read_expression
-from derive.trees import canonical
+from derive.expressions.nodes import N
+from derive.expressions.parser import read_expression
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
 from verify.proof.limits import limit_at

@@ -5,7 +5,7 @@ import sympy as sp
 from support import STUDIES, example, make_study
 
 from derive.errors import StudyError, TooLarge
-from derive.studyfile import read_study, study_from_text
+from derive.loading.studyfile import read_study, study_from_text
 
 GEOMETRIC = (STUDIES / "geometric.toml").read_text(encoding="utf-8")
 

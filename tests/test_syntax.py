@@ -5,11 +5,11 @@ from fractions import Fraction
 import pytest
 import sympy as sp
 
-from derive.domains import exact, read_domain
 from derive.errors import StudyError, TooLarge
-from derive.nodes import Call, Draw, Expect, Figure, Gamma, Indicator, Logic, Relation, Sum
-from derive.syntax import Scope, read_expression, read_statement
-from derive.trees import canonical
+from derive.expressions.domains import exact, read_domain
+from derive.expressions.nodes import Call, Draw, Expect, Figure, Gamma, Indicator, Logic, Relation, Sum
+from derive.expressions.parser import Scope, read_expression, read_statement
+from derive.expressions.trees import canonical
 
 NAMES = ["lambda", "gamma", "beta", "N", "S", "E", "I", "C", "R", "r"]
 SCOPE = Scope(NAMES, ["X"], {"C": {1}})

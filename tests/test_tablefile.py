@@ -3,7 +3,7 @@ import random
 import pytest
 
 from derive.errors import StudyError
-from derive.tablefile import read_table
+from derive.loading.tablefile import read_table
 
 ROWS = [("1", "17.850"), ("2", "-1.23824"), ("3", "1200.5")]
 

@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from derive import limits
+from derive import size_limits
+from derive.characters.pasted import UNREADABLE, plain_characters, plain_spelling, read_text
 from derive.errors import StudyError
-from derive.text import UNREADABLE, plain_characters, plain_spelling, read_text
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def test_a_named_code_page_is_used(read, line):
         ("format = 1".encode("utf-16")[:-1], "cut short"),
         (b"# coding: klingon\n\xe4", "encoding it names"),
         (b"# coding: hex\n\xe4", "encoding it names"),
-        (b" " * (limits.FILE_BYTES + 1), "too many bytes"),
+        (b" " * (size_limits.FILE_BYTES + 1), "too many bytes"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from derive.derivation import derive_study
-from derive.domains import Value
+from derive.costrate.derivation import derive_study
 from derive.errors import Unsupported
-from derive.limits import SECONDS
-from derive.study import Study
+from derive.expressions.domains import Value
+from derive.model.study import Study
+from derive.size_limits import SECONDS
 from verify import simulation
 from verify.auditing.findings import Audit
 from verify.numeric.reals import DEFAULT_DIGITS, Real

@@ -5,13 +5,13 @@ from importlib.resources import files
 from pathlib import Path
 
 from derive.errors import StudyError, nearest
-from derive.study import Study
-from derive.studyfile import read_study
+from derive.loading.studyfile import read_study
+from derive.model.study import Study
 
 
 def bundled() -> dict[str, Path]:
     """The papers, then the models."""
-    folders = (Path(str(files("verify") / "papers")), Path(str(files("derive") / "models")))
+    folders = (Path(str(files("verify") / "papers")), Path(str(files("derive") / "catalogue")))
     return {
         path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"), key=lambda p: p.stem)
     }

@@ -8,10 +8,11 @@ from math import prod
 import sympy as sp
 from sympy import Expr
 
-from derive import display, limits
-from derive.derivation import Derivation
-from derive.domains import Value, exact
+from derive import size_limits
+from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, TooLarge, located
+from derive.expressions.domains import Value, exact
+from derive.typesetting import notebook
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator, Real, decimal
@@ -38,8 +39,8 @@ class Table:
 
     def _repr_latex_(self) -> str:
         names = [name for name in "NTCB" if any(getattr(row, name) is not None for row in self.rows)]
-        return display.array(
-            names, ([display.number(getattr(row, n) or "") for n in names] for row in self.rows[:200])
+        return notebook.array(
+            names, ([notebook.number(getattr(row, n) or "") for n in names] for row in self.rows[:200])
         )
 
 
@@ -66,7 +67,7 @@ def table_rows(
                 problem,
                 fix="" if given else f"Give them as --{name.lower()} {'1..20' if name == 'N' else '10,20'}.",
             )
-    limits.within(len(counts or [1]) * len(ages or [1]), limits.ROWS, "rows")
+    size_limits.within(len(counts or [1]) * len(ages or [1]), size_limits.ROWS, "rows")
     if any(not isinstance(n, int) or n < 1 for n in counts or ()):
         raise StudyError("N must be an integer from 1")
     times = [exact(age, infinite=derivation.limit is not None) for age in _several(ages or ())]
@@ -106,7 +107,7 @@ def sweep_rows(
     if not 1 <= len(vary) <= 2:
         raise StudyError("a sweep varies one or two parameters")
     axes = {name: list(islice(_several(values), SWEEP_POINTS + 1)) for name, values in vary.items()}
-    limits.within(prod(map(len, axes.values())), SWEEP_POINTS, "points in a sweep")
+    size_limits.within(prod(map(len, axes.values())), SWEEP_POINTS, "points in a sweep")
     grids = [[derivation.study.checked({name: value}) for value in values] for name, values in axes.items()]
     for parts in product(*grids):
         values = {symbol.name: value for part in parts for symbol, value in part.items()}

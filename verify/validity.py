@@ -7,14 +7,14 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
-from derive.derivation import Derivation
+from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, TooLarge, Unsupported, located
-from derive.laws import INDEX, Exponential, Survival
-from derive.nodes import Draw, Indicator, Integral, Product, Relation, Sign, Sum
-from derive.plain import plain
-from derive.processes import unscaled
-from derive.study import Study
-from derive.trees import substitute, walk
+from derive.expressions.nodes import Draw, Indicator, Integral, Product, Relation, Sign, Sum
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import substitute, walk
+from derive.model.laws import INDEX, Exponential, Survival
+from derive.model.processes import unscaled
+from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator

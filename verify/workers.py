@@ -20,7 +20,7 @@ from typing import Any, Generic, TypeVar
 import sympy as sp
 
 from derive.errors import StudyError
-from derive.trees import written
+from derive.expressions.trees import written
 
 _Result = TypeVar("_Result")
 Task = Callable[[], Iterator[_Result]]

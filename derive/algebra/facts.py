@@ -9,14 +9,14 @@ from functools import lru_cache, reduce
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes
-from derive.domains import REAL, Domain
-from derive.indices import Ranges
-from derive.laws import Constant
-from derive.nodes import Binder, Draw
-from derive.processes import unscaled
-from derive.study import Study
-from derive.trees import is_random, substitute, term_at
+from derive.expressions import nodes
+from derive.expressions.domains import REAL, Domain
+from derive.expressions.index_ranges import Ranges
+from derive.expressions.nodes import Binder, Draw
+from derive.expressions.trees import is_random, substitute, term_at
+from derive.model.laws import Constant
+from derive.model.processes import unscaled
+from derive.model.study import Study
 
 Signs = frozenset[int]
 """The signs that a quantity may have."""

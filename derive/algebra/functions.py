@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes
 from derive.algebra import powers
 from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, SIGNS, Signs, raised, times
 from derive.algebra.ratios import Ratio
-from derive.nodes import Binder, Gamma, Indicator, LowerGamma, Pos, Relation
-from derive.trees import power, rewrite, substitute
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Gamma, Indicator, LowerGamma, Pos, Relation
+from derive.expressions.trees import power, rewrite, substitute
 
 if TYPE_CHECKING:
     from derive.algebra.ring import Ring

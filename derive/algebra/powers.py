@@ -11,12 +11,12 @@ import sympy as sp
 from flint import fmpq
 from sympy import Expr
 
-from derive import limits
+from derive import size_limits
 from derive.algebra.facts import NEGATIVE, POSITIVE
 from derive.algebra.ratios import Ratio, variables
 from derive.algebra.signals import Restart, TooHard
-from derive.nodes import Power
-from derive.trees import power
+from derive.expressions.nodes import Power
+from derive.expressions.trees import power
 
 if TYPE_CHECKING:
     from derive.algebra.ring import Ring
@@ -50,9 +50,9 @@ def normal_log(ring: Ring, argument: Expr) -> Ratio:
 
 def _integer_power(ring: Ring, base: Expr, exponent: int) -> Ratio:
     value = ring.normal(base)
-    if value.constant is not None and value.constant.height_bits() * abs(exponent) > limits.EXACT_BITS:
+    if value.constant is not None and value.constant.height_bits() * abs(exponent) > size_limits.EXACT_BITS:
         return ring.atom(Power(ring.tidy(base), exponent))
-    if abs(exponent) > limits.EXACT_BITS:
+    if abs(exponent) > size_limits.EXACT_BITS:
         raise TooHard
     return value**exponent
 

@@ -17,12 +17,12 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Expr, Mul, Symbol
 
-from derive import nodes
 from derive.algebra import functions, powers, sums
 from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, Facts, Signs, linear, signs_about
 from derive.algebra.ratios import Poly, Ratio, coefficients, variables
 from derive.algebra.signals import Restart, Split, TooHard
-from derive.trees import power
+from derive.expressions import nodes
+from derive.expressions.trees import power
 
 _Result = TypeVar("_Result")
 _MAX_ATOMS = 400

@@ -8,8 +8,8 @@ import sympy as sp
 from sympy import Add, Expr, Mul
 
 from derive.algebra.facts import NONZERO, POSITIVE, Signs
-from derive.nodes import Binder
-from derive.trees import power, term_at
+from derive.expressions.nodes import Binder
+from derive.expressions.trees import power, term_at
 
 _DEGREE = 8
 _LOST_TERMS = 6

@@ -19,9 +19,20 @@ from derive.algebra.functions import renamed
 from derive.algebra.ratios import Ratio
 from derive.algebra.series import series_value
 from derive.algebra.signals import Restart, Split
-from derive.integrals import closed_form
-from derive.nodes import Binder, Indicator, Integral, Named, Node, Pos, Power, Product, Sum, links_of
-from derive.trees import fresh, power, substitute, term_at, walk
+from derive.expressions.integral_table import closed_form
+from derive.expressions.nodes import (
+    Binder,
+    Indicator,
+    Integral,
+    Named,
+    Node,
+    Pos,
+    Power,
+    Product,
+    Sum,
+    links_of,
+)
+from derive.expressions.trees import fresh, power, substitute, term_at, walk
 
 if TYPE_CHECKING:
     from derive.algebra.ring import Ring

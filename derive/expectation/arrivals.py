@@ -2,9 +2,9 @@
 
 from sympy import Expr
 
-from derive.laws import AGE, Law, incomplete_gamma
-from derive.nodes import Gamma
-from derive.trees import power, substitute
+from derive.expressions.nodes import Gamma
+from derive.expressions.trees import power, substitute
+from derive.model.laws import AGE, Law, incomplete_gamma
 
 
 class Arrival(Law):

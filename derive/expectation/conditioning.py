@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.calculus import differentiate
 from derive.errors import Unsupported
 from derive.expectation import events
 from derive.expectation.context import Context, replaced, split
@@ -13,13 +12,14 @@ from derive.expectation.dependence import independent, is_minimal_repair, slope
 from derive.expectation.distributions import law_if_filled, probability
 from derive.expectation.linearity import is_fixed_sum
 from derive.expectation.means import Mean
-from derive.expectation.pieces import against, crossing, integrate, pieces
-from derive.integrals import as_terms
-from derive.laws import Bernoulli, Constant, Exponential
-from derive.nodes import Binder, Draw, Expect, Indicator, Product, Sign, Sum
-from derive.plain import plain
-from derive.steps import Phrase, Step
-from derive.trees import is_random, substitute, walk
+from derive.expectation.piecewise import against, crossing, integrate, pieces
+from derive.expressions.derivatives import differentiate
+from derive.expressions.integral_table import as_terms
+from derive.expressions.nodes import Binder, Draw, Expect, Indicator, Product, Sign, Sum
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import is_random, substitute, walk
+from derive.model.laws import Bernoulli, Constant, Exponential
 
 
 def _sources(expr: Expr) -> Iterator[Expr]:

@@ -9,13 +9,22 @@ from functools import lru_cache
 import sympy as sp
 from sympy import Expr, Mul, Symbol
 
-from derive import nodes
-from derive.indices import Ranges
-from derive.laws import Bernoulli, Constant, Law
-from derive.nodes import Binder, Draw, Expect, Indicator, Max, Min, Pos, Relation, links_of
-from derive.processes import Process, law_of
-from derive.study import Study
-from derive.trees import evaluated, fresh, is_random, rewrite, substitute, term_at, walk, without_zero_powers
+from derive.expressions import nodes
+from derive.expressions.index_ranges import Ranges
+from derive.expressions.nodes import Binder, Draw, Expect, Indicator, Max, Min, Pos, Relation, links_of
+from derive.expressions.trees import (
+    evaluated,
+    fresh,
+    is_random,
+    rewrite,
+    substitute,
+    term_at,
+    walk,
+    without_zero_powers,
+)
+from derive.model.laws import Bernoulli, Constant, Law
+from derive.model.processes import Process, law_of
+from derive.model.study import Study
 
 _NEVER_NEGATIVE = (Indicator, Pos, nodes.Abs, nodes.Failures, nodes.Variance, nodes.Phi)
 
@@ -70,7 +79,7 @@ class Context:
         return replace(self, ranges=ranges)
 
     def map(self, expr: Expr, rule: Callable[[Expr, Context], Expr | None]) -> Expr:
-        """`derive.trees.rewrite`, with a rule that is told the facts at each place."""
+        """`derive.expressions.trees.rewrite`, with a rule that is told the facts at each place."""
         if not isinstance(expr, Expr):
             return expr
         if (new := rule(expr, self)) is not None:

@@ -13,8 +13,8 @@ from sympy import Add, Expr, Mul
 from derive.expectation import events
 from derive.expectation.context import Context, replaced, split
 from derive.expectation.linearity import is_fixed_sum, unshadowed
-from derive.nodes import MIRRORED, Draw, Indicator, Sum
-from derive.trees import is_random, substitute, walk
+from derive.expressions.nodes import MIRRORED, Draw, Indicator, Sum
+from derive.expressions.trees import is_random, substitute, walk
 
 
 @dataclass(frozen=True)

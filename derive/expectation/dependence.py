@@ -9,10 +9,10 @@ from sympy import Expr, Symbol
 
 from derive.errors import StudyError, Unsupported
 from derive.expectation.context import Context
-from derive.nodes import Binder, Draw, Expect, Product, Sum, Variance
-from derive.plain import plain
-from derive.processes import MinimalRepair, is_single, unscaled
-from derive.trees import is_random, substitute, term_at
+from derive.expressions.nodes import Binder, Draw, Expect, Product, Sum, Variance
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import is_random, substitute, term_at
+from derive.model.processes import MinimalRepair, is_single, unscaled
 
 
 @dataclass(frozen=True)

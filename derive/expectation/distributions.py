@@ -8,9 +8,9 @@ from derive.expectation.arrivals import Arrival, WeibullArrival
 from derive.expectation.context import Context, split
 from derive.expectation.dependence import all_independent, terms_independent
 from derive.expectation.linearity import is_fixed_sum
-from derive.laws import AGE, Exponential, GammaLaw, General, Law, Weibull
-from derive.nodes import Draw, Expect, Indicator, Relation, Sum
-from derive.processes import MinimalRepair
+from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum
+from derive.model.laws import AGE, Exponential, GammaLaw, General, Law, Weibull
+from derive.model.processes import MinimalRepair
 
 
 def whole(law: Law, draw: Draw, purpose: str) -> Law:

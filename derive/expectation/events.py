@@ -6,10 +6,10 @@ from itertools import permutations
 import sympy as sp
 from sympy import Add, Expr, Mul
 
-from derive import layout
 from derive.expectation.context import Context, renamed, split
 from derive.expectation.dependence import independent, terms_independent
-from derive.nodes import (
+from derive.expressions import term_order
+from derive.expressions.nodes import (
     COMPARISONS,
     MIRRORED,
     NEGATED,
@@ -23,8 +23,8 @@ from derive.nodes import (
     Relation,
     Sum,
 )
-from derive.processes import MinimalRepair
-from derive.trees import evaluated, fresh, is_random, rewrite, term_at
+from derive.expressions.trees import evaluated, fresh, is_random, rewrite, term_at
+from derive.model.processes import MinimalRepair
 
 _WEAK = {"<": "<=", ">=": ">"}
 
@@ -86,13 +86,13 @@ def _oriented(left: Expr, op: str, right: Expr, facts: Context) -> Expr:
         Add.make_args(random),
         key=lambda t: (not t.has(Sum), split(t)[1].sort_key(), t.as_coeff_Mul()[1].sort_key()),
     )
-    if layout.is_negative(terms[0]):
+    if term_order.is_negative(terms[0]):
         terms, constant, op = [-term for term in terms], -constant, MIRRORED[op]
     if op not in ("<=", ">") and _has_no_atom(terms, constant, facts):
         if op not in _WEAK:
             return sp.Integer(COMPARISONS[op](0, 1))
         op = _WEAK[op]
-    left = Add(*(term for term in terms if not layout.is_negative(term)))
+    left = Add(*(term for term in terms if not term_order.is_negative(term)))
     return Indicator(Relation(left, op, left - Add(*terms) - constant))
 
 
@@ -158,7 +158,7 @@ def innermost(events: list[Expr], facts: Context) -> list[Expr]:
 def _never_negative(expr: Expr, facts: Context) -> bool:
     """As `Context.nonnegative`, but a sum may cover a part of itself that is taken away."""
     terms = list(Add.make_args(expr))
-    for taken in [term for term in terms if is_random(term) and layout.is_negative(term)]:
+    for taken in [term for term in terms if is_random(term) and term_order.is_negative(term)]:
         cover = next((term for term in terms if _covers(term, -taken, facts)), None)
         if cover is None:
             return False

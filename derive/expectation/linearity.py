@@ -7,8 +7,8 @@ from sympy import Add, Expr, Mul
 
 from derive.expectation.context import Context, renamed, split
 from derive.expectation.dependence import footprint, independent, slope
-from derive.nodes import Binder, Expect, Indicator, Integral, Sum
-from derive.trees import is_random, substitute
+from derive.expressions.nodes import Binder, Expect, Indicator, Integral, Sum
+from derive.expressions.trees import is_random, substitute
 
 
 def is_fixed_sum(expr: Expr) -> bool:

@@ -10,15 +10,15 @@ from derive.errors import StudyError, Unsupported, located
 from derive.expectation.arrivals import WeibullArrival
 from derive.expectation.context import Context
 from derive.expectation.distributions import arrival, whole
-from derive.indices import Ranges
-from derive.integrals import closed_form
-from derive.laws import Constant, Exponential, General, Law, Weibull
-from derive.nodes import Draw, Expect, Gamma, Indicator, Integral, Relation, Sum
-from derive.plain import plain
-from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, law_of, unscaled
-from derive.steps import Phrase, Step
-from derive.study import Variable
-from derive.trees import canonical, is_random, power, rewrite, substitute
+from derive.expressions.index_ranges import Ranges
+from derive.expressions.integral_table import closed_form
+from derive.expressions.nodes import Draw, Expect, Gamma, Indicator, Integral, Relation, Sum
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import canonical, is_random, power, rewrite, substitute
+from derive.model.laws import Constant, Exponential, General, Law, Weibull
+from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, law_of, unscaled
+from derive.model.study import Variable
 
 Mean = Callable[[Expr, Context], Expr]
 """E of any random expression, with the laws put in."""

@@ -5,23 +5,23 @@ from collections.abc import Hashable
 import sympy as sp
 from sympy import Expr
 
-from derive import limits
+from derive import size_limits
 from derive.errors import Unsupported
 from derive.expectation import means
 from derive.expectation.context import Context
 from derive.expectation.counts import without_counts
 from derive.expectation.dependence import check_indices
 from derive.expectation.events import standard
-from derive.expectation.leaves import LEAF_RULES, tail_integral
+from derive.expectation.general_rules import RULES
+from derive.expectation.law_rules import LEAF_RULES, tail_integral
 from derive.expectation.linearity import covariance, linear, summed
-from derive.expectation.rules import RULES
-from derive.indices import Ranges
-from derive.laws import INDEX
-from derive.nodes import Draw, Expect, Integral, Product, Relation, Sum, Variance
-from derive.plain import plain
-from derive.steps import Phrase, Step
-from derive.study import Study
-from derive.trees import is_random, power, substitute, walk
+from derive.expressions.index_ranges import Ranges
+from derive.expressions.nodes import Draw, Expect, Integral, Product, Relation, Sum, Variance
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import is_random, power, substitute, walk
+from derive.model.laws import INDEX
+from derive.model.study import Study
 
 _REWRITINGS = 5_000
 _DEPTH = 40
@@ -82,7 +82,7 @@ class Expectation:
                 return None
             return summed(node, self._reduce(node.term, here.inside(node), depth), here)
 
-        limits.within(depth, _DEPTH, "successive rules in one expectation")
+        size_limits.within(depth, _DEPTH, "successive rules in one expectation")
         return facts.map(expr, rule)
 
     def _rewritten(self, node: Expect | Variance, facts: Context) -> Expr | None:
@@ -93,7 +93,7 @@ class Expectation:
         if isinstance(node, Expect) and isinstance(expr, Draw):
             return None
         self._rewritings += 1
-        limits.within(self._rewritings, _REWRITINGS, "terms in an expectation")
+        size_limits.within(self._rewritings, _REWRITINGS, "terms in an expectation")
         step: Step | None
         if isinstance(node, Variance):
             step = _variance(expr, facts)
@@ -143,7 +143,7 @@ class Expectation:
     def _mean(self, expr: Expr, facts: Context) -> Expr:
         """E(expr) with the laws put in, as a side calculation whose steps are not shown."""
         self._silent += 1
-        limits.within(self._silent, _DEPTH // 4, "dependent variables in one expectation")
+        size_limits.within(self._silent, _DEPTH // 4, "dependent variables in one expectation")
         value = self._unfold(linear(expr, facts), facts)
         self._silent -= 1
         return value

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from derive.study import Study
+    from derive.model.study import Study
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def report(
     and macro, in place of the study's name. `simulate` is a number of cycles, `n` the table's rows, and
     `seconds` the time limit for each claim, and for the lemma.
     """
-    from derive.limits import SECONDS
+    from derive.size_limits import SECONDS
     from reports import files
     from reports.appendix import document
     from reports.appendix import pdf as tex

@@ -1,6 +1,6 @@
 """How much room a printed formula takes, estimated without TeX, in points of 10 pt Computer Modern.
 
-It reads only what `derive.tex` prints.
+It reads only what `derive.typesetting.latex_printer` prints.
 """
 
 from __future__ import annotations

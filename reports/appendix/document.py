@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
 
-from derive import limits
-from derive.derivation import derive_study
+from derive import size_limits
+from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, TooLarge, Unsupported
-from derive.study import Study
+from derive.model.study import Study
 from reports.appendix.example import example, simulation
 from reports.appendix.findings import findings
 from reports.appendix.model import bare_model, model
@@ -66,7 +66,7 @@ def documents(
     counts: Sequence[int] | None = None,
     cycles: int | None = None,
     seed: int = 0,
-    seconds: float = limits.SECONDS,
+    seconds: float = size_limits.SECONDS,
     audited: Audit | None = None,
 ) -> dict[str, str]:
     """appendix.tex and main.tex. `audited` saves auditing the study again."""
@@ -75,7 +75,7 @@ def documents(
     check_time_limit(seconds)
     if counts is not None and ("N" not in study.policy or not counts or min(counts) < 1):
         raise StudyError("this policy has no N" if "N" not in study.policy else "N must be an integer from 1")
-    limits.within(len(counts or ()), ROWS, "rows in an appendix")
+    size_limits.within(len(counts or ()), ROWS, "rows in an appendix")
     derivation, setter = derive_study(bare), Typesetter(bare, prefix)
     check_model(derivation)
     if cycles is not None:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from derive.derivation import Derivation
-from derive.domains import Value
+from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
-from derive.nodes import N, T
+from derive.expressions.domains import Value
+from derive.expressions.nodes import N, T
 from reports.appendix.plots import plot
 from reports.appendix.tables import grid
 from reports.appendix.text import listing, number, sentence

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 from sympy import Expr
 
+from derive.algebra.arrange import size
 from derive.errors import StudyError
-from derive.nodes import Call, Relation
-from derive.study import Claim, Study
-from derive.tidy import size
-from derive.trees import printed_figure, walk
+from derive.expressions.nodes import Call, Relation
+from derive.expressions.trees import printed_figure, walk
+from derive.model.study import Claim, Study
 from reports.appendix.tables import Grid, grid
 from reports.appendix.text import CELL, capitalised, listing, number, shortened, text
 from reports.appendix.typeset import Typesetter

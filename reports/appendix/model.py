@@ -6,12 +6,12 @@ from dataclasses import replace
 import sympy as sp
 from sympy import Expr
 
-from derive.domains import Domain
-from derive.laws import AGE, INDEX, Law
-from derive.nodes import Call, Draw, Failures, Indicator, Pos, Sum
-from derive.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
-from derive.study import Study
-from derive.trees import substitute, walk
+from derive.expressions.domains import Domain
+from derive.expressions.nodes import Call, Draw, Failures, Indicator, Pos, Sum
+from derive.expressions.trees import substitute, walk
+from derive.model.laws import AGE, INDEX, Law
+from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
+from derive.model.study import Study
 from reports.appendix.tables import Grid, grid
 from reports.appendix.text import CELL, listing, sentence, text
 from reports.appendix.typeset import Typesetter

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from sympy import Expr
 
 from derive.errors import StudyError
-from derive.spelling import spellings
-from derive.study import Study
-from derive.syntax import read_expression, read_statement
+from derive.expressions.parser import read_expression, read_statement
+from derive.model.study import Study
+from derive.typesetting.latex_names import spellings
 from reports.appendix.text import number, text
 
 _NAME = r"[A-Za-zα-ωΑ-Ω](?:_?[0-9]+|_[A-Za-z][A-Za-z0-9]*)?"

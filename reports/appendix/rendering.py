@@ -13,8 +13,8 @@ from traceback import extract_tb
 from jinja2 import FunctionLoader, StrictUndefined, TemplateError, TemplateNotFound, TemplateSyntaxError
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
+from derive.characters.pasted import read_text
 from derive.errors import StudyError, located
-from derive.text import read_text
 from reports.appendix.typeset import punctuated
 
 SUFFIX = ".j2"

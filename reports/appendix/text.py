@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from derive.spelling import GREEK
-from derive.text import greek_name
+from derive.characters.pasted import greek_name
+from derive.typesetting.latex_names import GREEK
 
 CELL = 300
 _LONG_WORD = 20

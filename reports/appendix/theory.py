@@ -5,12 +5,12 @@ from functools import partial
 
 from sympy import Expr
 
+from derive.algebra.arrange import settled
 from derive.algebra.facts import POSITIVE, Facts
-from derive.derivation import Derivation
-from derive.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, Sum, UpperGamma
-from derive.study import Study
-from derive.tidy import settled
-from derive.trees import rewrite, substitute, term_at
+from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, Sum, UpperGamma
+from derive.expressions.trees import rewrite, substitute, term_at
+from derive.model.study import Study
 from reports.appendix.text import listing, number
 from reports.appendix.typeset import FROM_TWO, Typesetter
 from verify.proof.monotone import Monotonicity, monotonicity
@@ -115,7 +115,7 @@ def _lemma(setter: Typesetter, derivation: Derivation, seconds: float) -> dict[s
 
 
 def criterion(setter: Typesetter, derivation: Derivation, seconds: float) -> dict[str, object] | None:
-    """B = 1 + (m*L - K)/F, which is `derive.derivation`'s B with V = K + rho*L - F put in."""
+    """B = 1 + (m*L - K)/F, which is `derive.costrate.derivation`'s B with V = K + rho*L - F put in."""
     explicit, (x,) = derivation.explicit, derivation.study.decisions
     if explicit.criterion is None:
         return None

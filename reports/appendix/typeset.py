@@ -8,15 +8,15 @@ from itertools import count
 import sympy as sp
 from sympy import Expr
 
+from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
-from derive.domains import Domain
-from derive.nodes import MIRRORED, Figure, Indicator, Relation, links_of
-from derive.spelling import spellings
-from derive.steps import Phrase, Step
-from derive.study import Study
-from derive.tex import Piece, TexPrinter
-from derive.tidy import settled
-from derive.trees import canonical, substitute, walk, written
+from derive.expressions.domains import Domain
+from derive.expressions.nodes import MIRRORED, Figure, Indicator, Relation, links_of
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import canonical, substitute, walk, written
+from derive.model.study import Study
+from derive.typesetting.latex_names import spellings
+from derive.typesetting.latex_printer import Piece, TexPrinter
 from reports.appendix.boxes import SCRIPT, TEXT, width
 from reports.appendix.breaking import LINE, lines
 from reports.appendix.prose import prose

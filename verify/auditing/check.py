@@ -11,19 +11,19 @@ from functools import partial
 import sympy as sp
 from sympy import Expr
 
-from derive import nodes
+from derive.algebra.arrange import displayed, factored, size
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
-from derive.derivation import derive_study
-from derive.domains import POSITIVE as POSITIVE_REALS
+from derive.costrate.derivation import derive_study
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import Call, Expect, Logic, Relation
-from derive.plain import plain
-from derive.steps import Phrase, Step
-from derive.study import Claim, Study
-from derive.tidy import displayed, factored, size
-from derive.trees import is_random, rewrite, substitute, walk
+from derive.expressions import nodes
+from derive.expressions.domains import POSITIVE as POSITIVE_REALS
+from derive.expressions.nodes import Call, Expect, Logic, Relation
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import is_random, rewrite, substitute, walk
+from derive.model.study import Claim, Study
 from verify.auditing import figures
 from verify.auditing.findings import Finding, Link
 from verify.auditing.meaning import N_OPT, T_OPT, Meanings

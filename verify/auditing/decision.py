@@ -16,13 +16,13 @@ from itertools import permutations
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive import nodes
 from derive.errors import StudyError
-from derive.nodes import Call, Expect, Figure, Indicator, Logic, N, Relation, T
-from derive.processes import DeltaShock, unscaled
-from derive.steps import Phrase, listed
-from derive.study import Claim
-from derive.trees import is_random, printed_figure, written
+from derive.expressions import nodes
+from derive.expressions.nodes import Call, Expect, Figure, Indicator, Logic, N, Relation, T
+from derive.expressions.steps import Phrase, listed
+from derive.expressions.trees import is_random, printed_figure, written
+from derive.model.processes import DeltaShock, unscaled
+from derive.model.study import Claim
 from verify.auditing import figures
 from verify.auditing.check import Checker
 from verify.auditing.findings import Finding

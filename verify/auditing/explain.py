@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from derive.study import Claim, Study
+from derive.model.study import Claim, Study
 from verify.auditing.check import Checker
 from verify.auditing.decision import effect_of
 from verify.auditing.diagnosis import diagnose

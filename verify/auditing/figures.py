@@ -8,8 +8,8 @@ import sympy as sp
 from sympy import Expr
 
 from derive.errors import StudyError
-from derive.nodes import Abs, Indicator, Relation
-from derive.trees import printed_figure, written
+from derive.expressions.nodes import Abs, Indicator, Relation
+from derive.expressions.trees import printed_figure, written
 from verify.auditing.findings import Row, Status
 from verify.numeric.balls import Number
 from verify.numeric.reals import Calculator, Real

@@ -5,10 +5,10 @@ from typing import Literal
 
 from sympy import Expr
 
-from derive import display
-from derive.steps import Phrase, Step
-from derive.study import Study
-from derive.tex import latex
+from derive.expressions.steps import Phrase, Step
+from derive.model.study import Study
+from derive.typesetting import notebook
+from derive.typesetting.latex_printer import latex
 from verify.numeric.reals import Real
 from verify.proof.monotone import Verdict
 from verify.proof.witness import Witness
@@ -113,11 +113,11 @@ class Audit:
         def row(claim: Finding) -> list[str]:
             read = "" if claim.statement is None else latex(claim.statement, self.study, as_written=True)
             return [
-                display.words(claim.id),
-                display.words(claim.verdict),
+                notebook.words(claim.id),
+                notebook.words(claim.verdict),
                 read if len(read) < 300 else r"\dots",
             ]
 
-        return display.array(
-            [display.words(name) for name in ("claim", "verdict", "read as")], map(row, self.by_weight)
+        return notebook.array(
+            [notebook.words(name) for name in ("claim", "verdict", "read as")], map(row, self.by_weight)
         )

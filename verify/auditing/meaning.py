@@ -10,20 +10,20 @@ from functools import partial
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes
+from derive.algebra.arrange import settled
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
-from derive.calculus import differentiate
-from derive.derivation import derive_study, with_constant_means
-from derive.domains import POSITIVE as POSITIVE_REALS
+from derive.costrate.derivation import derive_study, with_constant_means
+from derive.costrate.late import at_infinite_age
 from derive.errors import StudyError, Unsupported
 from derive.expectation import Expectation
-from derive.integrals import closed_form
-from derive.late import at_infinite_age
-from derive.nodes import Binder, Call, Draw, Expect, Indicator, N, Relation, T, Variance
-from derive.plain import plain
-from derive.study import Claim, Definition, Study, expand_definitions
-from derive.tidy import settled
-from derive.trees import canonical, fresh, rewrite, substitute, walk, written
+from derive.expressions import nodes
+from derive.expressions.derivatives import differentiate
+from derive.expressions.domains import POSITIVE as POSITIVE_REALS
+from derive.expressions.integral_table import closed_form
+from derive.expressions.nodes import Binder, Call, Draw, Expect, Indicator, N, Relation, T, Variance
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical, fresh, rewrite, substitute, walk, written
+from derive.model.study import Claim, Definition, Study, expand_definitions
 from verify.proof.limits import Unknown, regimes
 from verify.proof.signs import ranges_of, unfolded
 from verify.validity import without_atoms

@@ -6,9 +6,9 @@ from functools import lru_cache
 from flint import arb, ctx
 from sympy import Expr, Symbol
 
-from derive.derivation import derive_study
+from derive.costrate.derivation import derive_study
 from derive.errors import StudyError
-from derive.study import Study
+from derive.model.study import Study
 from verify.auditing.meaning import N_OPT, T_OPT
 from verify.numeric.balls import Number
 from verify.numeric.reals import Real

@@ -7,10 +7,10 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError, Unsupported
-from derive.nodes import Indicator
-from derive.plain import plain
-from derive.steps import Phrase, Step
-from derive.study import Claim
+from derive.expressions.nodes import Indicator
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase, Step
+from derive.model.study import Claim
 from verify.auditing import figures
 from verify.auditing.findings import Finding, Link, Row, Status
 from verify.auditing.meaning import N_OPT, T_OPT, Meanings

@@ -18,13 +18,13 @@ import sympy as sp
 from flint import arb, fmpq
 from sympy import Expr, Symbol
 
-from derive import nodes
-from derive.derivation import derive_study
-from derive.domains import COUNTING, POSITIVE, Domain
+from derive.costrate.derivation import derive_study
 from derive.errors import StudyError
-from derive.nodes import Call, Draw, Expect, Indicator, Logic, Relation
-from derive.study import Definition
-from derive.trees import is_random, walk, written
+from derive.expressions import nodes
+from derive.expressions.domains import COUNTING, POSITIVE, Domain
+from derive.expressions.nodes import Call, Draw, Expect, Indicator, Logic, Relation
+from derive.expressions.trees import is_random, walk, written
+from derive.model.study import Definition
 from verify.auditing.check import Checker
 from verify.numeric.evaluate import Evaluator
 

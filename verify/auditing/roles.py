@@ -10,9 +10,9 @@ from itertools import islice
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.derivation import derive_study
-from derive.nodes import Call, Figure, Indicator, Logic, Relation
-from derive.trees import is_random, negated, reciprocal, rewrite, substitute, walk, written
+from derive.costrate.derivation import derive_study
+from derive.expressions.nodes import Call, Figure, Indicator, Logic, Relation
+from derive.expressions.trees import is_random, negated, reciprocal, rewrite, substitute, walk, written
 from verify.auditing.probe import Point, Probe, close, free_symbols, is_opaque, root
 
 

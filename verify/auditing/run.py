@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 
-from derive.derivation import derive_study
+from derive.costrate.derivation import derive_study
 from derive.errors import located
-from derive.limits import SECONDS
-from derive.study import Claim, Study
+from derive.model.study import Claim, Study
+from derive.size_limits import SECONDS
 from verify.auditing.check import check_claim
 from verify.auditing.explain import explained
 from verify.auditing.findings import Audit, Finding

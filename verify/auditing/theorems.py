@@ -4,10 +4,10 @@ import sympy as sp
 from sympy import Expr
 
 from derive.algebra.facts import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Facts, Signs
-from derive.derivation import Derivation, derive_study
-from derive.nodes import MIRRORED, Call, Integral, Least, Logic, N, Relation, T
-from derive.steps import Phrase, Step
-from derive.trees import rewrite, substitute, term_at, without_zero_powers
+from derive.costrate.derivation import Derivation, derive_study
+from derive.expressions.nodes import MIRRORED, Call, Integral, Least, Logic, N, Relation, T
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import rewrite, substitute, term_at, without_zero_powers
 from verify.auditing.meaning import N_OPT, T_OPT
 from verify.optimum.horizon import criterion_limit
 from verify.proof.defined import first_doubt

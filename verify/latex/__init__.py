@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from sympy import Expr, Symbol
 
-from derive.study import Study
+from derive.model.study import Study
 from verify.latex.names import Names, names_of, open_names
 from verify.latex.reader import PREVIOUS, read_formula
 

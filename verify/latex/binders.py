@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Expr
 
-from derive import nodes
-from derive.nodes import Derivative, Draw
-from derive.trees import canonical, fresh, negated, written
+from derive.expressions import nodes
+from derive.expressions.nodes import Derivative, Draw
+from derive.expressions.trees import canonical, fresh, negated, written
 from verify.latex import letters
 from verify.latex.names import INDICES
 from verify.latex.parts import Part, label_of

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Expr
 
-from derive import nodes
-from derive.nodes import Draw, Expect, Indicator
-from derive.trees import walk, written
+from derive.expressions import nodes
+from derive.expressions.nodes import Draw, Expect, Indicator
+from derive.expressions.trees import walk, written
 from verify.latex.parts import STATEMENTS, Part
 
 if TYPE_CHECKING:

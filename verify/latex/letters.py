@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import limits
+from derive import size_limits
 from derive.errors import nearest
-from derive.nodes import Call, Derivative, Draw
-from derive.spelling import GREEK, Key, Spelling, name_of
-from derive.trees import fresh, substitute, written
+from derive.expressions.nodes import Call, Derivative, Draw
+from derive.expressions.trees import fresh, substitute, written
+from derive.typesetting.latex_names import GREEK, Key, Spelling, name_of
 from verify.latex import functions
 from verify.latex.names import INDICES
 from verify.latex.parts import Part, label_of
@@ -83,8 +83,8 @@ def _check_size(reader: Reader, value: Expr) -> None:
     level, depth = [value], 0
     while level := [arg for node in level for arg in node.args]:
         depth, reader.expanded = depth + 1, reader.expanded + len(level)
-        limits.within(depth, limits.NESTING, "levels of nesting")
-        limits.within(reader.expanded, limits.FORMULA_CHARACTERS, "parts in the expanded notation")
+        size_limits.within(depth, size_limits.NESTING, "levels of nesting")
+        size_limits.within(reader.expanded, size_limits.FORMULA_CHARACTERS, "parts in the expanded notation")
 
 
 def _bracket_after(parts: Sequence[Part], at: int) -> Part | None:

@@ -8,10 +8,10 @@ from functools import lru_cache
 
 from sympy import Expr, Symbol
 
-from derive.nodes import Call, Draw
-from derive.spelling import Key, spelling_of, spellings
-from derive.study import Study
-from derive.syntax import INDEX_LETTERS
+from derive.expressions.nodes import Call, Draw
+from derive.expressions.parser import INDEX_LETTERS
+from derive.model.study import Study
+from derive.typesetting.latex_names import Key, spelling_of, spellings
 from verify.latex.notation import Notation, read_notation
 
 INDICES = INDEX_LETTERS | {"N"}

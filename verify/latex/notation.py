@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 from sympy import Expr
 
 from derive.errors import StudyError, located
-from derive.spelling import label
-from derive.study import Study
-from derive.syntax import read_expression
+from derive.expressions.parser import read_expression
+from derive.model.study import Study
+from derive.typesetting.latex_names import label
 from verify.latex.parts import Part, parse
 from verify.latex.tokens import tokenize
 

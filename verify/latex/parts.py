@@ -10,9 +10,9 @@ from typing import Any
 
 import lark
 
-from derive import limits
+from derive import size_limits
 from derive.errors import StudyError
-from derive.spelling import label
+from derive.typesetting.latex_names import label
 from verify.latex.rows import Token
 
 STATEMENTS = ("relation", "conjunction", "logic")
@@ -74,7 +74,7 @@ class Part:
 
     @cached_property
     def label(self) -> str:
-        """As the script of a name, in the form of `derive.spelling.label`."""
+        """As the script of a name, in the form of `derive.typesetting.latex_names.label`."""
         text = label(self.text) + "".join(child.label for child in self.children)
         if self.kind == "bracket":
             text = {"(": f"{text})", "[": f"{text}]", "|": f"{text}|", "{": f"<{text}>"}.get(self.text, text)
@@ -97,7 +97,7 @@ class _Builder(lark.Transformer[Any, Part]):
             return lark.Tree(data, children)
         first, *rest = parts = [child if isinstance(child, Part) else child.value for child in children]
         depth = 1 + max(part.depth for part in parts)
-        limits.within(depth, limits.NESTING, "levels of nesting")
+        size_limits.within(depth, size_limits.NESTING, "levels of nesting")
         if data == "scripted":
             slot = "sub" if rest[0].text == "_" else "sup"
             if getattr(first, slot):

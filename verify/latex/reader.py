@@ -24,12 +24,13 @@ from dataclasses import replace
 import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Symbol
 
-from derive import layout, limits, nodes
+from derive import size_limits
 from derive.errors import StudyError
-from derive.nodes import Indicator, Logic, Relation
-from derive.spelling import Key, Spelling, name_of, spelling_of
-from derive.syntax import number
-from derive.trees import negated, reciprocal, written
+from derive.expressions import nodes, term_order
+from derive.expressions.nodes import Indicator, Logic, Relation
+from derive.expressions.parser import number
+from derive.expressions.trees import negated, reciprocal, written
+from derive.typesetting.latex_names import Key, Spelling, name_of, spelling_of
 from verify.latex import binders, letters
 from verify.latex.names import Names
 from verify.latex.parts import STATEMENTS, Part, label_of, parse
@@ -79,7 +80,7 @@ class Reader:
     @contextmanager
     def deeper(self) -> Iterator[None]:
         self._depth += 1
-        limits.within(self._depth, limits.NESTING, "levels of nesting")
+        size_limits.within(self._depth, size_limits.NESTING, "levels of nesting")
         yield
         self._depth -= 1
 
@@ -154,7 +155,7 @@ class Reader:
 
     def factors(self, parts: Sequence[Part]) -> list[tuple[Expr, Part]]:
         """The factors of a term, each with the part that opens it: an operator, if it has one."""
-        limits.within(len(parts), _FACTORS, "factors in a term")
+        size_limits.within(len(parts), _FACTORS, "factors in a term")
         if figure := _scientific(parts):
             return [(figure, parts[0])]
         found: list[tuple[Expr, Part]] = []
@@ -239,7 +240,7 @@ class Reader:
     def _cases(self, part: Part) -> Expr:
         """Each value times the indicator of its case."""
         rows = [row.children for row in part.children]
-        limits.within(len(rows), limits.NESTING, "cases")
+        size_limits.within(len(rows), size_limits.NESTING, "cases")
         if inner := next((p for _, condition in rows for p in condition.walk() if p.kind == "cases"), None):
             raise self.error(inner, "cannot read cases inside the condition of a case")
         otherwise = rows[-1][1].text == "otherwise"
@@ -248,7 +249,7 @@ class Reader:
         if otherwise:  # The first case that applies is the one taken.
             missed = [written(Add, sp.S.One, negated(gate)) for gate in gates]
             gates = [written(Mul, *missed[:i], *gates[i : i + 1]) for i in range(len(rows))]
-        elif not layout.is_partition(conditions):
+        elif not term_order.is_partition(conditions):
             raise self.error(part, "these cases may overlap or leave a gap", r"End with \text{otherwise}.")
         return written(
             Add, *(written(Mul, self.expression(v), g) for (v, _), g in zip(rows, gates, strict=True))

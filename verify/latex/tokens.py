@@ -6,9 +6,9 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from derive import limits
+from derive import size_limits
 from derive.errors import StudyError
-from derive.spelling import ACCENTS, FONTS
+from derive.typesetting.latex_names import ACCENTS, FONTS
 from verify.latex import vocabulary as known
 from verify.latex.rows import ENDS_OPERAND, Token, as_one_line, outermost
 
@@ -30,7 +30,7 @@ _MARKS = ("+", "-", "*", r"\prime")
 
 def tokenize(text: str, letters: Collection[str] = ()) -> list[Token]:
     """`letters` are the declared ones: with V, a and r among them, Var(...) is a product."""
-    limits.within(len(text), limits.FORMULA_CHARACTERS, "characters in a formula")
+    size_limits.within(len(text), size_limits.FORMULA_CHARACTERS, "characters in a formula")
     return as_one_line(_Lexer(text, letters).run(None), text)
 
 
@@ -82,7 +82,7 @@ class _Lexer:
         opened: list[int] = []
         self.depth += 1
         while (lexeme := self._peek()) not in ("", "}"):
-            limits.within(self.depth + len(opened), limits.NESTING, "levels of nesting")
+            size_limits.within(self.depth + len(opened), size_limits.NESTING, "levels of nesting")
             if lexeme in known.SWITCHES or lexeme == r"\over":
                 _, position = self._next()
                 if opened or brace is None:
@@ -124,7 +124,7 @@ class _Lexer:
             return [Token("NUMBER", lexeme, start)]
         out: list[Token] = []
         self.depth += 1
-        limits.within(self.depth, limits.NESTING, "levels of nesting")
+        size_limits.within(self.depth, size_limits.NESTING, "levels of nesting")
         self._step(out, [])
         self.depth -= 1
         return out

@@ -2,8 +2,8 @@
 
 import unicodedata
 
-from derive.spelling import GREEK
-from derive.text import greek_name
+from derive.characters.pasted import greek_name
+from derive.typesetting.latex_names import GREEK
 
 
 def _commands(names: str) -> frozenset[str]:

@@ -6,8 +6,9 @@ import sympy as sp
 from flint import arb, fmpq
 from sympy import Expr
 
-from derive import limits, nodes
+from derive import size_limits
 from derive.errors import StudyError, TooLarge
+from derive.expressions import nodes
 
 Number = Any
 """An `int`, an `fmpq` or an `arb`. A ball that is not finite says nothing: raise the precision."""
@@ -28,7 +29,7 @@ def from_sympy(value: Expr) -> Number:
 def to_sympy(value: Number) -> Expr | None:
     """The number as a rational, if it is known exactly."""
     if isinstance(value, arb):
-        if not (value.is_exact() and value.is_finite()) or abs(value.man_exp()[1]) > limits.EXACT_BITS:
+        if not (value.is_exact() and value.is_finite()) or abs(value.man_exp()[1]) > size_limits.EXACT_BITS:
             return None
         value = value.fmpq()
     return sp.Rational(int(value.numerator), int(value.denominator))
@@ -73,7 +74,7 @@ def as_integer(value: Number) -> int | None:
 
 def trimmed(value: Number) -> Number:
     """A ball in place of a fraction that has grown too long."""
-    return arb(value) if isinstance(value, fmpq) and value.height_bits() > limits.EXACT_BITS else value
+    return arb(value) if isinstance(value, fmpq) and value.height_bits() > size_limits.EXACT_BITS else value
 
 
 def power(base: Number, exponent: Number) -> Number:
@@ -94,7 +95,7 @@ def power(base: Number, exponent: Number) -> Number:
         if isinstance(base, arb):
             # Arb gives up on a ball that holds 0.
             return within(base.abs_upper() ** whole) if whole > 0 and base.contains(0) else base**whole
-        if fmpq(base).height_bits() * abs(whole) <= limits.EXACT_BITS:
+        if fmpq(base).height_bits() * abs(whole) <= size_limits.EXACT_BITS:
             return base**whole if whole >= 0 else fmpq(base) ** whole
     elif whole is None and base < 0 and not arb(exponent).contains_integer():
         raise Undefined("a fractional power of a negative number")
@@ -108,7 +109,7 @@ def power(base: Number, exponent: Number) -> Number:
 
 def check_exponent(exponent: arb) -> None:
     if exponent.is_finite() and exponent.abs_lower() > HUGE:
-        raise TooLarge(f"a power is too large: the limit on an exponent is 2^{limits.EXPONENT_BITS}")
+        raise TooLarge(f"a power is too large: the limit on an exponent is 2^{size_limits.EXPONENT_BITS}")
 
 
-HUGE = arb(2) ** limits.EXPONENT_BITS
+HUGE = arb(2) ** size_limits.EXPONENT_BITS

@@ -10,8 +10,8 @@ from typing import Literal
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes
-from derive.nodes import COMPARISONS, links_of
+from derive.expressions import nodes
+from derive.expressions.nodes import COMPARISONS, links_of
 
 Kind = Literal[
     "constant", "variable", "add", "mul", "power", "exp", "expm1", "log", "gamma", "lower", "upper", "phi",

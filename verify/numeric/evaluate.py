@@ -10,12 +10,13 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Expr, Symbol
 
-from derive import limits, nodes
+from derive import size_limits
 from derive.errors import StudyError, TooLarge, Unsupported
-from derive.nodes import Binder, Indicator, links_of
-from derive.plain import plain
-from derive.study import Study
-from derive.trees import canonical
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Indicator, links_of
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical
+from derive.model.study import Study
 from verify.numeric import balls, quadrature, series
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
 from verify.numeric.curves import as_expm1
@@ -198,7 +199,7 @@ class Evaluator:
         if value == arb.pos_inf():
             return None
         if abs(value) >= 2**62:
-            limits.within(2**62, limits.TERMS, "terms in a sum")
+            size_limits.within(2**62, size_limits.TERMS, "terms in a sum")
         if (whole := balls.as_integer(value)) is None:
             raise Unsupported(f"a sum or product cannot start or end at {plain(end)}: it is not an integer")
         return whole
@@ -227,7 +228,7 @@ class Evaluator:
             key = (first, *[_identity(point[other]) for other in outer]) if outer else (first,)
             if (totals := known.get(key)) and last - first + 1 < len(totals):
                 return totals[max(0, last - first + 1)]
-            limits.within(last - first, limits.TERMS, "terms in a sum")
+            size_limits.within(last - first, size_limits.TERMS, "terms in a sum")
             if key not in known and len(known) > 8:
                 known.clear()
             totals = known.setdefault(key, [0 if adds else 1])

@@ -12,10 +12,10 @@ import sympy as sp
 from flint import arb
 from sympy import Expr, Symbol
 
-from derive import nodes
 from derive.errors import Unsupported
-from derive.plain import plain
-from derive.trees import canonical, fresh, rewrite, substitute
+from derive.expressions import nodes
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical, fresh, rewrite, substitute
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
 from verify.numeric.curves import CORNERS, curve_of

@@ -11,10 +11,11 @@ from typing import Any
 from flint import arb, ctx, fmpq, fmpz
 from sympy import Expr, Symbol, oo
 
-from derive import limits, nodes
+from derive import size_limits
 from derive.errors import StudyError, TooLarge
-from derive.plain import plain
-from derive.study import Study
+from derive.expressions import nodes
+from derive.expressions.plain_printer import plain
+from derive.model.study import Study
 from verify.numeric import balls, quadrature
 from verify.numeric.balls import Number, Undefined
 from verify.numeric.evaluate import Evaluator
@@ -56,7 +57,7 @@ class Real:
 def bits_for(digits: int) -> int:
     if digits < 1:
         raise StudyError("the number of digits must be at least 1")
-    limits.within(digits, limits.DIGITS, "digits")
+    size_limits.within(digits, size_limits.DIGITS, "digits")
     return digits * 10 // 3 + 64
 
 
@@ -79,7 +80,7 @@ def rounded(value: Number, digits: int) -> Real | None:
         exponent, ceiling = _exponent_below(arb(size)), _ten(digits)
         while True:
             shift = digits - 1 - exponent
-            if abs(shift) <= (digits + 100 if is_ball else limits.EXACT_BITS):
+            if abs(shift) <= (digits + 100 if is_ball else size_limits.EXACT_BITS):
                 scaled = size * _ten(shift) if shift >= 0 else size / fmpq(_ten(-shift))
             else:
                 scaled = arb(size) * arb(10) ** arb(shift)

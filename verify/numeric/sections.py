@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from flint import arb, fmpq
 from sympy import Add, Expr, Mul, Symbol
 
-from derive import nodes
-from derive.trees import canonical, rewrite, term_at
+from derive.expressions import nodes
+from derive.expressions.trees import canonical, rewrite, term_at
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.curves import Curve, curve_of

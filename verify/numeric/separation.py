@@ -6,8 +6,8 @@ from itertools import product
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive import nodes
-from derive.trees import power
+from derive.expressions import nodes
+from derive.expressions.trees import power
 
 _MOST_PARTS = 32
 

@@ -9,9 +9,9 @@ import sympy as sp
 from flint import arb, fmpq
 from sympy import Add, Expr
 
-from derive import nodes
 from derive.errors import Unsupported
-from derive.plain import plain
+from derive.expressions import nodes
+from derive.expressions.plain_printer import plain
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.curves import CORNERS

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from derive.algebra.facts import OPERATORS, ZERO
-from derive.derivation import Forms
-from derive.nodes import Call, Relation, T
-from derive.steps import Phrase, Step, listed
+from derive.costrate.derivation import Forms
+from derive.expressions.nodes import Call, Relation, T
+from derive.expressions.steps import Phrase, Step, listed
 from verify.numeric.reals import Real, best_effort
 from verify.numeric.spans import INF
 from verify.optimum.minima import Candidate, Minima, Place

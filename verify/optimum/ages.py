@@ -16,11 +16,11 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Expr
 
-from derive.derivation import Derivation
+from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
-from derive.nodes import Expect, Integral, T
-from derive.processes import law_of
-from derive.study import Study
+from derive.expressions.nodes import Expect, Integral, T
+from derive.model.processes import law_of
+from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.convolution import derivative

@@ -9,10 +9,10 @@ import sympy as sp
 from flint import arb
 from sympy import Add, Expr, Mul
 
-from derive import nodes
-from derive.nodes import T
-from derive.tidy import size
-from derive.trees import power, rewrite, term_at
+from derive.algebra.arrange import size
+from derive.expressions import nodes
+from derive.expressions.nodes import T
+from derive.expressions.trees import power, rewrite, term_at
 from verify.numeric.balls import UNKNOWN
 from verify.numeric.curves import Curve, curve_of
 from verify.numeric.evaluate import Evaluator

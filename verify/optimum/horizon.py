@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr
 
+from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
-from derive.derivation import Derivation
-from derive.nodes import N, Sum
-from derive.tidy import settled
-from derive.trees import substitute
+from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import N, Sum
+from derive.expressions.trees import substitute
 from verify.proof.limits import Regime, Unknown, regimes
 
 

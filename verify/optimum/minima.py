@@ -11,7 +11,7 @@ from sympy import Expr
 
 from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE
 from derive.errors import StudyError
-from derive.nodes import T
+from derive.expressions.nodes import T
 from verify.numeric import balls
 from verify.numeric.balls import Number
 from verify.numeric.evaluate import Evaluator

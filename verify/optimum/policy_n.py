@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from derive.derivation import Derivation
+from derive.costrate.derivation import Derivation
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import N, Relation
-from derive.steps import Phrase, Step
+from derive.expressions.nodes import N, Relation
+from derive.expressions.steps import Phrase, Step
 from verify.optimum.horizon import criterion_limit, horizon
 from verify.optimum.rates import Rates, Unsettled
 from verify.optimum.solution import Solution

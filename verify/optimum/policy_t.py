@@ -13,9 +13,9 @@ from functools import partial, reduce
 import sympy as sp
 from flint import arb, ctx
 
-from derive.derivation import Derivation, Forms
+from derive.costrate.derivation import Derivation, Forms
 from derive.errors import StudyError, TooLarge, Unsupported, located
-from derive.steps import Phrase, Step
+from derive.expressions.steps import Phrase, Step
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.evaluate import Evaluator
 from verify.numeric.quadrature import GUARD_BITS

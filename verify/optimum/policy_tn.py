@@ -12,11 +12,11 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Expr
 
-from derive.derivation import Derivation
+from derive.costrate.derivation import Derivation
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import Call, Derivative, Expect, Integral, Limit, N, Relation, T
-from derive.steps import Phrase, Step, listed
-from derive.trees import walk
+from derive.expressions.nodes import Call, Derivative, Expect, Integral, Limit, N, Relation, T
+from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.trees import walk
 from verify.numeric.convolution import leaves
 from verify.numeric.reals import Real, best_effort
 from verify.optimum.ages import Ages, Minimum, Unresolved

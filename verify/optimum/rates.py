@@ -10,12 +10,12 @@ from sympy import Expr
 from derive.algebra.facts import ZERO, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
-from derive.derivation import Derivation
-from derive.domains import COUNTING
+from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, located
-from derive.nodes import Call, Figure, Integral, Limit, N, Relation, Sum
-from derive.steps import Phrase, Step, listed
-from derive.trees import negated, substitute
+from derive.expressions.domains import COUNTING
+from derive.expressions.nodes import Call, Figure, Integral, Limit, N, Relation, Sum
+from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.trees import negated, substitute
 from verify.numeric.reals import Calculator, Real
 from verify.optimum.horizon import Horizon, horizon, rate_limit
 from verify.optimum.solution import INFINITE, Solution

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from derive import display
-from derive.steps import Step
+from derive.expressions.steps import Step
+from derive.typesetting import notebook
 from verify.numeric.reals import Real
 
 Infinite = Literal["infinite"]
@@ -41,7 +41,7 @@ class Solution:
 
     def _repr_latex_(self) -> str:
         found = {"N^*": self.N, "T^*": self.T, "C^*": self.cost_rate}
-        pairs = [(name, display.number(value)) for name, value in found.items() if value is not None]
-        return display.equations(
-            pairs + [(display.words("certified"), display.words("no"))] * (not self.certified)
+        pairs = [(name, notebook.number(value)) for name, value in found.items() if value is not None]
+        return notebook.equations(
+            pairs + [(notebook.words("certified"), notebook.words("no"))] * (not self.certified)
         )

@@ -1,6 +1,6 @@
 """The optimum under whichever policy a study has."""
 
-from derive.derivation import Derivation
+from derive.costrate.derivation import Derivation
 from derive.errors import located
 from verify.numeric.reals import bits_for
 from verify.optimum.policy_n import solve_policy_n

@@ -9,15 +9,15 @@ import sympy as sp
 from flint import arb
 from sympy import Add, Expr
 
+from derive.algebra.arrange import compact, size
 from derive.algebra.facts import POSITIVE, ZERO, Facts, Signs
-from derive.calculus import differentiate
-from derive.derivation import Derivation
-from derive.domains import Domain
+from derive.costrate.derivation import Derivation
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import Integral, T
-from derive.plain import plain
-from derive.tidy import compact, size
-from derive.trees import rewrite, substitute
+from derive.expressions.derivatives import differentiate
+from derive.expressions.domains import Domain
+from derive.expressions.nodes import Integral, T
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import rewrite, substitute
 from verify.numeric import balls
 from verify.numeric.balls import Number, Undefined, compare
 from verify.numeric.curves import CORNERS, curve_of

@@ -10,9 +10,9 @@ import sympy as sp
 from sympy import Expr
 
 from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts
-from derive.nodes import Call, Draw, Expect, N, Relation
-from derive.steps import Phrase, Step
-from derive.trees import canonical, rewrite, substitute, written
+from derive.expressions.nodes import Call, Draw, Expect, N, Relation
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import canonical, rewrite, substitute, written
 from verify.numeric.reals import Calculator, Real
 from verify.optimum.rates import Rates, figure
 from verify.optimum.solution import Solution

@@ -4,8 +4,8 @@ from bisect import bisect_left
 
 from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, POSITIVE
 from derive.errors import TooLarge
-from derive.nodes import Call, N, Relation
-from derive.steps import Phrase, Step, listed
+from derive.expressions.nodes import Call, N, Relation
+from derive.expressions.steps import Phrase, Step, listed
 from verify.optimum.horizon import criterion_limit, horizon
 from verify.optimum.rates import TIES, Rates, Unsettled, figure
 from verify.optimum.solution import Solution

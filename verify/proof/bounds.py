@@ -10,13 +10,13 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Add, Expr
 
-from derive import nodes
 from derive.algebra.facts import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, Signs, times
 from derive.algebra.ratios import coefficients, variables
 from derive.algebra.ring import Ring
 from derive.algebra.signals import Split, TooHard
-from derive.nodes import Draw, Expect
-from derive.trees import power, substitute, term_at
+from derive.expressions import nodes
+from derive.expressions.nodes import Draw, Expect
+from derive.expressions.trees import power, substitute, term_at
 from verify.numeric import balls
 from verify.proof.boxes import Bound
 

@@ -14,11 +14,11 @@ from random import Random
 from flint import fmpq
 from sympy import Expr
 
+from derive.algebra.arrange import size
 from derive.algebra.facts import NEGATIVE, POSITIVE, ZERO, Signs
 from derive.algebra.ratios import Poly, Ratio, coefficients, product, variables
 from derive.algebra.ring import Ring
 from derive.algebra.signals import TooHard
-from derive.tidy import size
 
 _PLANS, _SAMPLES, _EXPANSIONS = 64, 24, 4
 _SLACKS = [fmpq(1, 1000), fmpq(1, 1000), fmpq(1, 3), fmpq(1), fmpq(5), fmpq(1000)]

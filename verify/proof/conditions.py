@@ -6,6 +6,7 @@ from itertools import chain, combinations, islice
 import sympy as sp
 from sympy import Expr, Symbol
 
+from derive.algebra.arrange import merged_powers, size
 from derive.algebra.facts import (
     ANY,
     NEGATIVE,
@@ -22,10 +23,9 @@ from derive.algebra.facts import (
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import TooHard
 from derive.errors import StudyError
-from derive.layout import is_negative
-from derive.nodes import COMPARISONS, Binder, Indicator, Logic, Relation
-from derive.tidy import merged_powers, size
-from derive.trees import substitute
+from derive.expressions.nodes import COMPARISONS, Binder, Indicator, Logic, Relation
+from derive.expressions.term_order import is_negative
+from derive.expressions.trees import substitute
 from verify.proof.points import Values
 from verify.proof.prover import Prover, assume
 from verify.proof.signs import unfolded

@@ -6,9 +6,9 @@ from functools import partial
 import sympy as sp
 from sympy import Expr
 
-from derive import nodes
 from derive.algebra.facts import NONNEGATIVE, NONZERO, POSITIVE, Facts, Signs
-from derive.trees import canonical, is_random, substitute
+from derive.expressions import nodes
+from derive.expressions.trees import canonical, is_random, substitute
 from verify.proof.limits import Regime, Unknown, regimes
 from verify.proof.prover import Prover, assume
 from verify.proof.signs import unfolded

@@ -15,10 +15,10 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.algebra.facts import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts, Signs
 from derive.algebra.ratios import Poly, variables
 from derive.algebra.ring import Ring, rational
-from derive.calculus import differentiate
 from derive.errors import Unsupported
-from derive.nodes import Binder, Function, Indicator
-from derive.trees import power, substitute
+from derive.expressions.derivatives import differentiate
+from derive.expressions.nodes import Binder, Function, Indicator
+from derive.expressions.trees import power, substitute
 
 if TYPE_CHECKING:
     from verify.proof.signs import SignProver

@@ -13,13 +13,13 @@ from typing import TypeVar
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive import nodes
+from derive.algebra.arrange import factored, merged_powers
 from derive.algebra.facts import SIGNS, Facts, Signs
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
-from derive.nodes import Relation, Sum
-from derive.tidy import factored, merged_powers
-from derive.trees import evaluated, fresh, power, substitute, term_at
+from derive.expressions import nodes
+from derive.expressions.nodes import Relation, Sum
+from derive.expressions.trees import evaluated, fresh, power, substitute, term_at
 from verify.proof.conditions import balanced
 from verify.proof.prover import assume
 from verify.proof.signs import SignProver

@@ -6,13 +6,13 @@ from typing import Literal
 
 from sympy import Expr, Symbol
 
-from derive import display
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
-from derive.derivation import Derivation
-from derive.nodes import Call, Integral, Logic, N, Relation, links_of
-from derive.steps import Phrase, Step
-from derive.tex import latex
-from derive.trees import substitute
+from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import Call, Integral, Logic, N, Relation, links_of
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import substitute
+from derive.typesetting import notebook
+from derive.typesetting.latex_printer import latex
 from verify.proof.conditions import sufficient_condition
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.witness import Trial, Witness
@@ -34,11 +34,11 @@ class Monotonicity:
 
     def _repr_latex_(self) -> str:
         proviso = (
-            display.words("; it holds if ") + r",\ ".join(map(latex, self.conditions))
+            notebook.words("; it holds if ") + r",\ ".join(map(latex, self.conditions))
             if self.conditions
             else ""
         )
-        return f"$B {display.words(f' never decreases: {self.verdict}')}{proviso}$"
+        return f"$B {notebook.words(f' never decreases: {self.verdict}')}{proviso}$"
 
 
 def prove_trend(derivation: Derivation, facts: Facts, wanted: Signs = NONNEGATIVE) -> Proof | None:

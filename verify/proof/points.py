@@ -9,9 +9,9 @@ import sympy as sp
 from sympy import Expr, Rational, Symbol
 
 from derive.algebra.facts import Facts
-from derive.domains import Domain
-from derive.nodes import T
-from derive.trees import substitute
+from derive.expressions.domains import Domain
+from derive.expressions.nodes import T
+from derive.expressions.trees import substitute
 
 Values = dict[Symbol, Expr]
 

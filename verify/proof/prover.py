@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes
+from derive.algebra.arrange import displayed
 from derive.algebra.facts import (
     NEGATIVE,
     NONNEGATIVE,
@@ -26,12 +26,12 @@ from derive.algebra.facts import (
 )
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
-from derive.domains import Domain
 from derive.errors import StudyError
-from derive.nodes import Binder, Indicator, Logic, Relation, links_of
-from derive.steps import Phrase, Step, listed
-from derive.tidy import displayed
-from derive.trees import fresh, substitute, term_at, walk
+from derive.expressions import nodes
+from derive.expressions.domains import Domain
+from derive.expressions.nodes import Binder, Indicator, Logic, Relation, links_of
+from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.trees import fresh, substitute, term_at, walk
 from verify.proof.signs import BUDGET, SignProver, compared, unfolded
 
 Proof = list[Step]

@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Expr
 
-from derive import nodes
+from derive.algebra.arrange import compact, displayed, merged_powers, settled
 from derive.algebra.facts import (
     ANY,
     NEGATIVE,
@@ -28,12 +28,12 @@ from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
 from derive.expectation import Expectation
-from derive.indices import Ranges
-from derive.nodes import Expect, Relation
-from derive.steps import Phrase, Step, listed
-from derive.study import Study
-from derive.tidy import compact, displayed, merged_powers, settled
-from derive.trees import is_random, substitute
+from derive.expressions import nodes
+from derive.expressions.index_ranges import Ranges
+from derive.expressions.nodes import Expect, Relation
+from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.trees import is_random, substitute
+from derive.model.study import Study
 from verify.numeric.reals import Calculator
 from verify.proof.bounds import Bounds
 from verify.proof.boxes import Slack, polynomial_sign

@@ -12,8 +12,8 @@ from sympy import Add, Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
-from derive.nodes import Draw, Expect, Indicator, Integral, Logic, Relation, links_of
-from derive.trees import canonical, negated, walk, written
+from derive.expressions.nodes import Draw, Expect, Indicator, Integral, Logic, Relation, links_of
+from derive.expressions.trees import canonical, negated, walk, written
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator

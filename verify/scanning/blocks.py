@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from derive import limits
+from derive import size_limits
 from verify.scanning.source import Source
 
 _MOST_BLOCKS = 20_000
@@ -44,12 +44,12 @@ def blocks_of(source: Source) -> Iterator[Block]:
         if not name and match[0] not in _CLOSERS:
             continue
         count += 1
-        limits.within(count, _MOST_BLOCKS, "formulas in a manuscript")
+        size_limits.within(count, _MOST_BLOCKS, "formulas in a manuscript")
         displayed = match[0] not in ("$", r"\(")
         if name and name.startswith(("alignat", "IEEE")) and (columns := _COLUMNS.match(text, at)):
             at = columns.end()
         # No formula runs over the end of a paragraph, so one lost delimiter spoils only its own.
-        reach = min(len(text), at + (2 * limits.FORMULA_CHARACTERS if displayed else _LONGEST_INLINE))
+        reach = min(len(text), at + (2 * size_limits.FORMULA_CHARACTERS if displayed else _LONGEST_INLINE))
         first = _TEXT.search(text, at, reach)
         blank = _BLANK_LINE.search(text, first.start() if first else at, reach)
         stop = blank.start() if blank else reach

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from derive import limits
+from derive import size_limits
 from verify.scanning.blocks import Block
 from verify.scanning.clauses import TAG, Clause, Row, Side, rows_of
 from verify.scanning.source import Source
@@ -38,7 +38,9 @@ def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
     joiner = _Joiner(source)
     for block in blocks:
         joiner.add(block)
-    limits.within(max((len(c.sides) for c in joiner.chains), default=0), _LONGEST_CHAIN, "sides in a chain")
+    size_limits.within(
+        max((len(c.sides) for c in joiner.chains), default=0), _LONGEST_CHAIN, "sides in a chain"
+    )
     displays = [block.start for block in blocks if block.displayed]
     following = iter([*displays, len(source.text)])
     stop = -1
@@ -104,7 +106,7 @@ class _Joiner:
         text = self.source.text
         rows = rows_of(block, loose_tags=not self.source.is_tex)
         self.sides += sum(len(clause.sides) for row in rows for clause in row.clauses)
-        limits.within(self.sides, _MOST_SIDES, "parts in a manuscript's formulas")
+        size_limits.within(self.sides, _MOST_SIDES, "parts in a manuscript's formulas")
         before = text[max(self.prose_start, block.start - 3 * _NEAR) : block.start]
         lead = " ".join(_SENTENCE_END.split(before.rstrip(" \n\f."))[-1].split())
         if not block.displayed:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from sympy import Expr
 
-from derive.domains import COUNTING, POSITIVE
-from derive.nodes import Call
-from derive.plain import plain
-from derive.spelling import spelling_of
-from derive.study import Policy
-from derive.text import UNREADABLE
+from derive.characters.pasted import UNREADABLE
+from derive.expressions.domains import COUNTING, POSITIVE
+from derive.expressions.nodes import Call
+from derive.expressions.plain_printer import plain
+from derive.model.study import Policy
+from derive.typesetting.latex_names import spelling_of
 from verify.numeric.reals import decimal
 from verify.scanning.clauses import Side
 from verify.scanning.ledger import Equality, Version

@@ -5,11 +5,11 @@ from itertools import combinations, islice
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes
 from derive.errors import StudyError
-from derive.plain import plain
-from derive.steps import listed
-from derive.trees import negated, reciprocal, rewrite, written
+from derive.expressions import nodes
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import listed
+from derive.expressions.trees import negated, reciprocal, rewrite, written
 from verify.scanning import prose
 from verify.scanning.ledger import Equality, may_be_product
 from verify.scanning.quantities import Quantity, integers, named, quantities, uses

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from derive.errors import StudyError
-from derive.plain import plain
+from derive.expressions.plain_printer import plain
 from verify.auditing.findings import Diagnosis, Link
 from verify.scanning.excuses import excuse
 from verify.scanning.ledger import Equality

@@ -10,9 +10,10 @@ from functools import cached_property
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import limits, nodes
-from derive.nodes import Binder
-from derive.trees import canonical, negated, rewrite, substitute, walk, written
+from derive import size_limits
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder
+from derive.expressions.trees import canonical, negated, rewrite, substitute, walk, written
 from verify.latex.names import INDICES
 from verify.scanning import prose
 from verify.scanning.chains import Chain, is_range
@@ -166,7 +167,7 @@ class Ledger:
             if equality.anew or equality.restriction or not new:
                 old = tuple(replace(version, live=False) for version in old)
             versions[head[0]] = (*new[: _VERSIONS - 2], *old)[:_VERSIONS]
-        limits.within(len(versions), limits.NAMES, "names defined in a manuscript")
+        size_limits.within(len(versions), size_limits.NAMES, "names defined in a manuscript")
         self.versions = versions
 
     def _version(
@@ -230,7 +231,7 @@ class Expander:
         return self._expand(by_linearity(expr, self.constants), (), frozenset())
 
     def _expand(self, expr: Expr, trail: tuple[Quantity, ...], bound: frozenset[Expr]) -> Expr:
-        limits.within(len(trail), limits.NESTING // 3, "levels of definitions")
+        size_limits.within(len(trail), size_limits.NESTING // 3, "levels of definitions")
 
         def rule(node: Expr) -> Expr | None:
             if isinstance(node, Binder):
@@ -249,7 +250,7 @@ class Expander:
             result = substitute(body, dict(zip(version.arguments, arguments, strict=True)), as_written=True)
             for _ in walk(result):
                 self.size += 1
-                limits.within(self.size, _LARGEST, "parts in a formula with its definitions put in")
+                size_limits.within(self.size, _LARGEST, "parts in a formula with its definitions put in")
             return result
 
         return rewrite(expr, rule, as_written=True)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from derive import limits
+from derive import size_limits
 
 _USES = 200_000
 _LONGEST_ARGUMENT = 20_000
@@ -52,7 +52,7 @@ class _Expander:
     def expand(self, text: str, trail: tuple[str, ...]) -> str:
         r"""A command stays as it is within its own expansion, as a \sum built on the old \sum does."""
         self.depth += 1
-        limits.within(self.depth, limits.NESTING, "levels of commands within commands")
+        size_limits.within(self.depth, size_limits.NESTING, "levels of commands within commands")
         out, at = [], 0
         while match := _COMMAND.search(text, at):
             name, found = match[0], None
@@ -68,8 +68,8 @@ class _Expander:
 
     def _spend(self, characters: int) -> None:
         self.uses, self.size = self.uses + 1, self.size + characters
-        limits.within(self.uses, _USES, "uses of the manuscript's own commands")
-        limits.within(self.size, limits.FILE_BYTES, "characters in the expanded commands")
+        size_limits.within(self.uses, _USES, "uses of the manuscript's own commands")
+        size_limits.within(self.size, size_limits.FILE_BYTES, "characters in the expanded commands")
 
     def _argument(self, text: str, at: int) -> tuple[str, int] | None:
         match = _TOKEN.match(text, at)

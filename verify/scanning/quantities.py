@@ -6,10 +6,10 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes
-from derive.nodes import Binder, Call, Draw, Expect, Indicator, Variance
-from derive.plain import plain
-from derive.trees import rewrite, walk, written
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Call, Draw, Expect, Indicator, Variance
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import rewrite, walk, written
 from verify.latex.names import INDICES
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from sympy import Expr, Symbol
 
-from derive import nodes
+from derive.characters.pasted import SAVE_AS_UTF8, UNREADABLE
 from derive.errors import StudyError
-from derive.growth import bounded_canonical
-from derive.nodes import Call, Draw
-from derive.spelling import ACCENTS, FONTS, LETTER, Spelling, name_of, read_spelling
-from derive.text import SAVE_AS_UTF8, UNREADABLE
-from derive.trees import rewrite
+from derive.expressions import nodes
+from derive.expressions.nodes import Call, Draw
+from derive.expressions.size_guard import bounded_canonical
+from derive.expressions.trees import rewrite
+from derive.typesetting.latex_names import ACCENTS, FONTS, LETTER, Spelling, name_of, read_spelling
 from verify.latex import Names, open_names, read_formula
 from verify.latex.names import INDICES
 from verify.latex.vocabulary import BARE_WORDS, spelt_out

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from sympy import Expr
 
-from derive import limits
+from derive import size_limits
 from derive.errors import StudyError, located
-from derive.nodes import Relation
+from derive.expressions.nodes import Relation
 from verify.auditing.findings import Link
 from verify.scanning import prose
 from verify.scanning.blocks import blocks_of, headings_of
@@ -71,14 +71,14 @@ class _Piece:
         return [member for member in self.unread if not (member.is_in_words and has_name)]
 
 
-def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool = False) -> Scan:
+def scan_manuscript(path: Path, seconds: float = size_limits.SECONDS, *, draft: bool = False) -> Scan:
     check_time_limit(seconds)
     source = read_source(path)
     with located(file=str(path)):
         if not source.text.strip(" \t\n\f") and not source.skipped:
             raise StudyError("the manuscript is empty")
         blocks = list(blocks_of(source))
-        limits.within(
+        size_limits.within(
             sum(len(block.text) for block in blocks), _MOST_MATHEMATICS, "characters of mathematics"
         )
         lexicon = lexicon_of(blocks)
@@ -88,7 +88,7 @@ def scan_manuscript(path: Path, seconds: float = limits.SECONDS, *, draft: bool 
             ledger.add(equality)
         pieces = [piece for equality in ledger.entries for piece in _pieces(equality)]
         steps = [(piece, at) for piece in pieces for at in piece.steps]
-        limits.within(len(steps), _MOST_STEPS, "steps in a manuscript")
+        size_limits.within(len(steps), _MOST_STEPS, "steps in a manuscript")
     examples = examples_of(source, blocks, ledger.entries)
     conditions = [list(map(lexicon.read, clause.sides)) for chain, _ in chains for clause in chain.conditions]
     domains = domains_of([*conditions, *(members for _, members in chains)], main_example(examples))

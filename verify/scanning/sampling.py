@@ -13,11 +13,11 @@ from random import Random
 import sympy as sp
 from sympy import Expr, Rational, Symbol
 
-from derive import nodes
-from derive.domains import POSITIVE, Domain
 from derive.errors import StudyError
-from derive.nodes import Relation
-from derive.trees import canonical, rewrite, substitute, walk
+from derive.expressions import nodes
+from derive.expressions.domains import POSITIVE, Domain
+from derive.expressions.nodes import Relation
+from derive.expressions.trees import canonical, rewrite, substitute, walk
 from verify.numeric import balls
 from verify.numeric.reals import Calculator
 from verify.proof.witness import UNDEFINED, Witness, shown

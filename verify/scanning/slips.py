@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derive.domains import COUNTING, POSITIVE
 from derive.errors import StudyError
-from derive.nodes import N, Relation, T
-from derive.study import Claim, Definition, Parameter, Study
+from derive.expressions.domains import COUNTING, POSITIVE
+from derive.expressions.nodes import N, Relation, T
+from derive.model.study import Claim, Definition, Parameter, Study
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis import diagnose
 from verify.auditing.findings import Diagnosis, Finding, Link

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from derive import limits
+from derive import size_limits
+from derive.characters.pasted import read_text
 from derive.errors import StudyError, located
-from derive.text import read_text
 from verify.scanning.macros import expanded
 
 _FILES, _INCLUDE_DEPTH = 500, 20
@@ -67,7 +67,7 @@ def read_source(path: Path) -> Source:
         text, suffix = read_text(path), path.suffix.lower()
         if suffix not in (*_TEX, *_MARKDOWN):
             raise StudyError("this is not named as a manuscript", fix="nstar scans .tex and .md files.")
-        limits.within(text.count("\n"), limits.ROWS // 5, "lines in a manuscript")
+        size_limits.within(text.count("\n"), size_limits.ROWS // 5, "lines in a manuscript")
         if suffix in _MARKDOWN:
             origins = tuple(Place(line) for line in range(1, text.count("\n") + 2))
             return Source(expanded(_HIDDEN_IN_MARKDOWN.sub(_without_code, text)), False, origins)
@@ -100,8 +100,10 @@ class _Splicer:
 
     def add(self, text: str, file: str, trail: tuple[Path, ...]) -> None:
         self.size += len(text)
-        limits.within(self.size, limits.FILE_BYTES, "characters in a manuscript with its included files")
-        limits.within(len(trail), _INCLUDE_DEPTH, "levels of included files")
+        size_limits.within(
+            self.size, size_limits.FILE_BYTES, "characters in a manuscript with its included files"
+        )
+        size_limits.within(len(trail), _INCLUDE_DEPTH, "levels of included files")
         for number, line in enumerate(_HIDDEN_IN_TEX.sub(_without_comment, text).split("\n"), 1):
             place, start = Place(number, file), 0
             for match in _INCLUDE.finditer(line):
@@ -111,13 +113,13 @@ class _Splicer:
             self._append("\f" * bool(start) + line[start:], place)
 
     def _append(self, line: str, place: Place) -> None:
-        limits.within(len(self.lines), limits.ROWS // 5, "lines in a manuscript")
+        size_limits.within(len(self.lines), size_limits.ROWS // 5, "lines in a manuscript")
         self.lines.append(line)
         self.origins.append(place)
 
     def _include(self, name: str, place: Place, trail: tuple[Path, ...]) -> None:
         self.files += 1
-        limits.within(self.files, _FILES, "included files")
+        size_limits.within(self.files, _FILES, "included files")
         try:
             path = self._found(name)
             if path in trail:

@@ -8,17 +8,17 @@ from itertools import islice
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import nodes, steps
+from derive.algebra.arrange import size
 from derive.algebra.facts import Facts
-from derive.calculus import differentiate
-from derive.domains import COUNTING, POSITIVE, REAL, Domain
 from derive.errors import StudyError
-from derive.growth import bounded_canonical
-from derive.nodes import Relation
-from derive.plain import plain
-from derive.steps import Phrase, listed
-from derive.tidy import size
-from derive.trees import canonical, fresh, rewrite, substitute, walk
+from derive.expressions import nodes, steps
+from derive.expressions.derivatives import differentiate
+from derive.expressions.domains import COUNTING, POSITIVE, REAL, Domain
+from derive.expressions.nodes import Relation
+from derive.expressions.plain_printer import plain
+from derive.expressions.size_guard import bounded_canonical
+from derive.expressions.steps import Phrase, listed
+from derive.expressions.trees import canonical, fresh, rewrite, substitute, walk
 from verify.proof.prover import Proof, Prover
 from verify.scanning.ledger import Equality, Expander, Version, Versions
 from verify.scanning.quantities import Quantity, constants_of, integers, named, quantities

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from derive import limits
+from derive import size_limits
+from derive.characters.printed_numbers import figure, is_figure, unadorned
 from derive.errors import StudyError
-from derive.figures import figure, is_figure, unadorned
 from verify.scanning.source import Source
 
 _TABULAR = re.compile(
@@ -56,14 +56,15 @@ def _number(cell: str) -> str | None:
 
 
 def _columns(position: int, lines: list[list[str]]) -> Iterator[Column]:
-    rows = [[_bare(cell) for cell in line[: limits.COLUMNS]] for line in lines]
+    rows = [[_bare(cell) for cell in line[: size_limits.COLUMNS]] for line in lines]
     top = next((i for i, row in enumerate(rows) if row[0] in ("N", "T", "n")), None)
     if top is None:
         return
     rows, key = rows[top:], rows[top][0]
     if len(rows[0]) > 1 and _number(rows[0][1]):  # the table runs across the page
         rows = [
-            [row[i] if i < len(row) else "" for row in rows[: limits.COLUMNS]] for i in range(len(rows[0]))
+            [row[i] if i < len(row) else "" for row in rows[: size_limits.COLUMNS]]
+            for i in range(len(rows[0]))
         ]
     found: dict[str, Column] = {}
     keys = 0

@@ -8,10 +8,10 @@ from itertools import islice, pairwise
 from sympy import Expr
 
 from derive.algebra.facts import SIGNS, narrowed
-from derive.domains import POSITIVE, REAL, Domain, exact
-from derive.nodes import MIRRORED
-from derive.text import plain_characters
-from derive.trees import canonical
+from derive.characters.pasted import plain_characters
+from derive.expressions.domains import POSITIVE, REAL, Domain, exact
+from derive.expressions.nodes import MIRRORED
+from derive.expressions.trees import canonical
 from verify.latex.names import INDICES
 from verify.scanning.blocks import Block
 from verify.scanning.ledger import Equality

@@ -10,9 +10,9 @@ from itertools import count
 from sympy import Expr, Mul
 
 from derive.errors import Unsupported
-from derive.nodes import Draw, Expect, Integral, Sum, Variance
-from derive.plain import plain
-from derive.trees import rewrite, walk
+from derive.expressions.nodes import Draw, Expect, Integral, Sum, Variance
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import rewrite, walk
 
 _MARK = "'"
 

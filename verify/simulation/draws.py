@@ -16,14 +16,14 @@ import sympy as sp
 from numpy.random import Generator, SeedSequence, default_rng
 from sympy import Add, Expr
 
-from derive import limits
+from derive import size_limits
 from derive.errors import StudyError, TooLarge, Unsupported, located
-from derive.laws import AGE, INDEX, General, Law, Survival
-from derive.nodes import Indicator, Power
-from derive.plain import plain
-from derive.processes import DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
-from derive.study import Study
-from derive.trees import substitute
+from derive.expressions.nodes import Indicator, Power
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import substitute
+from derive.model.laws import AGE, INDEX, General, Law, Survival
+from derive.model.processes import DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
+from derive.model.study import Study
 from verify.simulation.copies import original
 from verify.simulation.samplers import SAMPLERS, Array, Sampler, by_inversion, picked_for_general
 
@@ -84,14 +84,15 @@ class Draws:
                 raise Unsupported("'failures' needs a life that is given by a law, rescaled or not")
             life, rng = self._sampler(name, index), self.stream(name, index)
             age, count = life.draw(rng, self.size), np.zeros(self.size)
-            for _ in range(limits.EVENTS):
+            for _ in range(size_limits.EVENTS):
                 failed = (age <= time) & (age < np.inf)
                 if not failed.any():
                     return np.where(np.isnan(time), np.nan, count)
                 count += failed
                 age = _next_failure(life, rng, age)
             raise TooLarge(
-                f"a unit fails more than {limits.EVENTS:,} times in one cycle", fix="Try a smaller T or N."
+                f"a unit fails more than {size_limits.EVENTS:,} times in one cycle",
+                fix="Try a smaller T or N.",
             )
 
     def _sampler(self, name: str, index: int) -> Sampler:
@@ -159,9 +160,9 @@ def _shock_by_shock(gaps: Sampler, threshold: Sampler, rng: Generator, size: int
         lives[alive] += gap.sum(axis=1)
         alive = alive[~fatal.any(axis=1)]
         shocks += count
-        if shocks > limits.SHOCKS * size:
+        if shocks > size_limits.SHOCKS * size:
             raise TooLarge(
-                f"a life takes more than {limits.SHOCKS:,} shocks on average, too many to simulate",
+                f"a life takes more than {size_limits.SHOCKS:,} shocks on average, too many to simulate",
                 fix="A gap is almost never shorter than the threshold: check their scales.",
             )
     return lives

@@ -12,13 +12,14 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Expr, Symbol
 
-from derive import limits, nodes
+from derive import size_limits
 from derive.errors import StudyError, TooLarge, Unsupported, located
-from derive.laws import AGE
-from derive.nodes import Binder, Draw, Indicator, links_of
-from derive.plain import plain
-from derive.study import Study
-from derive.trees import is_random
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Draw, Indicator, links_of
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import is_random
+from derive.model.laws import AGE
+from derive.model.study import Study
 from verify.numeric.reals import Calculator
 from verify.simulation.draws import Draws
 from verify.simulation.quadrature import corners, integrate
@@ -142,9 +143,9 @@ class Interpreter:
         if np.ndim(index) == 0:
             if index < 1:
                 raise StudyError(f"{plain(draw)} is needed at index {index:.0f}, but indices start at 1")
-            limits.within(index, limits.TERMS, "draws of one variable")
+            size_limits.within(index, size_limits.TERMS, "draws of one variable")
             return get(int(index))
-        limits.within(index.max(), limits.TERMS, "draws of one variable")
+        size_limits.within(index.max(), size_limits.TERMS, "draws of one variable")
         result = np.full(len(index), np.nan)
         for each in np.unique(index[index >= 1]):
             result = np.where(index == each, get(int(each)), result)
@@ -159,7 +160,7 @@ class Interpreter:
         if first > last or first == np.inf or last == -np.inf:
             return empty
         if last == np.inf and np.isfinite(first) and (stops := stopping_factors(expr, self.values)):
-            last = first + limits.EVENTS
+            last = first + size_limits.EVENTS
         else:
             stops = []
             if np.isinf(last - first):
@@ -167,7 +168,7 @@ class Interpreter:
                     f"cannot simulate {plain(expr)}: nothing shows that its terms come to an end",
                     fix="Give it a finite end, or a factor such as indicator(sum(X[k], k, 1, n) <= T).",
                 )
-            limits.within(last - first, limits.TERMS, "terms in a sum")
+            size_limits.within(last - first, size_limits.TERMS, "terms in a sum")
         # Carry on from the last total where only the upper end has grown: nested sums stay linear.
         state, done, total = (first, self._state(expr.term, point, skip=name)), int(first) - 1, empty
         ragged = np.ndim(low) or np.ndim(high)
@@ -192,7 +193,7 @@ class Interpreter:
 
     def _least(self, expr: Binder, point: Point) -> Values:
         found: Values = np.inf
-        for index in range(1, limits.EVENTS + 1):
+        for index in range(1, size_limits.EVENTS + 1):
             met = self._met(expr.term, {**point, expr.variable.name: index})
             found = np.where((found == np.inf) & (met != 0), index * met, found)
             if not np.any(found == np.inf):
@@ -214,7 +215,7 @@ def _varies(state: tuple[tuple[str, Any], ...]) -> bool:
 
 
 def _endless(expr: Expr) -> TooLarge:
-    return TooLarge(f"in some cycle, {plain(expr)} has not ended after {limits.EVENTS:,} terms")
+    return TooLarge(f"in some cycle, {plain(expr)} has not ended after {size_limits.EVENTS:,} terms")
 
 
 def _special(function: Callable[..., arb]) -> Callable[..., Values]:

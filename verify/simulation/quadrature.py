@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from sympy import Expr, Symbol
 
-from derive import nodes
-from derive.calculus import differentiate
 from derive.errors import Unsupported
-from derive.trees import substitute, walk
+from derive.expressions import nodes
+from derive.expressions.derivatives import differentiate
+from derive.expressions.trees import substitute, walk
 
 _STEP, _NODES = 1 / 8, 32
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import display, limits
-from derive.domains import Value, exact
+from derive import size_limits
 from derive.errors import StudyError, TooLarge, located
-from derive.nodes import Integral, N, T
-from derive.study import Study
+from derive.expressions.domains import Value, exact
+from derive.expressions.nodes import Integral, N, T
+from derive.model.study import Study
+from derive.typesetting import notebook
 from verify.numeric.reals import Real
 from verify.simulation.copies import without_expectations
 
@@ -34,10 +35,10 @@ class Simulation:
 
     def _repr_latex_(self) -> str:
         estimate = (
-            rf"{display.number(f'{self.cost_rate:.6g}')} \pm {display.number(f'{self.standard_error:.2g}')}"
+            rf"{notebook.number(f'{self.cost_rate:.6g}')} \pm {notebook.number(f'{self.standard_error:.2g}')}"
         )
-        return display.equations(
-            [(r"\hat C", estimate), *[("C", display.number(self.derived))] * bool(self.derived)]
+        return notebook.equations(
+            [(r"\hat C", estimate), *[("C", notebook.number(self.derived))] * bool(self.derived)]
         )
 
 
@@ -58,7 +59,7 @@ def simulate(
     with located(file=study.file):
         if cycles < 2:
             raise StudyError("a standard error needs at least 2 cycles")
-        limits.within(cycles, limits.CYCLES, "cycles")
+        size_limits.within(cycles, size_limits.CYCLES, "cycles")
         if seed < 0:
             raise StudyError("the seed cannot be negative")
         parts, values = {}, _values(study, n, t)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import sympy as sp
 from sympy import Expr, Mul, Symbol
 
-from derive import nodes
-from derive.nodes import Binder, Indicator, Product, Sum, links_of
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Indicator, Product, Sum, links_of
 
 
 def stopping_factors(series: Binder, values: Mapping[Symbol, Expr]) -> list[Expr]:

@@ -4,8 +4,8 @@ kind of fault in a table's row in `rows.py`."""
 from contextlib import suppress
 
 from derive.errors import StudyError
-from derive.nodes import Least
-from derive.steps import Phrase
+from derive.expressions.nodes import Least
+from derive.expressions.steps import Phrase
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis.conditions import condition_for
 from verify.auditing.diagnosis.edits import EditSearch

@@ -8,8 +8,20 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
-from derive.nodes import COMPARISONS, Abs, Draw, Expect, Integral, Least, Logic, Max, Min, Pos, Relation
-from derive.steps import Phrase
+from derive.expressions.nodes import (
+    COMPARISONS,
+    Abs,
+    Draw,
+    Expect,
+    Integral,
+    Least,
+    Logic,
+    Max,
+    Min,
+    Pos,
+    Relation,
+)
+from derive.expressions.steps import Phrase
 from verify.auditing.check import Checker
 from verify.auditing.findings import Diagnosis, Link
 from verify.auditing.meaning import N_OPT, T_OPT

@@ -9,10 +9,10 @@ from functools import cached_property
 from sympy import Expr, Symbol
 
 from derive.errors import StudyError
-from derive.nodes import Call, Relation, T
-from derive.steps import Phrase
-from derive.study import Definition, expand_definitions
-from derive.trees import canonical, walk
+from derive.expressions.nodes import Call, Relation, T
+from derive.expressions.steps import Phrase
+from derive.expressions.trees import canonical, walk
+from derive.model.study import Definition, expand_definitions
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis.missing import Vocabulary, solved, varying
 from verify.auditing.diagnosis.places import Edit, Place, whereabouts

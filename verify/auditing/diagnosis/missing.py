@@ -14,11 +14,11 @@ from itertools import combinations_with_replacement
 import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Symbol
 
-from derive.derivation import derive_study
-from derive.layout import is_negative
-from derive.nodes import Binder, Call, Expect, Figure, Logic, N, Relation
-from derive.tidy import size
-from derive.trees import canonical, is_random, negated, reciprocal, substitute, walk, written
+from derive.algebra.arrange import size
+from derive.costrate.derivation import derive_study
+from derive.expressions.nodes import Binder, Call, Expect, Figure, Logic, N, Relation
+from derive.expressions.term_order import is_negative
+from derive.expressions.trees import canonical, is_random, negated, reciprocal, substitute, walk, written
 from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
 from verify.auditing.diagnosis.screen import Screen
 from verify.auditing.diagnosis.slips import SHOULD_READ, Names

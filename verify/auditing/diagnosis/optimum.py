@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy import Expr
 
-from derive.derivation import derive_study
-from derive.nodes import Least, Logic, N, Relation
-from derive.steps import Phrase, listed
-from derive.tidy import size
+from derive.algebra.arrange import size
+from derive.costrate.derivation import derive_study
+from derive.expressions.nodes import Least, Logic, N, Relation
+from derive.expressions.steps import Phrase, listed
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis.edits import proves
 from verify.auditing.diagnosis.tables import neighbouring

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Add, Expr, Symbol
 
-from derive import nodes
-from derive.nodes import Binder, Call, Draw, Logic, Relation
-from derive.steps import Phrase
-from derive.tidy import size
-from derive.trees import written
+from derive.algebra.arrange import size
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Call, Draw, Logic, Relation
+from derive.expressions.steps import Phrase
+from derive.expressions.trees import written
 from verify.auditing.probe import Change, Path
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")

@@ -9,8 +9,8 @@ from itertools import islice
 
 from sympy import Expr
 
-from derive import nodes
-from derive.nodes import N, Relation
+from derive.expressions import nodes
+from derive.expressions.nodes import N, Relation
 from verify.auditing.diagnosis.places import Place, is_reciprocal
 from verify.auditing.probe import Change, Path, Point, Probe, close
 from verify.proof.witness import Witness

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Symbol
 
-from derive.layout import is_negative, unsigned
-from derive.nodes import MIRRORED, Call, Draw, Expect, Logic, N, Relation, Sum
-from derive.study import Study
-from derive.trees import negated, reciprocal, substitute, walk, written
+from derive.expressions.nodes import MIRRORED, Call, Draw, Expect, Logic, N, Relation, Sum
+from derive.expressions.term_order import is_negative, unsigned
+from derive.expressions.trees import negated, reciprocal, substitute, walk, written
+from derive.model.study import Study
 from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
 
 SHOULD_READ = "{} should read {}"

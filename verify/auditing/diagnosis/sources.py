@@ -10,10 +10,10 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
-from derive.nodes import Call, Figure, Relation
-from derive.steps import Phrase, listed
-from derive.study import Definition, expand_definitions
-from derive.trees import is_random, printed_figure
+from derive.expressions.nodes import Call, Figure, Relation
+from derive.expressions.steps import Phrase, listed
+from derive.expressions.trees import is_random, printed_figure
+from derive.model.study import Definition, expand_definitions
 from verify.auditing import figures
 from verify.auditing.check import Checker
 from verify.auditing.findings import Diagnosis, Finding, Row

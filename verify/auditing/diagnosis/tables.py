@@ -9,9 +9,9 @@ from itertools import groupby, pairwise
 from sympy import Expr, Symbol
 
 from derive.errors import StudyError
-from derive.nodes import Call, Figure, N, Relation
-from derive.steps import Phrase
-from derive.trees import negated, printed_figure
+from derive.expressions.nodes import Call, Figure, N, Relation
+from derive.expressions.steps import Phrase
+from derive.expressions.trees import negated, printed_figure
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis.rows import FAULTS, SHIFTS, Column, Fault, shifted
 from verify.auditing.diagnosis.sources import source_of

@@ -6,7 +6,7 @@ computed in doubles, with an estimate of the error in the radius; the evaluator 
 
 from sympy import Expr
 
-from derive.nodes import Integral
+from derive.expressions.nodes import Integral
 from verify.numeric.convolution.integrals import compile_integral
 from verify.numeric.convolution.leaves import compile_leaf, derivative
 from verify.numeric.evaluate import Compiled, Evaluator

@@ -18,12 +18,12 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Add, Expr, Mul, Symbol
 
-from derive import nodes
 from derive.errors import TooLarge, Unsupported
-from derive.nodes import Expect, Integral
-from derive.plain import plain
-from derive.study import Study
-from derive.trees import canonical, is_random, term_at, walk
+from derive.expressions import nodes
+from derive.expressions.nodes import Expect, Integral
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical, is_random, term_at, walk
+from derive.model.study import Study
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.convolution import distributions, kernels, leaves, panels
 from verify.numeric.convolution.distributions import Distribution

@@ -9,11 +9,11 @@ import sympy as sp
 from flint import arb
 from sympy import Expr, Symbol
 
-from derive.calculus import differentiate
 from derive.errors import Unsupported
-from derive.nodes import Expect, Indicator, Integral, Relation
-from derive.plain import plain
-from derive.trees import fresh, is_random, rewrite
+from derive.expressions.derivatives import differentiate
+from derive.expressions.nodes import Expect, Indicator, Integral, Relation
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import fresh, is_random, rewrite
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, compare
 from verify.numeric.convolution.totals import Total, Values, number, total_of

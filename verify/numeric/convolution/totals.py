@@ -13,14 +13,14 @@ import sympy as sp
 from flint import arb, ctx
 from sympy import Add, Expr, Mul, Symbol
 
-from derive import limits
+from derive import size_limits
 from derive.errors import TooLarge, Unsupported
-from derive.laws import AGE, Constant, Exponential, GammaLaw, Law
-from derive.nodes import Draw, Indicator, Sum
-from derive.plain import plain
-from derive.processes import law_of
-from derive.study import Study
-from derive.trees import canonical, is_random, substitute
+from derive.expressions.nodes import Draw, Indicator, Sum
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical, is_random, substitute
+from derive.model.laws import AGE, Constant, Exponential, GammaLaw, Law
+from derive.model.processes import law_of
+from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Number
 from verify.numeric.convolution import distributions, gammas, kernels
@@ -247,7 +247,7 @@ def _summands(expr: Expr, factor: Expr) -> Iterator[tuple[Draw | None, Expr]]:
         yield from _summands(random[0], factor * Mul(*(arg for arg in expr.args if arg not in random)))
     elif isinstance(expr, Sum) and random == [expr.term]:
         indices = range(_whole(expr.low), _whole(expr.high) + 1)
-        limits.within(len(indices), MAX_TERMS, "draws in a sum whose distribution is needed")
+        size_limits.within(len(indices), MAX_TERMS, "draws in a sum whose distribution is needed")
         for index in indices:
             yield from _summands(_at(expr.term, expr.variable, index), factor)
     else:

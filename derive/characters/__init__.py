@@ -1,0 +1,1 @@
+"""Text as people save and paste it: encodings, look-alike characters and printed numbers."""

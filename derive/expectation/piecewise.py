@@ -1,0 +1,130 @@
+"""Integrals of functions with corners and jumps, piece by piece, so that the limits say where they lie."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy import Add, Expr, Mul, Symbol
+
+from derive.expectation.context import Context, replaced
+from derive.expectation.events import complement
+from derive.expressions.integral_table import as_terms, closed_form
+from derive.expressions.nodes import Abs, Binder, Expect, Indicator, Integral, Max, Min, Pos, Sign
+from derive.expressions.trees import walk
+from derive.model.laws import Law
+
+Piece = tuple[Expr, Expr, Expr]
+"""A function, and the ends of the interval on which it holds."""
+
+
+def crossing(gap: Expr, x: Symbol, facts: Context) -> tuple[Expr, bool] | None:
+    """Where a linear function of x is 0, and whether it rises."""
+    terms = as_terms(gap, x, facts.positive) or []
+    by_order = {term.order: term.coefficient for term in terms}
+    if any(term.rate != 0 for term in terms) or set(by_order) - {0} != {1}:
+        return None
+    slope = by_order[1]
+    if not (facts.positive(slope) or facts.positive(-slope)):
+        return None
+    return -by_order.get(0, sp.S.Zero) / slope, facts.positive(slope)
+
+
+def _branches(node: Expr) -> Iterator[tuple[Expr, Expr, Expr]]:
+    """A quantity, and what the node is where that is negative and where it is positive."""
+    if isinstance(node, Min | Max):
+        for a, b in zip(node.args, node.args[1:], strict=False):
+            keep_a, keep_b = (node.func(*(arg for arg in node.args if arg != out)).folded() for out in (b, a))
+            yield (a - b, keep_a, keep_b) if isinstance(node, Min) else (a - b, keep_b, keep_a)
+    elif isinstance(node, Pos | Abs | Sign):
+        (gap,) = node.args
+        yield gap, *{Pos: (sp.S.Zero, gap), Abs: (-gap, gap), Sign: (-sp.S.One, sp.S.One)}[type(node)]
+    elif isinstance(node, Indicator):
+        left, op, right = node.args[0].links[0]
+        yield left - right, sp.Integer(op in ("<", "<=", "!=")), sp.Integer(op in (">", ">=", "!="))
+
+
+def _inside_out(expr: Expr, x: Symbol) -> Iterator[Expr]:
+    if isinstance(expr, Expr) and x in expr.free_symbols and not isinstance(expr, Expect):
+        for arg in expr.args[2:] if isinstance(expr, Binder) else expr.args:
+            yield from _inside_out(arg, x)
+        yield expr
+
+
+def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> list[Piece]:
+    """Cut the interval wherever a linear function of x, inside min, pos or an indicator, changes sign."""
+    if low == high:
+        return []
+    for node in _inside_out(expr, x):
+        for gap, negative, positive in _branches(node):
+            if found := crossing(gap, x, facts):
+                root, rises = found
+                cut = facts.lesser(facts.greater(root, low), high)
+                before, after = (negative, positive) if rises else (positive, negative)
+                return [
+                    *pieces(replaced(expr, {node: before}), x, low, cut, facts),
+                    *pieces(replaced(expr, {node: after}), x, cut, high, facts),
+                ]
+    return [(expr, low, high)]
+
+
+def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> Expr:
+    """The integral for low <= high, in closed form where the table has one."""
+    for gate in (node for node in walk(expr) if isinstance(node, Indicator) and x not in node.free_symbols):
+        other = complement(gate)
+        cases = {
+            g: replaced(expr, {gate: sp.Integer(g == gate), other: sp.Integer(g == other)})
+            for g in (gate, other)
+        }
+        if expr.has(other) and cases[gate] != expr:
+            # Each case, such as an empty sum, gets its own integral: its formula may hold only there.
+            return Add(*(g * integrate(case, x, low, high, facts) for g, case in cases.items()))
+    total = sp.S.Zero
+    for term, start, end in pieces(expr, x, low, high, facts):
+        constant = Mul(*(factor for factor in Mul.make_args(term) if x not in factor.free_symbols))
+        if constant != 0:
+            varying = Mul(*(factor for factor in Mul.make_args(term) if x in factor.free_symbols))
+            integral = Integral(varying, x, start, end)
+            value = closed_form(integral, facts.positive)
+            total += constant * (integral if value is None else value)
+    return total
+
+
+def against(law: Law, expr: Expr, x: Symbol, high: Expr, facts: Context) -> Expr:
+    """E(expr; x <= high), where x has this law, which has a density."""
+    total = sp.S.Zero
+    for term, start, end in pieces(expr, x, law.support[0], high, facts):
+        value = _by_partial_moments(law, term, x, start, end, facts)
+        total += integrate(term * law.density(x), x, start, end, facts) if value is None else value
+    return total
+
+
+def _by_partial_moments(
+    law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context
+) -> Expr | None:
+    terms = as_terms(expr, x, facts.positive)
+    if terms is None or not all(t.rate == 0 and (t.order == 0 or facts.positive(t.order)) for t in terms):
+        return None
+    moments = [_moment_between(law, term.order, low, high, facts) for term in terms]
+    if None in moments:
+        return None
+    return Add(*(term.coefficient * moment for term, moment in zip(terms, moments, strict=True)))
+
+
+def _moment_between(law: Law, order: Expr, low: Expr, high: Expr, facts: Context) -> Expr | None:
+    bottom, top = law.support
+    whole = sp.S.One if order == 0 else law.moment(order)
+
+    def part(t: Expr, upper: bool) -> Expr | None:
+        if t in (bottom, top):
+            return whole if (t == bottom) == upper else sp.S.Zero
+        value = law.partial_moment(order, t, upper=upper)
+        if value is None and order == 0:
+            value = law.survival(t) if upper else law.distribution(t)
+        if value is None or law.formulas_hold_at_zero:
+            return value
+        gate = facts.met(t, ">", sp.S.Zero)
+        return gate * value + (1 - gate) * whole * int(upper)
+
+    if high == top:
+        return part(low, upper=True)
+    start, end = part(low, upper=False), part(high, upper=False)
+    return None if start is None or end is None else end - start

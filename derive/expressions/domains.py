@@ -1,0 +1,90 @@
+"""Exact values, and the intervals that they range over."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, time
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+
+import sympy as sp
+from sympy import Expr
+
+from derive import size_limits
+from derive.characters.pasted import plain_characters
+from derive.errors import StudyError, TooLarge
+from derive.expressions.parser import Scope, read_expression
+from derive.expressions.size_guard import bounded_canonical
+
+Value = int | float | str | Decimal | Fraction
+"""A number from a file, a flag or a caller. A float means the decimal that Python prints for it."""
+
+_LARGEST = 10 ** (2 * size_limits.NUMBER_DIGITS)
+_INTERVAL = re.compile(r"\s*([(\[])([^,]*),([^,]*)([)\]])\s*")
+
+
+def exact(value: Value, *, infinite: bool = False) -> Expr:
+    """The value as a rational number (or, where allowed, as plus or minus infinity)."""
+    fix = "Write an integer, a decimal or a fraction, such as 3, 0.85 or 1/3."
+    if isinstance(value, bool | list | dict | date | time):
+        raise StudyError(f"expected a number, not a {type(value).__name__.replace('dict', 'table')}", fix=fix)
+    if isinstance(value, int | Fraction):
+        _check_length(value.numerator, value.denominator)
+    text = re.sub(r"(?i)\binf(inity|ty)?\b", "oo", str(value))
+    try:
+        result = bounded_canonical(read_expression(text, Scope()))
+    except StudyError as error:
+        if error.problem.startswith("unknown name"):
+            raise StudyError(f"'{value}' is not a number", fix=fix) from None
+        raise
+    if result.is_Rational:
+        _check_length(result.p, result.q)
+    if result in (sp.oo, -sp.oo) and not infinite:
+        raise StudyError(f"'{value}' is not a finite number", fix=fix)
+    if not (result.is_Rational or (infinite and result in (sp.oo, -sp.oo))):
+        raise StudyError(f"'{value}' is not a rational number of a usable size", fix=fix)
+    return result
+
+
+def _check_length(*integers: int) -> None:
+    """As long as a typed number may be, with the largest exponent that may be typed."""
+    if max(map(abs, integers)) > _LARGEST:
+        raise TooLarge(f"too many digits in a value: the limit is {2 * size_limits.NUMBER_DIGITS:,}")
+
+
+@dataclass(frozen=True)
+class Domain:
+    low: Expr
+    high: Expr
+    low_closed: bool = False
+    high_closed: bool = False
+    integer: bool = False
+
+    @lru_cache(maxsize=4096)  # noqa: B019 - domains are few and small, and SymPy compares slowly
+    def __contains__(self, value: Expr) -> bool:
+        above = value >= self.low if self.low_closed else value > self.low
+        below = value <= self.high if self.high_closed else value < self.high
+        return bool(above and below and (value.is_Integer or not self.integer))
+
+    def __str__(self) -> str:
+        return f"{'[' if self.low_closed else '('}{self.low}, {self.high}{']' if self.high_closed else ')'}"
+
+
+REAL = Domain(-sp.oo, sp.oo)
+POSITIVE = Domain(sp.S.Zero, sp.oo)
+COUNTING = Domain(sp.S.One, sp.oo, low_closed=True, integer=True)
+
+
+def read_domain(text: str, *, integer: bool = False) -> Domain:
+    match = _INTERVAL.fullmatch(plain_characters(text))
+    if not match:
+        raise StudyError(f"'{text}' is not an interval", fix='Write it as "(0, 1]" or "[0, oo)".')
+    low, high = (exact(end, infinite=True) for end in match.group(2, 3))
+    low_closed, high_closed = match[1] == "[" and low.is_finite, match[4] == "]" and high.is_finite
+    if integer and low.is_finite:
+        low, low_closed = sp.ceiling(low) if low_closed else sp.floor(low) + 1, True
+    if integer and high.is_finite:
+        high, high_closed = sp.floor(high) if high_closed else sp.ceiling(high) - 1, True
+    if low > high or (low == high and not (low_closed and high_closed)):
+        raise StudyError(f"the interval '{text}' is empty", fix="The lower end comes first.")
+    return Domain(low, high, low_closed, high_closed, integer)

@@ -1,0 +1,190 @@
+"""A small table of definite integrals: linear combinations of t^k exp(-c t^p), and (a + b t)^k.
+
+With s = (k + 1)/p, the substitution u = c t^p turns the integral of t^k exp(-c t^p) into that of
+u^(s-1) exp(-u) / (p c^s): a gamma function. An entry is used only when its conditions are proved, so a
+divergent integral never gets a value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import sympy as sp
+from sympy import Add, Expr, Mul, Symbol
+
+from derive.expressions.nodes import Gamma, Integral, LowerGamma, UpperGamma
+from derive.expressions.trees import canonical, power, substitute
+
+Positive = Callable[[Expr], bool]
+_TERMS = 200
+_DEGREE = 12
+
+
+@dataclass(frozen=True)
+class Term:
+    """coefficient * t^order * exp(-rate * t^shape)."""
+
+    coefficient: Expr
+    order: Expr = sp.S.Zero
+    rate: Expr = sp.S.Zero
+    shape: Expr = sp.S.One
+
+
+class _NotInTable(Exception):
+    pass
+
+
+def closed_form(integral: Integral, positive: Positive) -> Expr | None:
+    """The value of a canonical integral, or None. `positive` proves an expression positive.
+
+    >>> t, c = sp.symbols("t c")
+    >>> closed_form(Integral(t * sp.exp(-c * t), t, 0, sp.oo), lambda x: x == c)
+    c**(-2)
+    """
+    table = _Table(integral.variable, positive)
+    low, high = integral.low, integral.high
+    if low.is_infinite or high == -sp.oo:
+        return None
+    table.on_half_line = (low == 0 or table.positive(low)) and (high == sp.oo or table.positive(high))
+    try:
+        return canonical(Add(*(table.integral(term, low, high) for term in table.terms(integral.term))))
+    except _NotInTable:
+        return table.shifted_power(integral)
+
+
+def as_terms(expr: Expr, t: Symbol, positive: Positive) -> list[Term] | None:
+    """The expression as a sum of `Term`s, for t > 0."""
+    try:
+        return _Table(t, positive).terms(expr)
+    except _NotInTable:
+        return None
+
+
+class _Table:
+    def __init__(self, t: Symbol, positive: Positive) -> None:
+        self.t = t
+        self.proved = positive
+        self.on_half_line = True
+        """Whether t > 0 throughout, so that a power of a product is the product of the powers."""
+
+    def positive(self, expr: Expr) -> bool:
+        return bool(expr > 0) if expr.is_Rational else self.proved(expr)
+
+    def terms(self, expr: Expr) -> list[Term]:
+        if self.t not in expr.free_symbols:
+            return [Term(expr)]
+        if expr == self.t:
+            return [Term(sp.S.One, sp.S.One)]
+        if expr.is_Add:
+            return _collected([term for arg in expr.args for term in self.terms(arg)])
+        if expr.is_Mul:
+            return reduce(_product, map(self.terms, expr.args))
+        if isinstance(expr, sp.exp):
+            return reduce(
+                _product, ([_exponential(term)] for term in self.terms(expr.args[0])), [Term(sp.S.One)]
+            )
+        if not expr.is_Pow or self.t in expr.exp.free_symbols:
+            raise _NotInTable
+        base, exponent = self.terms(expr.base), expr.exp
+        if exponent.is_Integer and 0 < exponent <= _DEGREE:
+            return reduce(_product, [base] * int(exponent))
+        if len(base) != 1 or not self.on_half_line or not self.positive(base[0].coefficient):
+            raise _NotInTable
+        (term,) = base
+        coefficient = self.raised(term.coefficient, exponent)
+        return [Term(coefficient, term.order * exponent, term.rate * exponent, term.shape)]
+
+    def raised(self, base: Expr, exponent: Expr) -> Expr:
+        """A power of a positive base, with (x^a)^b written as x^(a b)."""
+        pairs = [factor.as_base_exp() for factor in Mul.make_args(base)]
+        if exponent.is_Integer or not all(x == sp.E or self.positive(x) for x, _ in pairs):
+            return power(base, exponent)
+        return Mul(*(power(x, a * exponent) for x, a in pairs))
+
+    def integral(self, term: Term, low: Expr, high: Expr) -> Expr:
+        k, c, p = sp.expand(term.order), term.rate, term.shape
+        whole = k.is_Integer and k >= 0
+        if not self.on_half_line and not (whole and p == 1):
+            raise _NotInTable
+        if c == 0:
+            return term.coefficient * self.of_power(k, low, high)
+        s = sp.cancel((k + 1) / p)
+        elementary = s.is_Integer and 0 < s <= _DEGREE
+        decays = self.positive(c)
+        if not self.positive(p) or not (decays or (elementary and high != sp.oo and self.positive(-c))):
+            raise _NotInTable
+        if not (self.positive(s) or (self.positive(k + 1))):
+            raise _NotInTable
+        start, end = (end if end in (0, sp.oo) else c * power(end, p) for end in (low, high))
+        if elementary:
+            value = gamma_tail(s, start) - gamma_tail(s, end)
+        elif end == sp.oo:
+            value = UpperGamma(s, start) if start != 0 else Gamma(s)
+        else:
+            value = LowerGamma(s, end) - LowerGamma(s, start).folded()
+        return term.coefficient * value * self.raised(c, -s) / p
+
+    def of_power(self, k: Expr, low: Expr, high: Expr) -> Expr:
+        rises, falls = self.positive(k + 1), k != -1 and self.positive(-k - 1)
+        if k == -1 and low != 0 and high != sp.oo:
+            return sp.log(high) - sp.log(low)
+        if not ((rises and high != sp.oo) or (falls and low != 0)):
+            raise _NotInTable
+        start, end = (0 if end in (0, sp.oo) else power(end, k + 1) for end in (low, high))
+        return (end - start) / (k + 1)
+
+    def shifted_power(self, integral: Integral) -> Expr | None:
+        """The integral of (a + b t)^k, by the substitution u = a + b t."""
+        t = self.t
+        varying = [factor for factor in Mul.make_args(integral.term) if t in factor.free_symbols]
+        if len(varying) != 1 or not varying[0].is_Pow or t in varying[0].exp.free_symbols:
+            return None
+        base, k = varying[0].args
+        slope = sp.expand(substitute(base, {t: t + 1}) - base)
+        if t in slope.free_symbols or not base.is_polynomial(t) or not self.positive(slope):
+            return None
+        low, high = (end if end == sp.oo else substitute(base, {t: end}) for end in integral.args[2:])
+        if not (self.positive(low) and (high == sp.oo or self.positive(high))):
+            return None
+        constant = Mul(*(factor for factor in Mul.make_args(integral.term) if factor not in varying))
+        try:
+            return canonical(constant * self.of_power(k, low, high) / slope)
+        except _NotInTable:
+            return None
+
+
+def _exponential(exponent: Term) -> Term:
+    if exponent.rate != 0:
+        raise _NotInTable
+    if exponent.order == 0:
+        return Term(power(sp.E, exponent.coefficient))
+    return Term(sp.S.One, sp.S.Zero, -exponent.coefficient, exponent.order)
+
+
+def _product(left: list[Term], right: list[Term]) -> list[Term]:
+    if len(left) * len(right) > _TERMS:
+        raise _NotInTable
+    terms = []
+    for a in left:
+        for b in right:
+            if a.rate != 0 and b.rate != 0 and a.shape != b.shape:
+                raise _NotInTable
+            rate = a.rate + b.rate
+            shape = sp.S.One if rate == 0 else a.shape if a.rate != 0 else b.shape
+            terms.append(Term(a.coefficient * b.coefficient, a.order + b.order, rate, shape))
+    return _collected(terms)
+
+
+def _collected(terms: list[Term]) -> list[Term]:
+    totals: dict[tuple[Expr, Expr, Expr], Expr] = {}
+    for term in terms:
+        key = term.order, term.rate, term.shape
+        totals[key] = totals.get(key, 0) + term.coefficient
+    return [Term(coefficient, *key) for key, coefficient in totals.items() if coefficient != 0]
+
+
+def gamma_tail(s: Expr, u: Expr) -> Expr:
+    """The integral of x^(s-1) exp(-x) from u to infinity, for a whole number s."""
+    if u == sp.oo:
+        return sp.S.Zero
+    return sp.exp(-u) * Add(*(u**i * sp.factorial(s - 1) / sp.factorial(i) for i in range(s)))

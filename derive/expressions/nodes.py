@@ -1,0 +1,320 @@
+"""The expression language, as SymPy nodes.
+
+SymPy's own `Sum` counts a reversed range negatively, and its `Max`, `gamma` and relations evaluate
+eagerly, so the language has inert nodes of its own. Arithmetic, `exp` and `log` are SymPy's. Symbols
+carry no assumptions: what is known of them is in the study's domains.
+
+An expression is either *as written* (the readers' output: nothing reordered or cancelled) or *canonical*
+(see `derive.expressions.trees.canonical`). Do SymPy arithmetic on canonical expressions only.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from itertools import combinations
+from typing import Any, ClassVar
+
+import sympy as sp
+from sympy import Expr, Rational, Symbol
+from sympy.core.symbol import Str
+
+N = Symbol("N")
+T = Symbol("T")
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+NEGATED = {"=": "!=", "!=": "=", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+
+
+class Node(Expr):
+    """An inert node. Its arguments are expressions, or strings such as a name."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, *args: Expr | str | int) -> Any:
+        parts = (Str(a) if isinstance(a, str) else sp.Integer(a) if isinstance(a, int) else a for a in args)
+        return Expr.__new__(cls, *parts)
+
+    def __init__(self, *args: Expr | str | int) -> None:
+        pass
+
+    def _sympystr(self, printer: object) -> str:
+        from derive.expressions.plain_printer import plain  # which imports this module
+
+        return plain(self)
+
+    def _latex(self, printer: object) -> str:
+        from derive.typesetting.latex_printer import latex
+
+        return str(latex(self))
+
+    def _pretty(self, printer: Any) -> Any:
+        return printer.emptyPrinter(self)
+
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"{type(self).__name__}({', '.join(map(printer.doprint, self.args))})"
+
+    def folded(self) -> Expr:
+        """A simpler equal expression, where one is obvious from the canonical arguments."""
+        return self
+
+
+class Named(Node):
+    @property
+    def name(self) -> str:
+        return str(self.args[0].name)
+
+
+class Figure(Named):
+    """`Figure("17.850")`: a decimal as typed, so that its digits still count."""
+
+    def folded(self) -> Expr:
+        return Rational(*Fraction(self.name).as_integer_ratio())
+
+
+class Power(Node):
+    """`Power(base, exponent)`: a power too large to multiply out."""
+
+
+class Call(Named):
+    """`Call(name, *arguments)`: a definition or a derived quantity. A bare name has no arguments."""
+
+    @property
+    def arguments(self) -> tuple[Expr, ...]:
+        return tuple(self.args[1:])
+
+
+class Draw(Named):
+    """`Draw("X", n)` is X[n], and `Draw("Z")` the single draw Z."""
+
+    @property
+    def index(self) -> Expr | None:
+        return self.args[1] if len(self.args) > 1 else None
+
+
+class Failures(Node):
+    """`Failures(life, time)`: how often a minimally repaired unit fails. `life` is a `Draw`."""
+
+
+class Expect(Node):
+    """E(argument). A probability is the expectation of an `Indicator`."""
+
+
+class Variance(Node):
+    """Var(argument)."""
+
+
+class Binder(Node):
+    """`Binder(term, variable, low, high)`: binds the variable in the term."""
+
+    @property
+    def term(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def variable(self) -> Symbol:
+        return self.args[1]
+
+    @property
+    def low(self) -> Expr:
+        return self.args[2]
+
+    @property
+    def high(self) -> Expr:
+        return self.args[3]
+
+    @property
+    def free_symbols(self) -> set[Symbol]:
+        return set(self.term.free_symbols - {self.variable}).union(*(a.free_symbols for a in self.args[2:]))
+
+    def of(self, term: Expr) -> Expr:
+        """The same operation on another term."""
+        return self.func(term, *self.args[1:])
+
+
+class Sum(Binder):
+    """0 when the range is empty."""
+
+    def folded(self) -> Expr:
+        span = self.high - self.low
+        return sp.S.Zero if self.term == 0 or (span.is_Integer and span < 0) else self
+
+
+class Product(Binder):
+    """1 when the range is empty."""
+
+    def folded(self) -> Expr:
+        span = self.high - self.low
+        return sp.S.One if self.term == 1 or (span.is_Integer and span < 0) else self
+
+
+class Integral(Binder):
+    def folded(self) -> Expr:
+        return sp.S.Zero if self.term == 0 or self.low == self.high else self
+
+
+class Least(Binder):
+    """`Least(condition, n, 1, oo)`: the least n that meets the condition, or infinity."""
+
+
+class Derivative(Binder):
+    """`Derivative(term, x, point)`: d term / dx at x = point. It is how dF(x) in an integral is read."""
+
+
+class Limit(Binder):
+    """`Limit(term, x, point)`."""
+
+
+class Relation(Node):
+    """`Relation(a, "=", b, "<=", c)`: a comparison, or a chain of them."""
+
+    @property
+    def sides(self) -> tuple[Expr, ...]:
+        return tuple(self.args[::2])
+
+    @property
+    def operators(self) -> tuple[str, ...]:
+        return tuple(op.name for op in self.args[1::2])
+
+    @property
+    def links(self) -> tuple[tuple[Expr, str, Expr], ...]:
+        return tuple(zip(self.sides, self.operators, self.sides[1:], strict=False))
+
+
+class Logic(Named):
+    """`Logic(connective, *statements)`; the connective is "and", "=>" or "<=>"."""
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return tuple(self.args[1:])
+
+
+def links_of(condition: Expr) -> tuple[tuple[Expr, str, Expr], ...]:
+    """The single comparisons in a `Relation`, or in several joined by "and"."""
+    if isinstance(condition, Relation):
+        return condition.links
+    return tuple(link for part in condition.parts for link in links_of(part))
+
+
+class Indicator(Node):
+    """`Indicator(condition)`: 1 where it is met, else 0. In a product, a 0 hides an undefined factor."""
+
+    def folded(self) -> Expr:
+        links = links_of(self.args[0])
+        if len(links) > 1:
+            return sp.Mul(*(Indicator(Relation(*link)).folded() for link in links))
+        left, op, right = links[0]
+        gap = left - right
+        return sp.Integer(bool(COMPARISONS[op](gap, 0))) if _is_number(gap) else self
+
+
+def _is_number(expr: Expr) -> bool:
+    return bool(expr.is_Rational or expr in (sp.oo, -sp.oo))
+
+
+class Function(Node):
+    """A function of real arguments. `spelling` is its name in the plain syntax."""
+
+    spelling: ClassVar[str]
+    arity: ClassVar[int | None] = 1
+
+
+class Min(Function):
+    spelling, arity = "min", None
+
+    def folded(self) -> Expr:
+        return _extreme(self, min, sp.oo)
+
+
+class Max(Function):
+    spelling, arity = "max", None
+
+    def folded(self) -> Expr:
+        return _extreme(self, max, -sp.oo)
+
+
+def _extreme(node: Expr, pick: Callable[..., Expr], neutral: Expr) -> Expr:
+    args = [arg for arg in dict.fromkeys(node.args) if arg != neutral] or [neutral]
+    if len(args) == 1 or all(map(_is_number, args)):
+        return pick(args)
+    return -neutral if -neutral in args else node.func(*args)
+
+
+class Pos(Function):
+    spelling = "pos"
+
+    def folded(self) -> Expr:
+        return max(self.args[0], sp.S.Zero) if _is_number(self.args[0]) else self
+
+
+class Abs(Function):
+    spelling = "abs"
+
+    def folded(self) -> Expr:
+        return abs(self.args[0]) if _is_number(self.args[0]) else self
+
+
+class Sign(Function):
+    spelling = "sign"
+
+    def folded(self) -> Expr:
+        return sp.sign(self.args[0]) if _is_number(self.args[0]) else self
+
+
+class Gamma(Function):
+    spelling = "Gamma"
+
+    def folded(self) -> Expr:
+        (x,) = self.args
+        return sp.factorial(x - 1) if x.is_Integer and 0 < x <= 100 else self
+
+
+class LowerGamma(Function):
+    """`LowerGamma(s, x)`: the integral of u^(s-1) exp(-u) over (0, x); not regularised."""
+
+    spelling, arity = "lowergamma", 2
+
+    def folded(self) -> Expr:
+        s, x = self.args
+        return sp.S.Zero if x == 0 else Gamma(s).folded() if x == sp.oo else self
+
+
+class UpperGamma(Function):
+    """`UpperGamma(s, x)`: the same integral over (x, oo)."""
+
+    spelling, arity = "uppergamma", 2
+
+    def folded(self) -> Expr:
+        s, x = self.args
+        return sp.S.Zero if x == sp.oo else Gamma(s).folded() if x == 0 else self
+
+
+class Phi(Function):
+    """The standard normal distribution function."""
+
+    spelling = "Phi"
+
+
+FUNCTIONS: dict[str, type[Function]] = {cls.spelling: cls for cls in Function.__subclasses__()}
+
+
+PIECEWISE = (Min, Max, Pos, Abs, Sign, Indicator)
+
+
+def gaps_of(node: Expr) -> list[Expr]:
+    """Of a canonical piecewise function: the quantities at whose zeros it may bend or jump."""
+    if isinstance(node, Indicator):
+        return [left - right for left, _, right in links_of(node.args[0])]
+    if isinstance(node, Min | Max):
+        return [left - right for left, right in combinations(node.args, 2)]
+    return [node.args[0]] if isinstance(node, PIECEWISE) else []

@@ -1,0 +1,1 @@
+"""From a study file, and the tables beside it, to a `Study`."""

@@ -1,0 +1,1 @@
+"""What a study states: laws, processes, decisions and an objective."""

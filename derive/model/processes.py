@@ -1,0 +1,110 @@
+"""Sequences of times. To add a process that rescales a law, add a line to `SCALINGS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy import Expr
+
+from derive.expressions.nodes import Indicator, Relation
+from derive.expressions.trees import substitute
+from derive.model.laws import INDEX, Law
+
+
+def _from_second(factor: Expr) -> Expr:
+    return Indicator(Relation(INDEX, "=", 1)) + Indicator(Relation(INDEX, ">=", 2)) * factor
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A kind of process whose n-th time is distributed as the first, times a factor."""
+
+    words: str
+    argument: str
+    factor: Callable[[Expr], Expr]
+    positive: bool = True
+    """Whether the argument must be positive."""
+
+
+SCALINGS = {
+    "geometric": Scaling("a geometric process", "ratio", lambda a: a ** (1 - INDEX)),
+    "alpha_series": Scaling("an α-series process", "exponent", lambda alpha: INDEX**-alpha, positive=False),
+    "partial_sum": Scaling("a partial sum process", "eta", lambda eta: _from_second(2 ** (2 - INDEX) / eta)),
+    "partial_product": Scaling(
+        "a partial product process", "beta", lambda beta: _from_second(beta ** -(2 ** (INDEX - 2)))
+    ),
+    "scaled": Scaling("a scaled process", "by", lambda by: by),
+}
+
+
+@dataclass(frozen=True)
+class Scaled:
+    name: str
+    base: Process
+    argument: Expr
+
+    def factor(self, index: Expr) -> Expr:
+        return substitute(SCALINGS[self.name].factor(self.argument), {INDEX: index})
+
+    def expressions(self) -> tuple[Expr, ...]:
+        return (*self.base.expressions(), self.argument)
+
+    def requires(self) -> list[Relation]:
+        return self.base.requires() + [Relation(self.argument, ">", 0)] * SCALINGS[self.name].positive
+
+
+@dataclass(frozen=True)
+class DeltaShock:
+    """The n-th time ends at the first gap between shocks that is shorter than the threshold.
+
+    Each gap and each threshold is drawn afresh, with index n. A fixed threshold is a `Constant`.
+    """
+
+    gaps: Process
+    threshold: Process
+
+    def expressions(self) -> tuple[Expr, ...]:
+        return (*self.gaps.expressions(), *self.threshold.expressions())
+
+    def requires(self) -> list[Relation]:
+        return self.gaps.requires() + self.threshold.requires()
+
+
+@dataclass(frozen=True)
+class MinimalRepair:
+    """The times between the failures of a minimally repaired unit. They are dependent."""
+
+    life: Law
+
+    def expressions(self) -> tuple[Expr, ...]:
+        return self.life.expressions()
+
+    def requires(self) -> list[Relation]:
+        return self.life.requires()
+
+
+Process = Law | Scaled | DeltaShock | MinimalRepair
+"""A bare law is the process of its independent draws."""
+
+
+def unscaled(process: Process, index: Expr) -> tuple[Law | DeltaShock | MinimalRepair, Expr]:
+    """What lies under any rescalings, and the factor that they give to the draw with this index."""
+    if not isinstance(process, Scaled):
+        return process, sp.S.One
+    core, factor = unscaled(process.base, index)
+    return core, factor * process.factor(index)
+
+
+def law_of(process: Process, index: Expr) -> Law | None:
+    """The law of one draw, where it is one of the named laws."""
+    core, factor = unscaled(process, index)
+    return core.at(index).times(factor) if isinstance(core, Law) else None
+
+
+def is_single(process: Process) -> bool:
+    """Whether all its draws have one law, so that a draw needs no index."""
+    if isinstance(process, DeltaShock):
+        return is_single(process.gaps) and is_single(process.threshold)
+    return isinstance(process, Law) and not any(expr.has(INDEX) for expr in process.expressions())

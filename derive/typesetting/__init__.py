@@ -1,0 +1,1 @@
+"""Expressions as LaTeX, for a document or a notebook."""
