@@ -12,9 +12,9 @@ from verify.auditing.findings import Audit, Finding, Row
 from verify.numeric.reals import Real, decimal
 from verify.optimum.solution import Solution
 from verify.proof.monotone import Monotonicity
-from verify.proof.witness import Witness
 from verify.simulation import Simulation
 from verify.tables import SweepRow, TableRow
+from verify.witness.search import Witness
 
 Record = dict[str, Any]
 

@@ -9,8 +9,8 @@ from derive.errors import StudyError
 from derive.expressions.plain_printer import plain
 from reports import files, records, verdicts
 from reports.console import heading, say
+from verify.scanning.manuscript.source import Omission, Place
 from verify.scanning.results import READING, Remark, Scan, Scanned
-from verify.scanning.source import Omission, Place
 
 _KINDS = {
     "definition": "definitions",

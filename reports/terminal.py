@@ -16,9 +16,9 @@ from reports.estimates import estimate
 from verify.numeric.reals import decimal
 from verify.optimum.solution import Solution
 from verify.proof.monotone import Monotonicity
-from verify.proof.witness import Witness
 from verify.simulation import Simulation
 from verify.tables import SweepRow, TableRow
+from verify.witness.search import Witness
 
 
 def title(study: Study) -> None:

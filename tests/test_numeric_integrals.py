@@ -11,11 +11,11 @@ from derive.errors import StudyError, Unsupported
 from derive.expressions.parser import Scope, read_expression
 from derive.expressions.trees import canonical
 from verify.numeric.balls import Undefined
+from verify.numeric.bounds.sections import Section
+from verify.numeric.bounds.spans import Span, span_of
+from verify.numeric.bounds.tails import Growth, Tail
 from verify.numeric.evaluate import Evaluator
-from verify.numeric.growth import Growth, Tail
 from verify.numeric.reals import Calculator
-from verify.numeric.sections import Section
-from verify.numeric.spans import Span, span_of
 
 
 def read(text):

@@ -6,7 +6,7 @@ from support import example, make_study
 
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError
-from verify.optimum.policy_t import solve_policy_t
+from verify.optimum.real.solve import solve_policy_t
 
 
 def solve(study, digits=15):

@@ -9,8 +9,8 @@ from support import example, make_study
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, Unsupported
 from verify.library import load
-from verify.optimum import policy_tn
-from verify.optimum.policy_tn import solve_policy_tn
+from verify.optimum.joint import solve
+from verify.optimum.joint.solve import solve_policy_tn
 from verify.optimum.solution import INFINITE
 
 WORK = "min(sum(X[n], n, 1, N), T)"

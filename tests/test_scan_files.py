@@ -14,7 +14,7 @@ import verify
 from derive.errors import StudyError, TooLarge
 from derive.loading.studyfile import study_from_text
 from reports.cli import app
-from verify.scanning import judge
+from verify.scanning.judging import judge
 
 MANUSCRIPTS = Path(__file__).parent / "manuscripts"
 ASSUMPTIONS = """

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 import verify
-from verify.scanning import judge
+from verify.scanning.judging import judge
 
 RATE = r"\frac{c \sum_{n=1}^{N-1} \mu b^{n} + R}{\sum_{n=1}^{N} \lambda a^{n}}"
 OTHER = r"\frac{c \sum_{n=1}^{N} \mu b^{n} + R}{\sum_{n=1}^{N} \lambda a^{n}}"

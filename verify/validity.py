@@ -18,7 +18,7 @@ from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
-from verify.proof.points import simple_values
+from verify.witness.points import simple_values
 
 _AGES = [sp.Rational(10) ** k for k in range(-6, 7)]
 

@@ -16,7 +16,7 @@ from reports.appendix.text import CELL, capitalised, listing, number, shortened,
 from reports.appendix.typeset import Typesetter
 from verify.auditing.findings import Audit, Finding, Status
 from verify.auditing.meaning import Meanings
-from verify.proof.witness import Witness
+from verify.witness.search import Witness
 
 _STATUS: dict[Status, tuple[str, str]] = {
     # What it is called, and how a printed figure is marked.

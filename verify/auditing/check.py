@@ -35,7 +35,7 @@ from verify.proof.defined import divergent_part, first_doubt
 from verify.proof.monotone import Verdict
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.signs import unfolded
-from verify.proof.witness import Trial, Witness
+from verify.witness.search import Trial, Witness
 
 _RESIDUAL = 90
 """The most parts in a residual that is worth showing."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from derive.model.study import Claim, Study
 from verify.auditing.check import Checker
-from verify.auditing.decision import effect_of
 from verify.auditing.diagnosis import diagnose
+from verify.auditing.effect.optimum_shift import effect_of
 from verify.auditing.findings import Finding
 
 

@@ -11,7 +11,7 @@ from derive.typesetting import notebook
 from derive.typesetting.latex_printer import latex
 from verify.numeric.reals import Real
 from verify.proof.monotone import Verdict
-from verify.proof.witness import Witness
+from verify.witness.search import Witness
 
 Status = Literal["exact", "noise", "wrong", "undecided"]
 

@@ -17,8 +17,8 @@ from verify.auditing.meaning import N_OPT, T_OPT, Meanings
 from verify.auditing.optimal import optimum_at
 from verify.numeric import balls
 from verify.numeric.reals import Calculator, Real
-from verify.proof.witness import Witness
 from verify.validity import require_values
+from verify.witness.search import Witness
 
 _TOO_ROUGH = "a value could not be computed closely enough"
 

@@ -9,7 +9,7 @@ from derive.expressions.nodes import MIRRORED, Call, Integral, Least, Logic, N, 
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import rewrite, substitute, term_at, without_zero_powers
 from verify.auditing.meaning import N_OPT, T_OPT
-from verify.optimum.horizon import criterion_limit
+from verify.optimum.integer.horizon import criterion_limit
 from verify.proof.defined import first_doubt
 from verify.proof.limits import Regime, Unknown, regimes
 from verify.proof.monotone import proof_for_all_values, prove_trend

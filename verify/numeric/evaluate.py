@@ -17,9 +17,10 @@ from derive.expressions.nodes import Binder, Indicator, links_of
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import canonical
 from derive.model.study import Study
-from verify.numeric import balls, quadrature, series
+from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
-from verify.numeric.curves import as_expm1
+from verify.numeric.bounds.curves import as_expm1
+from verify.numeric.integration import quadrature, series
 from verify.numeric.separation import separated
 
 Point = dict[str, Number]

@@ -16,9 +16,10 @@ from derive.errors import StudyError, TooLarge
 from derive.expressions import nodes
 from derive.expressions.plain_printer import plain
 from derive.model.study import Study
-from verify.numeric import balls, quadrature
+from verify.numeric import balls
 from verify.numeric.balls import Number, Undefined
 from verify.numeric.evaluate import Evaluator
+from verify.numeric.integration import quadrature
 
 DEFAULT_DIGITS = 10
 _EXTRA_BITS = 12_000

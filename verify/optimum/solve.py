@@ -3,7 +3,7 @@
 from derive.costrate.derivation import Derivation
 from derive.errors import located
 from verify.numeric.reals import bits_for
-from verify.optimum.policy_n import solve_policy_n
+from verify.optimum.integer.solve import solve_policy_n
 from verify.optimum.solution import Solution
 from verify.validity import check_model, require_values
 
@@ -16,11 +16,11 @@ def solve_derivation(derivation: Derivation, digits: int) -> Solution:
     with located(file=study.file):
         # The other solvers load only when they are needed: one of them brings NumPy.
         if study.policy == "T":
-            from verify.optimum.policy_t import solve_policy_t
+            from verify.optimum.real.solve import solve_policy_t
 
             return solve_policy_t(derivation, digits)
         if study.policy == "T,N":
-            from verify.optimum.policy_tn import solve_policy_tn
+            from verify.optimum.joint.solve import solve_policy_tn
 
             return solve_policy_tn(derivation, digits)
         return solve_policy_n(derivation, digits)

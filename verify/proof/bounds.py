@@ -18,7 +18,7 @@ from derive.expressions import nodes
 from derive.expressions.nodes import Draw, Expect
 from derive.expressions.trees import power, substitute, term_at
 from verify.numeric import balls
-from verify.proof.boxes import Bound
+from verify.proof.polynomial_signs import Bound
 
 if TYPE_CHECKING:
     from verify.proof.signs import SignProver

@@ -26,10 +26,10 @@ from derive.errors import StudyError
 from derive.expressions.nodes import COMPARISONS, Binder, Indicator, Logic, Relation
 from derive.expressions.term_order import is_negative
 from derive.expressions.trees import substitute
-from verify.proof.points import Values
 from verify.proof.prover import Prover, assume
 from verify.proof.signs import unfolded
-from verify.proof.witness import Trial
+from verify.witness.points import Values
+from verify.witness.search import Trial
 
 _PROOFS = 8
 

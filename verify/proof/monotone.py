@@ -15,7 +15,7 @@ from derive.typesetting import notebook
 from derive.typesetting.latex_printer import latex
 from verify.proof.conditions import sufficient_condition
 from verify.proof.prover import Proof, Prover, assume
-from verify.proof.witness import Trial, Witness
+from verify.witness.search import Trial, Witness
 
 _SETTINGS_WITH_INTEGRALS = 8
 

@@ -36,9 +36,9 @@ from derive.expressions.trees import is_random, substitute
 from derive.model.study import Study
 from verify.numeric.reals import Calculator
 from verify.proof.bounds import Bounds
-from verify.proof.boxes import Slack, polynomial_sign
 from verify.proof.dominance import by_dominance
-from verify.proof.points import simple_values
+from verify.proof.polynomial_signs import Slack, polynomial_sign
+from verify.witness.points import simple_values
 
 _DEPTH = 7
 BUDGET = 600

@@ -14,14 +14,14 @@ from derive.expressions.plain_printer import plain
 from derive.model.study import Policy
 from derive.typesetting.latex_names import spelling_of
 from verify.numeric.reals import decimal
-from verify.scanning.clauses import Side
-from verify.scanning.ledger import Equality, Version
-from verify.scanning.quantities import Quantity, named, quantities
-from verify.scanning.sampling import obstacle
-from verify.scanning.source import Source
-from verify.scanning.step import Manuscript
-from verify.scanning.tables import Column, columns_of
-from verify.scanning.values import Example
+from verify.scanning.judging.sampling import obstacle
+from verify.scanning.judging.step import Manuscript
+from verify.scanning.manuscript.clauses import Side
+from verify.scanning.manuscript.source import Source
+from verify.scanning.manuscript.tables import Column, columns_of
+from verify.scanning.meaning.ledger import Equality, Version
+from verify.scanning.meaning.quantities import Quantity, named, quantities
+from verify.scanning.meaning.values import Example
 
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_]*")
 _UNLESS = "; if not, remove this line"

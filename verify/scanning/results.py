@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from verify.auditing.findings import Finding
-from verify.scanning.source import Omission, Place
+from verify.scanning.manuscript.source import Omission, Place
 
 READING = (
     "With no study, symbols are taken as positive unless the text says otherwise, index letters as integers "

@@ -11,18 +11,18 @@ from derive import size_limits
 from derive.errors import StudyError, located
 from derive.expressions.nodes import Relation
 from verify.auditing.findings import Link
-from verify.scanning import prose
-from verify.scanning.blocks import blocks_of, headings_of
-from verify.scanning.chains import chains_of
 from verify.scanning.draft import draft_of
-from verify.scanning.judge import Judgement, judged
-from verify.scanning.ledger import Equality, Ledger, equalities_of
-from verify.scanning.quantities import named
-from verify.scanning.reading import Member, lexicon_of
+from verify.scanning.judging.judge import Judgement, judged
+from verify.scanning.judging.step import Manuscript
+from verify.scanning.manuscript import prose
+from verify.scanning.manuscript.blocks import blocks_of, headings_of
+from verify.scanning.manuscript.chains import chains_of
+from verify.scanning.manuscript.source import Omission, Source, read_source
+from verify.scanning.meaning.ledger import Equality, Ledger, equalities_of
+from verify.scanning.meaning.quantities import named
+from verify.scanning.meaning.reading import Member, lexicon_of
+from verify.scanning.meaning.values import domains_of, examples_of, main_example
 from verify.scanning.results import Remark, Scan, Scanned
-from verify.scanning.source import Omission, Source, read_source
-from verify.scanning.step import Manuscript
-from verify.scanning.values import domains_of, examples_of, main_example
 from verify.workers import check_time_limit, run_limited
 
 _MOST_MATHEMATICS = 1_000_000

@@ -15,7 +15,7 @@ from verify.auditing.diagnosis.tables import neighbouring
 from verify.auditing.findings import Diagnosis, Link
 from verify.auditing.meaning import N_OPT
 from verify.auditing.probe import changed
-from verify.optimum.horizon import criterion_limit, horizon
+from verify.optimum.integer.horizon import criterion_limit, horizon
 from verify.proof.prover import assume
 
 

@@ -13,7 +13,7 @@ from derive.expressions import nodes
 from derive.expressions.nodes import N, Relation
 from verify.auditing.diagnosis.places import Place, is_reciprocal
 from verify.auditing.probe import Change, Path, Point, Probe, close
-from verify.proof.witness import Witness
+from verify.witness.search import Witness
 
 
 class Screen:

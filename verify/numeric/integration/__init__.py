@@ -1,0 +1,1 @@
+"""Integrals and infinite series, with their errors."""

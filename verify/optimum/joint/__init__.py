@@ -1,0 +1,1 @@
+"""The best values of several decisions together."""

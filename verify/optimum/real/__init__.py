@@ -1,0 +1,1 @@
+"""The best value of a real decision."""

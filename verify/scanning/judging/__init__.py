@@ -1,0 +1,1 @@
+"""The verdict on one step of a manuscript."""

@@ -1,0 +1,1 @@
+"""A manuscript as text: its files, macros, displays, tables and prose."""

@@ -1,0 +1,73 @@
+"""Where the mathematics and the headings of a manuscript stand."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from derive import size_limits
+from verify.scanning.manuscript.source import Source
+
+_MOST_BLOCKS = 20_000
+_LONGEST_INLINE = 3_000
+_ENVIRONMENTS = "equation|align|eqnarray|gather|multline|flalign|alignat|displaymath|dmath|IEEEeqnarray"
+_OPENING = re.compile(rf"\\begin ?\{{(?P<name>(?:{_ENVIRONMENTS})\*?)\}}|\$\$?|\\.", re.DOTALL)
+_CLOSERS = {"$$": r"\$\$", "$": r"(?<!\\)\$", r"\[": r"(?<!\\)\\\]", r"\(": r"\\\)"}
+_BLANK_LINE = re.compile(r"\n[ \t]*\n")
+_TEXT = re.compile(r"\S")
+_COLUMNS = re.compile(r"\s*\{[^{}]{0,40}\}")
+_HEADING = re.compile(
+    r"\\(?:chapter|(?:sub){0,2}section|paragraph)\*?(?:\[[^\]\n]{0,100}\])?"
+    r"\{((?:[^{}\n]|\{[^{}\n]{0,50}\}){0,200})"
+    r"|^#{1,6} ([^\n]{1,200})"
+    r"|(?<=\n\n)(?:\*\*)?[0-9]{1,2}(?:\.[0-9]{1,2}){0,2}\.? ([A-Z][^\n]{2,80})(?<![.,])(?=\n\n)",
+    re.MULTILINE,
+)
+
+
+@dataclass(frozen=True)
+class Block:
+    start: int
+    end: int
+    """With the delimiters."""
+    position: int
+    text: str
+    displayed: bool
+    closed: bool = True
+    numbers_rows: bool = False
+    """Whether each row has a number of its own, as in align."""
+
+
+def blocks_of(source: Source) -> Iterator[Block]:
+    text, at, count = source.text, 0, 0
+    while match := _OPENING.search(text, at):
+        at, name = match.end(), match["name"]
+        if not name and match[0] not in _CLOSERS:
+            continue
+        count += 1
+        size_limits.within(count, _MOST_BLOCKS, "formulas in a manuscript")
+        displayed = match[0] not in ("$", r"\(")
+        if name and name.startswith(("alignat", "IEEE")) and (columns := _COLUMNS.match(text, at)):
+            at = columns.end()
+        # No formula runs over the end of a paragraph, so one lost delimiter spoils only its own.
+        reach = min(len(text), at + (2 * size_limits.FORMULA_CHARACTERS if displayed else _LONGEST_INLINE))
+        first = _TEXT.search(text, at, reach)
+        blank = _BLANK_LINE.search(text, first.start() if first else at, reach)
+        stop = blank.start() if blank else reach
+        closer = re.compile(rf"\\end ?\{{{re.escape(name)}\}}" if name else _CLOSERS[match[0]])
+        closing = closer.search(text, at, reach if name else stop)
+        if not closing and displayed and blank and (alone := closer.match(text, blank.end())):
+            closing = alone if text[alone.end() : alone.end() + 1] in ("", "\n") else None
+        if closing:
+            by_row = bool(name) and not name.startswith(("equation", "multline", "dmath"))
+            yield Block(match.start(), closing.end(), at, text[at : closing.start()], displayed, True, by_row)
+            at = closing.end()
+        elif displayed:
+            yield Block(match.start(), stop, at, text[at:stop], True, closed=False)
+            at = stop
+
+
+def headings_of(source: Source) -> list[tuple[int, str]]:
+    """Each with its position. A converter may have left a heading as a short numbered line."""
+    return [
+        (match.start(), match[1] or match[2] or match[3] or "") for match in _HEADING.finditer(source.text)
+    ]

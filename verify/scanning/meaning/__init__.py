@@ -1,0 +1,1 @@
+"""What a manuscript's formulas say: their readings, and the definitions and values in force."""

@@ -1,0 +1,79 @@
+"""The numbers and the ranges that a manuscript prints for its parameters."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+from sympy import Expr
+
+from derive.algebra.facts import SIGNS, narrowed
+from derive.characters.pasted import plain_characters
+from derive.expressions.domains import POSITIVE, REAL, Domain, exact
+from derive.expressions.nodes import MIRRORED
+from derive.expressions.trees import canonical
+from verify.latex.names import INDICES
+from verify.scanning.manuscript.blocks import Block
+from verify.scanning.manuscript.source import Source
+from verify.scanning.meaning.ledger import Equality
+from verify.scanning.meaning.reading import Member
+
+_APART = 120
+_MOST_VALUES = 2_000
+_IN_PROSE = re.compile(
+    r"(?<![\w\\])([^\W\d][\w₀-₉]{0,12}) ?= ?([-−]?[0-9]{1,12}(?:\.[0-9]{1,12})?)(?=[,;.]?(?:\s|$))"
+)
+
+
+@dataclass(frozen=True)
+class Example:
+    """A list of values."""
+
+    position: int
+    values: dict[str, Expr]
+
+
+def examples_of(source: Source, blocks: Sequence[Block], equalities: Sequence[Equality]) -> list[Example]:
+    """Two or more values close together. One alone is more often a case, as in "if a = 1"."""
+    found = [(e.members[0].side.position, *value) for e in equalities if (value := e.value)]
+    edges = [0, *(edge for block in blocks for edge in (block.start, block.end)), len(source.text)]
+    gaps = zip(edges[::2], edges[1::2], strict=True)
+    for match in islice((m for gap in gaps for m in _IN_PROSE.finditer(source.text, *gap)), _MOST_VALUES):
+        found.append((match.start(), plain_characters(match[1]).strip(), exact(match[2])))
+    examples: list[Example] = []
+    last = -_APART
+    for position, name, number in sorted(found, key=lambda item: item[0]):
+        if name in INDICES - {"k", "m"} or not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name):
+            continue
+        if position - last >= _APART or name in examples[-1].values:
+            examples.append(Example(position, {}))
+        examples[-1].values[name], last = number, position
+    return [example for example in examples if len(example.values) > 1]
+
+
+def main_example(examples: Sequence[Example]) -> dict[str, Expr]:
+    return max((example.values for example in examples), key=len, default={})
+
+
+def domains_of(chains: Sequence[Sequence[Member]], example: dict[str, Expr]) -> dict[str, Domain]:
+    """The last range printed for each symbol, of those that hold its value."""
+    domains = {name: REAL for name, value in example.items() if value <= 0}
+    for members in chains:
+        found: dict[str, Domain | None] = {}
+        for before, after in pairwise(members):
+            sign = after.side.sign
+            if sign not in ("<", "<=", ">", ">=") or before.expr is None or after.expr is None:
+                continue
+            for symbol, op, end in (
+                (before.expr, sign, after.expr),
+                (after.expr, MIRRORED[sign], before.expr),
+            ):
+                if symbol.is_Symbol and canonical(end).is_Rational and symbol.name not in INDICES:
+                    domain = found.get(symbol.name, REAL)
+                    found[symbol.name] = domain and narrowed(domain, canonical(end), SIGNS[op])
+        for name, domain in found.items():
+            if domain and not domain.low.is_finite and domain.high > 0 and example.get(name, 1) > 0:
+                domain = narrowed(domain, POSITIVE.low, SIGNS[">"])  # b < 1 is said of a positive b
+            if domain and domain.low < domain.high and (name not in example or example[name] in domain):
+                domains[name] = domain
+    return domains

@@ -1,0 +1,1 @@
+"""The search for exact values at which a statement is false."""

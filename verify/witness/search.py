@@ -1,0 +1,249 @@
+"""The search for exact values at which a statement is certainly false."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+
+import sympy as sp
+from flint import arb
+from sympy import Add, Expr, Symbol
+
+from derive.algebra.facts import Facts
+from derive.errors import StudyError
+from derive.expressions.nodes import Draw, Expect, Indicator, Integral, Logic, Relation, links_of
+from derive.expressions.trees import canonical, negated, walk, written
+from verify.numeric import balls
+from verify.numeric.balls import Undefined
+from verify.numeric.reals import Calculator
+from verify.validity import broken_law
+from verify.witness.points import Points, Values, simple_values
+
+DIGITS = 30
+_DIGITS_WITH_INTEGRALS = 10
+_MORE_BITS = 400
+UNDEFINED = "undefined"
+_GLANCE = 3
+"""How many settings of the parameters are tried before a proof is."""
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Exact values in the domain, and the two sides there: numbers, or "true", "false" or "undefined"."""
+
+    values: Mapping[str, Expr]
+    left: str
+    right: str
+    residual: Expr | None = None
+    """Left minus right in symbols, where that is short."""
+
+
+@dataclass
+class Trial:
+    """A statement to try at points. Its expressions are explicit: the evaluator can take them."""
+
+    facts: Facts
+    statement: Expr
+    where: Expr | None = None
+    """Conditions that a point must meet besides the domains."""
+    presumes: Expr | None = None
+    """Conditions without which the statement has no meaning, such as an index of at least 1."""
+    variables: frozenset[str] = frozenset()
+    """The variables whose laws must make sense at a point."""
+    solve: Callable[[Values], dict[str, balls.Number] | None] | None = None
+    """Gives the symbols that follow from the parameters, such as the optimum. It should cache."""
+    solved: frozenset[Symbol] = frozenset()
+    agreed: int = field(default=0, init=False)
+    """At how many points so far nothing was found against it."""
+
+    def __post_init__(self) -> None:
+        study = self.facts.study
+        parts = [part for part in (self.statement, self.where, self.presumes) if part is not None]
+        symbols = set().union(*(part.free_symbols for part in parts))
+        if study:
+            self.variables |= {node.name for node in walk(self.statement) if isinstance(node, Draw)}
+            symbols |= study.depends_on(*map(Draw, self.variables))
+            symbols |= (
+                study.depends_on(study.cost, study.length) - set(study.decisions) if self.solved else set()
+            )
+        self.symbols = symbols - self.solved
+        self.slow = self.statement.has(Integral, Expect)
+        self.digits = _DIGITS_WITH_INTEGRALS if self.slow else DIGITS
+        self._closely = True
+        relations = (node for part in parts for node in walk(part) if isinstance(node, Relation))
+        marks = [
+            canonical(side) for relation in relations for side in relation.sides if not side.free_symbols
+        ]
+        marks = [mark for mark in marks if mark.is_Rational]
+        self.points = Points(self.facts, self.symbols, study.values if study else {}, marks)
+
+    def outcomes(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Values, bool | None]]:
+        """Each point in the domain, with the statement's truth there; None if no difference shows."""
+        for points in islice(self.points.settings(), start, stop):
+            calculators: dict[tuple[Expr, ...], Calculator | None] = {}
+            for point in points[:3] if self.slow else points:
+                key = tuple(point[symbol] for symbol in self._parameters(point))
+                if key not in calculators:
+                    calculators[key] = self._calculator(point)
+                try:
+                    yield point, self._outcome(calculators[key], point)
+                except StudyError:
+                    continue
+
+    def search(self, start: int = 0, stop: int | None = None) -> Witness | None:
+        for point, truth in self.outcomes(start, stop):
+            if truth is False:
+                return self.witness(self._simplified(point))
+            self.agreed += 1
+        return None
+
+    def glance(self) -> Witness | None:
+        """A few points at one precision: most false statements fail at once."""
+        self._closely = False
+        try:
+            return self.search(stop=1 if self.slow else _GLANCE)
+        finally:
+            self._closely, self.agreed = True, 0
+
+    def is_false_at(self, point: Values) -> bool:
+        try:
+            return self._outcome(self._calculator(point), point) is False
+        except StudyError:
+            return False
+
+    def is_certain_at(self, point: Values) -> bool:
+        """Whether the statement is true at the point, by proved error bounds alone."""
+        calculator = self._calculator(point)
+        return bool(calculator and self._outcome(calculator, point) and not calculator.estimated)
+
+    def _parameters(self, point: Values) -> list[Symbol]:
+        study = self.facts.study
+        return [s for s in point if (s.name in study.parameters if study else s not in self.points.indices)]
+
+    def _calculator(self, point: Values) -> Calculator | None:
+        study, values = self.facts.study, {symbol: point[symbol] for symbol in self._parameters(point)}
+        if study and not all(
+            v.is_Rational and v in study.domain(s) for s, v in point.items() if s in self.symbols
+        ):
+            return None
+        if study and broken_law(study, Calculator(study, values), self.variables):
+            return None
+        return None if self.solve and self.solve(values) is None else Calculator(study, values, self.digits)
+
+    def _arguments(self, calculator: Calculator, point: Values) -> dict[str, balls.Number]:
+        further = self.solve(dict(calculator.values)) if self.solve else None
+        return {s.name: balls.from_sympy(v) for s, v in point.items() if s not in calculator.values} | (
+            further or {}
+        )
+
+    def _outcome(self, calculator: Calculator | None, point: Values) -> bool | None:
+        """Raises `StudyError` at a point that does not count."""
+
+        def meets(condition: Expr | None) -> bool:
+            assert calculator
+            at = self._arguments(calculator, point)
+            return condition is None or calculator.sign(Indicator(condition), _MORE_BITS, **at) == 1
+
+        if calculator and meets(self.where):
+            truth = self._truth(self.statement, calculator, point)
+            if truth is not False or meets(self.presumes):
+                return truth
+        raise Undefined("outside the domain")
+
+    def _truth(self, statement: Expr, calculator: Calculator, point: Values) -> bool | None:
+        if isinstance(statement, Logic) and statement.name != "and":
+            first, second = (self._truth(part, calculator, point) for part in statement.parts)
+            if statement.name == "=>" and (first is False or second):
+                return True
+            return None if first is None or second is None else first == second
+        at = self._arguments(calculator, point)
+        extra = _MORE_BITS if self._closely and not self.slow else -calculator.bits
+        lone = statement is self.statement
+        truths = [_compare(calculator, Relation(*link), at, extra, lone=lone) for link in links_of(statement)]
+        return False if False in truths else None if None in truths else True
+
+    def _simplified(self, point: Values) -> Values:
+        """The point with as many values as possible moved to the example's, or else to simple ones.
+
+        It goes round twice, since one move can make room for another.
+        """
+        for symbol in () if self.points.dependent else self.points.reals * (1 if self.slow else 2):
+            for value in (
+                self.points.base[symbol],
+                *simple_values(self.points.domains[symbol])[: 2 if self.slow else 4],
+            ):
+                if value == point[symbol]:
+                    break
+                if self.is_false_at(point | {symbol: value}):
+                    point = point | {symbol: value}
+                    break
+        return point
+
+    def witness(self, point: Values) -> Witness:
+        calculator = self._calculator(point)
+        assert calculator
+        at = self._arguments(calculator, point)
+        if isinstance(self.statement, Relation):
+            sides = [shown(calculator, side, at) for side in self.statement.sides]
+            digits = 7
+            while (
+                digits < self.digits
+                and len({shown(_at(calculator, digits), s, at) for s in self.statement.sides}) == 1
+            ):
+                digits += 6
+            if sides[0] != sides[-1]:
+                sides = [shown(_at(calculator, digits), side, at) for side in self.statement.sides]
+        else:
+            sides = [str(self._truth(part, calculator, point)).lower() for part in self.statement.parts]
+        study = self.facts.study
+        order = [*(study.decisions if study else ()), *map(Symbol, study.parameters if study else ())]
+        symbols = sorted(
+            self.symbols & set(point), key=lambda s: (order.index(s) if s in order else -1, s.name)
+        )
+        return Witness({symbol.name: point[symbol] for symbol in symbols}, sides[0], sides[-1])
+
+
+def _at(calculator: Calculator, digits: int) -> Calculator:
+    return Calculator(calculator.study, calculator.values, digits)
+
+
+def shown(calculator: Calculator, expr: Expr, at: Mapping[str, balls.Number]) -> str:
+    """The value for a reader: exact if it is a short decimal, else rounded."""
+    try:
+        value = calculator.evaluator(calculator.bits, exact=True)(expr, **at)
+        if isinstance(value, arb) and value.is_exact() and not value.is_finite():
+            return "oo" if value > 0 else "-oo"
+        text = calculator.real(expr, **at).text
+    except Undefined:
+        return UNDEFINED
+    short = "." in text and "e" not in text and balls.to_sympy(value) == sp.Rational(text)
+    return text.rstrip("0").rstrip(".") if short else text
+
+
+def _compare(
+    calculator: Calculator, link: Relation, at: Mapping[str, balls.Number], extra_bits: int, *, lone: bool
+) -> bool | None:
+    ((left, op, right),) = link.links
+    try:
+        met = calculator.sign(Indicator(link), extra_bits, **at)
+    except Undefined:
+        # An equation is false where one side is a number and the other is none, as 0/0 at a ratio of 1.
+        if lone and op == "=" and sum(_is_number(calculator, side, at) for side in (left, right)) == 1:
+            return False
+        raise
+    if met is not None and calculator.estimated:
+        gap = arb(calculator.evaluator(calculator.bits)(written(Add, left, negated(right)), **at))
+        if not abs(gap.mid()) > 1000 * gap.rad():
+            return None
+    return None if met is None else bool(met)
+
+
+def _is_number(calculator: Calculator, expr: Expr, at: Mapping[str, balls.Number]) -> bool:
+    try:
+        value = calculator.evaluator(calculator.bits, exact=True)(expr, **at)
+    except Undefined:
+        return False
+    if isinstance(value, arb) and not value.is_finite():
+        raise Undefined("not known to be finite")
+    return True
