@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import verify
-from reports.terminal import exactly
+from reports.terminal.results import exactly
 from verify.library import bundled
 
 PAGE = Path(__file__).with_suffix(".md")

@@ -37,7 +37,7 @@ def list_studies(json: Json = False) -> None:
     """List the bundled studies."""
     import tomllib
 
-    from reports import console
+    from reports.terminal import console
     from verify.library import bundled
 
     headers = {name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in bundled().items()}
@@ -59,7 +59,8 @@ def new(
 ) -> None:
     """Start a study file from a bundled one."""
     from derive.errors import StudyError, nearest
-    from reports import console, files
+    from reports import files
+    from reports.terminal import console
     from verify.library import bundled
 
     known = bundled()
@@ -76,24 +77,26 @@ def new(
 def derive(name: StudyName, settings: Settings = None, json: Json = False) -> None:
     """Derive the cost rate C and the criterion B, and prove B monotone."""
     from derive import derive_study
-    from reports import arguments, console, records, terminal
+    from reports import arguments, json_records
+    from reports.terminal import console, results
     from verify import monotonicity
 
     study = arguments.study(name, settings)
     result = derive_study(study), monotonicity(study)
-    console.emit(records.derivation(*result)) if json else terminal.derivation(*result)
+    console.emit(json_records.derivation(*result)) if json else results.derivation(*result)
 
 
 @app.command()
 def solve(name: StudyName, settings: Settings = None, digits: Digits = 10, json: Json = False) -> None:
     """Find the optimal policy, and certify it."""
     import verify
-    from reports import arguments, console, records, terminal
+    from reports import arguments, json_records
+    from reports.terminal import console, results
 
     study = arguments.study(name, settings)
     result = verify.solve(study, digits=digits)
-    console.emit(records.solution(result)) if json else terminal.solution(study, result)
-    terminal.fewer_digits(records.least_digits(result.T, result.cost_rate), digits)
+    console.emit(json_records.solution(result)) if json else results.solution(study, result)
+    results.fewer_digits(json_records.least_digits(result.T, result.cost_rate), digits)
 
 
 @app.command()
@@ -112,13 +115,18 @@ def table(
 ) -> None:
     """Tabulate C and B."""
     import verify
-    from reports import arguments, console, records, terminal
+    from reports import arguments, json_records
+    from reports.terminal import console, results
 
     study = arguments.study(name, settings)
     counts = arguments.counts("1..20" if n is None and "N" in study.policy else n)
     rows = verify.table(study, n=counts, t=arguments.reals(t), digits=digits).rows
-    console.emit({"rows": [records.table_row(row) for row in rows]}) if json else terminal.table(rows, csv)
-    terminal.fewer_digits(records.least_digits(*(row.C for row in rows), *(row.B for row in rows)), digits)
+    console.emit({"rows": [json_records.table_row(row) for row in rows]}) if json else results.table(
+        rows, csv
+    )
+    results.fewer_digits(
+        json_records.least_digits(*(row.C for row in rows), *(row.B for row in rows)), digits
+    )
 
 
 @app.command()
@@ -134,12 +142,15 @@ def sweep(
 ) -> None:
     """Find the optimum as one or two parameters vary."""
     import verify
-    from reports import arguments, console, records, terminal
+    from reports import arguments, json_records
+    from reports.terminal import console, results
 
     rows = verify.sweep(arguments.study(name, settings), arguments.variations(vary), digits=digits)
-    console.emit({"rows": [records.sweep_row(row) for row in rows]}) if json else terminal.sweep(rows, csv)
+    console.emit({"rows": [json_records.sweep_row(row) for row in rows]}) if json else results.sweep(
+        rows, csv
+    )
     reals = (value for row in rows for value in (row.solution.T, row.solution.cost_rate))
-    terminal.fewer_digits(records.least_digits(*reals), digits)
+    results.fewer_digits(json_records.least_digits(*reals), digits)
 
 
 @app.command()
@@ -158,7 +169,8 @@ def simulate(
     from rich.progress import Progress
 
     import verify
-    from reports import arguments, console, records, terminal
+    from reports import arguments, json_records
+    from reports.terminal import console, results
 
     study = arguments.study(name, settings)
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
@@ -172,7 +184,7 @@ def simulate(
             digits=digits,
             progress=lambda done: bar.update(task, completed=done),
         )
-    console.emit(records.simulation(result)) if json else terminal.simulation(study, result)
+    console.emit(json_records.simulation(result)) if json else results.simulation(study, result)
 
 
 @app.command()
@@ -187,12 +199,13 @@ def audit(
 ) -> None:
     """Check each claim of one or more studies."""
     from derive.size_limits import SECONDS
-    from reports import arguments, console, records, verdicts
+    from reports import arguments, json_records
+    from reports.terminal import console, verdicts
     from verify.auditing.run import audit_studies
 
     studies = [arguments.study(name, settings) for name in names]
     results = audit_studies(studies, SECONDS if seconds is None else seconds)
-    console.emit(records.audits(results)) if json else verdicts.audits(results, verbose=verbose)
+    console.emit(json_records.audits(results)) if json else verdicts.audits(results, verbose=verbose)
     raise typer.Exit(verdicts.exit_code([claim for result in results for claim in result.claims]))
 
 
@@ -215,7 +228,8 @@ def report(
 ) -> None:
     """Write a LaTeX appendix: the derivation, the optimum and the audit."""
     import reports
-    from reports import arguments, console
+    from reports import arguments
+    from reports.terminal import console
 
     result = reports.report(
         arguments.study(name, settings),
@@ -254,7 +268,7 @@ def scan(
     """Check a manuscript's algebra, with no study file."""
     import verify
     from derive.size_limits import SECONDS
-    from reports import console, scanning
+    from reports.terminal import console, scanning
 
     if draft:
         scanning.check_draft(draft, paper, force=force)
@@ -304,7 +318,7 @@ def _run() -> None:
 
 
 def _refuse(problem: object) -> None:
-    from reports.console import complain
+    from reports.terminal.console import complain
 
     complain(f"nstar: {problem}")
     sys.exit(2)

@@ -19,12 +19,12 @@ from derive.expressions.parser import read_expression
 from derive.expressions.trees import canonical
 from derive.typesetting.latex_printer import latex
 from reports import report
-from reports.appendix.boxes import width
-from reports.appendix.breaking import LINE, lines
 from reports.appendix.document import documents
-from reports.appendix.plots import plot
-from reports.appendix.text import text
-from reports.appendix.typeset import Typesetter
+from reports.appendix.typeset.breaking import LINE, lines
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.plots import plot
+from reports.appendix.typeset.text import text
+from reports.appendix.typeset.widths import width
 from reports.cli import app
 from verify import load
 from verify.latex import read_latex

@@ -9,13 +9,13 @@ from derive import size_limits
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, TooLarge, Unsupported
 from derive.model.study import Study
-from reports.appendix.example import example, simulation
-from reports.appendix.findings import findings
-from reports.appendix.model import bare_model, model
 from reports.appendix.rendering import Templates
-from reports.appendix.text import listing, number, shortened, text
-from reports.appendix.theory import cost_rate, criterion
-from reports.appendix.typeset import Typesetter
+from reports.appendix.sections.example import example, simulation
+from reports.appendix.sections.findings import findings
+from reports.appendix.sections.model import bare_model, model
+from reports.appendix.sections.theory import cost_rate, criterion
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.text import listing, number, shortened, text
 from verify.api import audit
 from verify.auditing.findings import Audit
 from verify.numeric.reals import bits_for

@@ -15,7 +15,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from derive.characters.pasted import read_text
 from derive.errors import StudyError, located
-from reports.appendix.typeset import punctuated
+from reports.appendix.typeset.formulas import punctuated
 
 SUFFIX = ".j2"
 _RUNTIME = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)

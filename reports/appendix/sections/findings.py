@@ -11,9 +11,9 @@ from derive.errors import StudyError
 from derive.expressions.nodes import Call, Relation
 from derive.expressions.trees import printed_figure, walk
 from derive.model.study import Claim, Study
-from reports.appendix.tables import Grid, grid
-from reports.appendix.text import CELL, capitalised, listing, number, shortened, text
-from reports.appendix.typeset import Typesetter
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.tables import Grid, grid
+from reports.appendix.typeset.text import CELL, capitalised, listing, number, shortened, text
 from verify.auditing.findings import Audit, Finding, Status
 from verify.auditing.meaning import Meanings
 from verify.witness.search import Witness

@@ -8,7 +8,7 @@ from typing import Any
 
 import mpmath
 
-from reports.appendix.text import number
+from reports.appendix.typeset.text import number
 
 Point = tuple[str, str]
 _OUTLYING = 60

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from sympy import Expr
 
 from derive.expressions.plain_printer import plain
-from reports import terminal
-from reports.console import VERDICT_COLOURS, columns, heading, say
+from reports.terminal import results
+from reports.terminal.console import VERDICT_COLOURS, columns, heading, say
 from verify.auditing.findings import Audit, Finding
 
 _LONGEST_FORMULA = 400
@@ -68,7 +68,7 @@ def finding(claim: Finding, *, verbose: bool) -> None:
     if claim.rows and not claim.links:
         _rows(claim, verbose)
     elif claim.witness:
-        terminal.witness(claim.witness)
+        results.witness(claim.witness)
     if claim.reason:
         say(claim.reason, indent=2)
     if claim.end_result in ("holds", "fails"):
@@ -85,7 +85,7 @@ def finding(claim: Finding, *, verbose: bool) -> None:
     if claim.effect:
         say(f"effect: {claim.effect}", indent=2, hang=4, colour="red" if claim.changes_decision else None)
     if verbose:
-        terminal.steps(claim.steps, indent=4)
+        results.steps(claim.steps, indent=4)
 
 
 def _rows(claim: Finding, verbose: bool) -> None:
@@ -99,7 +99,7 @@ def _rows(claim: Finding, verbose: bool) -> None:
     )
     rows = [row for row in claim.rows if verbose or row.status in ("wrong", "undecided")]
     shown = rows if verbose else rows[:_MOST_ROWS]
-    cells = [[terminal.exactly(r.key), r.printed, str(r.computed or ""), r.status] for r in shown]
+    cells = [[results.exactly(r.key), r.printed, str(r.computed or ""), r.status] for r in shown]
     if cells:
         columns([claim.rows[0].symbol, "printed", "computed", "status"], cells, indent=4)
     if len(shown) < len(rows):

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from derive.errors import StudyError
 from derive.expressions.plain_printer import plain
-from reports import files, records, verdicts
-from reports.console import heading, say
+from reports import files, json_records
+from reports.terminal import verdicts
+from reports.terminal.console import heading, say
 from verify.scanning.manuscript.source import Omission, Place
 from verify.scanning.results import READING, Remark, Scan, Scanned
 
@@ -37,15 +38,15 @@ def write_draft(draft: Path, scan: Scan, *, force: bool) -> list[str]:
     return [str(draft)]
 
 
-def _place(place: Place) -> records.Record:
+def _place(place: Place) -> json_records.Record:
     return {"line": place.line, "file": place.file or None}
 
 
-def _omission(omission: Omission) -> records.Record:
+def _omission(omission: Omission) -> json_records.Record:
     return {"id": omission.label or None, **_place(omission.place), "reason": omission.reason}
 
 
-def _remark(remark: Remark) -> records.Record:
+def _remark(remark: Remark) -> json_records.Record:
     return {
         "id": remark.label or None,
         **_place(remark.place),
@@ -53,7 +54,7 @@ def _remark(remark: Remark) -> records.Record:
     }
 
 
-def record(scan: Scan) -> records.Record:
+def record(scan: Scan) -> json_records.Record:
     return {
         "counts": scan.counts,
         "equalities": {
@@ -61,7 +62,9 @@ def record(scan: Scan) -> records.Record:
             "read": scan.read,
             "unread": list(map(_omission, scan.unread)),
         },
-        "claims": [records.finding(claim) | _place(Place(claim.line, claim.file)) for claim in scan.claims],
+        "claims": [
+            json_records.finding(claim) | _place(Place(claim.line, claim.file)) for claim in scan.claims
+        ],
         **{f"{kind}s": [_remark(r) for r in scan.remarks if r.kind == kind] for kind in _KINDS},
         "skipped_files": list(map(_omission, scan.skipped)),
         "reading": READING,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from reports.appendix.boxes import TEXT, width
+from reports.appendix.typeset.widths import TEXT, width
 
 _LINE = 350.0
 """What a table may take of the standard classes' text width, in small type, in points of a 10 pt font."""

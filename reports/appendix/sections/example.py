@@ -7,10 +7,10 @@ from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
 from derive.expressions.domains import Value
 from derive.expressions.nodes import N, T
-from reports.appendix.plots import plot
-from reports.appendix.tables import grid
-from reports.appendix.text import listing, number, sentence
-from reports.appendix.typeset import Typesetter
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.plots import plot
+from reports.appendix.typeset.tables import grid
+from reports.appendix.typeset.text import listing, number, sentence
 from reports.estimates import estimate
 from verify.api import simulate
 from verify.numeric.reals import Calculator, Real

@@ -10,9 +10,9 @@ from derive.costrate.derivation import Derivation, Forms
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Step
 from derive.model.study import Study
-from reports import records
-from reports.console import VERDICT_COLOURS, columns, complain, heading, say
+from reports import json_records
 from reports.estimates import estimate
+from reports.terminal.console import VERDICT_COLOURS, columns, complain, heading, say
 from verify.numeric.reals import decimal
 from verify.optimum.solution import Solution
 from verify.proof.monotone import Monotonicity
@@ -123,7 +123,7 @@ def solution(study: Study, result: Solution) -> None:
         )
 
 
-def _cells(rows: Sequence[records.Record], keys: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+def _cells(rows: Sequence[json_records.Record], keys: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     header = [key for key in keys if any(row[key] not in (None, []) for row in rows)]
 
     def cell(value: object) -> str:
@@ -142,12 +142,12 @@ def _grid(header: list[str], cells: list[list[str]], as_csv: bool) -> None:
 
 
 def table(rows: Sequence[TableRow], as_csv: bool) -> None:
-    _grid(*_cells([records.table_row(row) for row in rows], "NTCB"), as_csv)
+    _grid(*_cells([json_records.table_row(row) for row in rows], "NTCB"), as_csv)
 
 
 def sweep(rows: Sequence[SweepRow], as_csv: bool) -> None:
     keys = list(dict.fromkeys([*rows[0].values, "N", "T", "cost_rate", "ties", "certified"]))
-    _grid(*_cells([records.sweep_row(row) for row in rows], keys), as_csv)
+    _grid(*_cells([json_records.sweep_row(row) for row in rows], keys), as_csv)
 
 
 def simulation(study: Study, result: Simulation) -> None:

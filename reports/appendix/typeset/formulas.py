@@ -17,10 +17,10 @@ from derive.expressions.trees import canonical, substitute, walk, written
 from derive.model.study import Study
 from derive.typesetting.latex_names import spellings
 from derive.typesetting.latex_printer import Piece, TexPrinter
-from reports.appendix.boxes import SCRIPT, TEXT, width
-from reports.appendix.breaking import LINE, lines
-from reports.appendix.prose import prose
-from reports.appendix.text import listing, number, shortened
+from reports.appendix.typeset.breaking import LINE, lines
+from reports.appendix.typeset.prose import prose
+from reports.appendix.typeset.text import listing, number, shortened
+from reports.appendix.typeset.widths import SCRIPT, TEXT, width
 
 FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0

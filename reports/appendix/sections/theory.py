@@ -11,8 +11,8 @@ from derive.costrate.derivation import Derivation
 from derive.expressions.nodes import Call, Indicator, LowerGamma, N, Phi, Relation, Sum, UpperGamma
 from derive.expressions.trees import rewrite, substitute, term_at
 from derive.model.study import Study
-from reports.appendix.text import listing, number
-from reports.appendix.typeset import FROM_TWO, Typesetter
+from reports.appendix.typeset.formulas import FROM_TWO, Typesetter
+from reports.appendix.typeset.text import listing, number
 from verify.proof.monotone import Monotonicity, monotonicity
 from verify.workers import run_limited
 

@@ -9,7 +9,7 @@ from derive.errors import StudyError
 from derive.expressions.parser import read_expression, read_statement
 from derive.model.study import Study
 from derive.typesetting.latex_names import spellings
-from reports.appendix.text import number, text
+from reports.appendix.typeset.text import number, text
 
 _NAME = r"[A-Za-zα-ωΑ-Ω](?:_?[0-9]+|_[A-Za-z][A-Za-z0-9]*)?"
 _INSIDE = r"[\w +,-]{1,12}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf
 
-from reports.appendix.boxes import Box, boxes, width
+from reports.appendix.typeset.widths import Box, boxes, width
 
 LINE = 370.0
 """The width aimed at. In a narrower document TeX scales the display down."""

@@ -12,9 +12,9 @@ from derive.expressions.trees import substitute, walk
 from derive.model.laws import AGE, INDEX, Law
 from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
 from derive.model.study import Study
-from reports.appendix.tables import Grid, grid
-from reports.appendix.text import CELL, listing, sentence, text
-from reports.appendix.typeset import Typesetter
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.tables import Grid, grid
+from reports.appendix.typeset.text import CELL, listing, sentence, text
 
 _N = sp.Symbol("n")
 _LAWS = {

@@ -1,0 +1,1 @@
+"""Formulas, text, tables and plots as LaTeX that fits the page."""
