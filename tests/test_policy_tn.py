@@ -9,7 +9,6 @@ from support import example, make_study
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, Unsupported
 from verify.library import load
-from verify.optimum.joint import solve
 from verify.optimum.joint.solve import solve_policy_tn
 from verify.optimum.solution import INFINITE
 
@@ -26,8 +25,8 @@ def precision():
 
 @pytest.fixture
 def short_search(monkeypatch):
-    monkeypatch.setattr(policy_tn, "FEWEST", 4)
-    monkeypatch.setattr(policy_tn, "_BEYOND", 4)
+    monkeypatch.setattr("verify.optimum.joint.solve.FEWEST", 4)
+    monkeypatch.setattr("verify.optimum.joint.solve._BEYOND", 4)
 
 
 def solve(working, cost, length=f"{WORK} + {REPAIR}", repair="constant(0)", digits=6):
@@ -102,8 +101,8 @@ def test_an_age_limit_that_never_helps_is_infinite():
 
 
 def test_the_cold_standby_becomes_its_policy_n(monkeypatch):
-    monkeypatch.setattr(policy_tn, "FEWEST", 9)
-    monkeypatch.setattr(policy_tn, "_BEYOND", 1)
+    monkeypatch.setattr("verify.optimum.joint.solve.FEWEST", 9)
+    monkeypatch.setattr("verify.optimum.joint.solve._BEYOND", 1)
     study = load("ramudu-tn")
     solution = solve_policy_tn(derive_study(study), 6)
     assert (solution.N, solution.T, solution.cost_rate.text) == (8, INFINITE, "-19.3725")
@@ -183,7 +182,7 @@ def test_repairs_that_outgrow_the_chance_of_needing_them():
 
 
 def test_a_search_that_ends_while_the_cost_rate_falls_gives_no_optimum(short_search, monkeypatch):
-    monkeypatch.setattr(policy_tn, "MOST", 5)
+    monkeypatch.setattr("verify.optimum.joint.solve.MOST", 5)
     with pytest.raises(StudyError, match="still falling at N = 5"):
         solve("exponential(mean=1)", f"400 + 50*{FAILS} + T^2", length=WORK)
 

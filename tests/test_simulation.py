@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from support import STUDIES, example, make_study
 
+from derive import size_limits
 from derive.errors import StudyError
 from derive.model.laws import LAWS
 from verify.simulation import simulate
@@ -296,7 +297,7 @@ def test_bad_arguments(name, keys, message):
     ],
 )
 def test_models_that_cannot_be_simulated(law, length, message, monkeypatch):
-    monkeypatch.setattr(limits, "EVENTS", 300)
+    monkeypatch.setattr(size_limits, "EVENTS", 300)
     study = make_study({"mu": ("(0, oo)", None)}, {"X": law}, length)
     with pytest.raises(StudyError, match=message):
         simulate(study, n=1, cycles=50)

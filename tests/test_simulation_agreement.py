@@ -67,7 +67,9 @@ def test_factoring_a_dependent_product_is_caught(monkeypatch):
         )
 
     assert standard_errors_apart(study(), t=2) < 4
-    monkeypatch.setattr(rules, "groups", lambda parts, facts: [[part] for part in parts])
+    monkeypatch.setattr(
+        "derive.expectation.general_rules.groups", lambda parts, facts: [[part] for part in parts]
+    )
     assert standard_errors_apart(study(), t=2) > 20
 
 

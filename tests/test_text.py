@@ -3,7 +3,8 @@ import os
 import pytest
 
 from derive import size_limits
-from derive.characters.pasted import UNREADABLE, plain_characters, plain_spelling, read_text
+from derive.characters.decoding import UNREADABLE, read_text
+from derive.characters.pasted import plain_characters, plain_spelling
 from derive.errors import StudyError
 
 

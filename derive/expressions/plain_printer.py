@@ -1,4 +1,4 @@
-"""The printer of the plain syntax. What it prints, `derive.expressions.parser` reads back as an equal expression."""
+"""The printer of the plain syntax. What it prints, the parser reads back as an equal expression."""
 
 import sympy as sp
 from sympy import Expr

@@ -11,7 +11,8 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive import size_limits
-from derive.characters.pasted import character_fix, plain_characters, read_text
+from derive.characters.decoding import read_text
+from derive.characters.pasted import character_fix, plain_characters
 from derive.characters.printed_numbers import figure, unadorned
 from derive.errors import StudyError, located
 from derive.expressions.domains import exact, read_domain

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from derive import size_limits
-from derive.characters.pasted import plain_characters, read_text
+from derive.characters.decoding import read_text
+from derive.characters.pasted import plain_characters
 from derive.characters.printed_numbers import decimal_mark, figure, is_figure, unadorned
 from derive.errors import StudyError, nearest
 

@@ -6,7 +6,8 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from derive import size_limits
-from derive.characters.pasted import SAVE_AS_UTF8, UNREADABLE, character_fix, plain_characters, respelt
+from derive.characters.decoding import SAVE_AS_UTF8, UNREADABLE
+from derive.characters.pasted import character_fix, plain_characters, respelt
 from derive.errors import StudyError, TooLarge
 
 _PART = re.compile(

@@ -13,7 +13,7 @@ from traceback import extract_tb
 from jinja2 import FunctionLoader, StrictUndefined, TemplateError, TemplateNotFound, TemplateSyntaxError
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from derive.characters.pasted import read_text
+from derive.characters.decoding import read_text
 from derive.errors import StudyError, located
 from reports.appendix.typeset.formulas import punctuated
 

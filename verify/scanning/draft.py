@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sympy import Expr
 
-from derive.characters.pasted import UNREADABLE
+from derive.characters.decoding import UNREADABLE
 from derive.expressions.domains import COUNTING, POSITIVE
 from derive.expressions.nodes import Call
 from derive.expressions.plain_printer import plain

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from derive import size_limits
-from derive.characters.pasted import read_text
+from derive.characters.decoding import read_text
 from derive.errors import StudyError, located
 from verify.scanning.manuscript.macros import expanded
 

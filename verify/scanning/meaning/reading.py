@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sympy import Expr, Symbol
 
-from derive.characters.pasted import SAVE_AS_UTF8, UNREADABLE
+from derive.characters.decoding import SAVE_AS_UTF8, UNREADABLE
 from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.nodes import Call, Draw
