@@ -12,7 +12,7 @@ from time import process_time
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from mutations import planted_slips
+from support.mutations import planted_slips
 
 
 def main(count: int = 500, seed: int = 0) -> None:

@@ -4,8 +4,8 @@ import shutil
 from dataclasses import dataclass
 
 import pytest
-import shared_results
 from hypothesis import HealthCheck, settings
+from support import shared_results
 
 from reports.cli import main
 

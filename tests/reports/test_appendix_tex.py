@@ -6,8 +6,8 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from shared_results import audit_of
 from support import make_study, study_text
+from support.shared_results import audit_of
 
 from derive.errors import StudyError
 from derive.loading.studyfile import study_from_text

@@ -16,7 +16,7 @@ from derive.loading.studyfile import study_from_text
 from reports.cli import app
 from verify.scanning.judging import judge
 
-MANUSCRIPTS = Path(__file__).parent / "manuscripts"
+MANUSCRIPTS = Path(__file__).parents[2] / "manuscripts"
 ASSUMPTIONS = """
 X = "geometric(general(mean=lambda), ratio=a)"
 Y = "geometric(general(mean=mu), ratio=b)"

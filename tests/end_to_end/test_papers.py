@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 from mpmath import mp, mpf
-from shared_results import audit_of
+from support.shared_results import audit_of
 
 from verify import load, monotonicity, solve, table
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import mpmath as mp
 import numpy as np
 import pytest
-from shared_results import audit_of
+from support.shared_results import audit_of
 from sympy import Symbol
 
 from derive.expressions.nodes import Draw, N

@@ -8,9 +8,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from shared_results import audit_of
+from support.shared_results import audit_of
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

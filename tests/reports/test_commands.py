@@ -41,7 +41,7 @@ def test_new_never_overwrites_unasked(nstar, tmp_path):
 def test_derived_formulas_read_back_as_claims(nstar, tmp_path):
     result = nstar("derive", "babu", "--json").json
     assert (result["monotone"]["verdict"], result["monotone"]["conditions"]) == ("holds", [])
-    text = (Path(__file__).parents[1] / "verify/papers/babu.toml").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[2] / "verify/papers/babu.toml").read_text(encoding="utf-8")
     claims = {
         "cost": "cost(N)",
         "length": "length(N)",

@@ -4,7 +4,7 @@ from functools import cache
 from random import Random
 from unittest.mock import patch
 
-from mutations import MEANS, planted_slips, true_formulas, true_rewrites
+from support.mutations import MEANS, planted_slips, true_formulas, true_rewrites
 
 from verify.auditing.check import Checker
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from derive.loading.studyfile import read_study, study_from_text
 
-STUDIES = Path(__file__).parent / "studies"
+STUDIES = Path(__file__).parents[1] / "studies"
 
 
 def example(name):
