@@ -11,6 +11,7 @@ from derive.expressions.steps import Step
 from verify.auditing.findings import Audit, Finding, Row
 from verify.numeric.reals import Real, decimal
 from verify.optimum.solution import Solution
+from verify.proof.endless import limit_policy
 from verify.proof.monotone import Monotonicity
 from verify.simulation import Simulation
 from verify.tables import SweepRow, TableRow
@@ -58,7 +59,7 @@ def _forms(forms: Forms) -> Record:
 def derivation(result: Derivation, monotone: Monotonicity) -> Record:
     return _forms(result.explicit) | {
         "means": _forms(result.means),
-        "limit": result.limit and _forms(result.limit.explicit),
+        "limit": (limit := limit_policy(result)) and _forms(limit.explicit),
         "steps": _steps(result.steps),
         "monotone": {
             "verdict": monotone.verdict,

@@ -16,6 +16,7 @@ from verify.numeric.reals import DEFAULT_DIGITS, Real
 from verify.optimum.solution import Solution
 from verify.optimum.solve import solve_derivation
 from verify.proof import monotone
+from verify.proof.endless import limit_policy
 from verify.tables import SweepRow, Table, sweep_rows, table_rows
 from verify.validity import check_model
 
@@ -27,7 +28,7 @@ def monotonicity(study: Study) -> monotone.Monotonicity:
     """Whether B never decreases, for all values in the domains. For policy (T, N), that of its limit in T."""
     derivation = derive_study(study)
     check_model(derivation)
-    return monotone.monotonicity(derivation.limit or derivation)
+    return monotone.monotonicity(limit_policy(derivation) or derivation)
 
 
 def solve(study: Study, *, digits: int = DEFAULT_DIGITS) -> Solution:

@@ -18,6 +18,7 @@ from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator, Real, decimal
 from verify.optimum.solution import Solution
 from verify.optimum.solve import solve_derivation
+from verify.proof.endless import limit_policy
 from verify.validity import check_model, require_values
 
 SWEEP_POINTS = 10_000
@@ -70,14 +71,15 @@ def table_rows(
     size_limits.within(len(counts or [1]) * len(ages or [1]), size_limits.ROWS, "rows")
     if any(not isinstance(n, int) or n < 1 for n in counts or ()):
         raise StudyError("N must be an integer from 1")
-    times = [exact(age, infinite=derivation.limit is not None) for age in _several(ages or ())]
+    limit = limit_policy(derivation)
+    times = [exact(age, infinite=limit is not None) for age in _several(ages or ())]
     if any(time <= 0 for time in times):
         raise StudyError("T must be positive")
     require_values(study, derivation.explicit.rate)
     check_model(derivation)
     calculator = Calculator(study, study.values, digits)
     for time in times or [None]:
-        source = derivation.limit if time == sp.oo and derivation.limit else derivation
+        source = limit if time == sp.oo and limit else derivation
         forms, shown = source.explicit, None if time is None else decimal(time)
         criterion = forms.criterion if calculator.sign(source.fixed) == 1 else None
         point = {} if time is None or time == sp.oo else {"T": balls.from_sympy(time)}

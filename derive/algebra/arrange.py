@@ -9,7 +9,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.algebra.facts import NONNEGATIVE, SIGNS, Facts, linear
 from derive.algebra.ring import Mode, Ring, rational
 from derive.algebra.signals import TooHard
-from derive.expressions.nodes import Binder, Indicator, Integral, N, Pos, Product, Relation, Sum, links_of
+from derive.expressions.nodes import Binder, Indicator, Integral, Pos, Product, Relation, Sum, links_of
 from derive.expressions.term_order import is_negative, terms
 from derive.expressions.trees import fresh, power, rewrite, substitute, term_at, walk
 
@@ -24,7 +24,7 @@ def combination(expr: Expr, decisions: Iterable[Symbol], facts: Facts) -> Combin
 
     def collect(coefficient: Expr, part: Expr) -> None:
         constant, shape = _apart(part, varying)
-        if shape.is_Add and not _is_count(shape):
+        if shape.is_Add and not _is_count(shape, facts):
             for term in shape.args:
                 collect(coefficient * constant, term)
         elif isinstance(shape, Sum) and (pieces := _by_linearity(shape, facts)) != [shape]:
@@ -51,10 +51,10 @@ def _apart(expr: Expr, symbols: set[Symbol]) -> tuple[Expr, Expr]:
     )
 
 
-def _is_count(shape: Expr) -> bool:
+def _is_count(shape: Expr, facts: Facts) -> bool:
     """N - 1 is kept whole: it counts the repairs."""
     line = linear(shape)
-    return bool(line and line[0] == N and line[1] == 1)
+    return bool(line and facts.domain(line[0]).integer and line[1] == 1)
 
 
 def _alike(one: Expr, other: Expr) -> bool:

@@ -1,21 +1,23 @@
-"""From a study's cycle to its cost rate and optimality criterion.
+"""From a study's cycle to its objective and optimality criteria.
 
-With K and L the expected cost and length, C = K/L, and the marginal cost rate m = dK/dL (a ratio of
-differences in N, or of derivatives in T), split K + rho*L = V + F with F > 0 free of the policy. Then
+Every objective is a ratio K/L of two means that is to be made least: the cost over the length, the down time
+over the length, or the discounted cost over 1 - exp(-alpha*length). Along one decision, with the others held
+fixed, let m = dK/dL be the marginal rate: a ratio of differences for an integer, or of derivatives for a
+real. Split K + rho*L = V + F, with F > 0 free of that decision. Then
 
     B = ((m + rho)*L - V)/F
 
-is above 1 exactly where C increases, and dB = L*dm/F: B is monotone exactly when m is.
+is above 1 exactly where K/L increases, if L does, and dB = L*dm/F: B is monotone exactly when m is.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 
 import sympy as sp
-from sympy import Add, Expr
+from sympy import Add, Expr, Symbol
 
 from derive.algebra.arrange import (
     Combination,
@@ -27,30 +29,34 @@ from derive.algebra.arrange import (
     settled,
 )
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
-from derive.costrate.late import at_infinite_age
 from derive.errors import StudyError, Unsupported, located
 from derive.expectation import Expectation
 from derive.expressions.derivatives import differentiate
 from derive.expressions.domains import Value
-from derive.expressions.nodes import Draw, Expect, Indicator, N, Relation, Sum, T
+from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum
 from derive.expressions.steps import Step
-from derive.expressions.trees import rewrite, substitute, term_at
+from derive.expressions.trees import power, rewrite, substitute, term_at
+from derive.model.objectives import Measure
 from derive.model.processes import is_single
 from derive.model.study import Study
 from derive.typesetting import notebook
 from derive.typesetting.latex_printer import latex
 
+_LETTERS = {"cost_rate": ("K", "C"), "availability": ("K", "A"), "discounted_cost": ("K", "D")}
+
 
 @dataclass(frozen=True)
 class Forms:
-    """The results, valid for all N >= 1 and T > 0. Those that the policy or the model lacks are None."""
+    """The results, valid throughout the domains of the decisions. Those that the model lacks are None."""
 
     cost: Expr
+    """K."""
     length: Expr
+    """L."""
     rate: Expr
-    """C."""
+    """K/L: the cost rate C, the discounted cost, or 1 less the availability."""
     split_rate: Expr | None = None
-    """C as (V + F)/L - rho."""
+    """K/L as (V + F)/L - rho."""
     cost_step: Expr | None = None
     """K(N + 1) - K(N), or K'(T)."""
     length_step: Expr | None = None
@@ -79,61 +85,118 @@ class Derivation:
     """rho."""
     fixed: Expr = sp.S.One
     """F. Where the domains do not make it positive, B presumes that it is."""
-    limit: Derivation | None = None
-    """Of a policy (T, N): the policy N that it becomes as T grows."""
+    measure: Measure = "cost_rate"
+    """What K/L stands for."""
+    axis: Symbol | None = None
+    """The decision along which differences or derivatives are taken; None if there are several to choose."""
+    origin: Study | None = field(default=None, compare=False, repr=False)
+    """The study that was derived, of which `study` may be a copy with other values or narrower domains."""
 
     def _repr_latex_(self) -> str:
         at = self.study.policy
-        shown = {f"K({at})": "cost", f"L({at})": "length", f"C({at})": "rate", f"B({at})": "criterion"}
-        forms = ((name, getattr(self.explicit, key)) for name, key in shown.items())
-        return notebook.equations((name, latex(expr, self.study)) for name, expr in forms if expr is not None)
+        top, ratio = _LETTERS[self.measure]
+        shown = {top: self.explicit.cost, "L": self.explicit.length, ratio: self.value(self.explicit)}
+        forms = {**shown, "B": self.explicit.criterion}.items()
+        return notebook.equations(
+            (f"{name}({at})", latex(e, self.study)) for name, e in forms if e is not None
+        )
+
+    def value(self, forms: Forms) -> Expr:
+        """The measure itself, from `means` or `explicit`."""
+        return (forms.length - forms.cost) / forms.length if self.measure == "availability" else forms.rate
+
+    def along(self, decision: Symbol) -> Derivation:
+        """The same measure, with the difference or derivative and B for this decision, the others fixed."""
+        return replace(_derived(self.origin or self.study, self.measure, decision), study=self.study)
+
+    def of(self, measure: Measure) -> Derivation:
+        """The derivation of another of the study's measures."""
+        return replace(_derived(self.origin or self.study, measure, self.axis), study=self.study)
 
     def with_values(self, values: Mapping[str, Value]) -> Derivation:
         """The same formulas, for the study at other values."""
-        limit = self.limit and self.limit.with_values(values)
-        return replace(self, study=self.study.with_values(values), limit=limit)
+        return replace(self, study=self.study.with_values(values))
+
+
+def derive_study(study: Study) -> Derivation:
+    """The study's objective; and its criterion B, if there is one decision, or see `Derivation.along`."""
+    first, *others = study.choices.values()
+    return _derived(study, study.objective.kind, None if others or first.count is not None else first.symbol)
+
+
+def ratio_of(study: Study, measure: Measure) -> tuple[Expr, Expr]:
+    """The two random expressions whose means are K and L."""
+    if measure == "availability":
+        return study.length - study.uptime, study.length
+    if measure == "discounted_cost":
+        return study.present_cost, 1 - power(sp.E, -study.length * study.objective.discount)
+    return study.cost, study.length
 
 
 @lru_cache(maxsize=32)
-def derive_study(study: Study) -> Derivation:
-    operator, facts = Expectation(study), Facts(study)
-    parts, unfolded = {}, {}
-    for key in ("length", "cost"):
+def _means(study: Study, measure: Measure) -> tuple[Expr, Expr, Expectation, tuple[Step, ...]]:
+    """K and L in terms of the means, the operator that remembers their leaves, and its steps."""
+    operator, reduced = Expectation(study), []
+    top, bottom = ratio_of(study, measure)
+    for key, expr in (("length", bottom), ("uptime" if measure == "availability" else "cost", top)):
         with located(file=study.file, key=f"cycle.{key}"):
-            reduced = operator.reduce(Expect(getattr(study, key)))
-            unfolded[key] = operator.unfold(reduced)
-            parts[key] = combination(with_constant_means(reduced, study), study.decisions, facts)
-    steps = tuple(operator.steps)
+            mean = operator.reduce(Expect(expr))
+            operator.unfold(mean)
+            reduced.append(with_constant_means(mean, study))
+    return reduced[1], reduced[0], operator, tuple(operator.steps)
+
+
+@lru_cache(maxsize=64)
+def _derived(study: Study, measure: Measure, axis: Symbol | None) -> Derivation:
+    top, bottom, operator, steps = _means(study, measure)
+    facts = Facts(study)
 
     def explicit(expr: Expr) -> Expr:
         with located(file=study.file, key="cycle"):
             return settled(operator.unfold(expr), facts)
 
-    cost, length = combined(parts["cost"]), combined(parts["length"])
+    if _moving_laws(top + bottom, study):  # a mean would hide that its law moves with the decision
+        top, bottom = explicit(top), explicit(bottom)
+        if moving := _moving_laws(top + bottom, study):
+            with located(file=study.file, key=f"variables.{moving[0]}"):
+                raise Unsupported("a decision stands in this law, and its sums have no closed distribution")
+    cost_parts, length_parts = (
+        combination(e, [axis] if axis else study.decisions, facts) for e in (top, bottom)
+    )
+    cost, length = combined(cost_parts), combined(length_parts)
     if length == 0:
         with located(file=study.file, key="cycle.length"):
             raise StudyError("the expected length of a cycle is 0")
     means = Forms(cost, length, cost / length)
-    if study.policy == "T,N":
-        return Derivation(study, steps, means, _mapped(means, explicit), limit=_as_t_grows(study))
-    reward, fixed, varying = _split(parts["cost"], parts["length"], facts, explicit)
+    if axis is None or study.choices[axis.name].count is not None:
+        return Derivation(
+            study, steps, means, _mapped(means, explicit), measure=measure, axis=axis, origin=study
+        )
+    reward, fixed, varying = _split(cost_parts, length_parts, axis, facts, explicit)
     fixed = grouped(fixed)
     means = replace(means, split_rate=(combined(varying) + fixed) / length - reward)
-    if study.policy == "N":
-        means = _by_differences(means, parts["cost"], parts["length"], varying, fixed, facts)
+    if study.domain(axis).integer:
+        means = _by_differences(means, cost_parts, length_parts, varying, fixed, axis, facts)
         forms = _mapped(means, explicit)
         if forms.rise is not None:
             rise = compact(forms.rise, facts)
-            forms = replace(forms, rise=rise, growth=_growth(forms, rise, explicit(fixed), facts))
+            forms = replace(forms, rise=rise, growth=_growth(forms, rise, explicit(fixed), axis, facts))
     else:
+        rest = explicit(combined(varying))
         forms = _by_derivatives(
-            _mapped(means, explicit), explicit(combined(varying)), reward, explicit(fixed), facts
+            _mapped(means, explicit), rest, explicit(reward), explicit(fixed), axis, facts
         )
-    return Derivation(study, steps, means, forms, reward, explicit(fixed))
+    return Derivation(study, steps, means, forms, reward, explicit(fixed), measure, axis, study)
+
+
+def _moving_laws(expr: Expr, study: Study) -> list[str]:
+    """The variables in the expression whose laws have a decision in their arguments."""
+    names = sorted({draw.name for draw in expr.atoms(Draw)})
+    return [name for name in names if study.depends_on(Draw(name)) & set(study.decisions)]
 
 
 def _mapped(forms: Forms, function: Callable[[Expr], Expr]) -> Forms:
-    present = {field.name: getattr(forms, field.name) for field in fields(forms)}
+    present = {each.name: getattr(forms, each.name) for each in fields(forms)}
     return replace(forms, **{name: function(expr) for name, expr in present.items() if expr is not None})
 
 
@@ -153,7 +216,7 @@ def with_constant_means(expr: Expr, study: Study) -> Expr:
 
 
 def _split(
-    cost: Combination, length: Combination, facts: Facts, explicit: Callable[[Expr], Expr]
+    cost: Combination, length: Combination, axis: Symbol, facts: Facts, explicit: Callable[[Expr], Expr]
 ) -> tuple[Expr, Expr, Combination]:
     """rho, F and V."""
     one = sp.S.One
@@ -165,9 +228,9 @@ def _split(
         total = {shape: cost.get(shape, 0) + reward * length.get(shape, 0) for shape in {**cost, **length}}
         total = {shape: sp.S(c) for shape, c in total.items() if sp.expand(c) != 0}
         candidates.append((reward, total))
-        if N in total:  # SymPy multiplies 5*(N - 1) out
-            counted = {shape: c for shape, c in total.items() if shape != N}
-            counted |= {N - 1: total[N] + total.get(N - 1, 0), one: total[N] + total.get(one, 0)}
+        if axis in total and facts.domain(axis).integer:  # SymPy multiplies 5*(N - 1) out
+            counted = {shape: c for shape, c in total.items() if shape != axis}
+            counted |= {axis - 1: total[axis] + total.get(axis - 1, 0), one: total[axis] + total.get(one, 0)}
             candidates.append((reward, counted))
     for certain in (True, False):
         for reward, total in candidates:
@@ -183,32 +246,38 @@ def _split(
     return sp.S.Zero, one, {**cost, one: cost.get(one, 0) - one}
 
 
-def _next(expr: Expr, facts: Facts) -> Expr:
-    return settled(substitute(expr, {N: N + 1}), facts)
+def _next(expr: Expr, axis: Symbol, facts: Facts) -> Expr:
+    return settled(substitute(expr, {axis: axis + 1}), facts)
 
 
-def _step(shape: Expr, facts: Facts) -> Expr:
+def _step(shape: Expr, axis: Symbol, facts: Facts) -> Expr:
     """shape(N + 1) - shape(N)."""
     if (
         isinstance(shape, Sum)
-        and N not in (shape.term.free_symbols - {shape.variable}) | shape.low.free_symbols
+        and axis not in (shape.term.free_symbols - {shape.variable}) | shape.low.free_symbols
     ):
-        more = substitute(shape.high, {N: N + 1}) - shape.high
+        more = substitute(shape.high, {axis: axis + 1}) - shape.high
         if more.is_Integer and 0 < more <= 8:
             indices = [shape.high + k for k in range(1, more + 1)]
             gates = [Indicator(Relation(index, ">=", shape.low)) for index in indices]
             new = [term_at(shape, index) for index in indices]
             return settled(Add(*(gate * term for gate, term in zip(gates, new, strict=True))), facts)
-    return compact(substitute(shape, {N: N + 1}) - shape, facts)
+    return compact(substitute(shape, {axis: axis + 1}) - shape, facts)
 
 
 def _by_differences(
-    forms: Forms, cost: Combination, length: Combination, varying: Combination, fixed: Expr, facts: Facts
+    forms: Forms,
+    cost: Combination,
+    length: Combination,
+    varying: Combination,
+    fixed: Expr,
+    axis: Symbol,
+    facts: Facts,
 ) -> Forms:
-    steps = {shape: _step(shape, facts) for shape in {**cost, **length, **varying}}
+    steps = {shape: _step(shape, axis, facts) for shape in {**cost, **length, **varying}}
 
     def stepped(parts: Combination) -> Expr:
-        return combined(combination(Add(*(c * steps[shape] for shape, c in parts.items())), [N], facts))
+        return combined(combination(Add(*(c * steps[shape] for shape, c in parts.items())), [axis], facts))
 
     cost_step, length_step = stepped(cost), stepped(length)
     # dV*L - V*dL, shape by shape of V: the shape's own part of L cancels.
@@ -217,9 +286,9 @@ def _by_differences(
         others = {other: c for other, c in length.items() if other != shape}
         own, rest, weight = steps[shape], stepped(others), common_factors(coefficient)
         gains.append(weight * (own * combined(others) - shape * rest))
-        rises.append(weight * (_next(own, facts) * rest - own * _next(rest, facts)))
+        rises.append(weight * (_next(own, axis, facts) * rest - own * _next(rest, axis, facts)))
     gain, rise = common_factors(Add(*gains)), common_factors(Add(*rises))
-    difference = (gain - fixed * length_step) / (forms.length * _next(forms.length, facts))
+    difference = (gain - fixed * length_step) / (forms.length * _next(forms.length, axis, facts))
     forms = replace(forms, cost_step=cost_step, length_step=length_step, difference=difference)
     if length_step == 0:
         return forms
@@ -228,17 +297,23 @@ def _by_differences(
         marginal=cost_step / length_step,
         criterion=gain / (fixed * length_step),
         rise=rise,
-        growth=_growth(forms, rise, fixed, facts),
+        growth=_growth(forms, rise, fixed, axis, facts),
     )
 
 
-def _growth(forms: Forms, rise: Expr, fixed: Expr, facts: Facts) -> Expr:
-    return _next(forms.length, facts) * rise / (fixed * forms.length_step * _next(forms.length_step, facts))
+def _growth(forms: Forms, rise: Expr, fixed: Expr, axis: Symbol, facts: Facts) -> Expr:
+    return (
+        _next(forms.length, axis, facts)
+        * rise
+        / (fixed * forms.length_step * _next(forms.length_step, axis, facts))
+    )
 
 
-def _by_derivatives(forms: Forms, varying: Expr, reward: Expr, fixed: Expr, facts: Facts) -> Forms:
+def _by_derivatives(
+    forms: Forms, varying: Expr, reward: Expr, fixed: Expr, axis: Symbol, facts: Facts
+) -> Forms:
     try:
-        cost_step, length_step = (compact(differentiate(e, T), facts) for e in (forms.cost, forms.length))
+        cost_step, length_step = (compact(differentiate(e, axis), facts) for e in (forms.cost, forms.length))
     except Unsupported:
         return forms
     difference = (cost_step * forms.length - forms.cost * length_step) / forms.length**2
@@ -249,14 +324,7 @@ def _by_derivatives(forms: Forms, varying: Expr, reward: Expr, fixed: Expr, fact
     criterion = (compact(marginal + reward, facts) * forms.length - varying) / fixed
     forms = replace(forms, marginal=marginal, criterion=criterion)
     try:
-        rise = compact(differentiate(marginal, T), facts)
+        rise = compact(differentiate(marginal, axis), facts)
     except Unsupported:
         return forms
     return replace(forms, rise=rise, growth=rise * forms.length / fixed)
-
-
-def _as_t_grows(study: Study) -> Derivation | None:
-    cost, length = at_infinite_age(study, study.cost), at_infinite_age(study, study.length)
-    if cost is None or length is None:
-        return None
-    return derive_study(replace(study, policy="N", cost=cost, length=length, claims=()))

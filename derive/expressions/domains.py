@@ -20,7 +20,7 @@ Value = int | float | str | Decimal | Fraction
 """A number from a file, a flag or a caller. A float means the decimal that Python prints for it."""
 
 _LARGEST = 10 ** (2 * size_limits.NUMBER_DIGITS)
-_INTERVAL = re.compile(r"\s*([(\[])([^,]*),([^,]*)([)\]])\s*")
+_INFINITY = re.compile(r"(?i)\binf(inity|ty)?\b")
 
 
 def exact(value: Value, *, infinite: bool = False) -> Expr:
@@ -30,7 +30,7 @@ def exact(value: Value, *, infinite: bool = False) -> Expr:
         raise StudyError(f"expected a number, not a {type(value).__name__.replace('dict', 'table')}", fix=fix)
     if isinstance(value, int | Fraction):
         _check_length(value.numerator, value.denominator)
-    text = re.sub(r"(?i)\binf(inity|ty)?\b", "oo", str(value))
+    text = _INFINITY.sub("oo", str(value))
     try:
         result = bounded_canonical(read_expression(text, Scope()))
     except StudyError as error:
@@ -75,12 +75,22 @@ POSITIVE = Domain(sp.S.Zero, sp.oo)
 COUNTING = Domain(sp.S.One, sp.oo, low_closed=True, integer=True)
 
 
-def read_domain(text: str, *, integer: bool = False) -> Domain:
-    match = _INTERVAL.fullmatch(plain_characters(text))
-    if not match:
+def interval_parts(text: str) -> tuple[bool, str, str, bool]:
+    """Whether the lower end is closed, the text of each end, and whether the upper end is closed."""
+    plain = plain_characters(text).strip()
+    inside = plain[1:-1]
+    commas = [i for i, c in enumerate(inside) if c == "," and inside[:i].count("(") == inside[:i].count(")")]
+    if plain[:1] not in ("(", "[") or plain[-1] not in ")]" or len(commas) != 1:
         raise StudyError(f"'{text}' is not an interval", fix='Write it as "(0, 1]" or "[0, oo)".')
-    low, high = (exact(end, infinite=True) for end in match.group(2, 3))
-    low_closed, high_closed = match[1] == "[" and low.is_finite, match[4] == "]" and high.is_finite
+    low, high = (_INFINITY.sub("oo", end) for end in (inside[: commas[0]], inside[commas[0] + 1 :]))
+    return plain[0] == "[", low, high, plain[-1] == "]"
+
+
+def read_domain(text: str, *, integer: bool = False) -> Domain:
+    """An interval whose ends are numbers. One of integers is closed at its finite ends."""
+    low_closed, *ends, high_closed = interval_parts(text)
+    low, high = (exact(end, infinite=True) for end in ends)
+    low_closed, high_closed = low_closed and low.is_finite, high_closed and high.is_finite
     if integer and low.is_finite:
         low, low_closed = sp.ceiling(low) if low_closed else sp.floor(low) + 1, True
     if integer and high.is_finite:

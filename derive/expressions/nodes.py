@@ -102,6 +102,18 @@ class Draw(Named):
         return self.args[1] if len(self.args) > 1 else None
 
 
+class Element(Node):
+    """`Element(x, n)` is x[n], an element of a decision that is a vector. It is not random."""
+
+    @property
+    def index(self) -> Expr:
+        return self.args[1]
+
+
+class Paid(Node):
+    """`Paid(amount, time)`: a cost that falls due at that time. The loader resolves it."""
+
+
 class Failures(Node):
     """`Failures(life, time)`: how often a minimally repaired unit fails. `life` is a `Draw`."""
 
@@ -161,6 +173,10 @@ class Product(Binder):
 class Integral(Binder):
     def folded(self) -> Expr:
         return sp.S.Zero if self.term == 0 or self.low == self.high else self
+
+
+class Accrued(Binder):
+    """`Accrued(rate, t, start, end)`: a cost that flows at that rate. The loader resolves it."""
 
 
 class Least(Binder):

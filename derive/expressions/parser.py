@@ -20,12 +20,23 @@ from derive.expressions.nodes import Call, Draw, Expect, Failures, Figure, Indic
 from derive.expressions.trees import negated, reciprocal, written
 
 INDEX_LETTERS = frozenset("ijkmn")
-_BINDERS = {"sum": nodes.Sum, "prod": nodes.Product, "integral": nodes.Integral}
+_BINDERS = {"sum": nodes.Sum, "prod": nodes.Product, "integral": nodes.Integral, "accrued": nodes.Accrued}
 _UNARY = {"exp": sp.exp, "log": sp.log, "E": Expect, "Var": nodes.Variance}
 _CONSTANTS = {"oo": sp.oo, "pi": sp.pi}
 _AT_A_POINT = {"derivative": nodes.Derivative, "limit": nodes.Limit}
 BUILT_IN = frozenset(
-    {*_BINDERS, *_AT_A_POINT, *_UNARY, *nodes.FUNCTIONS, "sqrt", "indicator", "P", "failures", "least"}
+    {
+        *_BINDERS,
+        *_AT_A_POINT,
+        *_UNARY,
+        *nodes.FUNCTIONS,
+        "sqrt",
+        "indicator",
+        "P",
+        "failures",
+        "least",
+        "paid",
+    }
 )
 _INSTEAD = {
     **dict.fromkeys(("inf", "infty", "infinity"), "Infinity is written oo."),
@@ -50,6 +61,8 @@ class Scope:
     calls: Mapping[str, Collection[int]] = field(default_factory=dict)
     """Definitions and derived quantities, with how many arguments each takes; 0 is a bare name."""
     free_indices: bool = False
+    vectors: Collection[str] = ()
+    """The decisions that take an index."""
 
 
 def number(text: str) -> Expr:
@@ -161,6 +174,8 @@ class Reader:
                 return self._name(first, bound)
             case "call":
                 return self._call(first, rest, bound)
+            case "indexed" if first in self.scope.vectors:
+                return nodes.Element(Symbol(str(first)), self.expression(rest[0], bound))
             case "indexed":
                 if first not in self.scope.variables:
                     fix = (
@@ -221,7 +236,7 @@ class Reader:
                 raise self.error(token, f"'{name}' takes {max(arities)} argument(s), not {len(args)}")
             return Call(name, *(self.expression(arg, bound) for arg in args))
         if name in _BINDERS:
-            expect("term, t, from, to" if name == "integral" else "term, n, from, to")
+            expect("term, t, from, to" if name in ("integral", "accrued") else "term, n, from, to")
             variable = bind(args[1])
             ends = (self.expression(end, bound) for end in args[2:])
             return _BINDERS[name](self.expression(args[0], bound | {variable}), Symbol(variable), *ends)
@@ -246,6 +261,9 @@ class Reader:
                 fix = f"Write a product with '*': {name}*(...)."
             raise self.error(token, f"unknown function '{name}'", fix)
         values = [self.expression(arg, bound) for arg in args]
+        if name == "paid":
+            expect("amount, time")
+            return nodes.Paid(*values)
         if name == "failures":
             expect("life, time")
             if not isinstance(values[0], Draw):

@@ -22,6 +22,8 @@ _NAMES = {
     nodes.Sum: "sum",
     nodes.Product: "prod",
     nodes.Integral: "integral",
+    nodes.Accrued: "accrued",
+    nodes.Paid: "paid",
     nodes.Derivative: "derivative",
     nodes.Limit: "limit",
     nodes.Failures: "failures",
@@ -79,6 +81,8 @@ class _Printer:
             return f" {expr.name} ".join(map(self.show, expr.parts))
         if isinstance(expr, Draw):
             return expr.name if expr.index is None else f"{expr.name}[{self._index(expr.index)}]"
+        if isinstance(expr, nodes.Element):
+            return f"{self.show(expr.args[0])}[{self._index(expr.index)}]"
         if isinstance(expr, Call):
             return (
                 f"{expr.name}({', '.join(map(self._index, expr.arguments))})" if expr.arguments else expr.name

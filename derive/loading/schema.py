@@ -7,7 +7,7 @@ import msgspec
 
 from derive.errors import StudyError, located, nearest
 from derive.loading.tomlfile import read_toml
-from derive.model.study import Policy
+from derive.model.objectives import Measure
 
 FORMAT = 1
 
@@ -33,6 +33,21 @@ class VariableTable(Table):
 class CycleTable(Table):
     length: str
     cost: str
+    uptime: str = ""
+
+
+class DecisionTable(Table):
+    domain: str
+    integer: bool = False
+    count: str | int | None = None
+    about: str = ""
+    latex: str = ""
+
+
+class ObjectiveTable(Table):
+    kind: Measure = "cost_rate"
+    discount: Any = None
+    subject_to: str | list[str] = ""
 
 
 class DefinitionTable(Table):
@@ -59,8 +74,10 @@ class ClaimTable(Table):
 class StudyTable(Table):
     format: int
     title: str
-    policy: Policy
     cycle: Any
+    policy: Literal["N", "T", "T,N"] | None = None
+    decisions: dict[str, Any] | None = None
+    objective: Any = {}
     about: str = ""
     source: str = ""
     parameters: dict[str, Any] = {}
@@ -82,6 +99,7 @@ _KINDS |= {
 _FIXES = {
     "format": f"Write format = {FORMAT}.",
     "policy": 'The policies are "N", "T" and "T,N".',
+    "kind": 'The objectives are "cost_rate", "availability" and "discounted_cost".',
     "at": 'Write at = "example".',
     "domain": 'Write it as in domain = "(0, 1]".',
     "cycle": "Add a [cycle] table with its length and cost. In a draft, fill in [variables] and [cycle].",

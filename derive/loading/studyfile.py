@@ -16,15 +16,27 @@ from derive.characters.pasted import character_fix, plain_characters
 from derive.characters.printed_numbers import figure, unadorned
 from derive.errors import StudyError, located
 from derive.expressions.domains import exact, read_domain
-from derive.expressions.nodes import Call, Derivative, Draw, Limit
+from derive.expressions.nodes import Call, Derivative, Draw, Element, Limit
 from derive.expressions.parser import Scope, read_expression, read_statement
 from derive.expressions.size_guard import Expansions, bounded_canonical, check_tractable
-from derive.expressions.trees import walk
+from derive.expressions.trees import canonical, walk
 from derive.loading import schema
+from derive.loading.decision_reader import decision_tables, read_decisions
 from derive.loading.law_reader import read_process
+from derive.loading.objective_reader import read_objective
 from derive.loading.tablefile import read_table
+from derive.model.objectives import present_value, undiscounted
 from derive.model.processes import Process, is_single
-from derive.model.study import Claim, Definition, Parameter, Study, Variable, claim_scope, expand_definitions
+from derive.model.study import (
+    Claim,
+    Definition,
+    Parameter,
+    Study,
+    Variable,
+    claim_scope,
+    expand_definitions,
+    measures_of,
+)
 
 _NAME = r"[A-Za-z][A-Za-z0-9_]*"
 _HEAD = re.compile(rf"({_NAME})(?:\(({_NAME}(?:,{_NAME})*)\))?")
@@ -43,14 +55,20 @@ def study_from_text(text: str, *, name: str = "study", file: str = "", folder: P
         size_limits.NAMES,
         "names in a study",
     )
-    parameters = _parameters(table)
-    taken = {*parameters, *table.policy.split(",")}
+    taken: set[str] = set()
+    tables = {_new_name(key, taken, "decisions"): data for key, data in decision_tables(table).items()}
+    parameters = _parameters(table, taken)
+    choices = read_decisions(tables, parameters)
+    with located(key="cycle"):
+        cycle = schema.checked(table.cycle, schema.CycleTable)
     variable_names = [_new_name(key, taken, "variables") for key in table.variables]
     heads = {key: _head(key, taken) for key in table.definitions}
     arities = {head.name: len(head.arguments) for head in heads.values()}
     if len(arities) < len(heads):
         raise StudyError("definitions: two definitions have the same name")
-    scope = claim_scope(table.policy, parameters, variable_names, arities)
+    has_discount = isinstance(table.objective, dict) and "discount" in table.objective
+    measures = measures_of(bool(cycle.uptime), has_discount)
+    scope = claim_scope(choices, measures, parameters, variable_names, arities)
     definitions = {
         head.name: _definition(key, head, table.definitions[key], scope) for key, head in heads.items()
     }
@@ -60,33 +78,46 @@ def study_from_text(text: str, *, name: str = "study", file: str = "", folder: P
             expansions.check(Call(head.name, *head.arguments))
     in_model = partial(_in_model, definitions=definitions, expansions=expansions)
 
-    model_scope = Scope(
-        {*parameters, *table.policy.split(",")}, variable_names, {n: {a} for n, a in arities.items()}
+    calls = {name: {arity} for name, arity in arities.items()}
+    model_scope = Scope({*parameters, *choices}, variable_names, calls, vectors=scope.vectors)
+    variables = _variables(table, variable_names, model_scope, in_model)
+    objective = read_objective(
+        table.objective, model_scope, Scope(parameters), in_model, has_uptime=bool(cycle.uptime)
     )
-    variables = _variables(table, variable_names, replace(model_scope, symbols=parameters), in_model)
-    with located(key="cycle"):
-        cycle = schema.checked(table.cycle, schema.CycleTable)
-    length, cost = (
-        _cycle(key, getattr(cycle, key), model_scope, in_model, variables) for key in ("length", "cost")
-    )
+    timed = {
+        key: _cycle(key, getattr(cycle, key), model_scope, in_model, variables)
+        for key in ("length", "cost", *["uptime"] * bool(cycle.uptime))
+    }
+    amounts = {key: canonical(undiscounted(expr)) for key, expr in timed.items()}
+    with located(key="cycle.cost"):
+        rate = objective.discount
+        present_cost = None if rate is None else present_value(timed["cost"], rate, amounts["length"])
     study = Study(
         name,
         file,
         table.title,
-        table.policy,
+        choices,
         parameters,
         variables,
-        length,
-        cost,
-        definitions,
+        amounts["length"],
+        amounts["cost"],
+        {key: replace(d, body=_untimed(d.body)) for key, d in definitions.items()},
         table.notation,
         about=table.about,
         source=table.source,
+        objective=objective,
+        uptime=amounts.get("uptime"),
+        present_cost=present_cost,
     )
     return replace(
         study,
         claims=tuple(_claim(i, entry, study, folder, expansions) for i, entry in enumerate(table.claims, 1)),
     )
+
+
+def _untimed(expr: Expr | None) -> Expr | None:
+    """Outside the cycle's cost, `paid` and `accrued` are their undiscounted amounts."""
+    return None if expr is None else undiscounted(expr)
 
 
 def _new_name(key: str, taken: set[str], section: str) -> str:
@@ -104,8 +135,8 @@ def _new_name(key: str, taken: set[str], section: str) -> str:
     return name
 
 
-def _parameters(table: schema.StudyTable) -> dict[str, Parameter]:
-    parameters, taken = {}, set(table.policy.split(","))
+def _parameters(table: schema.StudyTable, taken: set[str]) -> dict[str, Parameter]:
+    parameters = {}
     for key, data in table.parameters.items():
         name = _new_name(key, taken, "parameters")
         with located(key=f"parameters.{key}"):
@@ -192,6 +223,9 @@ def _cycle(
         expr = in_model(read_expression(text, scope))
         if stray := sorted(s.name for s in expr.free_symbols if s.name not in scope.symbols):
             raise StudyError(f"'{stray[0]}' comes from a definition, and has no meaning here")
+        bare = (arg for node in walk(expr) if not isinstance(node, Element) for arg in node.args)
+        if vectors := [part.name for part in (expr, *bare) if part.is_Symbol and part.name in scope.vectors]:
+            raise StudyError(f"'{vectors[0]}' is a vector, and needs an index", fix=f"Write {vectors[0]}[n].")
         for node in walk(expr):
             if isinstance(node, Draw) and node.index is None and not is_single(variables[node.name].process):
                 raise StudyError(
@@ -236,11 +270,11 @@ def _claim(position: int, data: Any, study: Study, folder: Path, expansions: Exp
     at_example = bool(entry.at or entry.given is not None or entry.table)
     return Claim(
         str(entry.id),
-        statement,
+        _untimed(statement),
         entry.latex,
-        table,
+        _untimed(table),
         rows,
-        where,
+        _untimed(where),
         at_example,
         given,
         entry.about,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 from sympy import Dummy, Expr, Symbol
 
@@ -12,12 +11,12 @@ from derive import size_limits
 from derive.characters.pasted import plain_characters
 from derive.errors import StudyError, located, nearest
 from derive.expressions.domains import COUNTING, POSITIVE, Domain, Value, exact
-from derive.expressions.nodes import Call, Draw, Integral, N, Product, Sum, T
+from derive.expressions.nodes import Accrued, Call, Draw, Integral, N, Product, Relation, Sum, T
 from derive.expressions.parser import Scope
 from derive.expressions.trees import fresh, rewrite, substitute, walk
+from derive.model.decisions import Decision
+from derive.model.objectives import CALLS, Measure, Objective
 from derive.model.processes import Process
-
-Policy = Literal["N", "T", "T,N"]
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,8 @@ class Study:
     name: str
     file: str
     title: str
-    policy: Policy
+    choices: Mapping[str, Decision]
+    """The decisions by name, in the order of the arguments of C."""
     parameters: Mapping[str, Parameter]
     variables: Mapping[str, Variable]
     length: Expr
@@ -91,16 +91,49 @@ class Study:
     claims: tuple[Claim, ...] = ()
     about: str = ""
     source: str = ""
+    objective: Objective = field(default_factory=Objective)
+    uptime: Expr | None = None
+    present_cost: Expr | None = None
+    """The cost of a cycle discounted to its start, if the objective has a discount rate."""
 
     @property
     def decisions(self) -> tuple[Symbol, ...]:
-        return tuple(Symbol(name) for name in self.policy.split(","))
+        """The symbols of the `choices`."""
+        return tuple(map(Symbol, self.choices))
+
+    @property
+    def policy(self) -> str:
+        """The names of the decisions as a label, such as "T,N"."""
+        return ",".join(self.choices)
+
+    @property
+    def optima(self) -> dict[Symbol, Decision]:
+        """The symbols such as N_opt, each with the decision whose best value it is."""
+        return {choice.optimum: choice for choice in self.choices.values()}
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        """Those that the cycle defines, whether or not they are the objective."""
+        return measures_of(self.uptime is not None, self.present_cost is not None)
+
+    @property
+    def cycle(self) -> tuple[Expr, ...]:
+        """Every random expression of the cycle."""
+        parts = (self.cost, self.length, self.uptime, self.present_cost)
+        return tuple(part for part in parts if part is not None)
+
+    @property
+    def bounds(self) -> tuple[Relation, ...]:
+        """What the stated domains of the decisions say beyond `domain`, such as Z <= K."""
+        scalars = (choice for choice in self.choices.values() if choice.count is None)
+        links = (link for choice in scalars for link in choice.bounds(choice.symbol))
+        return tuple(link for link in links if not link.sides[1].is_Rational)
 
     @property
     def scope(self) -> Scope:
         """The names that a claim or a definition may use."""
         arities = {name: len(definition.arguments) for name, definition in self.definitions.items()}
-        return claim_scope(self.policy, self.parameters, self.variables, arities)
+        return claim_scope(self.choices, self.measures, self.parameters, self.variables, arities)
 
     @property
     def values(self) -> dict[Symbol, Expr]:
@@ -108,16 +141,22 @@ class Study:
         return {Symbol(p.name): p.value for p in self.parameters.values() if p.value is not None}
 
     def domain(self, symbol: Symbol) -> Domain:
-        """Of a free symbol. One that is neither a parameter nor a time is N or a free index."""
+        """Of a free symbol: a parameter, a decision or its optimum, or else one that a claim leaves free.
+
+        By the field's convention, such a T is a positive time, and any other letter an index from 1.
+        """
         if symbol.name in self.parameters:
             return self.parameters[symbol.name].domain
-        return POSITIVE if symbol.name in ("T", "T_opt") else COUNTING
+        if choice := self.choices.get(symbol.name) or self.choices.get(symbol.name.removesuffix("_opt")):
+            return choice.domain
+        return POSITIVE if symbol == T else COUNTING
 
     def depends_on(self, *expressions: Expr) -> set[Symbol]:
-        """The free symbols of the expressions, and the parameters in the laws of their draws."""
+        """The free symbols of the expressions, and the parameters and decisions in their draws' laws."""
         names = {node.name for expr in expressions for node in walk(expr) if isinstance(node, Draw)}
         laws = [expr for name in names for expr in self.variables[name].process.expressions()]
-        in_laws = {symbol for expr in laws for symbol in expr.free_symbols if symbol.name in self.parameters}
+        named = {*self.parameters, *self.choices}
+        in_laws = {symbol for expr in laws for symbol in expr.free_symbols if symbol.name in named}
         return in_laws.union(*(expr.free_symbols for expr in expressions))
 
     def checked(self, values: Mapping[str, Value]) -> dict[Symbol, Expr]:
@@ -140,17 +179,30 @@ class Study:
         return replace(self, parameters=parameters)
 
 
+def measures_of(has_uptime: bool, has_discount: bool) -> tuple[Measure, ...]:
+    """The measures of a cycle that has, or lacks, an uptime and a discount rate."""
+    defined = {"cost_rate": True, "availability": has_uptime, "discounted_cost": has_discount}
+    return tuple(measure for measure in CALLS if defined[measure])
+
+
 def claim_scope(
-    policy: Policy, parameters: Iterable[str], variables: Iterable[str], definitions: Mapping[str, int]
+    choices: Mapping[str, Decision],
+    measures: Iterable[Measure],
+    parameters: Iterable[str],
+    variables: Iterable[str],
+    definitions: Mapping[str, int],
 ) -> Scope:
-    decisions = policy.split(",")
-    calls = {name: {len(decisions)} for name in ("C", "cost", "length")}
-    calls |= {f"{decision}_opt": {0} for decision in decisions}
-    if policy != "T,N":
-        calls["B"] = {1}
+    """The names of a claim. The criterion is B if there is one decision, and else B_N, B_T and so on."""
+    criteria = ["B"] if len(choices) == 1 else [f"B_{name}" for name in choices]
+    calls = {
+        name: {len(choices)} for name in (*map(CALLS.__getitem__, measures), "cost", "length", *criteria)
+    }
+    calls |= {f"{name}_opt": {0} for name in choices}
     calls |= {name: {arity} for name, arity in definitions.items()}
     names = {*variables, *(name for name, arity in definitions.items() if not arity)}
-    return Scope({*parameters, *({N.name, T.name} - names)}, tuple(variables), calls, free_indices=True)
+    symbols = {*parameters, *choices, *({N.name, T.name} - names)}
+    vectors = [name for name, choice in choices.items() if choice.count is not None]
+    return Scope(symbols, tuple(variables), calls, free_indices=True, vectors=vectors)
 
 
 def expand_definitions(
@@ -163,7 +215,7 @@ def expand_definitions(
         return definition if definition and not definition.arguments else None
 
     def rule(node: Expr) -> Expr | None:
-        if isinstance(node, Sum | Product | Integral) and node.term.has(Call):
+        if isinstance(node, Sum | Product | Integral | Accrued) and node.term.has(Call):
             # A bare name is an abbreviation, and may mention the index. A function's body may not.
             term, hidden = expand_definitions(node.term, bare, trail), Dummy()
             term = expand_definitions(

@@ -7,12 +7,14 @@ but letters, accents, fonts and simple scripts can reach a document.
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from derive.errors import StudyError, located
+from derive.errors import Parameter, Study, Variable
 from derive.expressions.parser import INDEX_LETTERS
-from derive.model.study import Study
+from derive.model.decisions import Decision, located
+from derive.model.study import Parameter, Study, Variable
 
 _GREEK = (
     "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi rho "
@@ -149,7 +151,12 @@ class Spellings:
             self.quantities = {f"{letter}_opt": Spelling(letter, sup="*") for letter in "NT"}
             self.calls = {"cost": Spelling("K"), "length": Spelling("L")}
             return
-        for section, entries in (("parameters", study.parameters), ("variables", study.variables)):
+        sections: dict[str, Mapping[str, Parameter | Variable | Decision]] = {
+            "parameters": study.parameters,
+            "variables": study.variables,
+            "decisions": study.choices,
+        }
+        for section, entries in sections.items():
             for name, entry in entries.items():
                 if entry.latex:
                     with located(file=study.file, key=f"{section}.{name}.latex"):
@@ -157,12 +164,20 @@ class Spellings:
         calls = study.scope.calls
         bare = [name for name in study.definitions if 0 in calls[name]]
         with located(file=study.file):
-            for name in (*study.parameters, *study.variables, *bare, "N", "T", *sorted(INDEX_LETTERS)):
+            for name in (
+                *study.parameters,
+                *study.variables,
+                *bare,
+                *study.choices,
+                "N",
+                "T",
+                *sorted(INDEX_LETTERS),
+            ):
                 self._add(name, False, spelling_of(name), Spelling(_upright(name)))
             for name in sorted(calls.keys() - bare, key=lambda name: (name not in study.definitions, name)):
                 choices = [spelling_of(name), Spelling(_upright(name))]
                 if name not in study.definitions and 0 in calls[name]:
-                    choices.insert(0, replace(self.quantities[name[0]], sup="*"))
+                    choices.insert(0, replace(self.quantities[name.removesuffix("_opt")], sup="*"))
                 elif name not in study.definitions and name in ("cost", "length"):
                     letter = "K" if name == "cost" else "L"
                     choices = choices if self.uses(letter) else [Spelling(letter)]

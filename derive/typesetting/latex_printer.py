@@ -132,10 +132,11 @@ class TexPrinter:
 
     def _spelling(self, expr: Expr) -> Spelling | None:
         """Of a symbol, a draw or a call without arguments."""
-        if not (expr.is_Symbol or isinstance(expr, Draw) or (isinstance(expr, Call) and not expr.arguments)):
+        indexed = isinstance(expr, Draw | nodes.Element)
+        if not (expr.is_Symbol or indexed or (isinstance(expr, Call) and not expr.arguments)):
             return None
-        spelling = self.spellings.quantity(expr.name)
-        if not isinstance(expr, Draw) or expr.index is None:
+        spelling = self.spellings.quantity((expr.args[0] if indexed else expr).name)
+        if not indexed or expr.index is None:
             return spelling
         lead, index = spelling.sub + "," * bool(spelling.sub), self.script(expr.index)
         # Brackets keep X[k*n] from looking like two indices, and X[1] from a parameter X_1.

@@ -21,6 +21,7 @@ from verify.auditing.findings import Audit
 from verify.numeric.reals import bits_for
 from verify.optimum.solution import Solution
 from verify.optimum.solve import solve_derivation
+from verify.proof.endless import limit_policy
 from verify.validity import check_model, require_values
 from verify.workers import check_time_limit
 
@@ -90,7 +91,7 @@ def documents(
         unsolved = setter.words(error.problem)
     simulated = solution and cycles is not None and simulation(setter, derivation, solution, cycles, seed)
     audited = audited or (audit(study, seconds=seconds) if study.claims else None)
-    limit, whole = derivation.limit, Typesetter(study, prefix)
+    limit, whole = limit_policy(derivation), Typesetter(study, prefix)
     limit_setter = limit and Typesetter(limit.study, prefix)
     context: dict[str, object] = {
         "prefix": prefix,

@@ -15,6 +15,7 @@ from reports.estimates import estimate
 from reports.terminal.console import VERDICT_COLOURS, columns, complain, heading, say
 from verify.numeric.reals import decimal
 from verify.optimum.solution import Solution
+from verify.proof.endless import limit_policy
 from verify.proof.monotone import Monotonicity
 from verify.simulation import Simulation
 from verify.tables import SweepRow, TableRow
@@ -72,10 +73,10 @@ def derivation(result: Derivation, monotone: Monotonicity) -> None:
         _forms(result.means, study.policy)
     heading("With the laws put in")
     _forms(result.explicit, study.policy)
-    if result.limit:
+    if limit := limit_policy(result):
         heading("As T grows, the policy becomes policy N")
-        _forms(result.limit.means, "N")
-    source = result.limit or result
+        _forms(limit.means, "N")
+    source = limit or result
     if source.explicit.criterion is None:
         return
     if source.study.policy == "T":

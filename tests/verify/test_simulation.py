@@ -216,7 +216,7 @@ def test_notes():
 
 def test_one_seed_gives_one_result_in_every_process():
     code = (
-        "import sys, pathlib, verify.simulation as v, derive.studyfile as s;"
+        "import sys, pathlib, verify.simulation as v, derive.loading.studyfile as s;"
         "assert 'numpy' not in sys.modules;"
         "print(v.simulate(s.read_study(pathlib.Path(sys.argv[1])), n=4, t=200, cycles=999, seed=7))"
     )

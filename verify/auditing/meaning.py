@@ -24,6 +24,7 @@ from derive.expressions.nodes import Binder, Call, Draw, Expect, Indicator, N, R
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import canonical, fresh, rewrite, substitute, walk, written
 from derive.model.study import Claim, Definition, Study, expand_definitions
+from verify.proof.endless import limit_policy
 from verify.proof.limits import Unknown, regimes
 from verify.proof.signs import ranges_of, unfolded
 from verify.validity import without_atoms
@@ -116,8 +117,8 @@ class Meanings:
     def _derived(self, call: Call, arguments: list[Expr], level: str) -> Expr:
         derivation = derive_study(self.study)
         values = dict(zip(self.study.decisions, arguments, strict=True))
-        if values.get(T) == sp.oo and derivation.limit:
-            derivation = derivation.limit
+        if values.get(T) == sp.oo and (limit := limit_policy(derivation)):
+            derivation = limit
         form = getattr(getattr(derivation, level), _FORMS[call.name])
         form = getattr(derivation.explicit, _FORMS[call.name]) if form is None else form
         if form is None or any(values[symbol].is_infinite for symbol in derivation.study.decisions):
@@ -167,7 +168,11 @@ class Meanings:
             own = {} if self.study.domain(variable).integer else {variable: POSITIVE_REALS}
             facts = Facts(self.study, domains | own, bound=facts.bound, values=values)
             term = self.reduced(facts, term)
-            if variable == T and term.has(Draw) and (late := at_infinite_age(self.study, term)) is not None:
+            if (
+                variable == T
+                and term.has(Draw)
+                and (late := at_infinite_age(self.study, term, T)) is not None
+            ):
                 return self.reduced(facts, late)
             term = settled(unfolded(facts, term), facts)
             with suppress(Unknown):

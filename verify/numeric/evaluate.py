@@ -109,6 +109,9 @@ class Evaluator:
             return probability
         if isinstance(expr, nodes.Integral):
             return remembered(lambda point: quadrature.integrate(self, expr, point), varying)
+        if isinstance(expr, nodes.Element):
+            vector, index = (self.compile(arg, varying) for arg in expr.args)
+            return lambda point: _element(expr, vector(point), index(point))
         if isinstance(expr, nodes.Least):
             return remembered(self._least(expr, varying), varying)
         if small := as_expm1(expr):
@@ -242,7 +245,17 @@ class Evaluator:
         return running
 
 
+def _element(expr: Expr, vector: tuple[Number, ...], index: Number) -> Number:
+    """A point gives a vector decision as a tuple."""
+    position = balls.as_integer(index)
+    if position is None or not 1 <= position <= len(vector):
+        raise Undefined(f"{plain(expr)} is past the ends of the vector")
+    return vector[position - 1]
+
+
 def _identity(value: Number) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_identity, value))
     if not isinstance(value, arb):
         return value
     return (value.mid().man_exp(), value.rad().man_exp()) if value.is_finite() else repr(value.mid())

@@ -11,7 +11,6 @@ from derive.characters.decoding import UNREADABLE
 from derive.expressions.domains import COUNTING, POSITIVE
 from derive.expressions.nodes import Call
 from derive.expressions.plain_printer import plain
-from derive.model.study import Policy
 from derive.typesetting.latex_names import spelling_of
 from verify.numeric.reals import decimal
 from verify.scanning.judging.sampling import obstacle
@@ -85,7 +84,7 @@ class _Drafter:
         firsts = (equality.members[0].expr for equality in self.shown)
         heads = [{*map(str, first.arguments)} for first in firsts if isinstance(first, Call)]
         timed, counted = (any(letter in head for head in heads) for letter in "TN")
-        self.policy: Policy = "T,N" if {"T", "N"} in heads else "T" if timed and not counted else "N"
+        self.policy: str = "T,N" if {"T", "N"} in heads else "T" if timed and not counted else "N"
         self.rate = Quantity("C", len(self.policy.split(",")))
         self.defined = self._chosen()
         self.declared = self._declared()

@@ -15,6 +15,7 @@ from reports.estimates import estimate
 from verify.api import simulate
 from verify.numeric.reals import Calculator, Real
 from verify.optimum.solution import INFINITE, Solution
+from verify.proof.endless import limit_policy
 from verify.tables import TableRow, table_rows
 
 TABLE_DIGITS = 50
@@ -152,7 +153,11 @@ def simulation(
     n = None if N not in study.decisions else solution.N if isinstance(solution.N, int) else 5
     t = None
     if T in study.decisions:
-        t = "oo" if solution.T == INFINITE and derivation.limit else f"{_scale(derivation, solution):.4g}"
+        t = (
+            "oo"
+            if solution.T == INFINITE and limit_policy(derivation)
+            else f"{_scale(derivation, solution):.4g}"
+        )
     result = simulate(study, n=n, t=t, cycles=cycles, seed=seed, digits=_PLOT_DIGITS)
     rate, error, gap = estimate(result)
     return {

@@ -7,6 +7,7 @@ from support import make_study
 
 from derive import derive_study
 from verify.auditing.check import check_claim
+from verify.proof.endless import limit_policy
 
 PARAMETERS = {
     "a": ("[1, oo)", 1.05),
@@ -243,7 +244,7 @@ def test_limits(limit, right, wrong, extra):
 @pytest.mark.parametrize(("law", "limit"), [("survival(1/(1 + t)^2)", False), ("exponential(mean=1)", True)])
 def test_a_cost_that_vanishes_draw_by_draw_need_not_in_the_mean(law, limit):
     study = make_study(None, {"X": law}, "N*min(X, T)", "1 + N^2 + 9*T^2*indicator(X > T)", "T,N")
-    assert (derive_study(study).limit is not None) == limit
+    assert (limit_policy(derive_study(study)) is not None) == limit
 
 
 def test_the_optimum_in_a_condition_is_the_optimum():

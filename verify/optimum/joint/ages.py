@@ -26,6 +26,7 @@ from verify.numeric.balls import Undefined
 from verify.numeric.convolution import derivative
 from verify.numeric.evaluate import Compiled, Evaluator
 from verify.numeric.reals import bits_for
+from verify.proof.endless import limit_policy
 
 _NEGLIGIBLE = 1e-30
 """A change in the cost rate, relative to its size, that is not followed further."""
@@ -95,7 +96,8 @@ class Ages:
         self.scales = time_scales(self.study)
         self.evaluator = Evaluator(self.study, self.study.values, self.bits)
         self.grid: dict[float, Evaluator] = {}
-        self.limit = derivation.limit.explicit.rate if derivation.limit else None
+        endless = limit_policy(derivation)
+        self.limit = endless.explicit.rate if endless else None
         """C at infinite T, unless a mean is infinite without the cut at T."""
         try:
             if self.limit is not None and not arb(self.evaluator(self.limit, N=2)).is_finite():

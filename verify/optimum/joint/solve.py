@@ -23,6 +23,7 @@ from verify.optimum.integer.rates import figure
 from verify.optimum.integer.solve import solve_policy_n
 from verify.optimum.joint.ages import Ages, Minimum, Unresolved
 from verify.optimum.solution import INFINITE, BestAge, Solution
+from verify.proof.endless import limit_policy
 
 FEWEST, MOST = 20, 100
 """How many N are searched."""
@@ -33,7 +34,7 @@ _RATE = Call("C", T, N)
 
 def solve_policy_tn(derivation: Derivation, digits: int) -> Solution:
     ages = Ages(derivation, digits)
-    limit = _policy_n(derivation.limit, ages)
+    limit = _policy_n(limit_policy(derivation), ages)
     with ctx.workprec(ages.bits):
         minima = _search(ages, limit)
         rows = tuple(_row(count, minimum, digits) for count, minimum in enumerate(minima, 1))

@@ -7,6 +7,7 @@ import sympy as sp
 from derive.errors import StudyError
 from derive.expressions.domains import COUNTING, POSITIVE
 from derive.expressions.nodes import N, Relation, T
+from derive.model.decisions import Decision
 from derive.model.study import Claim, Definition, Parameter, Study
 from verify.auditing.check import Checker
 from verify.auditing.diagnosis import diagnose
@@ -39,7 +40,17 @@ def diagnosis_of(step: Step, reading: Reading, link: Link) -> Diagnosis | None:
                 symbol.name, domain, value if value and value in domain else None
             )
     statement = Relation(shown.left, "=", shown.right)
-    study = Study("manuscript", "", "", "N", parameters, {}, N, sp.S.One, definitions)
+    study = Study(
+        "manuscript",
+        "",
+        "",
+        {N.name: Decision(N.name, COUNTING, COUNTING)},
+        parameters,
+        {},
+        N,
+        sp.S.One,
+        definitions,
+    )
     finding = Finding("", "fails", statement, (replace(link, statement=statement),), witness=link.witness)
     try:
         found = diagnose(Checker(study, Claim("", statement)), finding)
