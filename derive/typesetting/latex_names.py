@@ -11,9 +11,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from derive.errors import Parameter, Study, Variable
+from derive.errors import StudyError, located
 from derive.expressions.parser import INDEX_LETTERS
-from derive.model.decisions import Decision, located
+from derive.model.decisions import Decision
 from derive.model.study import Parameter, Study, Variable
 
 _GREEK = (
