@@ -2,13 +2,16 @@ PYTHON ?= python3
 STUDY ?= babu
 BIN := .venv/bin
 
-.PHONY: appendix test lint findings install
+.PHONY: appendix test test-slow lint findings install
 
 appendix: install
 	$(BIN)/nstar report $(STUDY) -o out/$(notdir $(basename $(STUDY)))
 
 test: install
-	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+	$(BIN)/pytest -n auto -m "not slow" $(PYTEST_FLAGS)
+
+test-slow: install
+	$(BIN)/pytest -n auto -m slow $(PYTEST_FLAGS)
 
 lint: install
 	$(BIN)/ruff check .

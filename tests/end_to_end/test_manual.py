@@ -59,6 +59,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_page_of_findings_is_up_to_date():
     script = runpy.run_path(str(ROOT / "docs/findings.py"))
     audits = [audit_of(name) for name in script["PAPERS"]]

@@ -39,6 +39,7 @@ def clean_text(sources, tmp_path):
     return " ".join(subprocess.check_output(["pdftotext", tmp_path / "main.pdf", "-"], text=True).split())
 
 
+@pytest.mark.slow
 def test_every_bundled_study_compiles_cleanly_in_one_document(tmp_path):
     files = {}
     for name in bundled():
