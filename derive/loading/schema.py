@@ -80,6 +80,7 @@ class StudyTable(Table):
     objective: Any = {}
     about: str = ""
     source: str = ""
+    family: str = ""
     parameters: dict[str, Any] = {}
     variables: dict[str, Any] = {}
     definitions: dict[str, Any] = {}
