@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.algebra.facts import NONNEGATIVE, SIGNS, Facts, linear
+from derive.algebra.facts import NONNEGATIVE, NONZERO, SIGNS, Facts, Signs, linear
 from derive.algebra.ring import Mode, Ring, rational
 from derive.algebra.signals import TooHard
 from derive.expressions.nodes import Binder, Indicator, Integral, Pos, Product, Relation, Sum, links_of
@@ -70,13 +70,19 @@ def _count(binder: Binder, facts: Facts) -> Expr:
 
 def _by_linearity(total: Sum, facts: Facts) -> list[Expr]:
     constant, shape = _apart(total.term, {total.variable})
-    if shape.is_Add:
+    # The parts of an infinite sum may diverge where the whole does not, unless they have one sign.
+    if shape.is_Add and (total.high != sp.oo or _has_one_sign(total.of(shape), facts)):
         return [constant * total.of(term) for term in shape.args]
     return (
         [Mul(constant, _count(total, facts) if shape == 1 else total.of(shape), evaluate=False)]
         if constant != 1 or shape == 1
         else [total]
     )
+
+
+def _has_one_sign(total: Sum, facts: Facts) -> bool:
+    inner, _, term = facts.inside(total)
+    return not Signs().union(*map(inner.sign, Add.make_args(term))) >= NONZERO
 
 
 def settled(expr: Expr, facts: Facts) -> Expr:
@@ -92,7 +98,7 @@ def settled(expr: Expr, facts: Facts) -> Expr:
                 return (
                     Indicator(Relation(line[0], op, line[2])) if line[1] > 0 and line[2].is_Integer else None
                 )
-        if isinstance(node, Product) and node.variable not in node.term.free_symbols:
+        if isinstance(node, Product) and node.variable not in node.term.free_symbols and node.high != sp.oo:
             return power(settled(node.term, facts), _count(node, facts))
         if isinstance(node, Sum) and node.term.has(Indicator):
             inner, variable, term = facts.inside(node)

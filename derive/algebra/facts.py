@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -12,10 +12,10 @@ from sympy import Expr, Symbol
 from derive.expressions import nodes
 from derive.expressions.domains import REAL, Domain
 from derive.expressions.index_ranges import Ranges
-from derive.expressions.nodes import Binder, Draw
-from derive.expressions.trees import is_random, substitute, term_at
-from derive.model.laws import Constant
-from derive.model.processes import unscaled
+from derive.expressions.nodes import Binder, Draw, Indicator, Relation, links_of
+from derive.expressions.trees import is_random, rewrite, substitute, term_at
+from derive.model.laws import Law
+from derive.model.processes import law_of
 from derive.model.study import Study
 
 Signs = frozenset[int]
@@ -25,15 +25,17 @@ POSITIVE, NEGATIVE, ZERO = Signs({1}), Signs({-1}), Signs({0})
 NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE | NEGATIVE
 ANY = NONZERO | ZERO
 SIGNS = {"=": ZERO, "!=": NONZERO, "<": NEGATIVE, "<=": NONPOSITIVE, ">": POSITIVE, ">=": NONNEGATIVE}
-"""Of left - right, under each comparison."""
+"""The signs of left - right at which each comparison is true."""
 OPERATORS = {signs: op for op, signs in SIGNS.items()}
 
 
 def times(*factors: Signs) -> Signs:
+    """The signs of a product whose factors have these signs."""
     return reduce(lambda xs, ys: Signs(x * y for x in xs for y in ys), factors, POSITIVE)
 
 
 def plus(terms: Iterable[Signs]) -> Signs:
+    """The signs of a sum whose terms have these signs."""
     total = ZERO
     for signs in terms:
         if any(x * y < 0 for x in total for y in signs):
@@ -43,7 +45,7 @@ def plus(terms: Iterable[Signs]) -> Signs:
 
 
 def raised(signs: Signs, exponent: int) -> Signs:
-    """Of an integer power, where it is defined."""
+    """The signs of an integer power of something with these signs, where that power is defined."""
     return Signs(x ** abs(exponent) for x in signs if x or exponent >= 0) or ANY
 
 
@@ -57,7 +59,7 @@ def linear(expr: Expr) -> tuple[Symbol, Expr, Expr] | None:
 
 @lru_cache(maxsize=4096)
 def signs_about(domain: Domain, point: Expr) -> Signs:
-    """Of x - point, for x in the domain."""
+    """The signs that x - point takes as x runs over the domain."""
     possible = {1: domain.high > point, -1: domain.low < point, 0: point in domain}
     return Signs(sign for sign, can in possible.items() if can)
 
@@ -78,7 +80,15 @@ def narrowed(domain: Domain, point: Expr, signs: Signs) -> Domain | None:
 
 @dataclass(frozen=True, eq=False)
 class Facts:
-    """Domains of symbols, ranges of bound variables, and the signs of some further expressions."""
+    """Domains of symbols, ranges of bound variables, and the signs of some further expressions.
+
+    What follows from them at sight takes no algebra, and is true wherever the expression has a value.
+
+    >>> x, y = sp.symbols("x y")
+    >>> facts = Facts().assuming(x - 1, POSITIVE)
+    >>> facts.sign(sp.log(x) + y**2) == POSITIVE
+    True
+    """
 
     study: Study | None = None
     domains: Mapping[Symbol, Domain] = field(default_factory=dict)
@@ -87,6 +97,24 @@ class Facts:
     bound: tuple[tuple[Symbol, Expr, Expr], ...] = ()
     values: Mapping[Symbol, Expr] = field(default_factory=dict)
     """What has been put for symbols. The laws of draws still mention them."""
+    almost_surely: bool = False
+    """Whether a draw with a density counts as positive, rather than as not negative."""
+
+    @staticmethod
+    def within(study: Study, ranges: Ranges) -> Facts:
+        """The facts at a place inside sums and integrals with these ranges."""
+        facts = Facts(study)
+        for symbol, low, high in ranges.ends:
+            declared = symbol.name in study.parameters or symbol.name in study.choices
+            integer = symbol not in ranges.reals and (not declared or study.domain(symbol).integer)
+            facts = facts.between(symbol, low, high, integer=integer, closed=symbol not in ranges.reals)
+        return facts
+
+    @staticmethod
+    def of(study: Study) -> Facts:
+        """The study's domains, with the ends that depend on parameters, such as Z <= K, as hypotheses."""
+        links = (link for bound in study.bounds for link in bound.links)
+        return Facts(study, hypotheses=tuple((left - right, SIGNS[op]) for left, op, right in links))
 
     def domain(self, symbol: Symbol) -> Domain:
         if symbol in self.domains:
@@ -123,33 +151,90 @@ class Facts:
             facts = facts and facts.assuming(substitute(expr, values), signs)
         return facts
 
-    def inside(self, binder: Binder) -> tuple[Facts, Symbol, Expr]:
-        """The facts within a sum, product or integral, a private name for its variable, and its term."""
+    def inside(self, binder: Binder, *, closed: bool = False) -> tuple[Facts, Symbol, Expr]:
+        """The facts within a sum, product or integral, a private name for its variable, and its term.
+
+        The variable of an integral stays off the ends, unless `closed`.
+        """
         integer = not isinstance(binder, nodes.Integral)
         variable = Symbol(f"_k{len(self.bound)}")
         low, high = binder.low, binder.high
-        if not integer and not self.sign(high - low) <= NONNEGATIVE:
-            low, high = -sp.oo, sp.oo
-        bottom, top = self.least(low), -self.least(-high)
-        if bottom == -sp.oo and self.sign(low) <= NONNEGATIVE:
-            bottom = sp.S.Zero
-        top = max(top, bottom)
-        domain = Domain(bottom, top, integer and bottom.is_finite, integer and top.is_finite, integer)
-        inward = NONNEGATIVE if integer else POSITIVE
-        gaps = [(gap, inward) for gap in (variable - low, high - variable) if len(gap.free_symbols) > 1]
-        facts = replace(
-            self.over(variable, domain),
-            bound=(*self.bound, (variable, low, high)),
-            hypotheses=(*(known for known in self.hypotheses if not known[0].has(Binder)), *gaps),
-        )
+        if integer and (is_random(low) or is_random(high)):  # a mean inside must not see them
+            low = low if not is_random(low) else sp.S.Zero if self.sign(low) <= NONNEGATIVE else -sp.oo
+            high = high if not is_random(high) else sp.oo
+        if not (integer or high == sp.oo or low == -sp.oo or self.sign(high - low) <= NONNEGATIVE):
+            low, high = self._hull(low, high)
+        facts = self.between(variable, low, high, integer=integer, closed=integer or closed)
         return facts, variable, term_at(binder, variable)
 
+    def _hull(self, one: Expr, other: Expr) -> tuple[Expr, Expr]:
+        """A range that holds all points between two ends whose order is open."""
+        if self.sign(one - other) <= NONNEGATIVE:
+            return other, one
+        low = sp.S.Zero if self.sign(one) | self.sign(other) <= NONNEGATIVE else -sp.oo
+        return max(low, min(self.least(one), self.least(other))), sp.oo
+
+    def between(self, variable: Symbol, low: Expr, high: Expr, *, integer: bool, closed: bool) -> Facts:
+        """These facts, and that a further variable lies between two ends."""
+        bottom, top = self.least(low), -self.least(-high)
+        if bottom <= 0 and not low.is_number and (start := self.sign(low)) <= NONNEGATIVE:
+            bottom = sp.Integer(integer and start == POSITIVE)
+        top = max(top, bottom)
+        reaches_bottom = closed and bottom.is_finite and (bottom != 0 or self.sign(low) != POSITIVE)
+        domain = Domain(bottom, top, reaches_bottom, closed and top.is_finite, integer)
+        gaps = (variable - low, high - variable)
+        inward = NONNEGATIVE if closed else POSITIVE
+        return replace(
+            self.over(variable, domain),
+            bound=(*self.bound, (variable, low, high)),
+            hypotheses=(
+                *(known for known in self.hypotheses if not known[0].has(Binder)),
+                *((gap, inward) for gap in gaps if not (linear(gap) or gap.has(sp.oo, -sp.oo))),
+            ),
+        )
+
+    def without(self, symbol: Symbol) -> Facts:
+        """The facts that are left when the symbol is set free, as the variable of a limit is."""
+        return replace(
+            self,
+            domains={other: domain for other, domain in self.domains.items() if other != symbol},
+            hypotheses=tuple(known for known in self.hypotheses if not self.varies(known[0], symbol)),
+            values={s: v for s, v in self.values.items() if s != symbol and not self.varies(v, symbol)},
+        )
+
+    def varies(self, expr: Expr, symbol: Symbol) -> bool:
+        """Whether the expression may change with the symbol: it mentions it, or a draw whose law does."""
+        return symbol in expr.free_symbols or self.in_laws(expr, symbol)
+
+    def in_laws(self, expr: Expr, symbol: Symbol) -> bool:
+        """Whether the symbol stands in the law of a draw in the expression, where `substitute` misses it."""
+        if self.study is None or symbol.name.startswith("_") or not (draws := expr.atoms(Draw)):
+            return False
+        names = {draw.name for draw in draws} & set(self.study.variables)
+        in_laws = self.study.depends_on(*map(Draw, names))
+        return any(symbol in self.values.get(other, other).free_symbols for other in in_laws)
+
+    def law(self, draw: Draw) -> Law | None:
+        """The law of a draw, if it has one of its own. Values are still to be put into its formulas."""
+        if self.study is None or draw.name not in self.study.variables:
+            return None
+        return law_of(self.study.variables[draw.name].process, sp.S.One if draw.index is None else draw.index)
+
     def is_integer(self, expr: Expr) -> bool:
-        if expr.is_Add or expr.is_Mul:
+        """Whether the form of a canonical expression shows that it is an integer."""
+        if expr.is_Add or expr.is_Mul or isinstance(expr, nodes.Min | nodes.Max | nodes.Pos | nodes.Abs):
             return all(map(self.is_integer, expr.args))
         if expr.is_Pow:
-            return self.is_integer(expr.base) and self.is_integer(expr.exp) and self.least(expr.exp) >= 0
-        return bool(expr.is_Integer or (expr.is_Symbol and self.domain(expr).integer))
+            return all(map(self.is_integer, expr.args)) and self.sign(expr.exp) <= NONNEGATIVE
+        if expr.is_Atom:
+            return bool(expr.is_Integer or (expr.is_Symbol and self.domain(expr).integer))
+        if isinstance(expr, nodes.Sum | nodes.Product):
+            facts, _, term = self.inside(expr)
+            return facts.is_integer(term)
+        if isinstance(expr, Draw):
+            law = self.law(expr)
+            return law is not None and not law.continuous and all(map(self.is_integer, law.support))
+        return isinstance(expr, Indicator | nodes.Sign | nodes.Failures | nodes.Least)
 
     def least(self, form: Expr) -> Expr:
         """A number that a form linear in the symbols never goes below; else -oo."""
@@ -157,10 +242,21 @@ class Facts:
             return form
         if not all(linear(term) for term in sp.Add.make_args(form) if not term.is_Rational):
             return -sp.oo
-        inner = [variable for variable, _, _ in self.bound]
-        symbols = form.free_symbols.union(*(end.free_symbols for _, *ends in self.bound for end in ends))
+        least = self._least_within(form, self.bound)
+        return max(least, self._least_within(form, (*self._stated, *self.bound))) if self._stated else least
+
+    def _least_within(self, form: Expr, ranges: tuple[tuple[Symbol, Expr, Expr], ...]) -> Expr:
+        inner = [variable for variable, _, _ in ranges]
+        symbols = form.free_symbols.union(*(end.free_symbols for _, *ends in ranges for end in ends))
         free = [(s, self.domain(s).low, self.domain(s).high) for s in sorted(symbols - set(inner), key=str)]
-        return Ranges((*free, *self.bound)).least(form)
+        return Ranges((*free, *ranges)).least(form)
+
+    @cached_property
+    def _stated(self) -> tuple[tuple[Symbol, Expr, Expr], ...]:
+        """The ranges of the decisions whose ends depend on parameters."""
+        choices = self.study.choices.values() if self.study else ()
+        moving = (c for c in choices if c.interval.low.free_symbols | c.interval.high.free_symbols)
+        return tuple((c.symbol, *c.ends_at(self.values)) for c in moving if c.symbol not in self.values)
 
     def sign(self, expr: Expr) -> Signs:
         """The signs that a canonical expression may have where it is defined."""
@@ -177,11 +273,7 @@ class Facts:
             symbol, slope, root = line
             return times(signs_about(self.domain(symbol), root), self.sign(slope)) or ANY
         if expr.is_Add:
-            signs = plus(map(self.sign, expr.args))
-            if len(signs) > 1:
-                bottom, top = self.least(expr), -self.least(-expr)
-                signs &= signs_about(Domain(bottom, top, True, True), sp.S.Zero)
-            return signs
+            return self._of_terms(expr)
         if expr.is_Mul:
             return times(*map(self.sign, expr.args))
         if expr.is_Pow or isinstance(expr, nodes.Power):
@@ -194,16 +286,71 @@ class Facts:
             return self.of_binder(expr, facts.sign(term))
         return self._of_function(expr)
 
+    def _of_terms(self, expr: Expr) -> Signs:
+        signs = plus(map(self.sign, expr.args))
+        if len(signs) == 1:
+            return signs
+        constant, rest = expr.as_coeff_Add()
+        if constant != 0 and isinstance(ratio := -rest / constant, sp.exp):  # c - c*exp(u)
+            return times(self.sign(-constant), self.sign(ratio.args[0]))
+        bottom, top = self.least(expr), -self.least(-expr)
+        signs &= signs_about(Domain(bottom, top, True, True), sp.S.Zero)
+        if signs == NONNEGATIVE and (
+            self._first_or_later(expr) or (bottom == 0 and self._exceeds_a_gap(expr))
+        ):
+            return POSITIVE
+        return NEGATIVE if signs == NONPOSITIVE and top == 0 and self._exceeds_a_gap(-expr) else signs
+
+    def _exceeds_a_gap(self, form: Expr) -> bool:
+        """Whether a linear form is no less than something that is supposed to be positive."""
+        return any(its == POSITIVE and self.least(form - known) >= 0 for known, its in self.hypotheses)
+
+    def _first_or_later(self, expr: Expr) -> bool:
+        """Whether a sum written as indicator(n = 1) + indicator(n >= 2)*f is positive."""
+        for first in expr.args:
+            if isinstance(first, Indicator) and (link := links_of(first.args[0])[0])[1:] == ("=", 1):
+                later = {Indicator(Relation(link[0], ">=", 2)): sp.S.One}
+                if self.is_integer(link[0]) and self.sign(link[0]) == POSITIVE:
+                    return self.sign(rewrite(expr - first, later.get)) == POSITIVE
+        return False
+
     def of_binder(self, binder: Binder, term: Signs) -> Signs:
-        """The signs of a sum, product or integral whose term has these signs."""
+        """The signs of a sum, product or integral whose term has these signs.
+
+        An empty sum is 0 and an empty product 1. An infinite product of positive factors may be 0.
+        """
+        endless = binder.high == sp.oo or binder.low == -sp.oo
         if isinstance(binder, nodes.Product):
-            return term | POSITIVE if term <= NONNEGATIVE else ANY
+            return ANY if -1 in term else NONNEGATIVE if endless else term | POSITIVE
         if term >= NONZERO:
             return ANY
-        span = self.sign(binder.high - binder.low)
+        span = POSITIVE if endless else self.sign(binder.high - binder.low)
         if isinstance(binder, nodes.Integral):
             return times(term, span)
         return term if span <= NONNEGATIVE else term | ZERO
+
+    def for_all_outcomes(self) -> Facts:
+        """The facts that serve inside a mean: what is supposed of one outcome says nothing there."""
+        general = tuple(known for known in self.hypotheses if not is_random(known[0]))
+        return self if general == self.hypotheses else replace(self, hypotheses=general)
+
+    def _of_draw(self, draw: Draw) -> Signs:
+        if self.study is None or draw.name not in self.study.variables:
+            return ANY
+        if (law := self.law(draw)) is None:  # a time between two events
+            return POSITIVE if self.almost_surely else NONNEGATIVE
+        low, high = law.support
+        signs = self.sign(substitute(low, self.values))
+        if low == high:
+            return signs
+        if -1 in signs:  # a law's own conditions may keep it from there
+            return ANY if low == -sp.oo or not law.requires() else NONNEGATIVE
+        if self.almost_surely and law.has_density(self._is_positive) and self._is_positive(law.mean):
+            return POSITIVE
+        return NONNEGATIVE
+
+    def _is_positive(self, expr: Expr) -> bool:
+        return self.sign(substitute(expr, self.values)) == POSITIVE
 
     def _of_function(self, expr: Expr) -> Signs:
         match expr:
@@ -211,8 +358,11 @@ class Facts:
                 return POSITIVE
             case sp.log():
                 return self.sign(expr.args[0] - 1)
-            case nodes.Gamma() | nodes.UpperGamma():
+            case nodes.Gamma():
                 return POSITIVE if self.sign(expr.args[0]) == POSITIVE else ANY
+            case nodes.UpperGamma():
+                shape, x = map(self.sign, expr.args)
+                return POSITIVE if shape == POSITIVE and x <= NONNEGATIVE else ANY
             case nodes.LowerGamma():
                 shape, x = map(self.sign, expr.args)
                 return x if shape == POSITIVE and x <= NONNEGATIVE else ANY
@@ -228,11 +378,12 @@ class Facts:
             case nodes.Sign():
                 return self.sign(expr.args[0])
             case nodes.Expect():
-                # What is supposed of one outcome says nothing of a mean.
-                general = tuple(known for known in self.hypotheses if not is_random(known[0]))
-                inner = replace(self, hypotheses=general).sign(expr.args[0])
+                inner = self.for_all_outcomes().sign(expr.args[0])
                 return ANY if inner >= NONZERO else inner
-            case Draw() if self.study and expr.name in self.study.variables:
-                core, _ = unscaled(self.study.variables[expr.name].process, sp.S.One)
-                return ANY if isinstance(core, Constant) else NONNEGATIVE
+            case nodes.Least() if self.sign(expr.low) <= NONNEGATIVE:
+                return self.sign(expr.low) | POSITIVE
+            case nodes.Element() if self.study:
+                return self.sign(expr.args[0])
+            case Draw():
+                return self._of_draw(expr)
         return ANY

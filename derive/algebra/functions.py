@@ -10,7 +10,17 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra import powers
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, SIGNS, Signs, raised, times
+from derive.algebra.facts import (
+    NEGATIVE,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    POSITIVE,
+    SIGNS,
+    ZERO,
+    Signs,
+    raised,
+    times,
+)
 from derive.algebra.ratios import Ratio
 from derive.expressions import nodes
 from derive.expressions.nodes import Binder, Gamma, Indicator, LowerGamma, Pos, Relation
@@ -64,7 +74,10 @@ def renamed(expr: Expr) -> Expr:
 
 
 def _indicator(ring: Ring, gap: Expr, wanted: Signs) -> Ratio:
-    """Of "the gap has one of these signs", in the atoms [core > 0] and [core = 0]."""
+    """The indicator that the gap has a wanted sign, in the atoms [core > 0] and [core = 0].
+
+    The core is the product of those factors of the gap whose sign is open.
+    """
 
     def decided(signs: Signs) -> bool:
         return signs <= wanted or not signs & wanted
@@ -80,7 +93,7 @@ def _indicator(ring: Ring, gap: Expr, wanted: Signs) -> Ratio:
             known = times(known, its)
         else:
             core *= ring.whole(poly) ** (2 - degree % 2)
-    if core.constant is not None:
+    if core.constant is not None or known == ZERO:
         return ring.number(int(known <= wanted))
     above, level = (ring.atom(Indicator(Relation(ring.expression(core), op, 0))) for op in (">", "="))
     cases = {1: above, 0: level, -1: ring.one - above - level}

@@ -3,6 +3,11 @@
 An atom is a symbol, a power with a symbolic exponent, a sum over a settled range, or any other function
 of normalised arguments. Two expressions with the same normal form are equal wherever both are defined.
 Different normal forms prove nothing, because atoms may be related.
+
+>>> n, m = sp.symbols("n m")
+>>> ring = Ring(Facts().between(m, sp.S.One, sp.oo, integer=True, closed=True))
+>>> ring.run(lambda: ring.tidy(nodes.Sum(1 / n, n, 1, m + 1) - nodes.Sum(1 / (n + 1), n, 0, m - 1)))
+1/(m + 1)
 """
 
 from __future__ import annotations
@@ -37,7 +42,7 @@ class Mode:
     identities: bool = False
     """Whether to prefer few, unrelated atoms to atoms whose bounds are evident."""
     geometric: bool = False
-    """Whether to sum geometric terms as if their ratio were not 1. Sound for testing for zero only."""
+    """Whether to sum geometric terms, even where their ratio may be 1. Sound for testing for zero only."""
 
 
 class Ring:
@@ -48,6 +53,8 @@ class Ring:
         self.cores: list[nodes.Binder] = []
         """Each kernel's sum or product, over the range shared by all that were met."""
         self.parts: dict[Expr, list[tuple[Expr, Expr]]] = {}
+        self.in_function = False
+        """Whether the expression at hand is an argument of something that is not a rational function."""
         self._signs: dict[Expr, Signs] = {}
         self._size = 24
         self._reset()
@@ -58,7 +65,7 @@ class Ring:
         self.powers: dict[int, tuple[Expr, Expr]] = {}
         """The base and exponent of each atom that is a power of a positive base."""
         self._indices: dict[Expr, int] = {}
-        self._normal: dict[Expr, Ratio] = {}
+        self._normal: dict[tuple[Expr, bool], Ratio] = {}
         self.one = self.number(1)
 
     def run(self, work: Callable[[], _Result]) -> _Result:
@@ -70,7 +77,10 @@ class Ring:
                 self._reset()
 
     def within(self, facts: Facts, *, splits: bool = False) -> Ring:
-        return Ring(facts, replace(self.mode, splits=splits))
+        """A ring of the same mode for the term of a sum, product or integral."""
+        inner = Ring(facts, replace(self.mode, splits=splits))
+        inner.in_function = self.in_function
+        return inner
 
     def number(self, value: Any) -> Ratio:
         value = fmpq(value.p, value.q) if isinstance(value, Expr) else value
@@ -94,10 +104,15 @@ class Ring:
         return self.whole(self.context.gen(self.index(atom)))
 
     def normal(self, expr: Expr) -> Ratio:
-        """Of a canonical expression."""
-        if expr not in self._normal:
-            self._normal[expr] = self._normalise(expr)
-        return self._normal[expr]
+        """The normal form of a canonical expression."""
+        key = expr, self.in_function
+        if key not in self._normal:
+            self.in_function |= self.mode.geometric and not _is_rational_operation(expr)
+            try:
+                self._normal[key] = self._normalise(expr)
+            finally:
+                self.in_function = key[1]
+        return self._normal[key]
 
     def _normalise(self, expr: Expr) -> Ratio:
         if expr.is_Rational:
@@ -137,14 +152,14 @@ class Ring:
         return power(base, exponent * degree)
 
     def tidy(self, expr: Expr) -> Expr:
-        """One expression for all those with this normal form."""
+        """The normal form as an expression, which is the same for all that have this normal form."""
         return expr if expr.is_Atom else self.expression(self.normal(expr))
 
     def mentions(self, poly: Poly, symbol: Symbol) -> bool:
         return any(symbol in self.atoms[i].free_symbols for i in variables(poly))
 
     def is_zero(self, value: Ratio) -> bool:
-        """Also knowing what the powers of a root are."""
+        """Whether the value is 0, once the q-th power of each q-th root is replaced by its radicand."""
         for index, (base, exponent) in sorted(self.powers.items(), reverse=True):
             if exponent.is_Rational and base != sp.E and value.top.degrees()[index] >= exponent.q:
                 root, radicand = self.whole(self.context.gen(index)), self.normal(base)
@@ -176,12 +191,20 @@ class Ring:
         return signs
 
     def is_nonnegative(self, form: Expr) -> bool:
-        """Of an integer form that should be so for all large values of its symbol."""
+        """Whether an integer form is never negative. If only its first values are, they are split off."""
         line = linear(form)
         if line and line[1] > 0:
             return self.settled_sign(form, NONNEGATIVE.issuperset) <= NONNEGATIVE
         return self.sign(form) <= NONNEGATIVE
 
 
+def _is_rational_operation(expr: Expr) -> bool:
+    """Whether the expression is a rational function of its arguments, or of its finitely many terms."""
+    if isinstance(expr, nodes.Sum | nodes.Product):
+        return bool(expr.high != sp.oo)
+    return bool(expr.is_Atom or expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
+
+
 def rational(value: Any) -> Expr:
+    """FLINT's rational number as SymPy's."""
     return sp.Rational(int(value.p), int(value.q))

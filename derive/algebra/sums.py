@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.algebra.functions import renamed
 from derive.algebra.ratios import Ratio
 from derive.algebra.series import series_value
@@ -42,12 +42,19 @@ _SHIFTS = (0, 1, -1, 2, -2, 3, -3)
 
 
 def normal_binder(ring: Ring, binder: Binder) -> Ratio:
+    """The normal form of a sum, product or integral.
+
+    A sum or product is taken apart only if its ends are integers, and an infinite sum only if each part has
+    a closed form, since the parts of a convergent series may diverge. An infinite product stays whole.
+    """
     low, high = ring.tidy(binder.low), ring.tidy(binder.high)
     binder = binder.func(binder.term, binder.variable, low, high)
     if isinstance(binder, Integral):
         return _integral(ring, binder)
     infinite = high == sp.oo
-    if not (ring.facts.is_integer(low) and (infinite or ring.facts.is_integer(high))):
+    if not (
+        ring.facts.is_integer(low) and (isinstance(binder, Sum) if infinite else ring.facts.is_integer(high))
+    ):
         return ring.atom(renamed(binder))
     if (high - low).is_Integer and high - low < _WRITTEN_OUT:
         return _terms(ring, binder, low, high)
@@ -71,7 +78,7 @@ def normal_binder(ring: Ring, binder: Binder) -> Ratio:
         return ring.normal(power(constant, _count(binder))) * _shared(ring, binder.of(kernel))
     if infinite:
         series = [series_value(binder.of(k), partial(_constant_ratio, ring), ring.sign) for _, k in parts]
-        if None in series:  # its parts may diverge where the whole does not
+        if None in series:
             return ring.atom(renamed(binder))
         return ring.normal(Add(*(c * total for (c, _), total in zip(parts, series, strict=True))))
     return reduce(add, (ring.normal(c) * _finite_sum(ring, binder.of(k)) for c, k in parts), ring.number(0))
@@ -148,19 +155,29 @@ def _finite_sum(ring: Ring, total: Binder) -> Ratio:
         return ring.normal((next(ends) - next(ends)) / (degree + 1))
     if proper and ring.mode.geometric:
         ratio = _constant_ratio(ring, total, term_at(total, total.variable + 1))
-        if ratio is not None and not ring.is_zero(ring.normal(ratio - 1)):
+        if ratio is not None and _may_divide_by(ring, ratio - 1):
             return ring.normal((term_at(total, total.high + 1) - term_at(total, total.low)) / (ratio - 1))
     return _shared(ring, total)
 
 
+def _may_divide_by(ring: Ring, excess: Expr) -> bool:
+    """Whether the closed form of a geometric sum may be used, given its ratio less 1.
+
+    An identity between rational functions of the sum extends to the ratio 1 by continuity. That says nothing
+    of an indicator, a sign or any other function of the sum, so there the ratio must be proved not to be 1.
+    """
+    return 0 not in ring.sign(excess) if ring.in_function else not ring.is_zero(ring.normal(excess))
+
+
 def _ingredients(binder: Binder) -> tuple[object, ...]:
-    """What a shift of the index leaves alone."""
+    """The functions and symbols in a term. Two terms can be shifts of each other only if these agree."""
     inert = (node for node in walk(binder.term) if isinstance(node, Node) and not isinstance(node, Power))
     kinds = {node.name if isinstance(node, Named) else node.func for node in inert}
     return binder.func, kinds, binder.term.free_symbols - {binder.variable}
 
 
 def _shared(ring: Ring, binder: Binder) -> Ratio:
+    """The sum or product as the atom of a kernel that was met before, with its further end terms."""
     if binder.term == 1:
         return ring.one
     kin = [(i, core) for i, core in enumerate(ring.cores) if _ingredients(core) == _ingredients(binder)]
@@ -176,6 +193,8 @@ def _shared(ring: Ring, binder: Binder) -> Ratio:
             )
             if ratio is None or (ratio != 1 and isinstance(binder, Product)):
                 continue
+            if ratio != 1 and not ring.mode.identities and 0 in ring.sign(ratio):
+                continue  # the sign of a quotient says nothing where its divisor is 0
             shared = core.func(core.term, core.variable, low + max(before, 0), high - max(after, 0))
             if not ring.is_nonnegative(shared.high - shared.low + 1):
                 continue
@@ -194,7 +213,7 @@ def _shared(ring: Ring, binder: Binder) -> Ratio:
 
 
 def _integral(ring: Ring, integral: Binder) -> Ratio:
-    integral = _gates_as_limits(ring, integral)
+    integral = gates_as_limits(integral, ring.sign)
     facts, variable, term = ring.facts.inside(integral)
     integral = Integral(term, variable, integral.low, integral.high)
     if (known := _from_the_table(ring, ring.facts, integral)) is not None:
@@ -207,7 +226,7 @@ def _integral(ring: Ring, integral: Binder) -> Ratio:
     return reduce(add, atoms, ring.number(0))
 
 
-def _gates_as_limits(ring: Ring, integral: Binder) -> Binder:
+def gates_as_limits(integral: Binder, sign: Callable[[Expr], Signs]) -> Binder:
     """Move a factor indicator(t > a) or indicator(t < a) into the limits, where a lies between them."""
     t, low, high = integral.args[1:]
     for gate in Mul.make_args(integral.term):
@@ -215,15 +234,19 @@ def _gates_as_limits(ring: Ring, integral: Binder) -> Binder:
             ((left, op, right),) = links
             slope = sp.expand(left - right).coeff(t)
             edge = sp.expand(t - (left - right) / slope) if slope != 0 else t
-            if t in edge.free_symbols or op in ("=", "!=") or len(side := ring.sign(slope)) > 1:
+            if (
+                t in edge.free_symbols
+                or op in ("=", "!=")
+                or (side := sign(slope)) not in (POSITIVE, NEGATIVE)
+            ):
                 continue
             if all(
-                end.is_infinite or ring.sign(gap) <= NONNEGATIVE
+                end.is_infinite or sign(gap) <= NONNEGATIVE
                 for end, gap in ((low, edge - low), (high, high - edge))
             ):
                 ends = (edge, high) if (op[0] == ">") == (side == POSITIVE) else (low, edge)
                 if low != sp.oo and high != -sp.oo:
-                    return _gates_as_limits(ring, Integral(integral.term / gate, t, *ends))
+                    return gates_as_limits(Integral(integral.term / gate, t, *ends), sign)
     return integral
 
 

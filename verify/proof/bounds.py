@@ -70,7 +70,7 @@ class Bounds:
             parts = coefficients(value.top, ring.context.gen(index))
             if len(parts) == 2 and index not in variables(value.bottom) and not signs >= NONZERO:
                 slope = self.facts.sign(ring.expression(parts[1]) * ring.expression(value.bottom))
-                if len(slope) == 1:
+                if slope in (POSITIVE, NEGATIVE):
                     yield -ring.expression(parts[0]) / ring.expression(parts[1]), times(signs, slope)
 
     def _of_its_kind(self, index: int) -> Iterator[Comparison]:

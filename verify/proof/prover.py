@@ -31,7 +31,7 @@ from derive.expressions import nodes
 from derive.expressions.domains import Domain
 from derive.expressions.nodes import Binder, Indicator, Logic, Relation, links_of
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import fresh, substitute, term_at, walk
+from derive.expressions.trees import is_random, substitute, term_at, walk
 from verify.proof.signs import BUDGET, SignProver, compared, unfolded
 
 Proof = list[Step]
@@ -47,24 +47,22 @@ def assume(facts: Facts, condition: Expr) -> Facts | None:
 
 
 def _assume(facts: Facts, gap: Expr, signs: Signs) -> Facts | None:
-    if gap.has(sp.oo, -sp.oo) or linear(gap) or signs == NONZERO:
+    """An equation is solved for a symbol, unless it speaks of one outcome, which a mean must not see."""
+    if gap.has(sp.oo, -sp.oo) or linear(gap) or signs == NONZERO or is_random(gap):
         return facts.assuming(gap, signs)
     if signs <= NONPOSITIVE and signs != ZERO:
         gap, signs = -gap, Signs(-s for s in signs)
     for symbol in sorted(gap.free_symbols, key=str):
         slope = gap.coeff(symbol)
         value = symbol - gap / slope if slope.is_Rational and slope != 0 else symbol
-        if symbol in (value := sp.expand(value)).free_symbols:
+        if facts.varies(value := sp.expand(value), symbol) or _runs(facts, symbol, value):
             continue
         domain = facts.domain(symbol)
         if signs != ZERO:
             # Between integers, N >= n is put as N = n + j, so that the ranges of sums can be compared.
             if not (slope == 1 and facts.is_integer(gap)):
                 continue
-            slack = fresh(
-                "j", gap, *facts.domains, *map(Symbol, facts.study.parameters if facts.study else ())
-            )
-            slack = Symbol(f"{slack}'")
+            slack = Symbol("j" + "'" * (1 + sum("'" in other.name for other in facts.domains)))
             facts = facts.over(slack, Domain(sp.Integer(0 not in signs), sp.oo, True, False, True))
             value += slack
         elif domain.integer and not facts.is_integer(value):
@@ -77,6 +75,12 @@ def _assume(facts: Facts, gap: Expr, signs: Signs) -> Facts | None:
                 )
         return current
     return facts.assuming(gap, signs)
+
+
+def _runs(facts: Facts, symbol: Symbol, value: Expr) -> bool:
+    """Whether the value mentions the variable of a sum or integral that lies within the symbol's scope."""
+    order = [variable for variable, _, _ in facts.bound]
+    return not value.free_symbols.isdisjoint(order[order.index(symbol) if symbol in order else 0 :])
 
 
 class Prover:
@@ -186,10 +190,27 @@ class Prover:
         unsigned = [
             s for s in sorted(gap.free_symbols, key=str) if wanted != ZERO and facts.sign(s) >= NONZERO
         ]
-        for corner in (*_corners(gap), *(unsigned if len(unsigned) <= 2 else ())):
+        for corner in (*self._corners(facts, gap), *(unsigned if len(unsigned) <= 2 else ())):
             if len(self.signs.sign(facts, corner)) > 1:
                 return self._apart(facts, gap, wanted, branches - 1, corner, (POSITIVE, ZERO, NEGATIVE))
         return self._by_induction(facts, gap, wanted, min(branches, 2) - 1)
+
+    def _corners(self, facts: Facts, expr: Expr) -> Iterator[Expr]:
+        """The expressions on whose sign a piecewise function outside all sums and expectations turns.
+
+        Gates come before the factors that they guard, which need have no value where a gate is shut.
+        """
+        if isinstance(expr, Binder | nodes.Expect | nodes.Variance):
+            return
+        for arg in sorted(expr.args, key=lambda arg: not isinstance(arg, Indicator)):
+            yield from self._corners(facts, arg) if isinstance(arg, Expr) else ()
+            links = links_of(arg.args[0]) if expr.is_Mul and isinstance(arg, Indicator) else ()
+            if any(not self.signs.sign(facts, left - right) & SIGNS[op] for left, op, right in links):
+                return
+        if isinstance(expr, nodes.Min | nodes.Max):
+            yield expr.args[0] - expr.func(*expr.args[1:]).folded()
+        else:
+            yield from nodes.gaps_of(expr)
 
     def _apart(
         self, facts: Facts, gap: Expr, wanted: Signs, branches: int, subject: Expr, cases: tuple[Signs, ...]
@@ -247,7 +268,10 @@ class Prover:
         ]
 
     def _by_induction(self, facts: Facts, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
-        """The first case, and that each step keeps the sign."""
+        """A proof of the first case, and that each step keeps the sign.
+
+        The symbol must be free to run from its first value on, and must not hide in a law.
+        """
         if wanted == NONZERO or any(
             facts.domain(s).integer for h, _ in facts.hypotheses for s in h.free_symbols
         ):
@@ -257,7 +281,9 @@ class Prover:
             gap.free_symbols & set().union(*(b.high.free_symbols for b in binders)), key=str
         ):
             domain = facts.domain(symbol)
-            if not (domain.integer and domain.low.is_finite and domain.high == sp.oo):
+            if not (domain.integer and domain.low.is_finite and domain.high == sp.oo) or facts.in_laws(
+                gap, symbol
+            ):
                 continue
             # With a product, the next case is a multiple of this one.
             products = [
@@ -293,17 +319,3 @@ def _heading(case: Facts, subject: Expr, signs: Signs) -> Step:
         if domain.integer and side == POSITIVE:
             condition = Relation(symbol, ">=", domain.low)
     return Step("case", Phrase("Take the case {}", condition))
-
-
-def _corners(expr: Expr) -> Iterator[Expr]:
-    """The expressions on whose sign a piecewise function outside all sums and expectations turns."""
-    if isinstance(expr, Binder | nodes.Expect | nodes.Variance):
-        return
-    for arg in expr.args:
-        yield from _corners(arg) if isinstance(arg, Expr) else ()
-    if isinstance(expr, Indicator):
-        yield from (left - right for left, _, right in links_of(expr.args[0]))
-    elif isinstance(expr, nodes.Min | nodes.Max):
-        yield expr.args[0] - expr.func(*expr.args[1:]).folded()
-    elif isinstance(expr, nodes.PIECEWISE):
-        yield expr.args[0]

@@ -217,7 +217,7 @@ class SignProver:
         for value, its in self.hypotheses(ring):
             if not value.is_zero and (value.top % poly).is_zero():
                 rest = ring.sign(ring.expression(value / ring.whole(poly)))
-                signs &= times(its, rest) if len(rest) == 1 else ANY if 0 in its else NONZERO
+                signs &= times(its, rest) if rest in (POSITIVE, NEGATIVE) else ANY if 0 in its else NONZERO
         return signs
 
     def atom_sign(self, facts: Facts, atom: Expr) -> Signs:
