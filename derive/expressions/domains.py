@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 from datetime import date, time
-from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any, SupportsFloat
 
 import sympy as sp
 from sympy import Expr
@@ -16,17 +16,22 @@ from derive.errors import StudyError, TooLarge
 from derive.expressions.parser import Scope, read_expression
 from derive.expressions.size_guard import bounded_canonical
 
-Value = int | float | str | Decimal | Fraction
-"""A number from a file, a flag or a caller. A float means the decimal that Python prints for it."""
+Value = SupportsFloat | str
+"""A number from a file, a flag or a caller, NumPy's included. A float means the decimal that it prints as."""
 
 _LARGEST = 10 ** (2 * size_limits.NUMBER_DIGITS)
 _INFINITY = re.compile(r"(?i)\binf(inity|ty)?\b")
 
 
 def exact(value: Value, *, infinite: bool = False) -> Expr:
-    """The value as a rational number (or, where allowed, as plus or minus infinity)."""
+    """The value as a rational number (or, where allowed, as plus or minus infinity).
+
+    >>> exact(0.85), exact("1/3")
+    (17/20, 1/3)
+    """
     fix = "Write an integer, a decimal or a fraction, such as 3, 0.85 or 1/3."
-    if isinstance(value, bool | list | dict | date | time):
+    value = _scalar(value)
+    if isinstance(value, bool | list | tuple | dict | date | time | complex):
         raise StudyError(f"expected a number, not a {type(value).__name__.replace('dict', 'table')}", fix=fix)
     if isinstance(value, int | Fraction):
         _check_length(value.numerator, value.denominator)
@@ -46,14 +51,29 @@ def exact(value: Value, *, infinite: bool = False) -> Expr:
     return result
 
 
+def _scalar(value: Any) -> Any:
+    """The one number in a NumPy array or scalar; anything else as it is.
+
+    A NumPy float stays one, so that float32(0.85) still prints as 0.85.
+    """
+    if not hasattr(value, "dtype") or not hasattr(value, "size"):
+        return value
+    if value.size != 1:
+        raise StudyError(f"expected one number, not an array of {value.size}")
+    (element,) = value.ravel()
+    return element if value.dtype.kind in "fO" else element.item()
+
+
 def _check_length(*integers: int) -> None:
-    """As long as a typed number may be, with the largest exponent that may be typed."""
+    """Refuse integers that are longer than a number with the most digits and the largest exponent allowed."""
     if max(map(abs, integers)) > _LARGEST:
         raise TooLarge(f"too many digits in a value: the limit is {2 * size_limits.NUMBER_DIGITS:,}")
 
 
 @dataclass(frozen=True)
 class Domain:
+    """An interval of the reals, or the integers in one."""
+
     low: Expr
     high: Expr
     low_closed: bool = False
@@ -87,7 +107,11 @@ def interval_parts(text: str) -> tuple[bool, str, str, bool]:
 
 
 def read_domain(text: str, *, integer: bool = False) -> Domain:
-    """An interval whose ends are numbers. One of integers is closed at its finite ends."""
+    """The domain that a text such as "(0, 1]" states. A domain of integers is closed at its finite ends.
+
+    >>> print(read_domain("(0, 3.5)", integer=True))
+    [1, 3]
+    """
     low_closed, *ends, high_closed = interval_parts(text)
     low, high = (exact(end, infinite=True) for end in ends)
     low_closed, high_closed = low_closed and low.is_finite, high_closed and high.is_finite

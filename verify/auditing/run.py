@@ -5,17 +5,20 @@ from functools import partial
 from itertools import islice
 
 from derive.costrate.derivation import derive_study
-from derive.errors import located
+from derive.errors import StudyError, located
 from derive.model.study import Claim, Study
 from derive.size_limits import SECONDS
 from verify.auditing.check import check_claim
 from verify.auditing.explain import explained
 from verify.auditing.findings import Audit, Finding
 from verify.validity import check_model
-from verify.workers import Outcome, check_time_limit, run_limited
+from verify.workers import LOG, Progress, check_time_limit, run_limited
 
 
-def audit_studies(studies: Sequence[Study], seconds: float = SECONDS) -> list[Audit]:
+def audit_studies(
+    studies: Sequence[Study], seconds: float = SECONDS, progress: Progress | None = None
+) -> list[Audit]:
+    """One audit for each study. `progress` is told how many claims are done, and how many there are."""
     check_time_limit(seconds)
     for study in studies:
         check_model(derive_study(study))
@@ -31,24 +34,33 @@ def audit_studies(studies: Sequence[Study], seconds: float = SECONDS) -> list[Au
     # Long formulas go first, so that no worker is left with one at the end.
     pairs = [(study, claim) for study in studies for claim in study.claims]
     order = sorted(range(len(pairs)), key=lambda i: -len(pairs[i][1].latex))
-    outcomes = dict(
-        zip(order, run_limited([partial(_findings, *pairs[i]) for i in order], seconds), strict=True)
-    )
-    findings = (_finding(claim, outcomes[i]) for i, (_, claim) in enumerate(pairs))
+    tasks = [partial(_findings, *pairs[i]) for i in order]
+    outcomes = dict(zip(order, run_limited(tasks, seconds, progress=progress), strict=True))
+    findings = (outcomes[i].result or _undecided(c, outcomes[i].stopped) for i, (_, c) in enumerate(pairs))
     return [Audit(study, tuple(islice(findings, len(study.claims)))) for study in studies]
 
 
 def _findings(study: Study, claim: Claim) -> Iterator[Finding]:
-    """The verdict goes out first, so that it survives a diagnosis that runs out of time."""
-    with located(file=study.file, key=f"claim '{claim.id}'"):
-        finding = check_claim(study, claim)
-        yield finding
-        if finding.verdict != "holds" and not finding.unchecked:
+    """The claim's finding, ever more complete. The verdict survives a diagnosis that does not finish.
+
+    A plain `StudyError` is a mistake in the study, and stops the audit. Its subclasses say that nstar has no
+    rule, no room or no value for something in this claim, and cost that claim alone.
+    """
+    try:
+        with located(file=study.file, key=f"claim '{claim.id}'"):
+            finding = check_claim(study, claim)
+    except StudyError as error:
+        if type(error) is StudyError:
+            raise
+        yield _undecided(claim, error.problem)
+        return
+    yield finding
+    if finding.verdict != "holds" and not finding.unchecked:
+        try:
             yield from explained(study, claim, finding)
+        except StudyError:
+            LOG.exception("the diagnosis of claim '%s' failed", claim.id)
 
 
-def _finding(claim: Claim, outcome: Outcome[Finding]) -> Finding:
-    unfinished = Finding(
-        claim.id, "undecided", claim.statement or claim.table, reason=outcome.stopped, about=claim.about
-    )
-    return outcome.result or unfinished
+def _undecided(claim: Claim, reason: str) -> Finding:
+    return Finding(claim.id, "undecided", claim.statement or claim.table, reason=reason, about=claim.about)
