@@ -13,6 +13,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from fractions import Fraction
+from importlib import import_module
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -34,6 +35,9 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
 MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 NEGATED = {"=": "!=", "!=": "=", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
+PRINTERS: dict[str, Callable[[Expr], str]] = {}
+"""How a node shows itself inside SymPy's own output. The "plain" and "latex" printers enter themselves."""
+
 
 class Node(Expr):
     """An inert node. Its arguments are expressions, or strings such as a name."""
@@ -49,14 +53,10 @@ class Node(Expr):
         pass
 
     def _sympystr(self, printer: object) -> str:
-        from derive.expressions.plain_printer import plain  # which imports this module
-
-        return plain(self)
+        return PRINTERS["plain"](self)
 
     def _latex(self, printer: object) -> str:
-        from derive.typesetting.latex_printer import latex
-
-        return str(latex(self))
+        return PRINTERS["latex"](self)
 
     def _pretty(self, printer: Any) -> Any:
         return printer.emptyPrinter(self)
@@ -95,11 +95,19 @@ class Call(Named):
 
 
 class Draw(Named):
-    """`Draw("X", n)` is X[n], and `Draw("Z")` the single draw Z."""
+    """`Draw("X", n)` is X[n], and `Draw("Z")` the single draw Z.
+
+    `Draw("X", n, j)` is X[n, j]: the n-th draw in the j-th of some copies of the whole sequence, which are
+    independent of it and of each other.
+    """
 
     @property
     def index(self) -> Expr | None:
         return self.args[1] if len(self.args) > 1 else None
+
+    @property
+    def copy(self) -> Expr | None:
+        return self.args[2] if len(self.args) > 2 else None
 
 
 class Element(Node):
@@ -118,12 +126,64 @@ class Failures(Node):
     """`Failures(life, time)`: how often a minimally repaired unit fails. `life` is a `Draw`."""
 
 
-class Expect(Node):
+class Summary(Node):
+    """A number that the laws of the draws inside it determine. It is not random."""
+
+
+class Expect(Summary):
     """E(argument). A probability is the expectation of an `Indicator`."""
 
 
-class Variance(Node):
+class Variance(Summary):
     """Var(argument)."""
+
+
+class Density(Summary):
+    """`Density(S, t, order)`: the derivative of P(S <= t) by t, of one order more than `order`.
+
+    S is a draw, or another random expression such as a sum of draws. Where that derivative does not
+    exist, as at an atom of S, this is undefined.
+    """
+
+    @property
+    def total(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def time(self) -> Expr:
+        return self.args[1]
+
+    @property
+    def order(self) -> int:
+        return int(self.args[2])
+
+
+class FailureRate(Summary):
+    """`FailureRate(X, t)`: the density of X at t, over P(X > t)."""
+
+    @property
+    def total(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def time(self) -> Expr:
+        return self.args[1]
+
+
+class RenewalDensity(Summary):
+    """`RenewalDensity(count, order)`: the derivative of E(count) by its time, of one order more."""
+
+    @property
+    def count(self) -> Renewals:
+        return self.args[0]  # type: ignore[no-any-return]
+
+    @property
+    def time(self) -> Expr:
+        return self.count.time
+
+    @property
+    def order(self) -> int:
+        return int(self.args[1])
 
 
 class Binder(Node):
@@ -180,7 +240,30 @@ class Accrued(Binder):
 
 
 class Least(Binder):
-    """`Least(condition, n, 1, oo)`: the least n that meets the condition, or infinity."""
+    """`Least(condition, n, 1, oo)`: the least n that meets the condition, or infinity.
+
+    With a random condition it is a stopping index.
+    """
+
+
+class Kth(Binder):
+    """`Kth(term, i, low, high, k)`: the k-th smallest term. It is undefined unless there are k of them."""
+
+    @property
+    def rank(self) -> Expr:
+        return self.args[4]
+
+
+class Renewals(Binder):
+    """`Renewals(term, k, 1, oo, time)`: how many of the partial sums of the term are at most the time."""
+
+    @property
+    def time(self) -> Expr:
+        return self.args[4]
+
+    def by(self, time: Expr) -> Renewals:
+        """The same count, up to another time."""
+        return Renewals(*self.args[:4], time)
 
 
 class Derivative(Binder):
@@ -287,41 +370,11 @@ class Sign(Function):
         return sp.sign(self.args[0]) if _is_number(self.args[0]) else self
 
 
-class Gamma(Function):
-    spelling = "Gamma"
-
-    def folded(self) -> Expr:
-        (x,) = self.args
-        return sp.factorial(x - 1) if x.is_Integer and 0 < x <= 100 else self
-
-
-class LowerGamma(Function):
-    """`LowerGamma(s, x)`: the integral of u^(s-1) exp(-u) over (0, x); not regularised."""
-
-    spelling, arity = "lowergamma", 2
-
-    def folded(self) -> Expr:
-        s, x = self.args
-        return sp.S.Zero if x == 0 else Gamma(s).folded() if x == sp.oo else self
-
-
-class UpperGamma(Function):
-    """`UpperGamma(s, x)`: the same integral over (x, oo)."""
-
-    spelling, arity = "uppergamma", 2
-
-    def folded(self) -> Expr:
-        s, x = self.args
-        return sp.S.Zero if x == sp.oo else Gamma(s).folded() if x == 0 else self
-
-
-class Phi(Function):
-    """The standard normal distribution function."""
-
-    spelling = "Phi"
-
-
-FUNCTIONS: dict[str, type[Function]] = {cls.spelling: cls for cls in Function.__subclasses__()}
+def __getattr__(name: str) -> Any:
+    """The special functions, for the modules that have yet to import them from `functions`."""
+    if name in ("Gamma", "LowerGamma", "UpperGamma", "Phi", "FUNCTIONS"):
+        return getattr(import_module("derive.expressions.functions"), name)
+    raise AttributeError(name)
 
 
 PIECEWISE = (Min, Max, Pos, Abs, Sign, Indicator)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
@@ -16,8 +16,9 @@ from derive import size_limits
 from derive.characters.pasted import character_fix, plain_spelling
 from derive.errors import StudyError, nearest
 from derive.expressions import nodes
+from derive.expressions.functions import FUNCTIONS
 from derive.expressions.nodes import Call, Draw, Expect, Failures, Figure, Indicator, Logic, Relation
-from derive.expressions.trees import negated, reciprocal, written
+from derive.expressions.trees import fresh, is_random, negated, reciprocal, walk, written
 
 INDEX_LETTERS = frozenset("ijkmn")
 _BINDERS = {"sum": nodes.Sum, "prod": nodes.Product, "integral": nodes.Integral, "accrued": nodes.Accrued}
@@ -29,13 +30,17 @@ BUILT_IN = frozenset(
         *_BINDERS,
         *_AT_A_POINT,
         *_UNARY,
-        *nodes.FUNCTIONS,
+        *FUNCTIONS,
         "sqrt",
         "indicator",
         "P",
         "failures",
         "least",
         "paid",
+        "kth",
+        "renewals",
+        "density",
+        "failure_rate",
     }
 )
 _INSTEAD = {
@@ -115,7 +120,7 @@ class Reader:
             size_limits.within(depth, size_limits.NESTING, "levels of nesting")
         self._free: set[str] = set()
         if scope.free_indices:
-            indices = (tree.children[1] for tree in self.tree.find_data("indexed"))
+            indices = (index for tree in self.tree.find_data("indexed") for index in tree.children[1:])
             self._free = {*INDEX_LETTERS, *(t for i in indices for t in _tokens(i) if len(t) == 1)}
 
     def error(self, where: Any, problem: str, fix: str = "") -> StudyError:
@@ -175,6 +180,8 @@ class Reader:
             case "call":
                 return self._call(first, rest, bound)
             case "indexed" if first in self.scope.vectors:
+                if len(rest) > 1:
+                    raise self.error(rest[1], f"'{first}' is a vector, and takes one index")
                 return nodes.Element(Symbol(str(first)), self.expression(rest[0], bound))
             case "indexed":
                 if first not in self.scope.variables:
@@ -182,7 +189,7 @@ class Reader:
                         f"Write {first}(...)." if first in BUILT_IN else nearest(first, self.scope.variables)
                     )
                     raise self.error(first, f"'{first}' is not a variable", fix)
-                return Draw(str(first), self.expression(rest[0], bound))
+                return Draw(str(first), *(self.expression(index, bound) for index in rest))
             case "signed":
                 operand = self.expression(rest[0], bound)
                 return negated(operand) if first == "-" else operand
@@ -249,6 +256,14 @@ class Reader:
             expect("n, condition")
             variable = bind(args[0])
             return nodes.Least(self.condition(args[1], bound | {variable}), Symbol(variable), 1, sp.oo)
+        if name == "kth":
+            expect("k, term, i, from, to")
+            variable = bind(args[2])
+            rank, low, high = (self.expression(args[i], bound) for i in (0, 3, 4))
+            return nodes.Kth(self.expression(args[1], bound | {variable}), Symbol(variable), low, high, rank)
+        if name == "renewals":
+            expect("term, k, time" if len(args) == 3 else "X, time")
+            return self._renewals(args[0], bind(args[1]) if len(args) == 3 else None, args[-1], bound)
         if name in ("indicator", "P"):
             expect("a <= b")
             indicator = Indicator(self.condition(args[0], bound))
@@ -269,9 +284,30 @@ class Reader:
             if not isinstance(values[0], Draw):
                 raise self.error(args[0], "'failures' takes a variable first: the life of the unit")
             return Failures(*values)
-        if name in nodes.FUNCTIONS:
-            function = nodes.FUNCTIONS[name]
+        if name in ("density", "failure_rate"):
+            expect("X, t")
+            if not (is_random(values[0]) or any(isinstance(part, Call) for part in walk(values[0]))):
+                raise self.error(args[0], f"'{name}' takes a variable first", f"Write {name}(X, t).")
+            return nodes.Density(*values, 0) if name == "density" else nodes.FailureRate(*values)
+        if name in FUNCTIONS:
+            function = FUNCTIONS[name]
             expect(", ".join("x" * (function.arity or max(2, len(args)))))
             return function(*values)
         expect("x")
         return written(Pow, values[0], sp.S.Half) if name == "sqrt" else written(_UNARY[name], values[0])
+
+    def _renewals(self, first: Any, variable: str | None, time: Any, bound: frozenset[str]) -> Expr:
+        """renewals(X, time), or renewals(term, k, time) with a running variable."""
+        term = self.expression(first, bound | {variable} if variable else bound)
+        if variable:
+            return nodes.Renewals(term, Symbol(variable), 1, sp.oo, self.expression(time, bound))
+        if not isinstance(term, Draw) or term.index is not None:
+            fix = "Write renewals(X, time), or renewals(X[k] + Y[k], k, time)."
+            raise self.error(first, "'renewals' takes the name of a variable first", fix)
+        return renewals_of(term, self.expression(time, bound), self.scope.symbols)
+
+
+def renewals_of(variable: Draw, time: Expr, taken: Iterable[str]) -> Expr:
+    """renewals(X, time). Its running variable is none of the names taken, which X's law may mention."""
+    k = fresh("k", *map(Symbol, taken))
+    return nodes.Renewals(Draw(variable.name, k), k, 1, sp.oo, time)

@@ -27,6 +27,10 @@ _NAMES = {
     nodes.Derivative: "derivative",
     nodes.Limit: "limit",
     nodes.Failures: "failures",
+    nodes.Kth: "kth",
+    nodes.Renewals: "renewals",
+    nodes.Density: "density",
+    nodes.FailureRate: "failure_rate",
     nodes.Variance: "Var",
     Expect: "E",
     Indicator: "indicator",
@@ -38,6 +42,9 @@ _NAMES = {
 def plain(expr: Expr, *, as_written: bool = False) -> str:
     """The expression as text; `as_written` keeps the order of its terms and factors."""
     return _Printer(as_written).show(expr)
+
+
+nodes.PRINTERS["plain"] = plain
 
 
 class _Printer:
@@ -80,7 +87,12 @@ class _Printer:
         if isinstance(expr, Logic):
             return f" {expr.name} ".join(map(self.show, expr.parts))
         if isinstance(expr, Draw):
-            return expr.name if expr.index is None else f"{expr.name}[{self._index(expr.index)}]"
+            indices = ", ".join(map(self._index, expr.args[1:]))
+            return f"{expr.name}[{indices}]" if indices else expr.name
+        if (spelt := term_order.as_derivative(expr)) is not None:
+            return self._atom(spelt)
+        if isinstance(expr, nodes.Kth | nodes.Renewals | nodes.Density):
+            return f"{_NAMES[expr.func]}({', '.join(map(self.show, term_order.arguments(expr)))})"
         if isinstance(expr, nodes.Element):
             return f"{self.show(expr.args[0])}[{self._index(expr.index)}]"
         if isinstance(expr, Call):

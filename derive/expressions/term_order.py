@@ -7,6 +7,7 @@ from itertools import pairwise
 import sympy as sp
 from sympy import Add, Expr, Mul
 
+from derive.expressions import nodes
 from derive.expressions.nodes import (
     COMPARISONS,
     NEGATED,
@@ -14,20 +15,45 @@ from derive.expressions.nodes import (
     Draw,
     Expect,
     Indicator,
-    N,
     Power,
     Sum,
     links_of,
 )
-from derive.expressions.trees import canonical, walk, written
+from derive.expressions.trees import canonical, fresh, walk, written
 
 _INDICES = tuple("Nijkmn")
+_COUNT = sp.Symbol("N")
+"""By the field's custom it comes first, as in N - n."""
 _MARKS = 60
 
 
 def digits(constant: Expr) -> str:
     """Python's own `str` refuses an integer of over 4,300 digits."""
     return str(Decimal(constant.p)) if constant.is_Integer else str(constant)
+
+
+def arguments(expr: Expr) -> tuple[Expr, ...]:
+    """The arguments of a function, in the order and the form in which a study writes them."""
+    if isinstance(expr, nodes.Kth):
+        return expr.rank, *expr.args[:4]
+    if isinstance(expr, nodes.Renewals):
+        if isinstance(expr.term, Draw) and expr.term.args[1:] == (expr.variable,):
+            return Draw(expr.term.name), expr.time
+        return expr.term, expr.variable, expr.time
+    return tuple(expr.args[:2] if isinstance(expr, nodes.Density) else expr.args)
+
+
+def as_derivative(expr: Expr) -> Expr | None:
+    """A renewal density, or a derivative of a density, in the forms that a study can write."""
+    if not (isinstance(expr, nodes.RenewalDensity) or (isinstance(expr, nodes.Density) and expr.order)):
+        return None
+    counted = expr.count.by(0) if isinstance(expr, nodes.RenewalDensity) else expr.total
+    t = expr.time if expr.time.is_Symbol and not counted.has(expr.time) else fresh("t", expr)
+    if isinstance(expr, nodes.Density):
+        term = nodes.Density(counted, t, expr.order - 1)
+    else:
+        term = nodes.RenewalDensity(counted.by(t), expr.order - 1) if expr.order else Expect(counted.by(t))
+    return nodes.Derivative(term, t, expr.time)
 
 
 def is_negative(term: Expr) -> bool:
@@ -62,7 +88,7 @@ def terms(expr: Expr, as_written: bool = False) -> list[Expr]:
             number,
             not term.has(Sum),
             not term.has(Expect),
-            N not in (*bare.args, bare),
+            _COUNT not in (*bare.args, bare),
             not (bare.is_Symbol and bare.name in _INDICES),
             _key(bare),
         )

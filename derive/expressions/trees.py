@@ -9,7 +9,7 @@ import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Rational, Symbol
 
 from derive import size_limits
-from derive.expressions.nodes import Binder, Draw, Expect, Figure, Node, Power, Variance
+from derive.expressions.nodes import Binder, Draw, Figure, Node, Power, Summary
 
 _ARITHMETIC = (Add, Mul, Pow, sp.exp, sp.log)
 
@@ -134,9 +134,9 @@ def fresh(name: str, *avoid: Expr) -> Symbol:
 
 
 def is_random(expr: Expr) -> bool:
-    """Whether a draw stands outside every E and Var."""
-    if isinstance(expr, Expect | Variance):
-        return False
+    """Whether a draw stands outside every E and Var, or in the time at which a density is taken."""
+    if isinstance(expr, Summary):
+        return hasattr(expr, "time") and is_random(expr.time)
     return isinstance(expr, Draw) or any(map(is_random, expr.args))
 
 

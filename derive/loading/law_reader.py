@@ -3,36 +3,49 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, oo
 
 from derive.errors import nearest
 from derive.expressions.nodes import Draw
 from derive.expressions.parser import Reader, Scope
 from derive.expressions.trees import substitute, walk
-from derive.model.laws import AGE, INDEX, LAWS, Constant, Law, Survival
-from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, law_of
+from derive.model.laws import AGE, INDEX, LAWS, Constant, Hazard, Law
+from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, VirtualAge, law_of
 
 _KINDS = (*LAWS, *SCALINGS, "delta_shock", "minimal_repair")
+_INSTEAD = {"normal": "A time cannot be negative: write truncated_normal(mu=..., sigma=...)."}
 
 
 def read_process(
-    text: str, scope: Scope, earlier: Mapping[str, Process], expand: Callable[[Expr], Expr]
+    text: str,
+    scope: Scope,
+    earlier: Mapping[str, Process],
+    expand: Callable[[Expr], Expr],
+    positive: Callable[[Expr], bool] = lambda _: False,
 ) -> Process:
-    """`earlier` holds the variables declared above, whose names may stand for their laws.
+    """The law or process that the text names.
 
-    `expand` replaces definitions and makes an expression canonical.
+    `earlier` holds the variables declared above, whose names may stand for their laws. `expand` replaces
+    definitions and makes an expression canonical. `positive` proves an expression in the parameters
+    positive, which may give a failure rate's integral a closed form.
     """
-    reader = _ProcessReader(text, scope, earlier, expand)
+    reader = _ProcessReader(text, scope, earlier, expand, positive)
     return reader.process(reader.tree)
 
 
 class _ProcessReader(Reader):
     def __init__(
-        self, text: str, scope: Scope, earlier: Mapping[str, Process], expand: Callable[[Expr], Expr]
+        self,
+        text: str,
+        scope: Scope,
+        earlier: Mapping[str, Process],
+        expand: Callable[[Expr], Expr],
+        positive: Callable[[Expr], bool],
     ) -> None:
         super().__init__(text, scope)
         self.earlier = earlier
         self.expand = expand
+        self.positive = positive
 
     def _names_process(self, tree: Any) -> bool:
         known = {"call": _KINDS, "name": self.earlier}.get(tree.data, ())
@@ -42,41 +55,73 @@ class _ProcessReader(Reader):
         head, *args = tree.children
         if not self._names_process(tree):
             if tree.data in ("call", "name") and head not in _KINDS:
-                raise self.error(head, f"unknown law or process '{head}'", nearest(head, _KINDS))
+                fix = _INSTEAD.get(head) or nearest(head, _KINDS)
+                raise self.error(head, f"unknown law or process '{head}'", fix)
             raise self.error(tree, "expected a law or a process", "For example: exponential(mean=mu).")
         if tree.data == "name":
             return self.earlier[head]
         if head in LAWS:
-            law = LAWS[head]
-            given = self._arguments(head, args, law.signatures)
-            return law({key: self._value(arg, age=law is Survival) for key, arg in given.items()})
+            return self._law(head, args)
         if head in SCALINGS:
             key = SCALINGS[head].argument
-            given = self._arguments(head, args, [("law", key)])
+            given = dict(self._arguments(head, args, [("law", key)]))
             return Scaled(str(head), self.process(given["law"]), self._value(given[key]))
         if head == "minimal_repair":
-            (argument,) = self._arguments(head, args, [("law",)]).values()
-            life = self.process(argument)
-            if (
-                not isinstance(life, Law)
-                or not life.continuous
-                or any(e.has(INDEX) for e in life.expressions())
-            ):
-                raise self.error(argument, "minimal_repair takes one continuous law that does not mention n")
-            return MinimalRepair(life)
-        given = self._arguments(head, args, [("gaps", "threshold")])
+            return MinimalRepair(self._life(head, self._arguments(head, args, [("law",)])[0][1]))
+        if head == "virtual_age":
+            given = dict(self._arguments(head, args, [("law", "q")]))
+            if (q := self._value(given["q"])).has(INDEX):
+                raise self.error(given["q"], "the q of virtual_age cannot mention n")
+            return VirtualAge(self._life(head, given["law"]), q)  # type: ignore[return-value]
+        given = dict(self._arguments(head, args, [("gaps", "threshold")]))
         gaps, limit = self.process(given["gaps"]), given["threshold"]
-        threshold = self.process(limit) if self._names_process(limit) else Constant({"x": self._value(limit)})
+        is_number = not self._names_process(limit) or self._is_definition(limit)
+        threshold = Constant({"x": self._value(limit)}) if is_number else self.process(limit)
         if law_of(gaps, INDEX) is None or law_of(threshold, INDEX) is None:
             raise self.error(head, "the gaps and thresholds of delta_shock must be laws, rescaled or not")
         return DeltaShock(gaps, threshold)
 
-    def _arguments(self, head: Any, args: list[Any], signatures: Sequence[tuple[str, ...]]) -> dict[str, Any]:
-        """Only a lone argument or a leading law may omit its keyword: shape and scale are easy to swap."""
+    def _is_definition(self, tree: Any) -> bool:
+        """Whether it calls a study's own function, which hides a law of that name where both could stand."""
+        head, *args = tree.children
+        declared = tree.data == "call" and len(args) in self.scope.calls.get(head, ())
+        return declared and not any(arg.data == "relation" or self._names_process(arg) for arg in args)
+
+    def _law(self, head: Any, args: list[Any]) -> Law:
+        kind = LAWS[head]
+        given = self._arguments(head, args, kind.signatures)
+        values = {key: self._value(arg, age=key == "function") for key, arg in given if key != "law"}
+        law = kind(values, parts=tuple(self._part(head, arg) for key, arg in given if key == "law"))
+        if law.support[0] == -oo:  # A finite lower end is held against 0 by `requires`.
+            raise self.error(head, f"'{head}' can be negative, and a law must live on [0, oo)")
+        return law.integrated(self.positive) if isinstance(law, Hazard) else law
+
+    def _part(self, head: Any, tree: Any) -> Law:
+        law = law_of(self.process(tree), INDEX)
+        if law is None:
+            raise self.error(tree, f"'{head}' is built from laws, rescaled or not")
+        return law
+
+    def _life(self, head: Any, tree: Any) -> Law:
+        life = self.process(tree)
+        if not isinstance(life, Law) or not life.continuous or any(e.has(INDEX) for e in life.expressions()):
+            raise self.error(tree, f"{head} takes one continuous law that does not mention n")
+        return life
+
+    def _arguments(
+        self, head: Any, args: list[Any], signatures: Sequence[tuple[str, ...]]
+    ) -> list[tuple[str, Any]]:
+        """Each keyword with its argument, in the order of the signature that they fit.
+
+        A keyword may be left out for a lone argument, for a law, and for what comes before a law. Elsewhere
+        it may not: a shape and a scale are easy to swap.
+        """
+        first = signatures[0]
+        keywords = {key for keys in signatures for key in keys}
+        bare = max((i + 1 for i, key in enumerate(first) if key == "law"), default=int(len(keywords) == 1))
         forms = (", ".join(key if key == "law" else f"{key}=..." for key in keys) for keys in signatures)
         usage = "Write " + " or ".join(f"{head}({form})" for form in forms) + "."
-        keywords = {key for keys in signatures for key in keys}
-        given: dict[str, Any] = {}
+        given: list[tuple[str, Any]] = []
         for position, arg in enumerate(args):
             if arg.data == "relation" and arg.children[1:-1] == ["="] and arg.children[0].data == "name":
                 key, value = str(arg.children[0].children[0]), arg.children[2]
@@ -84,16 +129,16 @@ class _ProcessReader(Reader):
                     raise self.error(
                         arg, f"'{head}' has no argument '{key}'", f"{nearest(key, keywords)} {usage}"
                     )
-            elif position == 0 and (len(keywords) == 1 or "law" in keywords):
-                key, value = signatures[0][0], arg
+            elif position < bare:
+                key, value = first[position], arg
             else:
                 raise self.error(arg, f"this argument of '{head}' needs its name", usage)
-            if key in given:
+            if sum(key == other for other, _ in given) >= max(1, first.count(key)):
                 raise self.error(arg, f"'{key}' is given twice", usage)
-            given[key] = value
+            given.append((key, value))
         for keys in signatures:
-            if set(keys) == set(given):
-                return {key: given[key] for key in keys}
+            if sorted(keys) == sorted(key for key, _ in given):
+                return sorted(given, key=lambda pair: keys.index(pair[0]))
         raise self.error(head, f"wrong arguments to '{head}'", usage)
 
     def _value(self, tree: Any, *, age: bool = False) -> Expr:

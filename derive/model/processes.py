@@ -85,11 +85,30 @@ class MinimalRepair:
         return self.life.requires()
 
 
-Process = Law | Scaled | DeltaShock | MinimalRepair
+@dataclass(frozen=True)
+class VirtualAge:
+    """Kijima's first model: each life adds `q` times itself to the age. The lives are dependent.
+
+    Given the earlier ones, P(X[n] > t) = S(v + t)/S(v), where v = q*(X[1] + ... + X[n-1]) and S is the
+    survival function of `life`. With q = 0 a repair is a renewal, and with q = 1 it is minimal.
+    """
+
+    life: Law
+    q: Expr
+
+    def expressions(self) -> tuple[Expr, ...]:
+        return (*self.life.expressions(), self.q)
+
+    def requires(self) -> list[Relation]:
+        return [*self.life.requires(), Relation(0, "<=", self.q, "<=", 1)]
+
+
+Core = Law | DeltaShock | MinimalRepair
+Process = Core | Scaled
 """A bare law is the process of its independent draws."""
 
 
-def unscaled(process: Process, index: Expr) -> tuple[Law | DeltaShock | MinimalRepair, Expr]:
+def unscaled(process: Process, index: Expr) -> tuple[Core, Expr]:
     """What lies under any rescalings, and the factor that they give to the draw with this index."""
     if not isinstance(process, Scaled):
         return process, sp.S.One
@@ -101,6 +120,11 @@ def law_of(process: Process, index: Expr) -> Law | None:
     """The law of one draw, where it is one of the named laws."""
     core, factor = unscaled(process, index)
     return core.at(index).times(factor) if isinstance(core, Law) else None
+
+
+def is_dependent(process: Process) -> bool:
+    """Whether its draws may depend on one another."""
+    return not isinstance(unscaled(process, INDEX)[0], Law | DeltaShock)
 
 
 def is_single(process: Process) -> bool:

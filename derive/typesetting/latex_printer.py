@@ -13,6 +13,7 @@ import sympy as sp
 from sympy import Expr
 
 from derive.expressions import nodes, term_order
+from derive.expressions.functions import SPECIAL, Binomial, Special
 from derive.expressions.nodes import Binder, Call, Draw, Expect, Figure, Indicator, Logic, Power, Relation
 from derive.expressions.trees import walk, written
 from derive.model.study import Study
@@ -22,23 +23,25 @@ _SIGNS = {"!=": r"\neq", "<=": r"\leq", ">=": r"\geq"}
 _CONNECTIVES = {"and": r"\text{ and }", "=>": r"\Rightarrow", "<=>": r"\Leftrightarrow"}
 _CONSTANTS = {sp.oo: r"\infty", sp.zoo: r"\frac{1}{0}", sp.nan: r"\frac{0}{0}", sp.I: r"\sqrt{-1}"}
 # The usual letter, and what stands in for it where the study has taken that letter.
-_LETTERS = {
+_LETTERS: dict[type[Expr], tuple[str, str]] = {
     Expect: ("E", r"\mathbb{E}"),
     Indicator: ("P", r"\mathbb{P}"),
-    nodes.Gamma: (r"\Gamma", r"\operatorname{Gamma}"),
-    nodes.UpperGamma: (r"\Gamma", r"\operatorname{Gamma}"),
-    nodes.LowerGamma: (r"\gamma", r"\operatorname{lowergamma}"),
-    nodes.Phi: (r"\Phi", r"\operatorname{Phi}"),
+    **{f: (f.letter, rf"\operatorname{{{f.tex_word or f.spelling}}}") for f in SPECIAL.values()},
 }
-_WORDS = {
+_WORDS: dict[type[Expr], str] = {
     sp.log: r"\ln",
     nodes.Min: r"\min",
     nodes.Max: r"\max",
     nodes.Sign: r"\operatorname{sgn}",
     nodes.Variance: r"\operatorname{Var}",
     nodes.Failures: r"\operatorname{failures}",
+    nodes.Renewals: r"\operatorname{renewals}",
+    nodes.Kth: r"\operatorname{kth}",
+    nodes.Density: r"\operatorname{density}",
+    nodes.FailureRate: r"\operatorname{failure\_rate}",
 }
-_TALL = re.compile(r"\\(?:frac|sum|prod|int|lim|begin|left)(?![A-Za-z])")
+_CALLABLE = ("E", "P", *(f.letter for f in SPECIAL.values() if f.letter and f.arity == 1))
+_TALL = re.compile(r"\\(?:frac|binom|sum|prod|int|lim|begin|left)(?![A-Za-z])")
 _BREAK = re.compile(r"\\(?:cdot|times|sum|prod|int|lim)|/")
 _SHORT_EXPONENT = 16
 
@@ -59,8 +62,11 @@ def latex(expr: Expr, study: Study | None = None, *, as_written: bool = False) -
     return TexPrinter(study, as_written=as_written).show(expr)
 
 
+nodes.PRINTERS["latex"] = latex
+
+
 def _is_tall(factor: Expr) -> bool:
-    return isinstance(factor, nodes.LowerGamma | nodes.UpperGamma) or factor.has(Binder)
+    return (isinstance(factor, Special) and len(factor.args) > 1) or factor.has(Binder)
 
 
 class TexPrinter:
@@ -88,6 +94,11 @@ class TexPrinter:
             return self._power(*expr.args)
         if expr.func is sp.exp or expr is sp.E:
             return self._exponential(expr.args[0] if expr.args else sp.S.One)
+        if (spelt := term_order.as_derivative(expr)) is not None:
+            return self.piece(spelt)
+        if isinstance(expr, nodes.Kth | nodes.Renewals):
+            with self._binding(expr):
+                return self._function(expr)
         if isinstance(expr, Binder):
             return self._binder(expr)
         if isinstance(expr, Relation):
@@ -138,12 +149,14 @@ class TexPrinter:
         spelling = self.spellings.quantity((expr.args[0] if indexed else expr).name)
         if not indexed or expr.index is None:
             return spelling
-        lead, index = spelling.sub + "," * bool(spelling.sub), self.script(expr.index)
-        # Brackets keep X[k*n] from looking like two indices, and X[1] from a parameter X_1.
-        doubled = any(p.is_Mul and not all(f.is_Integer for f in p.args[:-1]) for p in walk(expr.index))
-        if doubled or replace(spelling, sub=lead + index).key in self.spellings.keys:
-            index = f"({index})"
-        return replace(spelling, sub=lead + index)
+        for index in expr.args[1:]:
+            lead, text = spelling.sub + "," * bool(spelling.sub), self.script(index)
+            # Brackets keep X[k*n] from looking like two indices, and X[1] from a parameter X_1.
+            doubled = any(p.is_Mul and not all(f.is_Integer for f in p.args[:-1]) for p in walk(index))
+            if doubled or replace(spelling, sub=lead + text).key in self.spellings.keys:
+                text = f"({text})"
+            spelling = replace(spelling, sub=lead + text)
+        return spelling
 
     def _product(self, factors: Sequence[Expr], *, alone: bool = False) -> Piece:
         if len(factors) <= 1 and (alone or not factors):
@@ -163,7 +176,7 @@ class TexPrinter:
         if re.match(r"[0-9.]|\\frac\{[0-9]+\}\{[0-9]+\}", right):
             return r" \cdot "
         if re.match(r"(\\left)?[(\[]", right):
-            callable_ = [*map(str, self.spellings.calls.values()), "E", "P", r"\Gamma", r"\Phi"]
+            callable_ = [*map(str, self.spellings.calls.values()), *_CALLABLE]
             if any(left == name or left.endswith(f" {name}") for name in callable_):
                 return r" \cdot "
         return " "
@@ -206,19 +219,28 @@ class TexPrinter:
     def _arguments(self, arguments: Sequence[Expr]) -> str:
         return ", ".join(map(self.show, arguments))
 
+    def symbol_for(self, function: type[Expr]) -> str:
+        """What stands before a function's arguments: its usual letter, unless that is taken."""
+        letter, word = _LETTERS.get(function) or ("", _WORDS[function])
+        return letter if letter and not self._taken(letter) else word
+
     def _function(self, expr: Expr) -> Piece:
         if isinstance(expr, Call):
             return Piece(str(self.spellings.call(expr.name)) + self.enclosed(self._arguments(expr.arguments)))
-        first, head, arguments = expr.args[0], expr.func, expr.args
+        first, head, arguments = expr.args[0], expr.func, term_order.arguments(expr)
         if head is Indicator:
             return Piece(rf"\mathbf{{1}}_{{\{{{self.script(first)}\}}}}")
         if head is nodes.Pos:
             return Piece(self.enclosed(self.show(first)) + "^{+}", Binding.POWER)
         if head is nodes.Abs:
             return Piece(self.enclosed(self.show(first), r"\lvert", r"\rvert"))
+        if head is Binomial:
+            return Piece(rf"\binom{{{self.show(first)}}}{{{self.show(expr.args[1])}}}")
+        if isinstance(expr, Special) and expr.brackets:
+            return Piece(self.enclosed(self.show(first), *expr.brackets))
         if head is Expect and isinstance(first, Indicator):
             head, arguments = Indicator, first.args
-        name = _WORDS.get(head) or _LETTERS[head][self._taken(_LETTERS[head][0])]
+        name = self.symbol_for(head)
         enclose = self.grouped if head in (Expect, nodes.Variance) else self.enclosed
         # Not an atom: E(X)^2 could be taken for E(X^2).
         return Piece(name + enclose(self._arguments(arguments)), Binding.POWER)

@@ -10,8 +10,10 @@ import sympy as sp
 from sympy import Expr
 
 from derive.expressions import nodes
+from derive.expressions.functions import SPECIAL
 from derive.expressions.nodes import Draw, Expect, Indicator
-from derive.expressions.trees import walk, written
+from derive.expressions.parser import renewals_of
+from derive.expressions.trees import is_random, walk, written
 from verify.latex.parts import STATEMENTS, Part
 
 if TYPE_CHECKING:
@@ -26,10 +28,16 @@ _SPELLINGS = {
     nodes.Min: r"\min min",
     nodes.Max: r"\max max",
     nodes.Sign: "sgn sign",
-    nodes.Gamma: r"\Gamma Gamma",
-    nodes.LowerGamma: r"\gamma lowergamma",
-    nodes.Phi: r"\Phi Phi",
     nodes.Failures: "failures",
+    nodes.Renewals: "renewals",
+    nodes.Kth: "kth",
+    nodes.Density: "density",
+    nodes.FailureRate: r"failure\_rate",
+    # Where two share a symbol, the one with fewer arguments comes last and is found first.
+    **{
+        f: f"{f.letter} {f.tex_word or f.spelling}"
+        for f in sorted(SPECIAL.values(), key=lambda f: -(f.arity or 0))
+    },
 }
 _FUNCTIONS = {
     spelt: head
@@ -37,7 +45,10 @@ _FUNCTIONS = {
     for word in spellings.split()
     for spelt in (word, rf"\mathrm{{{word}}}", rf"\operatorname{{{word}}}")
 }
+_LETTERS = ("E", "P", *(f.letter for f in SPECIAL.values()))
 _INDICATORS = ("I", "1", r"\chi", r"\mathbf{1}", r"\mathbb{1}", r"\mathbb{I}", r"\mathbf{I}", r"\mathrm{I}")
+_NAMELIKE = (nodes.Renewals, nodes.Kth, nodes.Density, nodes.FailureRate, *SPECIAL.values())
+"""Their words may be a paper's own names, which hide them."""
 _UNBRACKETED = (Expect, sp.exp, sp.log)
 
 
@@ -67,10 +78,13 @@ def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tupl
     if head is None:
         return None
     bracket = parts[at + 1] if at + 1 < len(parts) and parts[at + 1].is_bracket() else None
-    a_letter = part.text in ("E", "P", r"\Gamma", r"\gamma", r"\Phi")
+    a_letter = part.text in _LETTERS
     if declared and not (a_letter and bracket and part.is_plain):
         return None
-    if a_letter and (part.sub or (part.sup and (not bracket or head is nodes.LowerGamma))):
+    several = (getattr(head, "arity", 1) or 1) > 1
+    if a_letter and (part.sub or (part.sup and (not bracket or several))):
+        return None
+    if head in _NAMELIKE and not a_letter and (not bracket or part.sub or reader.is_named(part)):
         return None
     squared = part.sup and part.sup.is_lone and part.sup.text.isdigit() and bracket and not bracket.sup
     if part.sub or (part.sup and not squared):
@@ -81,7 +95,7 @@ def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tupl
         if a_letter:
             return None
         raise reader.error(part, "this function needs its argument in brackets")
-    if head is nodes.LowerGamma and a_letter and len(bracket.inside.items) != 2:
+    if several and a_letter and len(bracket.inside.items) != head.arity:
         return None
     if head is Indicator and a_letter and declared and not _is_condition(bracket.inside):
         return None
@@ -118,15 +132,34 @@ def _applied(reader: Reader, head: type[Expr], name: Part, inside: Part) -> Expr
         return Expect(Indicator(reader.condition(inside)))
     if head is nodes.Min and inside.kind == "list" and inside.children[1].text == "|":
         return _least(reader, inside)
+    if head is nodes.Kth or (head is nodes.Renewals and len(inside.items) == 3):
+        return _with_running_variable(reader, head, name, inside.items)
     values = [reader.expression(item) for item in inside.items]
-    if head is nodes.Gamma and len(values) == 2:
-        head = nodes.UpperGamma
-    wanted = 2 if head is nodes.Failures else getattr(head, "arity", 1) or max(2, len(values))
+    if letter := getattr(head, "letter", ""):
+        head = next((f for f in SPECIAL.values() if (f.letter, f.arity) == (letter, len(values))), head)
+    of_a_variable = head in (nodes.Failures, nodes.Renewals, nodes.Density, nodes.FailureRate)
+    wanted = 2 if of_a_variable else getattr(head, "arity", 1) or max(2, len(values))
     if len(values) != wanted:
         raise reader.error(name, f"this function takes {wanted} argument(s), not {len(values)}")
     if head is nodes.Failures and not isinstance(values[0], Draw):
         raise reader.error(inside, "'failures' takes a variable first: the life of the unit")
-    return written(head, *values)
+    if head is nodes.Renewals:
+        if not isinstance(values[0], Draw) or values[0].index is not None:
+            raise reader.error(inside, "'renewals' takes the name of a variable first")
+        return renewals_of(values[0], values[1], reader.names.parameters)
+    if of_a_variable and not (is_random(values[0]) or values[0].has(nodes.Call)):
+        raise reader.error(inside, "this function takes a variable first")
+    return nodes.Density(*values, 0) if head is nodes.Density else written(head, *values)
+
+
+def _with_running_variable(reader: Reader, head: type[Expr], name: Part, items: Sequence[Part]) -> Expr:
+    """kth(k, term, i, from, to), or renewals(term, k, time)."""
+    if head is nodes.Kth and len(items) != 5:
+        raise reader.error(name, f"this function takes 5 argument(s), not {len(items)}")
+    term, index, *ends = (*items[1:], items[0]) if head is nodes.Kth else items
+    values = [reader.expression(end) for end in ends]
+    with reader.binding(index) as n:
+        return head(reader.expression(term), n, *(values if head is nodes.Kth else [1, sp.oo, *values]))
 
 
 def _least(reader: Reader, inside: Part) -> Expr:

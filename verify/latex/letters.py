@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 
 from derive import size_limits
 from derive.errors import nearest
-from derive.expressions.nodes import Call, Derivative, Draw
+from derive.expressions.nodes import Call, Derivative, Draw, Element
 from derive.expressions.trees import fresh, substitute, written
 from derive.typesetting.latex_names import GREEK, Key, Spelling, name_of
 from verify.latex import functions
@@ -106,8 +106,12 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
         return found
     for key, indices, sup in _readings(part):
         value = _quantity(reader, key)
-        if isinstance(value, Draw) and len(indices) == 1:
-            value = Draw(value.name, _index(reader, indices[0]))
+        if isinstance(value, Draw) and (len(indices) == 1 or _is_copy(reader, key, indices)):
+            value = Draw(value.name, *(_index(reader, index) for index in indices))
+        elif (
+            value is not None and value.is_Symbol and value.name in reader.names.vectors and len(indices) == 1
+        ):
+            value = Element(value, _index(reader, indices[0]))
         elif indices:
             value = _subscripted_call(reader, parts, at, key, indices)
         if value is not None:
@@ -128,6 +132,11 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
         raise reader.error(part, f"'{name}' needs its arguments, in round brackets")
     close = nearest(name, [*calls, *(str(Spelling(*key)) for key in reader.names.quantities)])
     raise reader.error(part, f"unknown name '{name}'", f"{close} {_DECLARE}".strip())
+
+
+def _is_copy(reader: Reader, key: Key, indices: Sequence[Part]) -> bool:
+    """Whether a variable's indices are those of X[n, j], and not the arguments of a call with its letter."""
+    return len(indices) == 2 and key not in reader.names.calls and not reader.names.is_open
 
 
 def _raised(reader: Reader, value: Expr, sup: Part | None) -> Expr:

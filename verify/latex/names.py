@@ -45,6 +45,10 @@ class Names:
     variables: Collection[Key] = ()
     unvalued: Collection[Key] = ()
     """The real parameters without a value, such as the x of a claim about H(x)."""
+    parameters: Collection[str] = ()
+    """The names of the parameters and the decisions."""
+    vectors: Collection[str] = ()
+    """The decisions that take an index."""
 
 
 @lru_cache(maxsize=16)
@@ -57,7 +61,10 @@ def names_of(study: Study) -> Names:
     calls = {}
     for name, spelling in spelt.calls.items():
         own = study.definitions.get(name)
-        counts = [argument.name in INDICES for argument in (own.arguments if own else study.decisions)]
+        counts = [choice.integer for choice in study.choices.values()]
+        if own:
+            whole = {*INDICES, *(name for name, choice in study.choices.items() if choice.integer)}
+            counts = [argument.name in whole for argument in own.arguments]
         calls[spelling.key] = Signature(
             name, arities[name], counts[0], counts[0] and bool(own), not counts[-1]
         )
@@ -69,7 +76,16 @@ def names_of(study: Study) -> Names:
             calls.setdefault(spelling_of(name).key, calls[spelt.calls[name].key])
     reals = {name for name, parameter in study.parameters.items() if not parameter.domain.integer}
     unvalued = {spelt.quantities[name].key for name in reals if study.parameters[name].value is None}
-    return Names(quantities, calls, read_notation(study), reals, unvalued=unvalued)
+    parameters, vectors = (*study.parameters, *study.choices), study.scope.vectors
+    return Names(
+        quantities,
+        calls,
+        read_notation(study),
+        reals,
+        unvalued=unvalued,
+        parameters=parameters,
+        vectors=vectors,
+    )
 
 
 def open_names(
@@ -93,5 +109,5 @@ def open_names(
     """
     quantities = {spelling_of(name).key: Symbol(name) for name in symbols}
     quantities |= {spelling.key: Call(name) for name, spelling in spellings(None).quantities.items()}
-    groups = ({spelling_of(name).key for name in group} for group in (functions, sequences, variables))
-    return Names(quantities, {}, (), (), True, *groups)
+    keys = [{spelling_of(name).key for name in group} for group in (functions, sequences, variables)]
+    return Names(quantities, is_open=True, functions=keys[0], sequences=keys[1], variables=keys[2])

@@ -78,7 +78,7 @@ class Part:
         text = label(self.text) + "".join(child.label for child in self.children)
         if self.kind == "bracket":
             text = {"(": f"{text})", "[": f"{text}]", "|": f"{text}|", "{": f"<{text}>"}.get(self.text, text)
-        elif self.kind in ("fraction", "root", "cases"):
+        elif self.kind in ("fraction", "binomial", "root", "cases"):
             text = f"{self.kind}({text})"
         return text + "".join(sign + s.label for sign, s in (("_", self.sub), ("^", self.sup)) if s)
 
@@ -103,7 +103,7 @@ class _Builder(lark.Transformer[Any, Part]):
             if getattr(first, slot):
                 raise _Misplaced(rest[0].position)
             return replace(first, **{slot: rest[1]}, depth=depth)
-        if data in ("bracket", "fraction", "root", "cases"):
+        if data in ("bracket", "fraction", "binomial", "root", "cases"):
             return Part(str(data), first.text, first.position, tuple(rest), depth=depth)
         return Part(str(data), "", first.position, tuple(parts), depth=depth)
 

@@ -27,6 +27,7 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 from derive import size_limits
 from derive.errors import StudyError
 from derive.expressions import nodes, term_order
+from derive.expressions.functions import SPECIAL, Binomial, Gamma
 from derive.expressions.nodes import Indicator, Logic, Relation
 from derive.expressions.parser import number
 from derive.expressions.trees import negated, reciprocal, written
@@ -40,6 +41,10 @@ from verify.latex.tokens import tokenize
 PREVIOUS = Symbol("...")
 """Stands for the missing left side of a chain that starts with its relation sign."""
 _FACTORS = 1_000
+_BRACKETED: dict[str, type[Expr]] = {
+    "|": nodes.Abs,
+    **{f.brackets[0]: f for f in SPECIAL.values() if f.brackets},
+}
 
 
 def read_formula(
@@ -76,6 +81,11 @@ class Reader:
 
     def error(self, part: Part, problem: str, fix: str = "") -> StudyError:
         return StudyError(problem, fix=fix, text=self.text, position=part.position)
+
+    def is_named(self, part: Part) -> bool:
+        """Whether an upright word is declared as a quantity or as a function."""
+        key = (part.text.replace(r"\operatorname", r"\mathrm"), "", "")
+        return any(key in names for names in (self.names.quantities, self.names.calls, self.names.functions))
 
     @contextmanager
     def deeper(self) -> Iterator[None]:
@@ -226,15 +236,17 @@ class Reader:
             case "root":
                 degree, radicand = map(self.expression, part.children)
                 return written(Pow, radicand, sp.S.Half if degree == 2 else reciprocal(degree))
+            case "binomial":
+                return Binomial(*map(self.expression, part.children))
             case "factorial":
-                return nodes.Gamma(written(Add, self.expression(part.children[0]), sp.S.One))
+                return Gamma(written(Add, self.expression(part.children[0]), sp.S.One))
             case "cases":
                 return self._cases(part)
             case "bracket" if not part.text and part.inside.kind in ("sum", "signed", "term"):
                 raise self.error(part, "these braces do not show on the page", r"Use ( ) or \{ \} to group.")
             case "bracket":
                 inner = self.expression(part.inside)
-                return nodes.Abs(inner) if part.text == "|" else inner
+                return _BRACKETED[part.text](inner) if part.text in _BRACKETED else inner
         raise self.error(part, "this cannot stand here")
 
     def _cases(self, part: Part) -> Expr:

@@ -186,9 +186,13 @@ class _Lexer:
             return self._group(self.run(position), position)
         if lexeme in known.TRANSPARENT:
             return self._group(self._argument(position), position)
-        if lexeme in known.FRACTIONS:
+        if lexeme in known.FRACTIONS or lexeme in known.BINOMIALS:
             above, below = (_braced(self._argument(position), position) for _ in range(2))
-            return [Token("FRACTION", "", position), *above, *below]
+            return [
+                Token("FRACTION" if lexeme in known.FRACTIONS else "BINOMIAL", "", position),
+                *above,
+                *below,
+            ]
         if lexeme == r"\sqrt":
             match = self._take(re.compile(r"\s*\[\s*(?:([0-9]+)|([A-Za-z]|\\[A-Za-z]+))\s*\]"))
             degree = (

@@ -3,6 +3,7 @@
 import unicodedata
 
 from derive.characters.pasted import greek_name
+from derive.expressions.functions import SPECIAL
 from derive.typesetting.latex_names import GREEK
 
 
@@ -36,8 +37,11 @@ OPERATORS = {spelt: token for token, spellings in _OPERATORS.items() for spelt i
 
 NAMES = _commands(" ".join(GREEK) + " infty partial prime sum prod int lim exp ln log min max Pr")
 FRACTIONS = _commands("frac dfrac tfrac cfrac nicefrac sfrac")
+BINOMIALS = _commands("binom dbinom tbinom")
 OPENING = {"(": "(", "[": "[", r"\lbrack": "[", r"\{": "{", r"\lbrace": "{", r"\lvert": "|"}
 CLOSING = {")": "(", "]": "[", r"\rbrack": "[", r"\}": "{", r"\rbrace": "{", r"\rvert": "|"}
+OPENING |= {f.brackets[0]: f.brackets[0] for f in SPECIAL.values() if f.brackets}
+CLOSING |= {f.brackets[1]: f.brackets[0] for f in SPECIAL.values() if f.brackets}
 BARS = ("|", r"\vert")
 LEFT = _commands("left mleft bigl Bigl biggl Biggl")
 RIGHT = _commands("right mright bigr Bigr biggr Biggr")
@@ -68,6 +72,10 @@ _PASTED = {
     "∑": r"\sum",
     "∏": r"\prod",
     "∫": r"\int",
+    "⌈": r"\lceil",
+    "⌉": r"\rceil",
+    "⌊": r"\lfloor",
+    "⌋": r"\rfloor",
     "∂": r"\partial",
     "′": "'",
     "’": "'",
