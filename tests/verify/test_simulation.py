@@ -10,15 +10,14 @@ from math import e, exp, gamma, log, pi, sqrt
 import mpmath as mp
 import numpy as np
 import pytest
-from support import STUDIES, example, make_study
+from support import STUDIES, example, make_study, study_text
 
 from derive import size_limits
 from derive.errors import StudyError
-from derive.model.laws import LAWS
-from verify.simulation import simulate
+from derive.loading.studyfile import study_from_text
+from verify.simulation import Estimate, simulate
 from verify.simulation.draws import Draws
 from verify.simulation.ratio import Ratio
-from verify.simulation.samplers import SAMPLERS
 
 EXP = "exponential(mean=1)"
 UNIT = {"X": EXP, "Y": EXP, "U": "uniform(low=0, high=1)", "G": "bernoulli(1/4)"}
@@ -31,10 +30,6 @@ def mean_of(cost, variables=UNIT, n=3, cycles=20_000, **keys):
 def assert_near(result, value):
     assert abs(result.cost_rate - value) <= 4 * result.standard_error
     assert result.standard_error < 0.03 * abs(value)
-
-
-def test_every_law_can_be_drawn():
-    assert set(LAWS) == {*SAMPLERS, "survival"}
 
 
 @pytest.mark.parametrize(
@@ -103,6 +98,21 @@ def test_survival_keeps_its_atoms_and_may_hold_an_integral():
         ("integral(t*indicator(X > t), t, 0, oo)", 1),
         ("integral(failures(X, t), t, 0, 1)", 1 / 2),
         ("integral(indicator(t^2 < U), t, 1, 0)", -2 / 3),
+        ("renewals(X, 3)^2 + renewals(U, 1)", 12 + e - 1),
+        ("renewals(X[k] + Y[k], k, 2)", 1 - (1 - exp(-4)) / 4),
+        ("indicator(renewals(X, 2) >= 2)*indicator(X[1] + X[2] > 2) + 1", 1),
+        ("renewals(X, Y) + renewals(X[2, j], j, 2)*X[2]", 3),
+        ("kth(2, X[i], i, 1, N) + kth(1, U[i], i, 1, 70) + kth(69, U[i], i, 1, 70)", 5 / 6 + 70 / 71),
+        ("kth(1 + G, X[i], i, 2, 3 + G)", 3 / 4 / 2 + 5 / 6 / 4),
+        ("kth(2, (i - 3)^2 + i, i, 1, 5)", 3),
+        ("X[1, 1]*X[1, 2]*X[1]*X[2, 1] + X[1, 1]*X[1, N - 2]", 3),
+        ("X[1 + G, 1 + G[1]]*X[1, 1]", 1 + 9 / 16),
+        ("ceil(X) + floor(2*X)", 1 / (1 - 1 / e) + 1 / (sqrt(e) - 1)),
+        ("binomial(4, G + 1)", 4.5),
+        ("least(n, n/2 >= X)", 1 / (1 - exp(-1 / 2))),
+        ("min(least(n, X[n] > n), N)", 1 + (1 - 1 / e) * (2 - e**-2)),
+        ("indicator(least(n, X[n] > n) <= 2)", 1 - (1 - 1 / e) * (1 - e**-2)),
+        ("density(X, Y) + integral(failure_rate(U, t), t, 0, G/2)", 1 / 2 + log(2) / 4),
         ("X*E(X) + P(X > 1)", 1 + 1 / e),
         ("E(X)^2 + E(X)*(1 + E(X)) + Var(2*U)", 3 + 1 / 3),
         ("sum(E(X[n]*E(X[n])), n, 1, N)", 3),
@@ -139,6 +149,10 @@ HAZARDS = {
     "gamma(shape=0.4, scale=1.5)": lambda t: -mp.log(mp.gammainc(0.4, t / 1.5, regularized=True)),
     "lognormal(mu=0.2, sigma=0.3)": lambda t: -mp.log(mp.ncdf((0.2 - mp.log(t)) / 0.3)),
     "uniform(low=1, high=4.5)": lambda t: -log((4.5 - t) / 3.5),
+    "hazard(1/sqrt(t) + indicator(t^2 > 2))": lambda t: 2 * sqrt(t) + t - sqrt(2),
+    "mixture(0.9, exponential(rate=3), exponential(rate=0.2))": lambda t: (
+        -log(0.9 * exp(-3 * t) + 0.1 * exp(-t / 5))
+    ),
     "survival(exp(-t - t^2/9))": lambda t: t + t**2 / 9,
 }
 
@@ -176,6 +190,64 @@ def test_age_replacement_with_and_without_a_limit():
     up = sum(100 * gamma(1.5) / 1.1**k for k in range(4))
     down = sum(5 / 0.85**k for k in range(3))
     assert_near(simulate(example("bivariate"), n=4, t="oo"), (3000 + 20 * down - 30 * up) / (up + down))
+
+
+def decided(decisions, variables, length, cost, extra=""):
+    text = study_text({"K": 10}, variables, length, cost, extra=extra)
+    return study_from_text(text.replace('policy = "N"', "") + "\n[decisions]\n" + decisions)
+
+
+DAMAGE = decided(
+    'Z = { domain = "(0, K]" }',
+    {"X": EXP, "W": EXP},
+    "sum(X[n], n, 1, M)",
+    "1 + 4*indicator(sum(W[k], k, 1, M) > K)",
+    '[definitions]\nM = "least(n, sum(W[k], k, 1, n) > Z)"',
+)
+PERIODS = decided(
+    'x = { domain = "(0, oo)", count = "m" }\nm = { domain = "[1, 9]", integer = true }',
+    {"X": "weibull(scale=x[n]/n, shape=2)"},
+    "sum(x[n], n, 1, m)",
+    "sum(failures(X[n], x[n]), n, 1, m)",
+)
+
+
+def test_any_decisions_also_vectors_and_in_laws():
+    result = simulate(DAMAGE, at={"Z": "8"}, cycles=20_000)
+    assert_near(result, (1 + 4 * exp(-2)) / 9)
+    assert result.at == {"Z": 8} and result.objective == Estimate(
+        "cost_rate", result.cost_rate, result.standard_error
+    )
+    assert_near(simulate(PERIODS, at={"m": 3, "x": np.array([1, 2, 0.5])}, cycles=5000), 14 / 3.5)
+
+
+@pytest.mark.parametrize(
+    ("study", "at", "message"),
+    [
+        (DAMAGE, {"Z": 11}, "Z = 11 does not meet Z <= K"),
+        (DAMAGE, {"Z": "oo"}, "not a finite number"),
+        (DAMAGE, {"z": 1}, "Did you mean 'Z'"),
+        (DAMAGE, {}, "--at Z="),
+        (PERIODS, {"m": 2, "x": [1, 2, 3]}, "x takes 2 value"),
+        (PERIODS, {"m": 10, "x": [1] * 10}, r"an integer in \[1, 9\]"),
+    ],
+)
+def test_bad_decisions(study, at, message):
+    with pytest.raises(StudyError, match=message):
+        simulate(study, at=at)
+
+
+def test_the_objective_is_estimated_beside_the_cost_rate():
+    laws = {"X": "exponential(mean=4)", "Y": EXP}
+    cost = "paid(3, X) + accrued(2, t, X, X + Y) + accrued(t, t, 0, Y) + 1"
+    for extra, value in [
+        ('uptime = "X"\n[objective]\nkind = "availability"', 4 / 5),
+        # With rate 1/2: E exp(-X/2) = 1/3 and E exp(-Y/2) = 2/3.
+        ('[objective]\nkind = "discounted_cost"\ndiscount = "1/2"', (1 + 4 / 9 + 4 / 9 + 2 / 9) / (7 / 9)),
+    ]:
+        result = simulate(make_study({}, laws, "X + Y", cost, extra=extra), n=1, cycles=10_000)
+        assert abs(result.objective.value - value) < 4 * result.objective.standard_error < value / 20
+        assert_near(result, 7 / 5)
 
 
 def test_the_standard_error_is_the_spread_over_seeds():
@@ -293,6 +365,12 @@ def test_bad_arguments(name, keys, message):
         (EXP, "sum(X[n], n, 1, X)", "not always an integer"),
         (EXP, "sum(X[n]*indicator(X[n] < 1), n, 1, oo)", "come to an end"),
         (EXP, "least(n, X[n] < 0)", "has not ended"),
+        (EXP, "kth(3, X[i], i, 1, 2)", "undefined"),
+        (EXP, "renewals(X[k] - 1, k, 3)", "can be negative"),
+        ("geometric(exponential(mean=1), ratio=2)", "renewals(X, 9)", "has not ended"),
+        (EXP, "density(X[1] + X[2], 1)", "not of one draw"),
+        ("hazard(1 - t)", "X", "is negative"),
+        ("hazard(1/t)", "X", "no finite integral"),
         (EXP, "X/E(X)", r"estimate of E\(X\)"),
     ],
 )

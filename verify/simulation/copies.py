@@ -7,12 +7,24 @@ the cycle's mean is the same. Likewise (g' - g'')^2/2 stands for Var(g). Anywher
 
 from itertools import count
 
-from sympy import Expr, Mul
+from sympy import Expr, Mul, S
 
 from derive.errors import Unsupported
-from derive.expressions.nodes import Draw, Expect, Integral, Sum, Variance
+from derive.expressions.nodes import (
+    Density,
+    Draw,
+    Expect,
+    FailureRate,
+    Indicator,
+    Integral,
+    Relation,
+    Sum,
+    Variance,
+)
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import rewrite, walk
+from derive.expressions.trees import is_random, rewrite, walk
+from derive.model.processes import law_of
+from derive.model.study import Study
 
 _MARK = "'"
 
@@ -22,8 +34,31 @@ def original(name: str) -> str:
     return name.partition(_MARK)[0]
 
 
+def nth_copy(name: str, number: int) -> str:
+    """The name of the variable whose draws are X[n, number]."""
+    return f"{name}{_MARK}#{number}"
+
+
+def with_densities(expr: Expr, study: Study) -> Expr:
+    """The expression with the law's formula for each density and failure rate. No draw could give those."""
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, Density | FailureRate):
+            return None
+        draw, t = node.total, with_densities(node.time, study)
+        is_draw = isinstance(draw, Draw) and not any(map(is_random, draw.args))
+        law = law_of(study.variables[draw.name].process, draw.index or S.One) if is_draw else None
+        if law is None or not law.continuous:
+            raise Unsupported(f"cannot simulate {plain(node)}: it is not of one draw with a continuous law")
+        return Indicator(Relation(t, ">", 0)) * (
+            law.density if isinstance(node, Density) else law.failure_rate
+        )(t)
+
+    return rewrite(expr, rule)
+
+
 def without_expectations(expr: Expr, label: str) -> Expr:
-    """An expression of the same mean. `label` keeps its copies apart from those of another."""
+    """An expression of the same mean with no E, P or Var. `label` keeps its copies apart from others."""
     serials = count(1)
 
     def copy(inner: Expr) -> Expr:

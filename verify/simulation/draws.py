@@ -8,7 +8,7 @@ simulated with one seed see the same draws.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,18 +21,22 @@ from derive.errors import StudyError, TooLarge, Unsupported, located
 from derive.expressions.nodes import Indicator, Power
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import substitute
-from derive.model.laws import AGE, INDEX, General, Law, Survival
-from derive.model.processes import DeltaShock, MinimalRepair, Process, Scaled, is_single, unscaled
+from derive.model.laws import AGE, INDEX, General, Hazard, Law, Mixture, Shifted, Survival
+from derive.model.processes import DeltaShock, MinimalRepair, Process, Scaled, VirtualAge, is_single, unscaled
 from derive.model.study import Study
 from verify.simulation.copies import original
-from verify.simulation.samplers import SAMPLERS, Array, Sampler, by_inversion, picked_for_general
+from verify.simulation.inversion import by_inversion, integrated
+from verify.simulation.samplers import SAMPLERS, Array, Sampler, mixture, picked_for_general, shifted
 
 _CACHED_DRAWS = 64
 _SHOCKS_AT_ONCE = 32_768
 
 
 class Draws:
-    """`evaluate(expr, point)` gives a law's arguments. Index 0 is the draw that is written without one."""
+    """`draw(name, index)` is that draw in each cycle; index 0 is the one that is written without an index.
+
+    `evaluate(expr, point)` gives the values of a law's arguments.
+    """
 
     def __init__(self, study: Study, seed: int, evaluate: Callable[[Expr, dict[str, Any]], Any]) -> None:
         self.study = study
@@ -47,11 +51,13 @@ class Draws:
         self._scalings: dict[int, tuple[Process, Expr]] = {}
 
     def start_batch(self, size: int) -> None:
+        """From now on, give the draws of this many new cycles."""
         self.batch, self.size = self.batch + 1, size
         self.draw.cache_clear()
         self._repaired.clear()
 
     def stream(self, name: str, index: int) -> Generator:
+        """The random numbers of one draw in this batch, from their start."""
         return default_rng(SeedSequence(self.seed, spawn_key=(self.batch, index, *name.encode())))
 
     def _process(self, name: str) -> Process:
@@ -65,24 +71,26 @@ class Draws:
     def _draw(self, name: str, index: int) -> Array:
         with located(key=f"variables.{original(name)}"):
             core, factor = self._unscaled(self._process(name))
-            if not isinstance(core, MinimalRepair):
-                return self._sampler(name, index).draw(self.stream(name, index), self.size)
-            life = self._sampler(name, index)
+            if not isinstance(core, MinimalRepair | VirtualAge):
+                return self.sampler(name, index).draw(self.stream(name, index), self.size)
+            life = self.sampler(name, index)
+            q = self.evaluate(core.q, {}) if isinstance(core, VirtualAge) else 1
             done, age = self._repaired.get(name, (index, np.empty(0)))
             if done >= index:
                 done, age = 0, np.zeros(self.size)
             for failure in range(done + 1, index + 1):
-                rng, before = self.stream(name, failure), age
-                age = life.draw(rng, self.size) if failure == 1 else _next_failure(life, rng, age)
+                rng = self.stream(name, failure)
+                time = life.draw(rng, self.size) if failure == 1 else _next_failure(life, rng, age) - age
+                age = age + q * time
             self._repaired[name] = index, age
-            return (age - before) * float(self.evaluate(factor, {INDEX.name: index}))
+            return time * float(self.evaluate(factor, {INDEX.name: index}))
 
     def failures(self, name: str, index: int, time: Any) -> Array:
         """Failures up to the time. One unit has one history, whose first failure is its own draw."""
         with located(key=f"variables.{original(name)}"):
             if not isinstance(self._unscaled(self._process(name))[0], Law):
                 raise Unsupported("'failures' needs a life that is given by a law, rescaled or not")
-            life, rng = self._sampler(name, index), self.stream(name, index)
+            life, rng = self.sampler(name, index), self.stream(name, index)
             age, count = life.draw(rng, self.size), np.zeros(self.size)
             for _ in range(size_limits.EVENTS):
                 failed = (age <= time) & (age < np.inf)
@@ -92,10 +100,11 @@ class Draws:
                 age = _next_failure(life, rng, age)
             raise TooLarge(
                 f"a unit fails more than {size_limits.EVENTS:,} times in one cycle",
-                fix="Try a smaller T or N.",
+                fix="Try a shorter cycle.",
             )
 
-    def _sampler(self, name: str, index: int) -> Sampler:
+    def sampler(self, name: str, index: int) -> Sampler:
+        """Of the draw's law, or of the first life if the draws are dependent."""
         return self._samplers(original(name), 1 if original(name) in self._alike else index)
 
     def _checked_sampler(self, name: str, index: int) -> Sampler:
@@ -106,7 +115,7 @@ class Draws:
                 at = f" at n = {index}" if condition.has(INDEX) else ""
                 raise StudyError(f"the law needs {shown}, which does not hold{at}")
         core = self._unscaled(process)[0]
-        return self._of(core.life if isinstance(core, MinimalRepair) else process, name, index)
+        return self._of(core.life if isinstance(core, MinimalRepair | VirtualAge) else process, name, index)
 
     def _of(self, process: Process, name: str, index: int) -> Sampler:
         point = {INDEX.name: index}
@@ -116,20 +125,42 @@ class Draws:
         if isinstance(process, DeltaShock):
             gaps, threshold = (self._of(part, name, index) for part in (process.gaps, process.threshold))
             return Sampler(lambda rng, size: _shock_by_shock(gaps, threshold, rng, size))
-        if isinstance(process, Survival):
-            hazard = _minus_log(process["function"])
-            return by_inversion(lambda t: self.evaluate(hazard, {**point, AGE.name: t}) + np.zeros(len(t)))
         assert isinstance(process, Law)
-        if process.name not in SAMPLERS:
-            raise Unsupported(f"the simulator cannot draw from the law '{process.name}'")
-        if isinstance(process, General):
-            picked = picked_for_general("variance" in process.arguments)
+        return self._standard(process, name, index).times(self.evaluate(process.factor, point))
+
+    def _standard(self, law: Law, name: str, index: int) -> Sampler:
+        """The sampler of a law without its factor."""
+        point = {INDEX.name: index}
+
+        def of_age(formula: Expr) -> Callable[[Array], Array]:
+            return lambda t: self.evaluate(formula, {**point, AGE.name: t}) + np.zeros(len(t))
+
+        if isinstance(law, Survival):
+            return by_inversion(of_age(_minus_log(law["function"])))
+        if isinstance(law, Hazard):
+            return by_inversion(integrated(of_age(law["function"])))
+        arguments = {key: self.evaluate(value, point) for key, value in law.arguments.items()}
+        parts = [self._of(part, name, index) for part in law.parts]
+        if isinstance(law, Shifted):
+            return shifted(parts[0], arguments["by"])
+        if isinstance(law, Mixture):
+            hazards = cache(lambda: [of_age(part.cumulative_hazard(AGE)) for part in law.parts])
+
+            def log_odds(t: Array) -> Array:
+                first, second = hazards()
+                return np.where(t > 0, second(t) - first(t), 0.0)
+
+            return mixture(arguments["p"], parts[0], parts[1], log_odds)
+        if law.name not in SAMPLERS:
+            raise Unsupported(f"the simulator cannot draw from the law '{law.name}'")
+        if isinstance(law, General):
+            picked = picked_for_general("variance" in law.arguments)
             self.notes[f"{name}: general(...) is simulated as {picked}."] = None
-        return SAMPLERS[process.name](**{k: self.evaluate(v, point) for k, v in process.arguments.items()})
+        return SAMPLERS[law.name](**arguments)
 
 
 def _minus_log(survival: Expr) -> Expr:
-    """Taken apart where it can be, since exp(-800) underflows and a much repaired unit gets there."""
+    """-log(survival), taken apart where it can be: exp(-800) underflows for a much repaired unit."""
     if isinstance(survival, sp.exp):
         return -survival.args[0]
     if survival.is_Mul and (decays := [f for f in survival.args if isinstance(f, sp.exp)]):

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cache, lru_cache, reduce
-from math import erfc, sqrt
+from functools import cache, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx
 from sympy import Expr, Symbol
 
 from derive import size_limits
 from derive.errors import StudyError, TooLarge, Unsupported, located
 from derive.expressions import nodes
+from derive.expressions.functions import Special
 from derive.expressions.nodes import Binder, Draw, Indicator, links_of
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import is_random
 from derive.model.laws import AGE
 from derive.model.study import Study
 from verify.numeric.reals import Calculator
+from verify.simulation import counting
+from verify.simulation.copies import nth_copy
 from verify.simulation.draws import Draws
 from verify.simulation.quadrature import corners, integrate
 from verify.simulation.samplers import Array
@@ -31,18 +32,22 @@ Point = dict[str, Any]
 Values = Any
 """An array with one value for each cycle, or a float where all are alike."""
 
-_TIE = 1e-12
-"""Floats this close, relatively, are equal: three constant times of 0.1 do not exceed 0.3."""
+_ALWAYS_HERE = (nodes.Element, nodes.Kth, nodes.Renewals)
+"""These are worked out here even where nothing in them is random."""
 
 
 class Interpreter:
-    def __init__(self, study: Study, values: Mapping[Symbol, Expr], seed: int) -> None:
-        self.values = values
+    """Evaluates a cycle's expressions draw by draw. `values` has a tuple for a decision that is a vector."""
+
+    def __init__(self, study: Study, values: Mapping[Symbol, Expr | tuple[Expr, ...]], seed: int) -> None:
+        self._vectors = {s: np.array(v, dtype=float) for s, v in values.items() if isinstance(v, tuple)}
+        self.values = values = {s: v for s, v in values.items() if s not in self._vectors}
         self.draws = Draws(study, seed, self.value)
         self._start: Point = {symbol.name: np.inf for symbol, value in values.items() if value == sp.oo}
         self._calculator = Calculator(study, values, digits=17)
         self._number = lru_cache(4096)(self._exactly)
-        self._facts = cache(lambda expr: (is_random(expr), sorted(s.name for s in expr.free_symbols)))
+        self._is_fixed = cache(lambda expr: not (is_random(expr) or expr.has(*_ALWAYS_HERE)))
+        self._names = cache(lambda expr: sorted(symbol.name for symbol in expr.free_symbols))
         self._latest: dict[Expr, tuple[Any, Values]] = {}
         self._running: dict[Expr, tuple[Any, int, Values]] = {}
 
@@ -58,7 +63,7 @@ class Interpreter:
                 if not np.isfinite(results[-1]).all():
                     raise StudyError(
                         "a simulated cycle overflows a float (1e308), is infinite or is undefined",
-                        fix="Try a smaller N or T; or look for a division by zero or a negative logarithm.",
+                        fix="Try a shorter cycle; or look for a division by zero or a negative logarithm.",
                     )
         return results
 
@@ -67,15 +72,17 @@ class Interpreter:
         return float(self._calculator.real(expr, **point))
 
     def _state(self, expr: Expr, point: Point, skip: str = "") -> tuple[tuple[str, Any], ...]:
-        return tuple((name, point[name]) for name in self._facts(expr)[1] if name in point and name != skip)
+        """The running variables on which the expression depends, with their values."""
+        return tuple((name, point[name]) for name in self._names(expr) if name in point and name != skip)
 
     def value(self, expr: Expr, point: Point) -> Values:
+        """The expression in each cycle of the current batch."""
         if expr.is_Symbol and expr.name in point:
             return point[expr.name] * 1.0
         if expr is sp.oo or expr is sp.S.NegativeInfinity:
             return float(expr)
         state = self._state(expr, point)
-        if not self._facts(expr)[0] and all(isinstance(v, int) for _, v in state):
+        if self._is_fixed(expr) and all(isinstance(v, int) for _, v in state):
             # What is not random is worked out exactly, and rounded once.
             return self._number(expr, state)
         if not isinstance(expr, Binder | nodes.Failures) or _varies(state):
@@ -87,16 +94,28 @@ class Interpreter:
     def _value(self, expr: Expr, point: Point) -> Values:
         match expr:
             case Draw():
-                return self._indexed(expr, point, lambda index: self.draws.draw(expr.name, index))
+                return self._indexed(expr, point, self.draws.draw)
+            case nodes.Element():
+                vector, index = self._vectors[expr.args[0]], self._whole(expr.index, point)
+                inside = (index >= 1) & (index <= len(vector))
+                return np.append(vector, np.nan)[np.where(inside, index - 1, -1).astype(int)]
             case nodes.Failures():
                 life, time = expr.args[0], self.value(expr.args[1], point)
-                return self._indexed(life, point, lambda index: self.draws.failures(life.name, index, time))
+                return self._indexed(life, point, partial(self.draws.failures, time=time))
             case Indicator():
                 return self._met(expr.args[0], point)
             case nodes.Sum() | nodes.Product():
                 return self._series(expr, point)
-            case nodes.Least():
-                return self._least(expr, point)
+            case nodes.Least() | nodes.Renewals() | nodes.Kth():
+                return self._counted(expr, point)
+            case nodes.Min() if any(isinstance(arg, nodes.Least) for arg in expr.args):
+                first, *rest = sorted(expr.args, key=lambda arg: isinstance(arg, nodes.Least))
+                least = self.value(first, point)
+                for arg in rest:
+                    least = np.minimum(least, self._against(arg, least, point))
+                return least
+            case Special():
+                return expr.on_arrays(*(self.value(arg, point) for arg in expr.args))
             case nodes.Integral():
                 return self._integral(expr, point)
             case sp.Mul():
@@ -107,7 +126,7 @@ class Interpreter:
         return function(next(values)) if len(expr.args) == 1 else reduce(function, values)
 
     def _product(self, expr: Expr, point: Point) -> Values:
-        """An indicator of 0 hides a factor that is infinite or undefined."""
+        """The product, in which an indicator of 0 hides a factor that is infinite or undefined."""
         gates = [self.value(arg, point) for arg in expr.args if isinstance(arg, Indicator)]
         if not all(map(np.any, gates)):
             return 0.0
@@ -119,10 +138,14 @@ class Interpreter:
         return product
 
     def _met(self, condition: Expr, point: Point) -> Values:
+        """1 in the cycles that meet the condition, 0 in those that do not, and nan where it is undefined."""
         result: Values = 1.0
         for left, op, right in links_of(condition):
-            a, b = self.value(left, point), self.value(right, point)
-            tied = (np.abs(a - b) < _TIE * np.abs(b)) | (a == b)
+            if isinstance(left, nodes.Least):
+                left, op, right = right, nodes.MIRRORED[op], left
+            a = self.value(left, point)
+            b = self._against(right, a, point)
+            tied = counting.tied(a, b)
             met = nodes.COMPARISONS[op](a, b)
             result = result * (met | tied if op in ("=", "<=", ">=") else met & ~tied)
             if (undefined := np.isnan(a) | np.isnan(b)).any():
@@ -136,19 +159,24 @@ class Interpreter:
             raise StudyError(f"{plain(expr)} is an index or the end of a range, and is not always an integer")
         return whole
 
-    def _indexed(self, draw: Draw, point: Point, get: Callable[[int], Array]) -> Values:
-        if draw.index is None:
-            return get(0)
-        index = self._whole(draw.index, point)
-        if np.ndim(index) == 0:
-            if index < 1:
-                raise StudyError(f"{plain(draw)} is needed at index {index:.0f}, but indices start at 1")
-            size_limits.within(index, size_limits.TERMS, "draws of one variable")
-            return get(int(index))
-        size_limits.within(index.max(), size_limits.TERMS, "draws of one variable")
-        result = np.full(len(index), np.nan)
-        for each in np.unique(index[index >= 1]):
-            result = np.where(index == each, get(int(each)), result)
+    def _indexed(self, draw: Draw, point: Point, get: Callable[[str, int], Array]) -> Values:
+        """`get(name, index)` at the draw's index and in its copy, either of which may be random."""
+        indices = [self._whole(index, point) for index in draw.args[1:]]
+        for index in indices:
+            size_limits.within(np.max(index), size_limits.TERMS, "draws of one variable")
+
+        def one(index: float = 0, copy: float = 0) -> Array:
+            return get(nth_copy(draw.name, int(copy)) if copy else draw.name, int(index))
+
+        if not any(map(np.ndim, indices)):
+            if (least := min(indices, default=1)) < 1:
+                raise StudyError(f"{plain(draw)} is needed at index {least:.0f}, but indices start at 1")
+            return one(*indices)
+        rows = np.column_stack(np.broadcast_arrays(*indices))
+        codes = rows[:, 0] * (size_limits.TERMS + 1) + rows[:, -1]
+        result, valid = np.full(len(rows), np.nan), np.flatnonzero((rows >= 1).all(axis=1))
+        for row in valid[np.unique(codes[valid], return_index=True)[1]]:
+            result = np.where(codes == codes[row], one(*rows[row]), result)
         return result
 
     def _series(self, expr: Binder, point: Point) -> Values:
@@ -191,14 +219,23 @@ class Interpreter:
             self._running[expr] = state, int(last), total
         return total
 
-    def _least(self, expr: Binder, point: Point) -> Values:
-        found: Values = np.inf
-        for index in range(1, size_limits.EVENTS + 1):
-            met = self._met(expr.term, {**point, expr.variable.name: index})
-            found = np.where((found == np.inf) & (met != 0), index * met, found)
-            if not np.any(found == np.inf):
-                return found[()]
-        raise _endless(expr)
+    def _against(self, expr: Expr, other: Values, point: Point) -> Values:
+        """A value to be compared with another. A stopping index is searched for only as far as that."""
+        return self._counted(expr, point, other) if isinstance(expr, nodes.Least) else self.value(expr, point)
+
+    def _counted(self, expr: Binder, point: Point, enough: Values = np.inf) -> Values:
+        def term(index: int) -> Values:
+            evaluate = self._met if isinstance(expr, nodes.Least) else self.value
+            return evaluate(expr.term, {**point, expr.variable.name: index})
+
+        if isinstance(expr, nodes.Kth):
+            return counting.kth(term, *(self._whole(arg, point) for arg in (expr.low, expr.high, expr.rank)))
+        try:
+            if isinstance(expr, nodes.Renewals):
+                return counting.renewals(term, self.value(expr.time, point))
+            return counting.first_index(term, enough)
+        except counting.Endless:
+            raise _endless(expr) from None
 
     def _integral(self, expr: Binder, point: Point) -> Values:
         low, high = self.value(expr.low, point), self.value(expr.high, point)
@@ -218,17 +255,6 @@ def _endless(expr: Expr) -> TooLarge:
     return TooLarge(f"in some cycle, {plain(expr)} has not ended after {size_limits.EVENTS:,} terms")
 
 
-def _special(function: Callable[..., arb]) -> Callable[..., Values]:
-    """A function that NumPy lacks, one value at a time."""
-    each = np.vectorize(lambda *args: float(function(*map(arb, args))), otypes=[float])
-
-    def on_arrays(*args: Values) -> Values:
-        with ctx.workprec(128):
-            return each(*args)
-
-    return on_arrays
-
-
 _FUNCTIONS: dict[type, Callable[..., Values]] = {
     sp.Add: np.add,
     sp.Pow: np.power,
@@ -240,8 +266,4 @@ _FUNCTIONS: dict[type, Callable[..., Values]] = {
     nodes.Pos: lambda x: np.maximum(x, 0.0),
     nodes.Abs: np.abs,
     nodes.Sign: np.sign,
-    nodes.Gamma: _special(arb.gamma),
-    nodes.LowerGamma: _special(lambda s, x: x.gamma_lower(s) if x.is_finite() else s.gamma()),
-    nodes.UpperGamma: _special(lambda s, x: x.gamma_upper(s) if x.is_finite() else arb(0)),
-    nodes.Phi: np.vectorize(lambda x: erfc(-x / sqrt(2)) / 2, otypes=[float]),
 }

@@ -16,9 +16,11 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Sampler:
+    """How to draw from one law. None of this uses the formulas of the law's class."""
+
     draw: Callable[[Generator, int], Array]
     beyond: Callable[[Generator, Array], Array] | None = None
-    """A life given that it exceeds each age: the next failure after a minimal repair there."""
+    """A life given that it exceeds each age, from 0 up: the next failure after a minimal repair there."""
 
     def times(self, factor: float) -> "Sampler":
         if factor == 1:
@@ -57,11 +59,12 @@ def _weibull(scale: float, shape: float) -> Sampler:
 def _uniform(low: float, high: float) -> Sampler:
     return Sampler(
         lambda rng, size: low + (high - low) * rng.random(size),
-        lambda rng, age: age + (high - age) * rng.random(len(age)),
+        lambda rng, age: high - (high - np.maximum(age, low)) * (1 - rng.random(len(age))),
     )
 
 
 def _by_rejection(ages: Array, propose: Callable[[Array], tuple[Array, Any]]) -> Array:
+    """For each finite age, the first of its proposals that is accepted."""
     lives, waiting = ages.copy(), np.flatnonzero(np.isfinite(ages))
     while len(waiting):
         lives[waiting], accepted = propose(ages[waiting])
@@ -73,7 +76,7 @@ def _gamma(shape: float, scale: float) -> Sampler:
     def beyond(rng: Generator, ages: Array) -> Array:
         def propose(age: Array) -> tuple[Array, Any]:
             # In the tail, an exponential density that touches the gamma density at the age lies above it.
-            slope = max(shape - 1, 0) / age
+            slope = max(shape - 1, 0) / np.maximum(age, shape)
             tail = age + rng.standard_exponential(len(age)) / (1 - slope)
             kept = rng.random(len(age)) < np.exp((shape - 1) * np.log(tail / age) - slope * (tail - age))
             body, far = rng.standard_gamma(shape, len(age)), age > shape + sqrt(shape)
@@ -84,17 +87,76 @@ def _gamma(shape: float, scale: float) -> Sampler:
     return Sampler(lambda rng, size: rng.standard_gamma(shape, size), beyond).times(scale)
 
 
+def _normal_beyond(rng: Generator, bounds: Array) -> Array:
+    """Standard normal draws, given that each exceeds its bound."""
+
+    def propose(z: Array) -> tuple[Array, Any]:
+        tail = z + rng.standard_exponential(len(z)) / z
+        kept = rng.random(len(z)) < np.exp(-((tail - z) ** 2) / 2)
+        body, far = rng.standard_normal(len(z)), z > 0.5
+        return np.where(far, tail, body), np.where(far, kept, body > z)
+
+    return _by_rejection(np.maximum(bounds, -1e9), propose)
+
+
 def _lognormal(mu: float, sigma: float) -> Sampler:
-    def beyond(rng: Generator, ages: Array) -> Array:
-        def propose(z: Array) -> tuple[Array, Any]:
-            tail = z + rng.standard_exponential(len(z)) / z
-            kept = rng.random(len(z)) < np.exp(-((tail - z) ** 2) / 2)
-            body, far = rng.standard_normal(len(z)), z > 0.5
-            return np.where(far, tail, body), np.where(far, kept, body > z)
+    return Sampler(
+        lambda rng, size: rng.lognormal(mu, sigma, size),
+        lambda rng, age: np.exp(mu + sigma * _normal_beyond(rng, (np.log(age) - mu) / sigma)),
+    )
 
-        return np.exp(mu + sigma * _by_rejection((np.log(ages) - mu) / sigma, propose))
 
-    return Sampler(lambda rng, size: rng.lognormal(mu, sigma, size), beyond)
+def _from_any_age(beyond: Callable[[Generator, Array], Array]) -> Sampler:
+    return Sampler(lambda rng, size: beyond(rng, np.zeros(size)), beyond)
+
+
+def _truncated_normal(mu: float, sigma: float) -> Sampler:
+    return _from_any_age(
+        lambda rng, age: np.maximum(age, mu + sigma * _normal_beyond(rng, (age - mu) / sigma))
+    )
+
+
+def _loglogistic(scale: float, shape: float) -> Sampler:
+    def beyond(rng: Generator, age: Array) -> Array:
+        odds = age**shape
+        return np.power(odds + (1 + odds) * np.expm1(rng.standard_exponential(len(age))), 1 / shape)
+
+    return _from_any_age(beyond).times(scale)
+
+
+def _pareto(scale: float, shape: float) -> Sampler:
+    return _from_any_age(lambda rng, age: age + (scale + age) * rng.pareto(shape, len(age)))
+
+
+def _gompertz(shape: float, rate: float) -> Sampler:
+    return _from_any_age(
+        lambda rng, age: age + np.log1p(rng.standard_exponential(len(age)) * np.exp(-age) / shape)
+    ).times(1 / rate)
+
+
+def shifted(law: Sampler, by: float) -> Sampler:
+    later = law.beyond
+    if later is None:
+        return Sampler(lambda rng, size: by + law.draw(rng, size))
+    return Sampler(
+        lambda rng, size: by + law.draw(rng, size), lambda rng, age: by + later(rng, np.maximum(age - by, 0))
+    )
+
+
+def mixture(p: float, first: Sampler, second: Sampler, log_odds: Callable[[Array], Array]) -> Sampler:
+    """`log_odds` gives log(S1/S2) at each age: by Bayes' rule, survival changes which law is likely."""
+
+    def draw(rng: Generator, size: int) -> Array:
+        return np.where(rng.random(size) < p, first.draw(rng, size), second.draw(rng, size))
+
+    def beyond(rng: Generator, age: Array) -> Array:
+        assert first.beyond and second.beyond
+        is_first = rng.logistic(size=len(age)) < np.log(p) - np.log1p(-p) + log_odds(age)
+        return np.where(is_first, first.beyond(rng, age), second.beyond(rng, age))
+
+    if p in (0, 1):
+        return first if p else second
+    return Sampler(draw, beyond if first.beyond and second.beyond else None)
 
 
 def _general(mean: float, variance: float | None = None) -> Sampler:
@@ -108,6 +170,7 @@ def _general(mean: float, variance: float | None = None) -> Sampler:
 
 
 def picked_for_general(has_variance: bool) -> str:
+    """The words for the law that stands in for general(...)."""
     if has_variance:
         return "the gamma law of that mean and variance (a constant if the variance is 0)"
     return "the exponential law of that mean"
@@ -122,36 +185,9 @@ SAMPLERS: dict[str, Callable[..., Sampler]] = {
     "gamma": _gamma,
     "lognormal": _lognormal,
     "uniform": _uniform,
+    "truncated_normal": _truncated_normal,
+    "loglogistic": _loglogistic,
+    "pareto": _pareto,
+    "gompertz": _gompertz,
 }
-
-_AGES = np.concatenate([[0.0], 2 ** (np.arange(-2400, 2401) / 8)])
-
-
-def by_inversion(hazard: Callable[[Array], Array]) -> Sampler:
-    """The law with cumulative hazard H = -log P(X > t): X is the least t at which H reaches an
-    exponential draw. A table brackets it and bisection, which jumps and flats cannot mislead, finds it.
-    """
-    table = hazard(_AGES)
-    table[0] = table[1] if np.isnan(table[0]) else table[0]
-    # Far in the tail, rounding decides the shape; only the part that can be drawn is checked.
-    survival = np.exp(-table[: np.argmax(np.append(table, np.inf) > 20) + 2])
-    if wrong := np.flatnonzero(~(np.diff(survival, prepend=1) < 1e-6)).tolist():
-        raise StudyError(
-            f"survival(...) is not a probability that falls with t: see t = {_AGES[wrong[0]]:.3g}",
-            fix="Where the law ends at some age, cut the formula off there with pos(...) or indicator(...).",
-        )
-    table = np.maximum.accumulate(np.where(np.isnan(table), np.inf, table))
-    ends = np.concatenate([[0.0], _AGES, [np.inf]])
-
-    def invert(level: Array) -> Array:
-        cell = np.searchsorted(table, level)
-        low, width = ends[cell], ends[cell + 1] - ends[cell]
-        for _ in range(40):
-            width = width / 2
-            low = low + width * (hazard(low + width) < level)
-        return np.where(np.isfinite(width), low + width, np.inf)
-
-    return Sampler(
-        lambda rng, size: invert(rng.standard_exponential(size)),
-        lambda rng, age: np.maximum(age, invert(hazard(age) + rng.standard_exponential(len(age)))),
-    )
+"""By the name of the law. Each takes the law's arguments as floats, under their keywords."""

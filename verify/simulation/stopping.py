@@ -24,7 +24,17 @@ def stopping_factors(series: Binder, values: Mapping[Symbol, Expr]) -> list[Expr
             return all(map(never_negative, expr.args))
         if expr.is_Pow or isinstance(expr, Sum | Product):
             return never_negative(expr.args[0])
-        return isinstance(expr, nodes.Draw | nodes.Failures | Indicator | nodes.Pos | nodes.Abs | sp.exp)
+        return isinstance(
+            expr,
+            nodes.Draw
+            | nodes.Failures
+            | nodes.Renewals
+            | nodes.Least
+            | Indicator
+            | nodes.Pos
+            | nodes.Abs
+            | sp.exp,
+        )
 
     def only_extends(expr: Binder) -> bool:
         in_term = expr.variable != n and n in expr.term.free_symbols
