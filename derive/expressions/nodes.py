@@ -23,6 +23,7 @@ from sympy.core.symbol import Str
 
 N = Symbol("N")
 T = Symbol("T")
+"""The field's letters for a count and a time, where a claim or a manuscript leaves them free."""
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "=": operator.eq,

@@ -28,6 +28,8 @@ ACCENTS |= {"overline": "bar", "widehat": "hat", "widetilde": "tilde"}
 FONTS = {name: name for name in ("mathrm", "mathbf", "mathcal", "mathbb", "mathsf", "mathfrak")}
 FONTS |= {"text": "mathrm", "textrm": "mathrm", "textbf": "mathbf", "mathscr": "mathcal"}
 FONTS |= {"boldsymbol": "mathbf", "bm": "mathbf", "mathds": "mathbb", "mathbbm": "mathbb"}
+_DERIVED = {"cost": "K", "length": "L", "availability": "A", "discounted_cost": "D"}
+"""The letters of the derived quantities, where a study has not taken them."""
 _RESERVED = (r"\mathrm{d}", r"\mathrm{e}", r"\mathbb{E}", r"\mathbb{P}")
 
 LETTER = rf"(?:[A-Za-z]|\\(?:{'|'.join(sorted(GREEK))})(?![A-Za-z]))"
@@ -142,14 +144,14 @@ class Spellings:
 
     def __init__(self, study: Study | None = None) -> None:
         self.quantities: dict[str, Spelling] = {}
-        """Parameters, variables, N, T, the index letters, and calls without arguments."""
+        """Parameters, variables, decisions, the free letters of claims, and calls without arguments."""
         self.calls: dict[str, Spelling] = {}
         self.keys: set[Key] = set()
         """Of the quantities."""
         self.call_keys: set[Key] = set()
         if study is None:
             self.quantities = {f"{letter}_opt": Spelling(letter, sup="*") for letter in "NT"}
-            self.calls = {"cost": Spelling("K"), "length": Spelling("L")}
+            self.calls = {name: Spelling(letter) for name, letter in _DERIVED.items()}
             return
         sections: dict[str, Mapping[str, Parameter | Variable | Decision]] = {
             "parameters": study.parameters,
@@ -178,9 +180,8 @@ class Spellings:
                 choices = [spelling_of(name), Spelling(_upright(name))]
                 if name not in study.definitions and 0 in calls[name]:
                     choices.insert(0, replace(self.quantities[name.removesuffix("_opt")], sup="*"))
-                elif name not in study.definitions and name in ("cost", "length"):
-                    letter = "K" if name == "cost" else "L"
-                    choices = choices if self.uses(letter) else [Spelling(letter)]
+                elif name not in study.definitions and name in _DERIVED and not self.uses(_DERIVED[name]):
+                    choices = [Spelling(_DERIVED[name])]
                 self._add(name, 0 not in calls[name], *choices)
 
     def _add(self, name: str, is_call: bool, *choices: Spelling) -> None:

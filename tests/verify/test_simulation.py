@@ -273,6 +273,11 @@ def test_the_error_survives_a_cost_nearly_proportional_to_the_length(unit):
     assert ratio.standard_error == pytest.approx(sqrt(squares / sum(lengths) ** 2 * 900 / 899), rel=1e-5)
 
 
+def test_a_time_limit_stops_after_a_batch():
+    result = mean_of("X", seconds=0)
+    assert result.cycles == 256 and "after 256 of 20,000 cycles" in result.notes[0]
+
+
 def test_notes():
     laws = {
         "X": "geometric(general(mean=1), ratio=2)",

@@ -10,10 +10,10 @@ from derive import size_limits
 from derive.errors import StudyError
 from derive.typesetting.latex_names import ACCENTS, FONTS
 from verify.latex import vocabulary as known
+from verify.latex.lexer import COMMENT, LEXEME, Lexer
 from verify.latex.rows import ENDS_OPERAND, Token, as_one_line, outermost
 
-_LEXEME = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
-_SPACE = re.compile(r"(?:[\s\u200b\u2061\u2062\ufeff]|%[^\n]*\n)*")
+_SPACE = re.compile(rf"(?:[\s\u200b\u2061\u2062\ufeff]|{COMMENT})*")
 _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+")
 _WORD = re.compile(r"\*?\s*\{\s*([A-Za-z](?:[A-Za-z0-9]|\\_)*)\s*\}")
 _BARE_WORD = re.compile(rf"(?<![A-Za-z])({'|'.join(known.BARE_WORDS)})(?=\s*(?:[(\[]|\\\{{|\\left|\\[Bb]ig))")
@@ -29,15 +29,18 @@ _MARKS = ("+", "-", "*", r"\prime")
 
 
 def tokenize(text: str, letters: Collection[str] = ()) -> list[Token]:
-    """`letters` are the declared ones: with V, a and r among them, Var(...) is a product."""
+    """The tokens of one formula, with its rows joined.
+
+    `letters` are the declared ones: with V, a and r among them, Var(...) is a product.
+    """
     size_limits.within(len(text), size_limits.FORMULA_CHARACTERS, "characters in a formula")
-    return as_one_line(_Lexer(text, letters).run(None), text)
+    return as_one_line(_Tokenizer(text, letters).run(None), text)
 
 
-class _Lexer:
+class _Tokenizer(Lexer):
     def __init__(self, text: str, letters: Collection[str]) -> None:
-        self.original, self.text, self.letters = text, text.rstrip(), letters
-        self.at = self.depth = 0
+        super().__init__(text.rstrip())
+        self.original, self.letters, self.depth = text, letters, 0
         self.environments: list[Token] = []
         bare = text.strip()
         for opening, closing in _DELIMITERS:
@@ -48,33 +51,27 @@ class _Lexer:
     def error(self, position: int, problem: str, fix: str = "") -> StudyError:
         return StudyError(problem, fix=fix, text=self.original, position=position)
 
-    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        match = pattern.match(self.text, self.at)
-        self.at = match.end() if match else self.at
-        return match
-
     def _peek(self) -> str:
-        self._take(_SPACE)
-        match = _LEXEME.match(self.text, self.at)
+        """The next lexeme after any spaces and comments, with a pasted character spelt as LaTeX has it."""
+        self.take(_SPACE)
+        match = self.sees(LEXEME)
         return known.spelt_out(match[0]) if match and len(match[0]) == 1 else match[0] if match else ""
 
     def _next(self) -> tuple[str, int]:
         lexeme, position = self._peek(), self.at
-        self._take(_LEXEME)
+        self.lexeme()
         return lexeme, position
 
     def _raw_argument(self, position: int) -> str:
+        """The text of a command's argument in braces, which is not mathematics."""
         if self._peek() == "*":
             self._next()
-        if self._next()[0] != "{":
+        if self._peek() != "{":
             raise self.error(position, "this command needs an argument in braces")
-        start, depth = self.at, 1
-        while depth:
-            lexeme, _ = self._next()
-            if not lexeme:
-                raise self.error(start - 1, "this brace is never closed")
-            depth += (lexeme == "{") - (lexeme == "}")
-        return self.text[start : self.at - 1]
+        text = self.group(comments=True, longest=len(self.text))
+        if text is None:
+            raise self.error(self.at, "this brace is never closed")
+        return text
 
     def run(self, brace: int | None) -> list[Token]:
         """The tokens up to the end of the text, or of the group that opens at `brace`."""
@@ -131,7 +128,7 @@ class _Lexer:
 
     def _step(self, out: list[Token], opened: list[int]) -> None:
         position = self.at
-        if match := self._take(_NUMBER):
+        if match := self.take(_NUMBER):
             if re.match("[eE][-+]?[0-9]", self.text[self.at : self.at + 3]):
                 raise self.error(position, "this may be a number or a product", r"Write 2 \times 10^{-3}.")
             return out.append(Token("NUMBER", match[0], position))
@@ -139,8 +136,8 @@ class _Lexer:
             self.at = match.end()
             return out.append(Token("NAME", rf"\operatorname{{{match[1]}}}", position))
         for script, pattern in _RAISED.items():
-            if match := self._take(pattern):
-                inner = _Lexer(unicodedata.normalize("NFKC", match[0]), ()).run(None)
+            if match := self.take(pattern):
+                inner = _Tokenizer(unicodedata.normalize("NFKC", match[0]), ()).run(None)
                 return out.extend(_script(script, [t._replace(position=position) for t in inner], position))
         lexeme, _ = self._next()
         if lexeme in known.DOTS and out and out[-1][:2] == ("SIGN", "+") and self._peek() == "+":
@@ -164,7 +161,7 @@ class _Lexer:
         if lexeme in known.GAPS:
             if lexeme == r"\hspace":
                 self._raw_argument(position)
-            if not (out and out[-1].kind not in ("SIGN", "TIMES", "RELATION") and self._take(_LABEL)):
+            if not (out and out[-1].kind not in ("SIGN", "TIMES", "RELATION") and self.take(_LABEL)):
                 out.append(Token("GAP", "", position))
             return None
         return out.extend(self._tokens(lexeme, position))
@@ -194,7 +191,7 @@ class _Lexer:
                 *below,
             ]
         if lexeme == r"\sqrt":
-            match = self._take(re.compile(r"\s*\[\s*(?:([0-9]+)|([A-Za-z]|\\[A-Za-z]+))\s*\]"))
+            match = self.take(re.compile(r"\s*\[\s*(?:([0-9]+)|([A-Za-z]|\\[A-Za-z]+))\s*\]"))
             degree = (
                 Token("NAME" if match[2] else "NUMBER", match[1] or match[2], position) if match else None
             )
@@ -202,7 +199,7 @@ class _Lexer:
             return [Token("ROOT", "", position), *(t for part in parts for t in _braced(part, position))]
         if lexeme in known.TEXT:
             return self._words(self._raw_argument(position), position)
-        if command in ("operatorname", "mathrm") and (word := self._take(_WORD)):
+        if command in ("operatorname", "mathrm") and (word := self.take(_WORD)):
             return [Token("NAME", rf"{lexeme}{{{word[1]}}}", position)]
         if command in FONTS or command in ACCENTS:
             return self._styled(FONTS.get(command) or ACCENTS[command], self._argument(position), position)
@@ -220,7 +217,7 @@ class _Lexer:
         if lexeme == "&":
             return [Token("_CELL" if in_cases else "GAP", "&", position)]
         if lexeme == "\\\\":
-            self._take(_ROW_SKIP)
+            self.take(_ROW_SKIP)
             return [Token("_ROW" if in_cases else "GAP", "\\\\", position)]
         if lexeme == r"\not" and self._next()[0] == "=":
             return [Token("RELATION", "!=", position)]
@@ -236,7 +233,7 @@ class _Lexer:
                 raise self.error(position, rf"this \end has no \begin{{{name}}}")
             return [Token("_END" if cases else "GAP", "end", position)]
         self.environments.append(Token("", name, position))
-        self._take(re.compile(r"\[[tbc]\]"))
+        self.take(re.compile(r"\[[tbc]\]"))
         for _ in range(known.ENVIRONMENTS.get(name, 0)):
             self._raw_argument(position)
         return [Token("CASES", "", position)] if cases else []

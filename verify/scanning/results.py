@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from sympy import Expr
 
+from derive.typesetting import notebook
+from derive.typesetting.latex_printer import latex
 from verify.auditing.findings import Finding
 from verify.scanning.manuscript.source import Omission, Place
 
@@ -16,6 +18,8 @@ READING = (
 
 @dataclass(frozen=True)
 class Scanned(Finding):
+    """A finding, with the place of its formula."""
+
     line: int = 0
     file: str = ""
     """The included file that its line is in."""
@@ -34,6 +38,8 @@ class Remark:
 
 @dataclass(frozen=True)
 class Scan:
+    """The findings on a manuscript's steps, and an account of what was not checked."""
+
     file: str
     claims: tuple[Scanned, ...]
     remarks: tuple[Remark, ...]
@@ -53,3 +59,19 @@ class Scan:
     @property
     def counts(self) -> dict[str, int]:
         return {v: sum(claim.verdict == v for claim in self.claims) for v in ("holds", "fails", "undecided")}
+
+    def _repr_latex_(self) -> str:
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in self.counts.items())
+        summary = notebook.words(f"{counts}; {self.read} of {self.equalities} equalities were read")
+
+        def row(claim: Scanned) -> list[str]:
+            read = "" if claim.statement is None else latex(claim.statement, as_written=True)
+            return [
+                notebook.words(claim.id),
+                notebook.words(claim.verdict),
+                read if len(read) < 300 else r"\dots",
+            ]
+
+        rows = map(row, sorted(self.claims, key=lambda c: ("fails", "undecided", "holds").index(c.verdict)))
+        table = notebook.array([notebook.words(name) for name in ("claim", "verdict", "read as")], rows)
+        return f"$${summary}$$\n\n{table}"

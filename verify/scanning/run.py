@@ -1,6 +1,6 @@
 """Scanning a manuscript: each step under a time limit, and the steps of one formula as one finding."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -65,13 +65,23 @@ class _Piece:
 
     @property
     def missed(self) -> list[Member]:
-        """Of those, the ones that leave a claim open: a name may be explained in words."""
+        """The unread sides that leave a claim open. One that explains a name in words does not."""
         head = self.equality.members[0].expr
         has_name = head is None or named(head) is not None
         return [member for member in self.unread if not (member.is_in_words and has_name)]
 
 
-def scan_manuscript(path: Path, seconds: float = size_limits.SECONDS, *, draft: bool = False) -> Scan:
+def scan_manuscript(
+    path: Path,
+    seconds: float = size_limits.SECONDS,
+    *,
+    draft: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> Scan:
+    """A verdict on each displayed step of a manuscript, with `seconds` allowed for each.
+
+    With `draft` the result also holds a study file. `progress` is told how many steps are done, of how many.
+    """
     check_time_limit(seconds)
     source = read_source(path)
     with located(file=str(path)):
@@ -101,9 +111,8 @@ def scan_manuscript(path: Path, seconds: float = size_limits.SECONDS, *, draft: 
         prose.alike(source.text),
         prose.new_models(source.text),
     )
-    outcomes = iter(
-        run_limited([partial(judged, paper, piece.equality, piece.rank(at)) for piece, at in steps], seconds)
-    )
+    tasks = [partial(judged, paper, piece.equality, piece.rank(at)) for piece, at in steps]
+    outcomes = iter(run_limited(tasks, seconds, progress=progress))
     claims, remarks = [], []
     for piece in pieces:
         links = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from time import monotonic
 
 from sympy import Expr
 
@@ -82,17 +83,19 @@ def simulate(
     t: Value | None = None,
     cycles: int = 100_000,
     seed: int = 0,
+    seconds: float | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Simulation:
     """Simulate the policy that `at` gives: a value for each decision, or a sequence of them for a vector.
 
     `n` and `t` are short for the decisions N and T. A real decision with no upper end may be "oo".
-    `progress` is told how many cycles are done.
+    It stops after the batch in which the `seconds` run out. `progress` is told how many cycles are done.
     """
     # NumPy loads only when something is simulated.
     from verify.simulation.interpreter import Interpreter
     from verify.simulation.ratio import Ratio
 
+    started = monotonic()
     with located(file=study.file):
         if cycles < 2:
             raise StudyError("a standard error needs at least 2 cycles")
@@ -120,6 +123,8 @@ def simulate(
                 objective.add(others[0], others[1] if others[1:] else length)
             if progress:
                 progress(rate.count)
+            if seconds is not None and monotonic() - started >= seconds:
+                break
         if min(rate.length, objective.length) <= 0:
             with located(key="cycle.length"):
                 raise StudyError("no time passed in the simulated cycles, so there is no cost rate")
@@ -127,12 +132,14 @@ def simulate(
             raise TooLarge("the simulation overflows: the cycles differ too much in size")
     notes = list(interpreter.draws.notes)
     notes += [note for heads, note in _NOTES.items() if any(expr.has(*heads) for expr in stated.values())]
+    if rate.count < cycles:
+        notes.append(f"The time limit stopped the simulation after {rate.count:,} of {cycles:,} cycles.")
     if rate.rests_on_few or objective.rests_on_few:
         notes.append("A few cycles carry much of the variance, so the standard error is itself unreliable.")
     return Simulation(
         rate.rate,
         rate.standard_error,
-        cycles,
+        rate.count,
         seed,
         tuple(notes),
         objective=Estimate(kind, objective.rate, objective.standard_error),

@@ -7,6 +7,7 @@ from sympy import Expr, Symbol
 
 from derive.errors import StudyError
 from derive.expressions import nodes
+from derive.expressions.functions import Ceil, Floor
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import listed
 from derive.expressions.trees import negated, reciprocal, rewrite, written
@@ -25,6 +26,7 @@ def excuse(step: Step, reading: Reading) -> str:
         _no_identity,
         _other_model,
         _special_values,
+        _whole_values,
         _special_unknowns,
         _notation,
         _printed_relation,
@@ -120,6 +122,16 @@ def _special_values(step: Step, reading: Reading) -> str:
         if not next(sampler.outcomes(case), True):
             shown = ", ".join(f"{symbol} = {value}" for symbol, value in case.items())
             return f"the sides differ in general, but agree for {shown}, which the text may presume"
+    return ""
+
+
+def _whole_values(step: Step, reading: Reading) -> str:
+    """An excuse if something is rounded, and the sides agree once the symbols are integers."""
+    sampler = step.sampler(reading)
+    if sampler.reals and (sampler.left.has(Ceil, Floor) or sampler.right.has(Ceil, Floor)):
+        whole = {symbol: Ceil(5 * symbol) for symbol in sampler.reals}
+        if not all(sampler.outcomes(whole)):
+            return "the sides differ in general, but agree for some integers, which the text may presume"
     return ""
 
 

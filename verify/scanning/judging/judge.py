@@ -8,20 +8,26 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from derive.errors import StudyError
+from derive.expressions.nodes import Relation
 from derive.expressions.plain_printer import plain
 from verify.auditing.findings import Diagnosis, Link
+from verify.proof.prover import Proof
 from verify.scanning.judging.excuses import excuse
 from verify.scanning.judging.sampling import stand_ins
 from verify.scanning.judging.slips import diagnosis_of
 from verify.scanning.judging.step import Manuscript, Reading, Step
 from verify.scanning.meaning.ledger import Equality
 from verify.scanning.meaning.quantities import quantities
+from verify.second_opinion import doubt_about_fails, doubt_about_holds
 
 Judgement = tuple[Link, Diagnosis | None]
 
 
 def judged(paper: Manuscript, equality: Equality, at: int) -> Iterator[Judgement]:
-    """Of the readable side at this place. The verdict goes out first, in case the rest runs out of time."""
+    """Ever fuller judgements of the step that leads to the readable side at this place.
+
+    The bare verdict goes out first, in case the search for a diagnosis runs out of time.
+    """
     sides, step = equality.readable, Step(paper, equality, at - 1, at)
     link, reading = _verdict(step)
     yield link, None
@@ -41,14 +47,14 @@ def judged(paper: Manuscript, equality: Equality, at: int) -> Iterator[Judgement
 
 
 def _verdict(step: Step) -> tuple[Link, Reading | None]:
-    """With the reading under which it fails."""
+    """The verdict on the step and, if it fails, the reading under which it does."""
     try:
-        if proof := step.proof():
-            return Link(step.statement, "holds", tuple(proof)), None
+        if proved := step.proof():
+            return _success(step, *proved), None
         comparable = [reading for reading in step.testable() if not step.unlike(reading)]
         reason = next(filter(None, (excuse(step, reading) for reading in comparable)), "")
         if comparable and not reason and (link := _failure(step, comparable[-1])):  # the earliest formulas
-            return link, comparable[-1]
+            return link, comparable[-1] if link.verdict == "fails" else None
         nearest = min([*step.readings, step.read({})], key=lambda reading: len(reading.unshared))
         reason = reason or step.unlike(nearest) or nearest.obstacle or "no proof was found"
     except StudyError as error:
@@ -58,9 +64,24 @@ def _verdict(step: Step) -> tuple[Link, Reading | None]:
     return Link(step.statement, "undecided", reason=reason), None
 
 
+def _success(step: Step, proof: Proof, reading: Reading) -> Link:
+    """The verdict on a proved step: it holds, unless the second opinion disagrees."""
+    sides = reading if reading.obstacle else step.sampler(reading)
+    statement, domains = Relation(sides.left, "=", sides.right), step.domains(reading.left, reading.right)
+    if doubt := doubt_about_holds(None, statement, domains=domains):
+        return Link(step.statement, "undecided", reason=doubt)
+    return Link(step.statement, "holds", tuple(proof))
+
+
 def _failure(step: Step, reading: Reading) -> Link | None:
-    witness = step.sampler(reading).witness(step.paper.example)
+    """The verdict on a step whose sides differ without excuse; None if no witness is found."""
+    sampler = step.sampler(reading)
+    if not (witness := sampler.witness(step.paper.example)):
+        return None
+    statement = Relation(sampler.left, "=", sampler.right)
+    if doubt := doubt_about_fails(None, statement, witness.values, sides=(witness.left, witness.right)):
+        return Link(step.statement, "undecided", reason=doubt)
     taken = ", ".join(f"{plain(a)} = {plain(b)}" for a, b in stand_ins(reading.left, reading.right).items())
     notes = [f"with {reading.sources}" if reading.used else "", f"taking {taken}" if taken else ""]
     note = "; ".join(filter(None, notes))
-    return Link(step.statement, "fails", witness=witness, reason=note) if witness else None
+    return Link(step.statement, "fails", witness=witness, reason=note)

@@ -16,6 +16,7 @@ from sympy import Expr, Rational, Symbol
 from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.domains import POSITIVE, Domain
+from derive.expressions.functions import Ceil, Floor
 from derive.expressions.nodes import Relation
 from derive.expressions.trees import canonical, rewrite, substitute, walk
 from verify.numeric import balls
@@ -38,7 +39,7 @@ def unknowns_of(*sides: Expr) -> tuple[list[Quantity], list[Quantity]]:
 def obstacle(*sides: Expr) -> str:
     """Why no choice of values for the unknowns can be trusted, if so."""
     for node in (node for side in sides for node in walk(side)):
-        if isinstance(node, nodes.Expect | nodes.Variance) and not named(node):
+        if isinstance(node, nodes.Summary | nodes.Renewals) and not named(node):
             return "it needs the laws of the random variables"
         if isinstance(node, nodes.Limit | nodes.Derivative | nodes.Least | nodes.Failures):
             return "it holds a limit, a least value or the derivative of an unknown function"
@@ -105,7 +106,9 @@ class Sampler:
             node.is_Pow and node.base.has(sp.S.NegativeOne) and not canonical(node.exp).is_Integer
             for node in parts
         )
-        self.has_corners = any(roots) or any(isinstance(node, nodes.PIECEWISE) for node in parts)
+        self.has_corners = any(roots) or any(
+            isinstance(node, (*nodes.PIECEWISE, Ceil, Floor)) for node in parts
+        )
 
     def differs(self, point: Point) -> bool | None:
         """None where a side has no finite value."""

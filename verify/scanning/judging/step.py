@@ -30,6 +30,8 @@ _MOST_READINGS = 12
 
 @dataclass(frozen=True)
 class Manuscript:
+    """What the whole text says that bears on any one step."""
+
     equalities: Sequence[Equality]
     last_versions: Versions
     lexicon: Lexicon
@@ -71,7 +73,7 @@ class Reading:
 
 
 class Step:
-    """Between two readable sides of an equality."""
+    """The assertion that the readable sides of an equality at the places `before` and `at` are equal."""
 
     def __init__(self, paper: Manuscript, equality: Equality, before: int, at: int) -> None:
         self.paper, self.equality, self.before = paper, equality, before
@@ -81,13 +83,18 @@ class Step:
         self._prover = Prover()
 
     def read(self, chosen: Mapping[Quantity, Version]) -> Reading:
+        """The two sides with these formulas put for their names."""
         expand = Expander(chosen, frozenset(constants_of(self.left, self.right)), self.paper.lexicon.twofold)
         left, right = (_differentiated(expand(side)) for side in (self.left, self.right))
         return Reading(left, right, expand.used, expand.has_complements)
 
     @cached_property
     def readings(self) -> list[Reading]:
-        """With the latest formula for each name; with only the explicit ones; and with one name varied."""
+        """The distinct readings that are tried, in order.
+
+        The first has the latest formula for each name, the second only those that are explicit, and each of
+        the others takes an earlier formula for one name.
+        """
         latest = {name: own[0] for name, own in self.versions.items() if own[0].live}
         found = [self.read(latest)]
         explicit = dict(latest)
@@ -110,17 +117,23 @@ class Step:
         return (r for r in self.readings if not r.obstacle and all(v.live for v in r.used.values()))
 
     def sampler(self, reading: Reading, chosen: Mapping[Expr, Expr] | None = None) -> Sampler:
+        """The reading ready to be evaluated, with these stand-ins for its unknowns, or the usual ones."""
         chosen = stand_ins(reading.left, reading.right) if chosen is None else chosen
         left, right = (with_stand_ins(side, chosen) for side in (reading.left, reading.right))
         return Sampler(left, right, self.paper.domains, self.equality.least)
 
-    def prove(self, left: Expr, op: str, right: Expr, first: int = 0) -> Proof | None:
-        """For indices from `first` on, or from where the manuscript starts them."""
+    def domains(self, left: Expr, right: Expr, first: int = 0) -> dict[Symbol, Domain]:
+        """What a proof may presume of each symbol. An index starts at `first`, or where the text says."""
         domains, counts = {}, integers(left, right)
         for symbol in left.free_symbols | right.free_symbols:
             start = sp.Integer(max(first, self.equality.least.get(symbol, 1)))
             real = REAL if self.paper.domains.get(symbol.name, POSITIVE).low < 0 else POSITIVE
             domains[symbol] = replace(COUNTING, low=start) if symbol in counts else real
+        return domains
+
+    def prove(self, left: Expr, op: str, right: Expr, first: int = 0) -> Proof | None:
+        """A proof of the comparison throughout `domains`, if one is found."""
+        domains = self.domains(left, right, first)
         left, right = bounded_canonical(left), bounded_canonical(right)
         if any(side.has(sp.nan, sp.zoo, sp.I) for side in (left, right)):
             return None
@@ -129,13 +142,14 @@ class Step:
         except (StudyError, ZeroDivisionError):
             return None
 
-    def proof(self, first: int = 0) -> Proof | None:
+    def proof(self, first: int = 0) -> tuple[Proof, Reading] | None:
+        """A proof that the sides are equal, with the first reading under which one is found."""
         bare = self.read({})
         for reading in (bare, *(r for r in self.readings if (r.left, r.right) != (bare.left, bare.right))):
             if reading.is_hopeless if reading.obstacle else next(self.sampler(reading).outcomes(), False):
                 continue
             if (proof := self.prove(reading.left, "=", reading.right, first)) is not None:
-                return [*self._opening(reading), *proof]
+                return [*self._opening(reading), *proof], reading
         return None
 
     def _opening(self, reading: Reading) -> Iterator[steps.Step]:
@@ -147,7 +161,7 @@ class Step:
             yield steps.Step("survival", Phrase("Take a bar over a function for 1 minus that function"))
 
     def unlike(self, reading: Reading) -> str:
-        """What one side is about and the other is not. A symbol that cancels does not count."""
+        """Why the sides are not about the same quantities, or "" if they are. What cancels is left out."""
         left, right = quantities(reading.left), quantities(reading.right)
         if not left or not right:
             return "one side is a number: a value, a condition to solve, or parameters put to numbers"
@@ -168,7 +182,7 @@ class Step:
 
 
 def _differentiated(expr: Expr) -> Expr:
-    """With each derivative of an explicit formula worked out."""
+    """The expression with each derivative of an explicit formula worked out."""
 
     def rule(node: Expr) -> Expr | None:
         if not isinstance(node, nodes.Derivative):
@@ -178,6 +192,10 @@ def _differentiated(expr: Expr) -> Expr:
         except StudyError:
             return node
         # A bare name may depend on the variable without showing it.
-        return node if slope == 0 else substitute(slope, {node.variable: canonical(node.args[2])})
+        return (
+            node
+            if slope == 0 or slope.has(nodes.Density, nodes.RenewalDensity)
+            else substitute(slope, {node.variable: canonical(node.args[2])})
+        )
 
     return rewrite(expr, rule, as_written=True)

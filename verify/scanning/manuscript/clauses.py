@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass, field
 
 from verify.latex import vocabulary
+from verify.latex.lexer import Lexer
 from verify.scanning.manuscript.blocks import Block
-from verify.scanning.manuscript.macros import group_end
 
-_LEXEME = re.compile(
-    r"\\(?:begin|end) ?\{[A-Za-z]{1,20}\*?\}|\\\\\*?(?:\[[-0-9. ]{1,9}[a-z]{2}\])?|\\not ?=|\\[A-Za-z]+|\\."
-    r"|[:<>]=|[0-9]+(?:[.,][0-9]+)*|\s+|.",
-    re.DOTALL,
+_IN_ONE_PIECE = re.compile(
+    r"\\(?:begin|end) ?\{[A-Za-z]{1,20}\*?\}|\\\\\*?(?:\[[-0-9. ]{1,9}[a-z]{2}\])?|\\not ?="
+    r"|[:<>]=|[0-9]+(?:[.,][0-9]+)*|\s+"
 )
+_BEFORE_ARGUMENT = re.compile(r"\*?\s{0,9}(?=\{)")
 _NUMBER = r"(?:[A-Z]\.?)?[0-9]{1,3}(?:\.[0-9]{1,3}){0,3}[a-z]?"
 TAG = rf"\( ?({_NUMBER}) ?\)"
 _ROW_END = r"(?=[\s.,;]{0,40}(?:\\\\|\\end|\Z))"
@@ -84,7 +84,10 @@ class Row:
 
 
 def rows_of(block: Block, *, loose_tags: bool) -> list[Row]:
-    """`loose_tags`: whether a mere space sets off an equation's number, as in a converter's output."""
+    """The rows of the block, each with its clauses and its label.
+
+    With `loose_tags` a mere space sets off an equation's number, as in a converter's output.
+    """
     text = block.text
     for pattern in (_SPACED_TAG, _LOOSE_TAG)[: block.displayed * (1 + loose_tags)]:
         # The same length, so that positions stay.
@@ -92,10 +95,11 @@ def rows_of(block: Block, *, loose_tags: bool) -> list[Row]:
     return _Cutter(block, text).run()
 
 
-class _Cutter:
+class _Cutter(Lexer):
     def __init__(self, block: Block, text: str) -> None:
-        self.block, self.text = block, text
-        self.at = self.braces = self.brackets = 0
+        super().__init__(text)
+        self.block = block
+        self.braces = self.brackets = 0
         self.rows = [Row()]
         self._open("")
 
@@ -113,24 +117,20 @@ class _Cutter:
         clauses.append(Clause([self._new_side("")], words))
 
     def _argument(self) -> str | None:
-        match = re.compile(r"\*?\s{0,9}\{").match(self.text, self.at)
-        end = match and group_end(self.text, match.end() - 1)
-        if match and not end:
-            self.side.broken, self.at = "a brace is never closed", len(self.text)
-        if not match or not end:
+        if not self.take(_BEFORE_ARGUMENT):
             return None
-        self.at = end
-        return self.text[match.end() : end - 1]
+        text = self.group()
+        if text is None:
+            self.side.broken, self.at = "a brace is never closed", len(self.text)
+        return text
 
     def run(self) -> list[Row]:
-        while match := _LEXEME.match(self.text, self.at):
-            self.at = match.end()
-            if not self._structure(match[0]):
+        while lexeme := self.lexeme(_IN_ONE_PIECE):
+            start = self.at - len(lexeme)
+            if not self._structure(lexeme):
                 if not self.side.text and not self.side.sign:
                     self.side.position = self.block.position + self.at - 1
-                self.side.text += (
-                    self.text[match.start() : self.at] if self.side.text or match[0].strip() else ""
-                )
+                self.side.text += self.text[start : self.at] if self.side.text or lexeme.strip() else ""
         return self.rows
 
     def _structure(self, lexeme: str) -> bool:
@@ -150,7 +150,7 @@ class _Cutter:
             return False
         if lexeme.startswith("\\\\"):
             # A bracket may run over rows, but not past a row that opens with "=": then it was never closed.
-            if self.brackets and not re.compile(r"[\s&]{0,80}=").match(self.text, self.at):
+            if self.brackets and not self.sees(re.compile(r"[\s&]{0,80}=")):
                 return False
             self.brackets = 0
             self.rows.append(Row())
@@ -170,8 +170,8 @@ class _Cutter:
             self.side.text = ""
             for _ in range(vocabulary.ENVIRONMENTS[name]):
                 self._argument()
-        if not opens and (brace := re.compile(r"\s*\\right ?\\\}").match(self.text, self.at)):
-            self.at = brace.end()
+        else:
+            self.take(re.compile(r"\s*\\right ?\\\}"))
         return True
 
     def _outermost(self, lexeme: str) -> bool:

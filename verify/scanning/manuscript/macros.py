@@ -4,12 +4,10 @@ import re
 from dataclasses import dataclass
 
 from derive import size_limits
+from verify.latex.lexer import COMMAND, LONGEST_GROUP, Lexer
 
 _USES = 200_000
-_LONGEST_ARGUMENT = 20_000
-_COMMAND = re.compile(r"\\(?:[A-Za-z@]+|.)", re.DOTALL)
-_BRACE = re.compile(r"\\.|[{}]", re.DOTALL)
-_TOKEN = re.compile(r"\s{0,200}(\\[A-Za-z]+|\\.|[^\s}])")
+_SPACE = re.compile(r"\s{0,200}")
 _OPTION = re.compile(r"\s{0,20}\[([^\]\n]{0,200})\]")
 _NAME = r"\*?\s{0,20}(?:\{\s{0,9}(?P<braced>\\[A-Za-z@]+)\s{0,9}\}|(?P<bare>\\[A-Za-z@]+))"
 _NEW = re.compile(_NAME + r"(?:\s{0,20}\[(?P<count>[0-9])\](?:\s{0,20}\[(?P<default>[^\]\n]{0,200})\])?)?")
@@ -31,17 +29,8 @@ class _Macro:
 
 
 def expanded(text: str) -> str:
+    """The text without its definitions of commands, and with each use replaced by what it stands for."""
     return _Expander().expand(text, ())
-
-
-def group_end(text: str, start: int) -> int | None:
-    """Just past the brace that closes the one at `start`."""
-    depth = 0
-    for match in _BRACE.finditer(text, start, start + _LONGEST_ARGUMENT):
-        depth += (match[0] == "{") - (match[0] == "}")
-        if not depth:
-            return match.end()
-    return None
 
 
 class _Expander:
@@ -54,7 +43,7 @@ class _Expander:
         self.depth += 1
         size_limits.within(self.depth, size_limits.NESTING, "levels of commands within commands")
         out, at = [], 0
-        while match := _COMMAND.search(text, at):
+        while match := COMMAND.search(text, at):
             name, found = match[0], None
             if name[1:] in _DEFINERS:
                 found = self._define(name[1:], text, match.end())
@@ -72,12 +61,15 @@ class _Expander:
         size_limits.within(self.size, size_limits.FILE_BYTES, "characters in the expanded commands")
 
     def _argument(self, text: str, at: int) -> tuple[str, int] | None:
-        match = _TOKEN.match(text, at)
-        if not match or match[1] != "{":
-            return (match[1], match.end()) if match else None
-        end = group_end(text, match.start(1))
-        self._spend(_LONGEST_ARGUMENT if end is None else end - at)
-        return None if end is None else (text[match.end() : end - 1], end)
+        """An argument as TeX takes it, a group or one lexeme, and the position after it."""
+        lexer = Lexer(text, at)
+        lexer.take(_SPACE)
+        if not text.startswith("{", lexer.at):
+            lexeme = lexer.lexeme()
+            return (lexeme, lexer.at) if lexeme.strip() not in ("", "}") else None
+        inside = lexer.group()
+        self._spend(LONGEST_GROUP if inside is None else lexer.at - at)
+        return None if inside is None else (inside, lexer.at)
 
     def _define(self, definer: str, text: str, at: int) -> tuple[str, int] | None:
         head = _DEFINERS[definer].match(text, at)

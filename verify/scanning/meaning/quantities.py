@@ -7,6 +7,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
+from derive.expressions.functions import Binomial
 from derive.expressions.nodes import Binder, Call, Draw, Expect, Indicator, Variance
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, walk, written
@@ -62,11 +63,12 @@ def quantities(*expressions: Expr) -> frozenset[Quantity]:
 
 
 def integers(*expressions: Expr) -> set[Symbol]:
-    """The free symbols that count something: index letters, and those in a subscript or a sum's limits."""
+    """The free symbols that count: index letters, and those in a subscript, a sum's limits or a binomial."""
     free = set().union(*(expr.free_symbols for expr in expressions))
     found = {symbol for symbol in free if symbol.name in INDICES}
     for node in (node for expr in expressions for node in walk(expr)):
         ends = node.args[2:] if isinstance(node, nodes.Sum | nodes.Product) else ()
+        ends = node.args if isinstance(node, Binomial) else ends
         for place in node.args[1:] if isinstance(node, Draw) else ends:
             found |= {term for term in walk(place) if term.is_Symbol and not place.has(sp.Pow)}
     return found & free
