@@ -2,91 +2,118 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import reduce
 from operator import add, mul
 
 from flint import acb, arb
 
 from verify.numeric import balls
-from verify.numeric.balls import UNKNOWN, Number
+from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.curves import CORNERS, Curve
+from verify.numeric.bounds.sections import Section
+from verify.numeric.bounds.sectors import slope_of
+from verify.numeric.bounds.spans import Span, branches, span_of
+
+NOT_ANALYTIC = acb(UNKNOWN)
 
 
 class Continuation:
-    """Curves in x, continued analytically in log(x) from a real piece to the complex box `log_x`.
+    """Curves in x, continued analytically in log(x) from the real `piece` to a complex box around it.
 
-    A result is finite only if the curve is analytic on the whole box. `branch` says which of its values a
-    corner takes on the real piece, if that is only one.
+    A result is finite only if the curve is analytic on the whole box, and each corner keeps to one of its
+    values on the piece.
     """
 
-    def __init__(
-        self, log_x: acb, constant: Callable[[Curve], Number], branch: Callable[[Curve], Curve | None]
-    ) -> None:
+    def __init__(self, f: Section, piece: Span, log_x: acb) -> None:
+        self.f = f
+        self.piece = piece
         self.log_x = log_x
-        self.constant = constant
-        self.branch = branch
+        self._known: dict[Curve, acb] = {}
 
     def value(self, curve: Curve) -> acb:
+        if curve not in self._known:
+            self._known[curve] = self._compute(curve)
+        return self._known[curve]
+
+    def real(self, curve: Curve) -> Span:
+        """The span of the curve on the real piece."""
+        return span_of(curve, self.f.leaves(self.piece))
+
+    def _compute(self, curve: Curve) -> acb:
         kind, parts = curve.kind, curve.parts
         if kind in CORNERS:
-            return self.value(branch) if (branch := self.branch(curve)) else acb(UNKNOWN)
+            possible = branches(curve, self.real(parts[0]))
+            return self.value(possible[0]) if len(possible) == 1 else NOT_ANALYTIC
         match kind:
             case "constant":
-                return acb(self.constant(curve))
+                return acb(self.f.constant(curve))
             case "variable":
                 return self.log_x.exp()
             case "add":
                 return reduce(add, map(self.value, parts))
             case "mul":
-                factors = [self.value(part) for part in parts]
-                return acb(0) if any(factor.is_zero() for factor in factors) else reduce(mul, factors)
+                closed = any(self.value(gate).is_zero() for gate in curve.gates)
+                return acb(0) if closed else reduce(mul, map(self.value, parts))
             case "power":
                 return self._power(*parts)
             case "log":
-                return self._log(parts[0])
-            case "lower" | "upper":
-                return self._incomplete_gamma(curve)
+                return self.log(parts[0])
+            case "exp" | "expm1":
+                z = self.value(parts[0])
+                return NOT_ANALYTIC if not z.is_finite() else _exp(z) if kind == "exp" else z.expm1()
+            case "special":
+                return self._special(curve)
             case "opaque":
-                return acb(UNKNOWN)
-        z = self.value(parts[0])
-        if not z.is_finite():
-            return acb(UNKNOWN)
-        if kind == "phi":
-            return _spread(z, balls.phi, lambda w: (-w * w / 2).exp())
-        return z.exp() if kind == "exp" else z.expm1() if kind == "expm1" else z.gamma()
+                return self._opaque(curve)
+        raise ValueError(f"no rule for continuing a curve of the kind {kind}")
 
     def _power(self, base: Curve, exponent: Curve) -> acb:
-        whole = balls.as_integer(self.constant(exponent)) if exponent.kind == "constant" else None
+        whole = balls.as_integer(self.f.constant(exponent)) if exponent.kind == "constant" else None
         if whole is not None and base.kind != "variable":
             z = self.value(base)
             return z**whole if z.is_finite() else z
         power = self.value(exponent)
-        result = (self._log(base) * power).exp()
+        result = _exp(self.log(base) * power)
         return acb(0) if not result.is_finite() and power.real > 0 and self.value(base).is_zero() else result
 
-    def _log(self, curve: Curve) -> acb:
+    def log(self, curve: Curve) -> acb:
         """Factor by factor where each is positive, so that a power of x has no branch cut in log(x)."""
-        result = acb(UNKNOWN)
+        result = NOT_ANALYTIC
         if curve.kind == "variable":
             return self.log_x
         if curve.kind == "mul":
-            result = reduce(add, map(self._log, curve.parts))
+            result = reduce(add, map(self.log, curve.parts))
         elif curve.kind == "power":
-            result = self._log(curve.parts[0]) * self.value(curve.parts[1])
+            result = self.log(curve.parts[0]) * self.value(curve.parts[1])
         return result if result.is_finite() else self.value(curve).log(analytic=True)
 
-    def _incomplete_gamma(self, curve: Curve) -> acb:
-        shape = arb(self.constant(curve.parts[0]))
-        function = arb.gamma_lower if curve.kind == "lower" else arb.gamma_upper
-        log_z = self._log(curve.parts[1])
-        if not log_z.is_finite():
-            return acb(function(arb(0), shape) if self.value(curve.parts[1]).is_zero() else UNKNOWN)
-        return _spread(log_z, lambda w: function(w.exp(), shape), lambda w: (shape * w - w.exp()).exp())
+    def _special(self, curve: Curve) -> acb:
+        function, (*parameters, argument) = curve.expr, curve.parts
+        if not function.smooth:
+            span = self.real(curve)
+            return acb(span.low) if span.low == span.high else NOT_ANALYTIC
+        if any(part.kind != "constant" for part in parameters):
+            return NOT_ANALYTIC
+        values = [arb(self.f.constant(part)) for part in parameters]
+        if function.cut_at_zero and (log_z := self.log(argument)).is_finite():
+            return function.continued_in_log(log_z, *values)
+        z = self.value(argument)
+        if z.is_zero():
+            return acb(self.real(curve).ball)
+        return function.continued(z, *values) if z.is_finite() else NOT_ANALYTIC
+
+    def _opaque(self, curve: Curve) -> acb:
+        """From a bound on the derivative, as of an integral whose limits alone move; else by the evaluator."""
+        if (slope := slope_of(curve.expr, self.f.name)) is None:
+            return self.f.evaluator.opaque_continued(curve.expr, self)
+        radius = (self.value(slope) * self.log_x.exp()).abs_upper() * (self.log_x - self.log_x).abs_upper()
+        return acb(self.real(curve).ball) + disc(radius)
 
 
-def _spread(box: acb, function: Callable[[arb], arb], slope: Callable[[acb], acb]) -> acb:
-    """An entire function on a box, from one real value and a bound on its derivative."""
-    centre = box.real.mid()
-    radius = (box - centre).abs_upper() * slope(box.union(acb(centre))).abs_upper()
-    return acb(function(centre) + balls.within(radius), balls.within(radius))
+def disc(radius: arb) -> acb:
+    """A box that holds the complex numbers up to this modulus."""
+    return acb(balls.within(radius), balls.within(radius))
+
+
+def _exp(z: acb) -> acb:
+    return z.exp() if z.is_finite() else NOT_ANALYTIC

@@ -1,4 +1,4 @@
-"""An expression as a function of one variable, in the few operations that its bounds have to know."""
+"""An expression as a function of some variables, in the few operations that its bounds have to know."""
 
 from __future__ import annotations
 
@@ -11,35 +11,37 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
+from derive.expressions.functions import Special
 from derive.expressions.nodes import COMPARISONS, links_of
+from derive.expressions.trees import rewrite
 
 Kind = Literal[
-    "constant", "variable", "add", "mul", "power", "exp", "expm1", "log", "gamma", "lower", "upper", "phi",
-    "min", "max", "step", "opaque",
+    "constant", "variable", "add", "mul", "power", "exp", "expm1", "log", "special", "min", "max", "step",
+    "opaque",
 ]  # fmt: skip
 CORNERS = ("min", "max", "step")
-_KINDS: dict[type, Kind] = {
-    sp.Pow: "power",
-    nodes.Power: "power",
-    sp.exp: "exp",
-    sp.log: "log",
-    nodes.Gamma: "gamma",
-    nodes.LowerGamma: "lower",
-    nodes.UpperGamma: "upper",
-    nodes.Phi: "phi",
-}
+_KINDS: dict[type, Kind] = {sp.Pow: "power", nodes.Power: "power", sp.exp: "exp", sp.log: "log"}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Curve:
-    """One operation on curves. A "constant" is free of the variable; of an "opaque" only values are known.
+    """One operation on curves, as a function of the symbols named in `variables`.
 
-    A corner has four parts: a gap, and the value where that gap is negative, zero and positive.
+    A "constant" is free of them. An "opaque" is a sum, an integral or a mean, which only the evaluator can
+    bound. A "special" is a function of the table, and is asked for its own bounds. A corner has four parts:
+    a gap, and the value where that gap is negative, zero and positive. A product lists in `gates` the
+    factors whose 0 hides an undefined value in the others.
     """
 
     kind: Kind
     expr: Expr
     parts: tuple[Curve, ...] = ()
+    variables: frozenset[str] = frozenset()
+    gates: tuple[Curve, ...] = ()
+
+    def of(self, expr: Expr) -> Curve:
+        """Another canonical expression, as a function of the same variables."""
+        return _curve(expr, self.variables)
 
     def find(self, *kinds: str) -> Iterator[Curve]:
         """The operations of these kinds, each once."""
@@ -66,26 +68,44 @@ def as_expm1(expr: Expr) -> tuple[Expr, Expr] | None:
     return None
 
 
-@lru_cache(maxsize=20_000)
-def curve_of(expr: Expr, x: Symbol) -> Curve:
-    """The canonical expression as a function of x."""
+def curve_of(expr: Expr, *variables: Symbol | str) -> Curve:
+    """The canonical expression as a function of these symbols.
 
-    def made(kind: Kind, *parts: Expr | int) -> Curve:
-        return Curve(
-            kind, expr, tuple(curve_of(sp.Integer(p) if isinstance(p, int) else p, x) for p in parts)
-        )
+    >>> x, c = sp.symbols("x c")
+    >>> [part.kind for part in curve_of(c**2 * sp.exp(x), x).parts]
+    ['constant', 'exp']
+    """
+    return _curve(expr, frozenset([x if isinstance(x, str) else x.name for x in variables]))
 
-    if x not in expr.free_symbols:
+
+@lru_cache(maxsize=50_000)
+def names_in(expr: Expr) -> frozenset[str]:
+    """The names of the free symbols."""
+    return frozenset(symbol.name for symbol in expr.free_symbols)
+
+
+@lru_cache(maxsize=50_000)
+def _curve(expr: Expr, names: frozenset[str]) -> Curve:
+    if not names <= names_in(expr):
+        return _curve(expr, names & names_in(expr))
+
+    def made(kind: Kind, *args: Expr | int) -> Curve:
+        parts = tuple(_curve(sp.Integer(arg) if isinstance(arg, int) else arg, names) for arg in args)
+        gates = (part for part in parts if any(map(_is_gate, sp.Mul.make_args(part.expr))))
+        return Curve(kind, expr, parts, names, tuple(gates) if kind == "mul" else ())
+
+    if not names:
         return made("constant")
-    if expr == x:
+    if expr.is_Symbol:
         return made("variable")
     if small := as_expm1(expr):
-        expm1 = Curve("expm1", expr / small[0], (curve_of(small[1], x),))
-        return Curve("mul", expr, (curve_of(small[0], x), expm1))
+        expm1 = Curve("expm1", expr / small[0], (_curve(small[1], names),), names)
+        return Curve("mul", expr, (_curve(small[0], names), expm1), names)
     if expr.is_Add or expr.is_Mul:
-        fixed = [arg for arg in expr.args if x not in arg.free_symbols]
-        moving = [arg for arg in expr.args if x in arg.free_symbols]
-        return made("add" if expr.is_Add else "mul", *([expr.func(*fixed)] if fixed else []), *moving)
+        fixed = [arg for arg in expr.args if names.isdisjoint(names_in(arg))]
+        moving = [arg for arg in expr.args if not names.isdisjoint(names_in(arg))]
+        front = [expr.func(*fixed)] if fixed else []
+        return made("add", *front, *moving) if expr.is_Add else made("mul", *front, *_behind_gates(moving))
     first = expr.args[0]
     match expr:
         case nodes.Min() | nodes.Max():
@@ -102,6 +122,28 @@ def curve_of(expr: Expr, x: Symbol) -> Curve:
         case nodes.Indicator():
             ((left, op, right),) = links_of(first)
             return made("step", left - right, *(int(COMPARISONS[op](side, 0)) for side in (-1, 0, 1)))
-        case nodes.LowerGamma() | nodes.UpperGamma() if x in first.free_symbols:
-            return made("opaque")
+        case Special():
+            return made("special", *expr.args)
     return made(_KINDS[expr.func], *expr.args) if expr.func in _KINDS else made("opaque")
+
+
+def _is_gate(expr: Expr) -> bool:
+    return isinstance(expr, nodes.Indicator)
+
+
+def _behind_gates(factors: list[Expr]) -> list[Expr]:
+    """The factors with pos(g) for each base g that a gate among them keeps from being negative.
+
+    The product is the same, and is now plainly real on a span that straddles the gate.
+    """
+    links = [link for factor in filter(_is_gate, factors) for link in links_of(factor.args[0])]
+    gaps = {(left - right) * (1 if op[0] == ">" else -1) for left, op, right in links if op[0] in "<>"}
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, nodes.Binder) or _is_gate(node):
+            return node
+        if node.is_Pow and not node.exp.is_Integer and node.base in gaps:
+            return nodes.Pos(node.base) ** node.exp
+        return None
+
+    return [rewrite(factor, rule) for factor in factors] if gaps else factors

@@ -25,9 +25,18 @@ def _above(x: arb) -> arb:
     return x if x.is_exact() else x.upper() if x.is_finite() else INF
 
 
-@dataclass(frozen=True, slots=True)
+class Doubt(Exception):
+    """A curve may have a pole, or not be real, somewhere in a span. Its bound is then `LINE`."""
+
+
+@dataclass(slots=True)  # not frozen, which would triple the cost of making one
 class Span:
-    """The reals from `low` to `high`, which are exact and may be infinite."""
+    """The reals from `low` to `high`, which are exact and may be infinite. Never change one.
+
+    >>> product = Span.of(-1, 2) * Span.of(0, 3)
+    >>> float(product.low), float(product.high)
+    (-3.0, 6.0)
+    """
 
     low: arb
     high: arb
@@ -35,7 +44,10 @@ class Span:
     @staticmethod
     def of(low: Number, high: Number | None = None) -> Span:
         """From the bottom of one ball to the top of another, or of the same."""
-        return Span(_below(arb(low)), _above(arb(low if high is None else high)))
+        if type(low) is Span:
+            return low
+        ball = arb(low)
+        return Span(_below(ball), _above(ball if high is None else arb(high)))
 
     @property
     def ball(self) -> arb:
@@ -47,11 +59,25 @@ class Span:
         return max(_above(-self.low), self.high)
 
     @property
+    def width(self) -> arb:
+        return _above(self.high - self.low)
+
+    @property
     def sign(self) -> int | None:
         return 1 if self.low > 0 else -1 if self.high < 0 else 0 if self.low == 0 == self.high else None
 
     def __or__(self, other: Span) -> Span:
         return Span(min(self.low, other.low), max(self.high, other.high))
+
+    def __and__(self, other: Span) -> Span:
+        """What two enclosures of the same values have in common."""
+        return Span(max(self.low, other.low), min(self.high, other.high))
+
+    def __sub__(self, other: Span) -> Span:
+        return Span(_below(self.low - other.high), _above(self.high - other.low))
+
+    def __truediv__(self, other: Span) -> Span:
+        return self * other.inverse()
 
     def __add__(self, other: Span) -> Span:
         return Span(_below(self.low + other.low), _above(self.high + other.high))
@@ -60,6 +86,10 @@ class Span:
         return Span(_below(-self.high), _above(-self.low))
 
     def __mul__(self, other: Span) -> Span:
+        if self.low > ZERO and other.low > ZERO:
+            return Span(_below(self.low * other.low), _above(self.high * other.high))
+        if self.high < ZERO and other.low > ZERO:
+            return Span(_below(self.low * other.high), _above(self.high * other.low))
         ends = [
             x * y if x != 0 and y != 0 else ZERO
             for x in (self.low, self.high)
@@ -93,6 +123,8 @@ class Span:
             left = Span(max(ZERO, _below(-self.high)), _above(-self.low)).power(whole)
             left = -left if whole % 2 else left
             return left if self.high <= 0 else left | Span(ZERO, self.high).power(whole)
+        if whole is not None and 0 < whole < 64:
+            return Span(max(ZERO, _below(self.low**whole)), _above(self.high**whole))
         if self.sign == 0 and exponent > 0:
             return self
         return (self.log() * Span.of(exponent)).exp() if self.high > 0 else LINE
@@ -114,49 +146,81 @@ def branches(corner: Curve, gap: Span) -> list[Curve]:
 
 
 def span_of(curve: Curve, leaves: Leaves) -> Span:
-    """A span that holds every value of the curve."""
-    if not curve.parts:
-        return leaves(curve)
-    if curve.kind in CORNERS:
-        spans = [span_of(branch, leaves) for branch in branches(curve, span_of(curve.parts[0], leaves))]
-        if curve.kind == "step" or len(spans) == 1:
-            return reduce(Span.__or__, spans)
-        pick = min if curve.kind == "min" else max
-        return Span(pick(span.low for span in spans), pick(span.high for span in spans))
-    return applied(curve.kind, *(span_of(part, leaves) for part in curve.parts))
+    """A span that holds every value of the curve; `LINE` unless the curve is real throughout.
+
+    A pole at an end of the span of a divisor is allowed, and makes an end infinite. One inside it is not,
+    even under a bounded function. A leaf other than a variable is in doubt if its own span is `LINE`.
+    """
+    known: dict[Curve, Span] = {}
+
+    def of(curve: Curve) -> Span:
+        if (span := known.get(curve)) is None:
+            span = known[curve] = compute(curve)
+        return span
+
+    def compute(curve: Curve) -> Span:
+        if not curve.parts:
+            span = leaves(curve)
+            if curve.kind != "variable" and span.low == -INF and span.high == INF:
+                raise Doubt
+            return span
+        if curve.kind in CORNERS:
+            spans = [of(branch) for branch in branches(curve, of(curve.parts[0]))]
+            if curve.kind == "step" or len(spans) == 1:
+                return reduce(Span.__or__, spans)
+            pick = min if curve.kind == "min" else max
+            return Span(pick(span.low for span in spans), pick(span.high for span in spans))
+        for gate in curve.gates:
+            if of(gate).sign == 0:
+                return of(gate)
+        return applied(curve, *map(of, curve.parts))
+
+    try:
+        return of(curve)
+    except Doubt:
+        return LINE
 
 
-def applied(kind: str, *parts: Span) -> Span:
-    """The span of a smooth operation."""
+def applied(curve: Curve, *parts: Span) -> Span:
+    """The span of an operation other than a corner, from those of its parts. It may raise `Doubt`."""
     x = parts[-1]
-    match kind:
-        case "add" | "mul":
-            return reduce(add if kind == "add" else mul, parts)
+    match curve.kind:
+        case "add":
+            return reduce(add, parts)
+        case "mul":
+            return reduce(mul, parts)
         case "power":
-            return parts[0].power(x.low) if x.low == x.high else (parts[0].log() * x).exp()
+            check_power(parts[0], x)
+            if x.low == x.high:
+                return parts[0].power(x.low)
+            return parts[0] if parts[0].sign == 0 else (parts[0].log() * x).exp()
         case "exp":
             return x.exp()
         case "expm1":
             return Span.of(min(x.low, _FAR).expm1() if x.low > -_FAR else -1, max(x.high, -_FAR).expm1())
         case "log":
+            check_log(x)
             return x.log()
-        case "phi":
-            return Span.of(
-                balls.phi(min(x.low, _FAR)) if x.low > -_FAR else 0,
-                balls.phi(max(x.high, -_FAR)) if x.high < _FAR else 1,
-            )
-        case "gamma":
-            if x.low >= 1.5:
-                return Span.of(min(x.low, _FAR).gamma(), x.high.gamma() if x.high < _FAR else INF)
-            return Span.of(x.ball.gamma())
-    shape, low = parts[0].ball, min(max(x.low, ZERO), _FAR)
-    if not x.high >= 0:
-        return LINE
-    if kind == "lower":
-        return (
-            Span.of(low.gamma_lower(shape), x.high.gamma_lower(shape) if x.high < _FAR else shape.gamma())
-            if shape > 0
-            else LINE
-        )
-    top = low.gamma_upper(shape) if low > 0 or shape > 0 else INF
-    return Span(max(ZERO, _below(x.high.gamma_upper(shape))) if x.high < _FAR else ZERO, _above(top))
+        case "special":
+            span = Span.of(*curve.expr.span(x.low, x.high, *(part.ball for part in parts[:-1])))
+            if span == LINE and not (x == LINE and curve.expr.direction):
+                raise Doubt
+            return span
+    raise ValueError(f"no rule for the span of a curve of the kind {curve.kind}")
+
+
+def check_log(x: Span) -> None:
+    """Raise `Doubt` unless the logarithm is real on the inside of the span."""
+    if x.low < ZERO or x.high <= ZERO:
+        raise Doubt
+
+
+def check_power(base: Span, exponent: Span) -> None:
+    """Raise `Doubt` unless the power is real and finite on the inside of the span of its base."""
+    if base.low > ZERO:
+        return
+    whole = exponent.low == exponent.high and exponent.low.is_integer()
+    if base.low < ZERO and not (whole and (exponent.low >= ZERO or base.high <= ZERO)):
+        raise Doubt
+    if base.sign == 0 and not exponent.low > ZERO:
+        raise Doubt

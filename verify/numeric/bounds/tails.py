@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 
 from flint import arb, fmpq
+from sympy import Expr
 
+from derive.expressions.nodes import links_of
 from verify.numeric import balls
 from verify.numeric.balls import Number
+from verify.numeric.bounds import forms
 from verify.numeric.bounds.curves import CORNERS, Curve
-from verify.numeric.bounds.spans import INF, LINE, ONE, UNIT, ZERO, Span, applied, branches
+from verify.numeric.bounds.spans import INF, LINE, ONE, UNIT, ZERO, Doubt, Span, applied, branches, check_log, check_power
 
 _STEEPEST = arb(2) ** 40
-_HALF = fmpq(1, 2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,79 +41,152 @@ def _fixed(value: Number) -> Growth:
 class Tail:
     """The arithmetic of growth on log(x) >= `start`, which is at least 1.
 
-    `constant` gives a constant curve's value, as a fraction where it is one. `leaves` gives the growth of
-    the variable and of opaque parts.
+    `constant` gives a constant curve's value, as a fraction where it is one, or its `Span`. `leaves` gives
+    the growth of the variables and of opaque parts. With `discrete`, the variables are whole numbers.
+
+    >>> from sympy import Symbol
+    >>> from verify.numeric.bounds.curves import curve_of
+    >>> x = Symbol("x")
+    >>> tail = Tail(arb(5), lambda curve: balls.from_sympy(curve.expr), lambda _: Growth(Span.of(1), 1))
+    >>> tail.of(curve_of(x / (1 + x**3), x)).order
+    (-2, 0)
     """
 
     def __init__(
-        self, start: arb, constant: Callable[[Curve], Number], leaves: Callable[[Curve], Growth]
+        self,
+        start: arb,
+        constant: Callable[[Curve], Number],
+        leaves: Callable[[Curve], Growth],
+        *,
+        discrete: bool = False,
     ) -> None:
         self.start = start
         self.constant = constant
         self.leaves = leaves
+        self.discrete = discrete
+        self._known: dict[Curve, Growth] = {}
 
     def of(self, curve: Curve) -> Growth:
+        """The growth of the curve. Its factor is `LINE` unless the curve is real on the whole tail."""
+        try:
+            return self._of(curve)
+        except Doubt:
+            return Growth(LINE)
+
+    def _of(self, curve: Curve) -> Growth:
+        if curve not in self._known:
+            self._known[curve] = self._compute(curve)
+        return self._known[curve]
+
+    def _compute(self, curve: Curve) -> Growth:
         if not curve.parts:
-            return _fixed(self.constant(curve)) if curve.kind == "constant" else self.leaves(curve)
+            leaf = _fixed(self.constant(curve)) if curve.kind == "constant" else self.leaves(curve)
+            if curve.kind != "variable" and leaf.factor == LINE:
+                raise Doubt
+            return leaf
         if curve.kind in CORNERS:
-            gap = self.of(curve.parts[0]).factor  # the other factors are positive
-            return self._combined([self.of(branch) for branch in branches(curve, gap)], Span.__or__)
-        parts = [self.of(part) for part in curve.parts]
+            gap = self._of(curve.parts[0]).factor  # the other factors are positive
+            return self.hull(*map(self._of, branches(curve, gap)))
+        if any(self._of(gate).factor.sign == 0 for gate in curve.gates):
+            return _fixed(0)
+        if curve.kind == "special" or (curve.kind == "mul" and any(forms.specials(curve))):
+            return self._with_specials(curve)
+        parts = [self._of(part) for part in curve.parts]
         x = parts[-1]
         match curve.kind:
             case "add":
                 return self.sum(*parts)
             case "mul":
                 return self.product(*parts)
+            case "power" if curve.parts[1].kind == "constant":
+                return self._raised(parts[0], self.constant(curve.parts[1]))
+            case "power" if parts[0].factor.high < 0 and self._is_whole(curve.parts[1]):
+                size = self._any_power(self.product(_fixed(-1), parts[0]), x)
+                return self.product(Growth(Span.of(-1, 1)), size)
             case "power":
-                fixed = curve.parts[1].kind == "constant"
-                return (
-                    self._raised(parts[0], self.constant(curve.parts[1]))
-                    if fixed
-                    else self._any_power(*parts)
-                )
+                return self._any_power(*parts)
             case "exp":
-                return self._exp(x)
+                return self.exp(x)
             case "expm1" if self.flat(x).order < (0, 0):
                 return self.product(x, Growth((self.span(x) | Span.of(0)).exp()))  # the mean value theorem
             case "expm1":
-                return self.sum(self._exp(x), _fixed(-1))
+                return self.sum(self.exp(x), _fixed(-1))
             case "log":
-                return self._log(x)
-        return self._special(curve, x) or Growth(applied(curve.kind, *map(self.span, parts)))
+                return self.log(x)
+        raise ValueError(f"no rule for the growth of a curve of the kind {curve.kind}")
 
-    def _special(self, curve: Curve, x: Growth) -> Growth | None:
-        """Where a special function vanishes or grows."""
-        reach = self.span(x)
-        if curve.kind == "gamma" and reach.low >= 1:  # Stirling's formula
-            exponent = self.product(x, self.sum(self._log(x), _fixed(-1)))
-            return self.product(Growth(Span.of(2.5, 2.73)), self._power(x, -_HALF), self._exp(exponent))
-        if scaled := self.scaled(curve):
-            decay = (_fixed(-_HALF), self._power(x, 2)) if curve.kind == "phi" else (_fixed(-1), x)
-            return self.product(scaled, self._exp(self.product(*decay)))
-        if curve.kind == "lower" and x.factor.low >= 0 and reach.high <= 1:
-            shape = self.constant(curve.parts[0])
-            factor = (-reach | Span.of(0)).exp() * Span.of(1 / arb(shape))
-            return self.product(Growth(factor), self._raised(x, shape)) if shape > 0 else None
-        return None
+    def _is_whole(self, curve: Curve) -> bool:
+        if curve.kind == "constant":
+            value = self.constant(curve)
+            return type(value) is not Span and balls.as_integer(value) is not None
+        if curve.kind == "variable":
+            return self.discrete
+        return curve.kind in ("add", "mul") and all(map(self._is_whole, curve.parts))
 
-    def scaled(self, curve: Curve) -> Growth | None:
-        """Far out, Phi(x) exp(x^2/2) or uppergamma(s, x) exp(x): by Mills' ratio, and its like."""
-        x = self.of(curve.parts[-1])
-        reach, one = self.span(x), Span.of(1)
-        if curve.kind == "phi" and reach.high <= -1:
-            factor = ((one + reach.power(-2)).inverse() | one) * Span.of(-(2 * arb.pi()).rsqrt())
-            return self.product(Growth(factor), self._power(x, -1))
-        if curve.kind == "upper" and reach.low > 2 * abs(degree := self.constant(curve.parts[0]) - 1):
-            factor = (one + Span.of(-degree) * reach.inverse()).inverse() | one
-            return self.product(Growth(factor), self._raised(x, degree))
-        return None
+    def _with_specials(self, curve: Curve) -> Growth:
+        """A product with special functions in it, or one alone, by the sharpest of their simpler forms.
+
+        A form is put in symbolically, so that it cancels against the other factors: a failure rate is a
+        ratio of two vanishing exponentials, and bounds on each would say nothing of it.
+        """
+        specials = list(forms.specials(curve))
+        choices = [self._forms(special) for special, _ in specials]
+        found = []
+        for turn in range(max(map(len, choices))):
+            factor, replaced = Span(ONE, ONE), []
+            for (special, exponent), choice in zip(specials, choices, strict=True):
+                if choice:
+                    form, ratio = choice[min(turn, len(choice) - 1)]
+                    factor *= ratio.power(exponent)
+                    replaced.append((special.expr, form))
+            with suppress(Doubt):
+                simpler = curve.of(forms.put_in(curve.expr, tuple(replaced)))
+                found.append(self.product(Growth(factor), self._of(simpler)))
+        if len(found) > 1:
+            return min(found, key=lambda f: (not f.factor.size.is_finite(), self.flat(f).order))
+        if found:
+            return found[0]
+        parts = [self._of(part) for part in curve.parts]
+        if curve.kind == "mul":
+            return self.product(*parts)
+        if len(ends := self._ends(curve)) == 2 and not (curve.expr.smooth or self.flat(parts[-1]).order <= (0, 0)):
+            return self.hull(*(self._of(curve.of(end)) for end in ends.values()))
+        return Growth(applied(curve, *map(self.span, parts)))
+
+    def _forms(self, special: Curve) -> list[tuple[Expr, Span]]:
+        """Simpler expressions, each with a span that holds the ratio of the function to it on the tail."""
+        reach, found = self.span(self._of(special.parts[-1])), []
+        moving = any(part.kind != "constant" for part in special.parts[:-1])
+        for end, leading, ratio, where in forms.asymptotes(special.expr):
+            heading = moving or end in (reach.low, reach.high)
+            if heading and self._meets(special, where):
+                between = self.span(self.of(special.of(ratio))) | Span(ONE, ONE)
+                if between.low >= 0 and between.high < INF and (moving or between.low > between.high / 4):
+                    found.append((leading, between))
+        if moving and len(ends := self._ends(special)) == 2 and ends[">"] == 0:
+            found.append((ends["<"], UNIT))
+        return found
+
+    def _ends(self, special: Curve) -> dict[str, Expr]:
+        """Under ">" and "<": what the function is at least and at most, where that holds on the tail."""
+        if not any(self._meets(special, part) for part in special.expr.domain() or [[]]):
+            return {}
+        return {op[0]: value for op, value, where in forms.bounds(special.expr) if self._meets(special, where)}
+
+    def _meets(self, curve: Curve, relations: Iterable[Expr]) -> bool:
+        """Whether the comparisons, which are in the variables of the curve, hold on the whole tail."""
+        for left, op, right in (link for relation in relations for link in links_of(relation)):
+            gap = self.of(curve.of(left - right if op[0] == ">" else right - left)).factor
+            if op[0] not in "<>" or not (gap.low > 0 or (gap.low == 0 and op[-1] == "=")):
+                return False
+        return True
 
     def _raised(self, f: Growth, power: Number) -> Growth:
-        whole = balls.as_integer(power)
-        if whole is None and isinstance(power, arb):
+        whole = None if type(power) is Span else balls.as_integer(power)
+        if whole is None and isinstance(power, arb | Span):
             return self._any_power(f, _fixed(power))
-        return self._power(f, power if whole is None else whole)
+        check_power(f.factor, Span.of(power))
+        return self.power(f, power if whole is None else whole)
 
     def _monomial(self, p: Number, k: Number) -> Span:
         """Of x^p log(x)^k."""
@@ -145,10 +221,14 @@ class Tail:
         steep = [f for f in terms if f.exponent]
         if len(steep) == 1 and steep[0].exponent and steep[0].exponent.factor.low > 0:
             # Take a growing exponential outside, so that a quotient can still cancel it.
-            inverse = self._exp(self.product(_fixed(-1), steep[0].exponent))
+            inverse = self.exp(self.product(_fixed(-1), steep[0].exponent))
             inside = [replace(f, exponent=None) if f.exponent else self.product(f, inverse) for f in terms]
             return replace(self._combined(inside, Span.__add__), exponent=steep[0].exponent)
         return self._combined(list(terms), Span.__add__)
+
+    def hull(self, *bounds: Growth) -> Growth:
+        """A bound on whatever lies between functions with these bounds."""
+        return self._combined(list(bounds), Span.__or__)
 
     def _combined(self, terms: list[Growth], join: Callable[[Span, Span], Span]) -> Growth:
         if len(terms) == 1:
@@ -157,7 +237,7 @@ class Tail:
         p, k = max((f.order for f in terms if f.factor.sign != 0), default=(0, 0))
         return Growth(reduce(join, (f.factor * self._monomial(f.p - p, f.k - k) for f in terms)), p, k)
 
-    def _power(self, f: Growth, power: Number) -> Growth:
+    def power(self, f: Growth, power: Number) -> Growth:
         if power == 0:
             return _fixed(1)
         exponent = f.exponent and self.product(f.exponent, _fixed(power))
@@ -166,18 +246,16 @@ class Tail:
     def _any_power(self, base: Growth, exponent: Growth) -> Growth:
         if base.factor.sign == 0 and exponent.factor.low > 0:
             return base
-        if base.factor.high < 0:  # real only at whole exponents, as in an alternating series
-            size = self._any_power(self.product(_fixed(-1), base), exponent)
-            return self.product(Growth(Span.of(-1, 1)), size)
-        return self._exp(self.product(exponent, self._log(base)))
+        return self.exp(self.product(exponent, self.log(base)))
 
-    def _exp(self, f: Growth) -> Growth:
+    def exp(self, f: Growth) -> Growth:
         f = self.flat(f)
         if f.order <= (0, 0) or f.factor.sign == 0:
             return Growth(self.span(f).exp())
         return Growth(Span(ONE, ONE), exponent=f)
 
-    def _log(self, f: Growth) -> Growth:
+    def log(self, f: Growth) -> Growth:
+        check_log(f.factor)
         # 0 <= log(u) <= 3 u^(1/8) for u >= 1.
         log_log = Growth(Span.of(0, 3) * Span.of(f.k), 0, fmpq(1, 8))
         return self.sum(Growth(f.factor.log()), Growth(Span.of(f.p), 0, 1), log_log, f.exponent or _fixed(0))

@@ -9,12 +9,13 @@ from sympy import Expr
 from derive.expressions.nodes import Integral
 from verify.numeric.convolution.integrals import compile_integral
 from verify.numeric.convolution.leaves import compile_leaf, derivative
-from verify.numeric.evaluate import Compiled, Evaluator
+from verify.numeric.explicit import Explicit
+from verify.numeric.memory import Compiled
 
 __all__ = ["compile_probability", "derivative"]
 
 
-def compile_probability(evaluator: Evaluator, expr: Expr, varying: frozenset[str]) -> Compiled:
+def compile_probability(evaluator: Explicit, expr: Expr, varying: frozenset[str]) -> Compiled:
     """A leaf P(S <= t), or an integral with such leaves in it, as a function of a point."""
     if isinstance(expr, Integral):
         return compile_integral(evaluator, expr, varying)

@@ -31,7 +31,8 @@ from verify.numeric.convolution.kernels import Kernel
 from verify.numeric.convolution.leaves import Density
 from verify.numeric.convolution.panels import Array, Indices
 from verify.numeric.convolution.totals import Total, Values, number
-from verify.numeric.evaluate import Compiled, Evaluator, Point, remembered
+from verify.numeric.explicit import Explicit
+from verify.numeric.memory import Compiled, Point, remembered
 
 Curve = Literal["below", "above", "density"]
 """P(S <= t), P(S > t) or the density of S at t."""
@@ -52,7 +53,7 @@ class _Term:
     slope: Expr = sp.S.One
 
 
-def compile_integral(evaluator: Evaluator, expr: Integral, varying: frozenset[str]) -> Compiled:
+def compile_integral(evaluator: Explicit, expr: Integral, varying: frozenset[str]) -> Compiled:
     expr = Integral(*map(canonical, expr.args))
     if expr.low.has(sp.oo, -sp.oo):
         raise Unsupported(f"cannot evaluate {plain(expr)}: its lower limit must be finite")
@@ -71,7 +72,7 @@ def compile_integral(evaluator: Evaluator, expr: Integral, varying: frozenset[st
             return UNKNOWN
         return arb(0, 2 * sum(abs(arb(term({**point, _X.name: length.abs_upper()}))) for term in terms))
 
-    return remembered(integral, varying)
+    return remembered(integral, varying, evaluator.estimates)
 
 
 @lru_cache(maxsize=256)
@@ -116,7 +117,7 @@ def _line(expr: Expr) -> tuple[Expr, Expr] | None:
     return None if slope.has(_X) else (start, slope)
 
 
-def _compile_term(evaluator: Evaluator, term: _Term, varying: frozenset[str]) -> Compiled:
+def _compile_term(evaluator: Explicit, term: _Term, varying: frozenset[str]) -> Compiled:
     """The term's integral from 0 to the point's x."""
     constant, start, slope = (evaluator.compile(e, varying) for e in (term.constant, term.start, term.slope))
     total_at = leaves.compile_total(evaluator, term.total, varying)
@@ -134,8 +135,8 @@ def _compile_term(evaluator: Evaluator, term: _Term, varying: frozenset[str]) ->
             and (closed := _closed(term.curve, total, arb(y), arb(step), arb(length))) is not None
         ):
             return factor * closed
-        evaluator.estimated = True
-        weight = _Weight(evaluator.study, term.weight, values)
+        evaluator.estimates.note()
+        weight = _Weight(type(evaluator), evaluator.study, term.weight, values)
         if not all(map(leaves.is_sharp, (y, step, length))):
             return UNKNOWN
         return factor * _numerical(weight, term.curve, total, arb(y), arb(step), arb(length))
@@ -166,13 +167,14 @@ def _closed(curve: Curve, total: Total, y: arb, step: arb, length: arb) -> Numbe
 
 @dataclass(frozen=True)
 class _Weight:
+    kind: type[Explicit]
     study: Study | None
     expr: Expr
     values: Values
 
     def __call__(self, x: arb) -> arb:
         try:
-            return arb(_evaluator(self.study, self.values, ctx.prec)(self.expr, _x=x))
+            return arb(_evaluator(self.kind, self.study, self.values, ctx.prec)(self.expr, _x=x))
         except (Undefined, TooLarge):
             return UNKNOWN
 
@@ -182,15 +184,15 @@ class _Weight:
             for line in filter(None, (_line(gap) for gap in nodes.gaps_of(node) if not is_random(gap))):
                 if line[1] != 0 and Add(*line).free_symbols <= dict(self.values).keys():
                     with ctx.workprec(128):
-                        root = _Weight(self.study, -line[0] / line[1], self.values)(arb(0))
+                        root = _Weight(self.kind, self.study, -line[0] / line[1], self.values)(arb(0))
                         log = float(root.log())
                     if root > 0 and root.is_finite():
                         yield log
 
 
 @lru_cache(maxsize=16)
-def _evaluator(study: Study | None, values: Values, bits: int) -> Evaluator:
-    return Evaluator(study, dict(values), bits)
+def _evaluator(kind: type[Explicit], study: Study | None, values: Values, bits: int) -> Explicit:
+    return kind(study, dict(values), bits)
 
 
 @lru_cache(maxsize=1024)
@@ -283,7 +285,7 @@ def _of_step(weight: _Weight, curve: Curve, total: Total, y: arb, step: arb, len
 
 
 def _level(curve: Curve, total: Total, y: arb) -> Number:
-    value = leaves.at(Evaluator(None, {}), total, y, density=curve == "density")
+    value = leaves.at(Explicit(None, {}), total, y, density=curve == "density")
     return 1 - value if curve == "above" else value
 
 

@@ -17,7 +17,10 @@ from derive.expressions.trees import fresh, is_random, rewrite
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, compare
 from verify.numeric.convolution.totals import Total, Values, number, total_of
-from verify.numeric.evaluate import Compiled, Evaluator, Point
+from verify.numeric.explicit import Explicit
+from verify.numeric.memory import Compiled, Point
+from verify.numeric.bounds.boxes import Box, is_fixed, proved, span_in
+from verify.numeric.bounds.spans import LINE, UNIT, Span
 
 
 class Density(Expect):
@@ -58,7 +61,7 @@ def derivative(expr: Expr, x: Symbol) -> Expr:
 
 
 def compile_values(
-    evaluator: Evaluator, expr: Expr, varying: frozenset[str]
+    evaluator: Explicit, expr: Expr, varying: frozenset[str]
 ) -> Callable[[Point], Values | None]:
     """The values on which the expression depends, as a key for what is tabulated; None if one is inexact."""
     symbols = evaluator.study.depends_on(expr) if evaluator.study else expr.free_symbols
@@ -75,7 +78,7 @@ def compile_values(
 
 
 def compile_total(
-    evaluator: Evaluator, expr: Expr, varying: frozenset[str]
+    evaluator: Explicit, expr: Expr, varying: frozenset[str]
 ) -> Callable[[Point], Total | None]:
     study, values = evaluator.study, compile_values(evaluator, expr, varying)
     if study is None:
@@ -83,7 +86,7 @@ def compile_total(
     return lambda point: None if (known := values(point)) is None else total_of(study, expr, known)
 
 
-def compile_leaf(evaluator: Evaluator, leaf: Expr, varying: frozenset[str]) -> Compiled:
+def compile_leaf(evaluator: Explicit, leaf: Expr, varying: frozenset[str]) -> Compiled:
     expr, time = parts(leaf)
     total_at, t_at = compile_total(evaluator, expr, varying), evaluator.compile(time, varying)
 
@@ -96,18 +99,19 @@ def compile_leaf(evaluator: Evaluator, leaf: Expr, varying: frozenset[str]) -> C
     return value
 
 
-def at(evaluator: Evaluator, total: Total, y: Number, *, density: bool) -> Number:
+def at(evaluator: Explicit, total: Total, y: Number, *, density: bool) -> Number:
     """The leaf at t = shift + y."""
     return (_density if density else _distribution)(evaluator, total, y)
 
 
-def _positive(evaluator: Evaluator, total: Total, order: int, y: arb) -> arb:
+def _positive(evaluator: Explicit, total: Total, order: int, y: arb) -> arb:
     value = total.exactly(order, y)
-    evaluator.estimated |= value is None
+    if value is None:
+        evaluator.estimates.note()
     return total.estimate(order, y) if value is None else value
 
 
-def _distribution(evaluator: Evaluator, total: Total, y: Number) -> Number:
+def _distribution(evaluator: Explicit, total: Total, y: Number) -> Number:
     """P(S - shift <= y)."""
     if y == arb.pos_inf() or (total.width != sp.oo and compare(y, ">=", number(total.width))):
         return 1
@@ -125,7 +129,7 @@ def _distribution(evaluator: Evaluator, total: Total, y: Number) -> Number:
     return low.union(high)
 
 
-def _density(evaluator: Evaluator, total: Total, y: Number) -> Number:
+def _density(evaluator: Explicit, total: Total, y: Number) -> Number:
     if not total.terms and total.shift != 0:
         raise Unsupported(
             "the cost rate jumps where T meets a constant time, and its optimum is not searched for",
@@ -139,3 +143,14 @@ def _density(evaluator: Evaluator, total: Total, y: Number) -> Number:
 def is_sharp(value: Number) -> bool:
     """Whether a double can stand for the number."""
     return not isinstance(value, arb) or value.rel_accuracy_bits() >= 56
+
+
+def span(evaluator: Explicit, leaf: Expr, box: Box) -> Span:
+    """A proved span of P(S <= t) over the box: it rises with t."""
+    total, time = parts(leaf)
+    if isinstance(leaf, Density):
+        return LINE
+    if not is_fixed(total, box):
+        return UNIT
+    t, at_time = span_in(evaluator, time, box), probability(total, Symbol("_time"))
+    return UNIT & Span.of(*(proved(evaluator, at_time, {**box, "_time": end}) for end in (t.low, t.high)))

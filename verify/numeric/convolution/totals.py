@@ -27,7 +27,8 @@ from verify.numeric.convolution import distributions, gammas, kernels
 from verify.numeric.convolution.distributions import HIGHEST, LOWEST, Distribution
 from verify.numeric.convolution.kernels import Kernel
 from verify.numeric.convolution.panels import Array
-from verify.numeric.evaluate import Evaluator
+from verify.numeric.explicit import Explicit
+from verify.numeric.memory import Compiled, Point, remembered
 
 Values = frozenset[tuple[Symbol, Expr]]
 
@@ -35,8 +36,8 @@ MAX_TERMS = 500
 
 
 @lru_cache(maxsize=16)
-def _evaluator(bits: int) -> Evaluator:
-    return Evaluator(None, {}, bits)
+def _evaluator(bits: int) -> Explicit:
+    return Explicit(None, {}, bits)
 
 
 def number(expr: Expr, **point: Number) -> Number:

@@ -7,7 +7,8 @@ piece with the widest enclosure is integrated or else split, so no peak is misse
 If g is analytic and at most M on the ellipse with foci -1 and 1 whose semi-axes add up to rho, the rule
 with n nodes errs by at most 64 M/(15 (rho^2 - 1) rho^(2n - 2)): Trefethen, "Is Gauss quadrature better than
 Clenshaw-Curtis?", Theorem 4.5. The scheme follows Petras, "Self-validating integration and approximation
-of piecewise analytic functions". An opaque integrand has no such bound, and its error is estimated.
+of piecewise analytic functions". Where there is no such bound the crude enclosures stand, and the
+result has fewer digits or none: no error is estimated from samples.
 """
 
 from __future__ import annotations
@@ -51,7 +52,7 @@ class Quadrature:
         self.epsilon = arb(2) ** -goal
         self.mass = arb(0)
         """The integral of the magnitude, so far."""
-        self.pieces_left = 150 if f.opaque else 1500 + 6 * goal
+        self.pieces_left = 400 if f.opaque else 1500 + 6 * goal
 
     def integral(self) -> arb:
         total, order = arb(0), count()
@@ -74,9 +75,7 @@ class Quadrature:
             heapq.heappop(queue)
             if not (low.is_finite() and high.is_finite()):
                 middle = 2 * (low if low.is_finite() else high)
-            elif (
-                value := self._estimated(low, high, crude) if self.f.opaque else self._proved(low, high)
-            ).is_finite():
+            elif (value := self._proved(low, high)).is_finite():
                 total, self.mass, new = total + value, (self.mass + value.abs_lower()).mid(), []
                 continue
             elif not (middle := (low + high) / 2).is_exact():
@@ -95,15 +94,15 @@ class Quadrature:
             return self._tail(-high, -1)
         if not high.is_finite():
             return self._tail(low, 1)
-        values = span_of(self.f.curve, self.f.leaves(self._range(low, high)))
+        values = self.f.span(self._range(low, high))
         return (values * Span.of(self.unit * low.exp() * (high - low).expm1())).ball
 
     def _tail(self, start: arb, direction: int) -> arb:
         """With s = unit x^direction, the integral over log(x) >= start."""
         s = Growth(Span.of(self.unit), direction)
-        tail = Tail(start, self.f.constant, partial(self.f.growth, s, start))
+        tail = self.f.far(start, s).tail
         growth = tail.product(tail.of(self.f.curve), Growth(s.factor, direction - 1))
-        if tail.diverges(growth) and not self.f.opaque:
+        if tail.diverges(growth):
             raise Undefined("the integral diverges")
         return tail.integral(growth).ball
 
@@ -131,17 +130,11 @@ class Quadrature:
     def _plans(self, low: arb, high: arb, tolerance: arb) -> Iterator[tuple[int, int, arb]]:
         """For ever larger ellipses while they help: the nodes needed, rho, and the error times rho^(2n)."""
         centre, half, last = (low + high) / 2, (high - low) / 2, inf
-        leaves = self.f.leaves(self._range(low, high))
-
-        @cache
-        def branch(corner: Curve) -> Curve | None:
-            possible = branches(corner, span_of(corner.parts[0], leaves))
-            return possible[0] if len(possible) == 1 else None
-
+        piece = self._range(low, high)
         for rho in (2, 4, 8, 32, 1 << 10, 1 << 20, 1 << 40):
             across, up = (half * (rho + sign / arb(rho)) / 2 for sign in (1, -1))
             log_s = acb(self.unit.log() + centre + balls.within(across), balls.within(up))
-            bound = Continuation(log_s, self.f.constant, branch).value(self.f.curve).abs_upper()
+            bound = Continuation(self.f, piece, log_s).value(self.f.curve).abs_upper()
             scale = bound * log_s.real.upper().exp() * half * 64 * rho**2 / (15 * (rho**2 - 1))
             needed = (
                 float((scale / tolerance).max(arb(2)).log()) / (2 * log(rho)) if scale.is_finite() else inf
@@ -150,20 +143,3 @@ class Quadrature:
                 return
             last = needed
             yield ceil(needed), rho, scale
-
-    def _estimated(self, low: arb, high: arb, crude: arb) -> arb:
-        """The finer of two rules, with their whole difference as its error."""
-        centre, half = (low + high) / 2, (high - low) / 2
-        coarse = self._gauss(centre, half, 4)
-        # A crude bound far above what the nodes show may hide a peak between them.
-        if not abs(crude) < 1000 * abs(coarse).max(self.epsilon * self.mass):
-            return UNKNOWN
-        for degree in (8, 16, 24, 32):
-            fine = self._gauss(centre, half, degree)
-            error, size = abs(fine.mid() - coarse.mid()), self.mass.max(abs(fine))
-            if error <= (self.epsilon * size).max(4 * coarse.rad()):
-                return fine + balls.within(error + self.epsilon * size)
-            if not error < size * 2.0 ** (-self.goal * degree / 80):
-                break
-            coarse = fine
-        return UNKNOWN

@@ -14,18 +14,18 @@ from sympy import Expr, Symbol
 
 from derive.errors import Unsupported
 from derive.expressions import nodes
+from derive.expressions.functions import Gamma, LowerGamma, Phi, UpperGamma
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import canonical, fresh, rewrite, substitute
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
+from verify.numeric.memory import Point
+from verify.numeric.bounds.boxes import Numbers
 from verify.numeric.bounds.curves import CORNERS, curve_of
 from verify.numeric.bounds.sections import Section, unrolled
 from verify.numeric.bounds.spans import INF, LINE, Span, span_of
 from verify.numeric.bounds.tails import Growth, Tail
 from verify.numeric.integration.gauss import Quadrature
-
-if TYPE_CHECKING:
-    from verify.numeric.evaluate import Evaluator, Point
 
 GUARD_BITS = 40
 """Of the working precision, these are left to rounding."""
@@ -36,12 +36,12 @@ NESTED_BITS = 72
 _MOST_TERMS = 64
 
 
-def goal_of(evaluator: Evaluator) -> int:
+def goal_of(evaluator: Numbers) -> int:
     """The relative accuracy, in bits, at which to stop an infinite process."""
     return max(evaluator.bits - GUARD_BITS, evaluator.bits // 2)
 
 
-def integrate(evaluator: Evaluator, integral: nodes.Integral, point: Point) -> Number:
+def integrate(evaluator: Numbers, integral: nodes.Integral, point: Point) -> Number:
     """An enclosure of the integral. Call it under `ctx.workprec(evaluator.bits)`."""
     if depth(integral) > 2:
         raise Unsupported(f"cannot evaluate {plain(integral)}: integrals may be nested only two deep")
@@ -52,8 +52,7 @@ def integrate(evaluator: Evaluator, integral: nodes.Integral, point: Point) -> N
     forward = compare(low[1], "<", high[1])
     if forward is None:
         between = Span.of(low[1]) | Span.of(high[1])
-        f = Section(evaluator, term, t, point)
-        return span_of(f.curve, f.leaves(between)).ball * (high[1] - low[1])
+        return Section(evaluator, term, t, point).span(between).ball * (high[1] - low[1])
     cuts = [low, high] if forward else [high, low]
     for corner in corners(term, t) + ((sp.S.Zero,) if cuts[0][1] == -INF else ()):
         with suppress(Undefined):  # a slope of 0 has no corner
@@ -70,32 +69,28 @@ def integrate(evaluator: Evaluator, integral: nodes.Integral, point: Point) -> N
             return UNKNOWN
         for end, way in ends:
             try:
-                part = _from_end(evaluator, *_shifted(term, t, end, way), point, length)
+                part = _from_end(evaluator, *shifted(term, t, end, way), point, length)
                 if len(ends) == 1 and not part.is_finite():
                     other = _without_complements(evaluator, term, t, point)
                     if other != term:
-                        part = _from_end(evaluator, *_shifted(other, t, end, way), point, length)
+                        part = _from_end(evaluator, *shifted(other, t, end, way), point, length)
                 total += part
             except Undefined as error:
                 raise Undefined(f"{error.problem}: {plain(integral)[:200]}") from None
     return total if forward else -total
 
 
-def _from_end(evaluator: Evaluator, term: Expr, s: Symbol, point: Point, length: arb) -> arb:
+def _from_end(evaluator: Numbers, term: Expr, s: Symbol, point: Point, length: arb) -> arb:
     f, goal = Section(evaluator, term, s, point), min(goal_of(evaluator), MOST_BITS)
     if any(depth(part.expr) for part in f.curve.find("opaque")):
         goal = min(goal, NESTED_BITS)
         f = Section(evaluator.twin(goal + GUARD_BITS + 4), term, s, point)
-    evaluator.estimated |= f.opaque
     return Quadrature(f, length, goal).integral()
 
 
-def _without_complements(evaluator: Evaluator, term: Expr, t: Symbol, point: Point) -> Expr:
+def _without_complements(evaluator: Numbers, term: Expr, t: Symbol, point: Point) -> Expr:
     """The term in survival functions, multiplied out: 1 - F(t) G(t) shows no decay until its 1s cancel."""
-    f = Section(evaluator, term, t, point)
-    tail = Tail(
-        arb(10**6), f.constant, lambda leaf: Growth(Span.of(1) if leaf.kind == "variable" else LINE, 1)
-    )
+    far = Section(evaluator, term, t, point).far(arb(10**6), Growth(Span.of(1), 1))
 
     def terms(expr: Expr) -> Sequence[Expr]:
         factors = expr.args if expr.is_Mul else ()
@@ -103,10 +98,10 @@ def _without_complements(evaluator: Evaluator, term: Expr, t: Symbol, point: Poi
             return [expr]
         if expr.is_Add:
             return [part for arg in expr.args for part in terms(arg)]
-        if isinstance(expr, nodes.LowerGamma):
-            return [nodes.Gamma(expr.args[0]).folded(), -nodes.UpperGamma(*expr.args)]
-        if isinstance(expr, nodes.Phi) and tail.of(curve_of(expr.args[0], t)).factor.low > 0:
-            return [sp.S.One, -nodes.Phi(-expr.args[0])]
+        if isinstance(expr, LowerGamma):
+            return [Gamma(expr.args[0]).folded(), -UpperGamma(*expr.args)]
+        if isinstance(expr, Phi) and far.of(expr.args[0]).factor.low > 0:
+            return [sp.S.One, -Phi(-expr.args[0])]
         if expr.is_Pow and t not in expr.exp.free_symbols:
             whole = balls.as_integer(evaluator.sharpest(expr.exp, point)) or 0
             factors = (expr.base,) * whole if 0 < whole < _MOST_TERMS else ()
@@ -144,7 +139,7 @@ def _gaps(gap: Expr, t: Symbol) -> list[Expr]:
     """The gap on each branch of the corners inside it."""
     inner = next(curve_of(gap, t).find(*CORNERS), None)
     if inner is None:
-        return [] if curve_of(gap, t).has("opaque", "gamma", "lower", "upper", "phi") else [gap]
+        return [] if curve_of(gap, t).has("opaque", "special") else [gap]
     if len(list(curve_of(gap, t).find(*CORNERS))) > 3:
         return []
     sides = [rewrite(gap, {inner.expr: branch.expr}.get) for branch in inner.parts[1::2]]
@@ -152,7 +147,7 @@ def _gaps(gap: Expr, t: Symbol) -> list[Expr]:
 
 
 @lru_cache(maxsize=1000)
-def _shifted(term: Expr, t: Symbol, end: Expr, way: int) -> tuple[Expr, Symbol]:
+def shifted(term: Expr, t: Symbol, end: Expr, way: int) -> tuple[Expr, Symbol]:
     """The term at the distance s from an end, with what vanishes at that end cancelled symbolically."""
     if end == 0 and way == 1:
         return term, t

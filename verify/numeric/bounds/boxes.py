@@ -1,0 +1,132 @@
+"""Proved bounds on a canonical expression while several symbols range over spans, or run off to infinity."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
+from typing import Any, Protocol, Self
+
+from flint import acb, arb
+from sympy import Expr, Symbol
+
+from derive.errors import StudyError
+from derive.model.study import Study
+from verify.numeric.balls import UNKNOWN, Number, Undefined
+from verify.numeric.bounds.curves import Curve, curve_of, names_in
+from verify.numeric.bounds.spans import LINE, Span, span_of
+from verify.numeric.bounds.tails import Growth, Tail
+from verify.numeric.memory import Compiled, Estimates, Point, remembered
+
+Box = dict[str, Number | Span]
+"""A point in which some symbols have a whole span of values."""
+
+
+class Numbers(Protocol):
+    """What bounds and integrators ask of an evaluator. They run under `ctx.workprec(bits)`."""
+
+    study: Study | None
+    values: Mapping[Symbol, Expr]
+    bits: int
+    estimates: Estimates
+    notes: dict[Hashable, Any]
+
+    def compile(self, expr: Expr, varying: frozenset[str]) -> Compiled: ...
+    def sharpest(self, expr: Expr, point: Point) -> Number: ...
+    def twin(self, bits: int, *, exact: bool = False) -> Self: ...
+    def opaque_span(self, expr: Expr, box: Box) -> Span: ...
+    def opaque_growth(self, expr: Expr, far: Far) -> Growth | None: ...
+    def opaque_continued(self, expr: Expr, continuation: Any) -> acb: ...
+
+
+def is_fixed(expr: Expr, box: Box) -> bool:
+    """Whether no symbol of the expression has a span in the box."""
+    return not any(type(box.get(name)) is Span for name in names_in(expr))
+
+
+def proved(evaluator: Numbers, expr: Expr, point: Point) -> Number:
+    """The value, as a fraction where that is cheap. `UNKNOWN` if it has none, or only an estimated one."""
+    estimates = evaluator.estimates
+    before = estimates.count
+    try:
+        value = evaluator.sharpest(expr, point)
+        return value if estimates.count == before else UNKNOWN
+    except Undefined:  # an indicator may hide it
+        return UNKNOWN
+    finally:
+        estimates.count = before
+
+
+def span_in(evaluator: Numbers, expr: Expr, box: Box) -> Span:
+    """A span that holds every value of the expression in the box; `LINE` if it may lack one somewhere."""
+    curve = curve_of(expr, *[name for name, value in box.items() if type(value) is Span])
+    return span_of(curve, lambda leaf: leaf_span(evaluator, leaf, box))
+
+
+def leaf_span(evaluator: Numbers, leaf: Curve, box: Box) -> Span:
+    """The span of a symbol, of a constant or of an opaque part. The evaluator remembers the last two."""
+    if leaf.kind == "variable":
+        span: Span = box[leaf.expr.name]
+        return span
+    expr = leaf.expr
+    key = leaf, names_in(expr).intersection(box)
+    if (known := evaluator.notes.get(key)) is None:
+
+        def compute(own: Box) -> Span:
+            if is_fixed(expr, own):
+                return Span.of(proved(evaluator, expr, own))
+            if leaf.kind == "constant":
+                return span_in(evaluator, expr, own)
+            try:
+                return evaluator.opaque_span(expr, own)
+            except StudyError:
+                return LINE
+
+        known = evaluator.notes[key] = remembered(compute, key[1], evaluator.estimates)
+    span = known(box)
+    return span
+
+
+class Far:
+    """A tail log(x) >= `start` on which each symbol named in `growths` is a function of x.
+
+    The other symbols are in the box. With `discrete`, the symbols in `growths` take whole values only.
+    """
+
+    def __init__(
+        self, evaluator: Numbers, start: arb, growths: dict[str, Growth], box: Box, *, discrete: bool = False
+    ) -> None:
+        self.evaluator = evaluator
+        self.growths = growths
+        self.box = {name: value for name, value in box.items() if name not in growths}
+        self.tail = Tail(start, self._constant, self._leaf, discrete=discrete)
+
+    def of(self, expr: Expr) -> Growth:
+        """A bound on the expression that holds on the whole tail."""
+        return self.tail.of(curve_of(expr, *self.growths))
+
+    def span(self, expr: Expr) -> Span:
+        """Every value of the expression on the tail."""
+        return self.tail.span(self.of(expr))
+
+    def moves(self, expr: Expr) -> bool:
+        """Whether the expression depends on x."""
+        return not names_in(expr).isdisjoint(self.growths)
+
+    def along(self, name: str, growth: Growth) -> Far:
+        """The same tail, on which one more symbol is a function of x."""
+        return Far(self.evaluator, self.tail.start, {**self.growths, name: growth}, self.box)
+
+    def whole_box(self) -> Box:
+        """The box in which each function of x has the span of its values."""
+        return {**self.box, **{name: self.tail.span(growth) for name, growth in self.growths.items()}}
+
+    def _constant(self, curve: Curve) -> Number | Span:
+        if is_fixed(curve.expr, self.box):
+            return proved(self.evaluator, curve.expr, self.box)
+        return leaf_span(self.evaluator, curve, self.box)
+
+    def _leaf(self, leaf: Curve) -> Growth:
+        if leaf.kind == "variable":
+            return self.growths[leaf.expr.name]
+        growth = self.evaluator.opaque_growth(leaf.expr, self)
+        return growth or Growth(leaf_span(self.evaluator, leaf, self.whole_box()))

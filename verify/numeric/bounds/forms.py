@@ -1,0 +1,55 @@
+"""The simpler forms that stand for special functions far out, as the table of functions gives them."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import sympy as sp
+from flint import arb
+from sympy import Add, Expr, Mul
+
+from derive.expressions import nodes
+from derive.expressions.trees import canonical, power
+from verify.numeric import balls
+from verify.numeric.bounds.curves import Curve
+
+
+def specials(curve: Curve) -> Iterator[tuple[Curve, int]]:
+    """The factors that are whole powers of special functions: each function, with its exponent."""
+    for part in curve.parts if curve.kind == "mul" else [curve]:
+        if part.kind == "special":
+            yield part, 1
+        elif part.kind == "power" and part.parts[0].kind == "special" and part.parts[1].expr.is_Integer:
+            yield part.parts[0], int(part.parts[1].expr)
+
+
+@lru_cache(maxsize=1000)
+def asymptotes(function: Expr) -> list[tuple[arb, Expr, Expr, list[Expr]]]:
+    """The end, the leading term, the far end of the ratio to it, and the conditions, all canonical."""
+    return [
+        (arb(balls.from_sympy(sp.S(a.end))), canonical(a.leading), canonical(a.ratio), list(a.where))
+        for a in function.asymptotes()
+    ]
+
+
+@lru_cache(maxsize=1000)
+def bounds(function: Expr) -> list[tuple[str, Expr, list[Expr]]]:
+    """The comparison, the canonical value that the function is compared with, and the conditions."""
+    return [(bound.op, canonical(sp.S(bound.value)), list(bound.where)) for bound in function.bounds()]
+
+
+@lru_cache(maxsize=1000)
+def put_in(product: Expr, forms: tuple[tuple[Expr, Expr], ...]) -> Expr:
+    """The product with these forms for its special functions, and its exponentials merged if they cancel."""
+    replaced = dict(forms)
+    pairs = (factor.as_base_exp() for factor in Mul.make_args(product))
+    factors = Mul.make_args(Mul(*(power(replaced.get(base, base), exponent) for base, exponent in pairs)))
+    exponentials = [
+        f for f in factors if isinstance(f, sp.exp) or (isinstance(f, nodes.Power) and f.args[0] == sp.E)
+    ]
+    exponents = [f.args[-1] for f in exponentials]
+    if len(exponents) > 1:
+        expanded = [sp.expand(exponent, power_base=False, power_exp=False, log=False) for exponent in exponents]
+        merged = Add(*expanded)
+        if merged == 0 or len(Add.make_args(merged)) < sum(len(Add.make_args(e)) for e in expanded) - 1:
+            return Mul(*(f for f in factors if f not in exponentials), power(sp.E, merged))
+    return Mul(*factors)

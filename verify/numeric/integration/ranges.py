@@ -1,0 +1,176 @@
+"""Spans of integrals, sums and products while the symbols in their limits and terms range over a box."""
+
+from __future__ import annotations
+
+from functools import reduce
+from operator import mul
+
+import sympy as sp
+from flint import arb, ctx
+from sympy import Expr, Symbol
+
+from derive.expressions import nodes
+from derive.expressions.trees import substitute
+from verify.numeric.balls import UNKNOWN, Undefined
+from verify.numeric.bounds.boxes import Box, Numbers, is_fixed, proved, span_in
+from verify.numeric.bounds.curves import names_in
+from verify.numeric.bounds.sections import Section, unrolled
+from verify.numeric.bounds.spans import INF, LINE, ONE, UNIT, ZERO, Span
+from verify.numeric.bounds.tails import Growth, Tail
+from verify.numeric.integration import rough
+from verify.numeric.memory import identity, store
+
+_LOW, _HIGH = Symbol("_low"), Symbol("_high")
+_NOTHING = Span(ZERO, ZERO)
+_ROUGH_BITS = 64
+_ONE_BY_ONE = 256
+"""So many terms of a finite sum keep their running totals; the others are taken in blocks."""
+_SPLITS = 20
+
+
+def _spread(expr: Expr, box: Box) -> float:
+    """The greatest relative width of the spans on which the expression depends, and at most 1."""
+    spans = [span for name in names_in(expr) if type(span := box.get(name)) is Span]
+    shares = (float(s.width / s.size) if s.size < INF and s.size > 0 else float(s.size > 0) for s in spans)
+    return min(1.0, max(shares, default=0.0))
+
+
+def _quadrature(evaluator: Numbers, integral: Expr, point: Box, spread: float) -> Span:
+    """The integral at a point, which may hold balls, to the accuracy that a box of this spread deserves."""
+    if spread > 2.0**-16:
+        evaluator = evaluator.twin(min(evaluator.bits, _ROUGH_BITS))
+    with ctx.workprec(evaluator.bits):
+        return Span.of(proved(evaluator, integral, point))
+
+
+def integral_span(evaluator: Numbers, integral: nodes.Integral, box: Box) -> Span:
+    """A span that holds the integral everywhere in the box.
+
+    With limits in [a0, a1] and [b0, b1], it is the integral over (a1, b0) and some part of those over
+    (a0, a1) and (b0, b1). A narrow box goes into the quadrature itself, as balls.
+    """
+    term, t, spread = integral.term, integral.variable, _spread(integral, box)
+    inner = {name: value for name, value in box.items() if name != t.name}
+    fixed = is_fixed(term, inner)
+    if not fixed and spread < 1 / 16:
+        point = {name: value.ball if type(value) is Span else value for name, value in box.items()}
+        if (found := _quadrature(evaluator, integral, point, spread)) != LINE:
+            return found
+    low, high = (span_in(evaluator, end, box) for end in (integral.low, integral.high))
+    if LINE in (low, high):
+        return LINE
+    f = Section(evaluator, unrolled(evaluator, term, t, inner), t, inner)
+
+    def whole(left: arb, right: arb) -> Span:
+        if not left < right:
+            return _NOTHING if left == right else -whole(right, left)
+        if fixed:
+            limits = [sp.S.Zero if at == 0 else symbol for symbol, at in ((_LOW, left), (_HIGH, right))]
+            point = {**inner, _LOW.name: left, _HIGH.name: right}
+            found = _quadrature(evaluator, nodes.Integral(term, t, *limits), point, spread)
+            if found != LINE:
+                return found
+        return _roughly(f, left, right)
+
+    def part(edge: Span) -> Span:
+        """The integral over any part of the edge."""
+        if edge.low == edge.high:
+            return _NOTHING
+        values = f.span(edge)
+        if values.size < INF and 8 * edge.width < edge.size < INF:
+            return values * Span(ZERO, edge.width)
+        if values.low >= 0 or values.high <= 0:
+            return whole(edge.low, edge.high) * UNIT
+        return _roughly(f, edge.low, edge.high, optional=True)
+
+    found = whole(low.high, high.low) + part(low) + part(high)
+    if low.high > high.low:
+        found &= f.span(low | high) * span_in(evaluator, integral.high - integral.low, box)
+    return found
+
+
+def _bounds(f: Section, *, optional: bool, discrete: bool = False) -> tuple[rough.OnPiece, rough.OnTail]:
+    """The bounds on a term; with `optional`, on any number between it and 0."""
+    share = UNIT if optional else Span(ONE, ONE)
+
+    def on_tail(start: arb, variable: Growth) -> tuple[Tail, Growth]:
+        tail = f.far(start, variable, discrete=discrete).tail
+        return tail, tail.product(tail.of(f.curve), Growth(share))
+
+    return lambda piece: f.span(piece) * share, on_tail
+
+
+def _roughly(f: Section, low: arb, high: arb, *, optional: bool = False) -> Span:
+    found = _NOTHING
+    if high > 0:
+        found += rough.integral(*_bounds(f, optional=optional), max(low, ZERO), high, _SPLITS)
+    if low < 0:
+        t = Symbol(f.name)
+        mirrored = Section(f.evaluator, substitute(f.curve.expr, {t: -t}), t, f.point)
+        found += _roughly(mirrored, max(-high, ZERO), -low, optional=optional)
+    return found
+
+
+def _integers(span: Span) -> tuple[int | None, int | None]:
+    """The least and the greatest integer in the span; None for an end that is infinite."""
+    low, high = (int(end.unique_fmpz()) if abs(end) < 2**62 else None for end in (span.low.ceil(), span.high.floor()))
+    return low, high
+
+
+def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
+    """A span that holds the sum or product everywhere in the box.
+
+    A term that only some values of the limits take in counts as anything between itself and 0.
+    """
+    n = binder.variable
+    earliest, first = _integers(span_in(evaluator, binder.low, box))
+    high = span_in(evaluator, binder.high, box)
+    last, latest = _integers(high)
+    if earliest is None or (last is None and high.low < INF):
+        return LINE
+    inner = {name: value for name, value in box.items() if name != n.name and name in names_in(binder.term)}
+    certain = first is not None and (last is None or first <= last)
+    if isinstance(binder, nodes.Product):
+        if first == earliest and last is not None and last == latest and last - earliest < _ONE_BY_ONE:
+            terms = (span_in(evaluator, binder.term, {**inner, n.name: i}) for i in range(earliest, last + 1))
+            return reduce(mul, terms, Span(ONE, ONE))
+        logs = sum_span(evaluator, nodes.Sum(sp.log(binder.term), *binder.args[1:]), box)
+        return LINE if logs == LINE else logs.exp()
+    share = min(0.5, max(2.0**-7, _spread(binder, box) / 2))
+
+    def stretch(start: int, end: int | None, head: Span = _NOTHING, *, optional: bool = True) -> Span:
+        if end is not None and end < start:
+            return head
+        f = Section(evaluator, unrolled(evaluator, binder.term, n, inner), n, inner)
+        on_piece, on_tail = _bounds(f, optional=optional, discrete=True)
+
+        def on_block(block: Span) -> Span:
+            if block.low < block.high:
+                return on_piece(block)
+            span = span_in(evaluator, binder.term, {**inner, n.name: int(block.low.unique_fmpz())})
+            return span * UNIT if optional else span
+
+        return rough.total(on_block, on_tail, start, end, share, head)
+
+    if first is None or not certain:
+        return stretch(earliest, latest)
+    head, index = _head(evaluator, binder, first, last, inner)
+    found = stretch(earliest, first - 1, stretch(index, last, head, optional=False))
+    return found if last is None else stretch(last + 1, latest, found)
+
+
+def _head(evaluator: Numbers, binder: nodes.Binder, first: int, last: int | None, box: Box) -> tuple[Span, int]:
+    """The sum of the first terms, by running totals, and the index of the next."""
+    term, n = binder.term, binder.variable
+    if last is None:
+        return _NOTHING, first
+    if is_fixed(term, box) and last - first < 100 * _ONE_BY_ONE:
+        point = {**box, _LOW.name: first, _HIGH.name: last}
+        return Span.of(proved(evaluator, nodes.Sum(term, n, _LOW, _HIGH), point)), last + 1
+    known = evaluator.notes.setdefault(("spans", term, n), {})
+    key = first, *((name, identity(box[name])) for name in sorted(box))
+    totals = known.get(key) or store(known, key, [_NOTHING], 2000)
+    count = min(last - first + 1, _ONE_BY_ONE)
+    for index in range(first + len(totals) - 1, first + count):
+        totals.append(totals[-1] + span_in(evaluator, term, {**box, n.name: index}))
+    return totals[count], first + count

@@ -1,0 +1,129 @@
+"""How an integral, a sum or a product grows when symbols in its limits or its term run off along a tail."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy as sp
+from flint import arb
+from sympy import Expr, Mul
+
+from derive.expressions import nodes
+from verify.numeric.bounds.boxes import Far, span_in
+from verify.numeric.bounds.curves import names_in
+from verify.numeric.bounds.spans import INF, LINE, UNIT, ZERO, Doubt, Span
+from verify.numeric.bounds.tails import Growth
+
+_MINUS = Growth(Span.of(-1))
+
+
+def growth(binder: nodes.Binder, far: Far) -> Growth | None:
+    """The sharpest of several proved bounds; None if none is better than the span of all values."""
+    rules = (_product,) if isinstance(binder, nodes.Product) else (_escaping, _by_length, _by_weight)
+    found = []
+    for rule in rules:
+        try:
+            bound = rule(binder, far)
+        except Doubt:
+            continue
+        if bound and bound.factor != LINE:
+            found.append(bound)
+
+    def rank(f: Growth) -> tuple[bool, object]:
+        flat = far.tail.flat(f)
+        return not flat.factor.size < INF, flat.order
+
+    best = min(found, key=rank, default=None)
+    if best and far.tail.span(best).size < INF:
+        return best
+    return None if best is None or span_in(far.evaluator, binder, far.whole_box()).size < INF else best
+
+
+def _term_moves(binder: nodes.Binder, far: Far) -> bool:
+    return not (names_in(binder.term) - {binder.variable.name}).isdisjoint(far.growths)
+
+
+def _escaping(binder: nodes.Binder, far: Far) -> Growth | None:
+    """A term free of x, between limits that tend to infinity or (an integral) to 0: what lies beyond each."""
+    ends, tail = (binder.low, binder.high), far.tail
+    if _term_moves(binder, far):
+        return None
+    moving = {end: tail.flat(far.of(end)) for end in ends if far.moves(end)}
+    directions = {_direction(f) for f in moving.values()}
+    if directions not in ({1}, {-1}) or (directions == {-1} and isinstance(binder, nodes.Sum)):
+        return None
+    limit = sp.oo if directions == {1} else sp.S.Zero
+
+    def beyond(end: Expr, *, inclusive: bool) -> Growth:
+        """From the end to the limit."""
+        if end not in moving:
+            start = end if inclusive or isinstance(binder, nodes.Integral) else end + 1
+            return Growth(Span.of(0)) if end == limit else far.of(binder.func(*binder.args[:2], start, limit))
+        # The end is no nearer than c x^p, so the variable is c y^p for some y >= x.
+        p = moving[end].p
+        c = Span.of(moving[end].factor.low if p > 0 else moving[end].factor.high)
+        along = Far(far.evaluator, tail.start, {binder.variable.name: Growth(c, p)}, far.box)
+        term = tail.flat(along.of(binder.term))
+        density = tail.product(term, Growth(c * Span.of(p), p - 1))
+        if not density.p < -1:
+            raise Doubt
+        law = tail.power_law(density)
+        bound = Growth(law.factor * UNIT * Span.of(-1 / arb(law.p + 1)), law.p + 1)
+        if isinstance(binder, nodes.Integral):
+            return bound
+        # The bound on the term falls, so the sum is at most its first term more than the integral.
+        return tail.sum(bound, Growth(law.factor * UNIT / (c * Span.of(p)), law.p + 1 - p))
+
+    return tail.sum(beyond(ends[0], inclusive=True), tail.product(_MINUS, beyond(ends[1], inclusive=False)))
+
+
+def _direction(f: Growth) -> int | None:
+    """1 if the flat bound is at least a growing power of x, -1 if it is from 0 to a falling one."""
+    if f.p > 0 and f.k >= 0 and f.factor.low > 0:
+        return 1
+    return -1 if f.p < 0 and f.k <= 0 and f.factor.low >= 0 and ZERO < f.factor.high < INF else None
+
+
+def _by_length(binder: nodes.Binder, far: Far) -> Growth | None:
+    """The length of the range, times a bound on the term anywhere in it."""
+    if any(end.has(sp.oo, -sp.oo) for end in (binder.low, binder.high)):
+        return None
+    length = sp.expand_mul(binder.high - binder.low)
+    length = length if isinstance(binder, nodes.Integral) else nodes.Pos(length + 1).folded()
+    between = far.tail.hull(far.of(binder.low), far.of(binder.high))
+    return far.tail.product(far.of(length), far.along(binder.variable.name, between).of(binder.term))
+
+
+def _by_weight(binder: nodes.Binder, far: Far) -> Growth | None:
+    """Between limits free of x: the total of the factors free of x, times a bound on the others.
+
+    The former must not be negative, and the limits must be in order.
+    """
+    name = binder.variable.name
+    if far.moves(binder.low) or far.moves(binder.high) or name in far.growths:
+        return None
+    low, high = (span_in(far.evaluator, end, far.box) for end in (binder.low, binder.high))
+    factors = Mul.make_args(binder.term)
+    weight, others = (Mul(*(f for f in factors if far.moves(f) == moves)) for moves in (False, True))
+    if not (low.high <= high.low and span_in(far.evaluator, weight, {**far.box, name: low | high}).low >= 0):
+        return None
+    return far.tail.product(far.of(binder.of(weight)), far.along(name, Growth(low | high)).of(others))
+
+
+def _product(binder: nodes.Binder, far: Far) -> Growth | None:
+    """Up to a limit that grows: the first factors, times a power of the span of the later ones."""
+    tail = far.tail
+    if _term_moves(binder, far) or far.moves(binder.low):
+        return None
+    reach = far.span(binder.high).low.floor()
+    if not (reach >= 2 and reach < 10_000 and span_in(far.evaluator, binder.low, far.box).high <= reach + 1):
+        return None
+    last = int(reach.unique_fmpz())
+    index = {binder.variable.name: Growth(Span.of(1), 1)}
+    later = Far(far.evaluator, arb(last + 1).log().lower(), index, far.box, discrete=True).span(binder.term)
+    head = far.of(binder.func(*binder.args[:3], last))
+    count = far.of(binder.high - last)
+    count = replace(count, factor=count.factor & Span(ZERO, INF))
+    sign = Growth(Span.of(1) if later.low >= 0 else Span.of(-1, 1))
+    size = later if later.low >= 0 else Span(ZERO, later.size)
+    return tail.product(head, sign, tail.exp(tail.product(count, tail.log(Growth(size)))))
