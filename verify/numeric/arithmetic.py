@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial, reduce
-from typing import Self
+from typing import Any, Self
 
 import sympy as sp
 from flint import arb, ctx
 from sympy import Expr, Symbol
 
-from derive.errors import StudyError, TooLarge, Unsupported
+from derive.errors import StudyError, Unsupported
 from derive.expressions import nodes
+from derive.expressions.functions import Special
 from derive.expressions.nodes import Binder, Indicator, links_of
 from derive.expressions.plain_printer import plain
 from derive.model.study import Study
@@ -19,8 +20,6 @@ from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
 from verify.numeric.bounds.curves import as_expm1
 from verify.numeric.memory import Compiled, Estimates, Point, remembered
-
-_GAMMA_LIMIT = 10**300
 
 
 class Arithmetic:
@@ -39,7 +38,7 @@ class Arithmetic:
         self.exact = exact
         self.estimates = Estimates()
         self._compiled: dict[tuple[Expr, frozenset[str]], Compiled] = {}
-        self._twins: dict[tuple[int, bool], Self] = {(bits, exact): self}
+        self._twins: dict[tuple[int, bool], Any] = {(bits, exact): self}
 
     @property
     def estimated(self) -> bool:
@@ -80,7 +79,8 @@ class Arithmetic:
             twin = type(self)(self.study, self.values, bits, exact=exact)
             twin.estimates, twin._twins = self.estimates, self._twins
             self._twins[bits, exact] = twin
-        return self._twins[bits, exact]
+        found: Self = self._twins[bits, exact]
+        return found
 
     def _once(self, function: Compiled) -> Compiled:
         """A function that takes no symbols, evaluated when it is first needed."""
@@ -130,12 +130,15 @@ class Arithmetic:
             return self._indicator(expr, varying)
         if expr.is_Mul:
             return self._product(expr, varying)
-        if not (expr.is_Add or expr.func in _FUNCTIONS):
+        if not (expr.is_Add or expr.func in _FUNCTIONS or isinstance(expr, Special)):
             return self._compile_other(expr, varying)
-        parts = [self.compile(arg, varying) for arg in expr.args]
+        # At a jump, a ball around 3*(1/3) would never do.
+        jumps = isinstance(expr, Special | nodes.Sign) and not getattr(expr, "smooth", False)
+        source = self.twin(self.bits, exact=True) if jumps and _is_elementary(expr) else self
+        parts = [source.compile(arg, varying) for arg in expr.args]
         if expr.is_Add:
             return _joined(parts, lambda f, g: lambda point: f(point) + g(point))
-        function = _FUNCTIONS[expr.func]
+        function = _FUNCTIONS.get(expr.func) or partial(_special, expr.func)
         if function is balls.power:
             base, exponent = parts
             if self.exact:
@@ -179,7 +182,18 @@ class Arithmetic:
                 result = result if met else result * arb(0.5, 0.5)
             return result
 
-        return indicator
+        if self.exact or not _is_elementary(expr):
+            return indicator
+
+        def sharp(point: Point) -> Number:
+            state = indicator(point)
+            return (
+                state
+                if type(state) is int
+                else self.twin(self.bits, exact=True).compile(expr, varying)(point)
+            )
+
+        return sharp
 
 
 def _element(expr: Expr, vector: tuple[Number, ...], index: Number) -> Number:
@@ -192,7 +206,7 @@ def _element(expr: Expr, vector: tuple[Number, ...], index: Number) -> Number:
 
 @lru_cache(maxsize=20_000)
 def _is_elementary(expr: Expr) -> bool:
-    return not expr.has(Binder, nodes.Expect)
+    return not expr.has(Binder, nodes.Summary)
 
 
 def _joined(parts: list[Compiled], join: Callable[[Compiled, Compiled], Compiled]) -> Compiled:
@@ -224,24 +238,10 @@ def _log(x: Number) -> Number:
     return 0 if x == 1 else arb(x).log()
 
 
-def _gamma(x: Number) -> Number:
-    whole = balls.as_integer(x)
-    if whole is not None and whole <= 0:
-        raise Undefined("a pole of Gamma")
-    if abs(x) > _GAMMA_LIMIT and not balls.is_infinite(x):
-        raise TooLarge("an argument of Gamma is too large: the limit is 10^300")
-    return int(sp.factorial(whole - 1)) if whole is not None and whole <= 200 else arb(x).gamma()
-
-
-def _incomplete_gamma(s: Number, x: Number, *, upper: bool) -> Number:
-    if x < 0 or (s <= 0 and (x == 0 or not upper)):
-        raise Undefined("an incomplete gamma function outside its domain")
-    if balls.is_infinite(x):
-        return 0 if upper else _gamma(s)
-    s, x = arb(s), arb(x)
-    # Below the mode, Arb's series cancels about 1.44*x bits.
-    with ctx.workprec(max(ctx.prec, int(2 * float(x))) if 0 < x < s and x < 10**4 else ctx.prec):
-        return x.gamma_upper(s) if upper else x.gamma_lower(s)
+def _special(function: type[Special], *args: Number) -> Number:
+    if (value := function.enclosure(*args)) is None:
+        raise Undefined(f"{function.words} is taken outside its domain")
+    return value
 
 
 def _extreme(op: str, of_balls: Callable[[arb, arb], arb]) -> Callable[..., Number]:
@@ -268,8 +268,4 @@ _FUNCTIONS: dict[type, Callable[..., Number]] = {
     nodes.Pos: lambda x: _max(x, 0),
     nodes.Abs: abs,
     nodes.Sign: _sign,
-    nodes.Gamma: _gamma,
-    nodes.LowerGamma: partial(_incomplete_gamma, upper=False),
-    nodes.UpperGamma: partial(_incomplete_gamma, upper=True),
-    nodes.Phi: balls.phi,
 }

@@ -54,12 +54,6 @@ def within(radius: arb) -> arb:
     return arb(0, radius.abs_upper()) if radius.is_finite() else UNKNOWN
 
 
-def phi(x: Number) -> arb:
-    """The standard normal distribution function."""
-    x = arb(x)
-    return arb(int(x > 0)) if is_infinite(x) else (-x / arb(2).sqrt()).erfc() / 2
-
-
 def is_infinite(value: Number) -> bool:
     """Whether the number is exactly plus or minus infinity, as against unknown."""
     return isinstance(value, arb) and value.is_exact() and not value.is_finite()
@@ -78,7 +72,9 @@ def trimmed(value: Number) -> Number:
 
 
 def power(base: Number, exponent: Number) -> Number:
-    """The real power. 0^0 is 1."""
+    """The real power. 0^0 is 1. What may have no value gives none, even as 1^x or x^0."""
+    if (type(base) is arb and base.is_nan()) or (type(exponent) is arb and exponent.is_nan()):
+        return UNKNOWN
     if type(base) is arb and type(exponent) is int and exponent.bit_length() < 62:
         result = base**exponent
         if result.is_finite():

@@ -23,14 +23,14 @@ class Evaluator(Explicit):
     """Adds the means that have no closed form, such as P(X[1] + ... + X[n] <= t), to `Explicit`."""
 
     def _compile_other(self, expr: Expr, varying: frozenset[str]) -> Compiled:
-        if isinstance(expr, nodes.Expect) or (isinstance(expr, nodes.Integral) and expr.has(nodes.Expect)):
+        if isinstance(expr, nodes.Summary) or (isinstance(expr, nodes.Integral) and expr.has(nodes.Summary)):
             from verify.numeric import convolution  # NumPy loads only for the models that need it
 
             return convolution.compile_probability(self, expr, varying)
         return super()._compile_other(expr, varying)
 
     def opaque_span(self, expr: Expr, box: Box) -> Span:
-        if isinstance(expr, nodes.Expect):
+        if isinstance(expr, nodes.Summary):
             from verify.numeric.convolution import leaves
 
             return leaves.span(self, expr, box)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,6 @@ from verify.numeric.arithmetic import Arithmetic
 from verify.numeric.balls import UNKNOWN, Number
 from verify.numeric.bounds.analytic import NOT_ANALYTIC, Continuation
 from verify.numeric.bounds.boxes import Box, Far
-from verify.numeric.bounds.curves import Curve
 from verify.numeric.bounds.spans import LINE, Span
 from verify.numeric.bounds.tails import Growth
 from verify.numeric.integration import nested, quadrature, ranges, remote, series
@@ -66,7 +65,9 @@ class Explicit(Arithmetic):
 
     def opaque_growth(self, expr: Expr, far: Far) -> Growth | None:
         """A proved bound on such a node far out, if there is a sharper one than its span there."""
-        return remote.growth(expr, far) if isinstance(expr, nodes.Integral | nodes.Sum | nodes.Product) else None
+        return (
+            remote.growth(expr, far) if isinstance(expr, nodes.Integral | nodes.Sum | nodes.Product) else None
+        )
 
     def opaque_continued(self, expr: Expr, continuation: Continuation) -> acb:
         """A box that holds such a node off the real line. It is finite only if the node is analytic there."""
@@ -125,7 +126,9 @@ class Explicit(Arithmetic):
                 raise Unsupported(f"{plain(expr)} starts at infinity")
             return first
 
-        endless = remembered(lambda point: series.infinite(self, expr, start(point), point), varying, self.estimates)
+        endless = remembered(
+            lambda point: series.infinite(self, expr, start(point), point), varying, self.estimates
+        )
 
         def running(point: Point) -> Number:
             first, last = low(point), high(point)

@@ -25,6 +25,8 @@ DEFAULT_DIGITS = 10
 _EXTRA_BITS = 12_000
 """How far the precision may rise. It carries 0.9^(2^N) to N = 6,000 at the least."""
 _EXTRA_BITS_FOR_INTEGRALS = 700
+_NEGLIGIBLE = -20
+"""A bound on a magnitude is worth showing from this power of ten down."""
 _HALF = fmpq(1, 2)
 _LOG_2 = log10(2)
 
@@ -33,8 +35,8 @@ _LOG_2 = log10(2)
 class Real:
     """A real number, correctly rounded to `digits` significant digits.
 
-    `digits` is less than was asked for when no more could be established. At 0 digits, the text
-    "0e-k" says only that the magnitude is below 10^-k.
+    `digits` is less than was asked for when no more could be established. At 0 digits it is no
+    value: the text "0±1e-k" says only that the magnitude is at most 10^-k, and k is at least 20.
     """
 
     text: str
@@ -44,15 +46,34 @@ class Real:
         return self.text
 
     def __float__(self) -> float:
-        return float(self.text)
+        return float(self.text) if self.digits else 0.0
+
+    @property
+    def bound(self) -> int | None:
+        """For a number without digits, the exponent of the power of ten that bounds its magnitude."""
+        return None if self.digits else int(fmpz(self.text.partition("e")[2]))
+
+    @property
+    def ball(self) -> arb:
+        """A ball that holds the true value, at the ambient precision."""
+        if not self.digits:
+            return balls.within(arb(10) ** arb(self.bound))
+        return arb(self.text) * (1 + balls.within(arb(10) ** (1 - self.digits) / 2))
 
     @property
     def mpf(self) -> Any:
         """The number as an mpmath float that keeps all its digits."""
         import mpmath
 
+        # FLINT reads the figures: Python refuses to read an integer of over 4,300 digits.
+        figures, _, exponent = (self.text if self.digits else "0").partition("e")
+        whole, _, fraction = figures.partition(".")
+        shift = int(fmpz(exponent.lstrip("+") or 0)) - len(fraction)
+        with mpmath.workdps(self.digits + 10 + shift.bit_length() // 3):
+            mantissa, scale = mpmath.mpf(int(fmpz(whole + fraction))), mpmath.mpf(10) ** abs(shift)
+            value = mantissa * scale if shift >= 0 else mantissa / scale
         with mpmath.workdps(self.digits + 10):
-            return mpmath.mpf(self.text)
+            return +value
 
 
 def bits_for(digits: int) -> int:
@@ -116,14 +137,20 @@ def _text(figures: str, exponent: int) -> str:
 
 
 def best_effort(value: Number, digits: int) -> Real | None:
-    """As many of the digits as the enclosure settles; None if it says nothing."""
+    """As many of the digits as the enclosure settles; else a bound on a tiny magnitude; else None.
+
+    >>> [str(best_effort(arb(*ball), 5)) for ball in [(1.5, 0.001), (0, 3e-40), (0, 0.5)]]
+    ['1.50', '0±1e-39', 'None']
+    """
     ball = value if isinstance(value, arb) else arb(value)
     if not ball.is_finite():
         return None
     for fewer in range(min(digits, ball.rel_accuracy_bits() * 3 // 10 + 2), 0, -1):
         if real := rounded(value, fewer):
             return real
-    return Real(f"0e{(ball.abs_upper().log() / arb(10).log()).upper().ceil().unique_fmpz()}", 0)
+    with ctx.workprec(64 + int(ball.abs_upper().man_exp()[1].bit_length())):
+        exponent = ball.abs_upper().log_base(10).upper().ceil().unique_fmpz()
+    return Real(f"0±1e{exponent}", 0) if exponent <= _NEGLIGIBLE else None
 
 
 class Calculator:
@@ -182,7 +209,7 @@ class Calculator:
         return next((direction for direction in signs if direction is not None), None)
 
     def real(self, expr: Expr, **point: Number) -> Real:
-        """The value to `digits` digits, or to as many as can be established."""
+        """The value to `digits` digits, or as `best_effort` gives it. With less than that, it is refused."""
         best: Real | None = None
         tried = []
         for value in self.enclosures(expr, **point):
@@ -196,6 +223,8 @@ class Calculator:
             return best
         if balls.is_infinite(tried[-1]):
             raise Undefined(f"{plain(expr)[:200]} is infinite")
+        if arb(tried[-1]).is_finite():
+            raise TooLarge(f"cannot establish any digit of {plain(expr)[:200]}")
         raise TooLarge(f"cannot evaluate {plain(expr)[:200]} within the limit on working precision")
 
 

@@ -15,6 +15,7 @@ from verify.numeric.bounds.sections import Section
 from verify.numeric.bounds.spans import Span, span_of
 from verify.numeric.bounds.tails import Growth, Tail
 from verify.numeric.evaluate import Evaluator
+from verify.numeric.integration.gauss import Quadrature
 from verify.numeric.reals import Calculator
 
 
@@ -29,6 +30,10 @@ def check(text, expected, digits=30, **point):
         assert result.digits == digits
         assert result.mpf.ae(mp.mpf(mp.nstr(mp.mpf(expected()), digits)), mp.mpf(10) ** -(digits + 3), 0)
     return calculator
+
+
+def at_least(count, mean):
+    return mp.gammainc(count, 0, mean, regularized=True) if count else 1
 
 
 PROVED = {
@@ -67,12 +72,33 @@ PROVED = {
     "sum(indicator(k < 5000), k, 1, oo)": lambda: 4999,
     "sum(0.5^k + exp(-9*(k - 3000)^2), k, 1, oo)": lambda: 1 + mp.jtheta(3, 0, mp.exp(-9)),
     "prod(1 - 0.5^k, k, 1, oo)": lambda: mp.qp(0.5),
-}
-ESTIMATED = {
     "sum(1/(k^2 + 1), k, 1, oo)": lambda: (mp.pi * mp.coth(mp.pi) - 1) / 2,
     "sum(log(k)/k^2, k, 1, oo)": lambda: -mp.zeta(2, derivative=1),
     "sum(0.9999^k, k, 0, oo)": lambda: 10_000,
     "sum(lowergamma(k, 30)/Gamma(k), k, 1, oo)": lambda: 30,
+    "sum(exp(-(k/10^7)^2), k, 1, oo)": lambda: (10**7 * mp.sqrt(mp.pi) - 1) / 2,
+    "sum(k*exp(-k/10^9), k, 1, oo)": lambda: 1 / (2 * mp.sinh(mp.mpf(10) ** -9 / 2)) ** 2,
+    "sum(1/(1 + k/1000)^1.5, k, 0, oo)": lambda: mp.mpf(1000) ** 1.5 * mp.zeta(1.5, 1000),
+    "sum(uppergamma(2, k/5000), k, 1, oo)": lambda: (
+        mp.polylog(0, mp.exp(-1 / mp.mpf(5000))) + mp.polylog(-1, mp.exp(-1 / mp.mpf(5000))) / 5000
+    ),
+    "sum(1/k^2 + exp(-9*(k - 5000)^2), k, 1, oo)": lambda: mp.zeta(2) + mp.jtheta(3, 0, mp.exp(-9)),
+    "sum(0.9^k*uppergamma(k, 3)/Gamma(k), k, 1, oo)": lambda: 9 * mp.exp(mp.mpf("-0.3")),
+    "sum(7^(k-1)/Gamma(k)*(3*uppergamma(k, 3) + lowergamma(k+1, 3))/Gamma(k), k, 1, oo)": lambda: mp.fsum(
+        mp.gammainc(k, 0, 3, regularized=True) * at_least(k - 1, 7) * mp.exp(7) for k in range(1, 90)
+    ),
+    "sum(k*integral(exp(-t), t, k - 1, k), k, 1, oo)": lambda: 1 / (1 - mp.exp(-1)),
+    "sum(integral((k - t)*exp(-t), t, k - 1, k), k, 1, oo)": lambda: 1 / (1 - mp.exp(-1)) - 1,
+    "sum(integral(exp(-t), t, k, oo), k, 0, oo)": lambda: 1 / (1 - mp.exp(-1)),
+    "sum(prod(1/(j + 1), j, 1, k), k, 1, oo)": lambda: mp.e - 2,
+    "sum(0.5^k*sum(j, j, 1, k), k, 1, oo)": lambda: 4,
+    "sum(sum(0.5^j, j, k, oo), k, 1, oo)": lambda: 2,
+    "sum(0.5^k*integral(exp(-t)*indicator(k > 150)*2^151, t, 0, oo) + 0.1^k, k, 1, oo)": lambda: (
+        19 / mp.mpf(9)
+    ),
+    "sum((2^k + 3^k)/10^k, k, 1, oo)": lambda: mp.mpf(19) / 28,
+    "sum(0.5^ceil(k/3), k, 1, oo)": lambda: 3,
+    "sum(binomial(9, k), k, 0, 9) + integral(floor(t), t, 0, 2.5)": lambda: 514,
 }
 
 
@@ -81,9 +107,26 @@ def test_proved_enclosures(text):
     assert not check(text, PROVED[text]).estimated
 
 
-@pytest.mark.parametrize("text", ESTIMATED)
-def test_an_estimated_error_is_declared(text):
-    assert check(text, ESTIMATED[text]).estimated
+def test_terms_that_return_after_a_lull_are_not_missed():
+    def by_mpmath():
+        def area(n):
+            return mp.e * (mp.e1(1) - mp.e1(1 + n))
+
+        return mp.fsum(area(n) * (mp.mpf(10) ** -n + (n > 60) * mp.mpf(2) ** (60 - n)) for n in range(1, 200))
+
+    text = "sum(integral(exp(-t)/(1 + t)*(0.1^n + indicator(n > 60)*0.5^(n - 60)), t, 0, n), n, 1, oo)"
+    assert not check(text, by_mpmath, 8).estimated
+
+
+@pytest.mark.parametrize("goal", [6, 10, 14, 20])
+@pytest.mark.parametrize("text", ["x^7*exp(-x^3)", "1/(1 + (5*x)^2)"])
+def test_the_error_of_a_coarse_rule_is_in_the_radius(text, goal):
+    """Rounding is negligible here, so only the error term of the rule keeps the truth inside the ball."""
+    with ctx.workprec(200), mp.workdps(30):
+        f = Section(Evaluator(None, {}, 200), canonical(read(text)), sp.Symbol("x"), {})
+        piece = Quadrature(f, arb(1), goal)._proved(arb(-0.5), arb(0))
+        truth = mp.quad(sp.lambdify("x", canonical(read(text)), "mpmath"), [mp.exp(-0.5), 1])
+        assert piece.contains(arb(str(truth))) and piece.rad() < 2.0**-goal
 
 
 def test_three_hundred_digits():
@@ -113,9 +156,30 @@ def test_truncated_weibull_moments_at_any_scale(order, shape, scale, cut):
     check(f"integral({term}, t, 0, 2^({cut})*10^({scale}))", closed, 20)
 
 
-def test_nested_integrals():
-    text = "integral(exp(-t)*integral(exp(-s^2), s, t, oo), t, 0, oo)"
-    assert check(text, lambda: mp.sqrt(mp.pi) / 2 * (1 - mp.exp(0.25) * mp.erfc(0.5)), 12).estimated
+NESTED = {
+    "integral(exp(-t)*integral(exp(-s^2), s, t, oo), t, 0, oo)": lambda: (
+        mp.sqrt(mp.pi) / 2 * (1 - mp.exp(0.25) * mp.erfc(0.5))
+    ),
+    "integral(integral(exp(-s*(1 + t)), s, 0, oo), t, 0, 1)": lambda: mp.log(2),
+    "integral(integral(exp(-s)/sqrt(t - s), s, 0, t), t, 0, 1)": lambda: (
+        2 - mp.sqrt(mp.pi) * mp.erfi(1) / mp.e
+    ),
+    "integral(integral(min(s, t), s, 0, 2), t, 0, 1)": lambda: 5 / mp.mpf(6),
+    "integral(1 + integral(10^4*exp(-10^8*(t - 0.3)^2*s^2), s, 1, 2), t, 0, 1)": lambda: (
+        1 + mp.sqrt(mp.pi) * mp.log(2)
+    ),
+    "integral(sum(exp(-k*t), k, 1, oo), t, 1, 2)": lambda: mp.log(1 + mp.exp(-1)),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("text", NESTED)
+def test_nested_integrals_are_proved(text):
+    assert not check(text, NESTED[text], 8).estimated
+
+
+def test_integrals_nest_two_deep():
+    assert not check("integral(integral(s*exp(s*t), s, 0, 1), t, 0, 1)", lambda: mp.e - 2, 5).estimated
     with pytest.raises(Unsupported, match="two deep"):
         check("integral(integral(integral(r, r, 0, s), s, 0, t), t, 0, 1)", None)
 
@@ -146,6 +210,13 @@ def test_certain_divergence(text):
         "integral(1/(t - 1), t, 0, 3)",
         "integral(sqrt(t - 1), t, 0, 3)",
         "sum((-1)^k, k, 1, oo)",
+        "integral(exp(-t) + exp(-t^2)*sqrt(1000 - t), t, 0, oo)",
+        "integral(exp(-t)*Phi(log(900 - t)), t, 0, oo)",
+        "sum(0.5^k + 0.1^k*lowergamma(2, 900 - k), k, 1, oo)",
+        "sum(0.5^k*exp(-1/(k - 900)^2), k, 1, oo)",
+        "prod((k - 1)/(k - 900), k, 1, oo)",
+        "1^(1/(sqrt(2)^2 - 2))",
+        "2 + 10^-50*indicator(log(2 - sqrt(2)^2) > 0)",
         "sum(prod(j/(j + 1), j, 1, k), k, 1, oo)",
     ],
 )

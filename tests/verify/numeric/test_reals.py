@@ -1,5 +1,7 @@
 """Every printed digit is right: rounding, finite sums, and the limits on size."""
 
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from decimal import ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
 
@@ -13,10 +15,11 @@ from hypothesis import strategies as st
 from derive.errors import TooLarge, Unsupported
 from derive.expressions.parser import Scope, read_expression
 from derive.expressions.trees import canonical
-from verify.numeric import evaluate
+from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.evaluate import Evaluator
-from verify.numeric.reals import Calculator, best_effort, rounded
+from verify.numeric.precision import exclusive
+from verify.numeric.reals import Calculator, Real, best_effort, rounded
 
 
 def read(text):
@@ -58,11 +61,11 @@ def test_digits_from_a_ball_are_right_for_all_of_it(value, digits, bits):
         ball = arb(fmpq(value.numerator, value.denominator)) * arb(1, 2.0**-bits)
         ends = [Fraction(int(end.p), int(end.q)) for end in (ball.lower().fmpq(), ball.upper().fmpq())]
     result = best_effort(ball, digits)
-    for end in ends:
+    for end in ends if result else ():
         if result.digits:
             assert Decimal(result.text) == by_decimal(end, result.digits)
         else:
-            assert abs(end) <= Fraction(10) ** int(result.text[2:])
+            assert abs(end) <= Fraction(10) ** result.bound <= Fraction(10) ** -20
 
 
 def test_a_ball_across_a_power_of_ten_is_not_rounded_at_the_coarser_place():
@@ -84,7 +87,16 @@ def test_huge_exponents(mantissa, exponent):
 
 def test_ten_thousand_digits():
     assert real("sqrt(2)", 10_000).text == str(Context(10_000).sqrt(Decimal(2)))
-    assert real("2/3", 10_000).text == "0." + "6" * 9999 + "7"
+    thirds = real("2/3", 10_000)
+    assert thirds.text == "0." + "6" * 9999 + "7"
+    with mpmath.workdps(10_020):
+        assert abs(thirds.mpf - mpmath.mpf(2) / 3) < mpmath.mpf(10) ** -10_000
+
+
+@pytest.mark.parametrize("text", ["-0.00012500", "1.5e+300", "-2e-58004510374177363815644933104", "17", "0"])
+def test_a_real_as_an_mpmath_float(text):
+    with mpmath.workdps(15):
+        assert Real(text, 5).mpf == mpmath.mpf(text)
 
 
 @pytest.mark.parametrize(
@@ -99,6 +111,7 @@ def test_ten_thousand_digits():
         ("least(n, sum(1/k, k, 1, n) > 5)", 2, "83"),
         ("least(n, n/10 >= 0.3)", 1, "3"),
         ("sum(n, n, 1, 9*(1/3))", 1, "6"),
+        ("ceil(3*(1/3)) + floor(0.3/0.1) + binomial(5, 2)", 2, "14"),
         ("indicator(1 > 2)/0", 3, "0"),
         ("Phi(oo) + lowergamma(3, oo) + uppergamma(3, oo)", 2, "3.0"),
     ],
@@ -108,7 +121,30 @@ def test_known_values(text, digits, expected):
 
 
 def test_a_zero_that_cannot_be_shown_has_no_digits():
-    assert real("sqrt(2)^2 - 2").digits == 0
+    zero = real("sqrt(2)^2 - 2")
+    assert zero.digits == 0 and zero.text.startswith("0±1e-") and zero.ball.contains(0)
+
+
+def test_a_wide_ball_is_no_number():
+    assert best_effort(arb(0, 1), 10) is None and best_effort(arb(0, 1e215), 10) is None
+    with pytest.raises(TooLarge, match="any digit"):
+        real("indicator(sqrt(2)^2 > 2)")
+
+
+def test_threads_take_turns_at_the_precision():
+    @exclusive()
+    def root(digits):
+        return [real("integral(t^-0.5, t, 0, 1/2)", digits).text for _ in range(3)]
+
+    before, interval = ctx.prec, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            found = list(pool.map(root, [5, 20, 40]))
+    finally:
+        sys.setswitchinterval(interval)
+    assert found == [[str(Context(digits).sqrt(Decimal(2)))] * 3 for digits in (5, 20, 40)]
+    assert ctx.prec == before
 
 
 def test_the_greater_of_two_balls_that_touch():
@@ -144,7 +180,7 @@ def test_the_harmonic_sum():
 @pytest.mark.parametrize("form", [canonical, lambda expr: expr])
 def test_a_table_takes_linear_work(text, direct, form, monkeypatch):
     additions = []
-    monkeypatch.setattr(evaluate.balls, "trimmed", lambda total: additions.append(0) or total)
+    monkeypatch.setattr(balls, "trimmed", lambda total: additions.append(0) or total)
     calculator, expr = Calculator(None, {sp.Symbol("b"): sp.Rational(6, 7)}, 20), form(read(text))
     rows = {top: calculator.real(expr, N=top) for top in range(1, 301)}
     assert len(additions) <= 5 * 300

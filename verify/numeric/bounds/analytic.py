@@ -103,7 +103,7 @@ class Continuation:
         return function.continued(z, *values) if z.is_finite() else NOT_ANALYTIC
 
     def _opaque(self, curve: Curve) -> acb:
-        """From a bound on the derivative, as of an integral whose limits alone move; else by the evaluator."""
+        """From a bound on the derivative, as of an integral whose limits alone move; or by asking."""
         if (slope := slope_of(curve.expr, self.f.name)) is None:
             return self.f.evaluator.opaque_continued(curve.expr, self)
         radius = (self.value(slope) * self.log_x.exp()).abs_upper() * (self.log_x - self.log_x).abs_upper()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from functools import lru_cache
 from typing import Any, Protocol, Self
 
 from flint import acb, arb
@@ -76,14 +75,16 @@ def leaf_span(evaluator: Numbers, leaf: Curve, box: Box) -> Span:
                 return Span.of(proved(evaluator, expr, own))
             if leaf.kind == "constant":
                 return span_in(evaluator, expr, own)
-            try:
-                return evaluator.opaque_span(expr, own)
-            except StudyError:
-                return LINE
+            with evaluator.estimates.apart() as estimated:
+                try:
+                    found = evaluator.opaque_span(expr, own)
+                except StudyError:
+                    return LINE
+                return LINE if estimated() else found
 
         known = evaluator.notes[key] = remembered(compute, key[1], evaluator.estimates)
-    span = known(box)
-    return span
+    recalled: Span = known(box)
+    return recalled
 
 
 class Far:

@@ -48,7 +48,9 @@ def put_in(product: Expr, forms: tuple[tuple[Expr, Expr], ...]) -> Expr:
     ]
     exponents = [f.args[-1] for f in exponentials]
     if len(exponents) > 1:
-        expanded = [sp.expand(exponent, power_base=False, power_exp=False, log=False) for exponent in exponents]
+        expanded = [
+            sp.expand(exponent, power_base=False, power_exp=False, log=False) for exponent in exponents
+        ]
         merged = Add(*expanded)
         if merged == 0 or len(Add.make_args(merged)) < sum(len(Add.make_args(e)) for e in expanded) - 1:
             return Mul(*(f for f in factors if f not in exponentials), power(sp.E, merged))

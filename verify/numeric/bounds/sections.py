@@ -85,7 +85,7 @@ def unrolled(evaluator: Numbers, expr: Expr, variable: Symbol, point: Box) -> Ex
     """
 
     def rule(node: Expr) -> Expr | None:
-        if not isinstance(node, nodes.Binder | nodes.Expect):
+        if not isinstance(node, nodes.Binder | nodes.Summary):
             return None
         if not isinstance(node, nodes.Sum | nodes.Product | nodes.Integral):
             return node

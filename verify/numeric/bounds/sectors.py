@@ -125,7 +125,9 @@ class Sector:
             if slope.size.is_finite():
                 angle = Span.of(slope.low.atan() / arb.pi(), slope.high.atan() / arb.pi())
                 secant = Growth((_ONE + slope.power(2)).power(arb(0.5)))
-                return Polar(tail.product(_magnitude(real), secant), angle + Span.of(int(real.factor.high < 0)))
+                return Polar(
+                    tail.product(_magnitude(real), secant), angle + Span.of(int(real.factor.high < 0))
+                )
         return Polar(tail.product(Growth(UNIT), tail.sum(_magnitude(real), _magnitude(imaginary))), LINE)
 
     def _exp(self, z: Polar) -> Polar:

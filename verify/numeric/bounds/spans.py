@@ -202,6 +202,8 @@ def applied(curve: Curve, *parts: Span) -> Span:
             check_log(x)
             return x.log()
         case "special":
+            if curve.expr.cut_at_zero and x.low < ZERO:
+                raise Doubt
             span = Span.of(*curve.expr.span(x.low, x.high, *(part.ball for part in parts[:-1])))
             if span == LINE and not (x == LINE and curve.expr.direction):
                 raise Doubt

@@ -8,14 +8,26 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from flint import arb, fmpq
-from sympy import Expr
+from sympy import Expr, Mul
 
 from derive.expressions.nodes import links_of
 from verify.numeric import balls
 from verify.numeric.balls import Number
 from verify.numeric.bounds import forms
 from verify.numeric.bounds.curves import CORNERS, Curve
-from verify.numeric.bounds.spans import INF, LINE, ONE, UNIT, ZERO, Doubt, Span, applied, branches, check_log, check_power
+from verify.numeric.bounds.spans import (
+    INF,
+    LINE,
+    ONE,
+    UNIT,
+    ZERO,
+    Doubt,
+    Span,
+    applied,
+    branches,
+    check_log,
+    check_power,
+)
 
 _STEEPEST = arb(2) ** 40
 
@@ -89,6 +101,8 @@ class Tail:
             return self.hull(*map(self._of, branches(curve, gap)))
         if any(self._of(gate).factor.sign == 0 for gate in curve.gates):
             return _fixed(0)
+        if curve.kind == "mul" and (terms := self._multiplied_out(curve)):
+            return self.sum(*map(self._of, terms))
         if curve.kind == "special" or (curve.kind == "mul" and any(forms.specials(curve))):
             return self._with_specials(curve)
         parts = [self._of(part) for part in curve.parts]
@@ -115,6 +129,19 @@ class Tail:
                 return self.log(x)
         raise ValueError(f"no rule for the growth of a curve of the kind {curve.kind}")
 
+    def scaled(self, curve: Curve) -> Growth | None:
+        return None
+
+    def _multiplied_out(self, product: Curve) -> list[Curve]:
+        """The product as a sum, if a factor is a sum that outgrows every power; another may still tame it."""
+        for part in product.parts:
+            if part.kind == "add" and len(part.parts) <= 16 and part.expr in product.expr.args:
+                growth = self._of(part)
+                if growth.factor.size == INF and sum(bool(self._of(p).exponent) for p in part.parts) > 1:
+                    others = Mul(*(arg for arg in product.expr.args if arg != part.expr))
+                    return [product.of(others * term.expr) for term in part.parts]
+        return []
+
     def _is_whole(self, curve: Curve) -> bool:
         if curve.kind == "constant":
             value = self.constant(curve)
@@ -130,6 +157,8 @@ class Tail:
         ratio of two vanishing exponentials, and bounds on each would say nothing of it.
         """
         specials = list(forms.specials(curve))
+        # Those whose parameters move come first, since their forms hold other functions that may cancel.
+        specials = [pair for pair in specials if _parameters_move(pair[0])] or specials
         choices = [self._forms(special) for special, _ in specials]
         found = []
         for turn in range(max(map(len, choices))):
@@ -149,14 +178,14 @@ class Tail:
         parts = [self._of(part) for part in curve.parts]
         if curve.kind == "mul":
             return self.product(*parts)
-        if len(ends := self._ends(curve)) == 2 and not (curve.expr.smooth or self.flat(parts[-1]).order <= (0, 0)):
-            return self.hull(*(self._of(curve.of(end)) for end in ends.values()))
         return Growth(applied(curve, *map(self.span, parts)))
 
     def _forms(self, special: Curve) -> list[tuple[Expr, Span]]:
         """Simpler expressions, each with a span that holds the ratio of the function to it on the tail."""
-        reach, found = self.span(self._of(special.parts[-1])), []
-        moving = any(part.kind != "constant" for part in special.parts[:-1])
+        reach, found = self.span(self._of(special.parts[-1])), list[tuple[Expr, Span]]()
+        if not any(self._meets(special, part) for part in special.expr.domain()):
+            return found
+        moving = _parameters_move(special)
         for end, leading, ratio, where in forms.asymptotes(special.expr):
             heading = moving or end in (reach.low, reach.high)
             if heading and self._meets(special, where):
@@ -169,9 +198,9 @@ class Tail:
 
     def _ends(self, special: Curve) -> dict[str, Expr]:
         """Under ">" and "<": what the function is at least and at most, where that holds on the tail."""
-        if not any(self._meets(special, part) for part in special.expr.domain() or [[]]):
-            return {}
-        return {op[0]: value for op, value, where in forms.bounds(special.expr) if self._meets(special, where)}
+        return {
+            op[0]: value for op, value, where in forms.bounds(special.expr) if self._meets(special, where)
+        }
 
     def _meets(self, curve: Curve, relations: Iterable[Expr]) -> bool:
         """Whether the comparisons, which are in the variables of the curve, hold on the whole tail."""
@@ -281,6 +310,10 @@ class Tail:
         """The same without its logarithm, for a flat f with p < -1; p stays below -1."""
         spare = fmpq(-1 - f.p) / 8 if f.k > 0 else 0
         return Growth(f.factor * self._monomial(-spare, f.k), f.p + spare)
+
+
+def _parameters_move(special: Curve) -> bool:
+    return any(part.kind != "constant" for part in special.parts[:-1])
 
 
 def _fraction(value: arb, direction: int) -> fmpq:

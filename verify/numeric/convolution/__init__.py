@@ -6,9 +6,10 @@ computed in doubles, with an estimate of the error in the radius; the evaluator 
 
 from sympy import Expr
 
+from derive.expressions.derivatives import differentiate as derivative
 from derive.expressions.nodes import Integral
 from verify.numeric.convolution.integrals import compile_integral
-from verify.numeric.convolution.leaves import compile_leaf, derivative
+from verify.numeric.convolution.leaves import compile_leaf
 from verify.numeric.explicit import Explicit
 from verify.numeric.memory import Compiled
 

@@ -26,7 +26,6 @@ from sympy import Expr
 
 from verify.numeric import balls
 from verify.numeric.explicit import Explicit
-from verify.numeric.memory import Compiled, Point, remembered
 
 Gammas = tuple[tuple[Expr, Expr], ...]
 """The scale and the shape of each term. No two scales are the same expression."""

@@ -7,7 +7,7 @@ the distribution, and usually once for every T.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from math import inf
@@ -20,7 +20,7 @@ from sympy import Add, Expr, Mul, Symbol
 
 from derive.errors import TooLarge, Unsupported
 from derive.expressions import nodes
-from derive.expressions.nodes import Expect, Integral
+from derive.expressions.nodes import Density, Expect, Integral, Summary
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import canonical, is_random, term_at, walk
 from derive.model.study import Study
@@ -28,7 +28,6 @@ from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.convolution import distributions, kernels, leaves, panels
 from verify.numeric.convolution.distributions import Distribution
 from verify.numeric.convolution.kernels import Kernel
-from verify.numeric.convolution.leaves import Density
 from verify.numeric.convolution.panels import Array, Indices
 from verify.numeric.convolution.totals import Total, Values, number
 from verify.numeric.explicit import Explicit
@@ -86,13 +85,13 @@ def _read(constant: Expr, factors: list[Expr]) -> Iterator[_Term]:
     factors = [factor for factor in factors if factor.has(_X)]
     for i, factor in enumerate(factors):
         others = factors[:i] + factors[i + 1 :]
-        if not factor.has(Expect):
+        if not factor.has(Summary):
             continue
         # 1 - P is kept whole: over a long range its two parts would cancel.
         scale, rest = factor.as_independent(_X, as_Add=True)
         above = factor.is_Add and scale != 0 and type(-rest / scale) is Expect
         leaf = -rest / scale if above else factor
-        if isinstance(leaf, Expect):
+        if isinstance(leaf, Summary):
             total, t = leaves.parts(leaf)
             if not total.has(_X) and (line := _line(t)):
                 curve: Curve = "above" if above else "density" if isinstance(leaf, Density) else "below"
@@ -107,7 +106,7 @@ def _read(constant: Expr, factors: list[Expr]) -> Iterator[_Term]:
 
 def _is_difference(factor: Expr) -> bool:
     """Whether every term has a leaf, as in F_n - F_N. A term with none may not be integrable alone."""
-    return all(term.has(Expect) for term in factor.args)
+    return all(term.has(Summary) for term in factor.args)
 
 
 def _line(expr: Expr) -> tuple[Expr, Expr] | None:
@@ -167,7 +166,7 @@ def _closed(curve: Curve, total: Total, y: arb, step: arb, length: arb) -> Numbe
 
 @dataclass(frozen=True)
 class _Weight:
-    kind: type[Explicit]
+    kind: Callable[..., Explicit]
     study: Study | None
     expr: Expr
     values: Values
@@ -191,7 +190,7 @@ class _Weight:
 
 
 @lru_cache(maxsize=16)
-def _evaluator(kind: type[Explicit], study: Study | None, values: Values, bits: int) -> Explicit:
+def _evaluator(kind: Callable[..., Explicit], study: Study | None, values: Values, bits: int) -> Explicit:
     return kind(study, dict(values), bits)
 
 

@@ -3,61 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import sympy as sp
 from flint import arb
 from sympy import Expr, Symbol
 
 from derive.errors import Unsupported
-from derive.expressions.derivatives import differentiate
-from derive.expressions.nodes import Expect, Indicator, Integral, Relation
+from derive.expressions.nodes import Density, Expect, Indicator, Relation
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import fresh, is_random, rewrite
+from derive.expressions.trees import is_random
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, compare
+from verify.numeric.bounds.boxes import Box, is_fixed, proved, span_in
+from verify.numeric.bounds.spans import LINE, UNIT, Span
 from verify.numeric.convolution.totals import Total, Values, number, total_of
 from verify.numeric.explicit import Explicit
 from verify.numeric.memory import Compiled, Point
-from verify.numeric.bounds.boxes import Box, is_fixed, proved, span_in
-from verify.numeric.bounds.spans import LINE, UNIT, Span
 
 
-class Density(Expect):
-    """The derivative of P(S <= t) by t. It has the argument of that leaf."""
-
-
-def probability(total: Expr, t: Expr, head: type[Expect] = Expect) -> Expr:
-    return head(Indicator(Relation(total, "<=", t)))
+def probability(total: Expr, t: Expr) -> Expr:
+    return Expect(Indicator(Relation(total, "<=", t)))
 
 
 def parts(leaf: Expr) -> tuple[Expr, Expr]:
     """S and t."""
+    if isinstance(leaf, Density) and leaf.order == 0:
+        return leaf.total, leaf.time
     event = leaf.args[0].args[0] if isinstance(leaf.args[0], Indicator) else None
     if not isinstance(event, Relation) or event.operators != ("<=",) or is_random(event.sides[1]):
-        raise Unsupported(f"cannot evaluate {plain(Expect(*leaf.args))}")
+        raise Unsupported(f"cannot evaluate {plain(leaf)}")
     return event.sides[0], event.sides[1]
-
-
-@lru_cache(maxsize=64)
-def derivative(expr: Expr, x: Symbol) -> Expr:
-    """d expr / dx for a canonical expression with such leaves. Only an evaluator should be given it."""
-    y = fresh("y", expr)
-
-    def opened(node: Expr) -> Expr | None:
-        if not isinstance(node, Expect):
-            return None
-        total, t = parts(node)
-        if x in total.free_symbols:
-            raise Unsupported(f"cannot differentiate {plain(node)}")
-        return Integral(probability(total, y, Density), y, -sp.oo, t)
-
-    def closed(node: Expr) -> Expr | None:
-        if isinstance(node, Integral) and isinstance(node.term, Density) and node.low == -sp.oo:
-            return probability(parts(node.term)[0], node.high)
-        return None
-
-    return rewrite(differentiate(rewrite(expr, opened), x), closed)
 
 
 def compile_values(

@@ -28,7 +28,6 @@ from verify.numeric.convolution.distributions import HIGHEST, LOWEST, Distributi
 from verify.numeric.convolution.kernels import Kernel
 from verify.numeric.convolution.panels import Array
 from verify.numeric.explicit import Explicit
-from verify.numeric.memory import Compiled, Point, remembered
 
 Values = frozenset[tuple[Symbol, Expr]]
 

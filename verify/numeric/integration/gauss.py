@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from itertools import count
 from math import ceil, inf, log
 
@@ -24,10 +24,9 @@ from flint import acb, arb, ctx
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Undefined
 from verify.numeric.bounds.analytic import Continuation
-from verify.numeric.bounds.curves import Curve
 from verify.numeric.bounds.sections import Section
-from verify.numeric.bounds.spans import INF, Span, branches, span_of
-from verify.numeric.bounds.tails import Growth, Tail
+from verify.numeric.bounds.spans import INF, Span
+from verify.numeric.bounds.tails import Growth
 
 _DEGREES = (2, 4, 6, 8, 12, 16, 20, 24, *(base << shift for shift in range(8) for base in (32, 40, 48, 56)))
 _FARTHEST = 2**40
@@ -52,7 +51,7 @@ class Quadrature:
         self.epsilon = arb(2) ** -goal
         self.mass = arb(0)
         """The integral of the magnitude, so far."""
-        self.pieces_left = 400 if f.opaque else 1500 + 6 * goal
+        self.pieces_left = 200 + goal if f.opaque else 1500 + 6 * goal
 
     def integral(self) -> arb:
         total, order = arb(0), count()

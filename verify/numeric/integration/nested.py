@@ -6,8 +6,6 @@ is left in the term alone. Where the term is analytic in it and has an integrabl
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import lru_cache
 from itertools import pairwise
 
 import sympy as sp
@@ -15,7 +13,6 @@ from flint import acb, arb
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
-from derive.expressions.trees import fresh, substitute
 from verify.numeric import balls
 from verify.numeric.bounds.analytic import NOT_ANALYTIC, Continuation, disc
 from verify.numeric.bounds.boxes import Box, Far, span_in
@@ -23,7 +20,7 @@ from verify.numeric.bounds.sectors import Polar, Sector
 from verify.numeric.bounds.spans import INF, ONE, ZERO, Span
 from verify.numeric.bounds.tails import Growth, Tail
 from verify.numeric.integration import rough
-from verify.numeric.integration.quadrature import corners, shifted
+from verify.numeric.integration.cuts import corners, halves
 
 _SPLITS = 8
 
@@ -45,9 +42,11 @@ def continued(binder: nodes.Binder, outer: Continuation) -> acb:
     if (cuts := _cuts(binder, outer, box)) is None:
         return NOT_ANALYTIC
     for left, right in pairwise(cuts):
-        for term, v, length in _halves(binder, left, right):
+        for term, v, length in halves(binder, left, right):
             if size.is_finite():
-                size += rough.integral(*_bounds(term, v, outer, box), ZERO, length, _SPLITS).size
+                size += rough.integral(
+                    *_bounds(term, v, outer, box), ZERO, arb(balls.from_sympy(length)), _SPLITS
+                ).size
     return disc(size)
 
 
@@ -83,25 +82,3 @@ def _cuts(integral: nodes.Binder, outer: Continuation, box: Box) -> list[Expr] |
                 cuts.insert(i + 1, corner)
                 break
     return cuts
-
-
-@lru_cache(maxsize=256)
-def _halves(integral: nodes.Binder, left: Expr, right: Expr) -> list[tuple[Expr, Symbol, arb]]:
-    """Terms, each with its variable and the length from 0, whose integrals make up that between two cuts."""
-
-    def halves() -> Iterator[tuple[Expr, Symbol, arb]]:
-        v = fresh("v", integral)
-        for end, other, way in ((left, right, 1), (right, left, -1)):
-            if other in (sp.oo, -sp.oo):
-                yield *shifted(integral.term, integral.variable, end, 1 if other == sp.oo else -1), INF
-            elif end not in (sp.oo, -sp.oo):
-                term, s = shifted(integral.term, integral.variable, end, way)
-                yield (right - left) * substitute(term, {s: (right - left) * v}), v, arb(0.5)
-
-    return [_renamed(*half, integral) for half in halves()]
-
-
-def _renamed(term: Expr, variable: Symbol, length: arb, integral: Expr) -> tuple[Expr, Symbol, arb]:
-    """With a variable that is no symbol of the outer integral."""
-    own = Symbol(f"_inner{len(integral.atoms(nodes.Binder))}")
-    return substitute(term, {variable: own}), own, length

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import arb
@@ -16,16 +15,17 @@ from derive.errors import Unsupported
 from derive.expressions import nodes
 from derive.expressions.functions import Gamma, LowerGamma, Phi, UpperGamma
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import canonical, fresh, rewrite, substitute
+from derive.expressions.trees import canonical
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
-from verify.numeric.memory import Point
 from verify.numeric.bounds.boxes import Numbers
-from verify.numeric.bounds.curves import CORNERS, curve_of
+from verify.numeric.bounds.curves import curve_of
 from verify.numeric.bounds.sections import Section, unrolled
-from verify.numeric.bounds.spans import INF, LINE, Span, span_of
-from verify.numeric.bounds.tails import Growth, Tail
+from verify.numeric.bounds.spans import INF, Span
+from verify.numeric.bounds.tails import Growth
+from verify.numeric.integration.cuts import corners, shifted
 from verify.numeric.integration.gauss import Quadrature
+from verify.numeric.memory import Point
 
 GUARD_BITS = 40
 """Of the working precision, these are left to rounding."""
@@ -122,48 +122,3 @@ def depth(expr: Expr) -> int:
         return max(map(depth, expr.args), default=0)
     inner = curve_of(canonical(expr.term), expr.variable).find("opaque")
     return 1 + max((depth(part.expr) for part in inner), default=0)
-
-
-@lru_cache(maxsize=1000)
-def corners(expr: Expr, t: Symbol) -> tuple[Expr, ...]:
-    """Where a gap that is linear in t closes. Other corners are left to bisection."""
-    roots = []
-    for corner in curve_of(expr, t).find(*CORNERS):
-        for gap in _gaps(corner.parts[0].expr, t):
-            if gap.is_polynomial(t) and t not in (slope := gap.diff(t)).free_symbols and slope != 0:
-                roots.append(sp.cancel(-substitute(gap, {t: 0}) / slope))
-    return tuple(dict.fromkeys(roots))
-
-
-def _gaps(gap: Expr, t: Symbol) -> list[Expr]:
-    """The gap on each branch of the corners inside it."""
-    inner = next(curve_of(gap, t).find(*CORNERS), None)
-    if inner is None:
-        return [] if curve_of(gap, t).has("opaque", "special") else [gap]
-    if len(list(curve_of(gap, t).find(*CORNERS))) > 3:
-        return []
-    sides = [rewrite(gap, {inner.expr: branch.expr}.get) for branch in inner.parts[1::2]]
-    return [found for side in sides if side != gap for found in _gaps(side, t)]
-
-
-@lru_cache(maxsize=1000)
-def shifted(term: Expr, t: Symbol, end: Expr, way: int) -> tuple[Expr, Symbol]:
-    """The term at the distance s from an end, with what vanishes at that end cancelled symbolically."""
-    if end == 0 and way == 1:
-        return term, t
-    s = fresh("s", term, end, t)
-
-    def cancelled(node: Expr) -> Expr | None:
-        if not (node.is_Add and s in node.free_symbols and _is_short_polynomial(node, s)):
-            return None
-        if sp.cancel(substitute(node, {s: 0})) != 0:
-            return node
-        return sp.Add(*(sp.cancel(c) * s**k for (k,), c in sp.Poly(node, s).terms() if k))
-
-    return rewrite(substitute(term, {t: end + way * s}), cancelled), s
-
-
-def _is_short_polynomial(expr: Expr, s: Symbol) -> bool:
-    powers = expr.atoms(sp.Pow)
-    plain_arithmetic = not expr.has(nodes.Node) and all(p.exp.is_Integer and abs(p.exp) < 9 for p in powers)
-    return plain_arithmetic and len(powers) < 9 and bool(expr.is_polynomial(s))

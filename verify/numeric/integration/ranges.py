@@ -11,13 +11,14 @@ from sympy import Expr, Symbol
 
 from derive.expressions import nodes
 from derive.expressions.trees import substitute
-from verify.numeric.balls import UNKNOWN, Undefined
+from verify.numeric import balls
 from verify.numeric.bounds.boxes import Box, Numbers, is_fixed, proved, span_in
 from verify.numeric.bounds.curves import names_in
 from verify.numeric.bounds.sections import Section, unrolled
 from verify.numeric.bounds.spans import INF, LINE, ONE, UNIT, ZERO, Span
 from verify.numeric.bounds.tails import Growth, Tail
 from verify.numeric.integration import rough
+from verify.numeric.integration.cuts import halves
 from verify.numeric.memory import identity, store
 
 _LOW, _HIGH = Symbol("_low"), Symbol("_high")
@@ -60,6 +61,18 @@ def integral_span(evaluator: Numbers, integral: nodes.Integral, box: Box) -> Spa
     if LINE in (low, high):
         return LINE
     f = Section(evaluator, unrolled(evaluator, term, t, inner), t, inner)
+
+    def by_halves() -> Span:
+        """This keeps the term tied to the limits, as where it is unbounded at one of them."""
+        found = _NOTHING
+        for half, v, length in halves(integral, integral.low, integral.high):
+            found += _roughly(Section(evaluator, half, v, box), ZERO, arb(balls.from_sympy(length)))
+        return found
+
+    ends = integral.low, integral.high
+    tied = any(not is_fixed(end, box) and names_in(end) & names_in(term) - {t.name} for end in ends)
+    if tied and (found := by_halves()).size < INF:
+        return found
 
     def whole(left: arb, right: arb) -> Span:
         if not left < right:
@@ -113,7 +126,9 @@ def _roughly(f: Section, low: arb, high: arb, *, optional: bool = False) -> Span
 
 def _integers(span: Span) -> tuple[int | None, int | None]:
     """The least and the greatest integer in the span; None for an end that is infinite."""
-    low, high = (int(end.unique_fmpz()) if abs(end) < 2**62 else None for end in (span.low.ceil(), span.high.floor()))
+    low, high = (
+        int(end.unique_fmpz()) if abs(end) < 2**62 else None for end in (span.low.ceil(), span.high.floor())
+    )
     return low, high
 
 
@@ -159,7 +174,9 @@ def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
     return found if last is None else stretch(last + 1, latest, found)
 
 
-def _head(evaluator: Numbers, binder: nodes.Binder, first: int, last: int | None, box: Box) -> tuple[Span, int]:
+def _head(
+    evaluator: Numbers, binder: nodes.Binder, first: int, last: int | None, box: Box
+) -> tuple[Span, int]:
     """The sum of the first terms, by running totals, and the index of the next."""
     term, n = binder.term, binder.variable
     if last is None:

@@ -13,13 +13,16 @@ from verify.numeric.bounds.boxes import Far, span_in
 from verify.numeric.bounds.curves import names_in
 from verify.numeric.bounds.spans import INF, LINE, UNIT, ZERO, Doubt, Span
 from verify.numeric.bounds.tails import Growth
+from verify.numeric.integration.cuts import halves
 
 _MINUS = Growth(Span.of(-1))
 
 
 def growth(binder: nodes.Binder, far: Far) -> Growth | None:
     """The sharpest of several proved bounds; None if none is better than the span of all values."""
-    rules = (_product,) if isinstance(binder, nodes.Product) else (_escaping, _by_length, _by_weight)
+    rules = (
+        (_product,) if isinstance(binder, nodes.Product) else (_escaping, _by_length, _by_weight, _by_halves)
+    )
     found = []
     for rule in rules:
         try:
@@ -110,12 +113,26 @@ def _by_weight(binder: nodes.Binder, far: Far) -> Growth | None:
     return far.tail.product(far.of(binder.of(weight)), far.along(name, Growth(low | high)).of(others))
 
 
+def _by_halves(binder: nodes.Binder, far: Far) -> Growth | None:
+    """An integral whose term and limits both move, over fixed ranges. Its term may be unbounded at an end."""
+    if not (isinstance(binder, nodes.Integral) and _term_moves(binder, far)):
+        return None
+    if not (far.moves(binder.low) or far.moves(binder.high)):
+        return None
+    parts = []
+    for term, v, length in halves(binder, binder.low, binder.high):
+        if (part := _by_weight(nodes.Integral(term, v, 0, length), far)) is None:
+            return None
+        parts.append(part)
+    return far.tail.sum(*parts)
+
+
 def _product(binder: nodes.Binder, far: Far) -> Growth | None:
     """Up to a limit that grows: the first factors, times a power of the span of the later ones."""
     tail = far.tail
     if _term_moves(binder, far) or far.moves(binder.low):
         return None
-    reach = far.span(binder.high).low.floor()
+    reach = (far.span(binder.high).low / 2).floor()
     if not (reach >= 2 and reach < 10_000 and span_in(far.evaluator, binder.low, far.box).high <= reach + 1):
         return None
     last = int(reach.unique_fmpz())

@@ -37,8 +37,11 @@ def integral(on_piece: OnPiece, on_tail: OnTail, low: arb, high: arb, splits: in
         start = distance(edge)
         scale = Span.of(edge * (-direction * start).exp())
         tail, growth = on_tail(start, Growth(scale, direction))
-        found = tail.integral(tail.product(growth, Growth(scale, direction - 1)))
-        return found if found != LINE else tail.flat(growth).factor * Span(ZERO, INF)
+        density = tail.product(growth, Growth(scale, direction - 1))
+        found = tail.integral(density)
+        return (
+            found if found != LINE or tail.diverges(density) else tail.flat(growth).factor * Span(ZERO, INF)
+        )
 
     ends = [(low, high)] if low > 0 or high < INF else [(low, ONE), (ONE, high)]
     pieces = [(bound(*pair), *pair) for pair in ends]

@@ -6,6 +6,7 @@ integral. Nothing is inferred from the terms that were seen.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from math import factorial
 
 import sympy as sp
@@ -114,7 +115,7 @@ def _by_gregory(evaluator: Numbers, term: Expr, n: Symbol, index: int, point: Po
         for k in range(1, order):
             weights.append(sum(w * fmpq((-1) ** (k - j + 1), k - j + 1) for j, w in enumerate(weights)))
             total += weights[-1] * row[0]
-            row = [later - earlier for earlier, later in zip(row, row[1:], strict=False)]
+            row = [later - earlier for earlier, later in pairwise(row)]
     return total + balls.within(error)
 
 
