@@ -53,5 +53,17 @@ def put_in(product: Expr, forms: tuple[tuple[Expr, Expr], ...]) -> Expr:
         ]
         merged = Add(*expanded)
         if merged == 0 or len(Add.make_args(merged)) < sum(len(Add.make_args(e)) for e in expanded) - 1:
-            return Mul(*(f for f in factors if f not in exponentials), power(sp.E, merged))
+            return _with_exponential([f for f in factors if f not in exponentials], merged)
     return Mul(*factors)
+
+
+def _with_exponential(factors: list[Expr], exponent: Expr) -> Expr:
+    """The product times exp(exponent), in which c*log(x) joins the power of x among the factors."""
+    for log in sorted(exponent.atoms(sp.log), key=str):
+        (x,), degree = log.args, exponent.coeff(log)
+        if x.is_Symbol and x not in degree.free_symbols:
+            powers = [f for f in factors if f.as_base_exp()[0] == x]
+            total = sp.expand(Add(degree, *(f.as_base_exp()[1] for f in powers)))
+            factors = [*(f for f in factors if f not in powers), power(x, total)]
+            exponent = sp.expand_mul(exponent - degree * log)
+    return Mul(*factors, power(sp.E, exponent))
