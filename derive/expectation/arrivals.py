@@ -1,8 +1,9 @@
-"""The laws of the failure times of a minimally repaired unit."""
+"""The laws of the points of a Poisson process, such as the failures of a minimally repaired unit."""
 
+import sympy as sp
 from sympy import Expr
 
-from derive.expressions.nodes import Gamma
+from derive.expressions.functions import Gamma
 from derive.expressions.trees import power, substitute
 from derive.model.laws import AGE, Law, incomplete_gamma
 
@@ -35,6 +36,9 @@ class WeibullArrival(Arrival):
     def _hazard(self, t: Expr) -> Expr:
         return power(t / self["scale"], self["shape"])
 
+    def _orders(self) -> tuple[Expr, Expr]:
+        return -self["count"] * self["shape"], sp.oo
+
     def _moment(self, order: Expr) -> Expr:
         return (
             power(self["scale"], order) * Gamma(self["count"] + order / self["shape"]) / Gamma(self["count"])
@@ -43,3 +47,25 @@ class WeibullArrival(Arrival):
     def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
         part = incomplete_gamma(self["count"] + order / self["shape"], self._hazard(t), upper)
         return power(self["scale"], order) * part / Gamma(self["count"])
+
+
+class Thinned(Law):
+    """The first point that is kept, if each point of a Poisson process is kept with probability `kept`.
+
+    `parts` holds the law of the first point of all, whose cumulative hazard is the mean of the process.
+    """
+
+    name = "thinned"
+
+    @property
+    def formulas_hold_at_zero(self) -> bool:  # type: ignore[override]
+        return self.parts[0].formulas_hold_at_zero
+
+    def _support(self) -> tuple[Expr, Expr]:
+        return self.parts[0].support
+
+    def _survival(self, t: Expr) -> Expr:
+        return power(sp.E, -self["kept"] * self.parts[0].cumulative_hazard(t))
+
+    def _density(self, t: Expr) -> Expr:
+        return self["kept"] * self.parts[0].failure_rate(t) * self._survival(t)

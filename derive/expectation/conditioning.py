@@ -1,40 +1,30 @@
 """Any other leaf: fix one draw, take the expectation over the rest, and average over that draw."""
 
-from collections.abc import Iterator
-
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
 from derive.errors import Unsupported
 from derive.expectation import events
-from derive.expectation.context import Context, replaced, split
-from derive.expectation.dependence import independent, is_minimal_repair, slope
+from derive.expectation.context import Context, Mean, Rewriting, replaced, split
+from derive.expectation.dependence import draws_in, independent, slope
 from derive.expectation.distributions import law_if_filled, probability
-from derive.expectation.linearity import is_fixed_sum
-from derive.expectation.means import Mean
+from derive.expectation.linearity import is_fixed_sum, linear
+from derive.expectation.overlaps import disjoint, sources
 from derive.expectation.piecewise import against, crossing, integrate, pieces
 from derive.expressions.derivatives import differentiate
+from derive.expressions.functions import JUMPS, Ceil, Floor
 from derive.expressions.integral_table import as_terms
-from derive.expressions.nodes import Binder, Draw, Expect, Indicator, Product, Sign, Sum
+from derive.expressions.nodes import Draw, Expect, Indicator, Kth, Product, Renewals, Sum
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import is_random, substitute, walk
-from derive.model.laws import Bernoulli, Constant, Exponential
-
-
-def _sources(expr: Expr) -> Iterator[Expr]:
-    """The draws, and the sums and products over draws, of which the expression is a function."""
-    if isinstance(expr, Draw) or (isinstance(expr, Sum | Product) and is_random(expr)):
-        yield expr
-    elif is_random(expr):
-        for arg in expr.args:
-            yield from _sources(arg)
+from derive.expressions.trees import is_random, substitute
+from derive.model.processes import DeltaShock, MinimalRepair, VirtualAge, unscaled
 
 
 def _fixed(expr: Expr, source: Expr, value: Expr, facts: Context) -> Expr | None:
     """The expression given the source's value, if what is left is independent of the source."""
     parts = {source: value}
-    for other in dict.fromkeys(_sources(expr)):
+    for other in dict.fromkeys(sources(expr)):
         if other != source and not independent(source, other, facts):
             if not isinstance(source, Draw) or (opened := _opened(other, source, facts)) is None:
                 return None
@@ -45,10 +35,13 @@ def _fixed(expr: Expr, source: Expr, value: Expr, facts: Context) -> Expr | None
 
 def _opened(total: Expr, draw: Draw, facts: Context) -> Expr | None:
     """A sum or product, with the term that holds the draw set apart."""
-    if not isinstance(total, Binder) or is_random(total.low + total.high):
+    if not isinstance(total, Sum | Product) or is_random(total.low + total.high):
         return None
     k = total.variable
-    indices = {node.index for node in walk(total.term) if isinstance(node, Draw) and node.name == draw.name}
+    alike = {node for node in draws_in(total.term) if node.name == draw.name}
+    if {node.copy for node in alike} != {draw.copy} or (draw.copy is not None and draw.copy.has(k)):
+        return None
+    indices = {node.index for node in alike}
     if indices == {draw.index} and k not in draw.free_symbols:
         return total
     index = indices.pop() if len(indices) == 1 else None
@@ -65,32 +58,65 @@ def _opened(total: Expr, draw: Draw, facts: Context) -> Expr | None:
 
 
 def constants(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """Put in its value for each draw that has only one."""
+
     def value(node: Expr, here: Context) -> Expr | None:
+        if isinstance(node, Renewals):
+            gap, time = here.inside(node).map(node.term, value), here.map(node.time, value)
+            if not is_random(gap) and node.variable not in gap.free_symbols and here.positive(gap):
+                return here.greater(sp.S.Zero, Floor(time / gap).folded())
         law = here.law(node) if isinstance(node, Draw) else None
-        return law.mean if isinstance(law, Constant) else None
+        return None if law is None else law.constant
 
     given = facts.map(expr, value)
     return None if given == expr else Step("constant", Phrase("Putting in the constants"), mean(given, facts))
 
 
-def on_bernoulli(expr: Expr, facts: Context, mean: Mean) -> Step | None:
-    for draw in (source for source in _sources(expr) if isinstance(source, Draw)):
-        if isinstance(law := facts.law(draw), Bernoulli):
-            off, on = (_fixed(expr, draw, value, facts) for value in law.support)
-            if off is not None and on is not None:
-                value = law["p"] * mean(on, facts) + (1 - law["p"]) * mean(off, facts)
+def on_atoms(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """Average over a draw that has finitely many values."""
+    for draw in (source for source in sources(expr) if isinstance(source, Draw)):
+        if (law := facts.law(draw)) and law.atoms:
+            cases = [(_fixed(expr, draw, value, facts), chance) for value, chance in law.atoms]
+            if all(given is not None for given, _ in cases):
+                value = Add(*(chance * mean(given, facts) for given, chance in cases))
                 return Step("conditioning", Phrase("Conditioning on {}", draw), value)
     return None
 
 
+def on_component(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """Average over which law a mixture chooses, where it has both an atom and a density."""
+    for draw in (source for source in sources(expr) if isinstance(source, Draw)):
+        law, part = facts.law(draw), Draw(f"{plain(draw)} (component)")
+        if not (law and law.components) or law.continuous:
+            continue
+        x = facts.new_symbol("x", expr)
+        if (given := _fixed(expr, draw, x, facts)) is not None:
+            given = substitute(given, {x: part})
+            value = Add(*(p * mean(given, facts.with_process(part.name, each)) for p, each in law.components))
+            if not value.has(part):
+                return Step("conditioning", Phrase("Conditioning on which law {} follows", draw), value)
+    return None
+
+
+def shared_terms(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """Cut partial sums that overlap into independent parts."""
+    if (new := disjoint(expr, facts)) == expr:
+        return None
+    return Rewriting("overlap", Phrase("Cutting the sums where they overlap"), linear(new, facts))
+
+
 def on_one_time(expr: Expr, facts: Context, mean: Mean) -> Step | None:
-    sources = list(dict.fromkeys(_sources(expr)))
-    laws = {source: found for source in sources if (found := law_if_filled(source, facts))}
+    """E g(X, Y) is the integral of E g(x, Y) against the density of X, if Y is independent of X.
+
+    That is Fubini's theorem, true wherever the left side exists. An empty sum is an atom at 0.
+    """
+    found = list(dict.fromkeys(sources(expr)))
+    laws = {source: known for source in found if (known := law_if_filled(source, facts))}
 
     def rank(source: Expr) -> tuple[bool, bool]:
         """First a draw that is also in a sum. Exponential draws go last, where they give closed forms."""
-        shared = not all(independent(source, other, facts) for other in sources if other != source)
-        return not shared, isinstance(laws[source][0], Exponential)
+        shared = not all(independent(source, other, facts) for other in found if other != source)
+        return not shared, laws[source][0].memoryless
 
     x = facts.new_symbol("x", expr)
     for source in sorted(laws, key=rank):
@@ -98,7 +124,7 @@ def on_one_time(expr: Expr, facts: Context, mean: Mean) -> Step | None:
         if given is None or not law.has_density(facts.positive):
             continue
         low, high = law.support
-        high = facts.lesser(high, facts.greater(low, _reach(given, x, facts)))
+        high = facts.lesser(high, facts.greater(low, reach(given, x, facts)))
         value = filled * against(law, mean(given, facts.between(x, low, high, real=True)), x, high, facts)
         if filled != 1:
             value += facts.met(source.high, "<", source.low) * mean(substitute(given, {x: 0}), facts)
@@ -107,7 +133,7 @@ def on_one_time(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     return None
 
 
-def _reach(expr: Expr, x: Symbol, facts: Context) -> Expr:
+def reach(expr: Expr, x: Symbol, facts: Context) -> Expr:
     """A value of x beyond which the expression is 0, because of a factor such as indicator(S + x <= T)."""
     reach = sp.oo
     for factor in Mul.make_args(expr):
@@ -120,11 +146,17 @@ def _reach(expr: Expr, x: Symbol, facts: Context) -> Expr:
 
 
 def by_parts(expr: Expr, facts: Context, mean: Mean) -> Step:
-    """E g(S) for a sum S known only by its distribution function F: g F, less the integral of g' F."""
-    sources = set(_sources(expr))
-    total, t = next(iter(sources)), facts.new_symbol("t", expr)
+    """E g(S) for a sum S known only by its distribution function F: g F, less the integral of g' F.
+
+    S must have no atom, unless it is empty. g must be finite at 0, and smooth between the points where it
+    is cut. On the last piece it is g(a)*(1 - F(a)) plus the integral of g'*(1 - F), by Fubini's theorem.
+    """
+    found = set(sources(expr))
+    total, t = next(iter(found)), facts.new_symbol("t", expr)
     inside = facts.between(t, sp.S.Zero, sp.oo, real=True)
-    if len(sources) > 1 or not is_fixed_sum(total) or (below := probability(total, t, inside)) is None:
+    if len(found) > 1 or expr.has(Ceil, Floor):
+        raise _refusal(expr, facts)
+    if not is_fixed_sum(total) or (below := probability(total, t, inside)) is None:
         raise _refusal(expr, facts)
     *finite, (last, start, _) = parts = pieces(replaced(expr, {total: t}), t, sp.S.Zero, sp.oo, facts)
     if facts.at(parts[0][0], t, sp.S.Zero).has(sp.zoo, sp.nan) or not all(
@@ -144,7 +176,7 @@ def by_parts(expr: Expr, facts: Context, mean: Mean) -> Step:
             substitute(piece * below, {t: low}) if low != 0 else 0
         )
         value -= integrate(differentiate(piece, t) * below, t, low, high, facts)
-    if expr.has(Indicator, Sign) and (filled := facts.met(total.high, ">=", total.low)) != 1:
+    if expr.has(*JUMPS) and (filled := facts.met(total.high, ">=", total.low)) != 1:
         # An empty sum is exactly 0, where g may jump.
         value = filled * value + facts.met(total.high, "<", total.low) * replaced(expr, {total: sp.S.Zero})
     return Step("by parts", Phrase("Integrating by parts against the distribution of {}", total), value)
@@ -152,14 +184,22 @@ def by_parts(expr: Expr, facts: Context, mean: Mean) -> Step:
 
 def _refusal(expr: Expr, facts: Context) -> Unsupported:
     problem = f"no rule gives {plain(Expect(expr))}"
-    for draw in (node for node in walk(expr) if isinstance(node, Draw)):
-        if is_minimal_repair(draw, facts):
+    for draw in draws_in(expr):
+        core = unscaled(facts.process(draw), sp.S.One)[0]
+        if isinstance(core, MinimalRepair):
             return Unsupported(
                 f"{problem}: the times '{draw.name}' between failures under minimal repair are dependent",
                 fix=f"Their means can be used, and so can any function of one sum({draw.name}[k], k, 1, n).",
             )
-        if facts.law(draw) is None:
+        if isinstance(core, VirtualAge):
+            return Unsupported(f"{problem}: of the virtual_age times '{draw.name}' only the means are known")
+        if isinstance(core, DeltaShock):
             return Unsupported(f"{problem}: of the delta_shock time '{draw.name}' only two moments are known")
+    if expr.has(Kth):
+        return Unsupported(
+            f"{problem}: kth needs independent terms with densities, and with one law if there are many",
+            fix="Use one rank of a sample at a time, with a term such as X[i] or min(X[i], Y[i]).",
+        )
     return Unsupported(
         f"{problem}: its draws cannot be set apart into independent ones with continuous laws",
         fix="Check that indices which should differ cannot be equal, and use one sum of draws at a time.",

@@ -1,4 +1,4 @@
-"""What the domains, the laws' supports and the enclosing sums prove about signs. False means "not proved"."""
+"""A place in an expression: the study, and the ranges of the sums and integrals that enclose it."""
 
 from __future__ import annotations
 
@@ -9,9 +9,11 @@ from functools import lru_cache
 import sympy as sp
 from sympy import Expr, Mul, Symbol
 
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, SIGNS, Facts, Signs
 from derive.expressions import nodes
 from derive.expressions.index_ranges import Ranges
-from derive.expressions.nodes import Binder, Draw, Expect, Indicator, Max, Min, Pos, Relation, links_of
+from derive.expressions.nodes import Binder, Draw, Indicator, Max, Min, Pos, Relation, Summary, links_of
+from derive.expressions.steps import Step
 from derive.expressions.trees import (
     evaluated,
     fresh,
@@ -19,64 +21,104 @@ from derive.expressions.trees import (
     rewrite,
     substitute,
     term_at,
-    walk,
     without_zero_powers,
 )
-from derive.model.laws import Bernoulli, Constant, Law
-from derive.model.processes import Process, law_of
-from derive.model.study import Study
+from derive.model.laws import Law
+from derive.model.processes import MinimalRepair, Process, VirtualAge, law_of
+from derive.model.study import Study, Variable
 
-_NEVER_NEGATIVE = (Indicator, Pos, nodes.Abs, nodes.Failures, nodes.Variance, nodes.Phi)
+Oracle = Callable[[Facts, Expr], Signs]
+COUNTED = (nodes.Sum, nodes.Product, nodes.Least, nodes.Kth, nodes.Renewals)
+"""The binders whose variable runs over integers."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """What is known at one place in an expression. Of a random expression, it holds almost surely."""
+    """What is known at one place. It is a value, so results can be remembered by it; `Facts` does the proofs.
+
+    Each question is answered True only if that is proved, and of a random expression almost surely.
+    """
 
     study: Study
-    ranges: Ranges
+    ranges: Ranges = Ranges()  # noqa: RUF009  (it is frozen)
+    positives: tuple[Expr, ...] = ()
+    """Further expressions that are known to be positive."""
+    outer: Facts | None = None
+    """What a caller knows beyond the study's domains."""
+    oracle: Oracle | None = None
+    """A caller's stronger prover of signs."""
+
+    @property
+    def facts(self) -> Facts:
+        return _facts(self)
 
     def process(self, draw: Draw) -> Process:
-        return self.study.variables[draw.name].process
+        """The process of a draw. A virtual age that is no more than renewal or minimal repair is that."""
+        process = self.study.variables[draw.name].process
+        if isinstance(process, VirtualAge):
+            if process.q == 0 or process.life.memoryless:
+                return process.life
+            return MinimalRepair(process.life) if process.q == 1 else process
+        return process
 
     def law(self, draw: Draw) -> Law | None:
+        """The law of a draw, if it is independent of the other draws of its variable."""
+        if any(map(is_random, draw.args[1:])):
+            return None
         return law_of(self.process(draw), sp.S.One if draw.index is None else draw.index)
 
+    def with_process(self, name: str, process: Process) -> Context:
+        """The same place in a study where this variable, perhaps a new one, follows that process."""
+        variables = {**self.study.variables, name: Variable(name, process)}
+        return replace(self, study=replace(self.study, variables=variables))
+
     def new_symbol(self, name: str, *avoid: Expr) -> Symbol:
-        """A symbol that is not a parameter, nor in a range, nor in the expressions."""
-        in_ranges = (part for end in self.ranges.ends for part in end)
-        return fresh(name, *avoid, *in_ranges, *map(Symbol, (*self.study.parameters, *self.study.variables)))
+        """A symbol that the study does not name, and that is in no range and none of the expressions."""
+        study, in_ranges = self.study, (part for end in self.ranges.ends for part in end)
+        named = map(Symbol, (*study.parameters, *study.choices, *study.variables))
+        return fresh(name, *avoid, *in_ranges, *named, *(self.outer.domains if self.outer else ()))
+
+    def is_declared(self, symbol: Symbol) -> bool:
+        """Whether it is a parameter or a decision, so that a law may mention it."""
+        return symbol.name in self.study.parameters or symbol.name in self.study.choices
 
     def between(self, symbol: Symbol, low: Expr, high: Expr, *, real: bool = False) -> Context:
-        return Context(self.study, self.ranges.within(symbol, low, high, real=real))
+        """The place where the symbol is an integer from low to high, or a real strictly between them."""
+        kept = tuple(known for known in self.positives if symbol not in known.free_symbols)
+        return replace(self, ranges=self.ranges.within(symbol, low, high, real=real), positives=kept)
+
+    def knowing(self, *positives: Expr) -> Context:
+        return replace(self, positives=(*self.positives, *positives))
 
     def inside(self, binder: Binder) -> Context:
         """What is known in the binder's term."""
-        if isinstance(binder, nodes.Sum | nodes.Product | nodes.Least):
-            low = -sp.oo if is_random(binder.low) else binder.low
-            return self.between(binder.variable, low, sp.oo if is_random(binder.high) else binder.high)
+        variable = binder.variable
+        if isinstance(binder, COUNTED):
+            low = binder.low
+            if is_random(low):
+                low = sp.S.One if self.positive(low) else sp.S.Zero if self.nonnegative(low) else -sp.oo
+            return self.between(variable, low, sp.oo if is_random(binder.high) else binder.high)
         if isinstance(binder, nodes.Integral) and self.at_most(binder.low, binder.high):
-            return self.between(binder.variable, binder.low, binder.high, real=True)
+            return self.between(variable, binder.low, binder.high, real=True)
         if isinstance(binder, nodes.Limit | nodes.Derivative):
-            variable, point = binder.args[1:]
-            if variable in (nodes.N, nodes.T) or variable.name in self.study.parameters:
+            if self.is_declared(variable):
                 return self  # it moves within its domain
-            if point == sp.oo:
+            if binder.args[2] == sp.oo:
                 return self.between(variable, sp.S.One, sp.oo, real=not self.integer(variable))
-            if self.positive(point):
+            if self.positive(binder.args[2]):
                 return self.between(variable, sp.S.Zero, sp.oo, real=True)
-        return self.between(binder.variable, -sp.oo, sp.oo, real=True)
+        return self.between(variable, -sp.oo, sp.oo, real=True)
 
     def gated(self, product: Expr) -> Context:
         """What is known of a product's other factors where one such as indicator(N >= 2) is not 0."""
         ranges = self.ranges
-        for gate in (factor for factor in product.args if isinstance(factor, Indicator)):
+        for gate in filter(_is_gate, product.args):
             for left, op, right in links_of(gate.args[0]):
                 gap = right - left if op in ("<", "<=") else left - right
                 offset, symbol = gap.as_coeff_Add()
                 if op != "!=" and symbol.is_Symbol and self.integer(gap):
                     ranges = ranges.from_at_least(symbol, (op in ("<", ">")) - offset)
-        return replace(self, ranges=ranges)
+        return self if ranges == self.ranges else replace(self, ranges=ranges)
 
     def map(self, expr: Expr, rule: Callable[[Expr, Context], Expr | None]) -> Expr:
         """`derive.expressions.trees.rewrite`, with a rule that is told the facts at each place."""
@@ -86,7 +128,7 @@ class Context:
             return new
         if isinstance(expr, Binder):
             ranging = not isinstance(expr, nodes.Limit | nodes.Derivative)
-            if ranging and expr.variable.name in self.study.parameters:  # it would capture that in a law
+            if ranging and self.is_declared(expr.variable):  # it would capture that symbol in a law
                 expr = renamed(expr, self.new_symbol("k", expr))
             ends = [self.map(end, rule) for end in expr.args[2:]]
             args = [self.inside(expr).map(expr.term, rule), expr.variable, *ends]
@@ -95,22 +137,24 @@ class Context:
             args = [(inner if not _is_gate(arg) else self).map(arg, rule) for arg in expr.args]
         return expr if tuple(args) == expr.args else evaluated(expr.func, *args)
 
+    @lru_cache(maxsize=20_000)  # noqa: B019  (places are small, frozen values)
+    def sign(self, expr: Expr) -> Signs:
+        signs = self.facts.sign(expr := substitute(expr, self.outer.values) if self.outer else expr)
+        if self.oracle and len(signs) > 1 and not is_random(expr):
+            return signs & self.oracle(self.facts, expr) or signs
+        return signs
+
+    def nonnegative(self, expr: Expr) -> bool:
+        return self.sign(expr) <= NONNEGATIVE
+
+    def positive(self, expr: Expr) -> bool:
+        return self.sign(expr) == POSITIVE
+
     def integer(self, expr: Expr) -> bool:
-        if expr.is_Symbol:
-            bound = any(symbol == expr for symbol, _, _ in self.ranges.ends)
-            if expr.name in self.study.parameters or not bound:
-                return self.study.domain(expr).integer
-            return expr not in self.ranges.reals and expr != nodes.T
-        if expr.is_Add or expr.is_Mul or isinstance(expr, Min | Max | Pos):
-            return all(map(self.integer, expr.args))
-        if expr.is_Pow:
-            return all(map(self.integer, expr.args)) and self.nonnegative(expr.exp)
-        if isinstance(expr, nodes.Sum | nodes.Product):
-            return self.inside(expr).integer(expr.term)
-        if isinstance(expr, Draw):
-            law = self.law(expr)
-            return isinstance(law, Bernoulli | Constant) and self.integer(law.support[1])
-        return bool(expr.is_Integer) or isinstance(expr, Indicator | nodes.Failures)
+        return self.facts.is_integer(expr)
+
+    def holds(self, comparison: Relation) -> bool:
+        return all(self.met(*link) == 1 for link in comparison.links)
 
     def at_most(self, smaller: Expr, larger: Expr) -> bool:
         if smaller == larger or larger == sp.oo or smaller == -sp.oo:
@@ -133,91 +177,61 @@ class Context:
     def greater(self, a: Expr, b: Expr) -> Expr:
         return a if self.at_most(b, a) else b if self.at_most(a, b) else Max(a, b)
 
-    def nonnegative(self, expr: Expr) -> bool:
-        return self._above_zero(expr, strictly=False)
-
-    def positive(self, expr: Expr) -> bool:
-        return self._above_zero(expr, strictly=True)
-
-    @lru_cache(maxsize=20_000)  # noqa: B019  (facts are small, frozen values)
-    def _above_zero(self, expr: Expr, strictly: bool) -> bool:
-        def holds(part: Expr) -> bool:
-            return self._above_zero(part, strictly)
-
-        args = expr.args
-        if expr.is_Rational or expr in (sp.oo, -sp.oo, sp.pi, sp.E):
-            return bool(expr > 0 if strictly else expr >= 0)
-        if expr.is_Mul and all(map(holds, args)):
-            return True
-        if expr.is_Add and all(map(self.nonnegative, args)):
-            return any(map(holds, args)) or self._linear(expr, strictly) or self._first_or_later(expr)
-        if expr.is_Symbol or expr.is_Add or expr.is_Mul:
-            return self._linear(expr, strictly)
-        if expr.is_Pow or isinstance(expr, nodes.Power):
-            return holds(args[0]) or (not strictly and bool(args[1].is_even))
-        if isinstance(expr, Min | Max):
-            return (all if isinstance(expr, Min) else any)(map(holds, args))
-        if isinstance(expr, nodes.Gamma):
-            return self.positive(args[0])
-        if isinstance(expr, Draw):
-            law = self.law(expr)
-            return holds(law.mean) if isinstance(law, Constant) else not strictly
-        if isinstance(expr, nodes.Sum):
-            filled = not strictly or self.at_most(expr.low, expr.high)
-            return filled and self.inside(expr)._above_zero(expr.term, strictly)
-        if isinstance(expr, nodes.Product):
-            return self.inside(expr)._above_zero(expr.term, strictly)
-        if isinstance(expr, Expect):
-            return holds(args[0])
-        return isinstance(expr, sp.exp) or (not strictly and isinstance(expr, _NEVER_NEGATIVE))
-
-    def _linear(self, form: Expr, strictly: bool) -> bool:
-        if not all(part.is_Atom or part.is_Add or part.is_Mul for part in walk(form)):
-            return False
-        mentioned = form.free_symbols.union(*(part.free_symbols for end in self.ranges.ends for part in end))
-        domains = {symbol: self.study.domain(symbol) for symbol in sorted(mentioned, key=str)}
-        ends = (*((symbol, d.low, d.high) for symbol, d in domains.items()), *self.ranges.ends)
-        least = Ranges(ends).least(form)
-        if least > 0 or (least == 0 and not strictly):
-            return True
-        if not form.free_symbols:
-            return False
-        # A linear form does not reach its bound if its innermost symbol stays off its end.
-        place = max(i for i, (symbol, _, _) in enumerate(ends) if symbol in form.free_symbols)
-        symbol, low, _ = ends[place]
-        if form == symbol and place >= len(domains) and not low.has(symbol) and not low.is_number:
-            outer = replace(self, ranges=Ranges(ends[len(domains) : place], self.ranges.reals))
-            return outer._above_zero(low, strictly and symbol not in self.ranges.reals)
-        slope = sp.expand(form).coeff(symbol)
-        if least != 0 or not slope.is_Rational or slope == 0:
-            return False
-        if place >= len(domains):
-            return symbol in self.ranges.reals
-        closed = domains[symbol].low_closed if slope > 0 else domains[symbol].high_closed
-        # The bound may instead rest on an enclosing range's not being empty, so take it from the domains.
-        return not closed and Ranges(ends[: len(domains)]).least(form) == 0
-
-    def _first_or_later(self, expr: Expr) -> bool:
-        """Whether a factor written as indicator(n = 1) + indicator(n >= 2)*f is positive."""
-        for first in expr.args:
-            if isinstance(first, Indicator) and links_of(first.args[0])[0][1:] == ("=", 1):
-                index = first.args[0].sides[0]
-                later = Indicator(Relation(index, ">=", 2))
-                if self.integer(index) and self.positive(index):
-                    return self.positive(replaced(expr - first, {later: sp.S.One}))
-        return False
-
     def met(self, left: Expr, op: str, right: Expr) -> Expr:
         """The indicator of a comparison: 0 or 1 where that is proved."""
-        for value, sign in ((1, op), (0, nodes.NEGATED[op])):
-            gap = right - left if sign in ("<", "<=") else left - right
-            if sign in ("<", ">", "<=", ">=") and self._above_zero(gap, strictly=sign in ("<", ">")):
-                return sp.Integer(value)
+        if sp.oo in (left, right) and left != right:
+            return sp.Integer(bool(nodes.COMPARISONS[op](int(left == sp.oo), int(right == sp.oo))))
+        signs = self.sign(sp.S.Zero if left == right else left - right)
+        if signs <= SIGNS[op] or not signs & SIGNS[op]:
+            return sp.Integer(signs <= SIGNS[op])
         return Indicator(Relation(left, op, right)).folded()
+
+    def resolved(self, expr: Expr) -> Expr:
+        """The expression without the corners and jumps, outside its random parts, that the facts decide."""
+
+        def rule(node: Expr, here: Context) -> Expr | None:
+            if not node.has(Min, Max, Pos, Indicator):
+                return node
+            if not isinstance(node, Min | Max | Pos | Indicator) or is_random(node):
+                return None
+            if isinstance(node, Indicator):
+                return here.met(*(here.resolved(part) for part in node.args[0].links[0]))
+            args = [here.resolved(arg) for arg in node.args] + [sp.S.Zero] * isinstance(node, Pos)
+            best = (here.lesser if isinstance(node, Min) else here.greater)(args[0], args[1])
+            if best not in args:
+                return evaluated(node.func, *args[: len(node.args)])
+            return here.resolved(evaluated(node.func, best, *args[2:])) if args[2:] else best
+
+        return self.map(expr, rule)
 
     def at(self, expr: Expr, x: Symbol, value: Expr) -> Expr:
         """The expression at x = value, with 0 to a positive power taken as 0."""
         return without_zero_powers(substitute(expr, {x: value}), self.positive)
+
+
+Mean = Callable[[Expr, Context], Expr]
+"""Gives E of any random expression, with the laws put in."""
+
+
+@dataclass(frozen=True)
+class Rewriting(Step):
+    """A step whose result still has expectations in it. They are worked out next, and their steps shown."""
+
+
+@lru_cache(maxsize=5_000)
+def _facts(place: Context) -> Facts:
+    if place.positives:
+        facts = _facts(replace(place, positives=()))
+        return replace(facts, hypotheses=(*facts.hypotheses, *((e, POSITIVE) for e in place.positives)))
+    if not place.ranges.ends:
+        return replace(place.outer, study=place.study) if place.outer else Facts.of(place.study)
+    *before, (symbol, low, high) = place.ranges.ends
+    facts = _facts(replace(place, ranges=Ranges(tuple(before), place.ranges.reals)))
+    closed = symbol not in place.ranges.reals
+    integer = closed and (not place.is_declared(symbol) or facts.domain(symbol).integer)
+    if any(symbol == other for other, _, _ in before):  # what was known was of another variable
+        facts = facts.without(symbol)
+    return facts.between(symbol, low, high, integer=integer, closed=closed)
 
 
 def _is_gate(factor: Expr) -> bool:
@@ -234,8 +248,10 @@ def replaced(expr: Expr, parts: dict[Expr, Expr]) -> Expr:
 
     def rule(node: Expr) -> Expr | None:
         if node in parts or not isinstance(node, Binder):
-            return parts.get(node, node if isinstance(node, Expect) else None)
+            return parts.get(node, node if isinstance(node, Summary) else None)
         inner = {old: new for old, new in parts.items() if node.variable not in old.free_symbols}
+        if any(node.variable in new.free_symbols and node.term.has(old) for old, new in inner.items()):
+            node = renamed(node, fresh("k", node, *inner, *inner.values()))
         ends = (replaced(end, parts) for end in node.args[2:])
         return evaluated(node.func, replaced(node.term, inner), node.variable, *ends)
 
@@ -246,3 +262,12 @@ def split(expr: Expr, head: type[Expr] = Mul) -> tuple[Expr, Expr]:
     """A product (or a sum) as its part that is not random, and its part that is."""
     parts = head.make_args(expr)
     return head(*(p for p in parts if not is_random(p))), head(*filter(is_random, parts))
+
+
+def apart_from(expr: Expr, symbol: Symbol) -> tuple[Expr, Expr]:
+    """A product as its part that is free of the symbol, and its part that is not."""
+    factors = Mul.make_args(expr)
+    return (
+        Mul(*(factor for factor in factors if symbol not in factor.free_symbols)),
+        Mul(*(factor for factor in factors if symbol in factor.free_symbols)),
+    )

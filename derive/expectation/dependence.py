@@ -1,59 +1,84 @@
-"""Which draws an expression uses, and so which expressions are independent."""
+"""Which draws an expression uses, and so which expressions are independent, or have one law."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.errors import StudyError, Unsupported
-from derive.expectation.context import Context
-from derive.expressions.nodes import Binder, Draw, Expect, Product, Sum, Variance
-from derive.expressions.plain_printer import plain
-from derive.expressions.trees import is_random, substitute, term_at
-from derive.model.processes import MinimalRepair, is_single, unscaled
+from derive.expectation.context import COUNTED, Context
+from derive.expressions.nodes import Binder, Draw, Summary
+from derive.expressions.trees import is_random, rewrite, substitute, term_at
+from derive.model.processes import is_dependent, is_single
+
+Span = tuple[Expr, Expr]
+_ALL: Span = (-sp.oo, sp.oo)
 
 
 @dataclass(frozen=True)
 class Block:
-    """The draws of one variable with an index from `low` to `high`, or some of them."""
+    """The draws of one variable whose index lies in a span, or some of them."""
 
     name: str
-    low: Expr = -sp.oo
-    high: Expr = sp.oo
+    indices: Span = _ALL
+    copies: Span | None = None
+    """The span of j in X[n, j]. None stands for X[n] itself, which is independent of its copies."""
 
 
 def slope(index: Expr, variable: Symbol) -> Expr | None:
     """The number by which the index grows with the variable, if it is linear."""
+    if index == variable:
+        return sp.S.One
     growth = sp.expand(substitute(index, {variable: variable + 1}) - index)
     return growth if growth.is_Rational else None
 
 
-def is_minimal_repair(draw: Draw, facts: Context) -> bool:
-    return isinstance(unscaled(facts.process(draw), sp.S.One)[0], MinimalRepair)
+def draws_in(expr: Expr) -> Iterator[Draw]:
+    """The draws that stand outside every E."""
+    if isinstance(expr, Draw):
+        yield expr
+    if isinstance(expr, Expr) and not isinstance(expr, Summary):
+        for arg in expr.args:
+            yield from draws_in(arg)
+
+
+def names_in(expr: Expr) -> set[str]:
+    """The variables on whose draws the expression depends."""
+    return {draw.name for draw in draws_in(expr)}
 
 
 def footprint(expr: Expr, facts: Context) -> Iterator[Block]:
     """Blocks that cover every draw on which the expression depends."""
     if isinstance(expr, Draw):
-        whole = expr.index is None or is_minimal_repair(expr, facts)
-        yield Block(expr.name) if whole else Block(expr.name, expr.index, expr.index)
-    elif isinstance(expr, Binder):
+        whole = expr.index is None or is_dependent(facts.process(expr))
+        copies = None if expr.copy is None else _span(expr.copy)
+        yield Block(expr.name, _ALL if whole else _span(expr.index), copies)
+    if isinstance(expr, Binder):
         for block in footprint(expr.term, facts):
-            yield Block(block.name, _extreme(block.low, expr, -1), _extreme(block.high, expr, 1))
+            copies = block.copies and _widened(block.copies, expr)
+            yield Block(block.name, _widened(block.indices, expr), copies)
         for end in expr.args[2:]:
             yield from footprint(end, facts)
-    elif not isinstance(expr, Expect | Variance):
+    elif isinstance(expr, Expr) and not isinstance(expr, Summary):
         for arg in expr.args:
             yield from footprint(arg, facts)
+
+
+def _span(index: Expr) -> Span:
+    return _ALL if is_random(index) else (index, index)
+
+
+def _widened(span: Span, binder: Binder) -> Span:
+    return _extreme(span[0], binder, -1), _extreme(span[1], binder, 1)
 
 
 def _extreme(index: Expr, binder: Binder, direction: int) -> Expr:
     if binder.variable not in index.free_symbols:
         return index
     growth = slope(index, binder.variable)
-    if growth is None or not isinstance(binder, Sum | Product):
+    if growth is None or not isinstance(binder, COUNTED):
         return direction * sp.oo
     end = binder.high if growth * direction > 0 else binder.low
     return (
@@ -61,14 +86,23 @@ def _extreme(index: Expr, binder: Binder, direction: int) -> Expr:
     )
 
 
-def apart(a: Block, b: Block, facts: Context) -> bool:
-    return a.name != b.name or facts.at_most(a.high + 1, b.low) or facts.at_most(b.high + 1, a.low)
+def _apart(a: Block, b: Block, facts: Context) -> bool:
+    def disjoint(one: Span, other: Span) -> bool:
+        return facts.at_most(one[1] + 1, other[0]) or facts.at_most(other[1] + 1, one[0])
+
+    if a.name != b.name or (a.copies is None) != (b.copies is None):
+        return True
+    return disjoint(a.indices, b.indices) or bool(a.copies and b.copies and disjoint(a.copies, b.copies))
+
+
+@lru_cache(maxsize=10_000)
+def _blocks(expr: Expr, facts: Context) -> frozenset[Block]:
+    return frozenset(footprint(expr, facts))
 
 
 def independent(a: Expr, b: Expr, facts: Context) -> bool:
     """Whether the two are proved to share no draw."""
-    others = set(footprint(b, facts))
-    return all(apart(block, other, facts) for block in set(footprint(a, facts)) for other in others)
+    return all(_apart(block, other, facts) for block in _blocks(a, facts) for other in _blocks(b, facts))
 
 
 def all_independent(parts: Sequence[Expr], facts: Context) -> bool:
@@ -85,33 +119,48 @@ def groups(parts: Sequence[Expr], facts: Context) -> list[list[Expr]]:
 
 
 def terms_independent(binder: Binder, facts: Context) -> bool:
-    """Whether the terms of a sum or a product are independent of each other."""
+    """Whether the terms of a sum, a product or a sample are independent of each other."""
     later = facts.new_symbol("j", binder)
     both = facts.inside(binder).between(later, binder.variable + 1, sp.oo)
     return independent(binder.term, term_at(binder, later), both)
 
 
-def check_indices(expr: Expr, facts: Context) -> None:
-    """Refuse a draw that may not exist."""
+def has_one_law(term: Expr, k: Symbol, facts: Context) -> bool:
+    """Whether the term has the same law for every k.
 
-    def check(node: Expr, here: Context) -> None:
-        if not isinstance(node, Draw):
-            return
-        if node.index is None:
-            if not is_single(here.process(node)):
-                raise StudyError(
-                    f"'{node.name}' is a sequence, and needs an index", fix=f"Write {node.name}[n]."
-                )
-        elif is_random(node.index):
-            raise Unsupported(
-                f"the index of {plain(node)} is random", fix="Write a sum over the index, with an indicator."
-            )
-        elif not here.integer(node.index):
-            raise Unsupported(f"the index of {plain(node)} need not be an integer")
-        elif not here.positive(node.index):
-            raise Unsupported(
-                f"the index of {plain(node)} can be below 1",
-                fix='Draws are numbered from 1. Start the sum later, or give a claim where = "n >= 2".',
-            )
+    It has if k only numbers draws, and moves all the draws of a variable by the same step: either along a
+    sequence of independent draws with one law, or from copy to copy.
+    """
+    steps: dict[tuple[str, bool], set[tuple[Expr | None, ...]]] = {}
+    for draw in draws_in(term):
+        places = (sp.S.Zero if place is None else place for place in (draw.index, draw.copy))
+        along, across = step = tuple(slope(place, k) for place in places)
+        if along is None or across is None or (along != 0 and not is_single(facts.process(draw))):
+            return False
+        steps.setdefault((draw.name, draw.copy is None), set()).add(step)
 
-    facts.map(expr, check)
+    # Each draw gets a symbol of its own, since X[k] - X[k+1] must not cancel a factor k beside it.
+    marks: dict[Expr, Expr] = {}
+    masked = rewrite(term, lambda n: marks.setdefault(n, sp.Dummy()) if isinstance(n, Draw) else None)
+    return all(len(each) == 1 for each in steps.values()) and k not in masked.free_symbols
+
+
+def is_sample(binder: Binder, facts: Context) -> bool:
+    """Whether the terms are independent and have one law."""
+    return has_one_law(binder.term, binder.variable, facts) and terms_independent(binder, facts)
+
+
+def without_copies(expr: Expr) -> Expr:
+    """An expression with the same law, in which a variable that is used in one copy only needs no copy."""
+    free, copies = expr.free_symbols, dict[str, set[Expr | None]]()
+    bound = {node.variable for node in expr.atoms(Binder)}
+    for draw in draws_in(expr):
+        copies.setdefault(draw.name, set()).add(draw.copy)
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Draw) and node.copy is not None and len(copies[node.name]) == 1:
+            fixed = node.copy.free_symbols <= free - bound and not is_random(node.copy)
+            return Draw(node.name, rewrite(node.index, rule)) if fixed else None
+        return node if isinstance(node, Summary) else None
+
+    return rewrite(expr, rule)

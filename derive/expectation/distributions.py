@@ -6,16 +6,19 @@ from sympy import Add, Expr
 from derive.errors import StudyError, Unsupported
 from derive.expectation.arrivals import Arrival, WeibullArrival
 from derive.expectation.context import Context, split
-from derive.expectation.dependence import all_independent, terms_independent
-from derive.expectation.linearity import is_fixed_sum
-from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum
-from derive.model.laws import AGE, Exponential, GammaLaw, General, Law, Weibull
-from derive.model.processes import MinimalRepair
+from derive.expectation.dependence import all_independent, is_sample, terms_independent
+from derive.expectation.linearity import is_finite_sum
+from derive.expectation.order_statistics import WRITTEN_OUT, OrderStatistic
+from derive.expressions.nodes import Draw, Expect, Indicator, Kth, Max, Min, Relation, Sum
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import is_random, term_at
+from derive.model.laws import AGE, GammaLaw, Law
+from derive.model.processes import MinimalRepair, VirtualAge
 
 
 def whole(law: Law, draw: Draw, purpose: str) -> Law:
     """The law of the draw, which must be more than its moments."""
-    if isinstance(law, General):
+    if not law.is_whole:
         raise StudyError(
             f"{purpose} needs the whole law of '{draw.name}', but general(mean=) gives only moments",
             fix="Name a law, such as exponential(mean=) or weibull(scale=, shape=).",
@@ -25,10 +28,10 @@ def whole(law: Law, draw: Draw, purpose: str) -> Law:
 
 def arrival(life: Law, count: Expr, draw: Draw, facts: Context) -> Law:
     """The law of the time of a given failure, from the first on, under minimal repair."""
-    if isinstance(whole(life, draw, "minimal repair"), Exponential):
+    if whole(life, draw, "minimal repair").memoryless:
         return GammaLaw({"shape": count, "scale": life.mean})
-    if isinstance(life, Weibull):
-        return WeibullArrival({"count": count, **life.arguments})
+    if weibull := life.as_weibull:
+        return WeibullArrival({"count": count, "scale": weibull[0], "shape": weibull[1]})
     if life.support[1] != sp.oo or not life.has_density(facts.positive):
         raise Unsupported(f"minimal repair needs a continuous life with no upper end, unlike '{draw.name}'")
     return Arrival({"count": count, "hazard": life.cumulative_hazard(AGE)})
@@ -41,35 +44,63 @@ def law_if_filled(expr: Expr, facts: Context) -> tuple[Law, Expr] | None:
         return None
     if isinstance(core, Draw):
         process = facts.process(core)
-        law = process.life if isinstance(process, MinimalRepair) and core.index == 1 else facts.law(core)
+        first, law = core.index == 1 and not any(map(is_random, core.args[1:])), facts.law(core)
+        if first and isinstance(process, MinimalRepair | VirtualAge):
+            law = process.life
         return None if law is None else (law.times(factor), sp.S.One)
-    if not is_fixed_sum(core) or not isinstance(draw := core.term, Draw) or core.high == sp.oo:
+    if isinstance(core, Kth | Min | Max):
+        law = _ranked(core, facts)
+        return None if law is None else (law.times(factor), sp.S.One)
+    if not is_finite_sum(core) or not isinstance(draw := core.term, Draw):
         return None
-    count, process, law = core.high - core.low + 1, facts.process(draw), facts.law(draw)
-    if isinstance(process, MinimalRepair) and core.low == 1 and draw.index == core.variable:
-        law = arrival(process.life, count, draw, facts)
-    elif not isinstance(law, Exponential | GammaLaw) or not terms_independent(core, facts):
-        return None
-    else:
-        shape, scale = _shape_and_scale(law)
-        if core.variable in scale.free_symbols:
+    count, process, law, k = core.high - core.low + 1, facts.process(draw), facts.law(draw), core.variable
+    if isinstance(process, MinimalRepair) and core.low == 1 and draw.index == k:
+        if draw.copy is not None and (k in draw.copy.free_symbols or is_random(draw.copy)):
             return None
-        total = core.of(shape) if core.variable in shape.free_symbols else count * shape
-        law = GammaLaw({"shape": total, "scale": scale})
+        law = arrival(process.life, count, draw, facts)
+    elif law and law.as_gamma and k not in law.as_gamma[1].free_symbols and terms_independent(core, facts):
+        shape, scale = law.as_gamma
+        law = GammaLaw(
+            {"shape": core.of(shape) if k in shape.free_symbols else count * shape, "scale": scale}
+        )
+    else:
+        return None
     return law.times(factor), facts.met(core.high, ">=", core.low)
 
 
-def _shape_and_scale(law: Exponential | GammaLaw) -> tuple[Expr, Expr]:
-    return (law["shape"], law.factor * law["scale"]) if isinstance(law, GammaLaw) else (sp.S.One, law.mean)
+def _ranked(expr: Expr, facts: Context) -> Law | None:
+    """The law of an order statistic of independent times with densities: a sample, or a few unlike ones."""
+    terms, valid = expr.args, sp.S.One
+    if not isinstance(expr, Kth):
+        count = sp.S(len(terms))
+        rank = count if isinstance(expr, Max) else sp.S.One
+    else:
+        rank, count = expr.rank, expr.high - expr.low + 1
+        if is_random(rank + count) or not (facts.integer(rank) and facts.integer(count)):
+            return None
+        if (valid := facts.met(rank, ">=", sp.S.One) * facts.met(rank, "<=", count)) == 0:
+            raise StudyError(f"{plain(expr)} asks for a rank that its terms do not have")
+        if is_sample(expr, facts):
+            terms = (term_at(expr, expr.low),)
+        elif rank.is_Integer and count.is_Integer and count <= WRITTEN_OUT:
+            terms = tuple(term_at(expr, expr.low + i) for i in range(count))
+        else:
+            return None
+    laws = tuple(law for term in terms if (law := named_law(term, facts)) and law.has_density(facts.positive))
+    if len(laws) < len(terms) or not all_independent(terms, facts):
+        return None
+    parts = laws[:1] if len(set(laws)) == 1 else laws
+    return OrderStatistic({"rank": rank, "count": count, "valid": valid}, parts=parts)
 
 
 def named_law(expr: Expr, facts: Context) -> Law | None:
+    """The law of a positive multiple of a draw, of a sum that is not empty, or of an order statistic."""
     law, filled = law_if_filled(expr, facts) or (None, 0)
     return law if filled == 1 else None
 
 
 def below(law: Law, t: Expr, facts: Context, *, upper: bool = False) -> Expr:
-    """P(X <= t), or P(X > t), for any real t and a law on [0, oo)."""
+    """P(X <= t), or P(X > t), for any real t. The law must be on [0, oo), as all but a constant are."""
     if t == 0 and law.has_density(facts.positive):
         return sp.Integer(upper)
     value = law.survival(t) if upper else law.distribution(t)
@@ -82,7 +113,7 @@ def summands(expr: Expr, facts: Context) -> list[Expr] | None:
     parts = []
     for term in Add.make_args(expr):
         factor, core = split(term)
-        if is_fixed_sum(core) and core.high != sp.oo and terms_independent(core, facts):
+        if is_finite_sum(core) and terms_independent(core, facts):
             inside = facts.inside(core)
             if not all(_is_time(part, inside) for part in Add.make_args(core.term)):
                 return None
@@ -132,9 +163,9 @@ def _pooled(parts: list[Expr], facts: Context) -> Law | None:
     """Independent gamma times of one scale add their shapes."""
     shapes, scales = [], set()
     for law in (named_law(part, facts) for part in parts):
-        if not isinstance(law, Exponential | GammaLaw):
+        if not (law and law.as_gamma):
             return None
-        shape, scale = _shape_and_scale(law)
+        shape, scale = law.as_gamma
         shapes.append(shape)
         scales.add(scale)
     return GammaLaw({"shape": Add(*shapes), "scale": scales.pop()}) if len(scales) == 1 else None

@@ -16,15 +16,18 @@ from derive.expressions.nodes import (
     Draw,
     Failures,
     Indicator,
+    Kth,
+    Least,
     Max,
     Min,
     Pos,
     Product,
     Relation,
+    Renewals,
     Sum,
 )
 from derive.expressions.trees import evaluated, fresh, is_random, rewrite, term_at
-from derive.model.processes import MinimalRepair
+from derive.model.processes import MinimalRepair, VirtualAge
 
 _WEAK = {"<": "<=", ">=": ">"}
 
@@ -36,6 +39,7 @@ def parts(event: Expr) -> tuple[Expr, str]:
 
 
 def complement(event: Expr) -> Expr:
+    """The indicator of the opposite comparison."""
     left, op, right = event.args[0].links[0]
     return Indicator(Relation(left, NEGATED[op], right))
 
@@ -45,7 +49,7 @@ def standard(expr: Expr, facts: Context) -> Expr:
     """An equal random expression, written so that equal quantities tend to look alike."""
 
     def rule(node: Expr, here: Context) -> Expr | None:
-        if not is_random(node) or isinstance(node, Failures):
+        if not is_random(node) or isinstance(node, Failures | Least):
             return node
         if node.is_Pow and isinstance(node.base, Indicator) and here.positive(node.exp):
             return standard(node.base, here)
@@ -68,7 +72,9 @@ def standard(expr: Expr, facts: Context) -> Expr:
                 and here.nonnegative(count)
             ):
                 return standard(count * node.term if isinstance(node, Sum) else node.term**count, here)
-            taken = {*node.free_symbols, *expr.free_symbols, *map(sp.Symbol, here.study.parameters)}
+        if isinstance(node, Sum | Product | Kth | Renewals):
+            declared = (*here.study.parameters, *here.study.choices)
+            taken = {*node.free_symbols, *expr.free_symbols, *map(sp.Symbol, declared)}
             node = renamed(node, fresh("k", *taken))
             return node.of(standard(node.term, here.inside(node))).folded()
         return None
@@ -96,6 +102,11 @@ def _oriented(left: Expr, op: str, right: Expr, facts: Context) -> Expr:
     return Indicator(Relation(left, op, left - Add(*terms) - constant))
 
 
+def never_zero(time: Expr, facts: Context) -> bool:
+    """Whether a random expression is shown to be 0 with probability 0."""
+    return bool(standard(Indicator(Relation(time, "=", 0)), facts) == 0)
+
+
 def _has_no_atom(terms: list[Expr], constant: Expr, facts: Context) -> bool:
     """Whether the terms and the constant add up to exactly 0 with probability 0."""
     for term in terms:
@@ -115,10 +126,15 @@ def _has_no_atom(terms: list[Expr], constant: Expr, facts: Context) -> bool:
 
 
 def _continuous(expr: Expr, facts: Context) -> bool:
-    if not isinstance(expr, Draw):
+    if isinstance(expr, Kth | Min | Max):  # it equals one of its terms
+        terms = (
+            [(expr.term, facts.inside(expr))] if isinstance(expr, Kth) else [(a, facts) for a in expr.args]
+        )
+        return all(_continuous(*term) for term in terms)
+    if not isinstance(expr, Draw) or any(map(is_random, expr.args[1:])):
         return False
     process = facts.process(expr)
-    law = process.life if isinstance(process, MinimalRepair) else facts.law(expr)
+    law = process.life if isinstance(process, MinimalRepair | VirtualAge) else facts.law(expr)
     return law is not None and law.has_density(facts.positive)
 
 
@@ -139,19 +155,32 @@ def with_positive_parts(expr: Expr) -> Expr:
     return rewrite(expr, rule)
 
 
+def _below_zero(event: Expr) -> tuple[Expr, bool] | None:
+    """The event as gap < 0 or gap <= 0: the gap, and whether the comparison is strict."""
+    if not isinstance(event, Indicator) or (op := parts(event)[1]) in ("=", "!="):
+        return None
+    return parts(event)[0] * (1 if op[0] == "<" else -1), op in ("<", ">")
+
+
+def implies(inner: Expr, outer: Expr, facts: Context) -> bool:
+    """Whether the first event is shown to lie within the second. Each is an indicator of one comparison."""
+    first, second = _below_zero(inner), _below_zero(outer)
+    if first is None or second is None or (second[1] and not first[1]):
+        return False
+    return _never_negative(first[0] - second[0], facts)
+
+
 def innermost(events: list[Expr], facts: Context) -> list[Expr]:
-    """Fewer events with the same intersection, where one lies within another."""
+    """Fewer events with the same intersection, where one lies within another or both bound one quantity."""
     events = list(dict.fromkeys(events))
     for inner, outer in permutations(events, 2):
         (gap, op), (wider, wider_op) = parts(inner), parts(outer)
-        if op not in ("<", "<=") or wider_op not in (op, "<="):
-            continue
         rest = [event for event in events if event not in (inner, outer)]
-        if _never_negative(gap - wider, facts):
+        if implies(inner, outer, facts):
             return innermost([inner, *rest], facts)
-        if op == wider_op and not is_random(gap - wider):
+        if op == wider_op and op in ("<", "<=") and not is_random(gap - wider):
             (constant, random), other = split(gap, Add), split(wider, Add)[0]
-            return innermost([_oriented(random, op, Min(-constant, -other), facts), *rest], facts)
+            return innermost([_oriented(random, op, facts.lesser(-constant, -other), facts), *rest], facts)
     return events
 
 
@@ -164,18 +193,22 @@ def _never_negative(expr: Expr, facts: Context) -> bool:
             return False
         terms.remove(cover)
         terms.remove(taken)
-    return facts.nonnegative(Add(*terms))
+    return facts.nonnegative(Add(*terms)) or facts.nonnegative(sp.expand_mul(Add(*terms), deep=False))
 
 
 def _covers(whole: Expr, part: Expr, facts: Context) -> bool:
+    """Whether the part is some of the terms of the whole, a sum whose terms are not negative."""
     (factor, total), (part_factor, piece) = split(whole), split(part)
-    if factor != part_factor or not isinstance(total, Sum) or not facts.nonnegative(whole):
+    if factor != part_factor or not isinstance(total, Sum) or not facts.nonnegative(factor):
+        return False
+    if not facts.inside(total).nonnegative(total.term):
         return False
     if isinstance(piece, Sum):
         index = facts.new_symbol("j", total, piece)
         term, low, high = term_at(piece, index), piece.low, piece.high
     elif isinstance(piece, Draw) and piece.index is not None:
-        term, index, low, high = piece, piece.index, piece.index, piece.index
+        index = low = high = piece.args[-1]
+        term = piece
     else:
         return False
     same = term_at(total, index) == term

@@ -11,21 +11,48 @@ from sympy import Add, Expr, Mul
 
 from derive import size_limits
 from derive.errors import Unsupported
-from derive.expectation import events
-from derive.expectation.context import Context, replaced, split
+from derive.expectation import events, stopping
+from derive.expectation.context import Context, split
 from derive.expectation.dependence import groups, independent, terms_independent
-from derive.expectation.linearity import covariance, is_fixed_sum, linear, summed, unshadowed
-from derive.expressions.nodes import Draw, Expect, Failures, Indicator, Max, Min, Pos, Product, Relation, Sum
+from derive.expectation.indices import indices_in
+from derive.expectation.integrability import has_mean
+from derive.expectation.linearity import covariance, is_finite_sum, is_fixed_sum, linear, summed, unshadowed
+from derive.expectation.overlaps import disjoint
+from derive.expressions.nodes import (
+    Expect,
+    Failures,
+    Indicator,
+    Integral,
+    Max,
+    Min,
+    Pos,
+    Product,
+    Relation,
+    Sum,
+)
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import is_random, power, rewrite, substitute, walk
-from derive.model.laws import Exponential
-from derive.model.processes import is_single
+from derive.expressions.trees import is_random, power, rewrite, walk
 
 _EVENTS = 10
 
 
+def fubini(expr: Expr, facts: Context) -> Step | None:
+    """E passes into an infinite sum or an integral whose term changes sign, if it converges absolutely."""
+    if not isinstance(expr, Sum | Integral) or any(map(is_random, expr.args[2:])):
+        return None
+    if not has_mean(expr, facts):
+        raise Unsupported(
+            f"E cannot be taken inside {plain(expr)}: its term changes sign, and it is not shown to "
+            "converge absolutely",
+            fix="Write it as a difference of two whose terms are not negative.",
+        )
+    reason = Phrase("By Fubini's theorem, since the mean of the absolute values is finite")
+    return Step("linearity", reason, summed(expr, linear(expr.term, facts.inside(expr)), facts))
+
+
 def positive_part(expr: Expr, facts: Context) -> Step | None:
+    """x*indicator(x > 0) is pos(x)."""
     new = events.with_positive_parts(expr)
     if new == expr:
         return None
@@ -34,6 +61,7 @@ def positive_part(expr: Expr, facts: Context) -> Step | None:
 
 
 def independence(expr: Expr, facts: Context) -> Step | None:
+    """E(A*B) = E(A)*E(B) for factors that share no draw, wherever both means exist."""
     factors = [part for factor in Mul.make_args(expr) for part in _factors(factor, facts)]
     constant = Mul(*(factor for factor in factors if not is_random(factor)))
     parts = [Mul(*group) for group in groups([f for f in factors if is_random(f)], facts)]
@@ -53,8 +81,8 @@ def _factors(expr: Expr, facts: Context) -> list[Expr]:
         if is_fixed_sum(total):
             total = unshadowed(total, facts, base, factor)
             return [Product(power(base, factor * total.term), *total.args[1:])]
-        if total.is_Add and len(groups(total.args, facts)) == len(total.args):
-            return [power(base, factor * term) for term in total.args]
+        if total.is_Add and len(parts := groups(total.args, facts)) > 1:
+            return [each for part in parts for each in _factors(power(base, factor * Add(*part)), facts)]
     elif not is_random(exponent):
         if base.is_Mul and all(map(facts.nonnegative, base.args)):
             return [power(factor, exponent) for factor in base.args]
@@ -65,8 +93,21 @@ def _factors(expr: Expr, facts: Context) -> list[Expr]:
 
 
 def independent_factors(expr: Expr, facts: Context) -> Step | None:
+    """E passes into a product of independent factors.
+
+    An infinite product must be monotone: with every factor in [0, 1], or every factor at least 1.
+    """
     if not isinstance(expr, Product) or is_random(expr.low + expr.high) or not terms_independent(expr, facts):
         return None
+    if expr.high.is_infinite or expr.low.is_infinite:
+        inside, (base, exponent) = facts.inside(expr), expr.term.as_base_exp()
+        if base == sp.E:
+            monotone = inside.nonnegative(exponent) or inside.nonnegative(-exponent)
+        else:
+            within = inside.nonnegative(expr.term) and inside.at_most(expr.term, sp.S.One)
+            monotone = within or isinstance(expr.term, Indicator) or inside.at_most(sp.S.One, expr.term)
+        if not monotone:
+            return None
     reason = Phrase("Since the factors of the product are independent")
     return Step("independence", reason, expr.of(linear(expr.term, facts.inside(expr))))
 
@@ -92,8 +133,9 @@ def exposure(count: Failures, facts: Context) -> Expr:
 
 
 def constant_rate(expr: Expr, facts: Context) -> Step | None:
+    """The failures of an exponential life in a time that is independent of it have the mean time/E(life)."""
     counts, rest = failure_counts(expr, facts) or ([], expr)
-    if len(counts) != 1 or not isinstance(facts.law(life := counts[0].args[0]), Exponential):
+    if len(counts) != 1 or not ((law := facts.law(life := counts[0].args[0])) and law.memoryless):
         return None
     reason = Phrase(
         "Since {} is exponential, failures under minimal repair occur at the constant rate {}",
@@ -103,34 +145,8 @@ def constant_rate(expr: Expr, facts: Context) -> Step | None:
     return Step("failures", reason, linear(exposure(counts[0], facts) * rest, facts) / Expect(life))
 
 
-def wald(expr: Expr, facts: Context) -> Step | None:
-    if not isinstance(expr, Sum) or is_fixed_sum(expr):
-        return None
-    k, count = expr.variable, expr.high - expr.low + 1
-    draws = [node for node in walk(expr.term) if isinstance(node, Draw) and k in node.free_symbols]
-    alike = all(is_single(facts.process(draw)) and draw.index == k for draw in draws)
-    if is_random(expr.low) or not facts.integer(count):
-        problem = "its lower end is random, or its upper end need not be an integer"
-    elif not independent(count, Sum(expr.term, k, expr.low, sp.oo), facts):
-        problem = "its number of terms depends on the terms"
-    elif not alike or k in replaced(expr.term, {d: Draw(d.name) for d in draws}).free_symbols:
-        problem = "its terms do not all have one law"
-    elif any(n.name == d.name and n != d for d in draws for n in walk(expr.term) if isinstance(n, Draw)):
-        problem = "its terms mix a running index with a fixed one"
-    else:
-        count = count if facts.nonnegative(count) else Pos(count)
-        result = linear(count, facts) * linear(substitute(expr.term, {k: expr.low}), facts)
-        reason = Phrase(
-            "By Wald's equation, since the terms have one law and are independent of their number"
-        )
-        return Step("Wald", reason, result)
-    raise Unsupported(
-        f"Wald's equation does not apply to {plain(expr)}: {problem}",
-        fix="Sum to a fixed end, and multiply each term by the indicator that it is reached.",
-    )
-
-
 def extreme_event(expr: Expr, facts: Context) -> Step | None:
+    """max(A, B) <= t if both are, and min(A, B) > t likewise."""
     for event in (factor for factor in Mul.make_args(expr) if isinstance(factor, Indicator)):
         left, op, right = event.args[0].links[0]
         if isinstance(left, Min | Max) and not is_random(right) and op not in ("=", "!="):
@@ -145,11 +161,17 @@ def extreme_event(expr: Expr, facts: Context) -> Step | None:
 
 
 def nested_events(expr: Expr, facts: Context) -> Step | None:
+    """Write each event through its complement where that is a bound from above, and drop the wider ones.
+
+    E(Y; A) = E(Y) - E(Y; not A) needs E(Y) to be finite, so beside other factors that must be shown.
+    """
     found = [factor for factor in Mul.make_args(expr) if isinstance(factor, Indicator)]
     size_limits.within(len(found), _EVENTS, "dependent indicators in one product")
     rest = expr / Mul(*found)
-    # Beside other factors the complement is taken only for sums: E(rest) alone may be infinite.
+    if not found or (expr != found[0] and indices_in(expr, facts)):
+        return None  # each value of the index will have fewer events
     turned = [e for e in found if events.parts(e)[1] in (">", ">=", "!=") and (rest == 1 or e.has(Sum))]
+    turned = turned if turned and has_mean(rest, facts) else []
     kept, terms, nested = [e for e in found if e not in turned], [], False
     for choice in product(*([None, events.complement(event)] for event in turned)):
         chosen = [event for event in choice if event is not None]
@@ -170,6 +192,7 @@ def _factor_of_kind(expr: Expr, kind: Callable[[Expr], bool]) -> tuple[Expr, Exp
 
 
 def multiplied_out(expr: Expr, facts: Context) -> Step | None:
+    """(A + B)*C is A*C + B*C."""
     if not (found := _factor_of_kind(expr, lambda base: base.is_Add)):
         return None
     total, rest = found
@@ -181,26 +204,37 @@ def multiplied_out(expr: Expr, facts: Context) -> Step | None:
 
 
 def sum_times_rest(expr: Expr, facts: Context) -> Step | None:
+    """A sum times other factors: by the covariance of the terms that share draws, or else term by term."""
     if not (found := _factor_of_kind(expr, is_fixed_sum)):
         return None
     total, rest = found
-    if (shared := covariance(total, rest, facts)) is not None:
+    if is_finite_sum(total) and (shared := covariance(total, rest, facts)) is not None:
         reason = Phrase("Since only terms that share a variable have a covariance")
         return Step("covariance", reason, linear(total, facts) * linear(rest, facts) + shared)
     if not is_random(rewrite(rest, lambda node: sp.Dummy() if node == total else None)):
         return None  # a function of the one sum, which needs only that sum's law
     total = unshadowed(total, facts, rest)
-    result = summed(total, linear(total.term * rest, facts.inside(total)), facts)
-    return Step("linearity", Phrase("Taking the sum term by term"), result)
+    return Step(
+        "linearity", Phrase("Taking the sum term by term"), linear(total.of(total.term * rest), facts)
+    )
+
+
+def shared_factors(expr: Expr, facts: Context) -> Step | None:
+    """Cut a product where another factor shares some of its draws."""
+    new = disjoint(expr, facts, (Product,)) if expr.has(Product) and not indices_in(expr, facts) else expr
+    reason = Phrase("Setting apart the factors that share a draw")
+    return None if new == expr else Step("overlap", reason, linear(new, facts))
 
 
 RULES: tuple[Callable[[Expr, Context], Step | None], ...] = (
+    fubini,
     positive_part,
     independence,
     independent_factors,
     constant_rate,
-    wald,
+    *stopping.RULES,
     extreme_event,
+    shared_factors,
     nested_events,
     multiplied_out,
     sum_times_rest,

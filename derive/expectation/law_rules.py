@@ -9,32 +9,34 @@ import sympy as sp
 from sympy import Add, Expr, Mul
 
 from derive.errors import Unsupported
-from derive.expectation import conditioning
-from derive.expectation.context import Context, split
-from derive.expectation.dependence import all_independent, independent
+from derive.expectation import conditioning, events, renewal, stopping_laws
+from derive.expectation.context import Context, Mean, Rewriting, split
+from derive.expectation.dependence import all_independent, draws_in, independent, is_sample
 from derive.expectation.distributions import named_law, probability, summands, whole
 from derive.expectation.general_rules import exposure, failure_counts
-from derive.expectation.means import Mean
+from derive.expectation.linearity import linear
+from derive.expectation.order_statistics import fewer_than
 from derive.expectation.piecewise import integrate
 from derive.expressions import term_order
+from derive.expressions.functions import Gamma, UpperGamma
 from derive.expressions.nodes import (
     Abs,
     Draw,
     Expect,
     Failures,
-    Gamma,
     Indicator,
     Integral,
+    Kth,
     Max,
     Min,
     Pos,
+    Relation,
     Sum,
-    UpperGamma,
 )
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import canonical, is_random, power, rewrite, walk
-from derive.model.laws import Exponential, Law
+from derive.expressions.trees import canonical, is_random, power, rewrite, term_at, walk
+from derive.model.laws import Law
 
 
 def _hazard(count: Failures, time: Expr, facts: Context) -> Expr:
@@ -70,11 +72,13 @@ def poisson_failures(expr: Expr, facts: Context, mean: Mean) -> Step | None:
 
 
 def _poisson_probability(expr: Expr, facts: Context, mean: Mean) -> Expr | None:
+    """P(count = k) or P(count <= k), for an integer k."""
     if not isinstance(expr, Indicator):
         return None
     count, op, k = expr.args[0].links[0]
     if (
-        not failure_counts(count, facts)
+        op not in ("<", "<=", "=")
+        or not failure_counts(count, facts)
         or not isinstance(count, Failures)
         or is_random(k)
         or not facts.integer(k)
@@ -87,14 +91,14 @@ def _poisson_probability(expr: Expr, facts: Context, mean: Mean) -> Expr | None:
 
 def whole_laws(expr: Expr, facts: Context, mean: Mean) -> None:
     """Every later rule needs more than the moments of each draw."""
-    for draw in (node for node in walk(expr) if isinstance(node, Draw)):
+    for draw in draws_in(expr):
         if law := facts.law(draw):
             whole(law, draw, plain(Expect(expr)))
 
 
 def _race(a: Law | None, b: Law | None) -> Expr | None:
     """P(A <= B) for independent exponential times."""
-    if not (isinstance(a, Exponential) and isinstance(b, Exponential)):
+    if not (a and b and a.memoryless and b.memoryless):
         return None
     if "rate" in a.arguments and "rate" in b.arguments:
         return (1 / a.mean) / (1 / a.mean + 1 / b.mean)
@@ -104,7 +108,7 @@ def _race(a: Law | None, b: Law | None) -> Expr | None:
 def _beats_exponential(first: Expr, second: Expr, facts: Context, mean: Mean) -> tuple[Expr, Expr] | None:
     """P(first <= second) and E(second), where the second is exponential and this gives a closed form."""
     law = named_law(second, facts)
-    if not isinstance(law, Exponential) or not independent(first, second, facts):
+    if not (law and law.memoryless) or not independent(first, second, facts):
         return None
     chance = _race(named_law(first, facts), law)
     if chance is None and first.has(Sum) and summands(first, facts):
@@ -112,7 +116,35 @@ def _beats_exponential(first: Expr, second: Expr, facts: Context, mean: Mean) ->
     return None if chance is None else (chance, law.mean)
 
 
+def one_of_a_sample(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """Whether the k-th of n times is over by t, given one of them: k - 1 or k of the other n - 1 must be."""
+    for event in (factor for factor in Mul.make_args(expr) if isinstance(factor, Indicator)):
+        ranked, op, t = event.args[0].links[0]
+        if not isinstance(ranked, Kth) or op not in ("<=", ">") or is_random(t) or expr == event:
+            continue
+        rest = expr / event
+        places = {draw.args[-1] for draw in draws_in(rest) if not independent(draw, ranked, facts)}
+        if len(places) != 1 or not (is_sample(ranked, facts) and named_law(ranked, facts)):
+            continue
+        (i,), k, others = places, ranked.rank, ranked.high - ranked.low
+        own = Indicator(Relation(term_at(ranked, i), "<=", t))
+        outside = (
+            Sum(ranked.term, ranked.variable, *ends) for ends in ((ranked.low, i - 1), (i + 1, ranked.high))
+        )
+        within = facts.at_most(ranked.low, i) and facts.at_most(i, ranked.high)
+        if within and i.free_symbols <= rest.free_symbols and independent(rest, Add(*outside), facts):
+            chances = mean(own, facts), mean(events.complement(own), facts)
+            later = [fewer_than(needed, others, *chances) for needed in (k - 1, k)]
+            weights = later if op == ">" else [1 - chance for chance in later]
+            cases = (linear(rest * case, facts) for case in (own, events.complement(own)))
+            valid = facts.met(k, ">=", sp.S.One) * facts.met(k, "<=", others + 1)
+            reason = Phrase("Conditioning on whether {} is at most {}", term_at(ranked, i), t)
+            return Rewriting("order statistic", reason, Add(*map(Mul, weights, cases)) / valid)
+    return None
+
+
 def comparison(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """P(A <= t) by the law of A, or P(A <= B) for an exponential B that is independent of A."""
     if not isinstance(expr, Indicator) or expr.args[0].operators != ("<=",):
         return None
     left, right = expr.args[0].sides
@@ -126,6 +158,8 @@ def comparison(expr: Expr, facts: Context, mean: Mean) -> Step | None:
 
 def _by_law(time: Expr, facts: Context) -> Phrase:
     draws = [node for node in walk(time) if isinstance(node, Draw)]
+    if time.has(Kth):
+        return Phrase("Since the number of independent times that are over by a given time is binomial")
     if isinstance(split(time)[1], Draw):
         return Phrase("By the law of {}", draws[0])
     if facts.law(draws[0]) is None:
@@ -134,7 +168,10 @@ def _by_law(time: Expr, facts: Context) -> Phrase:
 
 
 def minimum(expr: Expr, facts: Context, mean: Mean) -> Step | None:
-    """E min(A, B, ..., c) is the integral over (0, c) of P(A > t) P(B > t) ..."""
+    """E min(A, B, ..., c) is the integral over (0, c) of P(A > t) P(B > t) ...
+
+    The times must be independent, and neither they nor c negative.
+    """
     if not isinstance(expr, Min):
         return None
     times = [arg for arg in expr.args if is_random(arg)]
@@ -155,7 +192,7 @@ def minimum(expr: Expr, facts: Context, mean: Mean) -> Step | None:
 
 def _survival_integral(law: Law, t: Expr, facts: Context, *, upper: bool) -> Expr | None:
     """None where partial moments give a closed form instead, which conditioning finds."""
-    if (value := law.survival_integral(t, upper=upper)) is not None:
+    if (value := law.survival_integral(t, upper=upper, holds=facts.holds)) is not None:
         return value
     if law.partial_moment(sp.S.One, t) is not None:
         return None
@@ -172,7 +209,7 @@ def _tails(times: list[tuple[Expr, bool]], low: Expr, high: Expr, leaf: Expr, fa
 
 
 def positive_part(expr: Expr, facts: Context, mean: Mean) -> Step | None:
-    """E pos(A - B) is the integral of P(B <= t < A)."""
+    """E pos(A - B) is the integral of P(B <= t < A), for independent A and B that are not negative."""
     if not isinstance(expr, Pos):
         return None
     constant, random = split(expr.args[0], Add)
@@ -200,6 +237,7 @@ def positive_part(expr: Expr, facts: Context, mean: Mean) -> Step | None:
 
 
 def through_positive_parts(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """abs(A) is pos(A) + pos(-A), and max(A, B) is B + pos(A - B)."""
     if isinstance(expr, Abs):
         value = mean(Pos(expr.args[0]) + Pos(-expr.args[0]), facts)
         return Step("positive part", Phrase("An absolute value is the sum of two positive parts"), value)
@@ -232,14 +270,21 @@ def tail_integral(integral: Integral, facts: Context) -> Step | None:
 
 
 LEAF_RULES: tuple[Callable[[Expr, Context, Mean], Step | None], ...] = (
-    poisson_failures,
-    whole_laws,
     conditioning.constants,
-    conditioning.on_bernoulli,
+    renewal.renewal_count,
+    stopping_laws.tail_sum,
+    poisson_failures,
+    stopping_laws.thinning,
+    stopping_laws.over_values,
+    whole_laws,
+    conditioning.on_atoms,
+    conditioning.on_component,
+    one_of_a_sample,
     comparison,
     minimum,
     positive_part,
     through_positive_parts,
     conditioning.on_one_time,
+    conditioning.shared_terms,
     conditioning.by_parts,
 )

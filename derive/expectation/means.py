@@ -1,27 +1,20 @@
 """The moments of one draw of a process, with the steps that derive them for a general index."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import sympy as sp
 from sympy import Expr
 
 from derive.errors import StudyError, Unsupported, located
 from derive.expectation.arrivals import WeibullArrival
-from derive.expectation.context import Context
+from derive.expectation.context import Context, Mean
 from derive.expectation.distributions import arrival, whole
-from derive.expressions.index_ranges import Ranges
-from derive.expressions.integral_table import closed_form
-from derive.expressions.nodes import Draw, Expect, Gamma, Indicator, Integral, Relation, Sum
+from derive.expectation.piecewise import moment_of
+from derive.expressions.functions import Gamma
+from derive.expressions.nodes import Draw, Expect, Indicator, Integral, Relation, Sum
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import canonical, is_random, power, rewrite, substitute
-from derive.model.laws import Constant, Exponential, General, Law, Weibull
-from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, law_of, unscaled
-from derive.model.study import Variable
-
-Mean = Callable[[Expr, Context], Expr]
-"""E of any random expression, with the laws put in."""
+from derive.expressions.trees import canonical, is_random, power, substitute
+from derive.model.laws import Law
+from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, VirtualAge, law_of, unscaled
 
 
 def moment(expr: Expr, facts: Context, mean: Mean) -> tuple[Expr, list[Step]] | None:
@@ -29,9 +22,15 @@ def moment(expr: Expr, facts: Context, mean: Mean) -> tuple[Expr, list[Step]] | 
     draw, order = expr.as_base_exp()
     if not isinstance(draw, Draw) or is_random(order) or not facts.positive(order):
         return None
-    n, process = Context(facts.study, Ranges()).new_symbol("n", order), facts.process(draw)
+    if any(map(is_random, draw.args[1:])):
+        return None
+    n, process = Context(facts.study).new_symbol("n", order), facts.process(draw)
     general, index = (draw, sp.S.One) if draw.index is None else (Draw(draw.name, n), n)
     core, factor = unscaled(process, index)
+    if isinstance(core, VirtualAge):  # only the first life has a formula
+        if draw.index == 1:
+            return moment_of(core.life, order, facts), []
+        return (Expect(Draw(draw.name, draw.index)), []) if order == 1 else None
     facts = facts.between(n, sp.S.One, sp.oo)
     if isinstance(core, Law):
         with located(key=f"variables.{draw.name}"):
@@ -58,13 +57,11 @@ def moment(expr: Expr, facts: Context, mean: Mean) -> tuple[Expr, list[Step]] | 
 
 
 def _of_law(law: Law, draw: Draw, order: Expr, facts: Context) -> tuple[Expr, list[Step], Phrase]:
-    def worked_out(node: Expr) -> Expr | None:
-        return closed_form(node, facts.positive) if isinstance(node, Integral) else None
-
-    value, steps = rewrite(law.moment(order), worked_out), []
-    if isinstance(law, General | Constant):
+    """The moment, the steps before it, and its reason. An infinite moment is an error."""
+    value, steps = moment_of(law, order, facts), []
+    if not law.is_whole or law.constant is not None:
         return value, [], Phrase("By assumption")
-    if isinstance(law, Weibull) and order == 1:
+    if law.as_weibull and not law.as_gamma and order == 1:
         t = facts.new_symbol("t", *law.expressions())
         reason = Phrase(
             "The mean of a Weibull law is the integral of its survival function, "
@@ -78,7 +75,10 @@ def _of_law(law: Law, draw: Draw, order: Expr, facts: Context) -> tuple[Expr, li
 def _of_delta_shock(
     shock: DeltaShock, draw: Draw, order: Expr, facts: Context, mean: Mean
 ) -> tuple[Expr, list[Step], Phrase]:
-    """A time is its first gap G, followed by a copy of itself unless G is shorter than the threshold D."""
+    """A time is its first gap G, followed by a copy of itself unless G is shorter than the threshold D.
+
+    The formulas divide by P(G < D), so they have no value where no shock can be fatal.
+    """
     index = sp.S.One if draw.index is None else draw.index
     gap_law, threshold_law = law_of(shock.gaps, index), law_of(shock.threshold, index)
     assert gap_law is not None and threshold_law is not None
@@ -89,15 +89,14 @@ def _of_delta_shock(
     for law in (gap_law, threshold_law):
         whole(law, draw, "the probability that a shock is fatal")
     gap, threshold = (Draw(f"{draw.name} ({part})", index) for part in ("gap", "threshold"))
-    parts = {d.name: Variable(d.name, p) for d, p in ((gap, shock.gaps), (threshold, shock.threshold))}
-    inner = replace(facts, study=replace(facts.study, variables=parts))
+    inner = facts.with_process(gap.name, shock.gaps).with_process(threshold.name, shock.threshold)
     fatal = mean(Indicator(Relation(gap, "<", threshold)), inner)
     if fatal == 0:
         raise StudyError(
             f"the mean of '{draw.name}' is infinite: no gap is ever shorter than the threshold",
             fix="Raise the threshold, or change the law of the gaps.",
         )
-    if isinstance(threshold_law, Constant):
+    if threshold_law.constant is not None:
         cause = Phrase("the threshold {}", threshold_law.mean)
     else:
         cause = Phrase("a threshold drawn afresh")
@@ -105,7 +104,7 @@ def _of_delta_shock(
         "A shock ends {} when the gap before it is shorter than {}, which has the probability", draw, cause
     )
     steps = [Step("kill probability", reason, fatal)]
-    first = gap_law.mean / fatal
+    first = moment_of(gap_law, sp.S.One, facts) / fatal
     if order == 1:
         reason = Phrase(
             "The number of shocks in {} is geometric, with the reciprocal of that probability as its mean, "
@@ -116,7 +115,7 @@ def _of_delta_shock(
         return first, steps, reason
     survived = mean(gap * Indicator(Relation(gap, ">=", threshold)), inner)
     reason = Phrase("Conditioning on the first gap of {}, after which it either ends or starts anew", draw)
-    return (gap_law.moment(order) + 2 * survived * first) / fatal, steps, reason
+    return (moment_of(gap_law, order, facts) + 2 * survived * first) / fatal, steps, reason
 
 
 def _of_minimal_repair(life: Law, draw: Draw, facts: Context) -> tuple[Expr, list[Step], Phrase]:
@@ -124,7 +123,7 @@ def _of_minimal_repair(life: Law, draw: Draw, facts: Context) -> tuple[Expr, lis
     n, t = draw.args[1], facts.new_symbol("t", draw, *life.expressions())
     law, hazard = arrival(life, n, draw, facts), life.cumulative_hazard(t)
     value = Integral(power(hazard, n - 1) * life.survival(t), t, 0, sp.oo) / Gamma(n)
-    if isinstance(life, Exponential):
+    if life.memoryless:
         value = life.mean
     elif isinstance(law, WeibullArrival):
         value = law["scale"] * Gamma(n - 1 + 1 / law["shape"]) / (law["shape"] * Gamma(n))
@@ -142,10 +141,10 @@ def _of_minimal_repair(life: Law, draw: Draw, facts: Context) -> tuple[Expr, lis
 def arrival_time(total: Sum, facts: Context) -> Step | None:
     """The sum of the first mean times between failures under minimal repair, as one moment."""
     draw = total.term.args[0] if isinstance(total.term, Expect) else None
-    if not isinstance(draw, Draw) or draw.index != total.variable or total.low != 1:
+    if not isinstance(draw, Draw) or draw.args[1:] != (total.variable,) or total.low != 1:
         return None
     process = facts.process(draw)
-    if not isinstance(process, MinimalRepair) or isinstance(process.life, Exponential):
+    if not isinstance(process, MinimalRepair) or process.life.memoryless:
         return None
     if total.high == sp.oo or is_random(total.high) or not facts.positive(total.high):
         return None

@@ -7,16 +7,29 @@ from sympy import Expr
 
 from derive import size_limits
 from derive.errors import Unsupported
-from derive.expectation import means
-from derive.expectation.context import Context
-from derive.expectation.counts import without_counts
-from derive.expectation.dependence import check_indices
+from derive.expectation import means, renewal
+from derive.expectation.context import Context, Rewriting
+from derive.expectation.densities import RATES, rate_of
+from derive.expectation.dependence import without_copies
 from derive.expectation.events import standard
 from derive.expectation.general_rules import RULES
+from derive.expectation.indices import check_indices
+from derive.expectation.integrability import has_mean
 from derive.expectation.law_rules import LEAF_RULES, tail_integral
 from derive.expectation.linearity import covariance, linear, summed
+from derive.expectation.series import closed_series
 from derive.expressions.index_ranges import Ranges
-from derive.expressions.nodes import Draw, Expect, Integral, Product, Relation, Sum, Variance
+from derive.expressions.nodes import (
+    Draw,
+    Expect,
+    Indicator,
+    Integral,
+    Product,
+    Relation,
+    Sum,
+    Summary,
+    Variance,
+)
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, power, substitute, walk
@@ -45,19 +58,42 @@ class Expectation:
         A free symbol that `ranges` does not mention ranges over its domain in the study.
         """
         facts = self._start(ranges)
-        counted = without_counts(expr, facts)
-        if counted != expr:
-            reason = Phrase("A count of nested events reaches a number exactly when that event occurs")
-            self._record(Step("count", reason, Relation(expr, "=", counted)))
-        check_indices(counted, facts)
-        return self._reduce(counted, facts)
+        check_indices(expr, facts)
+
+        def at_random_time(node: Expr, here: Context) -> Expr | None:
+            if isinstance(node, RATES) and is_random(node):
+                return rate_of(node, here, self._mean)
+            return None if node.has(*RATES) else node
+
+        return self._reduce(facts.map(expr, at_random_time), facts)
 
     def unfold(self, expr: Expr, ranges: Ranges | None = None) -> Expr:
         """Put the laws into every leaf of a reduced expression.
 
-        The only leaf that may stay is P(S <= t), where S is a sum of independent draws.
+        What may stay has no formula, and is for `verify.numeric` to compute: P(S <= t) for a sum S of
+        independent draws, E(renewals(X, t)), their densities, and E(X[n]) under a virtual age.
         """
         return self._unfold(expr, self._start(ranges))
+
+    def mean(self, expr: Expr) -> tuple[Expr, Expr]:
+        """E(expr), reduced and unfolded. It is refused if a mean that may be infinite cancels from it."""
+        reduced = self.reduce(Expect(expr))
+        value = self.unfold(reduced)
+
+        def check(node: Expr, here: Context) -> Expr | None:
+            if not isinstance(node, Expect):
+                return None if node.has(Expect) else node
+            if (known := self._unfolded.get((node, here, False))) is not None:
+                lost = [part for part in _doubtful(known) if not value.has(part)]
+                if lost and not has_mean(node.args[0], here):
+                    raise Unsupported(
+                        f"{plain(node)} cancels from the mean, but is not shown to be finite",
+                        fix="Name a law whose moments are known, or narrow the domains of its arguments.",
+                    )
+            return node
+
+        self._start(None).map(reduced, check)
+        return reduced, value
 
     def _start(self, ranges: Ranges | None) -> Context:
         self._silent = self._rewritings = 0
@@ -76,7 +112,7 @@ class Expectation:
                 node = node.func(self._reduce(node.args[0], here, depth + 1))
                 new = self._rewritten(node, here)
                 return node if new is None else self._reduce(new, here, depth + 1)
-            if not isinstance(node, Sum) or is_random(node) or node.variable.name in self.study.parameters:
+            if not isinstance(node, Sum) or is_random(node) or here.is_declared(node.variable):
                 return None
             if any(end.has(Expect, Variance) for end in node.args[2:]):
                 return None
@@ -90,8 +126,8 @@ class Expectation:
         (expr,) = node.args
         if not is_random(expr):
             return expr if isinstance(node, Expect) else sp.S.Zero
-        if isinstance(node, Expect) and isinstance(expr, Draw):
-            return None
+        if isinstance(node, Expect) and isinstance(expr, Draw) and not any(map(is_random, expr.args[1:])):
+            return None if expr.copy is None else Expect(Draw(expr.name, expr.index))
         self._rewritings += 1
         size_limits.within(self._rewritings, _REWRITINGS, "terms in an expectation")
         step: Step | None
@@ -99,7 +135,7 @@ class Expectation:
             step = _variance(expr, facts)
         elif (spread := linear(expr, facts)) != node:
             step = Step("linearity", Phrase("By the linearity of expectation"), spread)
-        elif (usual := standard(expr, facts)) != expr:
+        elif (usual := standard(without_copies(expr), facts)) != expr:
             return linear(usual, facts)
         else:
             step = next(filter(None, (rule(expr, facts) for rule in RULES)), None)
@@ -110,8 +146,10 @@ class Expectation:
 
     def _unfold(self, expr: Expr, facts: Context) -> Expr:
         def rule(node: Expr, here: Context) -> Expr | None:
-            if not node.has(Expect, Variance):
+            if not node.has(Summary):
                 return node
+            if isinstance(node, RATES):
+                return rate_of(node, here, self._mean)
             if isinstance(node, Expect | Variance):
                 # A side calculation records no steps, so it cannot stand in for one that is shown.
                 key = node, here, self._silent > 0
@@ -121,7 +159,8 @@ class Expectation:
             if isinstance(node, Sum) and (step := means.arrival_time(node, here)):
                 self._record(step, _pattern(node, here))
                 return step.result.sides[-1] if step.result else None
-            return None
+            endless = isinstance(node, Sum) and node.high == sp.oo and not here.is_declared(node.variable)
+            return self._series(node, here) if endless and here.integer(node.low) else None
 
         def as_mean(node: Expr, here: Context) -> Expr | None:
             if isinstance(node, Integral) and (step := tail_integral(node, here)):
@@ -130,6 +169,32 @@ class Expectation:
             return None if node.has(Integral) and node.has(Expect) else node
 
         return facts.map(facts.map(facts.map(expr, rule), as_mean), _as_power)
+
+    def _series(self, series: Sum, facts: Context) -> Expr:
+        """A reduced sum to infinity: by a renewal argument, in closed form, or else term by term."""
+        facts = renewal.chances(series, facts, self._quietly)
+        value, rest = renewal.renewal_series(series, facts, self._mean, self._quietly) or (
+            sp.S.Zero,
+            series.term,
+        )
+        if rest != series.term:
+            reason = Phrase(
+                "By a renewal argument, a sum over the partial sums is an integral against their mean count"
+            )
+            self._record(Step("renewal", reason, Relation(series, "=", value + series.of(rest).folded())))
+        left = series.of(self._unfold(rest, facts.inside(series))).folded()
+        if isinstance(left, Sum) and (closed := closed_series(left, facts)) is not None:
+            self._record(Step("series", Phrase("Summing the series"), Relation(left, "=", closed)))
+            return value + closed
+        return value + left
+
+    def _quietly(self, expr: Expr, facts: Context) -> Expr:
+        """With the laws put in, as a side calculation whose steps are not shown."""
+        self._silent += 1
+        size_limits.within(self._silent, _DEPTH // 4, "dependent variables in one expectation")
+        value = self._unfold(expr, facts)
+        self._silent -= 1
+        return value
 
     def _unfold_leaf(self, leaf: Expr, facts: Context) -> Expr:
         # A value put in since the reduction, such as N = 1, may have made the leaf reducible.
@@ -141,12 +206,8 @@ class Expectation:
         return self._leaf(self._unfold(leaf.args[0], facts), facts)
 
     def _mean(self, expr: Expr, facts: Context) -> Expr:
-        """E(expr) with the laws put in, as a side calculation whose steps are not shown."""
-        self._silent += 1
-        size_limits.within(self._silent, _DEPTH // 4, "dependent variables in one expectation")
-        value = self._unfold(linear(expr, facts), facts)
-        self._silent -= 1
-        return value
+        """E(expr) with the laws put in, as a side calculation."""
+        return self._quietly(linear(expr, facts), facts)
 
     def _leaf(self, expr: Expr, facts: Context) -> Expr:
         if found := means.moment(expr, facts, self._mean):
@@ -167,7 +228,16 @@ class Expectation:
         if step.result != Expect(expr):
             shown = Step(step.rule, step.reason, Relation(Expect(expr), "=", step.result))
             self._record(shown, _pattern(expr, facts))
+        if isinstance(step, Rewriting):
+            return self._unfold(self._reduce(step.result, facts), facts)
         return step.result
+
+
+def _doubtful(value: Expr) -> list[Expr]:
+    """The parts of a formula that have no value where the mean that it stands for is infinite."""
+    endless = (part for part in value.atoms(Sum, Integral) if part.high == sp.oo)
+    gates = (part for part in value.atoms(sp.Pow) if isinstance(part.base, Indicator) and part.exp == -1)
+    return [*endless, *gates]
 
 
 def _variance(expr: Expr, facts: Context) -> Step:

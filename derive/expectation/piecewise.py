@@ -8,8 +8,8 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.expectation.context import Context, replaced
 from derive.expectation.events import complement
 from derive.expressions.integral_table import as_terms, closed_form
-from derive.expressions.nodes import Abs, Binder, Expect, Indicator, Integral, Max, Min, Pos, Sign
-from derive.expressions.trees import walk
+from derive.expressions.nodes import Abs, Binder, Indicator, Integral, Max, Min, Pos, Sign, Summary
+from derive.expressions.trees import rewrite, walk
 from derive.model.laws import Law
 
 Piece = tuple[Expr, Expr, Expr]
@@ -43,7 +43,8 @@ def _branches(node: Expr) -> Iterator[tuple[Expr, Expr, Expr]]:
 
 
 def _inside_out(expr: Expr, x: Symbol) -> Iterator[Expr]:
-    if isinstance(expr, Expr) and x in expr.free_symbols and not isinstance(expr, Expect):
+    """The parts that mention x, innermost first, outside the terms of sums and integrals."""
+    if isinstance(expr, Expr) and x in expr.free_symbols and not isinstance(expr, Summary):
         for arg in expr.args[2:] if isinstance(expr, Binder) else expr.args:
             yield from _inside_out(arg, x)
         yield expr
@@ -100,6 +101,7 @@ def against(law: Law, expr: Expr, x: Symbol, high: Expr, facts: Context) -> Expr
 def _by_partial_moments(
     law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context
 ) -> Expr | None:
+    """E(expr; low < x < high) for a sum of powers of x. An upper part has no value unless it is finite."""
     terms = as_terms(expr, x, facts.positive)
     if terms is None or not all(t.rate == 0 and (t.order == 0 or facts.positive(t.order)) for t in terms):
         return None
@@ -109,20 +111,32 @@ def _by_partial_moments(
     return Add(*(term.coefficient * moment for term, moment in zip(terms, moments, strict=True)))
 
 
+def moment_of(law: Law, order: Expr, facts: Context) -> Expr:
+    """E(X^order), with a defining integral worked out where the table has it."""
+
+    def worked_out(node: Expr) -> Expr | None:
+        return closed_form(node, facts.positive) if isinstance(node, Integral) else None
+
+    return rewrite(law.moment(order, facts.holds), worked_out)
+
+
 def _moment_between(law: Law, order: Expr, low: Expr, high: Expr, facts: Context) -> Expr | None:
+    """E(X^order; low < X < high) for an interval within the support, if it has a closed form."""
     bottom, top = law.support
-    whole = sp.S.One if order == 0 else law.moment(order)
+
+    def whole() -> Expr:  # it may be infinite, so it is asked for only where it is needed
+        return sp.S.One if order == 0 else moment_of(law, order, facts)
 
     def part(t: Expr, upper: bool) -> Expr | None:
         if t in (bottom, top):
-            return whole if (t == bottom) == upper else sp.S.Zero
-        value = law.partial_moment(order, t, upper=upper)
+            return whole() if (t == bottom) == upper else sp.S.Zero
+        value = law.partial_moment(order, t, upper=upper, holds=facts.holds)
         if value is None and order == 0:
             value = law.survival(t) if upper else law.distribution(t)
         if value is None or law.formulas_hold_at_zero:
             return value
         gate = facts.met(t, ">", sp.S.Zero)
-        return gate * value + (1 - gate) * whole * int(upper)
+        return gate * value + (1 - gate) * (whole() if upper and gate != 1 else 0)
 
     if high == top:
         return part(low, upper=True)

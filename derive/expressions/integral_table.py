@@ -71,6 +71,7 @@ class _Table:
         return bool(expr > 0) if expr.is_Rational else self.proved(expr)
 
     def terms(self, expr: Expr) -> list[Term]:
+        """The expression multiplied out into `Term`s."""
         if self.t not in expr.free_symbols:
             return [Term(expr)]
         if expr == self.t:
@@ -102,6 +103,7 @@ class _Table:
         return Mul(*(power(x, a * exponent) for x, a in pairs))
 
     def integral(self, term: Term, low: Expr, high: Expr) -> Expr:
+        """One entry. It needs k > -1 and p > 0; and c > 0, unless s is whole and the range is finite."""
         k, c, p = sp.expand(term.order), term.rate, term.shape
         whole = k.is_Integer and k >= 0
         if not self.on_half_line and not (whole and p == 1):
@@ -115,6 +117,8 @@ class _Table:
             raise _NotInTable
         if not (self.positive(s) or (self.positive(k + 1))):
             raise _NotInTable
+        if not (elementary or self.on_half_line):  # an incomplete gamma function has no value below 0
+            raise _NotInTable
         start, end = (end if end in (0, sp.oo) else c * power(end, p) for end in (low, high))
         if elementary:
             value = gamma_tail(s, start) - gamma_tail(s, end)
@@ -125,6 +129,7 @@ class _Table:
         return term.coefficient * value * self.raised(c, -s) / p
 
     def of_power(self, k: Expr, low: Expr, high: Expr) -> Expr:
+        """The integral of t^k. An end at 0 needs k > -1, and one at infinity k < -1."""
         rises, falls = self.positive(k + 1), k != -1 and self.positive(-k - 1)
         if k == -1 and low != 0 and high != sp.oo:
             return sp.log(high) - sp.log(low)

@@ -56,7 +56,7 @@ def test_agrees_with_the_simulator(cost):
 @pytest.mark.parametrize(
     ("cost", "words"),
     [
-        ("Y[K]", "is random"),
+        ("Y[K]", "can be below 1"),
         ("Y[1 + sum(indicator(X[i] <= T), i, 1, N)]", "is random"),
         ("sum(Y[n], n, 1, sum(indicator(U(i) > T), i, 1, N))", "Wald"),
     ],

@@ -105,8 +105,9 @@ def test_leaves_alone_what_may_be_dependent_or_have_an_atom(text):
         ("E(min(D[n], T))", Unsupported, "delta_shock"),
         ("E(Y[n]*Y[m])", Unsupported, "no rule"),
         ("E(Z*failures(Z, T))", Unsupported, "no rule"),
-        ("E(sum(X[k], k, 1, failures(Z, T)))", Unsupported, "one law"),
-        ("E(sum(Y[k], k, 1, failures(Z, Y[1])))", Unsupported, "depends on the terms"),
+        ("E(sum(X[k], k, 1, J[1] + J[2]))", Unsupported, "one law"),
+        ("E(sum(Y[k], k, 1, failures(Z, Y[1])))", Unsupported, "no rule"),
+        ("E(sum(J[k], k, 1, J[1] + J[2]))", Unsupported, "depends on the terms"),
         ("E(sum(Y[k], k, 1, Z))", Unsupported, "integer"),
     ],
 )
