@@ -66,7 +66,8 @@ class Phi(Special):
 
     @classmethod
     def to_sympy(cls, *args: Expr) -> Expr:
-        return sp.erfc(-args[0] / sp.sqrt(2)) / 2
+        # SymPy would rewrite erfc(-z) as 2 - erfc(z), which loses every digit in the lower tail.
+        return sp.erfc(-args[0] / sp.sqrt(2), evaluate=False) / 2
 
     @classmethod
     def _ball(cls, *args: Any) -> Number:
@@ -323,10 +324,9 @@ class Binomial(Special):
     @classmethod
     def to_sympy(cls, *args: Expr) -> Expr:
         n, k = args
-        return sp.Piecewise(
-            (sp.ff(n, k, evaluate=n.is_Rational and k.is_Integer and k >= 0) / sp.factorial(k), k >= 0),
-            (0, True),
-        )
+        # Through `lambdify`, SymPy's own binomial becomes gamma functions, which have poles where it is 0.
+        vanishes = (k < 0) | ((n >= 0) & (n < k) & sp.Eq(sp.floor(n), n))
+        return sp.Piecewise((0, vanishes), (sp.ff(n, k) / sp.factorial(k), True))
 
     @classmethod
     def enclosure(cls, *args: Number) -> Number | None:

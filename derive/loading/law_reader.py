@@ -12,7 +12,7 @@ from derive.expressions.trees import substitute, walk
 from derive.model.laws import AGE, INDEX, LAWS, Constant, Hazard, Law
 from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, VirtualAge, law_of
 
-_KINDS = (*LAWS, *SCALINGS, "delta_shock", "minimal_repair")
+_PROCESSES = (*SCALINGS, "delta_shock", "minimal_repair")
 _INSTEAD = {"normal": "A time cannot be negative: write truncated_normal(mu=..., sigma=...)."}
 
 
@@ -46,16 +46,17 @@ class _ProcessReader(Reader):
         self.earlier = earlier
         self.expand = expand
         self.positive = positive
+        self.kinds = (*LAWS, *_PROCESSES)
 
     def _names_process(self, tree: Any) -> bool:
-        known = {"call": _KINDS, "name": self.earlier}.get(tree.data, ())
+        known = {"call": self.kinds, "name": self.earlier}.get(tree.data, ())
         return bool(tree.children[0] in known)
 
     def process(self, tree: Any) -> Process:
         head, *args = tree.children
         if not self._names_process(tree):
-            if tree.data in ("call", "name") and head not in _KINDS:
-                fix = _INSTEAD.get(head) or nearest(head, _KINDS)
+            if tree.data in ("call", "name") and head not in self.kinds:
+                fix = _INSTEAD.get(head) or nearest(head, self.kinds)
                 raise self.error(head, f"unknown law or process '{head}'", fix)
             raise self.error(tree, "expected a law or a process", "For example: exponential(mean=mu).")
         if tree.data == "name":

@@ -126,3 +126,26 @@ def test_fuzzed_formulas_are_read_or_refused():
         except StudyError as error:
             assert 0 <= (error.position or 0) <= len(text) and str(error).encode()
     assert 700 < read_whole < 1200
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("renewals(X[1], 2)", "takes the name of a variable"),
+        ("renewals(X)", "wrong number of arguments"),
+        ("density(2, 1)", "takes a variable first"),
+        ("kth(1, X[i], 2, 1, 3)", "running variable"),
+        ("X[1, 2, 3]", "unexpected ','"),
+        ("binomial(3)", "wrong number of arguments"),
+    ],
+)
+def test_a_form_that_is_written_wrongly(text, message):
+    with pytest.raises(StudyError, match=message):
+        read_expression(text, Scope(variables=("X",)))
+
+
+def test_a_name_of_the_study_hides_a_built_in():
+    scope = Scope(("floor", "k"), ("X", "kth"), {"density": {1}, "ceil": {0}})
+    expr = read_expression("floor(floor) + density(1) + ceil + kth[1] + renewals(X, k)", scope)
+    assert [type(term).__name__ for term in expr.args] == ["Floor", "Call", "Call", "Draw", "Renewals"]
+    assert expr.args[-1].variable.name != "k", "the law of X may mention the parameter k"

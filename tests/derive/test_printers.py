@@ -13,6 +13,7 @@ from support import make_study
 
 from derive.errors import StudyError
 from derive.expressions import nodes
+from derive.expressions.functions import FUNCTIONS
 from derive.expressions.nodes import Binder, Call, Draw, Expect, Figure, Indicator, Logic, N, Relation
 from derive.expressions.parser import read_expression, read_statement
 from derive.expressions.plain_printer import plain
@@ -184,7 +185,9 @@ def expressions(study, *, calculus):
         names,
         names,
         st.sampled_from([*numbers, sp.E, Call("N_opt"), Call("l_1")]),
-        st.builds(Draw, variable, index) | st.builds(Draw, variable),
+        st.builds(Draw, variable, index)
+        | st.builds(Draw, variable)
+        | st.builds(Draw, variable, index, index),
         st.builds(Call, st.sampled_from(["C", "B", "cost", "length", "p"]), index),
     )
 
@@ -197,9 +200,9 @@ def expressions(study, *, calculus):
             sp.log,
             Expect,
             nodes.Variance,
-            *(f for f in nodes.FUNCTIONS.values() if f.arity == 1),
+            *(f for f in FUNCTIONS.values() if f.arity == 1),
         ]
-        binary = [nodes.Min, nodes.Max, nodes.LowerGamma, nodes.UpperGamma]
+        binary = [nodes.Min, nodes.Max, *(f for f in FUNCTIONS.values() if f.arity == 2)]
         series, letter = st.sampled_from([nodes.Sum, nodes.Product]), st.sampled_from([n, k])
 
         def integral(term, factor):
@@ -213,6 +216,17 @@ def expressions(study, *, calculus):
             st.builds(Indicator, condition) | st.builds(lambda c: Expect(Indicator(c)), condition),
             st.builds(nodes.Least, condition, letter, st.just(1), st.just(sp.oo)),
             st.builds(nodes.Failures, st.builds(Draw, variable), inner),
+            st.builds(nodes.Density, st.builds(Draw, variable), inner, st.just(0)),
+            st.builds(nodes.FailureRate, st.builds(Draw, variable, index), inner),
+            st.builds(nodes.Kth, inner, letter, index, index, index),
+            st.builds(
+                nodes.Renewals,
+                inner | st.builds(Draw, variable, letter),
+                letter,
+                st.just(1),
+                st.just(sp.oo),
+                inner,
+            ),
             st.builds(Call, st.just("F"), index, inner),
         ]
         if calculus:

@@ -81,7 +81,7 @@ class Hazard(Law):
     """
 
     name, signatures = "hazard", (("function",),)
-    examples = ("hazard(1/2 + t^2)", "hazard(1 + log(1 + t)^2)")
+    examples = ("hazard(1/2 + t^2)", "hazard(1/sqrt(t))")
     words, continuous, by_formula = "the given failure rate", True, True
 
     def predicate(self) -> Phrase:

@@ -56,6 +56,7 @@ def test_holds(scanned, text):
         r"Expanding, $$(a - b)^2 = a^2 - b^2$$",
         r"$$\sum_{n=1}^{N} a^{n-1} = \frac{1 - a^{N+1}}{1 - a}$$",
         r"$$\sum_{n=1}^{N} n = \frac{N(N-1)}{2}$$",
+        r"$$\sum_{k=0}^{M} \binom{M}{k} a^k = (1 + a)^{M-1}$$",
         r"$$\int_0^T \lambda e^{-\lambda t} dt = 1 + e^{-\lambda T}$$",
         r"$$\sum_{n=1}^{N+1} E(X_n) = \sum_{n=1}^{N} E(X_n) + E(X_N)$$",
         FIRST + rf"Hence $$C(N) = {OTHER}$$",
@@ -158,3 +159,19 @@ def test_a_heading_ends_at_its_brace(tmp_path):
 
 def test_a_functional_equation_is_about_one_function(scanned):
     assert scanned(r"By the lack of memory, $$A = R(s+t) = R(s)R(t)$$").counts["fails"] == 0
+
+
+def test_what_is_rounded_may_be_an_integer(scanned):
+    text = r"Expanding, $$\lfloor M/2 \rfloor + \lceil M/2 \rceil + \binom{M}{2} = M (M + 1)/2$$"
+    assert scanned(text).claims[0].verdict != "fails"
+    assert scanned(r"Expanding, $$\lfloor M/2 \rfloor + \lceil M/2 \rceil = M$$").claims[0].verdict != "fails"
+
+
+def test_the_second_opinion_can_hold_a_verdict_back(scanned, monkeypatch):
+    for name in ("doubt_about_holds", "doubt_about_fails"):
+        monkeypatch.setattr(judge, name, lambda *_, **__: "mpmath disagrees")
+    result = scanned(r"$$(a + b)^2 = a^2 + 2ab + b^2$$ ¶ Expanding, $$(c - d)^2 = c^2 - d^2$$")
+    assert [(claim.verdict, claim.reason) for claim in result.claims] == [
+        ("undecided", "mpmath disagrees")
+    ] * 2
+    assert "2 undecided" in result._repr_latex_()
