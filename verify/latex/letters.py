@@ -136,7 +136,12 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
 
 def _is_copy(reader: Reader, key: Key, indices: Sequence[Part]) -> bool:
     """Whether a variable's indices are those of X[n, j], and not the arguments of a call with its letter."""
-    return len(indices) == 2 and key not in reader.names.calls and not reader.names.is_open
+    call = reader.names.calls.get(key)
+    return (
+        len(indices) == 2
+        and not (call and call.subscripted and 2 in call.arities)
+        and not reader.names.is_open
+    )
 
 
 def _raised(reader: Reader, value: Expr, sup: Part | None) -> Expr:
