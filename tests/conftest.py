@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 from support import shared_results
+from support.faults import collect_faults, faults  # noqa: F401
 
 from reports.cli import main
 

@@ -1,34 +1,43 @@
 """Whether values make a model at all: laws that are laws, finite means, and a cycle that takes time."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 
 import sympy as sp
+from flint import arb
 from sympy import Expr, Symbol
 
-from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
+from derive.algebra.facts import NONNEGATIVE, SIGNS, Facts
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, TooLarge, Unsupported, located
-from derive.expressions.nodes import Draw, Indicator, Integral, Product, Relation, Sign, Sum
+from derive.expressions.nodes import Call, Draw, Indicator, Integral, Product, Relation, Sign, Sum, Summary
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import substitute, walk
-from derive.model.laws import INDEX, Exponential, Survival
+from derive.model.laws import INDEX, Law
 from derive.model.processes import unscaled
 from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
+from verify.scales import time_scales
 from verify.witness.points import simple_values
 
 _AGES = [sp.Rational(10) ** k for k in range(-6, 7)]
 
 
+def _law_under(study: Study, name: str, index: Expr) -> Law | None:
+    """The law that the variable's process is built on, unless that is a delta-shock process."""
+    core, _ = unscaled(study.variables[name].process, index)
+    law = getattr(core, "life", core)
+    return law if isinstance(law, Law) else None
+
+
 def _requirements(study: Study, name: str) -> Iterator[Expr]:
-    process = study.variables[name].process
-    requirements = list(process.requires())
-    core, _ = unscaled(process, INDEX)
-    if isinstance(core, Survival):
-        falling = [side for age in reversed(_AGES) for side in ("<=", core.survival(age))]
+    """What a law must meet, at a few indices and, if it is given by a formula, at a few ages."""
+    requirements = list(study.variables[name].process.requires())
+    if (law := _law_under(study, name, INDEX)) and law.by_formula:
+        falling = [side for age in reversed(_AGES) for side in ("<=", law.survival(age))]
         requirements.append(Relation(0, *falling, "<=", 1))
     for requirement in requirements:
         indices = (1, 2, 3, 5, 10, 30) if requirement.has(INDEX) else (1,)
@@ -54,12 +63,14 @@ def without_atoms(study: Study, *expressions: Expr) -> Iterator[tuple[str, Expr]
     """An exponential time may have the mean 0, but not where it is compared: there it must be continuous."""
     jumps = (node for expr in expressions for node in walk(expr) if isinstance(node, Indicator | Sign))
     for name in dict.fromkeys(node.name for jump in jumps for node in walk(jump) if isinstance(node, Draw)):
-        core, _ = unscaled(study.variables[name].process, sp.S.One)
-        if isinstance(core, Exponential) and Facts(study).sign(mean := core.at(sp.S.One).mean) != POSITIVE:
-            yield name, Relation(mean, ">", 0)
+        law = _law_under(study, name, sp.S.One)
+        for need in law.at(sp.S.One).requires_for_density() if law else ():
+            if not all(Facts(study).sign(left - right) <= SIGNS[op] for left, op, right in need.links):
+                yield name, need
 
 
 def require_values(study: Study, *expressions: Expr) -> None:
+    """Refuse unless each parameter on which the expressions depend has a value."""
     needed = study.depends_on(*expressions) - {*study.values, *study.decisions}
     if missing := sorted(symbol.name for symbol in needed if symbol.name in study.parameters):
         with located(file=study.file, key=f"parameters.{missing[0]}"):
@@ -72,24 +83,26 @@ def check_model(derivation: Derivation) -> None:
     study, forms = derivation.study, derivation.explicit
     values: Mapping[Symbol, Expr] = study.values
     given = Calculator(study, values)
-    atoms = without_atoms(study, study.cost, study.length)
+    atoms = without_atoms(study, *study.cycle)
     unmet = (
         pair for pair in atoms if pair[1].free_symbols <= set(values) and given.sign(Indicator(pair[1])) == 0
     )
     if broken := broken_law(study, given, study.variables) or next(unmet, None):
-        name, requirement = broken
-        with located(file=study.file, key=f"variables.{name}"):
-            if len(requirement.sides) > len(_AGES):
-                raise StudyError(
-                    "this is no survival function: it must fall from at most 1 and stay at or above 0"
-                )
-            raise StudyError(f"the law needs {plain(requirement)}, which the values do not meet")
+        _refuse_law(study, *broken, "the values")
+    discount = study.objective.discount
+    if discount is not None and discount.free_symbols <= set(values) and given.sign(discount) in (0, -1):
+        with located(file=study.file, key="objective.discount"):
+            raise StudyError(
+                "the discount rate must be positive", fix='Without discounting, use kind = "cost_rate".'
+            )
     stand_ins = {Symbol(name): simple_values(p.domain)[0] for name, p in study.parameters.items()}
     calculator = Calculator(study, stand_ins | dict(values))
     if broken_law(study, calculator, study.variables):
         return
-    for point in _trial_points(derivation):
-        place = ", ".join(f"{name} = {value}" for name, value in point.items())
+    for position, point in enumerate(_trial_points(derivation, calculator)):
+        place = ", ".join(
+            f"{name} = {value}" for name, value in point.items() if not isinstance(value, tuple)
+        )
         for key in ("length", "cost"):
             with located(file=study.file, key=f"cycle.{key}"):
                 try:
@@ -99,7 +112,7 @@ def check_model(derivation: Derivation) -> None:
                         f"the mean is infinite or undefined at {place} ({error.problem})"
                     ) from None
                 except TooLarge:
-                    if point.get("N", 1) == 1:
+                    if position == 0:
                         raise
                     return
                 if key == "length" and sign in (0, -1):
@@ -109,14 +122,61 @@ def check_model(derivation: Derivation) -> None:
                     )
 
 
-def _trial_points(derivation: Derivation) -> Iterator[dict[str, balls.Number]]:
-    """The first policies; and far ones too, if the length has a term that may be negative."""
+def check_laws_at(study: Study, policy: Mapping[str, balls.Number]) -> None:
+    """Refuse a policy at which a law with a decision in its arguments makes no sense."""
+    moving = [name for name in study.variables if study.depends_on(Draw(name)) & set(study.decisions)]
+    numbers = ((name, value) for name, value in policy.items() if moving and not isinstance(value, tuple))
+    exact = {
+        Symbol(name): balls.to_sympy(value.mid() if isinstance(value, arb) else value)
+        for name, value in numbers
+    }
+    known = {symbol: value for symbol, value in exact.items() if value is not None}
+    if moving and (broken := broken_law(study, Calculator(study, study.values | known), moving)):
+        _refuse_law(study, *broken, "some policies in the domains")
+
+
+def _refuse_law(study: Study, name: str, requirement: Expr, subject: str) -> None:
+    with located(file=study.file, key=f"variables.{name}"):
+        if len(requirement.sides) > len(_AGES):
+            raise StudyError(
+                "this is no survival function: it must fall from at most 1 and stay at or above 0"
+            )
+        raise StudyError(f"the law needs {plain(requirement)}, which {subject} do not meet")
+
+
+def _trial_points(derivation: Derivation, calculator: Calculator) -> Iterator[dict[str, balls.Number]]:
+    """The first policies; and far ones too, if the length has a term that may be negative.
+
+    Those that break a constraint on the decisions alone are left out.
+    """
     study, length = derivation.study, derivation.explicit.length
-    counts, ages = [1, 2], [sp.S.One]
-    if study.policy != "T,N" and not Facts(study).sign(derivation.means.length) <= NONNEGATIVE:
-        counts += [3, 5, 10] if length.has(Integral) else [3, 5, 10, 20, 100, 1000, 10**4]
-        counts += [] if length.has(Sum, Product) else [10**6, 10**12]
-        ages = _AGES[::3]
-    axes = {"N": counts, "T": [balls.from_sympy(age) for age in ages]}
-    names = [decision.name for decision in study.decisions]
-    return (dict(zip(names, values, strict=True)) for values in product(*(axes[name] for name in names)))
+    steps, ages = [0, 1], [sp.Integer(2) ** max(time_scales(calculator.evaluator(64)))]
+    if len(study.choices) == 1 and not Facts(study).sign(derivation.means.length) <= NONNEGATIVE:
+        steps += [2, 4, 9] if length.has(Integral) else [2, 4, 9, 19, 99, 999, 9999]
+        steps += [] if length.has(Sum, Product) else [10**6 - 1, 10**12 - 1]
+        ages = ages if length.has(Sum, Summary) else _AGES[::3]
+    axes = []
+    for choice in study.choices.values():
+        low, high = (
+            end if end.is_Rational or end.is_infinite else None for end in choice.ends_at(calculator.values)
+        )
+        if low is None or high is None or low > high:
+            return
+        if choice.integer:
+            values = [sp.ceiling(low) + step for step in steps]
+            values = [value for value in values if value in replace(choice.interval, low=low, high=high)]
+        else:
+            values = [
+                low + (age if high == sp.oo else age * (high - low) / (age + high - low)) for age in ages
+            ]
+        axes.append(list(map(balls.from_sympy, values)))
+    own = [Indicator(link) for link in study.objective.constraints if not link.has(Call)]
+    for policy in product(*axes):
+        point = dict(zip(study.choices, policy, strict=True))
+        for choice in (choice for choice in study.choices.values() if choice.count is not None):
+            point[choice.name] = (point[choice.name],) * int(
+                calculator.evaluator(64, exact=True)(choice.count, **point)
+            )
+        if all(calculator.sign(condition, 0, **point) == 1 for condition in own):
+            check_laws_at(study, point)
+            yield point

@@ -313,7 +313,9 @@ def _by_derivatives(
     forms: Forms, varying: Expr, reward: Expr, fixed: Expr, axis: Symbol, facts: Facts
 ) -> Forms:
     try:
-        cost_step, length_step = (compact(differentiate(e, axis), facts) for e in (forms.cost, forms.length))
+        cost_step, length_step = (
+            compact(differentiate(e, axis, facts.study), facts) for e in (forms.cost, forms.length)
+        )
     except Unsupported:
         return forms
     difference = (cost_step * forms.length - forms.cost * length_step) / forms.length**2
@@ -324,7 +326,7 @@ def _by_derivatives(
     criterion = (compact(marginal + reward, facts) * forms.length - varying) / fixed
     forms = replace(forms, marginal=marginal, criterion=criterion)
     try:
-        rise = compact(differentiate(marginal, axis), facts)
+        rise = compact(differentiate(marginal, axis, facts.study), facts)
     except Unsupported:
         return forms
     return replace(forms, rise=rise, growth=rise * forms.length / fixed)

@@ -11,6 +11,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive import size_limits
+from derive.algebra.facts import POSITIVE, Facts
 from derive.characters.decoding import read_text
 from derive.characters.pasted import character_fix, plain_characters
 from derive.characters.printed_numbers import figure, unadorned
@@ -80,7 +81,11 @@ def study_from_text(text: str, *, name: str = "study", file: str = "", folder: P
 
     calls = {name: {arity} for name, arity in arities.items()}
     model_scope = Scope({*parameters, *choices}, variable_names, calls, vectors=scope.vectors)
-    variables = _variables(table, variable_names, model_scope, in_model)
+    facts = Facts(
+        domains={Symbol(n): p.domain for n, p in parameters.items()}
+        | {c.symbol: c.domain for c in choices.values()}
+    )
+    variables = _variables(table, variable_names, model_scope, in_model, facts)
     objective = read_objective(
         table.objective, model_scope, Scope(parameters), in_model, has_uptime=bool(cycle.uptime)
     )
@@ -200,14 +205,14 @@ def _in_model(expr: Expr, definitions: Mapping[str, Definition], expansions: Exp
 
 
 def _variables(
-    table: schema.StudyTable, names: list[str], scope: Scope, in_model: Callable[[Expr], Expr]
+    table: schema.StudyTable, names: list[str], scope: Scope, in_model: Callable[[Expr], Expr], facts: Facts
 ) -> dict[str, Variable]:
     variables: dict[str, Variable] = {}
     for name, (key, data) in zip(names, table.variables.items(), strict=True):
         with located(key=f"variables.{key}"):
             entry = schema.checked({"law": data} if isinstance(data, str) else data, schema.VariableTable)
             earlier: dict[str, Process] = {v.name: v.process for v in variables.values()}
-            process = read_process(entry.law, scope, earlier, in_model)
+            process = read_process(entry.law, scope, earlier, in_model, lambda e: facts.sign(e) == POSITIVE)
             variables[name] = Variable(name, process, entry.about, entry.latex)
     return variables
 

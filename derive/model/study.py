@@ -11,7 +11,16 @@ from derive import size_limits
 from derive.characters.pasted import plain_characters
 from derive.errors import StudyError, located, nearest
 from derive.expressions.domains import COUNTING, POSITIVE, Domain, Value, exact
-from derive.expressions.nodes import Accrued, Call, Draw, Integral, N, Product, Relation, Sum, T
+from derive.expressions.nodes import (
+    Binder,
+    Call,
+    Derivative,
+    Draw,
+    Limit,
+    N,
+    Relation,
+    T,
+)
 from derive.expressions.parser import Scope
 from derive.expressions.trees import fresh, rewrite, substitute, walk
 from derive.model.decisions import Decision
@@ -215,7 +224,7 @@ def expand_definitions(
         return definition if definition and not definition.arguments else None
 
     def rule(node: Expr) -> Expr | None:
-        if isinstance(node, Sum | Product | Integral | Accrued) and node.term.has(Call):
+        if isinstance(node, Binder) and not isinstance(node, Derivative | Limit) and node.term.has(Call):
             # A bare name is an abbreviation, and may mention the index. A function's body may not.
             term, hidden = expand_definitions(node.term, bare, trail), Dummy()
             term = expand_definitions(

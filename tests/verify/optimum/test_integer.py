@@ -99,9 +99,9 @@ def test_solve_agrees_with_brute_force(seed):
     study, costs, lengths = random_model(seed)
     rates = [cost / length for cost, length in zip(costs, lengths, strict=True)]
     solution = verify.solve(study, digits=25)
-    assert solution.certified == (seed != 22)  # there the cost rate turns far beyond the range searched
-    assert f(solution.cost_rate.text) <= min(rates) + f(10) ** -20
-    if solution.N != "infinite" and solution.N <= FAR:
+    assert solution.certified != solution.at_edge == (seed == 22)  # there the cost rate turns very far out
+    assert f(solution.objective.value.text) <= min(rates) + f(10) ** -20
+    if isinstance(solution.N, int) and solution.N <= FAR:
         assert rates.index(min(rates)) + 1 == solution.N
         assert mp.almosteq(f(solution.cost_rate.text), min(rates), 1e-23)
     else:

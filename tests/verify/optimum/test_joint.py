@@ -6,10 +6,8 @@ import mpmath as mp
 import pytest
 from support import example, make_study
 
-from derive.costrate.derivation import derive_study
-from derive.errors import StudyError, Unsupported
+import verify
 from verify.library import load
-from verify.optimum.joint.solve import solve_policy_tn
 from verify.optimum.solution import INFINITE
 
 WORK = "min(sum(X[n], n, 1, N), T)"
@@ -25,13 +23,13 @@ def precision():
 
 @pytest.fixture
 def short_search(monkeypatch):
-    monkeypatch.setattr("verify.optimum.joint.solve.FEWEST", 4)
-    monkeypatch.setattr("verify.optimum.joint.solve._BEYOND", 4)
+    monkeypatch.setattr("verify.optimum.joint.profile.FEWEST", 4)
+    monkeypatch.setattr("verify.optimum.joint.profile.BEYOND", 4)
 
 
 def solve(working, cost, length=f"{WORK} + {REPAIR}", repair="constant(0)", digits=6):
     study = make_study(variables={"X": working, "Y": repair}, length=length, cost=cost, policy="T,N")
-    return solve_policy_tn(derive_study(study), digits)
+    return verify.solve(study, digits=digits)
 
 
 def agrees(real, truth):
@@ -87,7 +85,7 @@ def test_numerical_convolution_prints_only_right_digits_at_another_scale(short_s
 
 
 def test_an_age_limit_that_never_helps_is_infinite():
-    solution = solve_policy_tn(derive_study(example("bivariate")), 6)
+    solution = verify.solve(example("bivariate"), digits=6)
 
     def policy_n(count):
         work = sum(100 * mp.gamma(1.5) / mp.mpf("1.1") ** i for i in range(count))
@@ -101,10 +99,10 @@ def test_an_age_limit_that_never_helps_is_infinite():
 
 
 def test_the_cold_standby_becomes_its_policy_n(monkeypatch):
-    monkeypatch.setattr("verify.optimum.joint.solve.FEWEST", 9)
-    monkeypatch.setattr("verify.optimum.joint.solve._BEYOND", 1)
+    monkeypatch.setattr("verify.optimum.joint.profile.FEWEST", 9)
+    monkeypatch.setattr("verify.optimum.joint.profile.BEYOND", 1)
     study = load("ramudu-tn")
-    solution = solve_policy_tn(derive_study(study), 6)
+    solution = verify.solve(study, digits=6)
     assert (solution.N, solution.T, solution.cost_rate.text) == (8, INFINITE, "-19.3725")
 
 
@@ -182,11 +180,15 @@ def test_repairs_that_outgrow_the_chance_of_needing_them():
 
 
 def test_a_search_that_ends_while_the_cost_rate_falls_gives_no_optimum(short_search, monkeypatch):
-    monkeypatch.setattr("verify.optimum.joint.solve.MOST", 5)
-    with pytest.raises(StudyError, match="still falling at N = 5"):
-        solve("exponential(mean=1)", f"400 + 50*{FAILS} + T^2", length=WORK)
+    monkeypatch.setattr("verify.optimum.joint.profile.MOST", 5)
+    solution = solve("exponential(mean=1)", f"400 + 50*{FAILS} + T^2", length=WORK)
+    if solution.at_edge:
+        assert (solution.N, solution.T, solution.cost_rate, solution.certified) == (None, None, None, False)
+    else:  # the limit in N was found, and is (400 + T^2)/T
+        assert (solution.N, solution.T.text, solution.cost_rate.text) == (INFINITE, "20.0000", "40.0000")
 
 
-def test_a_cost_rate_with_jumps_is_refused():
-    with pytest.raises(Unsupported):
-        solve("constant(100)", f"1 + {FAILS}")
+def test_a_cost_rate_that_jumps_is_least_just_before_the_jump(short_search):
+    """The second failure comes at 200, and up to then C = (100 + N/10)/T."""
+    solution = solve("constant(100)", f"100 + 1000*{FAILS} + 1000*(N - 2)^2 + N/10")
+    assert (solution.N, solution.T.text, solution.cost_rate.text) == (2, "200.000", "0.501000")

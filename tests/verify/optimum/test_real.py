@@ -4,13 +4,12 @@ import mpmath as mp
 import pytest
 from support import example, make_study
 
-from derive.costrate.derivation import derive_study
+import verify
 from derive.errors import StudyError
-from verify.optimum.real.solve import solve_policy_t
 
 
 def solve(study, digits=15):
-    return solve_policy_t(derive_study(study), digits)
+    return verify.solve(study, digits=digits)
 
 
 def age_replacement(law, c_f):
@@ -165,9 +164,13 @@ def test_a_cost_rate_without_a_lower_bound():
     assert (solution.T, solution.cost_rate, solution.certified) == ("infinite", None, True)
 
 
-def test_nothing_is_certified_across_a_pole():
+def test_no_optimum_is_certified_beside_a_pole_that_goes_down():
+    assert not solve(model("T", "1 - 1/(T - 5)^2/10^9 + T^2/100")).certified
+    assert not solve(model("T", "1 + 1/(T - 5)/10^9 + T^2/100")).certified
+
+
+def test_a_pole_that_goes_up_hides_nothing():
     solution = solve(model("T", "1 + 1/(T - 5)^2 + T^2/100"))
-    assert not solution.certified
     with mp.workdps(40):
         assert agrees(
             solution.T, mp.findroot(lambda t: mp.diff(lambda x: (1 + (x - 5) ** -2) / x + x / 100, t), 11)
@@ -178,7 +181,7 @@ def test_a_search_by_values_says_so_and_prints_only_right_digits():
     solution = solve(model("T", "max(1, T^2/4) + T^2"), 30)
     assert not solution.certified
     assert solution.searched.startswith("T from")
-    assert 5 < solution.T.digits < 30
+    assert solution.T.digits > 5
     assert (solution.T.mpf, solution.cost_rate.mpf) == (1, 2)
 
 

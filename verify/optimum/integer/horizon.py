@@ -4,16 +4,16 @@ F*(B - 1) = m*L - K = m*L(1) - K(1) + the sum over k < N of (m(N)*dL(k) - dK(k))
 monotone convergence. C tends to the limit of m if L grows without bound (Stolz), and else to K(oo)/L(oo).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import N, Sum
+from derive.expressions.nodes import Sum
 from derive.expressions.trees import substitute
 from verify.proof.limits import Regime, Unknown, regimes
 
@@ -26,16 +26,21 @@ class Horizon:
     conditions: tuple[Expr, ...]
 
 
+def _start(derivation: Derivation) -> Expr:
+    return derivation.study.domain(derivation.axis).low
+
+
 def _first(derivation: Derivation, expr: Expr) -> Expr:
-    return settled(substitute(expr, {N: 1}), Facts(derivation.study))
+    return settled(substitute(expr, {derivation.axis: _start(derivation)}), Facts(derivation.study))
 
 
 def criterion_limit(derivation: Derivation, regime: Regime) -> Expr:
+    """The limit of B along the derivation's integer decision. It holds only if m is monotone far out."""
     forms = derivation.explicit
     marginal = regime.limit(forms.marginal)
     if marginal.is_infinite:
         return marginal
-    tail = regime.series(marginal * forms.length_step - forms.cost_step)
+    tail = regime.series(marginal * forms.length_step - forms.cost_step, _start(derivation))
     if tail.is_infinite:
         return tail
     head = regime.simplified(_first(derivation, marginal * forms.length - forms.cost) + derivation.fixed)
@@ -44,26 +49,33 @@ def criterion_limit(derivation: Derivation, regime: Regime) -> Expr:
 
 
 def rate_limit(derivation: Derivation, regime: Regime) -> Expr:
+    """The limit of K/L along the derivation's integer decision."""
     forms = derivation.explicit
-    length = regime.series(forms.length_step)
+    length = regime.series(forms.length_step, _start(derivation))
     if length == -sp.oo:
         raise Unknown
     if length == sp.oo:
         return regime.limit(forms.marginal)
-    cost = regime.series(forms.cost_step)
+    cost = regime.series(forms.cost_step, _start(derivation))
     if cost.is_infinite:
         return cost
     first_cost, first_length = (regime.simplified(_first(derivation, e)) for e in (forms.cost, forms.length))
     return (first_cost + cost) / (first_length + length)
 
 
-def horizon(derivation: Derivation, limit: Callable[[Derivation, Regime], Expr]) -> Horizon | None:
-    """The limit in the regime of the study's values: in symbols if possible."""
-    values = derivation.study.values
+def horizon(
+    derivation: Derivation,
+    limit: Callable[[Derivation, Regime], Expr],
+    values: Mapping[Symbol, Expr] | None = None,
+) -> Horizon | None:
+    """The limit in the regime of the values: in symbols if possible."""
+    values = derivation.study.values if values is None else values
     for facts in (Facts(derivation.study), Facts(derivation.study).at(values)):
         assert facts
         try:
-            conditions, value = next(regimes(facts, N, lambda regime: limit(derivation, regime), values))
+            conditions, value = next(
+                regimes(facts, derivation.axis, lambda regime: limit(derivation, regime), values)
+            )
         except Unknown:
             continue
         return Horizon(value, conditions)

@@ -1,121 +1,182 @@
-"""The optimal N without monotonicity: look at all N up to M, and keep the rest above a level c.
+"""The best integer without monotonicity: compare all up to some M, and rule out the rest.
 
-C(N) > c exactly when K(N) - c*L(N) > 0. If that is so at M, it stays so if its steps dK - c*dL are never
-negative, or if they are never positive and their sum does not use it up.
+K/L is above a level c exactly when K - c*L > 0. If that is so at M, it stays so if its steps dK - c*dL are
+never negative, or if they are never positive and their sum does not use it up. A bound on another measure has
+the same form, so the same argument shows that the rest are all infeasible, or all feasible.
 """
 
-from decimal import Decimal, localcontext
+from collections.abc import Iterator
 
 import sympy as sp
+from flint import ctx
 from sympy import Expr
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts
-from derive.expressions.nodes import Call, Draw, Expect, N, Relation
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
+from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import Relation
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import canonical, rewrite, substitute, written
-from verify.numeric.reals import Calculator, Real
-from verify.optimum.integer.rates import Rates, figure
-from verify.optimum.solution import Solution
+from derive.expressions.trees import canonical, substitute, written
+from verify.optimum.integer.rates import Rates
+from verify.optimum.outcome import Outcome, levels_above
+from verify.optimum.problem import Constraint
+from verify.optimum.step_bounds import with_plain_means
 from verify.proof.limits import Unknown, regimes
 from verify.proof.prover import Prover
-from verify.proof.signs import unfolded
 
 
-def by_tail_bound(rates: Rates) -> Solution | None:
+def by_tail_bound(rates: Rates) -> Outcome | None:
+    """The optimum, if the integers past one of a few stages can be ruled out."""
     best: list[int] = []
-    done = 0
-    for end in (12, 16, 24, 32, 64) if rates.slow else (8, 16, 32, 64, 128, 256, 512, 1024):
-        best, done = rates.least([*best, *range(done + 1, end + 1)]), end
-        head = Relation(N, "<=", end)
-        if not rates.slow and rates.limit and rates.limit_is_below(best[0]):
-            level = rates.limit.limit
-            above = Step("comparison", Phrase("For all {}, the cost rate is above {}", head, level))
-            if level.is_infinite:
-                return rates.solution([], [])
-            if steps := _stays_above(rates, level, end):
-                return rates.solution([], [above, *steps])
-        elif (level := _level(rates, best[0], end)) is not None and (
-            steps := _stays_above(rates, level, end)
+    for count in (12, 16, 24, 32, 64) if rates.slow else (8, 16, 32, 64, 128, 256, 512, 1024, 4096):
+        end = rates.first + count - 1
+        if rates.last is not None and end >= rates.last:
+            return None
+        best = rates.extended(best, end)
+        if (
+            found := _by_constraint(rates, best, end)
+            or _by_limit(rates, best, end)
+            or _by_level(rates, best, end)
         ):
-            reason = Phrase("Of all {}, the cost rate is least at {}, and", head, Relation(N, "=", best[0]))
-            least = Step("comparison", reason, Relation(Call("C", best[0]), "<", level, "<", Call("C", end)))
-            return rates.solution(best, [least, *steps])
+            return found
     return None
 
 
-def _level(rates: Rates, best: int, end: int) -> Expr | None:
-    """A short number above C(best) and below C(end)."""
+def _least_of(rates: Rates, best: list[int], end: int) -> Phrase:
+    head, which = Relation(rates.n, "<=", end), " that are feasible" * bool(rates.problem.constraints)
+    if not best:
+        return Phrase("No {} is feasible", head)
+    reason = "Of all {}{}, the {} is least at {}"
+    return Phrase(reason, head, which, rates.problem.words, Relation(rates.n, "=", best[0]))
+
+
+def _by_constraint(rates: Rates, best: list[int], end: int) -> Outcome | None:
+    """A constraint is broken at the end, and stays so."""
+    for constraint in rates.broken(end):
+        if _keeps_sign(rates, constraint, end, -1):
+            reason = Phrase(
+                "For every {}, the constraint {} is proved to be broken",
+                Relation(rates.n, ">=", end),
+                constraint.label,
+            )
+            return rates.outcome(
+                best or None, [Step("comparison", _least_of(rates, best, end)), Step("tail bound", reason)]
+            )
+    return None
+
+
+def _keeps_sign(rates: Rates, constraint: Constraint, end: int, side: int) -> bool:
+    """Whether the slack has this sign at the end and ever after."""
+    if rates.sign(constraint.slack, end) != side:
+        return False
+    if constraint.ratio is None:
+        return Prover().sign(rates.facts_from(end), side * constraint.slack, POSITIVE) is not None
+    measure, level, feasible = constraint.ratio
+    return _stays_beyond(rates, rates.derivation.of(measure), level, end, side * feasible) is not None
+
+
+def _by_limit(rates: Rates, best: list[int], end: int) -> Outcome | None:
+    """Every value is above the limit, which the feasible integers approach."""
+    if rates.slow or not (
+        best and rates.limit and rates.limit_is_below(best[0]) and rates.limit_is_below(end)
+    ):
+        return None
+    if not all(_keeps_sign(rates, constraint, end, 1) for constraint in rates.problem.constraints):
+        return None
+    if (level := rates.limit.limit).is_infinite:
+        return rates.outcome([], [])
+    reason = Phrase(
+        "For all feasible {}, the {} is above {}"
+        if rates.problem.constraints
+        else "For all {}, the {} is above {}",
+        Relation(rates.n, "<=", end),
+        rates.problem.words,
+        level,
+    )
+    steps = _stays_above(rates, level, end)
+    return rates.outcome([], [Step("comparison", reason), *steps]) if steps else None
+
+
+def _by_level(rates: Rates, best: list[int], end: int) -> Outcome | None:
+    """The rest are above a short number that is itself above the best."""
+    for level in _levels(rates, best[0], end) if best and best[0] < end else ():
+        if steps := _stays_above(rates, level, end):
+            first, last = (rates.problem.call(**rates.at(n)) for n in (best[0], end))
+            reason = Phrase("{}, and", _least_of(rates, best, end))
+            return rates.outcome(
+                best, [Step("comparison", reason, Relation(first, "<", level, "<", last)), *steps]
+            )
+        break
+    return None
+
+
+def _levels(rates: Rates, best: int, end: int) -> Iterator[Expr]:
+    """Short numbers above the value at `best` and below that at `end`."""
     rate = rates.forms.rate
-    for digits in (3, 6, 12, 30) if best < end else ():
-        text = Calculator(rates.numbers.study, rates.numbers.values, digits).real(rate, N=best).text
-        with localcontext(prec=digits):
-            above = Decimal(text).next_plus() if text != "0" else Decimal(10) ** -digits
-        level = figure(Real(f"{above:f}" if abs(above.adjusted()) < 12 else f"{above:e}", digits))
+    with ctx.workprec(200):
+        levels = list(levels_above(rates.numbers.evaluator(200)(rate, **rates.at(best))))
+    for level in levels:
         if rates.sign(rate - canonical(level), best) < 0 < rates.sign(rate - canonical(level), end):
-            return level
-    return None
+            yield level
 
 
 def _stays_above(rates: Rates, shown: Expr, end: int) -> list[Step]:
-    """The argument that C(N) is above the level for all N >= end, given that C(end) is."""
-    means, forms, level = rates.derivation.means, rates.forms, canonical(shown)
-    facts, prover = rates.facts_from(end), Prover()
-    step = forms.cost_step - level * forms.length_step
-    falls = rates.numbers.sign(step, 0, N=end) == -1
-    if falls:
-        excess = None if rates.slow else _excess_in_the_limit(rates, level, end)
-        if excess is None or excess < 0:
-            return []
-        wanted = NONPOSITIVE if excess else NEGATIVE
-    else:
-        wanted = NONNEGATIVE
-    if (
-        prover.sign(facts, _with_plain_means(facts, means.cost_step - level * means.length_step), wanted)
-        is None
-    ):
+    """The argument that K/L is above the level from the end on, given that it is so there."""
+    falls = _stays_beyond(rates, rates.derivation, canonical(shown), end, 1)
+    if falls is None:
         return []
-    grows = prover.sign(facts, _with_plain_means(facts, means.length_step), NONNEGATIVE) is not None
-    if not grows and prover.sign(facts, means.length, POSITIVE) is None:
-        return []
-    cost, length = (Call(name, N + 1) - Call(name, N) for name in ("cost", "length"))
+    problem, n = rates.problem, rates.n
+    cost, length = (problem.call(name, **{n.name: n + 1}) - problem.call(name) for name in ("cost", "length"))
     bound = Relation(cost, "<=" if falls else ">=", written(sp.Mul, shown, length))
     steps = [
         Step(
-            "tail bound", Phrase("For every {}, bounding each term shows that", Relation(N, ">=", end)), bound
+            "tail bound", Phrase("For every {}, bounding each term shows that", Relation(n, ">=", end)), bound
         )
     ]
     if falls:
-        excess_n = written(sp.Add, Call("cost", N), written(sp.Mul, -1, shown, Call("length", N)))
+        excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, shown, problem.call("length")))
         steps.append(
             Step(
-                "tail bound",
-                Phrase("Summing these steps, {} falls to a limit that is not negative", excess_n),
+                "tail bound", Phrase("Summing these steps, {} falls to a limit that is not negative", excess)
             )
         )
-    return [*steps, Step("tail bound", Phrase("So {} stays above {} from there on", Call("C", N), shown))]
+    return [*steps, Step("tail bound", Phrase("So {} stays above {} from there on", problem.call(), shown))]
 
 
-def _excess_in_the_limit(rates: Rates, level: Expr, end: int) -> int | None:
-    """The sign of the limit of K - level*L."""
-    forms = rates.forms
-    step = forms.cost_step - level * forms.length_step
-    try:
-        _, total = next(
-            regimes(rates.facts_from(end), N, lambda r: r.series(step, sp.Integer(end)), rates.facts.values)
+def _stays_beyond(rates: Rates, derivation: Derivation, level: Expr, end: int, side: int) -> bool | None:
+    """Whether side*(K - level*L), which is positive at the end, falls as it stays so. None without a
+    proof."""
+    means, forms = derivation.means, derivation.explicit
+    facts, prover = rates.facts_from(end), Prover()
+    step = side * (forms.cost_step - level * forms.length_step)
+    falls, wanted = rates.numbers.sign(step, 0, **rates.at(end)) == -1, NONNEGATIVE
+    if falls:
+        excess = (
+            None
+            if rates.slow
+            else _sign_in_the_limit(rates, side * (forms.cost - level * forms.length), step, end)
         )
+        if excess is None or excess < 0:
+            return None
+        wanted = NONPOSITIVE if excess else NEGATIVE
+    if (
+        prover.sign(
+            facts, with_plain_means(facts, side * (means.cost_step - level * means.length_step)), wanted
+        )
+        is None
+    ):
+        return None
+    # L is positive at the end. It must stay so, for the sign to say anything of K/L.
+    grows = prover.sign(facts, with_plain_means(facts, means.length_step), NONNEGATIVE) is not None
+    return falls if grows or prover.sign(facts, means.length, POSITIVE) is not None else None
+
+
+def _sign_in_the_limit(rates: Rates, expr: Expr, step: Expr, end: int) -> int | None:
+    """The sign of the expression at the end plus the sum of all its later steps."""
+    try:
+        sums = regimes(
+            rates.facts_from(end), rates.n, lambda r: r.series(step, sp.Integer(end)), rates.facts.values
+        )
+        _, total = next(sums)
     except Unknown:
         return None
-    return rates.sign(
-        total if total.is_infinite else substitute(forms.cost - level * forms.length, {N: end}) + total
-    )
-
-
-def _with_plain_means(facts: Facts, expr: Expr) -> Expr:
-    """With the means of single draws put in. Other expectations stay, since their bounds are evident."""
-
-    def rule(node: Expr) -> Expr | None:
-        if not isinstance(node, Expect):
-            return None
-        return unfolded(facts, node) if isinstance(node.args[0], Draw) else node
-
-    return rewrite(expr, rule)
+    return rates.sign(total if total.is_infinite else substitute(expr, {rates.n: end}) + total)

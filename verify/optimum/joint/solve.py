@@ -1,8 +1,5 @@
-"""The optimum of a policy (T, N): the best T for each N in turn, then the best of those.
-
-It is a search, not a proof. What it does establish is that no comparison is left to the errors of the
-values: where they cannot tell two policies apart, the solution says so.
-"""
+"""The optimum in any decisions. Several are settled one inside another: the best reals for each value of the
+integers, then the best of those, and then the policies that are left as a decision grows without bound."""
 
 from __future__ import annotations
 
@@ -10,217 +7,250 @@ from dataclasses import replace
 
 import sympy as sp
 from flint import arb, ctx
-from sympy import Expr
+from sympy import Symbol
 
-from derive.costrate.derivation import Derivation
-from derive.errors import TooLarge, Unsupported
-from derive.expressions.nodes import Call, Derivative, Expect, Integral, Limit, N, Relation, T
+from derive.errors import StudyError
+from derive.expressions.nodes import Expect, Limit, Relation
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import walk
-from verify.numeric.convolution import leaves
-from verify.numeric.reals import Real, best_effort
-from verify.optimum.integer.rates import figure
-from verify.optimum.integer.solve import solve_policy_n
-from verify.optimum.joint.ages import Ages, Minimum, Unresolved
-from verify.optimum.solution import INFINITE, BestAge, Solution
-from verify.proof.endless import limit_policy
-
-FEWEST, MOST = 20, 100
-"""How many N are searched."""
-_BEYOND = 10
-"""How many N are searched past the best."""
-_RATE = Call("C", T, N)
+from verify.numeric.reals import bits_for
+from verify.optimum.integer.solve import solve_integer
+from verify.optimum.joint.certificate import certify, has_length
+from verify.optimum.joint.horizon import above_the_limit, limit_problem
+from verify.optimum.joint.profile import BEYOND, Key, Profile
+from verify.optimum.outcome import INF, Outcome, Point, named, rounded
+from verify.optimum.problem import Problem
+from verify.optimum.real.solve import solve_real
 
 
-def solve_policy_tn(derivation: Derivation, digits: int) -> Solution:
-    ages = Ages(derivation, digits)
-    limit = _policy_n(limit_policy(derivation), ages)
-    with ctx.workprec(ages.bits):
-        minima = _search(ages, limit)
-        rows = tuple(_row(count, minimum, digits) for count, minimum in enumerate(minima, 1))
-        searched = f"N = 1 to {len(rows)}, each over all T at which the cost rate changes"
-        found = Solution(cost_rate=None, certified=False, searched=searched, by_N=rows)
-        steps = _method(ages, rows, limit)
-        if limit and _lies_beyond(limit, minima):
-            reason = Phrase(
-                "None of these is as low as the optimum of policy {}, which has {}", N, _policy(limit)
-            )
-            steps.append(Step("comparison", reason))
-            return replace(
-                found, N=limit.N, T=INFINITE, cost_rate=limit.cost_rate, ties=limit.ties, steps=tuple(steps)
-            )
-        return _chosen(ages, minima, replace(found, steps=tuple(steps)), limit)
+def solve_joint(problem: Problem) -> Outcome:
+    """The optimum of a problem with several decisions, or with a vector."""
+    with ctx.workprec(bits_for(problem.digits)):
+        profile = Profile(problem)
+        profile.grow()
+        inside = bool(profile.contenders()) and not _open_axes(profile)
+        if (inside or not profile.contenders()) and (steps := certify(profile)) is not None:
+            return _chosen(profile, steps, "")
+        if profile.search and not profile.slow and profile.whole:
+            profile.reach(profile.whole)
+        outcome = _chosen(profile, (_method(profile),), profile.searched)
+        for decision in sorted(problem.ranges, key=lambda symbol: not problem.ranges[symbol].integer):
+            if outcome.searched and outcome.best and _is_worth_following(profile, decision):
+                outcome = _with_limit(profile, decision, outcome)
+        return _with_caveats(profile, outcome) if outcome.searched else outcome
 
 
-def _policy_n(limit: Derivation | None, ages: Ages) -> Solution | None:
-    """The optimum at infinite T, in case it lies past the N that are searched."""
-    rate = ages.limit
-    if limit is None or rate is None:
-        return None
-    # With integrals in its terms that takes long, and a cost rate that is rising by then gives no cause.
-    if rate.has(Integral) and ages.evaluator(rate, N=FEWEST - 1) < ages.evaluator(rate, N=FEWEST):
-        return None
-    return solve_policy_n(limit, ages.digits)
+def _solve(problem: Problem) -> Outcome:
+    study = problem.derivation.study
+    if len(problem.ranges) > 1 or study.choices[problem.axis.name].count is not None:
+        return solve_joint(problem)
+    return solve_integer(problem) if problem.ranges[problem.axis].integer else solve_real(problem)
 
 
-def _contenders(minima: list[Minimum]) -> list[int]:
-    """The N whose least cost rate is not certainly above another's."""
-    least = min(minimum.rate.upper() for minimum in minima)
-    return [count for count, minimum in enumerate(minima, 1) if not minimum.rate > least]
+def _open_axes(profile: Profile) -> list[int]:
+    """The integers along which the best so far is at the edge of the search, and not of the range."""
+    contenders = profile.contenders()
+    edges = enumerate(zip(profile.last, profile.ends, strict=True))
+    return [
+        axis for axis, (edge, end) in edges if edge != end and any(key[axis] == edge for key in contenders)
+    ]
 
 
-def _search(ages: Ages, limit: Solution | None) -> list[Minimum]:
-    wanted = FEWEST
-    if limit and isinstance(limit.N, int) and limit.N + _BEYOND <= MOST:
-        wanted = max(wanted, limit.N + _BEYOND)
-    minima: list[Minimum] = []
-    while len(minima) < MOST:
-        try:
-            minima.append(ages.best(len(minima) + 1))
-        except Unresolved:
-            if minima and _contenders(minima)[-1] < len(minima):
-                break
-            raise Unsupported(
-                f"at N = {len(minima) + 1} the errors of the values hide where the cost rate is least",
-                fix="Compare values of T and N in a table.",
-            ) from None
-        if len(minima) < wanted:
-            continue
-        # A cost rate that has turned down again may yet go lower than it has been.
-        if _contenders(minima)[0] + _BEYOND <= len(minima) and not minima[-1].rate < minima[-2].rate:
-            break
-        unaided = all(minimum.age is None for minimum in minima[-_BEYOND:])
-        if limit and _lies_beyond(limit, minima) and (unaided or len(minima) >= 2 * FEWEST):
-            break
-    return minima
+def _chosen(profile: Profile, steps: tuple[Step, ...], searched: str) -> Outcome:
+    for key in profile.contenders()[:4]:
+        profile.sharpen(key)
+    rows = tuple(found.best for _, found in sorted(profile.found.items()) if found.best and not found.at_edge)
+    rows = rows if profile.search else ()
+    if not (contenders := profile.contenders()):
+        return Outcome(None, steps, searched)
+    best = profile.found[contenders[0]]
+    local = [key for key in profile.local_optima() if key not in contenders and profile.sharpen(key)]
+    others = (*best.others, *(point for key in local if (point := profile.found[key].best)))
+    assert best.best
+    point = replace(
+        best.best, binding=tuple(dict.fromkeys((*best.best.binding, *_barring(profile, contenders[0]))))
+    )
+    if not best.at_edge:
+        steps = (*steps, *best.steps, _conclusion(profile.problem, point, proved=not searched))
+    return Outcome(point, steps, searched, best.at_edge, others=others, profile=rows)
 
 
-def _lies_beyond(limit: Solution, minima: list[Minimum]) -> bool:
-    """Whether policy N has its optimum past the N that were searched, and lower than any found there."""
-    if isinstance(limit.N, int) and len(minima) >= limit.N:
-        return False
-    best = minima[_contenders(minima)[0] - 1]
-    if best.age is None:
-        return True
-    rate = limit.cost_rate
-    # Where a finite T helps, it would help at a far N too, and policy N does not give that T.
-    if limit.N != INFINITE and _contenders(minima)[-1] == len(minima):
-        return False
-    if rate is None or rate.digits == 0:
-        return rate is not None and float(rate) < best.rate
-    return bool(arb(rate.text) * (1 + arb(0, arb(10) ** (1 - rate.digits))) < best.rate)
+def _barring(profile: Profile, key: Key) -> list[str]:
+    """The constraints that bar a better neighbour in the integers, with the reals as they are."""
+    point, problem, labels = profile.found[key].best, profile.problem, list[str]()
+    if not (point and problem.constraints) or point.endless:
+        return labels
+    evaluator = problem.evaluator(100)
+    for n, first, end in zip(profile.integers, profile.first, profile.ends, strict=True):
+        for value in (
+            point.at[n] + step for step in (-1, 1) if first <= point.at[n] + step != (end or first - 2) + 1
+        ):
+            at = point.arguments | {n.name: value}
+            try:
+                if evaluator(problem.derivation.explicit.rate, **at) < point.rate:
+                    labels += [each.label for each in problem.constraints if evaluator(each.slack, **at) < 0]
+            except StudyError:
+                continue
+    return labels
 
 
-def _real(value: arb, digits: int) -> Real:
-    real = best_effort(value, digits)
-    assert real
-    return real
+def _conclusion(problem: Problem, point: Point, *, proved: bool) -> Step:
+    derivation = problem.derivation
+    value = rounded(1 - point.rate if derivation.measure == "availability" else point.rate, problem.digits)
+    opening = "So the optimum is at" if proved else "The best policy that was found has"
+    verb = "tends to" if point.endless else "is"
+    where = (
+        Phrase(", where the {} {} {}", derivation.study.objective.words, verb, str(value)) if value else ""
+    )
+    return Step("optimum" if proved else "comparison", Phrase("{} {}{}", opening, named(point.at), where))
 
 
-def _row(count: int, minimum: Minimum, digits: int) -> BestAge:
-    age = INFINITE if minimum.age is None else _real(minimum.age, digits)
-    return BestAge(N=count, T=age, cost_rate=_real(minimum.rate, digits))
-
-
-def _chosen(ages: Ages, minima: list[Minimum], found: Solution, limit: Solution | None) -> Solution:
-    first, *others = contenders = _contenders(minima)
-    best, row, steps = minima[first - 1], found.by_N[first - 1], list(found.steps)
-    level = contenders[-1] == len(minima)
-    if level and len(contenders) < _BEYOND // 2:
-        raise TooLarge(
-            f"the cost rate is still falling at N = {len(minima)}, the last that is searched",
-            fix="To see the limit as N grows, state the model under policy T.",
+def _method(profile: Profile) -> Step:
+    spans = (
+        Relation(a, "<=", n, "<=", b)
+        for n, a, b in zip(profile.integers, profile.first, profile.last, strict=True)
+    )
+    each = Phrase("For each {}, ", listed(*spans)) if profile.integers else "From several starts, "
+    if profile.search:
+        how = Phrase(
+            "the sign of the derivative by {} was computed on a geometric grid, refined wherever a minimum "
+            "could lie, and each minimum was enclosed between points of certain sign",
+            *profile.reals,
         )
-    ties: tuple[int, ...] = ()
-    if limit and best.age is None and first == limit.N:
-        ties = limit.ties
-    rate = _real(arb(min(m.rate.lower() for m in minima)).union(best.rate), ages.digits)
-    found = replace(found, N=first, T=row.T, cost_rate=rate, ties=ties)
-    if level and first > 1 and not _never_reached(ages, first, best):
-        last = found.by_N[-1]
-        found = replace(found, N=INFINITE, T=last.T, searched=f"{found.searched}; flat in N from {first} on")
-        reason = Phrase(
-            "The least cost rate falls with {} and, from {} on, no longer changes by as much as its error. "
-            "No finite {} can be shown to do better than having no limit on the number of failures, with {}",
-            *(N, Relation(N, "=", first), N, _age(last.T)),
-        )
-        steps.append(Step("flat", reason, Relation(Limit(_RATE, N, sp.oo), "=", figure(rate))))
+    elif profile.descent:
+        how = Phrase("a descent in {} led to a local minimum", listed(*profile.reals))
     else:
-        reason = Phrase("Among them the cost rate is least at {}", _policy(found))
-        steps.append(Step("comparison", reason, Relation(_RATE, "=", figure(rate))))
-        if doubtful := [count for count in others if count not in ties]:
-            span = Relation(N, ">", first) if level else listed(*(Relation(N, "=", n) for n in doubtful))
-            steps.append(Step("flat", Phrase("To within the error of the values, it is as low for {}", span)))
-            found = replace(
-                found, searched=f"{found.searched}; as low, to within the error, for {Phrase('{}', span)}"
-            )
-    if best.rivalled:
-        steps.append(Step("flat", Phrase("To within the error of the values, another {} is as good", T)))
-    if best.age == 0:
-        steps.append(Step("limit", Phrase("That cost rate is only approached, as {} falls to zero", T)))
-    steps.append(
-        Step("checked numerically", Phrase("It is not proved that no other {} or {} does better", T, N))
-    )
-    return replace(found, steps=tuple(steps))
+        how = Phrase("the {} was computed", profile.problem.words)
+    return Step("checked numerically", Phrase("{}{}", each, how))
 
 
-def _never_reached(ages: Ages, count: int, best: Minimum) -> bool:
-    """Whether failure N certainly comes after the best age, so that every larger N is the same policy."""
-    totals = [
-        leaves.parts(node)[0] for node in walk(ages.forms[0] + ages.forms[1]) if isinstance(node, Expect)
-    ]
-    reached = [
-        leaves.probability(total, T) for total in totals if total.free_symbols - {*ages.study.values} == {N}
-    ]
-    if best.age is None or not reached:
+def _is_worth_following(profile: Profile, decision: Symbol) -> bool:
+    """Whether to solve the limit as the decision grows. With integrals that takes long, so it needs a
+    cause."""
+    choice = profile.problem.derivation.study.choices[decision.name]
+    if profile.problem.ranges[decision].high.value != sp.oo or choice.count is not None:
         return False
-    return all(ages.evaluator(leaf, N=count, T=best.age.lower()) == 0 for leaf in reached)
+    if any(other.count == decision for other in profile.problem.derivation.study.choices.values()):
+        return False
+    unfinished = bool(_open_axes(profile)) or any(profile.found[key].at_edge for key in profile.contenders())
+    return unfinished or not profile.slow
 
 
-def _age(age: Real | str | None) -> Expr:
-    return Relation(T, "=", figure(age) if isinstance(age, Real) else sp.oo)
-
-
-def _policy(solution: Solution) -> Phrase:
-    count = Relation(N, "=", solution.N if isinstance(solution.N, int) else sp.oo)
-    return listed(_age(solution.T), count)
-
-
-def _method(ages: Ages, rows: tuple[BestAge, ...], limit: Solution | None) -> list[Step]:
-    cost, length = Call("cost", T, N), Call("length", T, N)
-    stationary = Relation(Derivative(cost, T, T) * length, "=", cost * Derivative(length, T, T))
-    reason = Phrase(
-        "For fixed {}, a finite {} can minimise {} only where its derivative changes sign, so that",
-        N,
-        T,
-        _RATE,
+def _with_limit(profile: Profile, decision: Symbol, outcome: Outcome) -> Outcome:
+    """The outcome, unless the optimum of the limit is as good as one at the edge, or better than one
+    inside."""
+    problem, limit = profile.problem, limit_problem(profile.problem, decision)
+    try:
+        far = _solve(limit) if limit else None
+    except StudyError:
+        return outcome
+    if limit is None or far is None or far.best is None or far.at_edge:
+        return outcome
+    assert outcome.best
+    point = Point(
+        {symbol: far.best.at.get(symbol, INF) for symbol in problem.ranges}, far.best.rate, far.best.binding
     )
-    steps = [Step("stationary point", reason, stationary)]
-    if limit:
-        reason = Phrase(
-            "As {} grows the policy becomes policy {}, whose optimum is at {}", T, N, _policy(limit)
+    if (
+        all(arb(point.at[n]) == outcome.best.at[n] for n in profile.integers)
+        and decision in outcome.best.endless
+    ):
+        return replace(outcome, ties=far.ties)
+    fell = (axis for axis in _open_axes(profile) if profile.contenders()[0][axis] > profile.first[axis])
+    at_edge = outcome.at_edge or decision in (profile.integers[axis] for axis in fell)
+    if not (arb(point.rate) < outcome.best.rate or (at_edge and not arb(point.rate) > outcome.best.rate)):
+        return outcome
+    reason = Phrase("As {} grows, the {} tends to", decision, problem.words)
+    steps = [
+        Step(
+            "limit",
+            reason,
+            Relation(Limit(problem.call(), decision, sp.oo), "=", limit.derivation.explicit.rate),
         )
-        steps.append(Step("limit", reason, limit.cost_rate and Relation(_RATE, "=", figure(limit.cost_rate))))
-    elif ages.limit is not None:
-        steps.append(Step("limit", Phrase("As {} grows the policy becomes policy {}", T, N)))
-    reason = Phrase(
-        "For each {}, the sign of the derivative was computed on a geometric grid of ages, refined "
-        "wherever a minimum could lie, and each minimum was enclosed between ages of certain sign",
-        Relation(N, "<=", len(rows)),
+    ]
+    proof = None
+    if decision in profile.integers and not far.searched and has_length(profile):
+        proof = above_the_limit(problem, limit, decision)
+    if not limit.derivation.explicit.rate.has(*limit.ranges):
+        steps.append(Step("flat", Phrase("That limit is the same for all {}", listed(*limit.ranges))))
+    elif proof and limit.derivation.measure == problem.derivation.measure:
+        steps += [Step("case", Phrase("Take that limit")), *far.steps]
+    steps = [*steps, proof] if proof else [_method(profile), *steps]
+    inside = not (_open_axes(profile) or outcome.at_edge or outcome.best.endless)
+    return Outcome(
+        point,
+        (*steps, _conclusion(problem, point, proved=bool(proof))),
+        "" if proof else f"{profile.searched}, and the limit as {decision} grows",
+        ties=far.ties,
+        others=(*[outcome.best] * inside, *outcome.others),
+        profile=outcome.profile,
     )
-    steps.append(Step("checked numerically", reason))
-    if ages.evaluator.estimated:
-        reason = Phrase("The errors of the numerical convolutions are estimated, not bounded")
-        steps.append(Step("checked numerically", reason))
-    if endless := [row.N for row in rows if row.T == INFINITE]:
-        reason = Phrase("For {}, no finite {} was found to do better than none", _counts(endless), T)
-        steps.append(Step("limit", reason))
-    return steps
 
 
-def _counts(counts: list[int]) -> Phrase:
-    """Such as "N = 1 and 4 <= N <= 9"."""
-    starts = [count for count in counts if count - 1 not in counts]
-    ends = [count for count in counts if count + 1 not in counts]
-    runs = zip(starts, ends, strict=True)
-    return listed(*(Relation(N, "=", a) if a == b else Relation(a, "<=", N, "<=", b) for a, b in runs))
+def _with_caveats(profile: Profile, outcome: Outcome) -> Outcome:
+    """What a search leaves open: values that it could not tell apart, and an edge at which it was
+    improving."""
+    problem, contenders, steps = profile.problem, profile.contenders(), list(outcome.steps)
+    own = profile.found[contenders[0]].best if contenders else None
+    if outcome.best and own and outcome.best.rate is own.rate:  # no limit has taken its place
+        axes = _open_axes(profile)
+        if axes and len(contenders) < BEYOND // 2:
+            outcome = replace(outcome, at_edge=True)
+        elif len(contenders) > 1:
+            outcome, step = _level_from(profile, outcome, axes)
+            steps = (
+                [*steps, step]
+                if outcome.best and not set(outcome.best.endless) & set(profile.integers)
+                else [*steps[:-1], step]
+            )
+    if outcome.at_edge:
+        steps = [step for step in steps if step.rule != "comparison"]
+        steps.append(
+            Step("still falling", Phrase("The {} is still falling where the search ended", problem.words))
+        )
+    if profile.estimated:
+        steps.append(
+            Step("checked numerically", Phrase("The errors of some values are estimated, not bounded"))
+        )
+    steps.append(
+        Step(
+            "checked numerically",
+            Phrase(
+                "It is not proved that no other policy does better"
+                if outcome.best
+                else "No feasible policy was found"
+            ),
+        )
+    )
+    return replace(outcome, steps=tuple(steps))
+
+
+def _level_from(profile: Profile, outcome: Outcome, axes: list[int]) -> tuple[Outcome, Step]:
+    """Several keys are as good to within the errors. If they run to the edge, so may the optimum."""
+    first, *rest = profile.contenders()
+    n, last = profile.integers[axes[0] if axes else 0], profile.found[rest[-1]].best
+    assert outcome.best and last
+    rate = arb(min(profile.rate(key).lower() for key in (first, *rest))).union(outcome.best.rate)
+    if axes and first[axes[0]] > profile.first[axes[0]] and not _is_exactly_level(profile, first, n):
+        point = Point({**last.at, n: INF}, rate, last.binding)
+        reason = Phrase(
+            "The least {} falls with {} and, from {} on, no longer changes by as much as its error. "
+            "No finite {} can be shown to do better than {}",
+            *(profile.problem.words, n, Relation(n, "=", first[axes[0]]), n, named(point.at)),
+        )
+        searched = f"{outcome.searched}; flat in {n} from {first[axes[0]]} on"
+        return replace(outcome, best=point, searched=searched), Step("flat", reason)
+    keys = (named(dict(zip(profile.integers, key, strict=True))) for key in rest[:5])
+    span = Phrase("{}", Relation(n, ">", first[axes[0]])) if axes else listed(*keys)
+    searched = f"{outcome.searched}; as low, to within the error, for {span}"
+    step = Step("flat", Phrase("To within the error of the values, it is as low for {}", span))
+    return replace(outcome, best=replace(outcome.best, rate=rate), searched=searched), step
+
+
+def _is_exactly_level(profile: Profile, key: Key, n: Symbol) -> bool:
+    """Whether the next integer is the very same policy, as when failure N cannot come before the age T."""
+    point, problem = profile.found[key].best, profile.problem
+    if point is None or point.endless or profile.descent:
+        return False
+    leaves = (leaf for leaf in problem.derivation.explicit.rate.atoms(Expect) if n in leaf.free_symbols)
+    plain = [leaf for leaf in leaves if leaf.free_symbols <= {*problem.ranges, *problem.values}]
+    at = {name: value.upper() if isinstance(value, arb) else value for name, value in point.arguments.items()}
+    return bool(plain) and all(problem.evaluator(100)(leaf, **at) == 0 for leaf in plain)

@@ -1,55 +1,64 @@
-"""Every place on a stretch of T where the cost rate could be least, with proof that there is no other."""
+"""Every place on a stretch where K/L could be least, with proof that there is no other."""
 
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
+import sympy as sp
 from flint import arb
 from sympy import Expr
 
 from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE
-from derive.errors import StudyError
-from derive.expressions.nodes import T
+from derive.errors import StudyError, Unsupported
+from derive.expressions.derivatives import differentiate
+from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.balls import Number
-from verify.numeric.bounds.sections import Section
-from verify.numeric.bounds.spans import INF, LINE, ZERO, Span, span_of
-from verify.numeric.evaluate import Evaluator
+from verify.numeric.bounds.spans import INF, ZERO, Span
+from verify.optimum.problem import Constraint
 from verify.optimum.real.extremes import Extreme, limit
-from verify.optimum.real.narrowing import ORIGIN
-from verify.optimum.real.stretches import NEGATIVE_LENGTH, Stretch, value_at
+from verify.optimum.real.line import ODD, Line, between
+from verify.optimum.real.stretches import Stretch
+from verify.scales import time_scales
 
 _CELLS = 3000
 _DOUBLINGS = 15
-"""Of log T, in looking for a change of sign: it reaches 10^7000."""
+"""Of the logarithm of the decision, in looking for a change of sign: it reaches 10^7000."""
 
 Method = Literal["flat", "rising", "falling", "cells"]
+Slopes = tuple[int, int]
+"""The signs of (K/L)' at the ends of a cell on which it changes at most once; 0s if the cell does not
+matter."""
 
 
 @dataclass(frozen=True)
 class Place:
-    """An end of a stretch, or the only stationary point between the two ages of `bracket`."""
+    """An end of a stretch, or the only point within `bracket` that is stationary or meets `constraint`."""
 
     stretch: Stretch
     end: Expr | None = None
     bracket: tuple[arb, arb] | None = None
+    constraint: Constraint | None = None
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A place with enclosures of its age and of the cost rate, or its limit, there."""
+    """A place with enclosures of the decision and of K/L, or its limit, there."""
 
     place: Place
-    age: Number
+    x: Number
     rate: Number
 
 
 @dataclass(frozen=True)
 class Minima:
     """The infimum over the stretch is at one of the places. `method` says how that was shown: m is
-    rising or falling, C is flat, or the stretch was divided into so many `cells`."""
+    rising or falling, K/L is flat, or the stretch was divided into so many `cells`."""
 
     stretch: Stretch
     places: tuple[Place, ...]
@@ -57,168 +66,199 @@ class Minima:
     cells: int = 0
 
 
-def minima(evaluator: Evaluator, stretch: Stretch) -> Minima | None:
-    """None if the search was not conclusive. Call it under `ctx.workprec(evaluator.bits)`."""
-    search = _Search(evaluator, stretch)
-    if stretch.flat:
-        return Minima(stretch, (Place(stretch, stretch.high),), "flat")
-    if stretch.marginal is not None and search.starts_with_length():
-        if stretch.bend_signs <= NONPOSITIVE:  # then C has no minimum but at an end
-            return Minima(stretch, (Place(stretch, stretch.low), Place(stretch, stretch.high)), "falling")
-        if stretch.bend_signs <= NONNEGATIVE and (place := search.crossing()):
-            return Minima(stretch, (place,), "rising")
-    return search.by_cells()
+class Certifier:
+    """The two ways to find the `Minima` of a stretch. Use it under `ctx.workprec(line.evaluator.bits)`."""
 
-
-def between(low: arb, high: arb) -> arb:
-    """An exact age that halves the interval in log T or, towards 0 or infinity, doubles log T."""
-    if low == 0 or high == INF:
-        if low == 0 and high == INF:
-            return ORIGIN
-        edge, direction = (high, -1) if low == 0 else (low, 1)
-        return (edge * (direction * (direction * edge.log()).max(arb(1))).exp()).mid()
-    return (low * high).sqrt().mid()
-
-
-class _Search:
-    def __init__(self, evaluator: Evaluator, stretch: Stretch) -> None:
-        self.evaluator, self.stretch = evaluator, stretch
-        self.low, self.high = (arb(evaluator.sharpest(end, {})) for end in (stretch.low, stretch.high))
+    def __init__(self, line: Line, stretch: Stretch, constraints: Sequence[Constraint] = ()) -> None:
+        self.line, self.stretch, self.constraints = line, stretch, constraints
+        self.low, self.high = (arb(line.number(end)) for end in (stretch.low, stretch.high))
+        self.origin = (arb(2) ** max(time_scales(line.evaluator)) * ODD).mid()
         self.best = INF
-        """A bound above some value of C."""
+        """A bound above some feasible value of K/L."""
         self._values: dict[tuple[Expr, object], arb] = {}
-        self._sections: dict[Expr, Section] = {}
 
-    def at(self, expr: Expr, age: arb) -> arb:
-        key = expr, age.man_exp()
+    def at(self, expr: Expr, x: arb) -> arb:
+        key = expr, x.man_exp()
         if key not in self._values:
-            self._values[key] = value_at(self.evaluator, expr, age)
+            self._values[key] = self.line.at(expr, x)
         return self._values[key]
 
-    def starts_with_length(self) -> bool:
+    def by_trend(self) -> Minima | None:
+        """If L grows from at least 0, K/L rises exactly where m exceeds it. So with m monotone it turns
+        once."""
+        stretch = self.stretch
+        if self.constraints or not stretch.smooth:
+            return None
+        if stretch.flat:
+            return Minima(stretch, (Place(stretch, stretch.high),), "flat")
+        if stretch.marginal is not None and self._starts_with_length:
+            if stretch.bend_signs <= NONPOSITIVE:  # then there is no minimum but at an end
+                return Minima(stretch, (Place(stretch, stretch.low), Place(stretch, stretch.high)), "falling")
+            if stretch.bend_signs <= NONNEGATIVE and (place := self._crossing()):
+                return Minima(stretch, (place,), "rising")
+        return None
+
+    @cached_property
+    def _starts_with_length(self) -> bool:
         """Whether L, which increases, is positive throughout."""
-        length = self.stretch.length
-        first = (
-            limit(self.evaluator, length, -1) if self.low == 0 else value_at(self.evaluator, length, self.low)
-        )
-        if first < 0:
-            raise StudyError(NEGATIVE_LENGTH)
+        first = limit(self.line, self.stretch.length, self.stretch.low, -1)
+        self._refuse_if(first < 0)
         return bool(first >= 0)
 
-    def crossing(self) -> Place | None:
-        """Where B, which does not decrease, passes 1; or the end towards which C falls throughout."""
+    def _refuse_if(self, negative: bool) -> None:
+        if negative:
+            raise StudyError(f"the expected length of a cycle is negative for some {self.line.x}")
+
+    def _crossing(self) -> Place | None:
+        """Where B, which does not decrease, passes 1; or the end towards which K/L falls throughout."""
         stretch, low, high = self.stretch, self.low, self.high
-        if low > 0 and value_at(self.evaluator, stretch.slope, low) >= 0:
+        if self.line.at(stretch.slope, low) >= 0:
             return Place(stretch, stretch.low)
-        if high < INF and value_at(self.evaluator, stretch.slope, high) <= 0:
+        if high < INF and self.line.at(stretch.slope, high) <= 0:
             return Place(stretch, stretch.high)
         found: dict[int, arb] = {}
         for step in range(_DOUBLINGS + 1 if low == 0 or high == INF else 60):
-            age = between(found.get(-1, low), found.get(1, high))
-            sign = balls.sign(self.at(stretch.slope, age))
+            x = between(found.get(-1, low), found.get(1, high), self.origin)
+            sign = balls.sign(self.at(stretch.slope, x))
             if not sign:
                 return None
-            found[sign] = age
+            found[sign] = x
             if len(found) == 2:
                 return Place(stretch, bracket=(found[-1], found[1]))
-            endless = high == INF if sign < 0 else low == 0
-            if (
-                endless
-                and step > 3
-                and any(e.sign(stretch.slope) == sign for e in self._extremes(-sign, age))
-            ):
-                return Place(stretch, stretch.high if sign < 0 else stretch.low)
+            if step > 2 and any(self._slope_beyond(extreme) == sign for extreme in self._extremes(-sign, x)):
+                return Place(stretch, stretch.end(-sign))
         return None
 
-    def _extremes(self, direction: int, edge: arb) -> list[Extreme]:
-        starts = (arb(4), (abs(edge.log()) + 32).upper())
-        return [Extreme(self.evaluator, direction, start, edge) for start in starts]
+    def _extremes(self, side: int, edge: arb) -> list[Extreme]:
+        end = self.stretch.end(side)
+        if end == sp.oo and not edge > 0:
+            return []
+        starts = (arb(4), (abs((abs(edge) / self.origin).log()) + 32).upper() if edge != 0 else arb(32))
+        return [Extreme(self.line, end, side, start, edge) for start in starts]
 
-    def by_cells(self) -> Minima | None:
-        """Divide until, on each cell, C is monotone, or above a value seen elsewhere, or bends one way."""
-        stretch, places = self.stretch, list[Place]()
-        if any(self._section(e).opaque for e in (stretch.cost_step, stretch.length_step)):
-            return None
+    def _slope_beyond(self, extreme: Extreme) -> int | None:
+        """The sign of the slope, as it stands or once its leading terms have cancelled."""
+        return extreme.sign(self.stretch.slope) or (
+            extreme.sign_in_lowest_terms(self.stretch.slope) if self.stretch.smooth else None
+        )
+
+    def by_cells(self, best: arb = INF) -> Minima | None:
+        """Divide until on each cell K/L is monotone, or bends one way, or is above `best` or a value seen.
+
+        A cell must also be feasible throughout, or not at all, or have each slack monotone.
+        """
+        stretch, places, self.best = self.stretch, list[Place](), best
         first, last = Span.of(self.low).low, Span.of(self.high).high
         queue, cells = deque([(first, last)]), 0
         for _ in range(_CELLS):
             if not queue:
                 return Minima(stretch, tuple(places), "cells", cells)
+            tick()
             low, high = queue.popleft()
-            signs = self._signs(low, high)
-            if signs is None:
-                middle = between(low, high)
-                if not (low < middle < high and abs(middle.log()) < 2**_DOUBLINGS):
-                    return None
-                if (rate := self.at(stretch.rate, middle)).is_finite():
-                    self.best = min(self.best, rate.upper())
-                queue += [(low, middle), (middle, high)]
+            if (found := self._places(low, high, at_low=low == first, at_high=high == last)) is not None:
+                cells, places = cells + 1, places + found
                 continue
-            cells += 1
-            places += [Place(stretch, stretch.low)] if low == first and signs[0] > 0 else []
-            places += [Place(stretch, stretch.high)] if high == last and signs[1] < 0 else []
-            places += [Place(stretch, bracket=(low, high))] if signs == (-1, 1) else []
+            middle = between(low, high, self.origin)
+            if not (low < middle < high and abs(middle) < self.origin * arb(2**_DOUBLINGS).exp()):
+                return None
+            if self.line.evaluator.estimated or 0 < middle < self.origin * arb(-(2**_DOUBLINGS)).exp():
+                return None
+            rate = self.at(stretch.rate, middle)
+            if rate.is_finite() and all(self.at(each.slack, middle) > 0 for each in self.constraints):
+                self.best = min(self.best, rate.upper())
+            queue += [(low, middle), (middle, high)]
         return None
 
-    def _signs(self, low: arb, high: arb) -> tuple[int, int] | None:
-        """The signs of C' at the cell's ends, if it changes at most once; 0s if C is too high to matter."""
-        for direction, edge, far in ((1, low, self.high == INF), (-1, high, self.low == 0)):
-            if far and 0 < edge < INF and high > 2 * low:
-                for extreme in self._extremes(direction, edge):
-                    if signs := self._signs_beyond(extreme, edge):
-                        return signs
-        if low == 0 or high == INF:
+    def _places(self, low: arb, high: arb, *, at_low: bool, at_high: bool) -> list[Place] | None:
+        """Those in the cell; None if it must be divided."""
+        stretch = self.stretch
+        ends = ((1, low, at_high), (-1, high, at_low))
+        extremes = [
+            e
+            for side, edge, reached in ends
+            if reached and not (at_low and at_high)
+            for e in self._extremes(side, edge)
+        ]
+        slacks = [self._slack(each, low, high, extremes) for each in self.constraints]
+        if (-1, -1) in slacks:
+            return []
+        slopes = self._slopes(low, high) if high < INF else None
+        for extreme in extremes:
+            slopes = slopes or self._slopes_beyond(extreme, low if extreme.side > 0 else high)
+        if slopes == (0, 0):
+            return []
+        if slopes is None or None in slacks:
             return None
+        known = [slack for slack in slacks if slack]
+        places = [Place(stretch, bracket=(low, high))] if slopes == (-1, 1) else []
+        places += [Place(stretch, stretch.low)] * (at_low and slopes[0] > 0 and all(s[0] > 0 for s in known))
+        places += [Place(stretch, stretch.high)] * (
+            at_high and slopes[1] < 0 and all(s[1] > 0 for s in known)
+        )
+        crossed = (each for each, slack in zip(self.constraints, known, strict=True) if slack[0] != slack[1])
+        return places + [Place(stretch, bracket=(low, high), constraint=each) for each in crossed]
+
+    def _slack(self, constraint: Constraint, low: arb, high: arb, extremes: list[Extreme]) -> Slopes | None:
+        """The slack's signs at the ends, if it changes sign at most once."""
+        cell = Span(low, high)
+        signs = (extreme.sign(constraint.slack) for extreme in extremes)
+        if sign := self.line.span(constraint.slack, cell).sign or next(filter(None, signs), None):
+            return sign, sign
+        with suppress(Unsupported):
+            if high < INF:
+                slope = differentiate(constraint.slack, self.line.x, self.line.evaluator.study)
+                values, steepness = self._range(constraint.slack, slope, cell)
+                left, right = (balls.sign(self.at(constraint.slack, x)) for x in (low, high))
+                if left and right and steepness.ball.is_finite() and (steepness.sign or values.sign):
+                    return left, right
+        return None
+
+    def _slopes(self, low: arb, high: arb) -> Slopes | None:
         stretch, cell = self.stretch, Span(low, high)
         cost, cost_step = self._range(stretch.cost, stretch.cost_step, cell)
         length, length_step = self._range(stretch.length, stretch.length_step, cell)
-        if length.high < 0:
-            raise StudyError(NEGATIVE_LENGTH)
-        if length.sign != 1:
+        self._refuse_if(length.high < 0)
+        if not length.low >= 0:
             return None
         rate = cost * length.inverse()
         if rate.low > self.best:
             return 0, 0
+        if length.sign != 1 or not (stretch.smooth or (cost_step + length_step).ball.is_finite()):
+            return None
         sign = (cost_step + -(rate * length_step)).sign
         if not sign and stretch.marginal is not None:
-            sign = (self._span(stretch.marginal, cell) + -rate).sign
+            sign = (self.line.span(stretch.marginal, cell) + -rate).sign
         if sign:
             return sign, sign
-        if self._span(stretch.bend, cell).sign:
-            left, right = (balls.sign(self.at(stretch.slope, age)) for age in (low, high))
+        if (bend := self.line.span(stretch.bend, cell)).sign and bend.ball.is_finite():
+            left, right = (balls.sign(self.at(stretch.slope, x)) for x in (low, high))
             return (left, right) if left and right else None
         return None
 
-    def _signs_beyond(self, extreme: Extreme, edge: arb) -> tuple[int, int] | None:
-        stretch = self.stretch
-        if stretch.marginal is not None and extreme.direction == 1 and self.at(stretch.length, edge) > 0:
-            # Further on, C is a weighted mean of its value at the edge and of m.
+    def _slopes_beyond(self, extreme: Extreme, edge: arb) -> Slopes | None:
+        stretch, grows = self.stretch, self.stretch.marginal is not None and self.stretch.smooth
+        if grows and extreme.side > 0 and self.at(stretch.length, edge) > 0:
+            # Further on, K/L is a weighted mean of its value at the edge and of m.
             if extreme.span(stretch.marginal).low > self.best and self.at(stretch.rate, edge) > self.best:
                 return 0, 0
-        elif stretch.marginal is not None and extreme.direction == -1 and self.starts_with_length():
+        elif grows and extreme.side < 0 and self._starts_with_length:
             least = extreme.span(stretch.cost).low
             if least > 0 and least / self.at(stretch.length, edge) > self.best:
                 return 0, 0
         elif extreme.sign(stretch.length) != 1:
             return None
-        if sign := extreme.sign(stretch.slope):
-            return sign, sign
-        return (0, 0) if extreme.span(stretch.rate).low > self.best else None
-
-    def _section(self, expr: Expr) -> Section:
-        if expr not in self._sections:
-            self._sections[expr] = Section(self.evaluator, expr, T, {})
-        return self._sections[expr]
-
-    def _span(self, expr: Expr, cell: Span) -> Span:
-        f = self._section(expr)
-        leaves = f.leaves(cell)
-        return span_of(f.curve, lambda curve: LINE if curve.kind == "opaque" else leaves(curve))
+        if extreme.span(stretch.rate).low > self.best:
+            return 0, 0
+        return (sign, sign) if (sign := self._slope_beyond(extreme)) else None
 
     def _range(self, expr: Expr, derivative: Expr, cell: Span) -> tuple[Span, Span]:
-        """Of a function and its derivative, by the mean value theorem."""
-        steepness = self._span(derivative, cell)
-        left, right = (Span.of(self.at(expr, age)) for age in (cell.low, cell.high))
+        """Of a function and its derivative, by the mean value theorem where the ends have values."""
+        steepness = self.line.span(derivative, cell)
+        left, right = (Span.of(self.at(expr, x)) for x in (cell.low, cell.high))
+        if not ((left + right).ball.is_finite() and (self.stretch.smooth or steepness.ball.is_finite())):
+            return self.line.span(expr, cell), steepness
         if steepness.low >= 0 or steepness.high <= 0:
             return left | right, steepness
-        return left + steepness * Span.of(ZERO, cell.high - cell.low), steepness
+        rise = steepness * Span.of(ZERO, cell.high - cell.low)
+        spans = left + rise, right + -rise, self.line.span(expr, cell)
+        return Span(max(span.low for span in spans), min(span.high for span in spans)), steepness

@@ -1,155 +1,287 @@
-"""The best age T at which to replace.
+"""The best value of one real decision.
 
-The cost rate is cut into smooth stretches, and each stretch yields the few places where its infimum can
-be. The least of those is the optimum, and is certified. Failing that, a search by values gives an answer
-that is not.
+Its range is cut into smooth stretches, and each stretch yields the few places where the infimum can be. The
+least of those is the optimum, and is certified. Failing that, a search gives an answer that is not.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, cached_property, reduce
 
 import sympy as sp
 from flint import arb, ctx
 
-from derive.costrate.derivation import Derivation, Forms
-from derive.errors import StudyError, TooLarge, Unsupported, located
+from derive.algebra.facts import Facts
+from derive.errors import StudyError, Unsupported
+from derive.expressions.nodes import Relation
 from derive.expressions.steps import Phrase, Step
-from verify.numeric.balls import UNKNOWN, Number, Undefined
+from verify.clock import tick
+from verify.numeric import balls
+from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.spans import INF
-from verify.numeric.evaluate import Evaluator
 from verify.numeric.integration.quadrature import GUARD_BITS
-from verify.numeric.reals import DEFAULT_DIGITS, Real, best_effort, bits_for
-from verify.optimum.real.argument import argument, conclusion
+from verify.numeric.reals import best_effort, bits_for
+from verify.optimum.outcome import Outcome, Point, as_real, enclosed
+from verify.optimum.problem import Problem
+from verify.optimum.real.argument import Argument
 from verify.optimum.real.extremes import limit
-from verify.optimum.real.minima import Candidate, Minima, Place, minima
-from verify.optimum.real.narrowing import root, scan
-from verify.optimum.real.stretches import NEGATIVE_LENGTH, Stretch, interior, stretches, value_at
-from verify.optimum.solution import INFINITE, Infinite, Solution
+from verify.optimum.real.line import Line, root
+from verify.optimum.real.minima import Candidate, Certifier, Minima, Place
+from verify.optimum.real.search import Dip, Samples, Search
+from verify.optimum.real.stretches import Stretch, interior, stretches
+from verify.proof.limits import limit_at
 
-_SEARCH_BITS = 104
+_PROOF_BITS = 104
+_LOCAL_OPTIMA = 20
 
 
-def solve_policy_t(derivation: Derivation, digits: int = DEFAULT_DIGITS) -> Solution:
-    """The optimum at the study's values. T is 0 if the infimum is only approached as T tends to 0."""
-    study, bits = derivation.study, bits_for(digits)
-    evaluator = Evaluator(study, study.values, _SEARCH_BITS)
-    with located(file=study.file), ctx.workprec(_SEARCH_BITS):
-        try:
-            parts = stretches(derivation, evaluator)
-        except Unsupported:
-            parts = []
-        found = [each for part in parts if (each := minima(evaluator, part))]
-        solution = None
-        if parts and len(found) == len(parts) and not evaluator.estimated:
-            for factor in (1, 2, 4):
-                with ctx.workprec(factor * bits):
-                    solution = (
-                        _least(derivation.explicit, evaluator.twin(factor * bits), found, digits) or solution
-                    )
-                if solution and _is_complete(solution, digits):
+def solve_real(problem: Problem) -> Outcome:
+    """The optimum of a problem whose one decision is a real. It is an end if only approached there."""
+    span = problem.ranges[problem.axis]
+    if problem.calculator().sign(span.high.value - span.low.value if span.high.closed else sp.S.One) == 0:
+        return _only_value(problem)
+    solver = _Solver(problem)
+    return solver.certified() or solver.searched()
+
+
+def _only_value(problem: Problem) -> Outcome:
+    x, numbers, span = problem.axis, problem.calculator(), problem.ranges[problem.axis]
+    at = {x.name: numbers.evaluator(4 * numbers.bits, exact=True)(span.low.value)}
+    met = [each.is_met(numbers.sign(each.slack, **at)) for each in problem.constraints]
+    rate = enclosed(problem, numbers, problem.derivation.explicit.rate, **at)
+    point = Point({x: as_real(at[x.name])}, rate, (span.low.label, span.high.label))
+    only = Relation(x, "=", span.low.value)
+    step = Step("bound", Phrase("The range holds only {}", only))
+    return Outcome(point if all(met) else None, (step,), str(Phrase("{}", only)) if None in met else "")
+
+
+class _Solver:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.x = problem, problem.axis
+        self.line = Line(problem.evaluator(_PROOF_BITS), self.x)
+        self.parts: list[Stretch] = []
+        with ctx.workprec(_PROOF_BITS), suppress(Unsupported):
+            self.parts = stretches(problem, self.line)
+
+    @cached_property
+    def samples(self) -> Samples:
+        tick(f"sampling {self.x}")
+        search = Search(self.problem, self.x)
+
+        @cache
+        def at_end(side: int) -> arb:
+            if not self.parts:
+                return UNKNOWN
+            stretch = self.parts[-1 if side > 0 else 0]
+            return self._limit(Line(search.evaluator, self.x), stretch, side)
+
+        with ctx.workprec(search.evaluator.bits):
+            samples = search.along({}, at_end)
+        if best := min(
+            (s for s in samples.grid.values() if s.feasible), key=lambda s: s.rate.mid(), default=None
+        ):
+            self.problem.seen[:] = [(Point({self.x: best.x}, best.rate), samples.searched)]
+        return samples
+
+    def certified(self) -> Outcome | None:
+        """The optimum, if every stretch yields its places, and some precision tells them apart."""
+        found = []
+        with ctx.workprec(_PROOF_BITS):
+            for stretch in self.parts:
+                certifier = Certifier(self.line, stretch, self.problem.constraints)
+                minima = certifier.by_trend()
+                if minima is None:
+                    least = self.samples.least
+                    tick(f"subdividing {self.x}")
+                    minima = None if self.samples.line.evaluator.estimated else certifier.by_cells(least)
+                if minima is None or self.line.evaluator.estimated:
+                    return None
+                found.append(minima)
+        outcome, bits = None, bits_for(self.problem.digits)
+        for factor in (1, 2, 4) if found else ():
+            with ctx.workprec(factor * bits):
+                outcome = self._least(self.line.sharper(factor * bits), found) or outcome
+                if outcome and self._is_complete(outcome):
                     break
-        return solution or _searched(derivation.explicit, evaluator, parts, digits)
+        return outcome
 
+    def _is_complete(self, outcome: Outcome) -> bool:
+        best, digits = outcome.best, self.problem.digits
+        if best is None:
+            return True
+        value = 1 - best.rate if self.problem.derivation.measure == "availability" else best.rate
+        reals = (
+            best_effort(number, digits) for number in (best.at[self.x], value) if arb(number).is_finite()
+        )
+        return all(real and real.digits == digits for real in reals)
 
-def _is_complete(solution: Solution, digits: int) -> bool:
-    return all(x.digits == digits for x in (solution.T, solution.cost_rate) if isinstance(x, Real))
-
-
-def _valued(evaluator: Evaluator, place: Place) -> Candidate:
-    stretch, end = place.stretch, place.end
-    if place.bracket:
-        slope = partial(value_at, evaluator, stretch.slope)
-        age = root(slope, *place.bracket, evaluator.bits - GUARD_BITS - 4)
-    elif stretch.flat:
-        inside = evaluator.sharpest(interior(stretch.low, stretch.high), {})
-        return Candidate(place, INF if end == sp.oo else inside, value_at(evaluator, stretch.rate, inside))
-    elif end in (0, sp.oo):
-        direction = 1 if end == sp.oo else -1
-        rate = limit(evaluator, stretch.rate, direction)
-        if rate.is_nan() and stretch.marginal is not None:
-            cost, length = (limit(evaluator, e, direction) for e in (stretch.cost, stretch.length))
-            if length == INF or cost == 0 == length:  # l'Hopital's rule
-                rate = limit(evaluator, stretch.marginal, direction)
+    def _limit(self, line: Line, stretch: Stretch, side: int) -> arb:
+        """Of K/L at one end of the stretch: from its growth, by l'Hopital's rule, or by the prover of
+        limits."""
+        end = stretch.end(side)
+        rate = limit(line, stretch.rate, end, side)
+        if rate.is_nan() and stretch.marginal is not None and stretch.smooth:
+            cost, length = (limit(line, part, end, side) for part in (stretch.cost, stretch.length))
+            if length == INF or cost == 0 == length:
+                rate = limit(line, stretch.marginal, end, side)
             elif length == 0 and (cost > 0 or cost < 0):  # L increases, so it reaches 0 from above
                 rate = INF if cost > 0 else -INF
-        return Candidate(place, evaluator(end), rate)
-    else:
-        age = evaluator.sharpest(end, {})
-    return Candidate(place, age, value_at(evaluator, stretch.rate, age))
+        if rate.is_nan() and end == sp.oo:
+            exact = limit_at(stretch.rate, self.x, Facts(self.problem.derivation.study), self.problem.values)
+            with suppress(StudyError):
+                rate = rate if exact is None else arb(line.number(exact))
+        return rate
 
-
-def _least(forms: Forms, evaluator: Evaluator, found: list[Minima], digits: int) -> Solution | None:
-    """None if this precision cannot tell the candidates apart."""
-    candidates = [_valued(evaluator, place) for each in found for place in each.places]
-    # At a jump, C can differ from its limits on both sides.
-    corners, exact = [], evaluator.twin(evaluator.bits, exact=True)
-    for each in found[:-1]:
-        corner = evaluator.sharpest(each.stretch.high, {})
-        place = Place(replace(each.stretch, flat=False), each.stretch.high)
-        corners.append(Candidate(place, corner, value_at(exact, forms.rate, corner)))
-    everything = candidates + corners
-    rivals = [one for one in everything if not any(one.rate > other.rate for other in everything)]
-    if not rivals or evaluator.estimated or exact.estimated:
-        return None
-    # Rivals at one age, or at the ends of one flat stretch, are the same policy.
-    best = max(rivals, key=lambda one: (one.place.stretch.flat, one.place.end == sp.oo))
-    same = {best.place.end, best.place.stretch.low if best.place.stretch.flat else None} - {None}
-    others = [one for one in rivals if one is not best]
-    if any(one.place.end not in same or not (one.rate + best.rate).is_finite() for one in others):
-        return None
-    age = _age(best.age, digits)
-    if age is None:
-        return None
-    rate = best_effort(reduce(arb.union, [one.rate for one in rivals]), digits)
-    attained = best.place.bracket is not None or any(one is corner for one in rivals for corner in corners)
-    steps = (*argument(forms, found, candidates), conclusion(best, age, rate, attained=attained))
-    return Solution(T=age, cost_rate=rate, certified=True, steps=steps)
-
-
-def _age(age: Number, digits: int) -> Real | Infinite | None:
-    return INFINITE if age == INF else best_effort(age, digits)
-
-
-def _searched(forms: Forms, coarse: Evaluator, parts: list[Stretch], digits: int) -> Solution:
-    evaluator, refusals = coarse.twin(bits_for(min(digits, 30))), []
-
-    def rate_at(age: arb) -> arb:
-        try:
-            if evaluator(forms.length, T=age) < 0:
-                raise StudyError(NEGATIVE_LENGTH)
-            return arb(evaluator(forms.rate, T=age))
-        except (Undefined, TooLarge, Unsupported) as error:
-            refusals.append(error)
-            return UNKNOWN
-
-    with ctx.workprec(evaluator.bits):
-        found = scan(rate_at, evaluator.bits)
-    if found is None:
-        raise refusals[0] if refusals else Unsupported("cannot evaluate the cost rate at any T")
-    age, rate, fine = found.age, found.rate, coarse.twin(bits_for(digits))
-    with ctx.workprec(fine.bits):
-        for place in filter(None, (_place_of(fine, part, found.age) for part in parts)):
-            if not (sharper := _valued(fine, place)).rate.is_nan():
-                age, rate = sharper.age, sharper.rate
-        searched = f"T from {best_effort(found.first, 2)} to {best_effort(found.last, 2)}"
-        reason = "The optimum is not proved to be global: it is the best found by a numerical search of {}"
-        return Solution(
-            T=_age(age, digits),
-            cost_rate=best_effort(rate, digits),
-            certified=False,
-            searched=searched,
-            steps=(Step("search", Phrase(reason, searched)),),
+    def _valued(self, line: Line, place: Place) -> Candidate:
+        stretch, end = place.stretch, place.end
+        if place.bracket:
+            zero = place.constraint.slack if place.constraint else stretch.slope
+            side = 1 if line.at(zero, place.bracket[1]) > 0 or not place.constraint else -1
+            x = root(
+                lambda at: side * line.at(zero, at), *place.bracket, line.evaluator.bits - GUARD_BITS - 4
+            )
+            return Candidate(place, x, line.at(stretch.rate, x))
+        if stretch.flat:
+            inside = line.number(interior(stretch.low, stretch.high))
+            return Candidate(place, INF if end == sp.oo else inside, line.at(stretch.rate, inside))
+        return Candidate(
+            place, line.number(end), self._limit(line, stretch, 1 if end == stretch.high else -1)
         )
 
+    def _corners(self, line: Line, found: list[Minima]) -> Iterator[Candidate]:
+        """At a jump, and so at a closed end, K/L can differ from its limit."""
+        span, exact = self.problem.ranges[self.x], line.sharper(line.evaluator.bits, exact=True)
+        ends = [(each.stretch, each.stretch.high) for each in found[:-1]]
+        ends += [
+            (each.stretch, end.value)
+            for each, end in ((found[0], span.low), (found[-1], span.high))
+            if end.closed
+        ]
+        for stretch, end in ends:
+            x, forms = line.number(end), self.problem.derivation.explicit
+            rate = exact.at(forms.rate, x)
+            if rate.is_finite() or (end not in (span.low.value, span.high.value) and rate.is_nan()):
+                yield Candidate(Place(replace(stretch, flat=False), end), x, rate)
 
-def _place_of(evaluator: Evaluator, stretch: Stretch, age: arb) -> Place | None:
-    """What a search by values has found, if this stretch can give it to more digits."""
-    low, high = evaluator(stretch.low), evaluator(stretch.high)
-    if age in (low, high):
-        return Place(stretch, stretch.low if age == low else stretch.high)
-    if not low < age < high:
-        return None
-    left, right = (value_at(evaluator, stretch.slope, end) for end in (age.lower(), age.upper()))
-    return Place(stretch, bracket=(age.lower(), age.upper())) if left < 0 < right else None
+    def _feasible(self, line: Line, candidates: Iterable[Candidate]) -> list[Candidate] | None:
+        """None if that cannot be told of one."""
+        kept = []
+        for one in candidates:
+            others = (each for each in self.problem.constraints if each is not one.place.constraint)
+            met = [each.is_met(balls.sign(line.at(each.slack, one.x))) for each in others]
+            if None in met and False not in met:
+                return None
+            kept += [one] * all(met)
+        return kept
+
+    def _least(self, line: Line, found: list[Minima]) -> Outcome | None:
+        """None if this precision cannot tell the candidates apart."""
+        valued = [self._valued(line, place) for each in found for place in each.places]
+        inner = self._feasible(line, (one for one in valued if one.place.bracket))
+        corners = self._feasible(line, self._corners(line, found))
+        if inner is None or corners is None or line.evaluator.estimated:
+            return None
+        candidates = [one for one in valued if not one.place.bracket or any(one is kept for kept in inner)]
+        argument, everything = Argument(self.problem), candidates + corners
+        steps = tuple(argument.steps(found, candidates))
+        if not everything:
+            return (
+                Outcome(None, (*steps, Step("infeasible", Phrase("So no {} meets the constraints", self.x))))
+                if self.problem.constraints
+                else None
+            )
+        rivals = [one for one in everything if not any(one.rate > other.rate for other in everything)]
+        # Rivals at one point, or at the ends of one flat stretch, are the same policy.
+        best = max(rivals, key=lambda one: (one.place.stretch.flat, one.place.end == sp.oo))
+        same = {best.place.end, best.place.stretch.low if best.place.stretch.flat else None} - {None}
+        if any(
+            one.place.end not in same or not (one.rate + best.rate).is_finite()
+            for one in rivals
+            if one is not best
+        ):
+            return None
+        best = replace(best, rate=reduce(arb.union, [one.rate for one in rivals]))
+        strict = best.place.constraint is not None and best.place.constraint.strict
+        attained = (best.place.bracket is not None and not strict) or any(
+            one is corner for one in rivals for corner in corners
+        )
+        others = self._others(found, candidates, best)
+        return Outcome(
+            self._point(best), (*steps, argument.conclusion(best, attained=attained)), others=others
+        )
+
+    def _point(self, found: Candidate) -> Point:
+        span, place = self.problem.ranges[self.x], found.place
+        ends = (
+            end for end in (span.low, span.high) if end.value == place.end != sp.oo and not place.stretch.flat
+        )
+        binding = [place.constraint.label] if place.constraint else [end.label for end in ends]
+        return Point(
+            {self.x: as_real(found.x)}, UNKNOWN if found.rate == -INF else found.rate, tuple(binding)
+        )
+
+    def _others(self, found: list[Minima], candidates: list[Candidate], best: Candidate) -> tuple[Point, ...]:
+        """The other local optima. Subdivision passes over those that are too high, so they come from
+        samples."""
+        if all(each.method != "cells" for each in found):
+            inner = (one for one in candidates if one.place.bracket and one.place != best.place)
+            return tuple(map(self._point, inner))
+        with ctx.workprec(self.samples.line.evaluator.bits):
+            x = arb(best.x)
+            dips = (dip for dip in self.samples.dips() if x < dip.low or x > dip.high)
+            return tuple(point for point in _points(dips) if point.rate > best.rate and not point.endless)
+
+    def searched(self) -> Outcome:
+        samples = self.samples
+        with ctx.workprec(samples.line.evaluator.bits):
+            outcome = best_of(samples)
+        what = (
+            "The optimum is not proved to be global: it is the best found"
+            if outcome.best
+            else "No feasible value was found"
+        )
+        steps = [Step("search", Phrase("{} by a numerical search of {}", what, outcome.searched))]
+        if outcome.at_edge:
+            steps = [
+                Step(
+                    "still falling",
+                    Phrase(
+                        "The {} is still falling at an end of a numerical search of {}",
+                        self.problem.words,
+                        outcome.searched,
+                    ),
+                )
+            ]
+        return replace(outcome, steps=(*steps, *outcome.steps))
+
+
+def _points(dips: Iterable[Dip]) -> list[Point]:
+    lowest = sorted((dip for dip in dips if not dip.unfinished), key=lambda dip: dip.floor.mid())
+    return [point for dip in lowest[:_LOCAL_OPTIMA] if (point := dip.point())]
+
+
+def best_of(samples: Samples, *, only_best: bool = False) -> Outcome:
+    """The least of the local minima that the samples show. With `only_best`, no other is worked out."""
+    dips = [dip for dip in samples.dips() if not (only_best and dip.floor > samples.least)]
+    points = sorted(_points(dips), key=lambda point: point.rate.mid())
+    for dip in dips:
+        if dip.unfinished and not (points and points[0].rate < dip.floor):
+            return Outcome(dip.point(), searched=samples.searched, at_edge=True, others=tuple(points))
+    if not points:
+        seen = min((s for s in samples.grid.values() if s.feasible), key=lambda s: s.rate.mid(), default=None)
+        point = Point({samples.line.x: seen.x}, seen.rate) if seen else None
+        return Outcome(point, searched=samples.searched, at_edge=bool(point))
+    rivals = [point for point in points if not point.rate > points[0].rate]
+    # A finite value has to be certainly better than none.
+    best = next((point for point in rivals if point.endless), points[0])
+    if best.rate > samples.least:
+        raise Unsupported(
+            f"the errors of the values hide where the {samples.search.problem.words} is least",
+            fix="Compare policies in a table.",
+        )
+    level = Step("flat", Phrase("To within the error of the values, another {} is as good", samples.line.x))
+    others = tuple(point for point in points if point is not best and not point.endless)
+    return Outcome(best, (level,) * (len(rivals) > 1), samples.searched, others=others)

@@ -1,0 +1,173 @@
+"""Branch and bound: the proof that a formula is positive throughout a box of the real decisions.
+
+On each part of the box the formula is bounded below by interval arithmetic, or by the mean value theorem
+about a point. Along an axis on which its derivative keeps one sign, only the lower face needs to be looked
+at.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import sympy as sp
+from flint import arb
+from sympy import Expr, Symbol
+
+from derive.errors import StudyError, Unsupported
+from derive.expressions.derivatives import differentiate
+from verify.clock import tick
+from verify.numeric.balls import UNKNOWN
+from verify.numeric.bounds.spans import INF, LINE, Span
+from verify.numeric.evaluate import Evaluator, span_over
+from verify.optimum.problem import Constraint, Problem
+from verify.optimum.real.extremes import Extreme
+from verify.optimum.real.line import ODD, Line, between
+from verify.scales import time_scales
+
+BITS = 80
+Box = Mapping[Symbol, Span]
+Held = Mapping[str, int]
+"""Values of the integer decisions."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why the proof failed at these integers: a point where the formula is not positive, or too many
+    boxes."""
+
+    held: Held
+    point: Mapping[Symbol, arb] | None = None
+
+
+def whole_box(problem: Problem, evaluator: Evaluator) -> dict[Symbol, Span]:
+    """The closed ranges of the real decisions."""
+    reals = {symbol: span for symbol, span in problem.ranges.items() if not span.integer}
+    return {
+        x: Span.of(*(evaluator.sharpest(end.value, {}) for end in (s.low, s.high))) for x, s in reals.items()
+    }
+
+
+class Positivity:
+    """Of one formula, where the constraints may be met. Use it under `ctx.workprec(evaluator.bits)`."""
+
+    def __init__(
+        self, evaluator: Evaluator, expr: Expr, box: Box, constraints: Sequence[Constraint] = ()
+    ) -> None:
+        self.evaluator, self.expr, self.box, self.constraints = evaluator, expr, box, constraints
+        self.slopes: dict[Symbol, Expr] = {}
+        for x in box:
+            with suppress(Unsupported):
+                self.slopes[x] = differentiate(expr, x, evaluator.study)
+        self.origin = (arb(2) ** max(time_scales(evaluator)) * ODD).mid()
+        self.boxes = 0
+        """How many have been bounded, counting one for each value of the integers."""
+
+    def failures(self, helds: Sequence[Held], budget: int, *, but: Box | None = None) -> list[Failure]:
+        """Those of the integers at which the formula was not shown to be positive, outside the box `but`.
+
+        Each has a `budget` of boxes. They go through the boxes together, so that their sums are shared.
+        """
+        failed: dict[int, Failure] = {}
+        spent, queue = [0] * len(helds), deque([(self.box, list(range(len(helds))))])
+        while queue:
+            box, waiting = queue.popleft()
+            if but and all(but[x].low <= box[x].low and box[x].high <= but[x].high for x in box):
+                continue
+            centre, left, weights = self._centre(box), [], dict.fromkeys(box, arb(0))
+            for i in (i for i in waiting if i not in failed):
+                tick()
+                spent[i], self.boxes = spent[i] + 1, self.boxes + 1
+                if self._is_shown(box, helds[i], weights):
+                    continue
+                inside = but and all(but[x].low <= centre[x] <= but[x].high for x in box)
+                if not inside and self._is_counterexample(centre, helds[i]):
+                    failed[i] = Failure(helds[i], centre)
+                elif spent[i] >= budget or not box or self.evaluator.estimated:
+                    failed[i] = Failure(helds[i])
+                else:
+                    left.append(i)
+            if left:
+                x = max(box, key=lambda x: (weights[x].upper(), _breadth(box[x], self.origin)))
+                edges = (
+                    end
+                    for end in ((but[x].low, but[x].high) if but else ())
+                    if box[x].low < end < box[x].high
+                )
+                near = but and _breadth(box[x], self.origin) < 4 * _breadth(but[x], self.origin)
+                cut = next(edges, centre[x]) if near else centre[x]
+                queue += [
+                    ({**box, x: part}, left) for part in (Span(box[x].low, cut), Span(cut, box[x].high))
+                ]
+        return [failed[i] for i in sorted(failed)]
+
+    def _centre(self, box: Box) -> dict[Symbol, arb]:
+        return {
+            x: span.low if span.low == span.high else between(span.low, span.high, self.origin)
+            for x, span in box.items()
+        }
+
+    def _value(self, expr: Expr, point: Mapping[Symbol, arb], held: Held) -> arb:
+        try:
+            return arb(self.evaluator(expr, **held, **{x.name: value for x, value in point.items()}))
+        except StudyError:
+            return UNKNOWN
+
+    def _span(self, expr: Expr, box: Box, held: Held) -> Span:
+        if all(span.low == span.high for span in box.values()):
+            return Span.of(self._value(expr, self._centre(box), held))
+        return span_over(self.evaluator, expr, box, **held)
+
+    def _is_counterexample(self, point: Mapping[Symbol, arb], held: Held) -> bool:
+        feasible = all(self._value(each.slack, point, held) >= 0 for each in self.constraints)
+        return feasible and bool(self._value(self.expr, point, held) <= 0)
+
+    def _is_shown(self, box: Box, held: Held, weights: dict[Symbol, arb]) -> bool:
+        """It adds to `weights` how much each axis adds to the doubt."""
+        if any(self._span(each.slack, box, held).high < 0 for each in self.constraints):
+            return True
+        if self._span(self.expr, box, held).low > 0:
+            return True
+        slopes = {x: self._span(self.slopes[x], box, held) if x in self.slopes else LINE for x in box}
+        face = {x: _lower_face(span, slopes[x]) for x, span in box.items()}
+        centre = self._centre(face)
+        rises = {x: slopes[x] * (face[x] + Span.of(-centre[x])) for x in box}
+        if sum(rises.values(), Span.of(self._value(self.expr, centre, held))).low > 0:
+            return True
+        if face != box and self._span(self.expr, face, held).low > 0:
+            return True
+        for x in box:
+            weights[x] = max(weights[x], rises[x].size)
+        return any(self._grows_positive(face, x, held) for x in box)
+
+    def _grows_positive(self, box: Box, x: Symbol, held: Held) -> bool:
+        """Where one axis of the box reaches 0 or infinity, by the growth of the terms along it."""
+        span = box[x]
+        if (span.high == INF) == (span.low == 0) or span.low < 0:
+            return False
+        end, side, edge = (sp.oo, 1, span.low) if span.high == INF else (sp.S.Zero, -1, span.high)
+        line = Line(self.evaluator, x, {**held, **{y.name: other for y, other in box.items() if y != x}})
+        return Extreme(line, end, side, arb(4), edge).far.of(self.expr).factor.sign == 1
+
+
+def _lower_face(span: Span, slope: Span) -> Span:
+    """The end at which a monotone function is least, if it is finite; or else the whole span.
+
+    A slope without a bound may hide a pole, unless the span has no bound either.
+    """
+    if not (slope.ball.is_finite() or span.high == INF):
+        return span
+    if slope.low >= 0:
+        return Span(span.low, span.low)
+    return Span(span.high, span.high) if slope.high <= 0 and span.high < INF else span
+
+
+def _breadth(span: Span, origin: arb) -> float:
+    """Of its logarithm. A span that reaches 0 or infinity counts for less the further out it starts."""
+    if span.low > 0 and span.high < INF:
+        return float((span.high / span.low).log())
+    edge = span.low if span.low > 0 else span.high
+    outwards = float((edge / origin).log()) * (1 if span.low > 0 else -1) if 0 < edge < INF else -100
+    return 8 / (1 + outwards) if outwards > 0 else 8 - outwards

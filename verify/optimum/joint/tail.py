@@ -1,0 +1,139 @@
+"""The integers past those that are looked at one by one, for all values of the other decisions at once.
+
+If K - c*L is positive at M and its step to the next integer is never negative from there on, no later integer
+comes down to the level c. If the steps may be negative, it is enough that K - c*L exceeds all they can take
+away.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice, product
+
+import sympy as sp
+from flint import arb
+from sympy import Expr, Symbol
+
+from derive.algebra.arrange import size
+from derive.algebra.facts import NONNEGATIVE, Facts
+from derive.algebra.ring import Ring
+from derive.algebra.signals import TooHard
+from derive.errors import StudyError
+from derive.expressions.domains import Domain
+from derive.expressions.nodes import Pos, Relation, Sum
+from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.trees import canonical, substitute, written
+from verify.clock import tick
+from verify.numeric.bounds.spans import INF, Span
+from verify.numeric.evaluate import Evaluator, span_over
+from verify.optimum.joint.boxes import Positivity, whole_box
+from verify.optimum.outcome import levels_above
+from verify.optimum.problem import Problem
+from verify.optimum.step_bounds import relaxed
+from verify.proof.prover import Prover
+from verify.scales import time_scales
+
+_COUNTS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
+_BOXES = 200
+
+
+@dataclass(frozen=True)
+class Tail:
+    """From `start` on, K - c*L is at least its value there, less `loss`."""
+
+    start: int
+    loss: Expr
+    step: Step
+
+
+def facts_of(problem: Problem) -> Facts:
+    """What the values and the ranges say. An irrational end gives way to the stated domain."""
+    domains = {symbol: span.domain for symbol, span in problem.ranges.items() if span.domain}
+    return Facts(problem.derivation.study, domains, values=problem.values)
+
+
+def tail_of(
+    problem: Problem, evaluator: Evaluator, n: Symbol, level: Expr, after: int, room: arb
+) -> Tail | None:
+    """The earliest tail past the integer `after`. `room` is how much loss the later values could bear."""
+    derivation, c = problem.derivation.along(n), canonical(level)
+    step = derivation.explicit.cost_step - c * derivation.explicit.length_step
+    first = int(problem.ranges[n].low.value)
+    starts = sorted({after + 1, *(first + count - 1 for count in _COUNTS if first + count - 1 > after)})
+    box = {
+        m: Span.of(*map(evaluator, (r.low.value, r.high.value)))
+        for m, r in problem.ranges.items()
+        if r.integer
+    }
+    box |= whole_box(problem, evaluator)
+    hopeful = [start for start in starts if not _seems_negative(evaluator, step, box, problem, n, start)]
+    cost, length = (problem.call(name, **{n.name: n + 1}) - problem.call(name) for name in ("cost", "length"))
+    others = listed(*(symbol for symbol in problem.ranges if symbol != n))
+    for start in hopeful:
+        tick(f"bounding {n} >= {start}")
+        facts = facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))
+        how = "bounding each term"
+        if (
+            Prover().sign(
+                *relaxed(facts, derivation.means.cost_step - c * derivation.means.length_step, n), NONNEGATIVE
+            )
+            is None
+        ):
+            how = "interval arithmetic"
+            later = box | {n: Span(arb(start), INF)}
+            if all(Positivity(evaluator, form, later).failures([{}], _BOXES) for form in _forms(step, facts)):
+                continue
+        reason = Phrase("For every {} and all {}, {} shows that", Relation(n, ">=", start), others, how)
+        return Tail(
+            start, sp.S.Zero, Step("tail bound", reason, Relation(cost, ">=", written(sp.Mul, level, length)))
+        )
+    for start in starts:
+        losses = span_over(
+            evaluator, Sum(Pos(-step), n, start, sp.oo), {x: span for x, span in box.items() if x != n}
+        )
+        if losses.high < room and (loss := next(levels_above(losses.high + room / 1000), None)) is not None:
+            excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, level, problem.call("length")))
+            words = (
+                "For all {}, interval arithmetic shows that the steps of {} from {} on take away at most {}"
+            )
+            return Tail(
+                start, loss, Step("tail bound", Phrase(words, others, excess, Relation(n, "=", start), loss))
+            )
+    return None
+
+
+def _forms(step: Expr, facts: Facts) -> Iterator[Expr]:
+    """The step; and then its normal form, in which terms cancel that bounds would take one by one."""
+    yield step
+    ring = Ring(facts)
+    with suppress(TooHard):
+        tidy = ring.run(lambda: ring.tidy(substitute(step, facts.values)))
+        yield from [tidy] * (size(tidy) < 3 * size(step))
+
+
+def _seems_negative(
+    evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], problem: Problem, n: Symbol, start: int
+) -> bool:
+    """A few values save looking for a proof of what is false."""
+    scale, axes = arb(2) ** max(time_scales(evaluator)), []
+    for x, span in box.items():
+        if problem.ranges[x].integer:
+            values = [start, 4 * start] if x == n else [int(span.low.unique_fmpz()) + k for k in (0, 3)]
+            axes.append([value for value in values if x == n or value <= span.high])
+        else:
+            offsets = (scale * 4.0**k for k in range(-3, 4))
+            axes.append(
+                [
+                    (span.low + (u if span.high == INF else 1 / (1 / u + 1 / (span.high - span.low)))).mid()
+                    for u in offsets
+                ]
+            )
+    for point in islice(product(*axes), 200):
+        try:
+            if evaluator(step, **{x.name: value for x, value in zip(box, point, strict=True)}) < 0:
+                return True
+        except StudyError:
+            continue
+    return False
