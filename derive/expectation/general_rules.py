@@ -168,8 +168,8 @@ def nested_events(expr: Expr, facts: Context) -> Step | None:
     found = [factor for factor in Mul.make_args(expr) if isinstance(factor, Indicator)]
     size_limits.within(len(found), _EVENTS, "dependent indicators in one product")
     rest = expr / Mul(*found)
-    if not found or (expr != found[0] and indices_in(expr, facts)):
-        return None  # each value of the index will have fewer events
+    if not found or indices_in(expr, facts):
+        return None  # the events are simpler once a value is put for the index
     turned = [e for e in found if events.parts(e)[1] in (">", ">=", "!=") and (rest == 1 or e.has(Sum))]
     turned = turned if turned and has_mean(rest, facts) else []
     kept, terms, nested = [e for e in found if e not in turned], [], False

@@ -143,6 +143,14 @@ def one_of_a_sample(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     return None
 
 
+def laplace(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """E exp(-s*X), for s > 0 and a law whose Laplace transform has a closed form."""
+    rate, time = split(-expr.args[0]) if isinstance(expr, sp.exp) else (sp.S.Zero, expr)
+    law = named_law(time, facts) if facts.positive(rate) else None
+    value = law and law.laplace(rate)
+    return None if value is None else Step("transform", Phrase("By the Laplace transform of {}", time), value)
+
+
 def comparison(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """P(A <= t) by the law of A, or P(A <= B) for an exponential B that is independent of A."""
     if not isinstance(expr, Indicator) or expr.args[0].operators != ("<=",):
@@ -280,6 +288,7 @@ LEAF_RULES: tuple[Callable[[Expr, Context, Mean], Step | None], ...] = (
     conditioning.on_atoms,
     conditioning.on_component,
     one_of_a_sample,
+    laplace,
     comparison,
     minimum,
     positive_part,

@@ -1,17 +1,22 @@
 """Integrals of functions with corners and jumps, piece by piece, so that the limits say where they lie."""
 
 from collections.abc import Iterator
+from itertools import product
+from math import prod
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
+from derive.algebra.arrange import size
 from derive.expectation.context import Context, replaced
 from derive.expectation.events import complement
+from derive.expressions.derivatives import differentiate
 from derive.expressions.integral_table import as_terms, closed_form
-from derive.expressions.nodes import Abs, Binder, Indicator, Integral, Max, Min, Pos, Sign, Summary
-from derive.expressions.trees import rewrite, walk
+from derive.expressions.nodes import Abs, Binder, Indicator, Integral, Max, Min, Node, Pos, Sign, Summary
+from derive.expressions.trees import power, rewrite, walk
 from derive.model.laws import Law
 
+_MOST_TERMS = 200
 Piece = tuple[Expr, Expr, Expr]
 """A function, and the ends of the interval on which it holds."""
 
@@ -64,7 +69,7 @@ def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> list
                     *pieces(replaced(expr, {node: before}), x, low, cut, facts),
                     *pieces(replaced(expr, {node: after}), x, cut, high, facts),
                 ]
-    return [(expr, low, high)]
+    return [(facts.between(x, low, high, real=True).resolved(expr), low, high)]
 
 
 def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> Expr:
@@ -92,10 +97,65 @@ def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> E
 def against(law: Law, expr: Expr, x: Symbol, high: Expr, facts: Context) -> Expr:
     """E(expr; x <= high), where x has this law, which has a density."""
     total = sp.S.Zero
-    for term, start, end in pieces(expr, x, law.support[0], high, facts):
-        value = _by_partial_moments(law, term, x, start, end, facts)
-        total += integrate(term * law.density(x), x, start, end, facts) if value is None else value
+    for piece, start, end in pieces(expr, x, law.support[0], high, facts):
+        value = _by_partial_moments(law, piece, x, start, end, facts)
+        if value is None:
+            value = integrate(piece * law.density(x), x, start, end, facts)
+            if value.has(Integral):
+                value = _by_survival(law, piece, x, start, end, facts) or value
+        total += value
     return total
+
+
+def _by_survival(law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> Expr | None:
+    """E(expr; low < x < high), taking each term g = x^k exp(-c x) by parts against the survival function S.
+
+    That gives g S at low, less g S at high, plus the integral of g' S. With c > 0 and a whole k, g is smooth
+    and tends to 0, and the new integrand is bounded even where the density is not.
+    """
+    terms = as_terms(expr, x, facts.positive) or []
+    decaying = [term for term in terms if term.rate != 0]
+    for term in decaying:
+        if not (term.shape == 1 and term.order.is_Integer and term.order >= 0 and facts.positive(term.rate)):
+            return None
+    powers = Add(*(term.coefficient * x**term.order for term in terms if term.rate == 0))
+    total = _by_partial_moments(law, powers, x, low, high, facts) if decaying else None
+    for term in decaying if total is not None else ():
+        g = x**term.order * sp.exp(-term.rate * x)
+        start, end = (
+            0 if t == sp.oo else facts.at(g, x, t) * _moment_between(law, sp.S.Zero, t, law.support[1], facts)
+            for t in (low, high)
+        )
+        slopes = Add.make_args(differentiate(g, x))
+        inside = Add(*(integrate(slope * law.survival(x), x, low, high, facts) for slope in slopes))
+        total += term.coefficient * (start - end + inside)
+    return None if total is None else multiplied_out(total)
+
+
+def multiplied_out(expr: Expr) -> Expr:
+    """The expression with its products multiplied out and like terms gathered, if that is shorter."""
+
+    def count(part: Expr) -> int:
+        return sum(map(count, part.args)) if part.is_Add else prod(map(count, part.args)) if part.is_Mul else 1
+
+    if count(expr) > _MOST_TERMS:
+        return expr
+
+    def terms(part: Expr) -> list[Expr]:
+        if part.is_Add:
+            return [term for arg in part.args for term in terms(arg)]
+        if part.is_Mul:
+            return [Mul(*choice) for choice in product(*map(terms, part.args))]
+        return [part]
+
+    by_kind: dict[Expr, Expr] = {}
+    for factors in map(Mul.make_args, terms(expr)):
+        exponent = Add(*(term for f in factors if isinstance(f, sp.exp) for term in terms(f.args[0])))
+        special = Mul(*(f for f in factors if f.has(Node) and not isinstance(f, sp.exp)))
+        kind = power(sp.E, exponent) * special
+        rest = Mul(*(f for f in factors if not (f.has(Node) or isinstance(f, sp.exp))))
+        by_kind[kind] = by_kind.get(kind, 0) + rest
+    return min(expr, Add(*(kind * factor for kind, factor in by_kind.items())), key=size)
 
 
 def _by_partial_moments(

@@ -12,7 +12,7 @@ from derive.expectation.dependence import has_one_law, independent, is_sample, s
 from derive.expectation.distributions import summands
 from derive.expectation.linearity import is_fixed_sum
 from derive.expectation.overlaps import disjoint, sources
-from derive.expectation.piecewise import against, integrate, pieces
+from derive.expectation.piecewise import against, integrate, multiplied_out, pieces
 from derive.expectation.series import addends, common_ratio, is_fraction
 from derive.expressions.derivatives import differentiate
 from derive.expressions.functions import JUMPS
@@ -122,7 +122,7 @@ def over_partial_sums(
             if any(sp.S(at).has(sp.zoo, sp.nan) for at in (*ends, facts.at(piece, x, start))):
                 return None
             total += ends[1] - ends[0] - integrate(differentiate(piece, x) * leaf, x, start, end, facts)
-    return total
+    return multiplied_out(total)
 
 
 def renewal_series(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> tuple[Expr, Expr] | None:

@@ -12,6 +12,7 @@ from derive.expectation.indices import as_index, check_indices, indices_in, with
 from derive.expectation.integrability import has_mean
 from derive.expectation.linearity import is_fixed_sum, linear
 from derive.expectation.overlaps import sources
+from derive.expectation.piecewise import multiplied_out
 from derive.expectation.stopping import lowest, turning_points
 from derive.expressions.functions import Ceil, Floor, Gamma
 from derive.expressions.nodes import Draw, Expect, Failures, Indicator, Least, Relation, Renewals, Sum
@@ -30,9 +31,10 @@ def tail_sum(expr: Expr, facts: Context, mean: Mean) -> Step | None:
         )
         chance = linear(Indicator(term_at(expr, expr.low)).folded(), facts)
         return Rewriting("geometric", reason, expr.low - 1 + 1 / chance)
-    n = facts.new_symbol("n", expr)
-    inside = facts.between(n, index.least, index.most - 1)
-    tails = Sum(linear(index.reaches(n + 1, inside), inside), n, index.least, index.most - 1).folded()
+    n, start = facts.new_symbol("n", *expr.free_symbols), int(index.least == 0)  # so that n runs from 1
+    ends = index.least + start, index.most + start - 1
+    inside = facts.between(n, *ends)
+    tails = Sum(linear(index.reaches(n + 1 - start, inside), inside), n, *ends).folded()
     reason = Phrase("The mean of a whole number is the sum of the probabilities that it exceeds each value")
     return Rewriting("tail sum", reason, index.least + tails)
 
@@ -78,7 +80,8 @@ def over_values(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """
     if not (found := indices_in(expr, facts)):
         return None
-    node, n = found[0], facts.new_symbol("n", expr)
+    node = found[0]
+    n = facts.new_symbol("n", with_value(expr, node, sp.Dummy()), *expr.free_symbols)
     first, shift = _as_first(node, n, facts)
     index = as_index(first, facts)
     assert index is not None
@@ -185,4 +188,4 @@ def _overshoot(given: Expr, y: Symbol, gaps: Sum, level: Expr, facts: Context, m
         "integrating over that sum against the renewal function",
         level,
     )
-    return Step("first passage", reason, mean(substitute(passing, {x: 0}), facts) + later)
+    return Step("first passage", reason, multiplied_out(mean(substitute(passing, {x: 0}), facts) + later))
