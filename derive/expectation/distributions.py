@@ -154,6 +154,20 @@ def probability(expr: Expr, t: Expr, facts: Context, *, upper: bool = False) -> 
     return 1 - leaf if upper else leaf
 
 
+def with_survivals(expr: Expr, facts: Context) -> Expr:
+    """A reduced expression with the survival function for each 1 - P(X <= t), which would cancel."""
+
+    def rule(node: Expr, here: Context) -> Expr | None:
+        leaf = 1 - node if node.is_Add else node
+        if not (node.is_Add and isinstance(leaf, Expect) and isinstance(leaf.args[0], Indicator)):
+            return node if isinstance(node, Expect) else None
+        time, op, t = leaf.args[0].args[0].links[0]
+        law = named_law(time, here) if op == "<=" and not is_random(t) else None
+        return below(law, t, here, upper=True) if law and law.continuous and law.is_whole else node
+
+    return facts.map(expr, rule)
+
+
 def _emptiness(expr: Expr) -> tuple[Expr, str, Expr]:
     total: Sum = split(expr)[1]
     return total.high, "<", total.low

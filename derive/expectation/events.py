@@ -193,7 +193,8 @@ def _never_negative(expr: Expr, facts: Context) -> bool:
             return False
         terms.remove(cover)
         terms.remove(taken)
-    return facts.nonnegative(Add(*terms)) or facts.nonnegative(sp.expand_mul(Add(*terms), deep=False))
+    opened = (term if is_random(term) else sp.expand_mul(term, deep=False) for term in terms)
+    return facts.nonnegative(Add(*terms)) or facts.nonnegative(Add(*opened))
 
 
 def _covers(whole: Expr, part: Expr, facts: Context) -> bool:

@@ -62,7 +62,8 @@ def positive_part(expr: Expr, facts: Context) -> Step | None:
 
 def independence(expr: Expr, facts: Context) -> Step | None:
     """E(A*B) = E(A)*E(B) for factors that share no draw, wherever both means exist."""
-    factors = [part for factor in Mul.make_args(expr) for part in _factors(factor, facts)]
+    whole = [f for f in Mul.make_args(expr) if f.has(Sum) and f.as_base_exp()[1].is_Rational]
+    factors = [part for factor in Mul.make_args(expr) for part in _factors(factor, whole, facts)]
     constant = Mul(*(factor for factor in factors if not is_random(factor)))
     parts = [Mul(*group) for group in groups([f for f in factors if is_random(f)], facts)]
     result = constant * Mul(*(linear(part, facts) for part in parts))
@@ -71,18 +72,24 @@ def independence(expr: Expr, facts: Context) -> Step | None:
     return None if parts == [expr] else Step("powers", Phrase("By the laws of exponents"), result)
 
 
-def _factors(expr: Expr, facts: Context) -> list[Expr]:
-    """A power as a product, where that may set independent draws apart."""
+def _factors(expr: Expr, whole: list[Expr], facts: Context) -> list[Expr]:
+    """A power as a product, where that may set independent draws apart.
+
+    A sum in an exponent stays if its terms are dependent, or if one of the `whole` factors needs it too.
+    """
     base, exponent = expr.as_base_exp()
     if exponent == 1:
         return [expr]
     if not is_random(base) and facts.positive(base):
         factor, total = split(exponent)
         if is_fixed_sum(total):
+            if not (terms_independent(total, facts) and all(independent(total, f, facts) for f in whole)):
+                return [expr]
             total = unshadowed(total, facts, base, factor)
             return [Product(power(base, factor * total.term), *total.args[1:])]
         if total.is_Add and len(parts := groups(total.args, facts)) > 1:
-            return [each for part in parts for each in _factors(power(base, factor * Add(*part)), facts)]
+            powers = (power(base, factor * Add(*part)) for part in parts)
+            return [each for part in powers for each in _factors(part, whole, facts)]
     elif not is_random(exponent):
         if base.is_Mul and all(map(facts.nonnegative, base.args)):
             return [power(factor, exponent) for factor in base.args]

@@ -11,6 +11,7 @@ from derive.expectation import means, renewal
 from derive.expectation.context import Context, Rewriting
 from derive.expectation.densities import RATES, rate_of
 from derive.expectation.dependence import without_copies
+from derive.expectation.distributions import with_survivals
 from derive.expectation.events import standard
 from derive.expectation.general_rules import RULES
 from derive.expectation.indices import check_indices
@@ -186,7 +187,8 @@ class Expectation:
         if isinstance(left, Sum) and (closed := closed_series(left, facts)) is not None:
             self._record(Step("series", Phrase("Summing the series"), Relation(left, "=", closed)))
             return value + closed
-        return value + left
+        tails = with_survivals(rest, facts.inside(series))
+        return value + (left if tails == rest else series.of(self._quietly(tails, facts.inside(series))))
 
     def _quietly(self, expr: Expr, facts: Context) -> Expr:
         """With the laws put in, as a side calculation whose steps are not shown."""

@@ -55,11 +55,20 @@ def _inside_out(expr: Expr, x: Symbol) -> Iterator[Expr]:
         yield expr
 
 
+def _moving(expr: Expr, x: Symbol) -> Expr:
+    return Add(*(term for term in Add.make_args(expr) if x in term.free_symbols))
+
+
 def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> list[Piece]:
     """Cut the interval wherever a linear function of x, inside min, pos or an indicator, changes sign."""
     if low == high:
         return []
     for node in _inside_out(expr, x):
+        if isinstance(node, Min | Max) and len(moving := {_moving(arg, x) for arg in node.args}) == 1:
+            shared = moving.pop()  # max(a - x, b - x) is max(a, b) - x
+            fixed = node.func(*(arg - shared for arg in node.args)).folded()
+            if x not in fixed.free_symbols:
+                return pieces(replaced(expr, {node: fixed + shared}), x, low, high, facts)
         for gap, negative, positive in _branches(node):
             if found := crossing(gap, x, facts):
                 root, rises = found
@@ -136,7 +145,9 @@ def multiplied_out(expr: Expr) -> Expr:
     """The expression with its products multiplied out and like terms gathered, if that is shorter."""
 
     def count(part: Expr) -> int:
-        return sum(map(count, part.args)) if part.is_Add else prod(map(count, part.args)) if part.is_Mul else 1
+        return (
+            sum(map(count, part.args)) if part.is_Add else prod(map(count, part.args)) if part.is_Mul else 1
+        )
 
     if count(expr) > _MOST_TERMS:
         return expr

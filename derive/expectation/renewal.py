@@ -172,7 +172,7 @@ def _renewal_addend(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> 
         # These terms have an empty sum, or come before the series starts.
         if early < 0 and not independent(given, substitute(total, {n: index}), facts):
             return None
-        term = mean(substitute(given, {x: substitute(total, {n: index})}), facts)
+        term = mean(facts.resolved(substitute(given, {x: substitute(total, {n: index})})), facts)
         value += sp.sign(early) * substitute(weight, {n: index}) * term
     return value
 

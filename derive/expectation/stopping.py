@@ -8,15 +8,15 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.errors import Unsupported
 from derive.expectation import events
 from derive.expectation.context import Context, split
-from derive.expectation.dependence import draws_in, has_one_law, independent, slope
+from derive.expectation.dependence import has_one_law, independent, slope
 from derive.expectation.indices import Index, as_index, check_indices, indices_in, with_value
 from derive.expectation.integrability import has_mean
 from derive.expectation.linearity import is_fixed_sum, linear, unshadowed
-from derive.expressions.nodes import MIRRORED, PIECEWISE, Failures, Indicator, Pos, Sum, gaps_of
+from derive.expressions.nodes import MIRRORED, PIECEWISE, Draw, Failures, Indicator, Pos, Sum, gaps_of
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, substitute, term_at, walk
-from derive.model.processes import is_dependent
+from derive.model.processes import MinimalRepair
 
 
 def _is_stopped_sum(expr: Expr) -> bool:
@@ -99,7 +99,7 @@ def by_events(expr: Expr, facts: Context) -> Step | None:
         return None if new == others else Step("count", reason, linear(Mul(*new), facts))
     if not (index := as_index(total.high, facts)) or not facts.integer(total.low):
         return None
-    dependent = any(is_dependent(facts.process(draw)) for draw in draws_in(total.term))
+    dependent = isinstance(total.term, Draw) and isinstance(facts.process(total.term), MinimalRepair)
     if (dependent and index.most == sp.oo) or indices_in(Sum(*total.args[:3], sp.oo) ** sp.S.Half, facts):
         return None  # the sum as a whole has a law, or its terms need the value of an index
     total, rest = unshadowed(total, facts, total.high, *others), Mul(*new)

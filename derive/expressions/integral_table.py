@@ -186,7 +186,7 @@ def _collected(terms: list[Term]) -> list[Term]:
         key = term.order, term.rate, term.shape
         totals[key] = totals.get(key, 0) + term.coefficient
     for key, coefficient in totals.items():  # a term that cancels must not ask for an entry of its own
-        if coefficient.is_Add and sp.expand_mul(coefficient, deep=False) == 0:
+        if coefficient.is_Add and Add(*(sp.expand_mul(c, deep=False) for c in coefficient.args)) == 0:
             totals[key] = sp.S.Zero
     return [Term(coefficient, *key) for key, coefficient in totals.items() if coefficient != 0]
 

@@ -46,7 +46,9 @@ def agrees(cost, n=3):
     _, value = Expectation(study).mean(study.cost)
     derived = float(Calculator(study, study.values, digits=4).real(value, N=n, T=2))
     simulated = simulate(study, n=n, t=2, cycles=40_000, seed=1)
-    assert derived == pytest.approx(simulated.cost_rate, abs=4.5 * simulated.standard_error + 2e-3 * abs(derived))
+    assert derived == pytest.approx(
+        simulated.cost_rate, abs=4.5 * simulated.standard_error + 2e-3 * abs(derived)
+    )
 
 
 QUICK = [
