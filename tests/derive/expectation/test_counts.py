@@ -30,7 +30,7 @@ def study_of(cost):
     "cost",
     [
         "sum(Y[n], n, 1, K)",
-        "sum(X[n], n, 1, K)*indicator(U(N) > T)",
+        "1 + sum(X[n], n, 1, K)*indicator(U(N) > T)",
         "sum(pos(Y[n-1] - X[n]), n, 2, K)",
         "sum(Y[n], n, 1, K + 2)",
         "sum(Y[n], n, 1, K - 1)",
