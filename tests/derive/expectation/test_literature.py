@@ -1,4 +1,4 @@
-"""The bundled models at their optima, against values computed from each one's textbook formula with mpmath."""
+"""The bundled models at their optima, against values that mpmath gave from their textbook formulas."""
 
 from fractions import Fraction
 
