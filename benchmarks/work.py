@@ -33,11 +33,11 @@ def prove(paper, label):
 def simplify(paper, label, seconds):
     import sympy
 
-    from derive.expressions.nodes import N, Sum
+    from derive.expressions.nodes import Sum
 
     _, left, right = identity(paper, label)
     gap = (left - right).replace(Sum, lambda term, *span: sympy.Sum(term, span))
-    gap = gap.xreplace({N: sympy.Symbol("N", integer=True, positive=True)})
+    gap = gap.xreplace({sympy.Symbol("N"): sympy.Symbol("N", integer=True, positive=True)})
 
     def stop(*_):
         print(seconds, "stopped with no answer")

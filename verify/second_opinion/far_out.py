@@ -1,6 +1,7 @@
 """Limits, series and derivatives, from values. Each answer is widened by an estimate of its error."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
 from math import inf
@@ -76,11 +77,13 @@ def series(term: Function, partial: Callable[[int], Number], first: int, settled
         if falling and size(rest) <= max(size(total) - work.goal, noise(total)):
             return widened(total, rest, work.bits)
         direction = sign(probes[-1])
-        if len(probes) == len(_DOUBLINGS) and direction and all(sign(p) == direction for p in probes[-6:]):
-            if all(size(y) >= size(x) - 1e-9 for x, y in pairwise(probes[-3:])):
+        if len(probes) >= 6 and direction and all(sign(p) == direction for p in probes[-6:]):
+            rising = all(size(y) >= size(x) - 1e-9 for x, y in pairwise(probes[-3:]))
+            if rising and len(probes) == len(_DOUBLINGS):
                 return INFINITY if direction > 0 else -INFINITY
-            if size(probes[4]) > size(probes[0]) - 80:
-                return total + _smooth_rest(term, last, work)
+            if not rising and size(probes[4]) > size(probes[0]) - 80:
+                with suppress(Unsure), work.at_most(work.allowing(8000)):
+                    return total + _smooth_rest(term, last, work)
         last += max(24, last // 2)
 
 
