@@ -1,0 +1,88 @@
+"""Generated claims and models, against their own oracles: `python benchmarks/soundness.py --seed 1`.
+
+It prints each fault and the counts by family, and exits 1 if there is a fault. docs/benchmarks.md gives the
+method.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from properties import claims, models
+from properties.scoring import COLUMNS, FAULTS, Score, score_claim, score_model
+
+from verify.workers import run_limited
+
+
+def task(score, case):
+    yield score(case)
+
+
+def shares(total, weights):
+    """The total, divided in proportion to the weights."""
+    ends = [total * sum(list(weights.values())[:i]) // sum(weights.values()) for i in range(len(weights) + 1)]
+    return {family: end - start for family, start, end in zip(weights, ends, ends[1:], strict=False)}
+
+
+def run(kind, score, total, options):
+    tally = {}
+    weights = {
+        family: weight for family, weight in kind.SHARES.items() if family in (options.only or [family])
+    }
+    for family, count in shares(total, weights).items() if weights and total else ():
+        cases = kind.cases(family, count, options.seed)
+        outcomes = run_limited(
+            [partial(task, score, case) for case in cases], options.seconds, options.workers
+        )
+        counts = tally[family] = Counter(tried=count)
+        for case, outcome in zip(cases, outcomes, strict=True):
+            stopped = "undecided" if outcome.stopped.startswith("time limit") else "error"
+            result = outcome.result or Score(
+                stopped, outcome.stopped, seconds=options.seconds * (stopped != "error")
+            )
+            counts.update({result.column: 1, "confirmed": result.confirmed, "CPU s": result.seconds})
+            if result.column in FAULTS or (
+                options.verbose and (result.column != "right" or result.seconds > 1)
+            ):
+                print(
+                    f"{result.column} ({family}, {result.seconds:.1f} s): {case}\n    {result.note}",
+                    flush=True,
+                )
+    return tally
+
+
+def show(title, tally):
+    columns = ("tried", *COLUMNS, "confirmed", "CPU s")
+    print(f"\n| {title} | " + " | ".join(columns) + " |\n" + "|---" * (len(columns) + 1) + "|")
+    for family, counts in [*tally.items(), ("**all**", sum(tally.values(), Counter()))]:
+        print(f"| {family} | " + " | ".join(f"{counts[column]:,.0f}" for column in columns) + " |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, required=True)
+    parser.add_argument("--claims", type=int, default=10_000)
+    parser.add_argument("--models", type=int, default=500)
+    parser.add_argument(
+        "--only", nargs="+", choices=[*claims.FAMILIES, *models.FAMILIES], help="these families"
+    )
+    parser.add_argument("--seconds", type=float, default=30, help="the time limit for one claim or model")
+    parser.add_argument("--workers", type=int, help="one for each core, unless given")
+    parser.add_argument("--verbose", action="store_true", help="also print what is undecided or slow")
+    options = parser.parse_args()
+    tallies = {
+        "claims": run(claims, score_claim, options.claims, options),
+        "models": run(models, score_model, options.models, options),
+    }
+    for title, tally in tallies.items():
+        if tally:
+            show(title, tally)
+    return any(counts[fault] for tally in tallies.values() for counts in tally.values() for fault in FAULTS)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

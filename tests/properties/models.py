@@ -1,0 +1,432 @@
+"""Models made from a seed, each with its textbook formula in mpmath, and its optimum by brute force."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from random import Random
+
+import mpmath
+from mpmath import mp
+from properties.claims import ratio, real
+
+DIGITS = 36
+
+
+@dataclass(frozen=True)
+class Model:
+    """A study's text, and what brute force needs. `value` and `slack` take the integer, then the real."""
+
+    text: str
+    value: Callable
+    counts: range | None = None
+    """Every value of the integer N that could be best."""
+    ages: tuple | None = None
+    """The least and the greatest real T that could be best."""
+    maximised: bool = False
+    slack: Callable | None = None
+    """Not negative where the constraint is met."""
+    limit: object = None
+    """The value as the one decision grows without bound, if its domain has no end."""
+    endless: bool = False
+    """Whether that limit is the optimum, as it is for a unit that does not wear."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    at: dict | None
+    """None if nothing is feasible."""
+    value: object = None
+    ties: tuple = ()
+
+
+def study_text(decisions, variables, cycle, objective=None, parameters=None):
+    def table(name, entries):
+        return [f"[{name}]", *(f'{key} = "{value}"' for key, value in entries.items())] if entries else []
+
+    lines = ["format = 1", 'title = "A generated model"', "[decisions]"]
+    lines += [
+        f'{name} = {{ domain = "{d}"{", integer = true" * (name == "N")} }}' for name, d in decisions.items()
+    ]
+    lines += [
+        "[parameters]",
+        *(f'{k} = {{ domain = "(0, oo)", value = "{v}" }}' for k, v in (parameters or {}).items()),
+    ]
+    return "\n".join(
+        lines + table("variables", variables) + table("cycle", cycle) + table("objective", objective)
+    )
+
+
+def time_unit(random):
+    return Fraction(10) ** random.choice([0, 0, 0, 1, 2, -1, -3, -6, 4, 6])
+
+
+def short(x):
+    """A decimal of four digits near x."""
+    return Fraction(mpmath.nstr(x, 4))
+
+
+def wearing(random, objective="cost_rate", bounded=False, constrained=False):
+    """Working times shrink and repair times grow, geometrically or as powers of n."""
+    unit = time_unit(random)
+    up, down, change = (unit * random.randint(*span) for span in ((50, 200), (2, 12), (5, 40)))
+    a, b, growth = 1 + ratio(random) / 25, 1 - ratio(random) / 25 - Fraction(1, 50), 1 + ratio(random, 0, 1)
+    c, r, price = random.randint(5, 40), random.randint(10, 60), unit * random.randint(200, 3000)
+    alpha, by_powers = (
+        1 / (unit * random.randint(500, 5000)),
+        objective != "discounted_cost" and random.random() < 0.3,
+    )
+    low, high = (random.randint(1, 6), random.randint(7, 25)) if bounded else (1, 250)
+    works = [real(up) / real(a) ** n for n in range(high)]
+    repairs = [real(down) * ((n + 1) ** real(growth) if by_powers else real(b) ** -n) for n in range(high)]
+    table, worked, repaired, worth, present = {}, 0, 0, mp.one, 0
+    for n, (x, y) in enumerate(zip(works, repairs, strict=True), 1):
+        worked, length = worked + x, worked + x + repaired + real(change)
+        # A flow of 1 over an exponential time of mean x is worth x/(1 + alpha*x) at its start.
+        present, worth = present - r * worth * x / (1 + real(alpha) * x), worth / (1 + real(alpha) * x)
+        end = worth / (1 + real(alpha * change))
+        table[n] = {
+            "cost_rate": (real(price) + c * repaired - r * worked) / length,
+            "availability": worked / length,
+            "discounted_cost": (present + real(price) * end) / (1 - end),
+        }
+        repaired += y
+        present, worth = present + c * worth * y / (1 + real(alpha) * y), worth / (1 + real(alpha) * y)
+    repair = (
+        f"alpha_series(exponential(mean=mu), exponent=-{growth})"
+        if by_powers
+        else f"geometric(exponential(mean=mu), ratio={b})"
+    )
+    variables = {
+        "X": f"geometric(exponential(mean=lambda), ratio={a})",
+        "Y": repair,
+        "Z": f"exponential(mean={change})",
+    }
+    cycle = {
+        "length": "sum(X[n], n, 1, N) + sum(Y[n], n, 1, N-1) + Z",
+        "cost": f"R + {c}*sum(Y[n], n, 1, N-1) - {r}*sum(X[n], n, 1, N)",
+        "uptime": "sum(X[n], n, 1, N)",
+    }
+    goal = {"kind": objective}
+    if objective == "discounted_cost":
+        start = "sum(X[k] + Y[k], k, 1, n-1)"
+        cycle["cost"] = (
+            f"R + sum(accrued({c}, t, {start} + X[n], {start} + X[n] + Y[n]), n, 1, N-1)"
+            f" - sum(accrued({r}, t, {start}, {start} + X[n]), n, 1, N)"
+        )
+        goal["discount"] = str(alpha)
+    least = short(
+        table[random.randint(low, 12)]["availability"] * (1 + mp.mpf(random.randint(-20, 5)) / 1000)
+    )
+    if constrained:
+        goal["subject_to"] = f"availability >= {least}"
+    domain = f"[{low}, {high}]" if bounded else "[1, oo)"
+    text = study_text({"N": domain}, variables, cycle, goal, {"lambda": up, "mu": down, "R": price})
+    slack = (lambda n: table[n]["availability"] - real(least)) if constrained else None
+    return Model(
+        text, lambda n: table[n][objective], range(low, high + 1), None, objective == "availability", slack
+    )
+
+
+def minimal_repair(random):
+    """Replacement at failure N. It ties with N + 1 exactly where c_p/c_m = 1 + N*(beta - 1)."""
+    scale, beta, near = (
+        time_unit(random) * ratio(random),
+        1 + ratio(random, Fraction(1, 4), 3),
+        random.randint(1, 120),
+    )
+    price = (
+        1
+        + near * (beta - 1)
+        + random.choice([0, 0, Fraction(1, 10**9), -Fraction(1, 10**9), ratio(random, 0, 1)])
+    )
+    text = study_text(
+        {"N": "[1, oo)"},
+        {"X": "minimal_repair(weibull(scale=eta, shape=beta))"},
+        {"length": "sum(X[n], n, 1, N)", "cost": "c_p + N - 1"},
+        parameters={"eta": scale, "beta": beta, "c_p": price},
+    )
+    return Model(
+        text, lambda n: (real(price) + n - 1) / (real(scale) * mp.rf(n, 1 / real(beta))), range(1, near + 30)
+    )
+
+
+def weibull(scale, shape):
+    """A law's survival function, the integral of that from 0, and its mean."""
+    eta, beta = real(scale), real(shape)
+    return (
+        lambda t: mp.exp(-((t / eta) ** beta)),
+        lambda t: eta / beta * mp.gammainc(1 / beta, 0, min((t / eta) ** beta, 120)),
+        eta * mp.gamma(1 + 1 / beta),
+    )
+
+
+def life(random, kind, scale):
+    """The text of a law, with what `weibull` gives for one."""
+    eta = real(scale)
+    if kind in ("weibull", "no wear"):
+        shape = (
+            ratio(random, Fraction(3, 2), 8)
+            if kind == "weibull"
+            else random.choice([1, ratio(random, Fraction(1, 2), 1)])
+        )
+        return f"weibull(scale=eta, shape={shape})", *weibull(scale, shape)
+    if kind == "gamma":
+        shape = ratio(random, 3, 7)
+        k = real(shape)
+
+        def below(order, t):
+            return mp.gammainc(order, 0, t / eta, regularized=True)
+
+        return (
+            f"gamma(shape={shape}, scale=eta)",
+            lambda t: 1 - below(k, t),
+            lambda t: k * eta * below(k + 1, t) + t * (1 - below(k, t)),
+            k * eta,
+        )
+    if kind == "lognormal":
+        sigma = ratio(random, Fraction(1, 10), Fraction(1, 2))
+        s, mean = real(sigma), eta * mp.exp(real(sigma) ** 2 / 2)
+
+        def alive(t):
+            return mp.ncdf(-mp.log(t / eta) / s)
+
+        return (
+            f"lognormal(mu=log(eta), sigma={sigma})",
+            alive,
+            lambda t: mean * mp.ncdf(mp.log(t / eta) / s - s) + t * alive(t),
+            mean,
+        )
+    share, longer = ratio(random, 0, 1) / 2, random.randint(3, 12)
+    shapes = random.randint(3, 8), random.randint(3, 8)
+    weak, strong, p = weibull(scale, shapes[0]), weibull(scale * longer, shapes[1]), real(share)
+    text = f"survival({share}*exp(-(t/eta)^{shapes[0]}) + (1 - {share})*exp(-(t/({longer}*eta))^{shapes[1]}))"
+    mixed = [lambda t, i=i: p * weak[i](t) + (1 - p) * strong[i](t) for i in (0, 1)]
+    return text, *mixed, p * weak[2] + (1 - p) * strong[2]
+
+
+def age(
+    random,
+    kinds=("weibull", "weibull", "gamma", "lognormal", "no wear"),
+    objective="cost_rate",
+    bounded=False,
+    constrained=False,
+):
+    """Age replacement. A planned replacement takes one time, and one at failure a longer one."""
+    scale, dear = time_unit(random) * ratio(random), random.randint(8, 60)
+    kind = random.choice(kinds)
+    law, alive, worked, mean = life(random, kind, scale)
+    timed = objective == "availability" or constrained
+    short_stop, long_stop = (scale / 100, scale * random.randint(4, 7) / 100) if timed else (0, 0)
+
+    def measure(name, t):
+        failed, up = (1 - alive(t), worked(t)) if t < mp.inf else (1, mean)
+        length = up + real(short_stop) + real(long_stop - short_stop) * failed
+        return (up if name == "availability" else 1 + (dear - 1) * failed) / length
+
+    ends = (
+        (scale * ratio(random, 0, 1) / 2, scale * (Fraction(1, 2) + ratio(random, 0, 2))) if bounded else None
+    )
+    cycle = {"length": "min(X, T)", "cost": f"1 + {dear - 1}*indicator(X <= T)", "uptime": "min(X, T)"}
+    cycle["length"] += f" + {short_stop} + {long_stop - short_stop}*indicator(X <= T)" * timed
+    least = short(measure("availability", mean * real(ratio(random, Fraction(1, 4), 1))))
+    goal = {"kind": objective} | ({"subject_to": f"availability >= {least}"} if constrained else {})
+    return Model(
+        study_text(
+            {"T": f"[{ends[0]}, {ends[1]}]" if ends else "(0, oo)"}, {"X": law}, cycle, goal, {"eta": scale}
+        ),
+        lambda t: measure(objective, t),
+        ages=tuple(map(real, ends)) if ends else (real(scale) / 200, 4 * mean),
+        maximised=objective == "availability",
+        slack=(lambda t: measure("availability", t) - real(least)) if constrained else None,
+        limit=None if ends else measure(objective, mp.inf),
+        endless=kind == "no wear" and not ends,
+    )
+
+
+def discounted_age(random):
+    """For a Weibull life of shape 2, the discounted working time is a difference of error functions."""
+    scale, dear, rate = time_unit(random) * ratio(random), random.randint(4, 30), ratio(random, 0, 2)
+    eta, half = real(scale), real(rate) / 2
+
+    def cost(t):
+        u = t / eta
+        flow = mp.sqrt(mp.pi) / 2 * mp.exp(half**2) * (mp.erfc(half) - mp.erfc(u + half))
+        planned = mp.exp(-u * u - 2 * half * u)
+        return (planned + dear * (1 - planned - 2 * half * flow)) / (2 * half * flow)
+
+    cycle = {"length": "min(X, T)", "cost": f"1 + {dear - 1}*indicator(X <= T)"}
+    goal = {"kind": "discounted_cost", "discount": rate / scale}
+    text = study_text({"T": "(0, oo)"}, {"X": "weibull(scale=eta, shape=2)"}, cycle, goal, {"eta": scale})
+    return Model(text, cost, ages=(eta / 100, 4 * eta))
+
+
+def periodic(random):
+    scale, shape, price = (
+        time_unit(random) * ratio(random),
+        1 + ratio(random),
+        ratio(random) * Fraction(10) ** random.randint(-3, 4),
+    )
+    text = study_text(
+        {"T": "(0, oo)"},
+        {"X": "weibull(scale=eta, shape=beta)"},
+        {"length": "T", "cost": "c_p + failures(X, T)"},
+        parameters={"eta": scale, "beta": shape, "c_p": price},
+    )
+    eta = real(scale)
+    return Model(
+        text, lambda t: (real(price) + (t / eta) ** real(shape)) / t, ages=(eta / 10**5, eta * 10**7)
+    )
+
+
+def imperfect(random):
+    """Each of N periods T adds a share of T to the age. The cumulative hazard is (t/eta)^shape."""
+    scale, shape, share = (
+        time_unit(random) * ratio(random),
+        random.randint(2, 4),
+        ratio(random, Fraction(1, 10), 1),
+    )
+    price, most = random.randint(3, 25), random.choice([4, 12, None])
+    hazard = f"(((n - 1)*{share} + 1)*T/eta)^{shape} - ((n - 1)*{share}*T/eta)^{shape}"
+    cycle = {"length": "N*T", "cost": f"{price} + (N - 1) + 2*sum({hazard}, n, 1, N)"}
+    text = study_text(
+        {"N": f"[1, {most}]" if most else "[1, oo)", "T": "(0, oo)"}, {}, cycle, None, {"eta": scale}
+    )
+    totals = [0]
+    for n in range(most or 30):
+        totals.append(totals[-1] + real((n * share + 1) ** shape - (n * share) ** shape))
+    eta = real(scale)
+    return Model(
+        text,
+        lambda n, t: (price + n - 1 + 2 * totals[n] * (t / eta) ** shape) / (n * t),
+        range(1, len(totals)),
+        (eta / 100, 10 * eta),
+    )
+
+
+def repairs_then_age(random):
+    """N - 1 imperfect repairs, then age replacement of a shortened life."""
+    a, stop, most = 1 - ratio(random) / 25, ratio(random) / 50, random.randint(2, 7)
+    repair, planned, dear = ratio(random, 0, 2), random.randint(2, 5), random.randint(10, 30)
+    variables = {"X": f"geometric(weibull(scale=1, shape=2), ratio=1/({a}))"}
+    cycle = {
+        "length": f"sum(X[n] + {stop}, n, 1, N-1) + min(X[N], T)",
+        "cost": f"{repair}*(N - 1) + {planned} + {dear - planned}*indicator(X[N] <= T)",
+    }
+
+    def rate(n, t):
+        eta, mean = real(a) ** (n - 1), mp.sqrt(mp.pi) / 2
+        before = mean * real(sum(a**k for k in range(n - 1))) + (n - 1) * real(stop)
+        cost = real(repair) * (n - 1) + dear - (dear - planned) * mp.exp(-((t / eta) ** 2))
+        return cost / (before + mean * eta * mp.erf(t / eta))
+
+    text = study_text({"N": f"[1, {most}]", "T": "(0, oo)"}, variables, cycle)
+    return Model(text, rate, range(1, most + 1), (mp.mpf(1) / 1000, mp.mpf(3)))
+
+
+FAMILIES = {
+    "integer": wearing,
+    "ties": minimal_repair,
+    "real": lambda random: random.choice([age, age, periodic])(random),
+    "two minima": lambda random: age(random, kinds=("mixture",)),
+    "bounded": lambda random: random.choice([wearing, age])(random, bounded=True),
+    "constrained": lambda random: (
+        wearing(random, constrained=True)
+        if random.random() < 0.5
+        else age(random, ("weibull",), constrained=True)
+    ),
+    "availability": lambda random: (
+        wearing(random, "availability")
+        if random.random() < 0.5
+        else age(random, ("weibull", "gamma"), "availability")
+    ),
+    "discounted": lambda random: (
+        wearing(random, "discounted_cost") if random.random() < 0.5 else discounted_age(random)
+    ),
+    "joint": lambda random: random.choice([imperfect, repairs_then_age])(random),
+}
+SHARES = {
+    "integer": 4,
+    "ties": 2,
+    "real": 4,
+    "two minima": 2,
+    "bounded": 2,
+    "constrained": 2,
+    "availability": 2,
+    "discounted": 1,
+    "joint": 1,
+}
+
+
+def least_over_ages(loss, slack, low, high, cells):
+    """The least loss with its place: at an end, where the constraint binds, or at any dip of a grid."""
+    grid = [low * (high / low) ** (mp.mpf(i) / cells) for i in range(cells)] + [high]
+    losses, places = [loss(t) for t in grid], [low, high]
+    for i in range(1, cells):
+        if losses[i - 1] > losses[i] <= losses[i + 1]:
+            places.append(
+                root(
+                    lambda t: loss(t * (1 + mp.mpf(10) ** -11)) - loss(t * (1 - mp.mpf(10) ** -11)),
+                    grid[i - 1],
+                    grid[i + 1],
+                )
+            )
+    if slack:
+        grid = sorted([*grid, least_over_ages(lambda t: -slack(t), None, low, high, cells)[1]])
+        met = [slack(t) >= 0 for t in grid]
+        places = [t for t in places if slack(t) >= 0]
+        places += [root(slack, grid[i], grid[i + 1]) for i in range(len(grid) - 1) if met[i] != met[i + 1]]
+    return min(((loss(t), t) for t in places), default=None)
+
+
+def root(f, a, b):
+    """Where f changes its sign, to 17 digits, by false position with the Illinois rule."""
+    at_a, at_b = f(a), f(b)
+    if at_a * at_b > 0:
+        raise ArithmeticError("the grid is too coarse")
+    while abs(b - a) > abs(b) * 1e-17 and at_b:
+        c = b - at_b * (b - a) / (at_b - at_a)
+        at_c = f(c)
+        a, at_a = (b, at_b) if at_c * at_b < 0 else (a, at_a / 2)
+        b, at_b = c, at_c
+    return b
+
+
+def brute_force(model):
+    """The optimum; None if the ranges that were tried do not settle it."""
+    sense, found = -1 if model.maximised else 1, []
+    for n in [[n] for n in model.counts] if model.counts else [[]]:
+        slack = model.slack and (lambda *t, n=n: model.slack(*n, *t))
+        if model.ages:
+            best = least_over_ages(
+                lambda t, n=n: sense * model.value(*n, t), slack, *model.ages, 12 if n else 48
+            )
+            found += [(best[0], *n, best[1])] if best else []
+        elif not slack or slack() >= 0:
+            found.append((sense * model.value(*n), *n))
+    if not found:
+        return Optimum(None)
+    loss = min(found)[0]
+    first, *ties = [at for value, *at in found if value - loss < abs(loss) * 1e-28]
+    at = dict(zip(["N"] * bool(model.counts) + ["T"] * bool(model.ages), first, strict=True))
+    if model.endless:
+        return Optimum({"T": "infinite"}, model.limit)
+    open_ended = ("N" in at and "[1, oo)" in model.text and at["N"] > model.counts[-6]) or (
+        "T" in at and 'T = { domain = "(0, oo)"' in model.text and at["T"] in model.ages
+    )
+    if open_ended or (model.limit is not None and loss > sense * model.limit - abs(loss) * 1e-9):
+        return None
+    return Optimum(at, sense * loss, tuple(other[0] for other in ties))
+
+
+def cases(family, count, seed):
+    """So many models of one family, each as its text with its optimum."""
+    random, found = Random(f"{family} {seed}"), {}
+    with mp.workdps(DIGITS):
+        while len(found) < count:
+            model = FAMILIES[family](random)
+            try:
+                optimum = brute_force(model)
+            except ArithmeticError:
+                continue
+            found |= {model.text: optimum} if optimum else {}
+    return list(found.items())
