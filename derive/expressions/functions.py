@@ -152,15 +152,6 @@ class _IncompleteGamma(Special):
             return x.gamma_lower(s) if cls.direction > 0 else x.gamma_upper(s)
 
     @classmethod
-    def enclosure(cls, *args: Number) -> Number | None:
-        s, x = map(flint().arb, args)
-        if s > 0 and x.is_finite() and x.contains(0) and not x.is_exact():
-            # Rounding has blurred an x that may be 0: enclose the values where it is not negative.
-            first, last = cls._ball(s, x.upper()), cls._ball(s, flint().arb(0))
-            return first.union(last)
-        return super().enclosure(s, x)
-
-    @classmethod
     def span(cls, low: Any, high: Any, *parameters: Any) -> tuple[Any, Any]:
         arb = flint().arb
         if cls.direction < 0 and low <= 0 < high and not parameters[0] > 0:

@@ -12,7 +12,7 @@ from derive.expressions.trees import substitute, walk
 from derive.model.laws import AGE, INDEX, LAWS, Constant, Hazard, Law
 from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, VirtualAge, law_of
 
-_PROCESSES = (*SCALINGS, "delta_shock", "minimal_repair")
+_PROCESSES = (*SCALINGS, "delta_shock", "minimal_repair", "virtual_age")
 _INSTEAD = {"normal": "A time cannot be negative: write truncated_normal(mu=..., sigma=...)."}
 
 

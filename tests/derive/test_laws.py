@@ -116,6 +116,8 @@ def test_a_moment_that_may_be_infinite_has_no_value_there():
         ("mixture(1/2, 1, 2)", "expected a law"),
         ("shifted(exponential(mean=1), 2)", "needs its name"),
         ("shifted(minimal_repair(exponential(mean=1)), by=1)", "built from laws"),
+        ("virtual_age(exponential(mean=n), q=1/2)", "does not mention n"),
+        ("virtual_age(exponential(mean=1), q=1/n)", "cannot mention n"),
         ("pareto(1, 2)", "needs its name"),
         ("minimal_repair(mixture(1/2, constant(1), exponential(mean=1)))", "one continuous law"),
     ],

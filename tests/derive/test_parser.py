@@ -7,7 +7,8 @@ import sympy as sp
 
 from derive.errors import StudyError, TooLarge
 from derive.expressions.domains import exact, read_domain
-from derive.expressions.nodes import Call, Draw, Expect, Figure, Gamma, Indicator, Logic, Relation, Sum
+from derive.expressions.functions import Gamma
+from derive.expressions.nodes import Call, Draw, Expect, Figure, Indicator, Logic, Relation, Sum
 from derive.expressions.parser import Scope, read_expression, read_statement
 from derive.expressions.trees import canonical
 

@@ -166,6 +166,19 @@ def test_minimal_repair_follows_the_cumulative_hazard(law):
     assert_near(mean_of(cost, {"X": f"minimal_repair({law})"}), (1 + h) * exp(-h))
 
 
+def test_virtual_age():
+    def lives(q):
+        return {"X": f"virtual_age(weibull(scale=100, shape=2), q={q})"}
+
+    # Kijima's model at its optimum, by a numerical recursion on the age.
+    study = make_study({}, lives("1/2"), "sum(X[n], n, 1, N)", "N - 1 + 5")
+    assert_near(simulate(study, n=6, cycles=40_000), 0.033217686568)
+    assert_near(mean_of("X[3]", lives(0)), 100 * gamma(1.5))
+    assert_near(mean_of("sum(X[n], n, 1, 3)", lives(1)), 100 * gamma(3.5) / 2)
+    # Given X[1], the cumulative hazard that X[2] uses up is a unit exponential draw.
+    assert_near(mean_of("((X[1, 2]/4 + X[2, 2])^2 - (X[1, 2]/4)^2)/100^2", lives("1/4")), 1)
+
+
 def test_a_unit_has_one_history():
     life = {"Z": "weibull(scale=1, shape=2)", "W": "geometric(weibull(scale=1, shape=2), ratio=2)"}
     assert_near(mean_of("failures(Z, 1)*failures(Z, 2)", life), 1 + 1 * 4)

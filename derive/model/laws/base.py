@@ -229,8 +229,6 @@ class Law:
         """
         holds = holds or _positive(order)
         value = self._where_finite(self._moment(order), order, holds)
-        if value is None and not hasattr(self, "signatures"):
-            value = self._moment(order)
         if value is None:
             t = fresh("t", order, *self.expressions())
             if holds(Relation(order, "<", 0)):
@@ -265,7 +263,7 @@ class Law:
     ) -> Expr | None:
         """E(X^order; X <= t), or over X > t, for order >= 0 and t in the support. None if no closed form."""
         value = self._partial_moment(order, t / self.factor, upper)
-        if upper and value is not None and hasattr(self, "signatures"):
+        if upper and value is not None:
             value = self._where_finite(value, order, holds or _positive(order))
         return None if value is None else canonical(power(self.factor, order) * value)
 
