@@ -140,8 +140,7 @@ def _means(study: Study, measure: Measure) -> tuple[Expr, Expr, Expectation, tup
     top, bottom = ratio_of(study, measure)
     for key, expr in (("length", bottom), ("uptime" if measure == "availability" else "cost", top)):
         with located(file=study.file, key=f"cycle.{key}"):
-            mean = operator.reduce(Expect(expr))
-            operator.unfold(mean)
+            mean, _ = operator.mean(expr)
             reduced.append(with_constant_means(mean, study))
     return reduced[1], reduced[0], operator, tuple(operator.steps)
 

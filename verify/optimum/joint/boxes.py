@@ -16,10 +16,17 @@ import sympy as sp
 from flint import arb
 from sympy import Expr, Symbol
 
+from derive.algebra.arrange import size
+from derive.algebra.facts import Facts
+from derive.algebra.ring import Ring
+from derive.algebra.signals import TooHard
 from derive.errors import StudyError, Unsupported
 from derive.expressions.derivatives import differentiate
+from derive.expressions.nodes import Binder, Integral, Summary
+from derive.expressions.trees import substitute
 from verify.clock import tick
 from verify.numeric.balls import UNKNOWN
+from verify.numeric.bounds.sections import unrolled
 from verify.numeric.bounds.spans import INF, LINE, Span
 from verify.numeric.evaluate import Evaluator, span_over
 from verify.optimum.problem import Constraint, Problem
@@ -74,13 +81,13 @@ class Positivity:
         spent, queue = [0] * len(helds), deque([(self.box, list(range(len(helds))))])
         while queue:
             box, waiting = queue.popleft()
-            if but and all(but[x].low <= box[x].low and box[x].high <= but[x].high for x in box):
+            if _is_within(box, but):
                 continue
             centre, left, weights = self._centre(box), [], dict.fromkeys(box, arb(0))
             for i in (i for i in waiting if i not in failed):
                 tick()
                 spent[i], self.boxes = spent[i] + 1, self.boxes + 1
-                if self._is_shown(box, helds[i], weights):
+                if self._is_shown(box, helds[i], weights, but):
                     continue
                 inside = but and all(but[x].low <= centre[x] <= but[x].high for x in box)
                 if not inside and self._is_counterexample(centre, helds[i]):
@@ -124,7 +131,7 @@ class Positivity:
         feasible = all(self._value(each.slack, point, held) >= 0 for each in self.constraints)
         return feasible and bool(self._value(self.expr, point, held) <= 0)
 
-    def _is_shown(self, box: Box, held: Held, weights: dict[Symbol, arb]) -> bool:
+    def _is_shown(self, box: Box, held: Held, weights: dict[Symbol, arb], but: Box | None) -> bool:
         """It adds to `weights` how much each axis adds to the doubt."""
         if any(self._span(each.slack, box, held).high < 0 for each in self.constraints):
             return True
@@ -132,6 +139,8 @@ class Positivity:
             return True
         slopes = {x: self._span(self.slopes[x], box, held) if x in self.slopes else LINE for x in box}
         face = {x: _lower_face(span, slopes[x]) for x, span in box.items()}
+        if _is_within(face, but):
+            return True
         centre = self._centre(face)
         rises = {x: slopes[x] * (face[x] + Span.of(-centre[x])) for x in box}
         if sum(rises.values(), Span.of(self._value(self.expr, centre, held))).low > 0:
@@ -149,7 +158,29 @@ class Positivity:
             return False
         end, side, edge = (sp.oo, 1, span.low) if span.high == INF else (sp.S.Zero, -1, span.high)
         line = Line(self.evaluator, x, {**held, **{y.name: other for y, other in box.items() if y != x}})
-        return Extreme(line, end, side, arb(4), edge).far.of(self.expr).factor.sign == 1
+        return (
+            Extreme(line, end, side, arb(4), edge)
+            .far.of(unrolled(self.evaluator, self.expr, x, dict(line.held)))
+            .factor.sign
+            == 1
+        )
+
+
+def _is_within(box: Box, other: Box | None) -> bool:
+    return other is not None and all(other[x].low <= box[x].low and box[x].high <= other[x].high for x in box)
+
+
+def tidied(expr: Expr, facts: Facts) -> Expr:
+    """The normal form at the facts' values, where it is short: terms cancel that bounds would take one by
+    one."""
+    if expr.has(Summary, Integral):
+        return expr
+    ring = Ring(facts)
+    try:
+        tidy = ring.run(lambda: ring.tidy(substitute(expr, facts.values)))
+    except TooHard:
+        return expr
+    return tidy if size(tidy) < 2 * size(expr) and not tidy.has(Binder) else expr
 
 
 def _lower_face(span: Span, slope: Span) -> Span:

@@ -23,7 +23,7 @@ from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import span_over
-from verify.optimum.joint.boxes import BITS, Box, Failure, Positivity, whole_box
+from verify.optimum.joint.boxes import BITS, Box, Failure, Positivity, tidied, whole_box
 from verify.optimum.joint.profile import Key, Profile
 from verify.optimum.joint.tail import Tail, facts_of, tail_of
 from verify.optimum.outcome import Point, levels_above, named
@@ -133,7 +133,7 @@ class _Certificate:
         """That K/L is above the level at these keys. Where a tail starts, it must be so even if
         infeasible."""
         profile, problem = self.profile, self.problem
-        excess = self.forms.cost - canonical(level) * self.forms.length
+        excess = tidied(self.forms.cost - canonical(level) * self.forms.length, facts_of(problem))
         edge = [
             key
             for key in keys
@@ -162,12 +162,12 @@ class _Certificate:
         shown = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, level, problem.call("length")))
         reason = (
             "For every other{} policy with {}, interval arithmetic on {} boxes shows that the {} is above "
-            "{}, since"
+            "{}, that is"
         )
         feasible = " feasible" * bool(problem.constraints)
         boxes = sum(proof.boxes for proof in proofs)
         if loss != 0:
-            reason = reason.replace(", since", ". Where the tail starts, even")
+            reason = reason.replace(", that is", ". Where the tail starts, moreover")
             return Step(
                 "subdivision",
                 Phrase(reason, feasible, where, boxes, problem.words, level),

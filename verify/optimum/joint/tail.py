@@ -7,8 +7,6 @@ away.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, product
 
@@ -16,19 +14,16 @@ import sympy as sp
 from flint import arb
 from sympy import Expr, Symbol
 
-from derive.algebra.arrange import size
 from derive.algebra.facts import NONNEGATIVE, Facts
-from derive.algebra.ring import Ring
-from derive.algebra.signals import TooHard
 from derive.errors import StudyError
 from derive.expressions.domains import Domain
-from derive.expressions.nodes import Pos, Relation, Sum
+from derive.expressions.nodes import Pos, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import canonical, substitute, written
+from derive.expressions.trees import canonical, written
 from verify.clock import tick
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import Evaluator, span_over
-from verify.optimum.joint.boxes import Positivity, whole_box
+from verify.optimum.joint.boxes import Positivity, tidied, whole_box
 from verify.optimum.outcome import levels_above
 from verify.optimum.problem import Problem
 from verify.optimum.step_bounds import relaxed
@@ -68,27 +63,26 @@ def tail_of(
         if r.integer
     }
     box |= whole_box(problem, evaluator)
-    hopeful = [start for start in starts if not _seems_negative(evaluator, step, box, problem, n, start)]
+    hopeful = (start for start in starts if not _seems_negative(evaluator, step, box, problem, n, start))
     cost, length = (problem.call(name, **{n.name: n + 1}) - problem.call(name) for name in ("cost", "length"))
     others = listed(*(symbol for symbol in problem.ranges if symbol != n))
-    for start in hopeful:
+
+    def by_terms(start: int, facts: Facts) -> bool:
+        gap = derivation.means.cost_step - c * derivation.means.length_step
+        return Prover().sign(*relaxed(facts, gap, n), NONNEGATIVE) is not None
+
+    def by_boxes(start: int, facts: Facts) -> bool:
+        later = box | {n: Span(arb(start), INF)}
+        forms = () if step.has(Summary) else dict.fromkeys((tidied(step, facts), step))
+        return any(not Positivity(evaluator, form, later).failures([{}], _BOXES) for form in forms)
+
+    methods = (by_terms, "bounding each term"), (by_boxes, "interval arithmetic")
+    for start, (proves, how) in ((start, method) for start in hopeful for method in methods):
         tick(f"bounding {n} >= {start}")
-        facts = facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))
-        how = "bounding each term"
-        if (
-            Prover().sign(
-                *relaxed(facts, derivation.means.cost_step - c * derivation.means.length_step, n), NONNEGATIVE
-            )
-            is None
-        ):
-            how = "interval arithmetic"
-            later = box | {n: Span(arb(start), INF)}
-            if all(Positivity(evaluator, form, later).failures([{}], _BOXES) for form in _forms(step, facts)):
-                continue
-        reason = Phrase("For every {} and all {}, {} shows that", Relation(n, ">=", start), others, how)
-        return Tail(
-            start, sp.S.Zero, Step("tail bound", reason, Relation(cost, ">=", written(sp.Mul, level, length)))
-        )
+        if proves(start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))):
+            reason = Phrase("For every {} and all {}, {} shows that", Relation(n, ">=", start), others, how)
+            bound = Relation(cost, ">=", written(sp.Mul, level, length))
+            return Tail(start, sp.S.Zero, Step("tail bound", reason, bound))
     for start in starts:
         losses = span_over(
             evaluator, Sum(Pos(-step), n, start, sp.oo), {x: span for x, span in box.items() if x != n}
@@ -104,15 +98,6 @@ def tail_of(
     return None
 
 
-def _forms(step: Expr, facts: Facts) -> Iterator[Expr]:
-    """The step; and then its normal form, in which terms cancel that bounds would take one by one."""
-    yield step
-    ring = Ring(facts)
-    with suppress(TooHard):
-        tidy = ring.run(lambda: ring.tidy(substitute(step, facts.values)))
-        yield from [tidy] * (size(tidy) < 3 * size(step))
-
-
 def _seems_negative(
     evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], problem: Problem, n: Symbol, start: int
 ) -> bool:
@@ -120,7 +105,11 @@ def _seems_negative(
     scale, axes = arb(2) ** max(time_scales(evaluator)), []
     for x, span in box.items():
         if problem.ranges[x].integer:
-            values = [start, 4 * start] if x == n else [int(span.low.unique_fmpz()) + k for k in (0, 3)]
+            values = (
+                [start, *[4 * start] * (not step.has(Summary))]
+                if x == n
+                else [int(span.low.unique_fmpz()) + k for k in (0, 3)]
+            )
             axes.append([value for value in values if x == n or value <= span.high])
         else:
             offsets = (scale * 4.0**k for k in range(-3, 4))

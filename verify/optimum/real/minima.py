@@ -19,7 +19,7 @@ from derive.expressions.derivatives import differentiate
 from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.balls import Number
-from verify.numeric.bounds.spans import INF, ZERO, Span
+from verify.numeric.bounds.spans import INF, LINE, ZERO, Span
 from verify.optimum.problem import Constraint
 from verify.optimum.real.extremes import Extreme, limit
 from verify.optimum.real.line import ODD, Line, between
@@ -182,7 +182,7 @@ class Certifier:
         slacks = [self._slack(each, low, high, extremes) for each in self.constraints]
         if (-1, -1) in slacks:
             return []
-        slopes = self._slopes(low, high) if high < INF else None
+        slopes = self._slopes(low, high)
         for extreme in extremes:
             slopes = slopes or self._slopes_beyond(extreme, low if extreme.side > 0 else high)
         if slopes == (0, 0):
@@ -230,7 +230,7 @@ class Certifier:
             sign = (self.line.span(stretch.marginal, cell) + -rate).sign
         if sign:
             return sign, sign
-        if (bend := self.line.span(stretch.bend, cell)).sign and bend.ball.is_finite():
+        if high < INF and (bend := self.line.span(stretch.bend, cell)).sign and bend.ball.is_finite():
             left, right = (balls.sign(self.at(stretch.slope, x)) for x in (low, high))
             return (left, right) if left and right else None
         return None
@@ -254,7 +254,7 @@ class Certifier:
     def _range(self, expr: Expr, derivative: Expr, cell: Span) -> tuple[Span, Span]:
         """Of a function and its derivative, by the mean value theorem where the ends have values."""
         steepness = self.line.span(derivative, cell)
-        left, right = (Span.of(self.at(expr, x)) for x in (cell.low, cell.high))
+        left, right = (Span.of(self.at(expr, x)) if x < INF else LINE for x in (cell.low, cell.high))
         if not ((left + right).ball.is_finite() and (self.stretch.smooth or steepness.ball.is_finite())):
             return self.line.span(expr, cell), steepness
         if steepness.low >= 0 or steepness.high <= 0:

@@ -204,11 +204,17 @@ class Samples:
         """Each place where the samples show a local minimum over the feasible values."""
         samples = [self.grid[exponent] for exponent in sorted(self.grid)]
         sloping = [sample for sample in samples if sample.trend]
-        for left, right in pairwise(sloping):
-            if self._holds_minimum(left, right):
-                width = ((right.x - self.low) / (left.x - self.low)).log()
-                floor = left.rate.min(right.rate) - 2 * width * abs(left.slope).max(abs(right.slope))
-                yield Dip(left.x, right.x, floor, partial(self._bottom, left, right))
+        pairs = [pair for pair in pairwise(sloping) if self._holds_minimum(*pair)]
+        pairs += [  # a jump to or from a level stretch
+            (left, right)
+            for left, right in pairwise(samples)
+            if self._holds_minimum(left, right)
+            and not any(a.x <= left.x and right.x <= b.x for a, b in pairs)
+        ]
+        for left, right in pairs:
+            width = ((right.x - self.low) / (left.x - self.low)).log()
+            floor = left.rate.min(right.rate) - 2 * width * abs(left.slope).max(abs(right.slope))
+            yield Dip(left.x, right.x, floor, partial(self._bottom, left, right))
         for left, right in pairwise(samples):
             if left.feasible != right.feasible:
                 yield Dip(left.x, right.x, -INF, partial(self._edge_of_feasible, left, right))
