@@ -1,5 +1,8 @@
 """Whether an error moves the optimum. The expected optima come from direct sums and closed forms."""
 
+import re
+from unittest.mock import ANY
+
 import pytest
 from support import STUDIES, study_text
 
@@ -91,11 +94,89 @@ def test_tables_and_stated_optima():
     assert stated == (True, f"By this claim, the optimum is N = 7, not {best()}.")
 
 
+def test_a_table_that_stops_short_of_the_optimum():
+    def third_row(value):
+        return effect_in(MODEL, f'table = "C(N)"\nrows = {{ 1 = "{rate(1):.4f}", 3 = "{value:.4f}" }}')
+
+    assert third_row(rate(2) + 1) == (False, f"With the table as printed, the optimum is still N = {best()}.")
+    assert third_row(rate(best()) - 1)[1].endswith(f"N = 3, not {best()}.")
+
+
+def late(ratio_up, ratio_down, replacement, repair):
+    return study_text(
+        {"m": repair, "a": ratio_up, "b": ratio_down, "R": replacement},
+        {"X": "geometric(exponential(mean=100), ratio=a)", "Y": "geometric(exponential(mean=m), ratio=b)"},
+        "sum(X[n], n, 1, N) + sum(Y[n], n, 1, N-1)",
+        "R + 20*sum(Y[n], n, 1, N-1) - 30*sum(X[n], n, 1, N)",
+    )
+
+
+def late_optimum(ratio_up, ratio_down, replacement):
+    def cost_rate(n):
+        up, down = sum(100 / ratio_up**k for k in range(n)), sum(ratio_down**-k for k in range(n - 1))
+        return (replacement + 20 * down - 30 * up) / (up + down)
+
+    return min(range(1, 500), key=cost_rate)
+
+
+@pytest.mark.parametrize("says", ["C(N+1) < C(N)", "B(N) < 1"])
+def test_a_claim_that_turns_false_only_far_out_is_not_called_true(says):
+    changes, words = effect_in(late(1.02, 0.97, 3000, 1), f'says = "{says}"')
+    assert changes is True and words.startswith("It is false at the example's values too")
+    assert words.endswith(f"N = oo, not {late_optimum(1.02, 0.97, 3000)}.")
+
+
+def test_an_equation_that_turns_false_only_far_out_is_not_called_true():
+    assert effect_in(MODEL, 'says = "min(N, 40)*b = N*b"')[0] is None
+
+
+def test_a_far_optimum_of_the_misprinted_model_is_found():
+    changes, words = effect_in(late(1, 1.005, 30000, 1), 'says = "E(Y[n]) = m*b^(n-1)"')
+    assert changes is True and words.endswith(f"N = {late_optimum(1, 1 / 1.005, 30000)}, not oo.")
+
+
+def test_a_mean_in_disguise_is_not_called_harmless():
+    assert effect_in(MODEL, 'says = "E(Y[n])^2 + 1 = 9*mu^2/b^(2*n-2) + 1"')[0] is not False
+
+
+def decided(model, decisions, objective=""):
+    """The model, with [decisions] for its policy."""
+    text = re.sub(r"(?m)^policy = .*$", "", model)
+    return text.replace("[parameters]", f"[decisions]\n{decisions}\n[objective]\n{objective}\n[parameters]")
+
+
+def test_a_decision_of_any_name_and_its_bounds():
+    def model(last):
+        return decided(re.sub(r"\bN\b", "M", MODEL), f'M = {{ domain = "[1, {last}]", integer = true }}')
+
+    claim, moved = 'says = "cost(M) = c*D(M) + 2*R - r*U(M)"', best(fixed=8000)
+    assert effect_in(model(40), claim)[1].endswith(f"M = {moved}, not {best()}.")
+    assert effect_in(model(8), claim) == (False, ANY) and best() > 8
+
+
+def test_a_misprint_in_the_availability_or_in_a_constraint_on_it():
+    def share(n, repair=5):
+        up, down = sum(100 / 1.05**k for k in range(n)), sum(repair / 0.9**k for k in range(n - 1))
+        return up / (up + down + 10)
+
+    def model(objective):
+        text = MODEL.replace("[cycle]", '[cycle]\nuptime = "sum(X[n], n, 1, N)"')
+        return decided(text, 'N = { domain = "[1, oo)", integer = true }', objective)
+
+    claim, counts = 'says = "E(Y[n]) = mu/(9*b^(n-1))"', range(1, 40)
+    true, moved = max(counts, key=share), max(counts, key=lambda n: share(n, 5 / 9))
+    assert effect_in(model('kind = "availability"'), claim)[1].endswith(f"N = {moved}, not {true}.")
+    true, moved = (min((n for n in counts if share(n) >= level), key=rate) for level in (0.91, 0.91 / 1.01))
+    claim = 'says = "availability(N) = 1.01*U(N)/length(N)"'
+    assert effect_in(model('subject_to = "availability >= 0.91"'), claim)[1].endswith(f"{moved}, not {true}.")
+
+
 @pytest.mark.parametrize(
     ("says", "changes", "ending"),
     [
         ("C(T) = (K + 4*m*(T/s)^2)/T", True, "T = 10, not 20."),
         ("C(T) = (K + m*(T/s)^2)/T + m", False, "still T = 20."),
+        ("B(T) = (m*(T/s)^2/K)^2", False, "still solved by T = 20."),
         ("E(failures(Z, T)) = (T/s)^2/2", True, "T = 28.28, not 20."),
         ("B(T) = 4*m*(T/s)^2/K", True, "T = 10, not 20."),
     ],
