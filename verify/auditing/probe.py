@@ -22,6 +22,7 @@ from derive.costrate.derivation import derive_study
 from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.domains import COUNTING, POSITIVE, Domain
+from derive.expressions.functions import JUMPS, SPECIAL
 from derive.expressions.nodes import Call, Draw, Expect, Indicator, Logic, Relation
 from derive.expressions.trees import is_random, walk, written
 from derive.model.study import Definition
@@ -51,10 +52,7 @@ _FUNCTIONS: dict[type, Callable[..., float]] = {
     nodes.Pos: lambda x: max(x, 0.0),
     nodes.Abs: abs,
     nodes.Sign: lambda x: x / abs(x) if abs(x) > 1e-11 else math.nan,
-    nodes.Gamma: math.gamma,
-    nodes.LowerGamma: lambda s, x: float(arb(x).gamma_lower(s)),
-    nodes.UpperGamma: lambda s, x: float(arb(x).gamma_upper(s)),
-    nodes.Phi: lambda x: math.erfc(-x / math.sqrt(2)) / 2,
+    **{function: function.on_floats for function in SPECIAL.values()},
 }
 
 
@@ -75,7 +73,7 @@ def close(x: float, y: float, tolerance: float = 1e-7) -> bool:
 
 
 def changed(expr: Expr, path: Path, new: Expr) -> Expr:
-    """As written, with `new` in place of the part at the path."""
+    """The expression as written, with `new` in place of the part at the path."""
     if not path:
         return new
     args = list(expr.args)
@@ -98,7 +96,7 @@ class Point:
 
 
 class Probe:
-    """A comparison has the value 1 or 0. Exceeding `steps` raises `Exhausted`."""
+    """Evaluates one claim's formulas. A comparison is 1 or 0, and exceeding `steps` raises `Exhausted`."""
 
     def __init__(self, checker: Checker, steps: float = math.inf) -> None:
         self.checker, self.study, self.meanings = checker, checker.study, checker.meanings
@@ -121,6 +119,7 @@ class Probe:
                 yield point
 
     def example(self) -> Point:
+        """The study's values, with those that the claim gives."""
         return Point({s: float(v) for s, v in (self.study.values | dict(self.checker.claim.given)).items()})
 
     def value(self, node: Expr, point: Point) -> float:
@@ -146,7 +145,7 @@ class Probe:
         return self._compute(node, point, part, change)
 
     def definition(self, name: str) -> Definition | None:
-        """None also for one that cannot be read."""
+        """The definition of that name; None if there is none, or it cannot be read."""
         try:
             return self.meanings.definition(name)
         except StudyError:
@@ -159,7 +158,7 @@ class Probe:
         return names
 
     def is_opaque(self, node: Expr) -> bool:
-        """A definition may hide a draw, so an expectation is judged with them put in."""
+        """As the function of this name, but with the definitions put in, since one may hide a draw."""
         hides = type(node) is Expect and self.called(node)
         return is_opaque(self._expanded(node) if hides else node)
 
@@ -181,8 +180,11 @@ class Probe:
                 return math.nan if node.is_Symbol else float(node.name if args else node)
             if self.is_opaque(node):
                 return self._by_rules(node, point)
-            if head in (Call, Draw):
-                return self._named(node, [part(i, point) for i in range(1, len(args))], point, change)
+            if head in (Call, Draw):  # every copy of a draw has the same mean
+                count = len(args) if head is Call else min(len(args), 2)
+                return self._named(node, [part(i, point) for i in range(1, count)], point, change)
+            if head is nodes.Element:
+                return math.nan
             if head in (Relation, Logic):
                 return _truth(node, point, part)
             return part(0, point) if head in (Expect, Indicator) else _bound(node, point, part)
@@ -190,20 +192,23 @@ class Probe:
             return math.nan
 
     def _named(self, node: Expr, arguments: list[float], point: Point, change: Change | None) -> float:
-        """A draw counts as its mean, which is right within a linear expectation."""
+        """The value of a call or a draw. A draw counts as its mean, as it may in a linear expectation."""
         definition = self.meanings.definition(node.name) if isinstance(node, Call) else None
         if definition:
             body, symbols = definition.body, definition.arguments
-        elif node == Call("N_opt") and self.study.policy == "N":
-            difference = derive_study(self.study).explicit.difference
-            body, symbols = nodes.Least(Relation(difference, ">=", 0), nodes.N, 1, sp.oo), ()
+        elif isinstance(node, Call) and Symbol(node.name) in self.study.optima:
+            derivation, choice = derive_study(self.study), self.study.optima[Symbol(node.name)]
+            if derivation.axis is None or choice.interval != COUNTING or self.study.objective.constraints:
+                return math.nan
+            rises = Relation(derivation.explicit.difference, ">=", 0)
+            body, symbols = nodes.Least(rises, choice.symbol, 1, sp.oo), ()
         else:
             symbols = (self.study.decisions if isinstance(node, Call) else (_INDEX,))[: len(arguments)]
             if not all(x > 0 for x in arguments) or (isinstance(node, Call) and not arguments):
                 return math.nan
             general = node.func(node.name, *symbols)
             body = self._explicit(general if isinstance(node, Call) else Expect(general), ())
-        # A definition may mention N without taking it as an argument.
+        # A definition may mention a decision without taking it as an argument.
         point = point if definition and free_symbols(body) - {*symbols, *point.root.values} else point.root
         for symbol, value in zip(symbols, arguments, strict=True):
             point = point.bind(symbol, value)
@@ -226,7 +231,7 @@ class Probe:
             (
                 s,
                 replace(COUNTING, low=sp.Integer(min(int(x), 2)))
-                if x % 1 == 0 and s != nodes.T
+                if x % 1 == 0 and self.study.domain(s).integer
                 else POSITIVE,
             )
             for s, x in at.items()
@@ -243,7 +248,7 @@ class Probe:
 
 
 def _generic(domain: Domain, random: Random) -> float:
-    """Of the order of 1, where rounding and overflow do least harm."""
+    """A value in the domain of the order of 1, where rounding and overflow do least harm."""
     low, high = float(domain.low), float(domain.high)
     if domain.integer:
         return min(high, (low if math.isfinite(low) else 0) + random.randint(2, 3))
@@ -256,7 +261,7 @@ def _generic(domain: Domain, random: Random) -> float:
 
 @lru_cache(maxsize=20_000)
 def free_symbols(node: Expr) -> frozenset[Symbol]:
-    """SymPy works them out anew each time."""
+    """The free symbols, remembered: SymPy works them out anew each time."""
     return frozenset(node.free_symbols)
 
 
@@ -266,16 +271,16 @@ def is_opaque(node: Expr) -> bool:
     if isinstance(node, Expect):
         return not _is_linear(node.args[0])
     if isinstance(node, nodes.Integral):
-        return bool(node.low == -sp.oo or node.has(Indicator, nodes.Pos, nodes.Min, nodes.Max, nodes.Abs))
+        return bool(node.low == -sp.oo or node.has(*JUMPS, nodes.Pos, nodes.Min, nodes.Max, nodes.Abs))
     if isinstance(node, nodes.Sum | nodes.Product):
         return bool(node.high == sp.oo)
-    return isinstance(node, nodes.Variance | nodes.Limit | nodes.Failures)
+    return isinstance(node, nodes.Summary | nodes.Limit | nodes.Failures | nodes.Renewals)
 
 
 def _is_linear(expr: Expr) -> bool:
     random = [arg for arg in expr.args if is_random(arg)]
     if not random or not is_random(expr):
-        return not any(isinstance(node, nodes.Failures) for node in walk(expr))
+        return not any(isinstance(node, nodes.Failures | nodes.Renewals) for node in walk(expr))
     through = expr.is_Add or (expr.is_Mul and len(random) == 1)
     return (through or (isinstance(expr, nodes.Sum) and random == [expr.term])) and all(
         map(_is_linear, random)
@@ -308,10 +313,14 @@ def _bound(node: Expr, point: Point, part: Part) -> float:
     if isinstance(node, nodes.Integral):
         return _integral(term, low, high)
     if isinstance(node, nodes.Least):
-        return next((k if met == 1 else met for k in range(1, _SEARCHED) if (met := term(k)) != 0), math.inf)
+        tried = range(int(low), int(min(high + 1, low + _SEARCHED)))
+        return next((k if met == 1 else met for k in tried if (met := term(k)) != 0), math.inf)
     if low % 1 or high % 1 or high - low > _TERMS:
         return math.nan
     terms = map(term, range(int(low), int(high) + 1))
+    if isinstance(node, nodes.Kth):
+        rank = part(4, point)
+        return next((x for k, x in enumerate(sorted(terms), 1) if k == rank), math.nan)
     return float(sum(terms) if isinstance(node, nodes.Sum) else math.prod(terms))
 
 
@@ -330,7 +339,14 @@ def _integral(term: Callable[[float], float], low: float, high: float) -> float:
 
 
 def root(function: Callable[[float], float]) -> float:
-    """By interpolating (x - root)/(p*x + q), which is exact at once for a term or factor of a quotient."""
+    """A zero of the function, or NaN if none is found in seven steps from around 1.
+
+    Each step fits (x - root)/(p*x + q) to the last three values. That is exact at once where x is a term or
+    a factor of a quotient, as a missing part of a cost rate is.
+
+    >>> round(root(lambda x: (3 * x + 1) / (x + 2) - 2), 9)
+    3.0
+    """
     xs = [0.4, 0.9, 1.3]
     ys = [function(x) for x in xs]
     scale = max(map(abs, ys))

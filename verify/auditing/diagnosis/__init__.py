@@ -1,5 +1,8 @@
-"""Why a claim is not right, by general search. A new kind of slip in a formula goes in `slips.py`, and a new
-kind of fault in a table's row in `rows.py`."""
+"""Why a claim is not right, by general search.
+
+Candidate edits and conditions are screened in floating point, and only one that is then proved is reported.
+A new kind of slip in a formula goes in `slips.py`, and a new kind of fault in a table's row in `rows.py`.
+"""
 
 from contextlib import suppress
 
@@ -12,13 +15,12 @@ from verify.auditing.diagnosis.edits import EditSearch
 from verify.auditing.diagnosis.optimum import diagnose_optimum
 from verify.auditing.diagnosis.tables import diagnose_figure, diagnose_table
 from verify.auditing.findings import Diagnosis, Finding
-from verify.auditing.meaning import N_OPT, T_OPT
 
 _NONE = Diagnosis("none", Phrase("No single slip or simple condition was found that accounts for it."))
 
 
 def diagnose(checker: Checker, finding: Finding) -> Diagnosis | None:
-    """Of the first link that does not hold. An undecided claim gets at most a condition."""
+    """The cause of the first link that does not hold. An undecided claim gets at most a condition."""
     found = None
     with suppress(StudyError):
         found = _of_statement(checker, finding) if finding.links else _of_table(checker, finding)
@@ -36,7 +38,7 @@ def _of_statement(checker: Checker, finding: Finding) -> Diagnosis | None:
         return condition_for(checker, link, numbered)
     if link.rows:
         return diagnose_figure(checker, link)
-    about_optimum = checker.meanings.expanded(link.statement).has(N_OPT, T_OPT)
+    about_optimum = checker.meanings.expanded(link.statement).has(*checker.study.optima)
     if about_optimum or (checker.claim.at_example and any(side.is_Integer for side in link.statement.args)):
         found = diagnose_optimum(checker, link)
         if found or (about_optimum and not link.statement.has(Least)):

@@ -24,7 +24,6 @@ from derive.expressions.nodes import (
 from derive.expressions.steps import Phrase
 from verify.auditing.check import Checker
 from verify.auditing.findings import Diagnosis, Link
-from verify.auditing.meaning import N_OPT, T_OPT
 from verify.auditing.probe import Exhausted, Point, Probe
 from verify.proof.conditions import sufficient_condition
 from verify.proof.prover import assume
@@ -35,6 +34,7 @@ _Link = tuple[Symbol, str, Expr]
 
 
 def condition_for(checker: Checker, link: Link, step: int | None) -> Diagnosis | None:
+    """A simple further condition, such as N >= 2, under which the link is proved; None if none is found."""
     statement = link.statement
 
     def proves(facts: Facts | None) -> bool:
@@ -73,7 +73,7 @@ def _is_smooth_equation(checker: Checker, statement: Expr) -> bool:
 
 
 def _marks(checker: Checker, symbols: Iterable[Symbol]) -> Iterator[tuple[Symbol, Expr]]:
-    """Where a statement is likeliest to turn: at the first two indices, at 0 and at 1."""
+    """Each symbol with the values at which a statement is likeliest to turn: its first two, or 0 and 1."""
     for symbol in sorted(set(symbols) - set(checker.facts.values), key=str):
         domain = checker.facts.domain(symbol)
         marks = (domain.low, domain.low + 1) if domain.integer else (sp.S.One, sp.S.Zero)
@@ -90,7 +90,7 @@ def _tried(probe: Probe, link: Link) -> tuple[list[Point], list[Point]]:
         probe.value(statement, point) == 0 for point in points
     ):
         return [], []  # it could hold only by coincidence
-    for symbol, mark in _marks(checker, symbols - {N_OPT, T_OPT}):
+    for symbol, mark in _marks(checker, symbols - set(study.optima)):
         some = points[: 8 if checker.facts.domain(symbol).integer else 1]
         points += [Point({**point.values, symbol: float(mark)}) for point in some]
     good: list[Point] = []

@@ -9,7 +9,7 @@ from functools import cached_property
 from sympy import Expr, Symbol
 
 from derive.errors import StudyError
-from derive.expressions.nodes import Call, Relation, T
+from derive.expressions.nodes import Call, Relation
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import canonical, walk
 from derive.model.study import Definition, expand_definitions
@@ -33,6 +33,7 @@ _OTHER_SIDE = 0.05
 
 
 def proves(checker: Checker, statement: Expr) -> bool:
+    """Whether the statement is proved under the claim's conditions and values."""
     if checker.claim.at_example:
         return checker.judge(statement).verdict == "holds"
     try:
@@ -42,7 +43,7 @@ def proves(checker: Checker, statement: Expr) -> bool:
 
 
 class EditSearch:
-    """For one link of a finding, counted from 1."""
+    """Looks for the likeliest slip in one link of a finding. The links are counted from 1."""
 
     def __init__(self, checker: Checker, finding: Finding, step: int) -> None:
         self.checker, self.whole, study = checker, finding.statement, checker.study
@@ -55,10 +56,12 @@ class EditSearch:
         parameters = [Symbol(name) for name in study.parameters]
         free = sorted({*study.decisions, *self.statement.free_symbols} - set(parameters), key=str)
         constants = [Call(name) for name, d in study.definitions.items() if not d.arguments]
-        self.names = Names(study, (*free, *parameters, *constants), frozenset(free) - {T})
+        counters = frozenset(symbol for symbol in free if study.domain(symbol).integer)
+        self.names = Names(study, (*free, *parameters, *constants), counters)
         self._tried: dict[Expr, bool] = {}
 
     def diagnosis(self, *, comparison_only: bool = False) -> Diagnosis | None:
+        """The cheapest edit after which the link is proved. `comparison_only` edits only its relation."""
         sides = [side for side in self.statement.args if isinstance(side, Expr)]
         if not any(math.isfinite(self.probe.value(s, p)) for p in self.screen.points[:1] for s in sides):
             return None
@@ -83,7 +86,7 @@ class EditSearch:
         return None
 
     def _rounds(self) -> Iterator[Iterator[Edit]]:
-        """The formula before its definitions, and what is quick to try before what is slow."""
+        """The edits in batches: the formula before its definitions, and the quick to try before the slow."""
         places = list(Place(self.statement).within())
         yield self._first(places)
         if self.screen.is_equation:
@@ -123,7 +126,11 @@ class EditSearch:
         return (edit for way in (solved, varying) for p in places for edit in way(p, self._vocabulary))
 
     def _ranked(self, edits: list[Edit]) -> list[tuple[float, Edit]]:
-        """By the kind of slip, the side, and the variety left: a slip spoils the repetition in a formula."""
+        """The edits with their costs, the likeliest first.
+
+        The cost rests on the kind of slip, its side, and the variety that is left: a slip spoils the
+        repetition in a formula, so undoing it leaves fewer distinct parts.
+        """
         costs: dict[Expr, tuple[float, Edit]] = {}
         for edit in sorted(edits, key=lambda edit: edit.cost)[:_RANKED]:
             edited, place = self._edited(edit), edit.place
@@ -146,7 +153,7 @@ class EditSearch:
         return after - before
 
     def _reluctance(self, place: Place) -> float:
-        """A side that only names a quantity, and a definition, are less likely to be wrong."""
+        """The extra cost of an edit here: a definition, or a side that is a bare name, is seldom wrong."""
         if place.owner or not place.path:
             return _NAME * bool(place.owner)
         is_name = isinstance(self.statement.args[place.path[0]], Call)
@@ -185,7 +192,7 @@ class EditSearch:
 
 
 def _is_alike(one: Edit, other: Edit) -> bool:
-    """On one side, two edits mostly say the same thing, unless they are like slips in different parts."""
+    """Whether two edits say the same. On one side they mostly do, unless like slips in different parts."""
     first, second = one.place, other.place
     if second.is_side and other.kind.startswith("missing"):  # anything can be moved across the equals sign
         return True

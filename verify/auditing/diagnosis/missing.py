@@ -16,7 +16,7 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 
 from derive.algebra.arrange import size
 from derive.costrate.derivation import derive_study
-from derive.expressions.nodes import Binder, Call, Expect, Figure, Logic, N, Relation
+from derive.expressions.nodes import Binder, Call, Expect, Figure, Logic, Relation
 from derive.expressions.term_order import is_negative
 from derive.expressions.trees import canonical, is_random, negated, reciprocal, substitute, walk, written
 from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
@@ -35,7 +35,7 @@ class Vocabulary:
     """The parts of the claim, its definitions and the model, by the logarithm of their value."""
 
     def __init__(self, screen: Screen, whole: Expr, names: Names) -> None:
-        self.screen, probe, point = screen, screen.probe, screen.points[0]
+        self.screen, self.names, probe, point = screen, names, screen.probe, screen.points[0]
         derivation = derive_study(names.study)
         called = [probe.definition(name) for name in sorted(probe.called(whole))]
         sources = [whole, *(definition.body for definition in called if definition)]
@@ -44,8 +44,11 @@ class Vocabulary:
         ]
         sources.append(derivation.explicit.split_rate or derivation.fixed)
         parts = [sp.Integer(2), *names.symbols, *(n - 1 for n in sorted(names.counters, key=str))]
-        defined = [name for name, d in names.study.definitions.items() if d.arguments == (N,)][:_SHAPES]
-        parts += [Call(name, N) for name in (*defined, "cost", "length") if names.study.policy == "N"]
+        decisions = names.study.decisions
+        counts = [decision for decision in decisions if decision in names.counters]
+        defined = [name for name, d in names.study.definitions.items() if d.arguments == decisions][:_SHAPES]
+        if len(counts) == len(decisions):  # with a real decision, each of these may take integrals
+            parts += [Call(name, *decisions) for name in (*defined, "cost", "length")]
         parts += _parts(sources)
         running = [(b.term, b.variable) for b in parts if isinstance(b, Binder)]
         running += [(d.body, d.arguments[0]) for d in called if d and len(d.arguments) == 1]
@@ -53,7 +56,7 @@ class Vocabulary:
         shapes = [part for part in _parts(terms) if _RUNNING in part.free_symbols]
         self.shapes = self._distinct(shapes, lambda s: probe.value(s, point.bind(_RUNNING, 7)))[:_SHAPES]
         """Parts that vary with a running variable."""
-        ends = [N, N + 1] if N in names.counters else []
+        ends = [end for count in counts for end in (count, count + 1)]
         parts += [substitute(s, {_RUNNING: end}, as_written=True) for s in self.shapes for end in ends]
         # To supply a whole side would be no diagnosis.
         sides = [abs(probe.value(side, point)) for side in screen.statement.sides]
@@ -70,7 +73,7 @@ class Vocabulary:
 
     @staticmethod
     def _distinct(parts: list[Expr], value: Callable[[Expr], float]) -> list[Expr]:
-        """The shortest for each value."""
+        """The shortest of the parts for each value that they take."""
         found: dict[str, Expr] = {}
         for length, part in sorted(((size(p), p) for p in dict.fromkeys(parts)), key=lambda pair: pair[0]):
             if length <= _PIECE_SIZE and 0 < (x := abs(value(part))) < math.inf and not close(x, 1):
@@ -149,10 +152,10 @@ def _instead(place: Place, piece: Expr, length: int) -> Edit:
 _WAYS = (_with_term, _with_factor, _with_exponent, _instead)
 
 
-def _ways(place: Place) -> list[Callable[[Place, Expr, int], Edit]]:
-    """Each at the outermost place where it has the same effect."""
+def _ways(place: Place, names: Names) -> list[Callable[[Place, Expr, int], Edit]]:
+    """The ways to bring something in here. Each is tried only at the outermost place with its effect."""
     node, above = place.node, place.above
-    if place.is_statement or is_reciprocal(node) or place.is_whole_number:
+    if place.is_statement or is_reciprocal(node) or place.is_whole_number(names.counters):
         return []
     is_small = size(node) < 10 and not is_negative(node) and not is_random(node)
     fits = {
@@ -169,7 +172,7 @@ def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
     """Edits that bring in something constant over any sum around the place."""
     screen = vocabulary.screen
     need = screen.need(place)
-    for way in _ways(place):
+    for way in _ways(place, vocabulary.names):
         if need is None:
             x = root(partial(_miss, screen, place, way))
         else:
@@ -185,7 +188,7 @@ def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
 
 def varying(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
     """Edits that bring in something that varies with the nearest running variable."""
-    ways = _ways(place) if place.bound else []
+    ways = _ways(place, vocabulary.names) if place.bound else []
     for shape in vocabulary.shapes if ways else ():
         piece, length = substitute(shape, {_RUNNING: place.bound[-1]}, as_written=True), size(shape)
         for way in ways:

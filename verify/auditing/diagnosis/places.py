@@ -12,6 +12,7 @@ from sympy import Add, Expr, Symbol
 from derive.algebra.arrange import size
 from derive.expressions import nodes
 from derive.expressions.nodes import Binder, Call, Draw, Logic, Relation
+from derive.expressions.parser import INDEX_LETTERS
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import written
 from verify.auditing.probe import Change, Path
@@ -24,6 +25,8 @@ _QUOTED = 45
 
 @dataclass(slots=True)
 class Place:
+    """A part of a formula as written, with the way to it from the root."""
+
     node: Expr
     parent: Place | None = None
     path: Path = ()
@@ -56,13 +59,14 @@ class Place:
     def is_index(self) -> bool:
         return isinstance(self.above, Call | Draw)
 
-    @property
-    def is_whole_number(self) -> bool:
+    def is_whole_number(self, counters: frozenset[Expr]) -> bool:
         """Whether it lies in a limit of a sum, in an index, or in an argument that counts."""
-        counted = self.is_index and any(s.name in "Nijkmn" for s in self.node.free_symbols)
+        counted = self.is_index and any(
+            s in counters or s.name in INDEX_LETTERS for s in self.node.free_symbols
+        )
         counted &= Add.make_args(self.node)[0].is_Atom
         own = counted or isinstance(self.above, Draw) or (self.is_limit and not self.in_integral)
-        return own or bool(self.parent and self.parent.is_whole_number)
+        return own or bool(self.parent and self.parent.is_whole_number(counters))
 
     @property
     def in_integral(self) -> bool:
@@ -80,6 +84,7 @@ class Place:
                 yield from Place(arg, self, (*self.path, i), bound, self.owner).within()
 
     def outwards(self) -> Iterator[Place]:
+        """This place and those around it, up to the root."""
         yield self
         if self.parent:
             yield from self.parent.outwards()
@@ -126,7 +131,7 @@ def _is_fraction(node: Expr) -> bool:
 
 
 def whereabouts(place: Place, step: int | None) -> Phrase:
-    """As in "In the upper limit of the second sum on the right side of step 2"."""
+    """Words that point to the place: "In the upper limit of the second sum on the right side of step 2"."""
     trail = list(place.outwards())
     side = trail[-1] if place.owner or len(trail) == 1 else trail[-2]
     marks = [mark for inner in trail[: trail.index(side)] if (mark := _landmark(inner, side))]

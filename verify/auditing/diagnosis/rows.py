@@ -19,7 +19,7 @@ class Column:
     true_at: Callable[[Expr], float]
 
     def matches(self, printed: str, value: float) -> bool:
-        """To within the noise of its own figure. A figure of one or two digits would match by chance."""
+        """Whether the figure is the value, within its noise. One of under three digits matches nothing."""
         noise = max(float(figures.last_digit(printed)), float(figures.NOISE) * abs(float(printed)))
         return abs(float(printed) - value) <= noise and len(Decimal(printed).as_tuple().digits) > 2
 
@@ -71,7 +71,7 @@ def misplaced_point(row: Row, column: Column) -> Fault | None:
 
 
 def wrong_digit(row: Row, column: Column) -> Fault | None:
-    """Only with enough digits right after the wrong one that chance is no explanation."""
+    """One digit mistyped, with enough right digits after it that chance is no explanation."""
     if not re.fullmatch(r"-?\d*\.?\d*", row.printed):
         return None
     printed, places = row.printed, len(row.printed.partition(".")[2])

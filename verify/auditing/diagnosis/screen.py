@@ -7,16 +7,18 @@ products and quotients. An edit is then first tried on the smallest part around 
 import math
 from itertools import islice
 
-from sympy import Expr
+from sympy import Expr, Integer
 
 from derive.expressions import nodes
-from derive.expressions.nodes import N, Relation
+from derive.expressions.nodes import Relation
 from verify.auditing.diagnosis.places import Place, is_reciprocal
 from verify.auditing.probe import Change, Path, Point, Probe, close
 from verify.witness.search import Witness
 
 
 class Screen:
+    """Tries edits of one statement in floating point, so that few are left to prove."""
+
     def __init__(self, probe: Probe, statement: Expr, witness: Witness | None) -> None:
         self.probe, self.statement = probe, statement
         self.is_equation = (
@@ -36,9 +38,13 @@ class Screen:
             given = {s: float(witness.values.get(s.name, x)) for s, x in self.points[0].values.items()}
             self.points.insert(0, Point(given))
             # At the example's values a criterion changes sign late, which generic points seldom show.
-            if N in statement.free_symbols and probe.checker.claim.where is None:
+            choices = probe.study.choices.values()
+            counts = [c for c in choices if c.integer and c.symbol in statement.free_symbols]
+            if counts and probe.checker.claim.where is None:
                 example = Point({**given, **probe.example().values})
-                self.points[1:1] = [example.bind(N, k) for k in range(1, 16)]
+                self.points[1:1] = [
+                    example.bind(c.symbol, k) for c in counts for k in range(1, 16) if Integer(k) in c.domain
+                ]
                 self.points = [p for p in self.points if not math.isnan(probe.value(statement, p))]
 
     def _pass_down(self, node: Expr, path: Path, need: float) -> None:
@@ -55,14 +61,15 @@ class Screen:
                 self._pass_down(arg, (*path, i), own)
 
     def is_true_as_it_stands(self) -> bool:
-        """At the generic points."""
+        """Whether the statement is true at all the generic points, with no edit."""
         return all(self.probe.value(self.statement, point) == 1 for point in self._generic)
 
     def need(self, place: Place) -> float | None:
+        """The value that the part would need for the equation to be true at the first point, if known."""
         return None if place.owner or place.path not in self.needs else self.needs[place.path][1]
 
     def sides(self, change: Change) -> tuple[float, float]:
-        """Of an equation at the first point: two numbers that the right change makes equal."""
+        """Two numbers that are equal if the change makes the equation true at the first point."""
         probe, point, path = self.probe, self.points[0], change.path
         if change.owner:
             left, right = (probe.after(change, side, point, None) for side in self.statement.sides)
@@ -73,6 +80,7 @@ class Screen:
         return math.nan, math.nan
 
     def passes(self, change: Change) -> bool:
+        """Whether the changed statement is true at every point."""
         if self.is_equation and not close(*self.sides(change)):
             return False
         path = None if change.owner else change.path

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Symbol
 
-from derive.expressions.nodes import MIRRORED, Call, Draw, Expect, Logic, N, Relation, Sum
+from derive.expressions.nodes import MIRRORED, Call, Draw, Expect, Logic, Relation, Sum
 from derive.expressions.term_order import is_negative, unsigned
 from derive.expressions.trees import negated, reciprocal, substitute, walk, written
 from derive.model.study import Study
@@ -18,13 +18,13 @@ SHOULD_READ = "{} should read {}"
 
 @dataclass(frozen=True)
 class Names:
-    """What else might have been meant."""
+    """The names that might have been meant in place of a printed one."""
 
     study: Study
     symbols: tuple[Expr, ...]
     """Parameters, decisions, free indices, and definitions without arguments."""
     counters: frozenset[Expr]
-    """Those that count: the decision N and free indices."""
+    """Those that count: integer decisions and free indices."""
 
 
 def wrong_sign(place: Place, names: Names) -> Iterator[Edit]:
@@ -74,6 +74,7 @@ def stray_part(place: Place, names: Names) -> Iterator[Edit]:
 def swapped_name(place: Place, names: Names) -> Iterator[Edit]:
     node, study = place.node, names.study
     others: list[Expr] = []
+    decided = names.counters & set(study.decisions)
     if node.is_Symbol or node in names.symbols:
         counts = place.is_limit and isinstance(place.above, Sum) and node in names.counters
         others = [*place.bound, *(s for s in names.symbols if s in names.counters or not counts)]
@@ -84,14 +85,14 @@ def swapped_name(place: Place, names: Names) -> Iterator[Edit]:
         others = [Call(name, *node.arguments) for name in calls]
     for other in others:
         if other != node:
-            alike = isinstance(node, Draw) or node == N or other.name[0].lower() == node.name[0].lower()
-            # Between an index and N, a formula that could be about either is about the index.
-            cost = 1.25 if not alike or other == N else 1.1
+            alike = isinstance(node, Draw) or node in decided or other.name[0].lower() == node.name[0].lower()
+            # Between an index and a decision, a formula that could be about either is about the index.
+            cost = 1.25 if not alike or other in decided else 1.1
             yield Edit(place, other, "swapped symbol", cost, SHOULD_READ, (node, other))
 
 
 def wrong_number(place: Place, names: Names) -> Iterator[Edit]:
-    """The neighbouring integers. Other numbers are solved for, with what is missing."""
+    """An integer that should be one nearby. Other numbers are solved for in `missing.py`."""
     if place.node.is_Integer:
         for new in (place.node + step for step in (1, -1, 2, -2, 3, -3)):
             if new or place.is_limit:
@@ -129,7 +130,7 @@ def upside_down(place: Place, names: Names) -> Iterator[Edit]:
 
 
 def misplaced_bracket(place: Place, names: Names) -> Iterator[Edit]:
-    """a*b + c for a*(b + c) and the reverse, and likewise for the reach of a sum."""
+    """A bracket that closes in the wrong place: a*b + c for a*(b + c), or the reverse; likewise in a sum."""
     node = place.node
     for i, (term, after) in enumerate(zip(node.args, node.args[1:], strict=False) if node.is_Add else ()):
         wider = None
@@ -159,7 +160,8 @@ def wrong_comparison(place: Place, names: Names) -> Iterator[Edit]:
     if isinstance(node, Relation) and len(node.links) == 1 and node.operators[0][0] in "<>":
         ((left, op, right),) = node.links
         if len(op) == 1:
-            says = "the two sides can be equal, so the inequality should not be strict"
+            reason = "" if place.parent else "the two sides can be equal, so "
+            says = reason + "the inequality should not be strict"
             yield Edit(place, Relation(left, op + "=", right), "strict inequality", 0.5, says)
         elif place.parent:
             says = "the inequality should be strict"

@@ -34,6 +34,7 @@ class _Source:
 
 
 def source_of(checker: Checker, finding: Finding, index: Symbol) -> Diagnosis | None:
+    """Another printed formula, or another value of one constant, that gives the table's figures."""
     with suppress(Exhausted):
         return _Search(checker, finding, index).diagnosis()
     return None
@@ -85,7 +86,7 @@ class _Search:
                             yield _Source(side, Phrase("the formula printed in {}", claim.id))
 
     def _miss(self, formula: Expr, point: Point, row: Row) -> float:
-        """In units of what the row is allowed."""
+        """How far the formula is from the printed figure, in units of the error that the row is allowed."""
         value = self.probe.value(formula, point.bind(self.index, float(row.key or 0)))
         return (value - float(row.printed)) / max(self.noise, float(figures.last_digit(row.printed)))
 
@@ -96,11 +97,9 @@ class _Search:
         return all(abs(self._miss(formula, point, row)) <= within for row in self.sample)
 
     def _fitted(self, formula: Expr) -> Iterator[tuple[Expr, str]]:
-        """Each constant that can be made to fit, at the shortest decimals that do. By the secant method."""
+        """Each constant that the secant method can make fit, with the shortest decimals that do."""
         called = sorted(self.probe.called(formula))
-        used = self.study.depends_on(
-            self.checker.meanings.expanded(formula), self.study.cost, self.study.length
-        )
+        used = self.study.depends_on(self.checker.meanings.expanded(formula), *self.study.cycle)
         constants = [Call(name) for name in called if not self.study.definitions[name].arguments]
         for constant in (*constants, *(symbol for symbol in self.example.values if symbol in used)):
 
@@ -119,7 +118,7 @@ class _Search:
                 yield from ((constant, text) for text in texts if self._fits(formula, at(float(text))))
 
     def _confirmed(self, formula: Expr, changes: dict[Expr, Expr]) -> Phrase | None:
-        """With proved error bounds, on the whole table. One row in five may be a misprint besides."""
+        """The start of the sentence, if enclosures confirm the whole table but for one row in five."""
         meanings, values = self.checker.meanings, dict(self.checker.values)
         values |= {symbol: value for symbol, value in changes.items() if symbol.is_Symbol}
 

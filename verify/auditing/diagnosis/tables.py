@@ -9,7 +9,7 @@ from itertools import groupby, pairwise
 from sympy import Expr, Symbol
 
 from derive.errors import StudyError
-from derive.expressions.nodes import Call, Figure, N, Relation
+from derive.expressions.nodes import Call, Figure, Relation
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import negated, printed_figure
 from verify.auditing.check import Checker
@@ -21,6 +21,7 @@ from verify.numeric import balls
 from verify.numeric.reals import Calculator
 
 _CLAUSES = 4
+_INDEX = Symbol("index'")
 
 
 def _column(checker: Checker, expr: Expr, index: Symbol, rows: tuple[Row, ...]) -> Column:
@@ -49,7 +50,10 @@ def neighbouring(checker: Checker, expr: Expr, index: Symbol, key: Expr, printed
 
 
 def diagnose_figure(checker: Checker, link: Link) -> Diagnosis | None:
+    """The right value for a wrong figure that stands alone, and its fault if one is recognised."""
     (row,) = link.rows
+    if not (row.computed and row.computed.digits):
+        return None
     position = 2 if printed_figure(link.statement.sides[1]) else 0
     subject = link.statement.args[2 - position]
     places = [(i, a) for i, a in enumerate(subject.args) if a.is_Integer] if isinstance(subject, Call) else []
@@ -58,8 +62,8 @@ def diagnose_figure(checker: Checker, link: Link) -> Diagnosis | None:
         cause = Phrase(", which " + fault.says)
     elif places:
         i, key = places[-1]
-        general = changed(subject, (i,), N)
-        if other := neighbouring(checker, general, N, key, row.printed):
+        general = changed(subject, (i,), _INDEX)
+        if other := neighbouring(checker, general, _INDEX, key, row.printed):
             fault = Fault("neighbouring value", "")
             cause = Phrase(", which is {}", changed(subject, (i,), other))
     right = _as_printed(row)
@@ -73,14 +77,13 @@ def diagnose_figure(checker: Checker, link: Link) -> Diagnosis | None:
 
 
 def _as_printed(row: Row) -> str:
-    """The true value, to as many places as the figure has."""
-    places = len(row.printed.partition(".")[2])
-    value = Decimal(str(row.computed))
-    return (
-        f"{value:.{places}f}"
-        if "e" not in row.printed.lower() and -places < value.adjusted() < 10 - places
-        else str(row.computed)
-    )
+    """The true value to as many places as the figure has, or as computed if that leaves its last in doubt."""
+    places, text = len(row.printed.partition(".")[2]), str(row.computed)
+    decimals = text.partition(".")[2]
+    # Rounding a second time is safe only if digits are dropped, and they are not exactly a half.
+    is_safe = len(decimals) > places and decimals[places:].rstrip("0") != "5"
+    is_plain = "e" not in (row.printed + text).lower() and Decimal(text).adjusted() > -places
+    return f"{Decimal(text):.{places}f}" if is_safe and is_plain else text
 
 
 def _fault(row: Row, column: Column) -> Fault | None:
@@ -88,7 +91,10 @@ def _fault(row: Row, column: Column) -> Fault | None:
 
 
 def diagnose_table(checker: Checker, finding: Finding) -> Diagnosis | None:
+    """The faults of a table's wrong rows, or the other formula or value that its figures agree with."""
     assert finding.statement is not None
+    if any(row.status == "wrong" and not (row.computed and row.computed.digits) for row in finding.rows):
+        return None
     index, rows = Symbol(finding.rows[0].symbol), tuple(sorted(finding.rows, key=lambda row: row.key or 0))
     column = _column(checker, finding.statement, index, rows)
     faults = {row: _fault(row, column) for row in rows if row.status == "wrong"}
