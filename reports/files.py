@@ -9,7 +9,7 @@ from derive.errors import StudyError, located
 
 
 def write_all(contents: Mapping[Path, bytes]) -> None:
-    """No file is replaced until every one has been written out beside its place."""
+    """Write the files. None is replaced until every one has been written out beside its place."""
     drafts: dict[Path, Path] = {}
     try:
         for path, new in contents.items():
@@ -29,7 +29,7 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
 
 
 def content(path: Path) -> bytes:
-    """Empty for anything but a file that can be read."""
+    """The bytes of the file; empty for anything but a file that can be read."""
     try:
         return path.read_bytes() if path.is_file() else b""
     except OSError:
@@ -55,6 +55,7 @@ def _has(path: Path, mark: bytes) -> bool:
 
 
 def require_new(path: Path, *, force: bool) -> None:
+    """Refuse a folder, and without `force` any file that exists."""
     if not path.name or os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name too long
         raise StudyError(f"{path} is a folder", fix="Give the name of a file.")
     if os.path.lexists(path) and not force:
@@ -62,6 +63,6 @@ def require_new(path: Path, *, force: bool) -> None:
 
 
 def write_new(path: Path, new: bytes, *, force: bool) -> None:
-    """For a file that the user goes on to edit."""
+    """Write a file that the user goes on to edit, and that so must not exist yet."""
     require_new(path, force=force)
     write_all({path: new})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Report:
+    """The files of an appendix."""
+
     files: tuple[Path, ...]
     stale: tuple[Path, ...] = ()
     """Under `check`, those that are missing or differ from what would be written."""
@@ -33,12 +35,13 @@ def report(
     digits: int = 10,
     n: Sequence[int] | None = None,
     seconds: float | None = None,
+    progress: Callable[[str], object] | None = None,
 ) -> Report:
     """Write appendix.tex, to be input, and main.tex, which stands alone; with `pdf`, main.pdf too.
 
     `check` writes nothing. `force` overwrites files that nstar did not write. `prefix` begins every label
     and macro, in place of the study's name. `simulate` is a number of cycles, `n` the table's rows, and
-    `seconds` the time limit for each claim, and for the lemma.
+    `seconds` the time limit for each claim, and for each lemma. `progress` is told what is being worked on.
     """
     from derive.size_limits import SECONDS
     from reports import files
@@ -59,6 +62,7 @@ def report(
         cycles=simulate,
         seed=seed,
         seconds=SECONDS if seconds is None else seconds,
+        progress=progress or (lambda _: None),
     )
     contents = {folder / name: source.encode() for name, source in sources.items()}
     if check:

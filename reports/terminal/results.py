@@ -1,29 +1,34 @@
-"""Derivations, optima and tables, for a reader at a terminal."""
+"""Optima and simulations, for a reader at a terminal; and the pieces that other outputs share."""
 
-import csv
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sympy import Expr
 
-from derive.costrate.derivation import Derivation, Forms
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Step
+from derive.model.objectives import WORDS
 from derive.model.study import Study
-from reports import json_records
-from reports.estimates import estimate
-from reports.terminal.console import VERDICT_COLOURS, columns, complain, heading, say
+from reports.figures import estimate, known, readable
+from reports.policies import is_a_limit, open_ends
+from reports.terminal.console import columns, complain, heading, say
 from verify.numeric.reals import decimal
-from verify.optimum.solution import Solution
-from verify.proof.endless import limit_policy
-from verify.proof.monotone import Monotonicity
+from verify.optimum.solution import INFINITE, Optimum, Policy, Solution
 from verify.simulation import Simulation
-from verify.tables import SweepRow, TableRow
 from verify.witness.search import Witness
 
 
 def title(study: Study) -> None:
     say(study.title, bold=True)
+
+
+def problem(study: Study) -> None:
+    """Print the objective and the constraints, unless it is the cost rate with none."""
+    objective = study.objective
+    if objective.kind != "cost_rate" or objective.constraints:
+        aim = f"{'Maximise' if objective.maximised else 'Minimise'} the {objective.words}"
+        rate = f" at the rate {plain(objective.discount)}" if objective.kind == "discounted_cost" else ""
+        limits = " and ".join(plain(link, as_written=True) for link in objective.constraints)
+        say(f"{aim}{rate}{limits and ', subject to '}{limits}.", hang=2)
 
 
 def steps(argument: Iterable[Step], indent: int = 2) -> None:
@@ -32,131 +37,130 @@ def steps(argument: Iterable[Step], indent: int = 2) -> None:
 
 
 def exactly(value: Expr) -> str:
-    """0.85, but 1/3."""
+    """A rational number as a decimal if it has a short one: 0.85, but 1/3."""
     return decimal(value) if 10**12 % value.q == 0 else str(value)
 
 
 def witness(found: Witness, indent: int = 2) -> None:
+    """Print the values at which a statement is false, and its two sides there."""
     values = ", ".join(f"{name}={exactly(value)}" for name, value in found.values.items())
     if values:
         say(f"at {values}", indent=indent, hang=3)
-    say(f"the left side is {found.left}, the right side {found.right}", indent=indent, hang=3)
+    say(
+        f"the left side is {found.left}, the right side {found.right}",
+        indent=indent,
+        hang=3,
+    )
     if found.residual is not None:
         say(f"left - right = {plain(found.residual)}", indent=indent, hang=3)
 
 
-def _forms(forms: Forms, policy: str) -> None:
-    at = policy.replace(",", ", ")
-    rate_change, growth = ("C(N+1) - C(N)", "B(N+1) - B(N)") if policy == "N" else ("C'(T)", "B'(T)")
-    named = {
-        f"cost({at})": forms.cost,
-        f"length({at})": forms.length,
-        f"C({at})": forms.rate if policy != "T,N" else None,
-        rate_change: forms.difference,
-        f"B({at})": forms.criterion,
-        growth: forms.growth,
-    }
-    for name, expr in named.items():
-        if expr is not None:
-            say(f"{name} = {plain(expr)}", indent=2, hang=4)
-    if policy == "T,N":
-        say("C(T, N) = cost(T, N)/length(T, N)", indent=2)
-
-
-def derivation(result: Derivation, monotone: Monotonicity) -> None:
-    study = result.study
-    title(study)
-    heading("Expectations")
-    steps(result.steps)
-    if result.means != result.explicit:
-        heading("In terms of the means")
-        _forms(result.means, study.policy)
-    heading("With the laws put in")
-    _forms(result.explicit, study.policy)
-    if limit := limit_policy(result):
-        heading("As T grows, the policy becomes policy N")
-        _forms(limit.means, "N")
-    source = limit or result
-    if source.explicit.criterion is None:
-        return
-    if source.study.policy == "T":
-        say("The optimality equation is B(T) = 1.", indent=2)
-    say()
-    say(f"B never decreases: {monotone.verdict}", colour=VERDICT_COLOURS[monotone.verdict], bold=True)
-    if monotone.witness:
-        say("B(N+1) >= B(N) is false" if source.study.policy == "N" else "B'(T) >= 0 is false", indent=2)
-        witness(monotone.witness)
-    if monotone.conditions:
-        say(
-            f"It holds under the condition {' and '.join(map(plain, monotone.conditions))}:", indent=2, hang=4
-        )
-    steps(monotone.steps)
-
-
 def fewer_digits(right: int | None, wanted: int) -> None:
+    """Warn if a value has fewer digits than were asked for."""
     if right is not None and right < wanted:
-        complain(f"note: some values are known to only {right} of {wanted} digits; all those shown are right")
+        complain(f"note: some values are known to only {right} of {wanted} digits, and no more are shown")
 
 
-def solution(study: Study, result: Solution) -> None:
+def cut_short(complete: bool, rows: int) -> None:
+    """Warn if the time limit came before the last row."""
+    if not complete:
+        complain(f"note: the time limit came after {rows} row{'s' * (rows != 1)}; the rest are missing")
+
+
+def _policy(at: Policy) -> str:
+    return ", ".join(f"{name} = {readable(value)}" for name, value in at.items())
+
+
+def solution(study: Study, result: Solution, within: Mapping[str, str]) -> None:
+    """Print the optimum with what binds it, the other local optima, and the argument."""
     title(study)
+    problem(study)
     say()
-    chosen = {"N": result.N, "T": result.T}
-    if all(value in (None, "infinite") for value in chosen.values()):
-        say("There is no finite optimum." if result.certified else "No finite optimum was found.", bold=True)
-    for name, value in chosen.items():
-        if value is not None:
-            say(f"{name}* = {value}", bold=True)
-    limit = " (its limit)" if "infinite" in chosen.values() and result.cost_rate else ""
-    say(f"cost rate = {result.cost_rate or 'not known'}{limit}", bold=True)
-    if result.ties:
-        say(f"exactly as good: N = {', '.join(map(str, result.ties))}", hang=4)
-    if result.certified:
-        say("certified: the optimum is proved to be global", colour="green")
+    scope = " and ".join(f"{name}={span}" for name, span in within.items())
+    if result.at_edge:
+        _unfinished(study, result)
+    elif result.at is None:
+        among = f" within {scope}" * bool(scope)
+        outcome = "meets" if result.certified else "was found that meets"
+        say(f"No policy{among} {outcome} the constraints.", bold=True)
     else:
+        _optimum(study, result, result.at)
+    if not result.certified:
         say(f"not certified: searched {result.searched}", colour="yellow", hang=4)
-    heading("Why")
-    steps(result.steps)
-    if result.by_N:
-        heading("The best T for each N")
-        columns(
-            ["N", "T", "cost rate"], [[str(b.N), str(b.T), str(b.cost_rate)] for b in result.by_N], indent=2
+    elif result.at is not None:
+        say(
+            f"certified: the optimum is proved to be global{f' within {scope}' * bool(scope)}", colour="green"
+        )
+    _listed("Local optima besides", study, result.local_optima)
+    if result.steps:
+        heading("Why")
+        steps(result.steps)
+    kinds = [[name for name, c in study.choices.items() if c.integer == integer] for integer in (False, True)]
+    best = "The best {} {}for each {}".format(
+        ", ".join(kinds[0]), "found " * (not result.certified), ", ".join(kinds[1])
+    )
+    _listed(best, study, result.by_N)
+
+
+def _unfinished(study: Study, result: Solution) -> None:
+    say("The search did not finish, so no optimum is known.", bold=True)
+    if result.at:
+        value = known(result.objective.value)
+        there = f", with {study.objective.words} {value}" if value else ""
+        say(f"The best policy that it saw is {_policy(result.at)}{there}.", hang=4)
+
+
+def _optimum(study: Study, result: Solution, at: Policy) -> None:
+    if all(value == INFINITE for value in at.values()):
+        say("There is no finite optimum." if result.certified else "No finite optimum was found.", bold=True)
+    for name in sorted(at, key=lambda name: not study.choices[name].integer):
+        say(f"{name}* = {readable(at[name])}", bold=True, hang=4)
+    for kind, value in {result.objective.kind: result.objective.value, "cost_rate": result.cost_rate}.items():
+        is_objective, shown = kind == result.objective.kind, readable(value)
+        if shown:
+            say(f"{WORDS[kind]} = {shown}{' (its limit)' * is_a_limit(study, result)}", bold=is_objective)
+        elif is_objective:
+            say(f"{WORDS[kind]} = not known", bold=True)
+    if result.ties:
+        count = next(name for name, choice in study.choices.items() if choice.integer)
+        say(f"exactly as good: {count} = {', '.join(map(str, result.ties))}", hang=4)
+    approached = open_ends(study, result)
+    for label in result.binding:
+        say(
+            f"binding: {label}{' (approached, but not reached)' * (label in approached)}",
+            hang=4,
+            colour="yellow",
         )
 
 
-def _cells(rows: Sequence[json_records.Record], keys: Sequence[str]) -> tuple[list[str], list[list[str]]]:
-    header = [key for key in keys if any(row[key] not in (None, []) for row in rows)]
-
-    def cell(value: object) -> str:
-        if isinstance(value, bool):
-            return str(value).lower()
-        return " ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
-
-    return header, [[cell(row[key]) for key in header] for row in rows]
-
-
-def _grid(header: list[str], cells: list[list[str]], as_csv: bool) -> None:
-    if as_csv:
-        csv.writer(sys.stdout, lineterminator="\n").writerows([header, *cells])
-    else:
-        columns(header, cells)
-
-
-def table(rows: Sequence[TableRow], as_csv: bool) -> None:
-    _grid(*_cells([json_records.table_row(row) for row in rows], "NTCB"), as_csv)
-
-
-def sweep(rows: Sequence[SweepRow], as_csv: bool) -> None:
-    keys = list(dict.fromkeys([*rows[0].values, "N", "T", "cost_rate", "ties", "certified"]))
-    _grid(*_cells([json_records.sweep_row(row) for row in rows], keys), as_csv)
+def _listed(words: str, study: Study, optima: Sequence[Optimum]) -> None:
+    if optima:
+        heading(words)
+        names = sorted(study.choices, key=lambda name: not study.choices[name].integer)
+        rows = [
+            [*(readable(each.at[name]) for name in names), readable(each.value) or "unknown"]
+            for each in optima
+        ]
+        columns([*names, study.objective.words], rows, indent=2)
 
 
 def simulation(study: Study, result: Simulation) -> None:
+    """Print the simulated objective and cost rate beside the derived ones."""
     title(study)
     say()
-    rate, error, gap = estimate(result)
-    say(f"simulated  {rate} ± {error}  ({result.cycles:,} cycles, seed {result.seed})")
-    if result.derived:
-        say(f"derived    {result.derived}" + (f"  ({gap} standard errors away)" if gap else ""))
+    objective = result.objective
+    measures = {objective.kind: (objective.value, objective.standard_error, objective.derived)}
+    measures["cost_rate"] = result.cost_rate, result.standard_error, result.derived
+    for kind, (simulated, standard_error, derived) in measures.items():
+        value, error, gap = estimate(simulated, standard_error, derived)
+        indent = 2 * (len(measures) > 1)
+        if indent:
+            say(WORDS[kind], bold=True)
+        say(f"simulated  {value} ± {error}  ({result.cycles:,} cycles, seed {result.seed})", indent=indent)
+        if derived:
+            say(
+                f"derived    {readable(derived)}" + f"  ({gap} standard errors away)" * bool(gap),
+                indent=indent,
+            )
     for note in result.notes:
         say(note, hang=2)

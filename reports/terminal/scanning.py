@@ -22,7 +22,7 @@ _MOST_LINES = 40
 
 
 def exit_code(scan: Scan) -> int:
-    """A file that was left out counts as undecided."""
+    """The exit code, as for an audit. A file that was left out counts as undecided."""
     return verdicts.exit_code(scan.claims) or (3 if scan.skipped else 0)
 
 
@@ -55,6 +55,7 @@ def _remark(remark: Remark) -> json_records.Record:
 
 
 def record(scan: Scan) -> json_records.Record:
+    """The JSON of `scan`."""
     return {
         "counts": scan.counts,
         "equalities": {
@@ -89,6 +90,7 @@ def _listing(title: str, lines: Sequence[str], verbose: bool) -> None:
 
 
 def terminal(scan: Scan, written: Sequence[str], *, verbose: bool) -> None:
+    """Print the counts, the failures, and what was left undecided or not read."""
     say(f"{scan.file}: {verdicts.tally(scan.counts)}", bold=True)
     if scan.equalities:
         share = 100 * scan.read // scan.equalities

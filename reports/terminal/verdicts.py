@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from sympy import Expr
 
 from derive.expressions.plain_printer import plain
+from reports.figures import readable
 from reports.terminal import results
 from reports.terminal.console import VERDICT_COLOURS, columns, heading, say
 from verify.auditing.findings import Audit, Finding
@@ -14,11 +15,13 @@ _MOST_ROWS = 6
 
 
 def exit_code(claims: Sequence[Finding]) -> int:
+    """1 if a claim fails, else 3 if one is undecided, else 0."""
     verdicts = {claim.verdict for claim in claims}
     return 1 if "fails" in verdicts else 3 if "undecided" in verdicts else 0
 
 
 def tally(counts: Mapping[str, int]) -> str:
+    """The counts as a line: "4 claims: 2 hold, 2 fail, 0 undecided"."""
     total = counts["holds"] + counts["fails"] + counts["undecided"]
     unchecked = f" ({counts['unchecked']} of them not checkable)" if counts.get("unchecked") else ""
     return (
@@ -28,6 +31,7 @@ def tally(counts: Mapping[str, int]) -> str:
 
 
 def audits(results: Sequence[Audit], *, verbose: bool) -> None:
+    """Print the counts of each study, and then its findings, the weightiest first."""
     for audit in results:
         say(f"{audit.study.name}: {tally(audit.counts)}", bold=True)
         if decisive := [claim.id for claim in audit.claims if claim.changes_decision]:
@@ -55,6 +59,7 @@ def _formula(lead: str, expr: Expr, verbose: bool) -> None:
 
 
 def finding(claim: Finding, *, verbose: bool) -> None:
+    """Print one claim with its verdict, evidence, diagnosis and effect."""
     say()
     about = f": {claim.about}" if claim.about else ""
     say(f"{claim.verdict}  {claim.id}{about}", colour=VERDICT_COLOURS[claim.verdict], bold=True, hang=4)
@@ -99,7 +104,7 @@ def _rows(claim: Finding, verbose: bool) -> None:
     )
     rows = [row for row in claim.rows if verbose or row.status in ("wrong", "undecided")]
     shown = rows if verbose else rows[:_MOST_ROWS]
-    cells = [[results.exactly(r.key), r.printed, str(r.computed or ""), r.status] for r in shown]
+    cells = [[results.exactly(r.key), r.printed, readable(r.computed), r.status] for r in shown]
     if cells:
         columns([claim.rows[0].symbol, "printed", "computed", "status"], cells, indent=4)
     if len(shown) < len(rows):

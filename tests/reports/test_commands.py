@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from fractions import Fraction
 from pathlib import Path
 
@@ -27,6 +28,24 @@ def test_list(nstar):
     names = {study["name"] for study in nstar("list", "--json").json["studies"]}
     assert names >= {"kumar", "babu", "sutha", "reddy", "ramudu", "ramudu-tn", "geometric", "age"}
     assert "Age replacement" in nstar("list").out
+
+
+def test_list_puts_each_study_under_its_family(nstar):
+    groups = [group.splitlines() for group in nstar("list").out.split("\n\n")[1:]]
+    shown = {row.split()[0]: heading for heading, *rows in groups for row in rows}
+    assert shown == {s["name"]: s["family"] or "Other" for s in nstar("list", "--json").json["studies"]}
+
+
+def test_version(nstar):
+    stated = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["version"]
+    assert nstar("--version") == nstar("--version", "list") and nstar("--version").out == f"nstar {stated}\n"
+
+
+@pytest.mark.parametrize(("setting", "coloured"), [("", True), ("1", False)])
+def test_no_color(nstar, monkeypatch, setting, coloured):
+    monkeypatch.setenv("NO_COLOR", setting)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert ("\x1b[" in nstar("solve", "minimal-repair").out) == coloured
 
 
 def test_new_never_overwrites_unasked(nstar, tmp_path):

@@ -29,7 +29,7 @@ _CONVERTED = re.compile(r"(?i)\bconverted (copy|text|version)|\bmachine-converte
 _LONGEST_ID = 80
 _MOST_REPEATED = 4
 _MOST_ROWS = 4
-"""Of a chain that is shown whole."""
+"""The most lines that a chain may take and still be shown whole."""
 
 
 def _id(name: str) -> str:
@@ -37,7 +37,7 @@ def _id(name: str) -> str:
 
 
 def _subject(setter: Typesetter, about: str) -> str:
-    """The first sentence."""
+    """The first sentence of a claim's `about`."""
     return setter.note(re.split(r"(?<!\.[a-z])\. (?=[A-Z])", about)[0], CELL)
 
 
@@ -48,7 +48,7 @@ def _side(value: str) -> str:
 def _witness(
     setter: Typesetter, witness: Witness, example: Mapping[str, Expr], claim: Expr | None
 ) -> dict[str, object]:
-    """The example's values are not repeated. The residual shows if it is simpler than the claim."""
+    """A witness, less the example's values, and with its residual if that is simpler than the claim."""
     others = {name: value for name, value in witness.values.items() if example.get(name) != value}
     as_example = len(witness.values) - len(others) > _MOST_REPEATED
     residual = witness.residual
@@ -127,7 +127,7 @@ def _finding(
 
 
 def _changed(statement: Expr | None, correction: Expr) -> Expr:
-    """Of a long chain, the members that were corrected and their neighbours."""
+    """The members of a long chain that were corrected, with their neighbours."""
     if not (isinstance(statement, Relation) and isinstance(correction, Relation)):
         return correction
     if len(statement.args) != len(correction.args):
@@ -146,7 +146,7 @@ def _remark(finding: Finding) -> str:
 
 
 def _definitions(setter: Typesetter, shown: list[Expr]) -> list[str]:
-    """Those that the formulas use, directly or not, in the study's order."""
+    """The displays of the definitions that the formulas use, directly or not, in the study's order."""
     meanings, found, pending = Meanings(setter.study), {}, list(shown)
     while pending:
         for node in walk(pending.pop()):
@@ -167,12 +167,13 @@ def _definitions(setter: Typesetter, shown: list[Expr]) -> list[str]:
 
 
 def findings(setter: Typesetter, audit: Audit, model: Study) -> dict[str, object]:
+    """What audit.tex.j2 shows. `model` has the names that the appendix has introduced already."""
     study, in_model = audit.study, {*model.parameters, *model.variables}
     example = {symbol.name: value for symbol, value in model.values.items()}
     entries = list(enumerate(zip(audit.claims, study.claims, strict=True), 1))
     detailed = [(i, f, c) for i, (f, c) in entries if f.verdict != "holds" or (f.rows and not f.links)]
     shown = [f.statement for _, f, _ in detailed if f.statement is not None]
-    moves = {True: "moves", False: "same", None: ""}
+    moves = {True: "moves", False: "same", None: "unknown"}
     rows = [
         [
             _id(f.id),
@@ -195,6 +196,7 @@ def findings(setter: Typesetter, audit: Audit, model: Study) -> dict[str, object
         "counts": audit.counts,
         "total": len(audit.claims),
         "converted": bool(study.source and _CONVERTED.search(study.about)),
+        "untold": sum(f.verdict == "fails" and f.changes_decision is None for f in audit.claims),
         "decisive": sum(bool(f.changes_decision) for f in audit.claims),
         "summary": grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], "l" * len(kept)),
         "effects": 3 in kept,

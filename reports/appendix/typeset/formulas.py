@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from itertools import count
 
@@ -10,10 +12,14 @@ from sympy import Expr
 
 from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
-from derive.expressions.domains import Domain
-from derive.expressions.nodes import MIRRORED, Figure, Indicator, Relation, links_of
+from derive.errors import StudyError
+from derive.expressions.domains import COUNTING, Domain
+from derive.expressions.nodes import MIRRORED, Call, Figure, Indicator, Relation, links_of
+from derive.expressions.parser import read_statement
+from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import canonical, substitute, walk, written
+from derive.expressions.trees import canonical, fresh, rewrite, substitute, walk, written
+from derive.model.objectives import CALLS, Measure
 from derive.model.study import Study
 from derive.typesetting.latex_names import spellings
 from derive.typesetting.latex_printer import Piece, TexPrinter
@@ -22,7 +28,7 @@ from reports.appendix.typeset.prose import prose
 from reports.appendix.typeset.text import listing, number, shortened
 from reports.appendix.typeset.widths import SCRIPT, TEXT, width
 
-FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
+_FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
 _SHORT_RESULT = 100.0
 _WIDEST_SCRIPT = 150.0
@@ -32,7 +38,7 @@ _ROWS_TOGETHER = 6
 _STOP, _END = "\x00", "\x01"
 """A display holds the first where the punctuation after it belongs, and ends with the second."""
 _LEADS_ON = re.compile(
-    r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|at|needs|probability)$"
+    r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|at|needs|probability|since)$"
 )
 _INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$")
 
@@ -44,7 +50,7 @@ def punctuated(document: str) -> str:
 
 
 def _roomy(row: str) -> str:
-    """Fractions side by side are kept apart, and those in cases have their full size."""
+    """The row with space between fractions side by side, and those in cases at their full size."""
     row = row.replace(r"} \frac", r"} \, \frac")
     if r"\frac" not in row.partition(r"\begin{cases}")[2]:
         return row
@@ -80,14 +86,53 @@ class _Printer(TexPrinter):
 
 
 class Typesetter:
+    """Turns the formulas and sentences of one study into LaTeX. It hands out each spare letter once."""
+
     def __init__(self, study: Study, prefix: str) -> None:
         self.study = study
         self.prefix = prefix
         self.spellings = spellings(study)
-        running = {node.name for e in (study.length, study.cost) for node in walk(e) if node.is_Symbol}
-        names = (*study.parameters, *study.variables, *study.definitions, *running)
+        running = {node.name for e in study.cycle for node in walk(e) if node.is_Symbol}
+        names = (*study.parameters, *study.variables, *study.definitions, *study.choices, *running)
         self._taken = {self.spellings.quantity(name).base for name in names}
+        self._taken |= {str(spelling) for spelling in self.spellings.calls.values()}
+        self._reserved: dict[tuple[str, ...], str] = {}
         self._abbreviation = self.letter("u", "w", "z")
+
+    def of(self, study: Study) -> "Typesetter":
+        """A typesetter for a study with fewer decisions, with the letters that this one has reserved."""
+        other = Typesetter(study, self.prefix)
+        other._taken, other._reserved = self._taken, self._reserved
+        return other
+
+    def reserved(self, *choices: str) -> str:
+        """As `letter`, but the same letter each time for the same choices."""
+        if choices not in self._reserved:
+            self._reserved[choices] = self.letter(*choices)
+        return self._reserved[choices]
+
+    def index(self) -> Expr:
+        """An index letter that is not the name of a parameter or a decision."""
+        return fresh("n", *map(sp.Symbol, (*self.study.parameters, *self.study.choices)))
+
+    def means_of(self, measure: Measure) -> tuple[str, str]:
+        """The names of the functions K and L whose ratio the measure is, or is 1 less."""
+        if measure == "discounted_cost":
+            return self.reserved(r"\tilde{K}"), self.reserved(r"\tilde{L}")
+        return "cost" if measure == "cost_rate" else self.reserved("U", "V", "W"), "length"
+
+    def _renamed(self, expr: Expr) -> Expr:
+        """A solver's formula with its K and L under their names here, and each measure with its arguments."""
+        names = dict(zip("KL", self.means_of(self.study.objective.kind), strict=True))
+
+        measures = {Call(kind): Call(name, *self.study.decisions) for kind, name in CALLS.items()}
+
+        def rule(node: Expr) -> Expr | None:
+            if not isinstance(node, Call) or node.name in self.study.definitions:
+                return None
+            return Call(names[node.name], *node.arguments) if node.name in names else measures.get(node)
+
+        return rewrite(expr, rule, as_written=True)
 
     def letter(self, *choices: str) -> str:
         """The first of the choices that stands for nothing yet."""
@@ -101,11 +146,11 @@ class Typesetter:
         return f"{self.prefix}:{name}"
 
     def formula(self, expr: Expr, *, as_written: bool = False) -> str:
-        """For use within a longer formula."""
+        """The LaTeX of an expression with no delimiters, for use within a longer formula."""
         return TexPrinter(self.study, as_written=as_written).show(expr)
 
     def display(self, *parts: Expr | str, label: str = "", as_written: bool = False) -> str:
-        """Expressions and ready LaTeX, side by side. It is numbered if it has a label."""
+        """A display of expressions and ready LaTeX, side by side. It is numbered if it has a label."""
         printer = _Printer(self.study, as_written, self._abbreviation)
         result = self._display(" ".join(p if isinstance(p, str) else printer.show(p) for p in parts), label)
         for i, named in enumerate(printer.named, 1):  # which may grow meanwhile
@@ -136,7 +181,7 @@ class Typesetter:
         return len(lines("C(N) = " + self.formula(expr)))
 
     def inline(self, expr: Expr, *, as_written: bool = False) -> str:
-        """In the run of the text, or displayed if it is too long for that."""
+        """The formula in the run of the text, or as a display if it is too long for that."""
         if isinstance(expr, Figure):
             return f"${number(expr.name)}$"
         printer = TexPrinter(self.study, as_written=as_written)
@@ -147,7 +192,7 @@ class Typesetter:
         return f"${shown}$"
 
     def value(self, value: Expr) -> str:
-        """An exact number: 0.85, but 1/3."""
+        """An exact number, as a decimal if it has one that ends: 0.85, but 1/3."""
         if not value.is_Rational:
             return self.formula(value)
         places = value.q.bit_length()
@@ -158,7 +203,7 @@ class Typesetter:
         return number(format(exact, "f" if -6 <= exact.adjusted() < 10 else "e"))
 
     def values(self, values: Iterable[tuple[str, Expr]]) -> str:
-        """a = 1, b = 2 and c = 3."""
+        """The words "a = 1, b = 2 and c = 3"."""
         return listing([rf"${self.symbol(name)} = {self.value(value)}$" for name, value in values])
 
     def symbol(self, name: str) -> str:
@@ -166,7 +211,7 @@ class Typesetter:
         return rf"\nstarfit{{{shown}}}" if width(shown) > _SHORT_RESULT else shown
 
     def by_cases(self, expr: Expr) -> Expr:
-        """With the first value of an index set apart from the others, in place of indicators."""
+        """The formula with the first value of an index set apart from the others, in place of indicators."""
         if isinstance(expr, Relation):
             sides = [self.by_cases(side) for side in expr.sides]
             if len(sides) == 3 and expr.operators[0] == "=" and sides[1] is not expr.sides[1]:
@@ -177,26 +222,37 @@ class Typesetter:
         gated = {left for gate in expr.atoms(Indicator) for left, _, _ in links_of(gate.args[0])}
         if len(gated) != 1 or not (index := gated.pop()).is_Symbol or index not in expr.free_symbols:
             return expr
-        if self.study.domain(index) != self.study.domain(sp.Symbol("N")):
+        if replace(self.study.domain(index), high=sp.oo, high_closed=False) != COUNTING:
             return expr
-        first, later = substitute(expr, {index: 1}), settled(expr, Facts(self.study).over(index, FROM_TWO))
+        first, later = substitute(expr, {index: 1}), settled(expr, Facts(self.study).over(index, _FROM_TWO))
         if first.has(Indicator) or later.has(Indicator):
             return expr
         gates = Indicator(Relation(index, "=", 1)), Indicator(Relation(index, ">=", 2))
         return written(sp.Add, *(written(sp.Mul, *row) for row in zip(gates, (first, later), strict=True)))
 
     def words(self, words: str) -> str:
+        """Text in which the study's symbols are set as mathematics."""
+        for link in self.study.objective.constraints:  # a solver names a constraint in the plain syntax
+            if words == plain(link, as_written=True):
+                return self.inline(self._renamed(link), as_written=True)
         return prose(words, self.study, lambda expr: self.inline(expr, as_written=True))
+
+    def condition(self, label: str) -> str:
+        """A bound or a constraint that is given in the plain syntax."""
+        with suppress(StudyError):
+            if not any(label == plain(link, as_written=True) for link in self.study.objective.constraints):
+                return self.inline(read_statement(label, self.study.scope), as_written=True)
+        return self.words(label)
 
     def note(self, words: str, longest: int = 10**9) -> str:
         """A user's remark, without its last stop."""
         return self.words(shortened(words.strip().removesuffix("."), longest))
 
     def phrase(self, phrase: Phrase, *, quoting: bool = False) -> str:
-        """Without a last stop. A phrase that is `quoting` has pieces of a paper's formulas among its own."""
+        """The phrase without a last stop. If `quoting`, pieces of a paper's formulas keep their order."""
 
         def formula(expr: Expr) -> str:
-            return self.inline(expr, as_written=quoting and canonical(expr) != expr)
+            return self.inline(self._renamed(expr), as_written=quoting and canonical(expr) != expr)
 
         return phrase.render(self.words, formula).removesuffix(".")
 
@@ -209,7 +265,7 @@ class Typesetter:
             if step.result is None:
                 sentences.append(f"{reason}.")
             else:
-                result = self.by_cases(step.result)
+                result = self.by_cases(self._renamed(step.result))
                 shown = self.formula(result)
                 if width(shown) < _SHORT_RESULT and not re.search(r"\\(frac|sum|int|begin)", shown):
                     shown = f" ${shown}$"

@@ -30,7 +30,7 @@ class Plot:
 
 
 class _Axis:
-    """Shows (value - offset)/10^power."""
+    """An axis that shows (value - offset)/10^power, and says so in its label."""
 
     def __init__(self, values: Sequence[Any], name: str) -> None:
         low, high = min(values), max(values)
@@ -56,7 +56,10 @@ class _Axis:
 def plot(
     x: str, y: str, curves: dict[str, list[Point]], optimum: Point | None = None, level: str | None = None
 ) -> Plot | None:
-    """Points are pairs of decimals. None if there are too few for a curve."""
+    """The curves, scaled for pgfplots; None if there are too few points. A point is a pair of decimals.
+
+    `x` and `y` are the axes' labels, `optimum` is a point to mark, and `level` the height of a line.
+    """
     with mpmath.workdps(20):
         series = {name: [(mpmath.mpf(a), mpmath.mpf(b)) for a, b in row] for name, row in curves.items()}
         heights = [b for row in series.values() for _, b in row]

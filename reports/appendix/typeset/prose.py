@@ -24,7 +24,7 @@ _WORDS = ("a", "A", "I")
 
 
 def prose(words: str, study: Study, inline: Callable[[Expr], str]) -> str:
-    """A mention becomes mathematics only if it parses in the study's names. All else stays text."""
+    """The words as LaTeX. A mention becomes mathematics only if it parses in the study's names."""
     pieces, done = [], 0
     for match in _MENTION.finditer(words):
         unit = match[0] == "s" and re.search("[0-9] $", words[: match.start()][-2:])

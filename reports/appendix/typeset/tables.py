@@ -31,7 +31,10 @@ def _width(cell: str) -> float:
 
 
 def grid(header: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, fold: bool = False) -> Grid:
-    """`align` has "l", "c" or "r" for each column. With `fold`, a narrow table is set in two halves."""
+    """The table laid out to fit the line.
+
+    `align` has "l", "c" or "r" for each column. With `fold`, a narrow table is set in two halves.
+    """
     widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
     room = _LINE - _GAP * (len(widths) - 1)
     if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE:

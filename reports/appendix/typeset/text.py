@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 
 from derive.characters.pasted import greek_name
 from derive.typesetting.latex_names import GREEK
@@ -65,7 +66,7 @@ def text(words: str) -> str:
 
 
 def shortened(words: str, longest: int = CELL) -> str:
-    """For a heading or a table's cell, which cannot break across pages."""
+    """The text cut to a length that fits a heading or a table's cell, which cannot break across pages."""
     for position, c in enumerate(words):
         longest -= 8 if "U+" in _character(c) else 1
         if longest < 0:
@@ -74,13 +75,13 @@ def shortened(words: str, longest: int = CELL) -> str:
 
 
 def sentence(words: str) -> str:
-    """With its last stop."""
+    """A user's text as LaTeX, with a last stop."""
     words = words.strip()
     return text(words if not words or words[-1] in ".!?" else words + ".")
 
 
 def capitalised(words: str) -> str:
-    """Unless the first word may be a symbol."""
+    """The text with a capital at its start, unless its first word may be a symbol."""
     return words[0].upper() + words[1:] if re.match(r"[a-z]{2,}\b|a [a-z]{2}", words) else words
 
 
@@ -90,10 +91,17 @@ def _groups(digits: str) -> list[str]:
 
 
 def number(value: object) -> str:
-    """A decimal, for mathematics mode. A very long one may break across lines."""
-    shown = str(value)
+    """A decimal or a vector of them, for mathematics mode. A very long one may break across lines.
+
+    Of a number without digits, it gives only what is known of its size.
+    """
+    if isinstance(value, tuple):
+        return "(" + r",\allowbreak ".join(map(number, value)) + ")"
+    shown = f"{value:f}" if isinstance(value, Decimal) and abs(value.adjusted()) < 9 else str(value)
     if re.fullmatch("-?(oo|inf|infinite)", shown):
         return "-" * shown.startswith("-") + r"\infty"
+    if shown.startswith("0±1e"):
+        return number(shown[2:]).replace(r"1 \times", r"0 \pm", 1)
     match = re.fullmatch(r"([-+]?[0-9.]+)(?:[eE]\+?(-?)0*([0-9]+))?", shown)
     if not match:
         return rf"\text{{{text(shortened(shown, 40))}}}"
@@ -101,9 +109,9 @@ def number(value: object) -> str:
     if match[3] is None:
         return mantissa
     exponent = r"\allowbreak{}".join(f"^{{{group}}}" for group in _groups(match[2] + match[3]))
-    return rf"0 \pm 10{exponent}" if mantissa == "0" and match[2] else rf"{mantissa} \times 10{exponent}"
+    return rf"{mantissa} \times 10{exponent}"
 
 
 def listing(items: list[str]) -> str:
-    """a, b and c."""
+    """The items joined as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -1,0 +1,195 @@
+"""The criterion B of each decision, and what is proved about it."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import sympy as sp
+from sympy import Expr
+
+from derive.algebra.facts import POSITIVE, Facts
+from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import MIRRORED, Call, Relation
+from derive.model.decisions import Decision
+from derive.model.objectives import CALLS, WORDS
+from reports.appendix.sections.glossary import Glossary
+from reports.appendix.sections.measures import MOST_ROWS, spelt_out
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.text import listing, number
+from verify.proof.monotone import Monotonicity, monotonicity
+from verify.workers import run_limited
+
+_LONGEST_STEP = 12
+"""With several decisions, a difference or derivative of more lines than this is not printed."""
+_Lemmas = tuple[Monotonicity, Monotonicity | None]
+"""The verdict over the domains; and a proof at the example's values, if one was needed and found."""
+
+
+def _is_proved(result: Monotonicity) -> bool:
+    return result.verdict == "holds" or bool(result.conditions)
+
+
+def _stretch(result: Monotonicity, derivation: Derivation) -> list[Expr]:
+    """The conditions, such as N >= 3, under which B is monotone on a part of its range only."""
+    return [condition for condition in result.conditions if derivation.axis in condition.free_symbols]
+
+
+def _attempts(derivation: Derivation) -> Iterator[_Lemmas]:
+    found = monotonicity(derivation)
+    yield found, None
+    if (not _is_proved(found) or _stretch(found, derivation)) and derivation.study.values:
+        again = monotonicity(derivation, derivation.study.values)
+        yield found, again if again.verdict == "holds" else None
+
+
+def _lemma(setter: Typesetter, derivation: Derivation, lemmas: _Lemmas, tag: str) -> dict[str, object]:
+    found, at_example = lemmas
+    proof = at_example or found
+    stretch = _stretch(proof, derivation)
+    conditions = [condition for condition in proof.conditions if condition not in stretch]
+    if Facts(derivation.study).sign(derivation.fixed) != POSITIVE:
+        conditions.append(Relation(derivation.fixed, ">", 0))
+    witness = found.witness and {
+        "at": setter.values(found.witness.values.items()),
+        "left": number(found.witness.left),
+        "right": number(found.witness.right),
+    }
+    return {
+        "proved": _is_proved(proof),
+        "stretch": listing([setter.inline(condition) for condition in stretch]),
+        "at_example": at_example is not None,
+        "conditions": listing([setter.inline(condition) for condition in dict.fromkeys(conditions)]),
+        "steps": setter.argument(proof.steps, f"{tag}monotone"),
+        "witness": witness,
+    }
+
+
+def criteria(
+    sections: Sequence[tuple[Typesetter, Derivation, str]], glossary: Glossary, seconds: float
+) -> list[dict[str, object] | None]:
+    """What criterion.tex.j2 shows for each derivation along a decision; None for one without a criterion.
+
+    Each comes with its typesetter, and the tag that begins its labels. Each lemma has so many seconds.
+    """
+    growing = [i for i, (_, derivation, _) in enumerate(sections) if derivation.explicit.growth is not None]
+    outcomes = run_limited([partial(_attempts, sections[i][1]) for i in growing], seconds)
+    lemmas = {
+        i: o.result or (Monotonicity("undecided"), None) for i, o in zip(growing, outcomes, strict=True)
+    }
+    return [
+        None
+        if derivation.explicit.criterion is None
+        else _criterion(setter, derivation, glossary, tag)
+        | {"lemma": _lemma(setter, derivation, lemmas[i], tag) if i in lemmas else None}
+        for i, (setter, derivation, tag) in enumerate(sections)
+    ]
+
+
+class _Names:
+    """The functions of a criterion in LaTeX: at the decisions, one step on, and their changes."""
+
+    def __init__(self, setter: Typesetter, derivation: Derivation) -> None:
+        self.study, self.setter, self.axis = derivation.study, setter, derivation.axis
+        self.x = setter.symbol(str(self.axis))
+        self.is_alone, self.counts = len(self.study.choices) == 1, self.study.domain(self.axis).integer
+
+    def at(self, head: str, value: str = "") -> str:
+        arguments = (
+            value if value and d == self.axis else self.setter.symbol(d.name) for d in self.study.decisions
+        )
+        return f"{head}({', '.join(arguments)})"
+
+    def change(self, head: str) -> str:
+        """The head of a function's difference or derivative."""
+        if self.is_alone:
+            return rf"\Delta {head}" if self.counts else f"{head}'"
+        return (r"\Delta" if self.counts else r"\partial") + f"_{{{self.x}}} {head}"
+
+    def of(self, key: str, head: str) -> dict[str, str]:
+        step, later = self.change(head), f"{self.x} + 1"
+        return {
+            key: head,
+            f"{key}x": self.at(head),
+            f"{key}next": self.at(head, later),
+            f"d{key}": step,
+            f"d{key}x": self.at(step),
+            f"d{key}next": self.at(step, later),
+        }
+
+    def own(self, *letters: str) -> str:
+        """A free letter, marked with the decision if there are several."""
+        letter = self.setter.reserved(*letters)
+        return letter if self.is_alone else f"{letter}_{{{self.x}}}"
+
+
+def _criterion(setter: Typesetter, derivation: Derivation, glossary: Glossary, tag: str) -> dict[str, object]:
+    """The formulas around B = 1 + (m*L - K)/F, which is the derivation's B with V = K + rho*L - F put in."""
+    names, explicit, study, kind = (
+        _Names(setter, derivation),
+        derivation.explicit,
+        derivation.study,
+        derivation.measure,
+    )
+    choice, x = study.choices[str(derivation.axis)], names.x
+    forms = derivation.means if derivation.means.criterion is not None else explicit
+    called = "B" if names.is_alone else f"B_{choice.name}"
+    K, L, C, B = (str(setter.spellings.call(name)) for name in (*setter.means_of(kind), CALLS[kind], called))
+    simple = derivation.fixed.is_Symbol and setter.formula(derivation.fixed) not in (K, L, C, B)
+    heads = {
+        "K": K,
+        "L": L,
+        "C": C,
+        "B": B,
+        "m": names.own("m", "M", "h", "q"),
+        "G": names.own("G", "H", "Q"),
+    }
+    shown = {key: text for name, head in heads.items() for key, text in names.of(name, head).items()}
+    best, low, high = (
+        rf"{setter.formula(Call(f'{choice.name}_opt'))}",
+        choice.interval.low,
+        choice.interval.high,
+    )
+    printed: list[Expr] = []
+
+    def equation(left: str, expr: Expr | None, label: str, rows: float = MOST_ROWS) -> str:
+        if expr is None or setter.rows(expr) > rows:
+            return ""
+        printed.append(expr)
+        return setter.display(left, "=", setter.by_cases(expr), label=f"eq:{tag}{label}")
+
+    longest = sp.oo if names.is_alone else _LONGEST_STEP
+    steps = (forms.length_step, forms.cost_step)
+    are_shown = all(setter.rows(step) <= longest for step in steps)
+    spelt = forms.criterion != explicit.criterion and spelt_out(
+        setter, called, explicit.criterion, f"eq:{tag}explicit-criterion", 1
+    )
+    result: dict[str, object] = {
+        **shown,
+        **{"x": x, "tag": tag, "integer": names.counts, "best": best, "Bbest": names.at(B, best)},
+        "others": listing([f"${setter.symbol(name)}$" for name in study.choices if name != choice.name]),
+        "words": WORDS[kind],
+        "ratio": "unavailability" if kind == "availability" else WORDS[kind],
+        "maximised": study.objective.maximised,
+        "constrained": bool(study.objective.constraints),
+        "range": setter.formula(_range(choice)),
+        "has_first": bool(not low.is_infinite),
+        "last": "" if high.is_infinite else setter.value(high),
+        "F": setter.formula(derivation.fixed) if simple else names.own("F", "D", "A"),
+        "fixed": "" if simple else setter.inline(derivation.fixed),
+        "presumed": Facts(study).sign(derivation.fixed) != POSITIVE,
+        "length_step": equation(shown["dLx"], steps[0], "length-step", longest) if are_shown else "",
+        "cost_step": equation(shown["dKx"], steps[1], "cost-step", longest) if are_shown else "",
+        "marginal": "" if names.counts else equation(shown["mx"], forms.marginal, "marginal"),
+        "criterion": equation(shown["Bx"], forms.criterion, "criterion-in-full"),
+        "explicit": spelt,
+        "rise": equation(shown["Gx" if names.counts else "dmx"], forms.rise, "rise"),
+    }
+    return result | {"glossary": glossary.new_in(result, *printed)}
+
+
+def _range(choice: Decision) -> Expr:
+    """The condition that the decision lies in its domain, as N >= 1 or 1 <= N <= 40."""
+    bounds = choice.bounds(choice.symbol)
+    if len(bounds) < 2:
+        return bounds[0] if bounds else choice.symbol
+    ((_, op, low),), ((_, *upper),) = (bound.links for bound in bounds)
+    return Relation(low, MIRRORED[op], choice.symbol, *upper)

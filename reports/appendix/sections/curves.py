@@ -1,0 +1,247 @@
+"""The table and the plots of the numerical example."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+
+from derive.costrate.derivation import Derivation
+from derive.errors import StudyError
+from derive.expressions.nodes import Call, Element
+from derive.model.decisions import Decision
+from derive.model.objectives import CALLS
+from reports.appendix.sections.model import measures_used
+from reports.appendix.sections.sampling import Sampler
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.plots import Plot, Point, plot
+from reports.appendix.typeset.tables import Grid, grid
+from reports.appendix.typeset.text import listing, number
+from reports.figures import known
+from verify.numeric.reals import Real
+from verify.optimum.solution import Solution
+from verify.tables import TableRow, table_rows
+
+TABLE_DIGITS = 50
+"""A row with more could not break across pages."""
+_PLOT_DIGITS = 6
+_MOST_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A plot, and the words that a caption has for it."""
+
+    plot: Plot
+    words: str
+    discrete: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    grid: Grid
+    words: str
+    """What it gives, without an article's capital or a last stop."""
+    marked: bool
+    """Whether the best policy is one of its rows."""
+    infeasible: bool = False
+    """Whether a row breaks a constraint."""
+    rising: bool = False
+    """Whether it has values of B, and they never decrease."""
+
+
+def _cells(values: Sequence[object], best: bool, mark: str = "") -> list[str]:
+    cells = ["" if value is None else f"${number(value)}{mark * (not i)}$" for i, value in enumerate(values)]
+    return [rf"{{\boldmath{cell}}}" if best and cell else cell for cell in cells]
+
+
+def _points(rows: Sequence[TableRow], name: str, column: str = "value") -> list[Point]:
+    points = [(str(row.at[name]), height) for row in rows if (height := known(getattr(row, column)))]
+    return sorted(points, key=lambda point: Decimal(point[0]))[:: len(points) // _MOST_POINTS + 1]
+
+
+class Curves:
+    """Tabulates and plots the objective around a solution."""
+
+    def __init__(
+        self, setter: Typesetter, derivation: Derivation, solution: Solution, sampler: Sampler
+    ) -> None:
+        self.setter, self.derivation, self.solution, self.sampler = setter, derivation, solution, sampler
+        self.study, self.words = derivation.study, derivation.study.objective.words
+        self.best = {} if solution.at_edge else solution.at or {}
+        self.label = setter.formula(Call(CALLS[derivation.measure], *self.study.decisions))
+
+    def shown(self, counts: Sequence[int] | None, digits: int) -> tuple[Table | None, list[Figure]]:
+        """The table, and up to two figures. `counts` are the rows of the first integer decision."""
+        choices, digits = self.study.choices.values(), min(digits, TABLE_DIGITS)
+        scalars = sorted((c for c in choices if c.count is None), key=lambda choice: not choice.integer)
+        integers, vectors = [c for c in scalars if c.integer], [c for c in choices if c.count is not None]
+        figures = [self._elements(vector) for vector in vectors[:1]]
+        if self.solution.by_N:
+            table, profile = self._profile(integers, counts)
+            figures += [self._family(real, integers[0]) for real in scalars[len(integers) :][:1]] + [profile]
+        elif scalars:
+            table, sections = self._section(scalars[0], counts, digits)
+            figures += sections + [self._section(other, None, _PLOT_DIGITS)[1][0] for other in scalars[1:2]]
+        else:
+            table = None
+        return table, [figure for figure in figures if figure][:2]
+
+    def _rows(
+        self, values: Mapping[str, list[int] | list[Decimal]], digits: int, of: Derivation | None = None
+    ) -> list[TableRow]:
+        """As many of the rows as can be evaluated."""
+        rows: list[TableRow] = []
+        with suppress(StudyError):
+            for row in table_rows(of or self.derivation, self.sampler.along(values), digits):
+                rows.append(row)
+        return rows
+
+    def _optimum(self, name: str) -> Point | None:
+        """Where to mark the best policy in a plot against this decision, if that passes through it."""
+        is_finite = self.best and "infinite" not in self.best.values()
+        x, y = known(self.best.get(name)), known(self.solution.objective.value)
+        return (x, y) if is_finite and x and y else None
+
+    def _held(self, *moving: Decision) -> str:
+        rest = [c for c in self.study.choices.values() if c not in moving]
+        values = [f"${self.setter.symbol(c.name)} = {number(self.sampler.centre[c.name])}$" for c in rest]
+        return f" at {listing(values)}" if values else ""
+
+    def _figure(
+        self, choice: Decision, y: str, curves: dict[str, list[Point]], words: str, **marks: object
+    ) -> Figure | None:
+        drawn = plot(self.setter.symbol(choice.name), y, curves, **marks)  # type: ignore[arg-type]
+        return Figure(drawn, words, choice.integer) if drawn else None
+
+    def _section(
+        self, choice: Decision, counts: Sequence[int] | None, digits: int
+    ) -> tuple[Table | None, list[Figure | None]]:
+        """The objective as one decision varies; with no other decision, B too."""
+        name, best, sampler = choice.name, self.best.get(choice.name), self.sampler
+        values = {
+            name: list(counts or sampler.counts(choice)) if choice.integer else sampler.reals(choice, 1)
+        }
+        rows = self._rows(values, digits)
+        curve = rows if choice.integer else self._rows({name: sampler.reals(choice, 4)}, _PLOT_DIGITS)
+        others = [self.derivation.of(m) for m in measures_used(self.study) if m != self.derivation.measure]
+        columns = [[row.value for row in self._rows(values, digits, other)] for other in others]
+        further = [[column[i] if i < len(column) else None for column in columns] for i in range(len(rows))]
+        is_alone, value = len(self.study.choices) == 1, self.solution.objective.value
+        marked = [
+            is_alone and choice.integer and bool(self.best) and row.at[name] in (best, *self.solution.ties)
+            for row in rows
+        ]
+        if (
+            is_alone
+            and isinstance(best, Real)
+            and value
+            and 0 < best.digits <= TABLE_DIGITS
+            and not self.solution.binding
+        ):
+            place = sum(Decimal(str(row.at[name])) < Decimal(best.text) for row in rows)
+            rows = [*rows[:place], TableRow({name: best.text}, value, None, value), *rows[place:]]
+            further.insert(place, [None] * len(columns))
+            marked.insert(place, True)
+        B = self.setter.formula(Call("B", *self.study.decisions)) if any(row.B for row in rows) else ""
+        header = [self.setter.symbol(name), self.label, *filter(None, [B])]
+        header += [self.setter.formula(Call(CALLS[other.measure], *self.study.decisions)) for other in others]
+        cells = [
+            _cells(
+                [r.at[name], r.value, *[r.B] * bool(B), *more],
+                mark,
+                r"\rlap{\ensuremath{^\dagger}}" * (r.feasible is False),
+            )
+            for r, more, mark in zip(rows, further, marked, strict=True)
+        ]
+        heights = [row.B.mpf for row in sorted(rows, key=lambda row: Decimal(str(row.at[name]))) if row.B]
+        against = "" if is_alone else f" against ${header[0]}${self._held(choice)}"
+        words = f"the {self.words}{against}"
+        table = rows and Table(
+            grid([f"${head}$" for head in header], cells, "r" * len(header), fold=True),
+            words + " and the criterion" * bool(B),
+            any(marked),
+            any(row.feasible is False for row in rows),
+            len(heights) > 1 and heights == sorted(heights),
+        )
+        return table or None, [
+            self._figure(choice, self.label, {"": _points(curve, name)}, words, optimum=self._optimum(name)),
+            self._figure(choice, B, {"": _points(curve, name, "B")}, "the criterion", level="1"),
+        ]
+
+    def _profile(
+        self, integers: list[Decision], counts: Sequence[int] | None
+    ) -> tuple[Table | None, Figure | None]:
+        """The best reals for each value of the integers, and the objective there. Vectors are left out."""
+        setter, first = self.setter, integers[0].name
+        rows = [row for row in self.solution.by_N if counts is None or row.at[first] in counts]
+        given = ", ".join(setter.symbol(c.name) for c in integers)
+        shown = {c.name: setter.symbol(c.name) for c in self.study.choices.values()}
+        for name in shown.keys() - {c.name for c in integers}:
+            shown[name] = f"{shown[name]}_{{{given}}}" if len(shown[name]) == 1 else rf"\hat{{{shown[name]}}}"
+        label = f"{setter.spellings.call(CALLS[self.derivation.measure])}({', '.join(shown.values())})"
+        names = [
+            c.name
+            for c in (
+                *integers,
+                *(c for c in self.study.choices.values() if not c.integer and c.count is None),
+            )
+        ]
+
+        def is_best(at: Mapping[str, object]) -> bool:
+            tied = self.solution.ties if len(integers) == 1 else ()
+            return bool(self.best) and all(at[c.name] in (self.best[c.name], *tied) for c in integers)
+
+        cells = [_cells([*(row.at[name] for name in names), row.value], is_best(row.at)) for row in rows]
+        header = [f"${head}$" for head in (*(shown[name] for name in names), label)]
+        reals = [c.name for c in self.study.choices.values() if not c.integer]
+        each = f"for each {listing([f'${setter.symbol(c.name)}$' for c in integers])}"
+        found = listing([f"${setter.symbol(name)}$, written ${shown[name]}$," for name in reals])
+        table = rows and Table(
+            grid(header, cells, "r" * len(header), fold=True),
+            f"the {self.words} at the best {found} that was found {each}",
+            any(is_best(row.at) for row in rows),
+        )
+        points = [
+            (str(row.at[first]), height)
+            for row in rows
+            if (height := known(row.value)) and "inf" not in height
+        ]
+        words = (
+            f"the {self.words} at the best {listing([f'${setter.symbol(name)}$' for name in reals])} {each}"
+        )
+        x, y = self.best.get(first), known(self.solution.objective.value)
+        optimum = (str(x), y) if isinstance(x, int) and y and "inf" not in y else None
+        return table or None, self._figure(
+            integers[0], label, {"": points * (len(integers) == 1)}, words, optimum=optimum
+        )
+
+    def _family(self, real: Decision, count: Decision) -> Figure | None:
+        """The objective against a real decision, for several values of an integer one."""
+        centre, (low, high) = self.sampler.centre[count.name], self.sampler.ends[count.name]
+        assert isinstance(centre, int)
+        middle = centre if centre <= max(40, low) else int(max(6, low))
+        around = {middle // 2, middle * 3 // 4, middle, middle + max(middle // 2, 1)}
+        chosen, symbol = sorted(n for n in around if low <= n <= high), self.setter.symbol(count.name)
+        rows = self._rows({count.name: chosen, real.name: self.sampler.reals(real, 2)}, 4)
+        curves = {
+            f"${symbol} = {n}$": _points([r for r in rows if r.at[count.name] == n], real.name)
+            for n in chosen
+        }
+        against = self.setter.symbol(real.name)
+        words = f"the {self.words} against ${against}$ for several ${symbol}${self._held(real, count)}"
+        return self._figure(
+            real, self.label, curves, words, optimum=self._optimum(real.name) if middle == centre else None
+        )
+
+    def _elements(self, vector: Decision) -> Figure | None:
+        """The elements of the best vector against their index."""
+        best = self.best.get(vector.name)
+        points = (
+            [(str(i), x.text) for i, x in enumerate(best, 1) if x.digits] if isinstance(best, tuple) else []
+        )
+        index = self.setter.index()
+        drawn = plot(
+            self.setter.formula(index), self.setter.formula(Element(vector.symbol, index)), {"": points}
+        )
+        words = f"the elements of the best ${self.setter.symbol(vector.name)}$ that was found"
+        return Figure(drawn, words, discrete=True) if drawn else None

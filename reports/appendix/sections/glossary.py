@@ -1,0 +1,78 @@
+"""Sentences that explain a piece of notation, given where it is first used."""
+
+from sympy import Expr
+
+from derive.expressions import nodes
+from derive.expressions.functions import Binomial, Gamma, Special
+from derive.expressions.trees import walk
+from derive.typesetting.latex_printer import TexPrinter
+from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.text import text
+
+_ENTRIES: dict[type[Expr], tuple[str, str]] = {
+    # What shows in print, and the sentence on it.
+    nodes.Sum: ("sum_", "An empty sum is 0."),
+    nodes.Product: ("prod_", "An empty product is 1."),
+    nodes.Pos: ("^{+}", r"Here $(x)^{+} = \max(x, 0)$."),
+    nodes.Indicator: (
+        "mathbf{1}",
+        r"The indicator $\mathbf{1}_{\{\cdot\}}$ is 1 if its condition is met, and 0 otherwise.",
+    ),
+    nodes.Failures: (
+        "{failures}",
+        r"The term $\operatorname{failures}(\cdot, \cdot)$ counts the failures of a minimally repaired unit, "
+        "with the given life, in the given time.",
+    ),
+    nodes.Renewals: (
+        "{renewals}",
+        r"The term $\operatorname{renewals}(\ldots, t)$ counts how many of the partial sums of the given "
+        "times are at most $t$.",
+    ),
+    nodes.Kth: (
+        "{kth}",
+        r"The term $\operatorname{kth}(k, \ldots)$ is the $k$-th smallest of the given values, as their "
+        "index runs between the given limits.",
+    ),
+    nodes.Density: (
+        "{density}",
+        r"The term $\operatorname{density}(\cdot, t)$ is the given variable's density at $t$.",
+    ),
+    nodes.FailureRate: (
+        "{failure",
+        r"The term $\operatorname{failure\_rate}(\cdot, t)$ is the given variable's failure rate at age $t$.",
+    ),
+}
+_COPIES = "A second index marks independent copies of a variable."
+
+
+class Glossary:
+    """Remembers what has been explained, so that nothing is explained twice."""
+
+    def __init__(self, setter: Typesetter) -> None:
+        self._printer, self._said = TexPrinter(setter.study), set[str]()
+
+    def new_in(self, printed: object, *formulas: Expr | None) -> list[str]:
+        """The sentences on the notation that these formulas are the first to use.
+
+        `printed` holds their LaTeX. What does not show there is passed over, as an indicator set as cases is.
+        """
+        source = repr(printed).replace("\\\\", "\\")
+        entries = dict.fromkeys(
+            self._entry(node) for expr in formulas if expr is not None for node in walk(expr)
+        )
+        new = [
+            sentence
+            for mark, sentence in entries
+            if sentence and mark in source and sentence not in self._said
+        ]
+        self._said.update(new)
+        return new
+
+    def _entry(self, node: Expr) -> tuple[str, str]:
+        if isinstance(node, nodes.Draw) and node.copy is not None:
+            return "", _COPIES
+        if not isinstance(node, Special) or isinstance(node, Gamma | Binomial):
+            return _ENTRIES.get(type(node), ("", ""))
+        opening, closing = node.brackets or (self._printer.symbol_for(type(node)) + "(", ")")
+        places = ", ".join([r"\cdot"] * len(node.args))
+        return opening.removesuffix("("), f"Here ${opening} {places} {closing}$ is {text(node.words)}."

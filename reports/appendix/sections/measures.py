@@ -1,0 +1,80 @@
+"""The derivation of each measure that the decision problem uses, as a ratio of two means."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+from sympy import Expr
+
+from derive.algebra.arrange import settled
+from derive.algebra.facts import Facts
+from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import Call, Indicator, Relation, Sum
+from derive.expressions.steps import Step
+from derive.expressions.trees import rewrite, substitute, term_at
+from derive.model.objectives import CALLS, WORDS
+from reports.appendix.sections.glossary import Glossary
+from reports.appendix.typeset.formulas import Typesetter
+
+MOST_ROWS = 4
+"""A formula that merely spells out an earlier one is left out if it takes more lines."""
+
+
+def _lone_terms(node: Expr) -> Expr | None:
+    return term_at(node, node.low) if isinstance(node, Sum) and node.low == node.high else None
+
+
+def spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) -> dict[str, str] | None:
+    """The equation of a function of the decisions, if it fits in so many rows.
+
+    Where that rids it of indicators, the equation is for an integer decision from 2, and the case 1 is apart.
+    """
+    study, later, first, span = setter.study, expr, "", ""
+    for count in (
+        c for c in study.choices.values() if c.integer and c.domain.low == 1 and expr.has(Indicator)
+    ):
+        from_two = replace(count.domain, low=sp.Integer(2))
+        if count.domain.high > 1 and not (
+            rest := settled(expr, Facts(study).over(count.symbol, from_two))
+        ).has(Indicator):
+            at_one = Relation(Call(name, *study.decisions), "=", expr)
+            sides = [rewrite(substitute(side, {count.symbol: 1}), _lone_terms) for side in at_one.sides]
+            later, first = rest, setter.inline(Relation(sides[0], "=", sides[1]))
+            span = setter.inline(Relation(count.symbol, ">=", 2))
+            break
+    if setter.rows(later) > rows:
+        return None
+    equation = setter.display(Call(name, *study.decisions), "=", later, label=label)
+    return {"equation": equation, "first": first, "span": span}
+
+
+def measure(
+    setter: Typesetter, derivation: Derivation, glossary: Glossary, tag: str, said: Sequence[Step] = ()
+) -> dict[str, object]:
+    """What derivation.tex.j2 shows of one measure. Steps that were `said` before are left out.
+
+    `tag` begins the names of its labels.
+    """
+    kind, at = derivation.measure, derivation.study.decisions
+    steps = [s for s in derivation.steps if not said or (s not in said and s.rule != "linearity")]
+    means, explicit, (top, bottom) = derivation.means, derivation.explicit, setter.means_of(kind)
+    is_cost = kind != "availability"
+    results = [step.result for step in steps]
+    shown: dict[str, object] = {
+        "kind": kind,
+        "words": WORDS[kind],
+        "tag": tag,
+        "L": setter.formula(Call(bottom, *at)),
+        "K": setter.formula(Call(top, *at)),
+        "C": setter.formula(Call(CALLS[kind], *at)),
+        "steps": setter.argument(steps, f"{tag}step"),
+        "length": setter.display(Call(bottom, *at), "=", means.length, label=f"eq:{tag}length"),
+        "cost": setter.display(Call(top, *at), "=", means.cost, label=f"eq:{tag}cost"),
+        "same": means.rate == explicit.rate,
+        "rate": is_cost and spelt_out(setter, CALLS[kind], explicit.rate, f"eq:{tag}explicit-rate", 1),
+        "parts": [
+            spelt_out(setter, name, expr, f"eq:{tag}explicit-{key}", MOST_ROWS)
+            for name, expr, key in ((bottom, explicit.length, "length"), (top, explicit.cost, "cost"))
+        ],
+    }
+    return shown | {"glossary": glossary.new_in(shown, *results, means.rate, explicit.rate)}
