@@ -32,5 +32,6 @@ EVENTS = 20_000
 
 
 def within(size: int, limit: int, what: str) -> None:
+    """Raise `TooLarge`, naming what is counted, if the size is past the limit."""
     if size > limit:
         raise TooLarge(f"too many {what}: the limit is {limit:,}")

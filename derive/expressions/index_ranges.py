@@ -19,6 +19,7 @@ class Ranges:
     """Those that are no integers, such as variables of integration. They lie strictly between their ends."""
 
     def within(self, symbol: Symbol, low: Expr, high: Expr = sp.oo, *, real: bool = False) -> Ranges:
+        """Return these ranges with one more, innermost."""
         reals = self.reals | {symbol} if real else self.reals - {symbol}
         return Ranges((*self.ends, (symbol, low, high)), reals)
 
@@ -33,7 +34,14 @@ class Ranges:
         return Ranges(((symbol, low, sp.oo), *self.ends), self.reals)
 
     def least(self, form: Expr) -> Expr:
-        """A number that the form never goes below: -oo unless it is linear in these symbols."""
+        """Return a number that the form never goes below: -oo unless it is linear in these symbols.
+
+        From the innermost symbol outwards, each is replaced by the end at which the form is least.
+
+        >>> N, n = sp.symbols("N n")
+        >>> Ranges().within(N, sp.S.One).within(n, sp.S.One, N - 1).least(N - n)
+        1
+        """
         form = sp.expand(form)
         for position, (symbol, low, high) in reversed(list(enumerate(self.ends))):
             slope = form.coeff(symbol)

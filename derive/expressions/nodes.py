@@ -71,6 +71,8 @@ class Node(Expr):
 
 
 class Named(Node):
+    """A node whose first argument is a name."""
+
     @property
     def name(self) -> str:
         return str(self.args[0].name)
@@ -211,12 +213,12 @@ class Binder(Node):
         return set(self.term.free_symbols - {self.variable}).union(*(a.free_symbols for a in self.args[2:]))
 
     def of(self, term: Expr) -> Expr:
-        """The same operation on another term."""
+        """Return the same operation, over the same range, on another term."""
         return self.func(term, *self.args[1:])
 
 
 class Sum(Binder):
-    """0 when the range is empty."""
+    """`Sum(term, n, low, high)`. It is 0 when the range is empty."""
 
     def folded(self) -> Expr:
         span = self.high - self.low
@@ -224,7 +226,7 @@ class Sum(Binder):
 
 
 class Product(Binder):
-    """1 when the range is empty."""
+    """`Product(term, n, low, high)`. It is 1 when the range is empty."""
 
     def folded(self) -> Expr:
         span = self.high - self.low
@@ -232,6 +234,8 @@ class Product(Binder):
 
 
 class Integral(Binder):
+    """`Integral(term, t, low, high)`. Swapping the ends changes its sign."""
+
     def folded(self) -> Expr:
         return sp.S.Zero if self.term == 0 or self.low == self.high else self
 
@@ -272,7 +276,7 @@ class Derivative(Binder):
 
 
 class Limit(Binder):
-    """`Limit(term, x, point)`."""
+    """`Limit(term, x, point)`: the limit of the term as x tends to the point."""
 
 
 class Relation(Node):
@@ -288,6 +292,7 @@ class Relation(Node):
 
     @property
     def links(self) -> tuple[tuple[Expr, str, Expr], ...]:
+        """Each single comparison in the chain, as its left side, its operator and its right side."""
         return tuple(zip(self.sides, self.operators, self.sides[1:], strict=False))
 
 
@@ -351,6 +356,8 @@ def _extreme(node: Expr, pick: Callable[..., Expr], neutral: Expr) -> Expr:
 
 
 class Pos(Function):
+    """The positive part, max(x, 0)."""
+
     spelling = "pos"
 
     def folded(self) -> Expr:
@@ -382,7 +389,11 @@ PIECEWISE = (Min, Max, Pos, Abs, Sign, Indicator)
 
 
 def gaps_of(node: Expr) -> list[Expr]:
-    """Of a canonical piecewise function: the quantities at whose zeros it may bend or jump."""
+    """Return the quantities at whose zeros a canonical node in `PIECEWISE` may bend or jump; else none.
+
+    >>> gaps_of(Min(Symbol("x"), 3))
+    [x - 3]
+    """
     if isinstance(node, Indicator):
         return [left - right for left, _, right in links_of(node.args[0])]
     if isinstance(node, Min | Max):

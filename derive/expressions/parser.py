@@ -79,12 +79,17 @@ def number(text: str) -> Expr:
 
 
 def read_expression(text: str, scope: Scope) -> Expr:
+    """Return the expression as written, or raise a `StudyError` that points at the mistake.
+
+    >>> read_expression("sum(X[n], n, 1, N)", Scope(symbols=["N"], variables=["X"]))
+    sum(X[n], n, 1, N)
+    """
     reader = Reader(text, scope)
     return reader.expression(reader.tree)
 
 
 def read_statement(text: str, scope: Scope) -> Expr:
-    """A `Relation`, or a `Logic` of them."""
+    """Return the statement as written: a `Relation`, or a `Logic` of them."""
     reader = Reader(text, scope)
     if reader.tree.data != "logic":
         return reader.condition(reader.tree)
@@ -124,6 +129,7 @@ class Reader:
             self._free = {*INDEX_LETTERS, *(t for i in indices for t in _tokens(i) if len(t) == 1)}
 
     def error(self, where: Any, problem: str, fix: str = "") -> StudyError:
+        """Return the error that points at a token, or at the start of a parse tree."""
         token = where if isinstance(where, Token) else next(_tokens(where))
         return self._at(token.start_pos or 0, problem, fix)
 
@@ -159,6 +165,7 @@ class Reader:
         return self._at(position, problem, fix)
 
     def condition(self, tree: Any, bound: frozenset[str] = frozenset()) -> Expr:
+        """Return the comparison, or the conjunction, that the parse tree stands for."""
         if tree.data == "conjunction":
             return Logic("and", *(self.condition(part, bound) for part in tree.children))
         if tree.data != "relation":
@@ -171,6 +178,7 @@ class Reader:
         )
 
     def expression(self, tree: Any, bound: frozenset[str] = frozenset()) -> Expr:
+        """Return the expression that the parse tree stands for. `bound` names the running variables."""
         first, *rest = tree.children
         match tree.data:
             case "number":
@@ -308,6 +316,6 @@ class Reader:
 
 
 def renewals_of(variable: Draw, time: Expr, taken: Iterable[str]) -> Expr:
-    """renewals(X, time). Its running variable is none of the names taken, which X's law may mention."""
+    """Return renewals(X, time). Its running variable avoids the names taken, which X's law may mention."""
     k = fresh("k", *map(Symbol, taken))
     return nodes.Renewals(Draw(variable.name, k), k, 1, sp.oo, time)

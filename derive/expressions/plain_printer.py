@@ -50,6 +50,7 @@ nodes.PRINTERS["plain"] = plain
 class _Printer:
     def __init__(self, as_written: bool) -> None:
         self.as_written = as_written
+        self.in_script = False
 
     def show(self, expr: Expr, at_least: int = _SUM) -> str:
         text, binding = self._bare(expr)
@@ -57,7 +58,7 @@ class _Printer:
 
     def _bare(self, expr: Expr) -> tuple[str, int]:
         if expr.is_Add:
-            first, *rest = term_order.terms(expr, self.as_written)
+            first, *rest = term_order.terms(expr, self.as_written, in_script=self.in_script)
             text = self.show(first)
             for term in rest:
                 sign, term = ("-", term_order.unsigned(term)) if term_order.is_negative(term) else ("+", term)
@@ -119,4 +120,7 @@ class _Printer:
         ) or term_order.digits(expr)
 
     def _index(self, expr: Expr) -> str:
-        return self.show(expr).replace(" + ", "+").replace(" - ", "-")
+        outer, self.in_script = self.in_script, True
+        text = self.show(expr)
+        self.in_script = outer
+        return text.replace(" + ", "+").replace(" - ", "-")

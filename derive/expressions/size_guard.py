@@ -13,7 +13,7 @@ from derive.expressions.trees import evaluated, walk
 
 
 def bounded_canonical(expr: Expr, depth: int = 0) -> Expr:
-    """`canonical`, unless the numbers that one step would multiply together are too long."""
+    """Return `canonical(expr)`, or raise `TooLarge` if one step would multiply numbers that are too long."""
     if not expr.args:
         return expr
     size_limits.within(depth, 2 * size_limits.NESTING, "levels of nesting")
@@ -25,7 +25,10 @@ def bounded_canonical(expr: Expr, depth: int = 0) -> Expr:
 
 
 def check_tractable(expr: Expr) -> None:
-    """Of a canonical part of the model. Claims need no such check: they run under a time limit."""
+    """Raise `TooLarge` if a part of the model is too large to derive from.
+
+    Claims need no such check, since they run under a time limit.
+    """
     size_limits.within(sum(1 for _ in walk(expr)), size_limits.MODEL_PARTS, "parts in a formula of the model")
     for number in expr.atoms(Rational):
         bits = max(abs(number.p), number.q).bit_length()
@@ -34,7 +37,7 @@ def check_tractable(expr: Expr) -> None:
 
 
 def _work(expr: Expr) -> tuple[int, int, int]:
-    """Its terms when multiplied out, the height of its powers, and the terms of its sums with fixed ends."""
+    """Return its terms if multiplied out, the height of its powers, and the steps of its sums."""
     terms, heights, loops = zip((1, 0, 1), *(_work(a) for a in expr.args if isinstance(a, Expr)), strict=True)
     count, height, loop = 1, max(heights), max(loops)
     if expr.is_Add or expr.is_Mul:
@@ -66,10 +69,11 @@ class Expansions:
         self._known: dict[str, tuple[Counter[str], int]] = {}
 
     def check(self, expr: Expr) -> None:
+        """Raise a `StudyError` if the expression is circular or too large once its definitions are put in."""
         self._measure(expr, (), 0)
 
     def _measure(self, expr: Expr, trail: tuple[str, ...], above: int) -> tuple[Counter[str], int]:
-        """The size and the depth. `above` is the depth at which the expression stands."""
+        """Return the size and the depth of the expansion. `above` is the depth at which it stands."""
         size_limits.within(above, 3 * size_limits.NESTING, "levels of nesting, with the definitions put in")
         size, depth = Counter([expr.name if expr.is_Symbol else ""]), 0
         parts = [(arg, 1) for arg in expr.args if isinstance(arg, Expr)]

@@ -24,6 +24,7 @@ class Phrase:
         object.__setattr__(self, "parts", parts)
 
     def render(self, text: Callable[[str], str], formula: Callable[[Expr], str]) -> str:
+        """Return the phrase as a string, with its words set by `text` and its formulas by `formula`."""
         pieces, parts = [], iter(self.parts)
         for literal, slot, _, _ in Formatter().parse(self.template):
             pieces.append(text(literal))

@@ -28,7 +28,7 @@ _MARKS = 60
 
 
 def digits(constant: Expr) -> str:
-    """Python's own `str` refuses an integer of over 4,300 digits."""
+    """Return a constant as text, also an integer of over 4,300 digits, which Python's `str` refuses."""
     return str(Decimal(constant.p)) if constant.is_Integer else str(constant)
 
 
@@ -71,12 +71,17 @@ def unsigned(term: Expr) -> Expr:
     return written(Mul, *(rest if lead == -1 else [unsigned(lead), *rest]))
 
 
-def terms(expr: Expr, as_written: bool = False) -> list[Expr]:
-    """The terms of a sum: N - 1, 1 - a, sums before constants, and what is added before what is taken."""
+def terms(expr: Expr, as_written: bool = False, *, in_script: bool = False) -> list[Expr]:
+    """Return the terms of a sum in the order of N - 1 and 1 - a: sums first, and added before subtracted.
+
+    A number follows an index or a capital letter, and `in_script` any letter: M + 1, but 1 + a.
+    """
     if as_written:
         return list(Add.make_args(expr))
 
-    constant_last = _has_index(expr)
+    letters = [term.as_coeff_Mul()[1] for term in expr.args if not term.is_Rational]
+    counts = all(letter.is_Symbol and (in_script or letter.name.isupper()) for letter in letters)
+    constant_last = counts or _has_index(expr)
     positive_lead = any(not (term.is_Rational or is_negative(term)) for term in Add.make_args(expr))
 
     def key(term: Expr) -> tuple[object, ...]:
@@ -109,6 +114,7 @@ def _key(expr: Expr) -> tuple[object, ...]:
 
 
 def _rank(factor: Expr) -> tuple[object, ...]:
+    """Return a factor's place in a product: numbers, symbols, powers, functions, sums, then indicators."""
     base = factor.base if factor.is_Pow and factor.exp.is_Rational else factor
     if base.is_Rational:
         rank = -1
@@ -188,7 +194,10 @@ def is_partition(conditions: Sequence[Expr]) -> bool:
 
 
 def cases(expr: Expr) -> list[tuple[Expr, Expr]] | None:
-    """A sum as rows of a value and its condition, if its terms' indicators partition one quantity's range."""
+    """Return a sum as rows of a value and its condition, or None if it is no definition by cases.
+
+    It is one if each term has one indicator, and these partition the range of one quantity.
+    """
     rows: dict[Expr, list[Expr]] = {}
     for term in Add.make_args(expr):
         gates = [factor for factor in Mul.make_args(term) if isinstance(factor, Indicator)]

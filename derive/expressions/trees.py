@@ -15,7 +15,7 @@ _ARITHMETIC = (Add, Mul, Pow, sp.exp, sp.log)
 
 
 def written(head: type[Expr], *args: Expr) -> Expr:
-    """The node as written: nothing is reordered, cancelled or worked out."""
+    """Build a node as written: nothing is reordered, cancelled or worked out."""
     return head(*args, evaluate=False) if head in _ARITHMETIC else head(*args)
 
 
@@ -42,7 +42,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def without_zero_powers(expr: Expr, positive: Callable[[Expr], bool]) -> Expr:
-    """With 0 for each power of 0 whose exponent is proved positive."""
+    """Return the expression with 0 for each power of 0 whose exponent `positive` proves positive."""
 
     def rule(node: Expr) -> Expr | None:
         return sp.S.Zero if node.is_Pow and node.base == 0 and positive(node.exp) else None
@@ -81,7 +81,10 @@ def walk(expr: Expr) -> Iterator[Expr]:
 
 
 def rewrite(expr: Expr, rule: Callable[[Expr], Expr | None], *, as_written: bool = False) -> Expr:
-    """Replace each outermost subexpression for which the rule returns something."""
+    """Replace each outermost subexpression for which the rule returns something.
+
+    The nodes above a replacement are made canonical again, unless `as_written` says to leave them.
+    """
     new = rule(expr) if isinstance(expr, Expr) else None
     if new is not None:
         return new
@@ -95,7 +98,13 @@ def _rebuilt(expr: Expr, args: Sequence[Expr], as_written: bool) -> Expr:
 
 
 def substitute(expr: Expr, values: Mapping[Symbol, Expr | int], *, as_written: bool = False) -> Expr:
-    """Put values for free symbols, all at once, renaming any bound variable that would capture one."""
+    """Put values for free symbols, all at once, renaming any bound variable that would capture one.
+
+    >>> from derive.expressions.nodes import Sum
+    >>> n, x = sp.symbols("n x")
+    >>> substitute(Sum(n * x, n, 1, x), {x: n})
+    sum(k*n, k, 1, n)
+    """
     exprs = {symbol: sp.Integer(v) if isinstance(v, int) else v for symbol, v in values.items()}
 
     def rule(node: Expr) -> Expr | None:
@@ -115,13 +124,13 @@ def substitute(expr: Expr, values: Mapping[Symbol, Expr | int], *, as_written: b
 
 
 def term_at(binder: Binder, index: Expr | int) -> Expr:
-    """Of a canonical sum, product or integral: its term with this for the running variable."""
+    """Return the term of a canonical sum, product or integral, with this for its running variable."""
     return substitute(binder.term, {binder.variable: index})
 
 
 @lru_cache(maxsize=50_000)
 def _symbols(expr: Expr) -> frozenset[Symbol]:
-    """Bound or free. SymPy would walk the whole tree at every call."""
+    """Return all its symbols, bound or free. SymPy would walk the whole tree at every call."""
     return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(_symbols, expr.args))
 
 

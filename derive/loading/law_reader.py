@@ -143,6 +143,7 @@ class _ProcessReader(Reader):
         raise self.error(head, f"wrong arguments to '{head}'", usage)
 
     def _value(self, tree: Any, *, age: bool = False) -> Expr:
+        """Return a law's argument in canonical form, with `INDEX` for n and, if `age`, `AGE` for t."""
         own = {"n": INDEX, "t": AGE} if age else {"n": INDEX}
         value = self.expand(self.expression(tree, frozenset(own)))
         if any(isinstance(node, Draw) for node in walk(value)):

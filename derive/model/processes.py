@@ -14,6 +14,7 @@ from derive.model.laws import INDEX, Law
 
 
 def _from_second(factor: Expr) -> Expr:
+    """Return 1 for the first draw, and the factor for the later ones."""
     return Indicator(Relation(INDEX, "=", 1)) + Indicator(Relation(INDEX, ">=", 2)) * factor
 
 
@@ -41,6 +42,8 @@ SCALINGS = {
 
 @dataclass(frozen=True)
 class Scaled:
+    """A process whose draws are those of `base`, each times a factor. `name` is its kind in `SCALINGS`."""
+
     name: str
     base: Process
     argument: Expr
@@ -105,11 +108,12 @@ class VirtualAge:
 
 Core = Law | DeltaShock | MinimalRepair
 Process = Core | Scaled
-"""A bare law is the process of its independent draws."""
+"""A bare law is the process of its independent draws. Each kind has `expressions`, which gives all its
+arguments, and `requires`, which gives what they must meet."""
 
 
 def unscaled(process: Process, index: Expr) -> tuple[Core, Expr]:
-    """What lies under any rescalings, and the factor that they give to the draw with this index."""
+    """Return what lies under any rescalings, and the factor that they give to the draw with this index."""
     if not isinstance(process, Scaled):
         return process, sp.S.One
     core, factor = unscaled(process.base, index)
@@ -117,7 +121,7 @@ def unscaled(process: Process, index: Expr) -> tuple[Core, Expr]:
 
 
 def law_of(process: Process, index: Expr) -> Law | None:
-    """The law of one draw, where it is one of the named laws."""
+    """Return the law of the draw with this index, or None if the draws are not simply given by a law."""
     core, factor = unscaled(process, index)
     return core.at(index).times(factor) if isinstance(core, Law) else None
 

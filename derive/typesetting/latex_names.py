@@ -51,12 +51,15 @@ def label(script: str) -> str:
 
 @dataclass(frozen=True)
 class Spelling:
+    """A symbol in LaTeX: a letter with any accent or font, and its scripts."""
+
     base: str
     sub: str = ""
     sup: str = ""
 
     @property
     def key(self) -> Key:
+        """What two spellings share if they name the same thing."""
         return self.base, label(self.sub), label(self.sup)
 
     def __str__(self) -> str:
@@ -64,6 +67,7 @@ class Spelling:
 
 
 def _base(text: str) -> str | None:
+    """Return a symbol without scripts in its standard form, or None if the whitelist does not allow it."""
     if re.fullmatch(LETTER, text):
         return text
     if re.fullmatch("[A-Za-z]+", text):
@@ -98,7 +102,7 @@ def _parsed(text: str) -> Spelling | None:
 
 
 def read_spelling(text: str) -> Spelling:
-    """A `latex` key, if it is the symbol for one quantity."""
+    """Return the spelling that a `latex` key gives, or raise a `StudyError` if it is not one symbol."""
     spelling = _parsed(text) if len(text) <= _LONGEST else None
     if spelling is None or str(spelling) in _RESERVED:
         fix = r"Use a letter with an accent, a font or scripts, such as '\bar{X}', 'c_p' or 'X^{(1)}'."
@@ -118,7 +122,11 @@ def _word(word: str) -> str:
 
 @lru_cache(maxsize=2_000)
 def spelling_of(name: str) -> Spelling:
-    """The spelling that a name suggests: lambda_1 and lambda1, c_p, Fbar; other words are upright."""
+    r"""Return the spelling that a name suggests. A word that is no Greek letter is set upright.
+
+    >>> print(*map(spelling_of, ["lambda1", "c_p", "Fbar", "cost"]))
+    \lambda_{1} c_{p} \bar{F} \mathrm{cost}
+    """
     match = re.fullmatch(r"([A-Za-z]+?)(?:_?(bar|hat|tilde))?([0-9]*)((?:_[A-Za-z0-9]+)*)", name)
     if not match:  # A manuscript's own symbol has its LaTeX for a name.
         return (_parsed(name) if len(name) <= _LONGEST else None) or Spelling(_upright(name))
@@ -130,7 +138,7 @@ def spelling_of(name: str) -> Spelling:
 
 
 def name_of(spelling: Spelling) -> str:
-    """A name that is spelt so: a plain one if there is one, or else the LaTeX itself."""
+    """Return a name that `spelling_of` spells this way: a plain one if there is one, or else the LaTeX."""
     base, sub, _ = spelling.key
     head = re.sub(r"\\(bar|hat|tilde)\{(.*)\}", r"\2\1", base)
     name = "_".join(filter(None, [label(head), *sub.split(",")])).replace("\\", "")
@@ -147,7 +155,7 @@ class Spellings:
         """Parameters, variables, decisions, the free letters of claims, and calls without arguments."""
         self.calls: dict[str, Spelling] = {}
         self.keys: set[Key] = set()
-        """Of the quantities."""
+        """The keys that the quantities have taken."""
         self.call_keys: set[Key] = set()
         if study is None:
             self.quantities = {f"{letter}_opt": Spelling(letter, sup="*") for letter in "NT"}
@@ -185,6 +193,7 @@ class Spellings:
                 self._add(name, 0 not in calls[name], *choices)
 
     def _add(self, name: str, is_call: bool, *choices: Spelling) -> None:
+        """Give the name the first of these spellings that is still free."""
         table, keys = (self.calls, self.call_keys) if is_call else (self.quantities, self.keys)
         if name in table:
             return
@@ -200,7 +209,7 @@ class Spellings:
         return (letter, "", "") in self.keys or (letter, "", "") in self.call_keys
 
     def quantity(self, name: str) -> Spelling:
-        """Also of a name that the study does not declare, such as a running variable."""
+        """Return the spelling of a quantity, also of one that is not declared, such as a running variable."""
         if name in self.quantities:
             return self.quantities[name]
         spelling = spelling_of(name)

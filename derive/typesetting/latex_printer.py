@@ -70,7 +70,7 @@ def _is_tall(factor: Expr) -> bool:
 
 
 class TexPrinter:
-    """Every subexpression passes through `piece`: override it to name one."""
+    """The printer behind `latex`. Every subexpression passes through `piece`: override it to name one."""
 
     def __init__(self, study: Study | None = None, *, as_written: bool = False) -> None:
         self.spellings = spellings(study)
@@ -79,10 +79,12 @@ class TexPrinter:
         self._running: list[str] = []
 
     def show(self, expr: Expr, at_least: Binding = Binding.SUM) -> str:
+        """Return the LaTeX of the expression, in brackets if it binds less firmly than `at_least`."""
         piece = self.piece(expr)
         return piece.text if piece.binding >= at_least else self.grouped(piece.text)
 
     def piece(self, expr: Expr) -> Piece:
+        """Return the LaTeX of the expression, with how firmly it holds together."""
         if expr.is_Add:
             return self.cases(expr) or Piece(self._terms(expr), Binding.SUM)
         if term_order.is_negative(expr):
@@ -118,21 +120,23 @@ class TexPrinter:
 
     def _terms(self, expr: Expr) -> str:
         """The terms of a sum in order, each after the first with its sign in front."""
-        first, *rest = term_order.terms(expr, self.as_written)
+        first, *rest = term_order.terms(expr, self.as_written, in_script=self.in_script)
         signed = (("-", term_order.unsigned(t)) if term_order.is_negative(t) else ("+", t) for t in rest)
         return self.show(first) + "".join(f" {sign} {self.show(term, Binding.OPEN)}" for sign, term in signed)
 
     def enclosed(self, text: str, left: str = "(", right: str = ")") -> str:
+        """Return the text between these delimiters, which grow if it is tall."""
         if not self.in_script and _TALL.search(text):
             return rf"\left{left} {text} \right{right}"
         return f"{left} {text} {right}" if left[-1].isalpha() else f"{left}{text}{right}"
 
     def grouped(self, text: str) -> str:
-        """In brackets: square ones around round ones."""
+        """Return the text in brackets: square ones if it has round ones in it."""
         on_the_line = re.sub(r"[_^]\{[^{}]*\}", "", text)
         return self.enclosed(text, *("[]" if "(" in on_the_line and "[" not in on_the_line else "()"))
 
     def script(self, expr: Expr) -> str:
+        """Return the expression as it is set in a subscript or a superscript."""
         outer, self.in_script = self.in_script, True
         text = self.show(expr)
         self.in_script = outer
@@ -142,7 +146,7 @@ class TexPrinter:
         return self.spellings.uses(letter) or letter in self._running
 
     def _spelling(self, expr: Expr) -> Spelling | None:
-        """Of a symbol, a draw or a call without arguments."""
+        """Return the spelling of a symbol, a draw, an element or a call without arguments; else None."""
         indexed = isinstance(expr, Draw | nodes.Element)
         if not (expr.is_Symbol or indexed or (isinstance(expr, Call) and not expr.arguments)):
             return None
@@ -172,7 +176,7 @@ class TexPrinter:
         return Piece(text, min(piece.binding, Binding.PRODUCT))
 
     def _between(self, left: str, right: str) -> str:
-        """A dot where two factors side by side would look like one number, or like a call."""
+        """Return a space, or a dot where two factors side by side would look like one number or a call."""
         if re.match(r"[0-9.]|\\frac\{[0-9]+\}\{[0-9]+\}", right):
             return r" \cdot "
         if re.match(r"(\\left)?[(\[]", right):
@@ -281,7 +285,7 @@ class TexPrinter:
         return x in tuple("stuvwxyz") and not self.spellings.uses(x) and self._running.count(x) == 1
 
     def _integrand(self, expr: Binder, x: str) -> str:
-        """With its differential: dF(x) where a factor is the derivative of F."""
+        """Return the integrand with its differential, which is dF(x) if a factor is the derivative of F."""
         factors, variable = list(sp.Mul.make_args(expr.term)), expr.variable
         slopes = [f for f in factors if isinstance(f, nodes.Derivative) and f.args[1:] == (variable,) * 2]
         if (
@@ -297,6 +301,7 @@ class TexPrinter:
         return rf"{self.show(written(sp.Mul, *factors), Binding.OPEN)} \, \mathrm{{d}}{measure}"
 
     def cases(self, expr: Expr) -> Piece | None:
+        """Return the sum as a definition by cases, or None if it is not one."""
         rows = None if self.in_script else term_order.cases(expr)
         if not rows:
             return None

@@ -17,11 +17,12 @@ _ESCAPES = {
 
 
 def words(text: str) -> str:
-    """Text inside a formula. MathJax has no escapes there, so what it would act on is dropped."""
+    """Return text for use inside a formula, without what MathJax would act on: it has no escapes there."""
     return r"\text{" + "".join(_ESCAPES.get(c, c) for c in text if c.isprintable()) + "}"
 
 
 def number(text: object) -> str:
+    """Return a printed number, or "infinite", in LaTeX."""
     if text == "infinite":
         return r"\infty"
     mantissa, _, exponent = str(text).partition("e")
@@ -29,6 +30,7 @@ def number(text: object) -> str:
 
 
 def equations(pairs: Iterable[tuple[str, str]]) -> str:
+    """Return a display of aligned equations, one for each pair of sides."""
     return (
         r"$$\begin{aligned}"
         + r" \\ ".join(f"{left} &= {right}" for left, right in pairs)
@@ -37,5 +39,6 @@ def equations(pairs: Iterable[tuple[str, str]]) -> str:
 
 
 def array(header: list[str], rows: Iterable[list[str]]) -> str:
+    """Return a display of a table whose cells are LaTeX."""
     body = r" \\ ".join(" & ".join(row) for row in rows)
     return rf"$$\begin{{array}}{{{'r' * len(header)}}}{' & '.join(header)} \\ \hline {body}\end{{array}}$$"

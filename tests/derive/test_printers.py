@@ -98,6 +98,13 @@ def test_latex_gives_way_to_the_letters_of_the_study(text, expected):
     assert latex(canonical(parsed(text, AWKWARD)), AWKWARD) == expected
 
 
+def test_a_number_follows_what_counts_whatever_its_name():
+    study = study_of("a M steps")
+    expr = canonical(parsed("(1 + M)*X[1 + steps]*(1 + a)^(1 - M)", study))
+    assert plain(expr) == "(M + 1)*X[steps+1]/(1 + a)^(M-1)"
+    assert r"X_{\mathrm{steps}+1}" in latex(expr, study)
+
+
 def test_as_written_keeps_order_and_digits():
     expr = parsed("-1 + N - b*a + 0.50*(1 + 1)")
     assert latex(expr, USUAL, as_written=True) == "-1 + N - b a + 0.50 (1 + 1)"

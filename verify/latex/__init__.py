@@ -14,7 +14,7 @@ __all__ = ["PREVIOUS", "Names", "check_notation", "names_of", "open_names", "rea
 def read_latex(
     text: str, study: Study, *, bound: Collection[str | Symbol] = (), continues: bool = False
 ) -> Expr:
-    """An expression, a `Relation` or a `Logic`, in the study's names and notation.
+    """Return the formula as written, in the study's names: an expression, a `Relation` or a `Logic`.
 
     `bound` names a definition's arguments. With `continues`, a chain may start with its relation sign; its
     first side is then `PREVIOUS`.

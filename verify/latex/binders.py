@@ -27,7 +27,10 @@ _USUAL_VARIABLES = tuple("stuvwxyz")
 
 
 def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[list[Expr], int] | None:
-    """If one starts here: it, any factors that its term has left over, and the next place."""
+    """Read the sum, product, limit, integral or derivative that starts at this place, if one does.
+
+    Return it with any factors that its term has left over, and the next place.
+    """
     part = parts[at]
     if part.text in _RUNNING:
         return _running(reader, part, parts[at + 1 :]), len(parts)
@@ -41,6 +44,7 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[list[Expr], in
 
 
 def _limits(reader: Reader, part: Part) -> tuple[Part, list[Expr]]:
+    """Return the running letter of a sum, a product or a limit, and its ends."""
     sub, sup = part.sub, part.sup
     signs = [sign.text for sign in sub.children[1::2]] if sub and sub.kind == "relation" else []
     if part.text == r"\lim":
@@ -79,7 +83,7 @@ def _running(reader: Reader, part: Part, rest: Sequence[Part]) -> list[Expr]:
 
 
 def dotted_sum(reader: Reader, parts: Sequence[Part]) -> Expr:
-    r"""Terms and signs, among them X_1 + X_2 + \dots + X_N."""
+    r"""Return the sum of these terms and signs, with a `Sum` for the run X_1 + X_2 + \dots + X_N in it."""
     dots = next(part for part in parts if part.text == r"\dots")
     signs = ["+", *(sign.text for sign in parts[1::2])]
     others = [(sign, part) for sign, part in zip(signs, parts[::2], strict=True) if part is not dots]
@@ -120,7 +124,7 @@ def _differential(reader: Reader, parts: Sequence[Part], at: int) -> int:
 
 
 def _lowered(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Sequence[Part], int]:
-    """With an integrand that is the fraction (f dx)/g rewritten as (f/g) dx, and how many parts that adds."""
+    """Return the parts with an integrand (f dx)/g rewritten as (f/g) dx, and how many parts that adds."""
     part = parts[at + 1] if at + 1 < len(parts) else None
     if part is None or part.kind != "fraction" or not part.is_plain:
         return parts, 0
@@ -194,7 +198,7 @@ def _variable_of(reader: Reader, measure: Sequence[Part]) -> Part:
 
 
 def _differentiated_by(reader: Reader, part: Part) -> Part | None:
-    """The x of d/dx."""
+    """Return the x if the part is the fraction d/dx, and else None."""
     if part.kind != "fraction":
         return None
     above, below = (child.factors for child in part.children)

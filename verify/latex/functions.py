@@ -57,7 +57,7 @@ def _is_condition(part: Part) -> bool:
 
 
 def indicator(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
-    r"""I_{\{a < b\}}, I_{a < b} or I\{a < b\}, and the same with 1 or \chi."""
+    r"""Read I_{\{a < b\}}, I_{a < b} or I\{a < b\}, also with 1 or \chi. Return it and the next place."""
     part = parts[at]
     event = part.sub or (parts[at + 1] if at + 1 < len(parts) and parts[at + 1].is_bracket() else None)
     if part.text not in _INDICATORS or event is None:
@@ -73,7 +73,10 @@ def indicator(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int
 
 
 def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tuple[Expr, int] | None:
-    """The function applied at this place, if there is one. `declared` says that its letter is a name too."""
+    """Return the built-in function that is applied at this place, and the next place; None if there is none.
+
+    `declared` says that its letter is one of the study's names too.
+    """
     part, head = parts[at], _FUNCTIONS.get(parts[at].text)
     if head is None:
         return None
@@ -153,7 +156,7 @@ def _applied(reader: Reader, head: type[Expr], name: Part, inside: Part) -> Expr
 
 
 def _with_running_variable(reader: Reader, head: type[Expr], name: Part, items: Sequence[Part]) -> Expr:
-    """kth(k, term, i, from, to), or renewals(term, k, time)."""
+    """Read the arguments of kth(k, term, i, from, to), or of renewals(term, k, time)."""
     if head is nodes.Kth and len(items) != 5:
         raise reader.error(name, f"this function takes 5 argument(s), not {len(items)}")
     term, index, *ends = (*items[1:], items[0]) if head is nodes.Kth else items
@@ -163,6 +166,7 @@ def _with_running_variable(reader: Reader, head: type[Expr], name: Part, items: 
 
 
 def _least(reader: Reader, inside: Part) -> Expr:
+    r"""Read the inside of \min\{n : condition\}."""
     index, _, *rest = inside.children
     low, high = sp.S.One, sp.oo
     if ends := index.index_range:

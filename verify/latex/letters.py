@@ -54,6 +54,7 @@ def _readings(part: Part) -> Iterator[tuple[Key, tuple[Part, ...], Part | None]]
 
 
 def by_notation(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
+    """Return what the study's [notation] says of the factors from this place on, and the next place."""
     for entry in reader.names.notation:
         end = at + len(entry.factors)
         if not (match := entry.match(parts[at:end])):
@@ -79,7 +80,7 @@ def by_notation(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
 
 
 def _check_size(reader: Reader, value: Expr) -> None:
-    """A notation inside its own argument can double the expression at each level."""
+    """Refuse a notation that has grown too large: inside its own argument it can double at each level."""
     level, depth = [value], 0
     while level := [arg for node in level for arg in node.args]:
         depth, reader.expanded = depth + 1, reader.expanded + len(level)
@@ -145,14 +146,14 @@ def _is_copy(reader: Reader, key: Key, indices: Sequence[Part]) -> bool:
 
 
 def _raised(reader: Reader, value: Expr, sup: Part | None) -> Expr:
-    """A name's superscript is an exponent unless it looks like a label, as in X^{(1)}."""
+    """Return the name to the power of its superscript. Refuse one that looks like a label, as in X^{(1)}."""
     if sup and sup.is_bracket("(") and sup.is_plain and (sup.inside.is_lone or not value.is_Symbol):
         raise reader.error(sup, "this superscript seems to be part of a name that is not declared", _DECLARE)
     return reader.raised(value, sup)
 
 
 def _check_not_applied(reader: Reader, parts: Sequence[Part], at: int) -> None:
-    """Nobody writes a product as r(s) or N(R(N)): the outer brackets would be idle."""
+    """Refuse a name that is written like a function: nobody writes a product as r(s) or N(R(N))."""
     bracket = _bracket_after(parts, at)
     if bracket is None or bracket.sup:
         return
@@ -164,6 +165,7 @@ def _check_not_applied(reader: Reader, parts: Sequence[Part], at: int) -> None:
 
 
 def _index(reader: Reader, part: Part) -> Expr:
+    """Return a subscript as an index. Refuse one that is no integer, or may be a part of a name."""
     for term in part.children if part.kind in ("sum", "signed") else [part]:
         if term.kind == "term" and term.children[0].kind == "NAME" and term.children[1].is_lone:
             raise reader.error(term, "this may be two indices, or a name that is not declared", _DECLARE)
@@ -178,7 +180,7 @@ def _index(reader: Reader, part: Part) -> Expr:
 
 
 def _call(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
-    """A declared call with a bracket: F(n, T), or F_n(T)."""
+    """Read a declared call with a bracket, F(n, T) or F_n(T). Return it and the next place, or None."""
     part, bracket = parts[at], _bracket_after(parts, at)
     if bracket is None:
         return None
@@ -206,7 +208,7 @@ def _call(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | 
 
 
 def _primed_call(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
-    """C'(T) or F_n''(t), for a declared function of one real argument."""
+    """Read C'(T) or F_n''(t) as a derivative, if the function is declared and its argument is real."""
     part, bracket = parts[at], _bracket_after(parts, at)
     marks = label_of(part.sup)
     if not (bracket and len(bracket.inside.items) == 1 and re.fullmatch(r"(\\prime){1,3}", marks)):
@@ -229,7 +231,7 @@ def _primed_call(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, 
 def _subscripted_call(
     reader: Reader, parts: Sequence[Part], at: int, key: Key, indices: Sequence[Part]
 ) -> Expr | None:
-    """p_n for p(n)."""
+    """Return the call p(n) for p_n, if p is a definition whose first argument is an index."""
     signature = reader.names.calls.get(key)
     if not signature or not signature.subscripted or len(indices) not in signature.arities:
         return None
@@ -244,7 +246,7 @@ def _subscripted_call(
 
 
 def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
-    """A name in open mode: see `open_names`."""
+    """Read a name that no study declares, by the conventions that `open_names` lists."""
     part, names, bracket = parts[at], reader.names, _bracket_after(parts, at)
     running = INDICES | {key[0] for key in reader.bound}
     base = re.sub(r"^\\(?:mathrm|operatorname)\{(.)\}$", r"\1", part.text)

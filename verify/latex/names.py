@@ -19,6 +19,8 @@ INDICES = INDEX_LETTERS | {"N"}
 
 @dataclass(frozen=True)
 class Signature:
+    """How a definition or a derived quantity may be called."""
+
     name: str
     arities: Collection[int]
     counts: bool = False
@@ -31,7 +33,7 @@ class Signature:
 
 @dataclass(frozen=True)
 class Names:
-    """Get one from `names_of` or `open_names`."""
+    """The meaning of each spelling in a formula. Get one from `names_of` or `open_names`."""
 
     quantities: Mapping[Key, Expr]
     """Symbols, variables (as a `Draw` without an index), and calls without arguments."""
@@ -53,6 +55,7 @@ class Names:
 
 @lru_cache(maxsize=16)
 def names_of(study: Study) -> Names:
+    """Return the names that the study declares, with its notation."""
     spelt, arities = spellings(study), study.scope.calls
     quantities: dict[Key, Expr] = {}
     for name, spelling in spelt.quantities.items():
@@ -95,7 +98,9 @@ def open_names(
     variables: Collection[str] = (),
     symbols: Collection[str] = (),
 ) -> Names:
-    r"""For a manuscript with no study. Names are given as the reader returns them: C, A_v, Fbar, X^{(1)}.
+    r"""Return the names for a manuscript with no study, where an undeclared letter is read by convention.
+
+    Names are given as the reader returns them: C, A_v, Fbar, X^{(1)}.
 
     - A letter in `functions`, followed by a round bracket, is a `Call`: F_n(T) is F(n, T).
     - A letter with an index for its subscript is a `Draw` if it is a Latin capital, and else a `Call`.

@@ -22,12 +22,14 @@ from verify.latex.tokens import tokenize
 
 @dataclass(frozen=True)
 class Notation:
+    """One entry of [notation]: the factors that it matches, its pattern variables, and its meaning."""
+
     factors: tuple[Part, ...]
     variables: frozenset[str]
     meaning: Expr
 
     def match(self, factors: Sequence[Part]) -> tuple[dict[str, Part], Part | None] | None:
-        """What each variable stands for in these factors, and a superscript that is left over."""
+        """Return what each variable stands for in these factors, and any superscript left over; else None."""
         if len(factors) != len(self.factors) or factors[0].text != self.factors[0].text:
             return None
         *rest, last = factors
@@ -50,7 +52,7 @@ class Notation:
 
 
 def read_notation(study: Study) -> tuple[Notation, ...]:
-    """The longest entries first, and of those the most specific."""
+    """Return the study's entries in the order to try them: the longest first, then the most specific."""
     entries = []
     for key, meaning in study.notation.items():
         with located(file=study.file, key=f"notation.'{key}'"):

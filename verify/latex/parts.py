@@ -51,12 +51,12 @@ class Part:
 
     @property
     def inside(self) -> Part:
-        """Of a bracket."""
+        """What a bracket holds."""
         return self.children[0]
 
     @property
     def items(self) -> tuple[Part, ...]:
-        """Of a list with commas; anything else is a list of one."""
+        """The items of a list with commas. Anything else is a list of one."""
         commas = self.kind == "list" and all(part.text in ",;" for part in self.children[1::2])
         return self.children[::2] if commas else (self,)
 
@@ -74,7 +74,7 @@ class Part:
 
     @cached_property
     def label(self) -> str:
-        """As the script of a name, in the form of `derive.typesetting.latex_names.label`."""
+        """The part as the script of a name, in the form of `derive.typesetting.latex_names.label`."""
         text = label(self.text) + "".join(child.label for child in self.children)
         if self.kind == "bracket":
             text = {"(": f"{text})", "[": f"{text}]", "|": f"{text}|", "{": f"<{text}>"}.get(self.text, text)
@@ -115,6 +115,7 @@ def _parser() -> lark.Lark:
 
 
 def parse(tokens: Sequence[Token], text: str) -> Part:
+    """Return the tree of the tokens. `text` is their source, for an error to quote."""
     parser: Any = _parser().parse_interactive("")
     end = Token("$END", "", len(text.rstrip()))
     for token in (*tokens, end):

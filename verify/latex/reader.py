@@ -50,7 +50,14 @@ _BRACKETED: dict[str, type[Expr]] = {
 def read_formula(
     text: str, names: Names, *, bound: Collection[str | Symbol] = (), continues: bool = False
 ) -> Expr:
-    """An expression, a `Relation` or a `Logic`. `bound` names a definition's arguments."""
+    r"""Return the formula as written: an expression, a `Relation` or a `Logic`.
+
+    `bound` names a definition's arguments. What is ambiguous is refused with a `StudyError`.
+
+    >>> from verify.latex.names import open_names
+    >>> read_formula(r"\sum_{n=1}^3 \lceil n/2 \rceil", open_names())
+    sum(ceil(n/2), n, 1, 3)
+    """
     tokens = tokenize(text, {base for base, sub, sup in names.quantities if not sub + sup})
     if tokens and tokens[0].kind == "RELATION":
         if not continues:
@@ -66,6 +73,8 @@ def read_formula(
 
 
 class Reader:
+    """Turns the `Part`s of one formula into expressions, and keeps track of the running variables."""
+
     def __init__(self, text: str, names: Names, bound: Collection[str | Symbol]) -> None:
         self.text, self.names = text, names
         spelt = {value.name: key for key, value in names.quantities.items() if value.is_Symbol}
@@ -189,6 +198,7 @@ class Reader:
         return found
 
     def _check_juxtaposed(self, parts: Sequence[Part], at: int, divided: bool) -> None:
+        """Refuse the factor at this place if, beside the one before, it can be read in two ways."""
         before, part = parts[at - 1], parts[at]
         fix = r"Write a product with \cdot."
         if divided:
@@ -220,6 +230,7 @@ class Reader:
         return [self.raised(self._atom(part), part.sup)], at + 1
 
     def raised(self, value: Expr, sup: Part | None) -> Expr:
+        """Return the value with its superscript applied: a power, or the positive part for +."""
         if sup is None:
             return value
         if sup.is_lone and sup.text == "+":
@@ -250,7 +261,7 @@ class Reader:
         raise self.error(part, "this cannot stand here")
 
     def _cases(self, part: Part) -> Expr:
-        """Each value times the indicator of its case."""
+        """Return a definition by cases as the sum of each value times the indicator of its case."""
         rows = [row.children for row in part.children]
         size_limits.within(len(rows), size_limits.NESTING, "cases")
         if inner := next((p for _, condition in rows for p in condition.walk() if p.kind == "cases"), None):

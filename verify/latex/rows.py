@@ -36,6 +36,7 @@ def outermost(tokens: Sequence[Token]) -> list[Token]:
 
 
 def as_one_line(tokens: Sequence[Token], text: str) -> list[Token]:
+    """Return the tokens without row breaks, lead-in words and closing punctuation."""
     tokens = _without_punctuation(_without_words(tokens, text))
     _check_alignment(outermost(tokens), text)
     out: list[Token] = []
@@ -55,6 +56,7 @@ def as_one_line(tokens: Sequence[Token], text: str) -> list[Token]:
 
 
 def _without_words(tokens: Sequence[Token], text: str) -> list[Token]:
+    """Return the tokens with the known words turned into signs, or dropped. Any other word is refused."""
     out: list[Token] = []
     last = None
     for token in tokens:

@@ -107,7 +107,7 @@ class _Tokenizer(Lexer):
         return out
 
     def _argument(self, position: int) -> list[Token]:
-        """As TeX takes it: a group, or one token."""
+        """Return the tokens of an argument as TeX takes it: a group, or one lexeme."""
         lexeme, start = self._peek(), self.at
         if lexeme == "{":
             self._next()
@@ -127,6 +127,7 @@ class _Tokenizer(Lexer):
         return out
 
     def _step(self, out: list[Token], opened: list[int]) -> None:
+        """Take one lexeme, and add its tokens to `out`. `opened` has the places of the open brackets."""
         position = self.at
         if match := self.take(_NUMBER):
             if re.match("[eE][-+]?[0-9]", self.text[self.at : self.at + 3]):
@@ -247,7 +248,7 @@ class _Tokenizer(Lexer):
         return [Token("WORDS", words.lower(), position)]
 
     def _group(self, inner: list[Token], position: int) -> list[Token]:
-        """Braces do not show on the page, so they are kept only where they might seem to group."""
+        """Return a group's tokens. Braces do not show, so they stay only if they might seem to group."""
         outer = [token.kind for token in outermost(inner)]
         if ("SIGN" in outer and len(outer) > 1) or (
             inner and self._peek() in ("^", "_") and "SCRIPT" in outer

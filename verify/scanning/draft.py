@@ -38,7 +38,7 @@ _CYCLE = """\
 
 
 def _quoted(text: str) -> str:
-    """As a TOML string on one line."""
+    """Return the text as a TOML string on one line."""
     line = "".join(c if c.isprintable() and c != UNREADABLE else "?" for c in " ".join(text.split()))
     return json.dumps(line, ensure_ascii=False) if "'" in line else f"'{line}'"
 
@@ -55,6 +55,7 @@ def _latex(side: Side) -> str:
 
 
 def draft_of(path: Path, source: Source, paper: Manuscript, examples: Sequence[Example]) -> str:
+    """Return the text of a study file with the manuscript's parameters, definitions, claims and tables."""
     drafter = _Drafter(source, paper, examples)
     sections = [
         [_OPENING, f"title = {_quoted(path.stem)}", f'policy = "{drafter.policy}"'],
@@ -132,7 +133,7 @@ class _Drafter:
         return [name for name in names if name not in taken and _NAME.fullmatch(name)]
 
     def _declared(self) -> list[str]:
-        """A symbol with no value and no part in the results is more often a stray than a parameter."""
+        """Return the parameters to declare. A symbol with no value and no part in the results is left out."""
         results = [*self.defined.values(), *self.formulas.get(self.rate, ())]
         needed = [n for v in results for n in self._symbols(quantities(v.body) - quantities(*v.arguments))]
         valued = [name for name in self.paper.example if name not in {*self.random, "T", "oo", "and"}]
@@ -174,7 +175,7 @@ class _Drafter:
         return ["[[claims]]", f"id = {_quoted(name)}", *[f"about = {_quoted(place)}"] * (place not in name)]
 
     def cost_rate(self) -> Iterator[list[str]]:
-        """A cost rate that is not called C is a definition, which only this claim holds against the model."""
+        """Yield a claim that holds the paper's cost rate against the model, if it is not called C."""
         for equality in self.shown if self.rate not in self.used else ():
             head = named(equality.readable[0]) if equality.readable else None
             if head and head[0] in self.defined and ",".join(map(str, head[1])) == self.policy:
@@ -206,7 +207,7 @@ class _Drafter:
                 ]
 
     def _doubt(self, equality: Equality) -> str:
-        """An audit takes each claim for an identity, so one that may be none waits for the user's word."""
+        """Return why the equality may be no identity, or "". An audit would take it for one."""
         head, about = named(equality.readable[0]), quantities(*equality.readable)
         if equality.restriction and not (head and head[0].moment) and not equality.defines:
             return f"it may be a condition or a special case ('{equality.restriction}'){_UNLESS}"

@@ -59,6 +59,9 @@ def kth(term: Term, low: Values, high: Values, rank: Values) -> Values:
     """The term of this rank from the smallest, among the indices from low to high; nan if there is none.
 
     Only as many terms are kept as the rank needs, counted from the nearer end.
+
+    >>> kth(lambda i: np.array([-i, i * i]), 1, 4, 2)
+    array([-3.,  4.])
     """
     count = high - low + 1
     exists = (rank >= 1) & (rank <= count)
@@ -69,7 +72,7 @@ def kth(term: Term, low: Values, high: Values, rank: Values) -> Values:
     place = np.where(exists, rank if sign > 0 else count - rank + 1, 1).astype(int)
     size_limits.within(depth := int(place.max()), _KEPT, "terms on each side of an order statistic")
     rows: list[Values] = []
-    undefined: Values = ~exists
+    undefined: Values = np.logical_not(exists)
     for index in range(int(np.min(low)), int(np.max(high)) + 1):
         value = np.where((low <= index) & (index <= high), sign * term(index), np.inf)
         undefined = undefined | np.isnan(value)

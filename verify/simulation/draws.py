@@ -86,7 +86,7 @@ class Draws:
             return time * float(self.evaluate(factor, {INDEX.name: index}))
 
     def failures(self, name: str, index: int, time: Any) -> Array:
-        """Failures up to the time. One unit has one history, whose first failure is its own draw."""
+        """Return how often the unit fails by that time. Its first failure is its own draw."""
         with located(key=f"variables.{original(name)}"):
             if not isinstance(self._unscaled(self._process(name))[0], Law):
                 raise Unsupported("'failures' needs a life that is given by a law, rescaled or not")

@@ -18,7 +18,7 @@ _STEP, _NODES = 1 / 8, 32
 
 @lru_cache(maxsize=256)
 def corners(term: Expr, t: Symbol) -> list[Expr]:
-    """Where the term jumps or bends, as far as that is the root of something linear in t."""
+    """Return the values of t where the term jumps or bends, as far as they are roots of linear functions."""
     gaps = [gap for node in walk(term) for gap in nodes.gaps_of(node)]
     roots = []
     for gap in dict.fromkeys(gap for gap in gaps if gap.free_symbols <= term.free_symbols):

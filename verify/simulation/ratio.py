@@ -12,6 +12,11 @@ class Ratio:
 
     The squares are kept about the current r and moved when it moves. Expanding them about 0 would
     lose every digit when the cost is nearly proportional to the length.
+
+    >>> ratio = Ratio()
+    >>> ratio.add(np.array([1.0, 5.0]), np.array([1.0, 1.0]))
+    >>> ratio.rate, ratio.standard_error
+    (3.0, 2.0)
     """
 
     def __init__(self) -> None:
@@ -21,6 +26,7 @@ class Ratio:
         self._cost_unit = self._length_unit = 1.0
 
     def add(self, cost: Array, length: Array) -> None:
+        """Take in a batch of cycles, by their costs and their lengths."""
         if not self.count:
             # Times of 1e200 occur (a partial product process), and their squares must fit a float.
             self._cost_unit, self._length_unit = _unit(cost), _unit(length)
@@ -44,7 +50,7 @@ class Ratio:
 
     @property
     def standard_error(self) -> float:
-        """Never below the rounding error of the arithmetic, even when every cycle is alike."""
+        """The standard error, which is never below the rounding error, even when every cycle is alike."""
         spread = sqrt(max(self._residuals, 0.0) * self.count / (self.count - 1)) / self.length
         return max(spread * (self._cost_unit / self._length_unit), 1e-14 * abs(self.rate))
 
@@ -59,5 +65,5 @@ class Ratio:
 
 
 def _unit(values: Array) -> float:
-    """A power of two, so that dividing by it is exact."""
+    """Return a power of two near the largest value, so that dividing by it is exact."""
     return ldexp(0.5, frexp(float(np.abs(values).max()))[1])

@@ -98,6 +98,7 @@ class Law:
         return replace(self, factor=self.factor * factor)
 
     def expressions(self) -> tuple[Expr, ...]:
+        """Return every expression that the law depends on."""
         return (*self.arguments.values(), self.factor, *(e for p in self.parts for e in p.expressions()))
 
     def predicate(self) -> Phrase:
@@ -192,7 +193,7 @@ class Law:
         return True if holds(Relation(reach, "<", 1)) else False if holds(Relation(reach, ">=", 1)) else None
 
     def _moment_conditions(self, order: Expr, holds: Holds) -> list[Relation] | None:
-        """The unproved comparisons a < b that the moment needs and that suffice; None if it is not said."""
+        """Return the unproved comparisons a < b on which a finite moment turns; None if that is unknown."""
         (start, end), (least, most), needed = self._support(), self._orders(), []
         if not (holds(Relation(order, ">=", 0)) or holds(Relation(start, ">", 0))):
             if least is None or not all(map(holds, self.requires_for_density())):
@@ -221,11 +222,14 @@ class Law:
         return self.moment(ONE)
 
     def moment(self, order: Expr, holds: Holds | None = None) -> Expr:
-        """E(X^order). Without `holds`, the caller vouches that the order is positive.
+        """Return E(X^order). Without `holds`, the caller vouches that the order is positive.
 
         The result is never a finite number where the moment is infinite. If that depends on the parameters,
         the closed form is divided by the indicator of the condition. If the law does not say, the result
         is the integral that defines the moment. If it is certainly infinite, that is a `StudyError`.
+
+        >>> LAWS["pareto"]({"scale": ONE, "shape": Symbol("a")}).moment(ONE)
+        1/((a - 1)*indicator(1 < a))
         """
         holds = holds or _positive(order)
         value = self._where_finite(self._moment(order), order, holds)

@@ -20,7 +20,10 @@ from verify.scanning.meaning.ties import by_convention, ties_of
 
 
 def excuse(step: Step, reading: Reading) -> str:
-    """Empty if there is none. The sides must be about the same quantities."""
+    """Return why the sides may differ with no error by the author, or "" if nothing suggests a reason.
+
+    The sides must be about the same quantities. Each check below returns its reason, or "".
+    """
     checks = (
         _agreement,
         _no_identity,
@@ -35,6 +38,7 @@ def excuse(step: Step, reading: Reading) -> str:
 
 
 def _agreement(step: Step, reading: Reading) -> str:
+    """An excuse if the sides agree at some of the points tried, or cannot be evaluated."""
     sampler = step.sampler(reading)
     outcomes = set(sampler.outcomes())
     if not outcomes:
@@ -79,6 +83,7 @@ def _stands_as_identity(step: Step, reading: Reading) -> bool:
 
 
 def _no_identity(step: Step, reading: Reading) -> str:
+    """An excuse if the equality may be a definition, a condition to solve or a special case."""
     equality, head = step.equality, None if step.before else named(step.left)
     if head and equality.anew:
         return f"it differs from {reading.sources}, but may be a new definition: {equality.anew}"
@@ -96,7 +101,7 @@ def _no_identity(step: Step, reading: Reading) -> str:
 
 
 def _other_model(step: Step, reading: Reading) -> str:
-    """Only where the comparison rests on a definition."""
+    """An excuse if a definition that the comparison rests on may belong to an earlier model."""
     for name, version in reading.used.items() if step.read({}).unshared else ():
         if any(version.end <= position < step.equality.chain.start for position in step.paper.new_models):
             return (
@@ -106,6 +111,7 @@ def _other_model(step: Step, reading: Reading) -> str:
 
 
 def _special_values(step: Step, reading: Reading) -> str:
+    """An excuse if the sides hold rounded decimals, or agree at values that the text may presume."""
     if any(side.has(nodes.Figure) for side in (reading.left, reading.right)):
         return "the sides differ, but they hold decimals that may be rounded"
     sampler, equality = step.sampler(reading), step.equality
@@ -136,6 +142,7 @@ def _whole_values(step: Step, reading: Reading) -> str:
 
 
 def _special_unknowns(step: Step, reading: Reading) -> str:
+    """An excuse if the sides agree for some choice of the unknown functions and sequences."""
     sides = reading.left, reading.right
     sequences, functions = unknowns_of(*sides)
     # R(s + t) = R(s)*R(t) says something of one particular R.
@@ -157,6 +164,7 @@ def _special_unknowns(step: Step, reading: Reading) -> str:
 
 
 def _notation(step: Step, reading: Reading) -> str:
+    """An excuse if a symbol may mean something other than what it was read as."""
     lexicon, everything = step.paper.lexicon, [*uses(reading.left), *uses(reading.right)]
     for use in everything:
         if (use[0].name in lexicon.ambiguous and not use[1]) or may_be_product(use, lexicon.twofold):
@@ -181,7 +189,7 @@ def _in_base(expr: Expr, base: int) -> Expr:
 
 
 def _printed_relation(step: Step, reading: Reading) -> str:
-    """Another equality of the manuscript, if it is no identity and ties this one's quantities."""
+    """An excuse if another equality of the manuscript is no identity, and ties this one's quantities."""
     for other in step.paper.equalities:
         sides = other.readable
         for at in range(1, len(sides)) if not (other.value or other.chain.conditional) else ():
@@ -207,6 +215,7 @@ def _sets_apart(relation: Step, reading: Reading) -> bool:
 
 
 def _ties(relation: Step, user: Equality, about: frozenset[Quantity]) -> bool:
+    """Whether the relation is unproved, is in force at the user, and binds the quantities in `about`."""
     head, own = named(relation.left), relation.equality
     if own.defines and not relation.before and head and head[0] not in about:
         return False

@@ -30,14 +30,14 @@ Point = dict[Symbol, Expr]
 
 
 def unknowns_of(*sides: Expr) -> tuple[list[Quantity], list[Quantity]]:
-    """The sequences and means, and the functions of a real argument."""
+    """Return the unknowns in two lists: the sequences and means, and the functions of a real argument."""
     found = [use for side in sides for use in uses(side) if use[0].arity or use[0].moment]
     real = {q for q, arguments in found if not q.is_draw and not all(map(is_index, arguments))}
     return sorted({quantity for quantity, _ in found} - real), sorted(real)
 
 
 def obstacle(*sides: Expr) -> str:
-    """Why no choice of values for the unknowns can be trusted, if so."""
+    """Return why no choice of values for the unknowns could be trusted, or "" if one can."""
     for node in (node for side in sides for node in walk(side)):
         if isinstance(node, nodes.Summary | nodes.Renewals) and not named(node):
             return "it needs the laws of the random variables"
@@ -74,6 +74,7 @@ def stand_ins(
 
 
 def with_stand_ins(expr: Expr, chosen: Mapping[Expr, Expr]) -> Expr:
+    """Return the expression as written, with the chosen formulas put for its unknowns."""
     formulas = {found[0]: (found[1], value) for key, value in chosen.items() if (found := named(key))}
 
     def rule(node: Expr) -> Expr | None:
@@ -88,7 +89,7 @@ def with_stand_ins(expr: Expr, chosen: Mapping[Expr, Expr]) -> Expr:
 
 @dataclass
 class Sampler:
-    """Of two sides with no unknowns left but symbols."""
+    """Compares two sides, which have no unknowns left but symbols, at trial points."""
 
     left: Expr
     right: Expr
@@ -111,7 +112,7 @@ class Sampler:
         )
 
     def differs(self, point: Point) -> bool | None:
-        """None where a side has no finite value."""
+        """Whether the sides certainly differ at the point; None if a side has no finite value there."""
         calculator, at = self._calculator(point)
         try:
             left, right = (calculator.real(side, **at) for side in (self.left, self.right))
@@ -128,6 +129,7 @@ class Sampler:
         return Calculator(None, {symbol: point[symbol] for symbol in self.reals}, digits), at
 
     def points(self) -> Iterator[Point]:
+        """Yield the trial points: always the same, with the indices in every order."""
         random = Random(0)
         count = len(self.indices)
         orders = list(islice(permutations(range(count)), 24)) if count < 5 else []
@@ -154,7 +156,7 @@ class Sampler:
                 yield outcome
 
     def witness(self, example: Mapping[str, Expr]) -> Witness | None:
-        """At the manuscript's own values if they serve, and else at simple ones."""
+        """Return a point where the sides differ: the paper's own values, or else simple ones."""
         simple = {}
         for rank, symbol in enumerate(self.reals):
             inside = [value for value in _SIMPLE if value in self.domains.get(symbol.name, POSITIVE)]

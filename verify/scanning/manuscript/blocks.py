@@ -26,9 +26,11 @@ _HEADING = re.compile(
 
 @dataclass(frozen=True)
 class Block:
+    """One formula between its delimiters. `position` is where its `text` starts in the source."""
+
     start: int
     end: int
-    """With the delimiters."""
+    """Where it starts and ends in the source, with its delimiters."""
     position: int
     text: str
     displayed: bool
@@ -38,6 +40,7 @@ class Block:
 
 
 def blocks_of(source: Source) -> Iterator[Block]:
+    """Yield each displayed or inline formula of the manuscript, in order."""
     text, at, count = source.text, 0, 0
     while match := _OPENING.search(text, at):
         at, name = match.end(), match["name"]
@@ -67,7 +70,7 @@ def blocks_of(source: Source) -> Iterator[Block]:
 
 
 def headings_of(source: Source) -> list[tuple[int, str]]:
-    """Each with its position. A converter may have left a heading as a short numbered line."""
+    """Return each heading with its position. A converter may have left one as a short numbered line."""
     return [
         (match.start(), match[1] or match[2] or match[3] or "") for match in _HEADING.finditer(source.text)
     ]

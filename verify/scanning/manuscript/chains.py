@@ -21,10 +21,12 @@ _SENTENCE_END = re.compile(
 
 @dataclass
 class Chain:
+    """Sides with a relation between each and the next, perhaps over several rows and displays."""
+
     sides: list[Side]
     start: int
     end: int
-    """Of the blocks that hold it."""
+    """Where the blocks that hold it start and end in the source."""
     lead: str = ""
     """The sentence that leads up to it, with any words inside it."""
     tail: str = ""
@@ -35,6 +37,7 @@ class Chain:
 
 
 def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
+    """Return the manuscript's chains of two or more sides, in order."""
     joiner = _Joiner(source)
     for block in blocks:
         joiner.add(block)
@@ -54,7 +57,7 @@ def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
 
 
 def is_range(clause: Clause) -> bool:
-    """Whether it is like n = 1, 2, ..."""
+    """Whether the clause lists the values of an index, as n = 1, 2, ... does."""
     first, *rest = clause.sides
     listing = len(rest) == 1 and re.match(r"\s*[0-9]+\s*,(?![0-9]{3})", rest[0].text)
     return bool(listing and re.fullmatch(rf"(?:\\[ ,;])*\s*{_LETTER}\s*", first.text))
@@ -68,7 +71,7 @@ def _is_condition(clause: Clause) -> bool:
 
 
 def _gathered(row: Row) -> list[Clause]:
-    """With each list in one piece, and with what a wide space has parted from its formula put back."""
+    """Return the row's clauses, with lists in one piece and what a wide space has cut off put back."""
     clauses: list[Clause] = []
     for clause in row.clauses:
         first, last = clause.sides[0], clauses[-1] if clauses else None
@@ -155,7 +158,7 @@ class _Joiner:
         return [chain.sides[-1] for chain in made]
 
     def _continues(self, chain: Chain, clause: Clause, opens_block: bool) -> bool:
-        """Join the clause to the chain, if it is more of the same."""
+        """Join the clause to the chain if it is more of the same, and say whether it was."""
         first, *rest = clause.sides
         last = chain.sides[-1]
         if first.is_blank:

@@ -44,6 +44,8 @@ _ENDS_WITH_OPERATOR = re.compile(rf"{_OPERATOR}(?:[\s~]|\\[,;:! ]|\\q?quad|\{{\}
 
 @dataclass
 class Side:
+    """The LaTeX on one side of a relation."""
+
     sign: str
     """The relation before it, if any: "=", ":=", an inequality, or "~" for all others."""
     position: int
@@ -68,6 +70,8 @@ class Side:
 
 @dataclass
 class Clause:
+    """One formula or side condition in a row."""
+
     sides: list[Side]
     words: str = ""
     """What stands before it in the row: words, a comma, or "<=>" for any connective."""
@@ -134,7 +138,7 @@ class _Cutter(Lexer):
         return self.rows
 
     def _structure(self, lexeme: str) -> bool:
-        """Act on what is no part of a side, and say so."""
+        """Act on a lexeme that is layout, a label or a relation. Return False if it belongs to the side."""
         if lexeme == "\0":
             end = self.text.find("\0", self.at)
             self.rows[-1].label, self.at = f"({self.text[self.at : end]})", max(end + 1, self.at)

@@ -39,7 +39,10 @@ class _Expander:
         self.uses = self.size = self.depth = 0
 
     def expand(self, text: str, trail: tuple[str, ...]) -> str:
-        r"""A command stays as it is within its own expansion, as a \sum built on the old \sum does."""
+        r"""Return the text with its commands expanded, but for those in `trail`, which are being expanded.
+
+        So a command stays as it is within its own expansion, as a \sum built on the old \sum must.
+        """
         self.depth += 1
         size_limits.within(self.depth, size_limits.NESTING, "levels of commands within commands")
         out, at = [], 0

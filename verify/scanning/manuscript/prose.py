@@ -4,6 +4,7 @@ import re
 
 
 def _cue(words: str) -> re.Pattern[str]:
+    """Return a pattern for any of these beginnings of words, in which ~ stands for white space."""
     return re.compile(rf"\b(?:{'|'.join(words.split())})".replace("~", r"\s+"), re.IGNORECASE)
 
 
@@ -53,7 +54,14 @@ _INLINE_VALUE = re.compile(
 
 
 def restriction(lead: str, tail: str, *, solvable: bool) -> str:
-    """The word, if any, that makes a formula look like a condition to solve or a special case."""
+    """Return the word that makes a formula look like a condition to solve or a special case, or "".
+
+    `lead` and `tail` are the parts of its sentence before and after it. If it is `solvable`, talk of an
+    optimum counts as such a word too.
+
+    >>> restriction("Setting the derivative to zero gives", "", solvable=False)
+    'Setting'
+    """
     match = _RESTRICTS.search(f"{lead} {tail}") or _INLINE_VALUE.search(f"{lead} {tail}")
     match = match or (None if _RESTATES.search(lead) or not solvable else _OPTIMAL.search(lead))
     if not match:
@@ -62,7 +70,7 @@ def restriction(lead: str, tail: str, *, solvable: bool) -> str:
 
 
 def is_case(word: str) -> bool:
-    """Of a word from `restriction`."""
+    """Whether a word that `restriction` returned singles out a case, as "if" does and "solving" does not."""
     return _CASE.match(word) is not None
 
 
@@ -72,25 +80,27 @@ def gives_reason(words: str) -> bool:
 
 
 def supposes(lead: str) -> bool:
+    """Whether the words before a formula make it a supposition, as "if" and "assume" do."""
     return _SUPPOSES.search(lead) is not None
 
 
 def is_aside(lead: str) -> bool:
-    """Whether it brings in an abbreviation, or one of several values."""
+    """Whether the words before a formula bring in an abbreviation, or one of several values."""
     return re.search(r"\b(?:where|with|and|or)\W*$", lead, re.IGNORECASE) is not None
 
 
 def asserts_identity(lead: str) -> bool:
+    """Whether the words say that a formula holds for all values."""
     return _IDENTITY.search(lead) is not None
 
 
 def explains(lead: str) -> bool:
-    """Whether it gives the meaning of a name in the formula before."""
+    """Whether the words before a formula show that it explains a name in the formula before."""
     return _EXPLAINS.match(lead) is not None
 
 
 def redefinition(lead: str, between: str, headings: list[str]) -> str:
-    """Why a new formula for a name may belong to another model, given what stands since the last one."""
+    """Return why a new formula for a name may belong to another model, or "" if nothing suggests so."""
     if match := _NEW_MODEL.search(between) or _CONTRAST.search(between):
         return f"the text between them says '{' '.join(match[0].split())}'"
     if _DEFINES.search(lead) and not _RESTATES.search(lead):

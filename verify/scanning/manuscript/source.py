@@ -48,11 +48,13 @@ class Omission:
 
 @dataclass(frozen=True)
 class Source:
+    """A manuscript's text, with the place that each of its lines comes from."""
+
     text: str
     is_tex: bool
     origins: tuple[Place, ...]
     skipped: tuple[Omission, ...] = ()
-    """Included files."""
+    """The included files that could not be read."""
 
     @cached_property
     def _newlines(self) -> list[int]:
@@ -63,6 +65,7 @@ class Source:
 
 
 def read_source(path: Path) -> Source:
+    """Return the manuscript without comments and code, with its includes and its own commands put in."""
     with located(file=str(path)):
         text, suffix = read_text(path), path.suffix.lower()
         if suffix not in (*_TEX, *_MARKDOWN):
@@ -131,7 +134,7 @@ class _Splicer:
             self.add(text.removesuffix("\n"), path.relative_to(self.folder).as_posix(), (*trail, path))
 
     def _found(self, name: str) -> Path:
-        """As TeX looks for it: from the paper's folder, and with .tex first."""
+        """Return the file as TeX finds it: from the paper's folder, and with .tex tried first."""
         try:
             for candidate in (f"{name}.tex", name):
                 path = (self.folder / candidate).resolve()

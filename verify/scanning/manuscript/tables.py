@@ -32,6 +32,7 @@ class Column:
 
 
 def columns_of(source: Source) -> Iterator[Column]:
+    """Yield each column of figures that a table prints against N, T or n."""
     if source.is_tex:
         for match in _TABULAR.finditer(source.text):
             lines = (_RULES.sub("", line) for line in match[2].split("\\\\"))

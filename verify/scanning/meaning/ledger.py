@@ -43,7 +43,7 @@ class Version:
 
 
 Versions = Mapping[Quantity, tuple[Version, ...]]
-"""The latest comes first."""
+"""The formulas for each name, the latest first."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,7 @@ class Equality:
 
 
 def equalities_of(chains: Sequence[tuple[Chain, list[Member]]]) -> Iterator[Equality]:
+    """Yield each run of sides joined by = in the chains, with what the text says to restrict it."""
     for chain, members in chains:
         least, partial = _conditions(chain)
         # An optimum over N is never the root of an equation, and a derivative is not yet one.
@@ -95,7 +96,7 @@ def equalities_of(chains: Sequence[tuple[Chain, list[Member]]]) -> Iterator[Equa
 
 
 def _conditions(chain: Chain) -> tuple[dict[Symbol, Expr], str]:
-    """Where its indices start, and any side condition that singles out a case."""
+    """Return where the chain's indices start, and words for any side condition that singles out a case."""
     least, partial = {}, ""
     for clause in chain.conditions:
         first, *rest = clause.sides
@@ -139,6 +140,7 @@ class Ledger:
             self._explain(entry)
 
     def _anew(self, equality: Equality, latest: Version) -> str:
+        """Return why the equality may define its name anew, or "" if it restates the latest formula."""
         if equality.members[1].side.sign == ":=":
             return "its sign defines it anew"
         if latest.conditions and _said(equality.chain) not in ("", latest.conditions):
@@ -153,7 +155,7 @@ class Ledger:
         return prose.redefinition(equality.chain.lead, between, [title for _, title in passed[:50]])
 
     def _define(self, equality: Equality) -> None:
-        """In a = E(X) = b/c = d, both names get both formulas."""
+        """Record the equality's formulas. In a = E(X) = b/c = d, both names get both formulas."""
         members, versions = equality.members, dict(self.versions)
         for at, member in enumerate(members[:2]):
             head = None if member.expr is None else named(member.expr)
@@ -192,7 +194,7 @@ class Ledger:
         )
 
     def _explain(self, entry: Equality) -> None:
-        """A definition after "where" reaches back to the formula that it explains."""
+        """Give a definition after "where" to the earlier formula that it explains."""
         new = {
             name: own for name, own in self.versions.items() if own and own is not entry.versions.get(name)
         }
@@ -204,7 +206,7 @@ class Ledger:
 
 
 def _said(chain: Chain) -> str:
-    """Its side conditions that are inequalities."""
+    """Return the chain's side conditions, but for lists of an index, as one string to compare."""
     sides = (side for clause in chain.conditions if not is_range(clause) for side in clause.sides)
     return "".join("".join(f"{side.sign}{side.text}".split()).rstrip(".") for side in sides)
 
@@ -258,7 +260,7 @@ class Expander:
     def _complement(
         self, quantity: Quantity, arguments: list[Expr], trail: tuple[Quantity, ...], bound: frozenset[Expr]
     ) -> Expr:
-        """A bar over F, G or H marks a survival function."""
+        """Apply the quantity to its arguments. A bar over F, G or H gives 1 minus that function."""
         if (
             quantity.name not in ("Fbar", "Gbar", "Hbar")
             or quantity.is_draw
@@ -275,7 +277,7 @@ class Expander:
 
 
 def may_be_product(use: tuple[Quantity, tuple[Expr, ...]], twofold: frozenset[str]) -> bool:
-    """As C(r + 1) may, where C is both a function and a constant."""
+    """Whether a call may be a product, as C(r + 1) may where C is both a function and a constant."""
     quantity, arguments = use
     compound = len(arguments) == 1 and bool(arguments[0].has(sp.Add, Binder)) and not is_index(arguments[0])
     return compound and quantity.name in twofold and not quantity.is_draw

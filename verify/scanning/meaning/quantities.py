@@ -15,7 +15,7 @@ from verify.latex.names import INDICES
 
 
 class Quantity(NamedTuple):
-    """X_1 and X_n are one quantity, and E(X_n) is another."""
+    """A name without its arguments: X_1 and X_n are one quantity, and E(X_n) is another."""
 
     name: str
     arity: int = 0
@@ -75,11 +75,12 @@ def integers(*expressions: Expr) -> set[Symbol]:
 
 
 def is_index(expr: Expr) -> bool:
+    """Whether the expression is made of index letters and numbers alone."""
     return all(symbol.name in INDICES for symbol in expr.free_symbols) and not expr.has(Call, Draw, sp.Pow)
 
 
 def by_linearity(expr: Expr, constants: Collection[Symbol]) -> Expr:
-    """With sums and constant factors taken out of expectations. All but `constants` may be random."""
+    """Return the expression with sums and factors taken out of E. All but `constants` may be random."""
 
     def is_fixed(part: Expr, fixed: frozenset[Symbol]) -> bool:
         if isinstance(part, Expect | Variance):
@@ -119,7 +120,7 @@ def by_linearity(expr: Expr, constants: Collection[Symbol]) -> Expr:
 
 
 def constants_of(*sides: Expr) -> set[Symbol]:
-    """A symbol is not random if the formula has it outside its expectations, and never has its mean."""
+    """Return the symbols that are not random: they stand outside every E, and never have a mean taken."""
     means = {node for side in sides for node in walk(side) if isinstance(node, Expect | Variance)}
     bare = [rewrite(side, lambda n: sp.S.One if n in means else None, as_written=True) for side in sides]
     random = {part for node in means for part in (node.args[0], node.args[0].as_base_exp()[0])}

@@ -55,6 +55,8 @@ class Member:
 
 @dataclass(frozen=True)
 class Lexicon:
+    """What the manuscript as a whole suggests that its letters are."""
+
     names: Names
     ambiguous: frozenset[str]
     """Names read as factors that only ever stand before a bracket, and so may be functions."""
@@ -66,6 +68,7 @@ class Lexicon:
     """Capitals at which a sum ends. In a subscript they are indices."""
 
     def read(self, side: Side) -> Member:
+        """Return the side with its expression, or with the reason why it cannot be read."""
         if side.broken:
             return Member(side, None, side.broken)
         if side.is_blank:
@@ -93,7 +96,7 @@ def _as_symbol(node: Expr) -> Expr | None:
 
 
 def _occurrences(blocks: Sequence[Block]) -> Iterator[tuple[str, str, re.Match[str], Block]]:
-    """Each letter with its subscript."""
+    """Yield each letter in the mathematics with its subscript, its match and its block."""
     for block in blocks:
         text = (
             block.text
@@ -116,7 +119,10 @@ def _name(base: str, sub: str = "") -> str:
 
 
 def lexicon_of(blocks: Sequence[Block]) -> Lexicon:
-    """A letter is a function if it is ever applied to one letter or to a list, as a factor would not be."""
+    """Sort the manuscript's letters into functions, sequences and symbols.
+
+    A letter is a function if it is ever applied to one letter or to a list, as a factor would not be.
+    """
     found = list(_occurrences(blocks))
     letters = Counter(base for base, *_ in found)
     subscripts = Counter(sub for _, sub, *_ in found)

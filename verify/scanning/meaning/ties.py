@@ -15,7 +15,7 @@ _INDICES = frozenset(Quantity(letter) for letter in INDICES)
 
 @dataclass(frozen=True)
 class Tie:
-    """It bears on a step that is about all of `every`, and about at least one of `some` if there are any."""
+    """A relation that bears on any step about all of `every` and, if there are any, one of `some`."""
 
     every: frozenset[Quantity]
     some: frozenset[Quantity] = frozenset()
@@ -45,7 +45,10 @@ def ties_of(left: Expr, right: Expr, *, is_step: bool, seen: frozenset[Quantity]
 
 
 def by_convention(about: frozenset[Quantity], bodies: Mapping[Quantity, Expr]) -> str:
-    """Why the notation alone suggests a relation. `bodies` are the definitions that could not be put in."""
+    """Return why the notation alone suggests that the quantities are related, or "".
+
+    `bodies` are the definitions that could not be put in.
+    """
     for quantity in sorted(about):
         if quantity.name in ("o", "O") and quantity.arity:
             return f"{quantity} may be an order of magnitude"

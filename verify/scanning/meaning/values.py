@@ -27,14 +27,17 @@ _IN_PROSE = re.compile(
 
 @dataclass(frozen=True)
 class Example:
-    """A list of values."""
+    """The values that one passage gives to parameters."""
 
     position: int
     values: dict[str, Expr]
 
 
 def examples_of(source: Source, blocks: Sequence[Block], equalities: Sequence[Equality]) -> list[Example]:
-    """Two or more values close together. One alone is more often a case, as in "if a = 1"."""
+    """Return each passage that gives two or more values close together.
+
+    One value alone is more often a case, as in "if a = 1".
+    """
     found = [(e.members[0].side.position, *value) for e in equalities if (value := e.value)]
     edges = [0, *(edge for block in blocks for edge in (block.start, block.end)), len(source.text)]
     gaps = zip(edges[::2], edges[1::2], strict=True)
@@ -52,6 +55,7 @@ def examples_of(source: Source, blocks: Sequence[Block], equalities: Sequence[Eq
 
 
 def main_example(examples: Sequence[Example]) -> dict[str, Expr]:
+    """Return the values of the example that has the most."""
     return max((example.values for example in examples), key=len, default={})
 
 
