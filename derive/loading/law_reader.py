@@ -73,7 +73,7 @@ class _ProcessReader(Reader):
             given = dict(self._arguments(head, args, [("law", "q")]))
             if (q := self._value(given["q"])).has(INDEX):
                 raise self.error(given["q"], "the q of virtual_age cannot mention n")
-            return VirtualAge(self._life(head, given["law"]), q)  # type: ignore[return-value]
+            return VirtualAge(self._life(head, given["law"]), q)
         given = dict(self._arguments(head, args, [("gaps", "threshold")]))
         gaps, limit = self.process(given["gaps"]), given["threshold"]
         is_number = not self._names_process(limit) or self._is_definition(limit)

@@ -106,7 +106,7 @@ class VirtualAge:
         return [*self.life.requires(), Relation(0, "<=", self.q, "<=", 1)]
 
 
-Core = Law | DeltaShock | MinimalRepair
+Core = Law | DeltaShock | MinimalRepair | VirtualAge
 Process = Core | Scaled
 """A bare law is the process of its independent draws. Each kind has `expressions`, which gives all its
 arguments, and `requires`, which gives what they must meet."""
