@@ -4,10 +4,11 @@ import mpmath as mp
 import pytest
 import sympy as sp
 from support import make_study
+from support.by_mpmath import value
 
 from derive.errors import StudyError
-from derive.expressions.nodes import Relation
-from derive.model.laws import Constant, Hazard, at_sight
+from derive.expressions.nodes import Integral, Relation
+from derive.model.laws import AGE, Constant, Hazard, at_sight
 from derive.model.processes import law_of
 from verify.numeric.reals import Calculator
 
@@ -89,6 +90,24 @@ def test_a_process_rescales_the_mean(process, factors):
 )
 def test_only_a_law_without_atoms_has_a_density(text, expected):
     assert law(text, 1).has_density(lambda x: bool(x > 0)) is expected
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "1/(1 + 2*t) + t/3 + exp(t/2)",
+        "1/5 + pos(t - 1)^(3/2) + pos(2 - t)",
+        "min(t, 2) + max(1, 2*t)*indicator(t >= 3/2)",
+        "t*indicator(1/2 < t <= 2) + pos(t + 1)",
+    ],
+)
+def test_the_usual_failure_rates_have_closed_integrals(rate):
+    given = law(f"hazard({rate})", 1)
+    assert not given.survival(AGE).has(Integral)
+    for end in (0, 0.25, 1.25, 3):
+        cuts = [*(c for c in (0, 0.5, 1, 1.5, 2) if c < end), end]
+        expected = mp.quad(lambda t: value(given["function"], {AGE: t}), cuts) if end else 0
+        assert number(given.cumulative_hazard(sp.Rational(end))) == pytest.approx(float(expected), rel=1e-11)
 
 
 def test_a_failure_rate_without_a_closed_integral():

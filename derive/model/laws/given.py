@@ -8,11 +8,11 @@ from sympy import Expr
 
 from derive.errors import Unsupported
 from derive.expressions.functions import JUMPS
-from derive.expressions.integral_table import closed_form
 from derive.expressions.nodes import Integral, Relation
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import canonical, fresh, power, substitute, without_zero_powers
 from derive.model.laws.base import AGE, ZERO, Holds, Law, at_sight
+from derive.model.laws.hazards import cumulative
 
 
 class General(Law):
@@ -77,11 +77,11 @@ class Survival(Law):
 class Hazard(Law):
     """The law with the failure rate h: P(X > t) = exp(-H(t)), where H is the integral of h from 0.
 
-    `integrated` adds the argument "cumulative", a closed form of H.
+    `integrated` adds the argument "cumulative", which is H in closed form as far as one is found.
     """
 
     name, signatures = "hazard", (("function",),)
-    examples = ("hazard(1/2 + t^2)", "hazard(1/sqrt(t))")
+    examples = ("hazard(1/2 + t^2)", "hazard(1/sqrt(t) + 2*indicator(1 < t < 2))")
     words, continuous, by_formula = "the given failure rate", True, True
 
     def predicate(self) -> Phrase:
@@ -89,8 +89,8 @@ class Hazard(Law):
 
     def integrated(self, positive: Callable[[Expr], bool]) -> Law:
         """The same law with H in closed form, where the table of integrals has one."""
-        total = closed_form(self._cumulative_hazard(AGE), lambda x: x == AGE or positive(x))
-        return self if total is None else replace(self, arguments={**self.arguments, "cumulative": total})
+        total = cumulative(self["function"], positive)
+        return replace(self, arguments={**self.arguments, "cumulative": total})
 
     def _requires(self) -> list[Relation]:
         return []
