@@ -11,6 +11,7 @@ from sympy import Expr, Symbol
 
 from derive.expressions import nodes
 from derive.expressions.domains import REAL, Domain
+from derive.expressions.functions import Ceil, Floor, Special
 from derive.expressions.index_ranges import Ranges
 from derive.expressions.nodes import Binder, Draw, Indicator, Relation, links_of
 from derive.expressions.trees import is_random, rewrite, substitute, term_at
@@ -99,16 +100,6 @@ class Facts:
     """What has been put for symbols. The laws of draws still mention them."""
     almost_surely: bool = False
     """Whether a draw with a density counts as positive, rather than as not negative."""
-
-    @staticmethod
-    def within(study: Study, ranges: Ranges) -> Facts:
-        """The facts at a place inside sums and integrals with these ranges."""
-        facts = Facts(study)
-        for symbol, low, high in ranges.ends:
-            declared = symbol.name in study.parameters or symbol.name in study.choices
-            integer = symbol not in ranges.reals and (not declared or study.domain(symbol).integer)
-            facts = facts.between(symbol, low, high, integer=integer, closed=symbol not in ranges.reals)
-        return facts
 
     @staticmethod
     def of(study: Study) -> Facts:
@@ -228,13 +219,14 @@ class Facts:
             return all(map(self.is_integer, expr.args)) and self.sign(expr.exp) <= NONNEGATIVE
         if expr.is_Atom:
             return bool(expr.is_Integer or (expr.is_Symbol and self.domain(expr).integer))
-        if isinstance(expr, nodes.Sum | nodes.Product):
+        if isinstance(expr, nodes.Sum | nodes.Product | nodes.Kth):
             facts, _, term = self.inside(expr)
             return facts.is_integer(term)
         if isinstance(expr, Draw):
             law = self.law(expr)
-            return law is not None and not law.continuous and all(map(self.is_integer, law.support))
-        return isinstance(expr, Indicator | nodes.Sign | nodes.Failures | nodes.Least)
+            return bool(law and law.atoms and all(self.is_integer(value) for value, _ in law.atoms))
+        counts = Indicator, nodes.Sign, nodes.Failures, nodes.Least, nodes.Renewals
+        return isinstance(expr, counts) or (isinstance(expr, Special) and expr.whole)
 
     def least(self, form: Expr) -> Expr:
         """A number that a form linear in the symbols never goes below; else -oo."""
@@ -266,6 +258,11 @@ class Facts:
                 signs &= its if expr == known else times(its, NEGATIVE)
         return signs or ANY
 
+    def meets(self, condition: Expr) -> bool:
+        """Whether a canonical comparison, or a conjunction of them, is seen to be true."""
+        gaps = ((substitute(left - right, self.values), op) for left, op, right in links_of(condition))
+        return all(self.sign(gap) <= SIGNS[op] for gap, op in gaps)
+
     def _by_form(self, expr: Expr) -> Signs:
         if expr.is_Rational or expr in (sp.oo, -sp.oo, sp.pi, sp.E):
             return POSITIVE if expr > 0 else NEGATIVE if expr < 0 else ZERO
@@ -290,6 +287,10 @@ class Facts:
         signs = plus(map(self.sign, expr.args))
         if len(signs) == 1:
             return signs
+        if any(isinstance(term.as_coeff_Mul()[1], Ceil | Floor) for term in expr.args):
+            whole = {f: f.x for f in expr.atoms(Ceil, Floor) if self.is_integer(f.x)}
+            if (unrounded := rewrite(expr, whole.get)) != expr:
+                return self.sign(unrounded)
         constant, rest = expr.as_coeff_Add()
         if constant != 0 and isinstance(ratio := -rest / constant, sp.exp):  # c - c*exp(u)
             return times(self.sign(-constant), self.sign(ratio.args[0]))
@@ -343,31 +344,47 @@ class Facts:
         signs = self.sign(substitute(low, self.values))
         if low == high:
             return signs
-        if -1 in signs:  # a law's own conditions may keep it from there
-            return ANY if low == -sp.oo or not law.requires() else NONNEGATIVE
-        if self.almost_surely and law.has_density(self._is_positive) and self._is_positive(law.mean):
+        if -1 in signs:  # the conditions of any law but a constant keep it from there
+            return NONNEGATIVE if law.constant is None else ANY
+        dense = law.has_density(self._is_positive) and all(map(self.meets, law.requires_for_density()))
+        if self.almost_surely and (dense or signs == POSITIVE):
             return POSITIVE
         return NONNEGATIVE
 
     def _is_positive(self, expr: Expr) -> bool:
         return self.sign(substitute(expr, self.values)) == POSITIVE
 
+    def bounds_of(self, function: Special) -> list[tuple[Expr, Signs]]:
+        """The bounds that a function states, where they are seen to apply, each with the signs of its gap."""
+        if not any(all(map(self.meets, case)) for case in function.domain()):
+            return []
+        return [(b.value, SIGNS[b.op]) for b in function.bounds() if all(map(self.meets, b.where))]
+
+    def _of_special(self, function: Special) -> Signs:
+        bounds = (plus([self.sign(value), gap]) for value, gap in self.bounds_of(function))
+        return ANY.intersection(*bounds) or ANY
+
     def _of_function(self, expr: Expr) -> Signs:
         match expr:
-            case sp.exp() | nodes.Phi():
+            case sp.exp():
                 return POSITIVE
             case sp.log():
                 return self.sign(expr.args[0] - 1)
-            case nodes.Gamma():
-                return POSITIVE if self.sign(expr.args[0]) == POSITIVE else ANY
-            case nodes.UpperGamma():
-                shape, x = map(self.sign, expr.args)
-                return POSITIVE if shape == POSITIVE and x <= NONNEGATIVE else ANY
-            case nodes.LowerGamma():
-                shape, x = map(self.sign, expr.args)
-                return x if shape == POSITIVE and x <= NONNEGATIVE else ANY
-            case nodes.Indicator() | nodes.Variance() | nodes.Failures():
+            case Special():
+                return self._of_special(expr)
+            case (
+                nodes.Indicator()
+                | nodes.Variance()
+                | nodes.Failures()
+                | nodes.Renewals()
+                | nodes.FailureRate()
+            ):
                 return NONNEGATIVE
+            case nodes.Density() | nodes.RenewalDensity() if expr.order == 0:
+                return NONNEGATIVE
+            case nodes.Kth():
+                facts, _, term = self.inside(expr)
+                return facts.sign(term)
             case nodes.Pos() | nodes.Abs():
                 fold = abs if isinstance(expr, nodes.Abs) else lambda x: max(x, 0)
                 return Signs(fold(x) for x in self.sign(expr.args[0]))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from functools import reduce
 from operator import add, mul
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra import powers
+from derive.algebra.atoms import Atoms
 from derive.algebra.facts import (
     NEGATIVE,
     NONNEGATIVE,
@@ -23,14 +23,13 @@ from derive.algebra.facts import (
 )
 from derive.algebra.ratios import Ratio
 from derive.expressions import nodes
-from derive.expressions.nodes import Binder, Gamma, Indicator, LowerGamma, Pos, Relation
+from derive.expressions.functions import Binomial, Ceil, Floor, Gamma, LowerGamma, Phi, UpperGamma
+from derive.expressions.nodes import Binder, Indicator, Pos, Relation
 from derive.expressions.trees import power, rewrite, substitute
 
-if TYPE_CHECKING:
-    from derive.algebra.ring import Ring
 
-
-def normal_function(ring: Ring, expr: Expr) -> Ratio:
+def normal_function(ring: Atoms, expr: Expr) -> Ratio:
+    """The normal form of a function. One with no identity here is an atom, of which nothing is presumed."""
     first = expr.args[0]
     match expr:
         case sp.log():
@@ -51,11 +50,19 @@ def normal_function(ring: Ring, expr: Expr) -> Ratio:
             )
         case Gamma():
             return _gamma(ring, first)
-        case nodes.UpperGamma() if ring.mode.identities and ring.sign(first) == POSITIVE:
+        case UpperGamma() if ring.mode.identities and ring.sign(first) == POSITIVE:
             return ring.normal(Gamma(first) - LowerGamma(*expr.args))
         case LowerGamma() if ring.mode.identities:
             return _lower_gamma(ring, *expr.args)
-        case nodes.Expect() | nodes.Variance() | Binder():
+        case Phi() if ring.mode.identities and (value := ring.normal(first)).top.leading_coefficient() <= 0:
+            return ring.normal(sp.S.Half if value.is_zero else 1 - Phi(-first))
+        case Floor():
+            return _floor(ring, first)
+        case Ceil():
+            return -_floor(ring, -first)
+        case Binomial() if (known := _binomial(ring, *expr.args)) is not None:
+            return ring.normal(known)
+        case nodes.Summary() | Binder():
             return ring.atom(renamed(expr))
     return ring.atom(expr.func(*(ring.tidy(arg) if isinstance(arg, Expr) else arg for arg in expr.args)))
 
@@ -73,7 +80,7 @@ def renamed(expr: Expr) -> Expr:
     return rewrite(expr, rule)
 
 
-def _indicator(ring: Ring, gap: Expr, wanted: Signs) -> Ratio:
+def _indicator(ring: Atoms, gap: Expr, wanted: Signs) -> Ratio:
     """The indicator that the gap has a wanted sign, in the atoms [core > 0] and [core = 0].
 
     The core is the product of those factors of the gap whose sign is open.
@@ -100,7 +107,7 @@ def _indicator(ring: Ring, gap: Expr, wanted: Signs) -> Ratio:
     return reduce(add, (cases[sign] for sign in times(wanted, known)))
 
 
-def _positive_part(ring: Ring, argument: Expr) -> Ratio:
+def _positive_part(ring: Atoms, argument: Expr) -> Ratio:
     value = ring.normal(argument)
     signs = ring.settled_sign(ring.expression(value), lambda s: s <= NONNEGATIVE or s <= NONPOSITIVE)
     if signs <= NONNEGATIVE or signs <= NONPOSITIVE:
@@ -110,7 +117,35 @@ def _positive_part(ring: Ring, argument: Expr) -> Ratio:
     return atom if lead > 0 else atom + value
 
 
-def _integer_shift(ring: Ring, argument: Expr) -> tuple[Expr, int] | None:
+def _floor(ring: Atoms, argument: Expr) -> Ratio:
+    """floor(x + k) is floor(x) + k for an integer k, and floor(x) is 0 for x in [0, 1)."""
+    terms = [ring.expression(term) for term in ring.normal(argument).monomials()]
+    whole = sp.Add(
+        *(sp.floor(t) if t.is_Rational else t for t in terms if t.is_Rational or ring.facts.is_integer(t))
+    )
+    rest = ring.tidy(argument - whole)
+    for k in (0, -1):
+        if ring.sign(rest - k) <= NONNEGATIVE and ring.sign(k + 1 - rest) == POSITIVE:
+            return ring.normal(whole + k)
+    return ring.normal(whole) + ring.atom(Floor(rest))
+
+
+def _binomial(ring: Atoms, n: Expr, k: Expr) -> Expr | None:
+    """The coefficient as a polynomial for a small k, as factorials for 0 <= k <= n, and as 0 beyond those."""
+    if (k := ring.tidy(k)).is_Integer and k <= 40:
+        return sp.Mul(*((n - i) / (i + 1) for i in range(k))) if k >= 0 else sp.S.Zero
+    if not ring.facts.is_integer(k):
+        return None
+    below, above = (
+        ring.settled_sign(gap, lambda s: s <= NONNEGATIVE or s == NEGATIVE) for gap in (k, ring.tidy(n - k))
+    )
+    if below <= NONNEGATIVE and above <= NONNEGATIVE:
+        return Gamma(n + 1) / (Gamma(k + 1) * Gamma(n - k + 1))
+    past = above == NEGATIVE and ring.facts.is_integer(n) and ring.sign(n) <= NONNEGATIVE
+    return sp.S.Zero if past or below == NEGATIVE else None
+
+
+def _integer_shift(ring: Atoms, argument: Expr) -> tuple[Expr, int] | None:
     """(x, k) with argument = x + k, x positive, and the same x for arguments that differ by an integer."""
     value = ring.normal(argument)
     quotient = divmod(value.top, value.bottom)[0]
@@ -122,7 +157,8 @@ def _integer_shift(ring: Ring, argument: Expr) -> tuple[Expr, int] | None:
     return None
 
 
-def _gamma(ring: Ring, argument: Expr) -> Ratio:
+def _gamma(ring: Atoms, argument: Expr) -> Ratio:
+    """By Gamma(x + 1) = x*Gamma(x), from a positive x."""
     found = _integer_shift(ring, argument)
     if found is None:
         return ring.atom(Gamma(ring.tidy(argument)))
@@ -133,7 +169,8 @@ def _gamma(ring: Ring, argument: Expr) -> Ratio:
     return reduce(mul, steps, result)
 
 
-def _lower_gamma(ring: Ring, shape: Expr, x: Expr) -> Ratio:
+def _lower_gamma(ring: Atoms, shape: Expr, x: Expr) -> Ratio:
+    """By lowergamma(s + 1, x) = s*lowergamma(s, x) - x^s exp(-x), for s > 0."""
     start, k = _integer_shift(ring, shape) or (ring.tidy(shape), 0)
     if k > 0:
         return ring.normal((shape - 1) * LowerGamma(shape - 1, x) - power(x, shape - 1) * sp.exp(-x))

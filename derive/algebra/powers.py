@@ -5,24 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import reduce
 from operator import add, mul
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from flint import fmpq
 from sympy import Expr
 
 from derive import size_limits
+from derive.algebra.atoms import Atoms
 from derive.algebra.facts import NEGATIVE, POSITIVE
 from derive.algebra.ratios import Ratio, variables
 from derive.algebra.signals import Restart, TooHard
 from derive.expressions.nodes import Power
 from derive.expressions.trees import power
 
-if TYPE_CHECKING:
-    from derive.algebra.ring import Ring
 
-
-def normal_power(ring: Ring, base: Expr, exponent: Expr) -> Ratio:
+def normal_power(ring: Atoms, base: Expr, exponent: Expr) -> Ratio:
     value = ring.normal(exponent)
     whole = value.constant
     if base != sp.E and whole is not None and whole.q == 1:
@@ -40,7 +38,7 @@ def normal_power(ring: Ring, base: Expr, exponent: Expr) -> Ratio:
     return ring.atom(Power(base, exponent))
 
 
-def normal_log(ring: Ring, argument: Expr) -> Ratio:
+def normal_log(ring: Atoms, argument: Expr) -> Ratio:
     factors = _positive_factors(ring, argument)
     if factors is None:
         return ring.atom(sp.log(ring.tidy(argument), evaluate=False))
@@ -48,7 +46,7 @@ def normal_log(ring: Ring, argument: Expr) -> Ratio:
     return reduce(add, logs, ring.number(0))
 
 
-def _integer_power(ring: Ring, base: Expr, exponent: int) -> Ratio:
+def _integer_power(ring: Atoms, base: Expr, exponent: int) -> Ratio:
     value = ring.normal(base)
     if value.constant is not None and value.constant.height_bits() * abs(exponent) > size_limits.EXACT_BITS:
         return ring.atom(Power(ring.tidy(base), exponent))
@@ -57,7 +55,7 @@ def _integer_power(ring: Ring, base: Expr, exponent: int) -> Ratio:
     return value**exponent
 
 
-def _positive_factors(ring: Ring, base: Expr) -> list[tuple[Expr, Ratio]] | None:
+def _positive_factors(ring: Atoms, base: Expr) -> list[tuple[Expr, Ratio]] | None:
     """The base as a product of powers of things that are positive and no powers themselves."""
     if base == sp.E:
         return [(base, ring.one)]
@@ -79,7 +77,7 @@ def _positive_factors(ring: Ring, base: Expr) -> list[tuple[Expr, Ratio]] | None
     return factors + [(f, ring.number(k)) for f, k in _number_factors(ring, number)] if number > 0 else None
 
 
-def _number_factors(ring: Ring, number: Any) -> Iterator[tuple[Expr, int]]:
+def _number_factors(ring: Atoms, number: Any) -> Iterator[tuple[Expr, int]]:
     if ring.mode.identities:
         for part, side in ((number.p, 1), (number.q, -1)):
             yield from ((sp.Integer(int(p)), side * int(k)) for p, k in part.factor_smooth(16))
@@ -89,7 +87,7 @@ def _number_factors(ring: Ring, number: Any) -> Iterator[tuple[Expr, int]]:
         yield sp.Rational(top, bottom), 1 if number > 1 else -1
 
 
-def _power_of(ring: Ring, base: Expr, exponent: Ratio) -> Ratio:
+def _power_of(ring: Atoms, base: Expr, exponent: Ratio) -> Ratio:
     result = ring.one
     for term in exponent.monomials():
         multiple = term.top.leading_coefficient()
@@ -109,7 +107,7 @@ def _power_of(ring: Ring, base: Expr, exponent: Ratio) -> Ratio:
     return result
 
 
-def _unit(ring: Ring, base: Expr, monomial: Expr, multiple: Any) -> Any:
+def _unit(ring: Atoms, base: Expr, monomial: Expr, multiple: Any) -> Any:
     """The c that makes base^(c*monomial) the atom: it divides all multiples met, if degrees stay low."""
     root = monomial == 1 and base != sp.E
     unit, largest = ring.units.setdefault(

@@ -9,16 +9,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from operator import add, mul
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, Facts, Signs
+from derive.algebra.atoms import Atoms
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, Facts, Signs, times
 from derive.algebra.functions import renamed
 from derive.algebra.ratios import Ratio
-from derive.algebra.series import series_value
+from derive.algebra.series import binomial_sum, series_value
 from derive.algebra.signals import Restart, Split
+from derive.expressions.functions import LowerGamma
 from derive.expressions.integral_table import closed_form
 from derive.expressions.nodes import (
     Binder,
@@ -34,14 +35,11 @@ from derive.expressions.nodes import (
 )
 from derive.expressions.trees import fresh, power, substitute, term_at, walk
 
-if TYPE_CHECKING:
-    from derive.algebra.ring import Ring
-
 _WRITTEN_OUT = 60
 _SHIFTS = (0, 1, -1, 2, -2, 3, -3)
 
 
-def normal_binder(ring: Ring, binder: Binder) -> Ratio:
+def normal_binder(ring: Atoms, binder: Binder) -> Ratio:
     """The normal form of a sum, product or integral.
 
     A sum or product is taken apart only if its ends are integers, and an infinite sum only if each part has
@@ -60,6 +58,8 @@ def normal_binder(ring: Ring, binder: Binder) -> Ratio:
         return _terms(ring, binder, low, high)
     facts, variable, term = ring.facts.inside(binder)
     binder = binder.func(term, variable, low, high)
+    if (known := binomial_sum(binder, partial(_constant_ratio, ring), ring.sign)) is not None:
+        return ring.normal(known)
     try:
         if binder not in ring.parts:
             ring.parts[binder] = _parts(
@@ -77,11 +77,31 @@ def normal_binder(ring: Ring, binder: Binder) -> Ratio:
         ((constant, kernel),) = parts
         return ring.normal(power(constant, _count(binder))) * _shared(ring, binder.of(kernel))
     if infinite:
-        series = [series_value(binder.of(k), partial(_constant_ratio, ring), ring.sign) for _, k in parts]
+        series = [_series(ring, binder.of(k)) for _, k in parts]
         if None in series:
             return ring.atom(renamed(binder))
         return ring.normal(Add(*(c * total for (c, _), total in zip(parts, series, strict=True))))
     return reduce(add, (ring.normal(c) * _finite_sum(ring, binder.of(k)) for c, k in parts), ring.number(0))
+
+
+def _series(ring: Atoms, series: Binder) -> Expr | None:
+    """The closed form of an infinite sum, if there is one.
+
+    A factor lowergamma(s(n), x) is the integral of u^(s - 1) exp(-u) over (0, x). For terms of one sign the
+    sum passes under that integral, by Tonelli's theorem.
+    """
+    n = series.variable
+    factors = (f for f in Mul.make_args(series.term) if isinstance(f, LowerGamma))
+    tail = next((f for f in factors if n in f.s.free_symbols and n not in f.x.free_symbols), None)
+    if tail is None:
+        return series_value(series, partial(_constant_ratio, ring), ring.sign)
+    if ring.sign(tail.x) != POSITIVE or ring.sign(series.of(series.term / tail)) >= NONZERO:
+        return None
+    u = Symbol(f"_u{len(ring.facts.bound)}")
+    inner = ring.within(ring.facts.between(u, sp.S.Zero, tail.x, integer=False, closed=False))
+    density = series.of(series.term / tail * power(u, tail.s - 1) * sp.exp(-u))
+    total = inner.run(lambda: inner.tidy(density))
+    return None if total.has(Sum) else Integral(total, u, 0, tail.x)
 
 
 def _join(binder: Binder) -> Callable[[Ratio, Ratio], Ratio]:
@@ -92,7 +112,7 @@ def _count(binder: Binder) -> Expr:
     return Pos(binder.high - binder.low + 1)
 
 
-def _terms(ring: Ring, binder: Binder, first: Expr, last: Expr) -> Ratio:
+def _terms(ring: Atoms, binder: Binder, first: Expr, last: Expr) -> Ratio:
     indices = (first + i for i in range(int(last - first) + 1))
     terms = (ring.normal(term_at(binder, index)) for index in indices)
     return reduce(_join(binder), terms, ring.number(int(isinstance(binder, Product))))
@@ -109,7 +129,7 @@ def _addends(term: Expr, variable: Symbol) -> Iterator[Expr]:
     yield term
 
 
-def _parts(inner: Ring, binder: Binder) -> list[tuple[Expr, Expr]]:
+def _parts(inner: Atoms, binder: Binder) -> list[tuple[Expr, Expr]]:
     """Pairs (constant, kernel) whose products add up to the term."""
     variable = binder.variable
 
@@ -132,7 +152,7 @@ def _parts(inner: Ring, binder: Binder) -> list[tuple[Expr, Expr]]:
     return inner.run(work)
 
 
-def _constant_ratio(ring: Ring, binder: Binder, other: Expr) -> Expr | None:
+def _constant_ratio(ring: Atoms, binder: Binder, other: Expr) -> Expr | None:
     """other / term, if that does not depend on the index."""
     facts, variable, _ = ring.facts.inside(binder)
     inner = ring.within(facts)
@@ -145,7 +165,7 @@ def _constant_ratio(ring: Ring, binder: Binder, other: Expr) -> Expr | None:
     return inner.run(work)
 
 
-def _finite_sum(ring: Ring, total: Binder) -> Ratio:
+def _finite_sum(ring: Atoms, total: Binder) -> Ratio:
     base, degree = total.term.as_base_exp()
     if total.term == 1:
         return ring.normal(_count(total))
@@ -160,7 +180,7 @@ def _finite_sum(ring: Ring, total: Binder) -> Ratio:
     return _shared(ring, total)
 
 
-def _may_divide_by(ring: Ring, excess: Expr) -> bool:
+def _may_divide_by(ring: Atoms, excess: Expr) -> bool:
     """Whether the closed form of a geometric sum may be used, given its ratio less 1.
 
     An identity between rational functions of the sum extends to the ratio 1 by continuity. That says nothing
@@ -176,7 +196,7 @@ def _ingredients(binder: Binder) -> tuple[object, ...]:
     return binder.func, kinds, binder.term.free_symbols - {binder.variable}
 
 
-def _shared(ring: Ring, binder: Binder) -> Ratio:
+def _shared(ring: Atoms, binder: Binder) -> Ratio:
     """The sum or product as the atom of a kernel that was met before, with its further end terms."""
     if binder.term == 1:
         return ring.one
@@ -212,7 +232,7 @@ def _shared(ring: Ring, binder: Binder) -> Ratio:
     return ring.atom(renamed(binder))
 
 
-def _integral(ring: Ring, integral: Binder) -> Ratio:
+def _integral(ring: Atoms, integral: Binder) -> Ratio:
     integral = gates_as_limits(integral, ring.sign)
     facts, variable, term = ring.facts.inside(integral)
     integral = Integral(term, variable, integral.low, integral.high)
@@ -232,14 +252,10 @@ def gates_as_limits(integral: Binder, sign: Callable[[Expr], Signs]) -> Binder:
     for gate in Mul.make_args(integral.term):
         if isinstance(gate, Indicator) and len(links := links_of(gate.args[0])) == 1:
             ((left, op, right),) = links
-            slope = sp.expand(left - right).coeff(t)
-            edge = sp.expand(t - (left - right) / slope) if slope != 0 else t
-            if (
-                t in edge.free_symbols
-                or op in ("=", "!=")
-                or (side := sign(slope)) not in (POSITIVE, NEGATIVE)
-            ):
+            positive = sign(low) <= NONNEGATIVE and (high == sp.oo or sign(high) <= NONNEGATIVE)
+            if op in ("=", "!=") or (crossing := _crossing(left - right, t, sign, positive)) is None:
                 continue
+            edge, side = crossing
             if all(
                 end.is_infinite or sign(gap) <= NONNEGATIVE
                 for end, gap in ((low, edge - low), (high, high - edge))
@@ -250,7 +266,32 @@ def gates_as_limits(integral: Binder, sign: Callable[[Expr], Signs]) -> Binder:
     return integral
 
 
-def _from_the_table(ring: Ring, facts: Facts, integral: Binder) -> Expr | None:
+def _crossing(
+    gap: Expr, t: Symbol, sign: Callable[[Expr], Signs], positive: bool
+) -> tuple[Expr, Signs] | None:
+    """The one t at which the gap changes sign, and its sign beyond that.
+
+    The gap must be linear in t, in exp(a*t), or, if t is `positive`, in log(t) or a power of t.
+    """
+    terms = [term.as_independent(t, as_Add=False) for term in Add.make_args(sp.expand_mul(gap))]
+    if len(parts := {part for _, part in terms} - {sp.S.One}) != 1:
+        return None
+    (part,) = parts
+    slope = Add(*(c for c, its in terms if its == part))
+    level = sp.expand_mul(-Add(*(c for c, its in terms if its != part)) / slope)
+    base, exponent = part.as_base_exp()
+    if part == t or (positive and part == sp.log(t)):
+        edge, rate = level if part == t else sp.exp(level), sp.S.One
+    elif sign(level) == POSITIVE and base == sp.E and not (rate := exponent / t).has(t):
+        edge = sp.log(level) / rate
+    elif sign(level) == POSITIVE and positive and base == t and not (rate := exponent).has(t):
+        edge = power(level, 1 / rate)
+    else:
+        return None
+    return (edge, side) if (side := times(sign(slope), sign(rate))) in (POSITIVE, NEGATIVE) else None
+
+
+def _from_the_table(ring: Atoms, facts: Facts, integral: Binder) -> Expr | None:
     """The closed form; a finite sum in the integrand is taken term by term."""
     for total in Mul.make_args(integral.term):
         if isinstance(total, Sum) and not any(end.has(integral.variable, sp.oo) for end in total.args[2:]):

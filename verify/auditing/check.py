@@ -15,26 +15,26 @@ from derive.algebra.arrange import displayed, factored, size
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
-from derive.costrate.derivation import derive_study
 from derive.errors import TooLarge, Unsupported
 from derive.expressions import nodes
-from derive.expressions.domains import POSITIVE as POSITIVE_REALS
 from derive.expressions.nodes import Call, Expect, Logic, Relation
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, rewrite, substitute, walk
+from derive.model.objectives import CALLS
 from derive.model.study import Claim, Study
 from verify.auditing import figures
 from verify.auditing.findings import Finding, Link
-from verify.auditing.meaning import N_OPT, T_OPT, Meanings
+from verify.auditing.meaning import Meanings, is_criterion
 from verify.auditing.optimal import optimum_at, solution_at
-from verify.auditing.printed import Quantity
-from verify.auditing.theorems import prove_of_optimum
-from verify.proof.conditions import balanced
-from verify.proof.defined import divergent_part, first_doubt
+from verify.auditing.printed import Quantity, withdrawn
+from verify.auditing.side_conditions import SideConditions
+from verify.auditing.theorems import prove_of_optimum, speaks_of_optimum
 from verify.proof.monotone import Verdict
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.signs import unfolded
+from verify.second_opinion import doubt_about_fails, doubt_about_holds
+from verify.witness.points import Values
 from verify.witness.search import Trial, Witness
 
 _RESIDUAL = 90
@@ -44,7 +44,7 @@ _COSTLY_SETTINGS = 60
 
 
 def check_claim(study: Study, claim: Claim) -> Finding:
-    """Without a diagnosis, and without a time limit."""
+    """The verdict on a claim, without a diagnosis and without a time limit."""
     finding = Finding(
         claim.id, "undecided", claim.statement or claim.table, about=claim.about, where=claim.where
     )
@@ -68,7 +68,10 @@ class Checker:
         self.meanings = Meanings(study)
         self.prover = Prover()
         self.values = study.values | dict(claim.given) if claim.at_example else {}
-        facts = Facts(study, {T_OPT: POSITIVE_REALS}).at(self.values)
+        self.conditions = SideConditions(self.meanings, self.prover)
+        self._judged: dict[Expr, Expr] = {}
+        """What was really proved or refuted, where that is not the statement as it is shown."""
+        facts = Facts.of(study).at(self.values)
         self.where, self.of_optimum = None, []
         if facts and claim.where is not None:
             where = self.meanings.expanded(claim.where)
@@ -77,7 +80,7 @@ class Checker:
             links = [Relation(*link) for link in nodes.links_of(self.meanings.reduced(facts, where))]
             links = list(map(self._with_optimum, links))
             # The optimum is no free symbol, so what is said of it cannot narrow a domain.
-            self.of_optimum = [link for link in links if link.has(N_OPT, T_OPT)]
+            self.of_optimum = [link for link in links if link.has(*study.optima)]
             facts = assume(facts, Logic("and", *(link for link in links if link not in self.of_optimum)))
         if facts is None:
             raise Unsupported("no values in the domains meet the claim's condition")
@@ -85,16 +88,18 @@ class Checker:
 
     def _with_optimum(self, link: Expr) -> Expr:
         """At the example, N = N_opt gives N a value."""
-        fixes = self.claim.at_example and link.operators == ("=",) and link.has(N_OPT)
-        best = (optimum_at(self.study, self.values) or {}).get("N_opt") if fixes else None
-        return substitute(link, {N_OPT: best}, as_written=True) if isinstance(best, int) else link
+        fixes = self.claim.at_example and link.operators == ("=",) and link.has(*self.study.optima)
+        found = (optimum_at(self.study, self.values) if fixes else None) or {}
+        whole = {best: v for best in self.study.optima if isinstance(v := found.get(best.name), int)}
+        return substitute(link, whole, as_written=True)
 
     def chain(self, finding: Finding) -> Finding:
+        """The finding with the verdict on each link of its statement, and on the whole."""
         statement = finding.statement
         assert statement is not None
         is_chain = not isinstance(statement, Logic) or statement.name == "and"
         parts = [Relation(*link) for link in nodes.links_of(statement)] if is_chain else [statement]
-        links = tuple(map(self.judge, parts))
+        links = tuple(map(self._reported, parts))
         verdicts = {link.verdict for link in links}
         verdict: Verdict = (
             "fails" if "fails" in verdicts else "undecided" if "undecided" in verdicts else "holds"
@@ -110,11 +115,32 @@ class Checker:
             rows=tuple(row for link in links for row in link.rows),
             witness=first.witness,
             reason=reason,
-            end_result=None if ends is None else self.judge(ends).verdict,
+            end_result=None if ends is None else self._reported(ends).verdict,
         )
 
+    def _reported(self, statement: Expr) -> Link:
+        """The verdict, or undecided if mpmath disagrees with it."""
+        link = self.judge(statement)
+        doubt = None if link.verdict == "undecided" else self._second_opinion(link)
+        return Link(statement, "undecided", reason=doubt, rows=withdrawn(link.rows)) if doubt else link
+
+    def _second_opinion(self, link: Link) -> str | None:
+        if link.rows and (found := figures.stated_figure(link.statement)):
+            return self.quantity(found[0]).second_opinion(link.rows)
+        expanded = self.meanings.expanded(self._judged.get(link.statement, link.statement))
+        given = [] if self.claim.where is None else [self.meanings.expanded(self.claim.where)]
+        given += self._granted(expanded) + self._criterion_needs(expanded)
+        where, solve = Logic("and", *given) if given else None, partial(solution_at, self.study)
+        if link.witness is None:
+            return doubt_about_holds(self.study, expanded, where=where, values=self.values, solve=solve)
+        values = {symbol.name: value for symbol, value in self.values.items()} | dict(link.witness.values)
+        if any("[" in name for name in values):
+            return None
+        sides = link.witness.left, link.witness.right
+        return doubt_about_fails(self.study, expanded, values, sides=sides, where=where, solve=solve)
+
     def judge(self, statement: Expr) -> Link:
-        """One comparison, implication or equivalence."""
+        """The verdict on one comparison, implication or equivalence, without the second opinion."""
         try:
             return self._of_figure(statement) or self._judge(statement, statement)
         except (Unsupported, TooLarge) as error:
@@ -142,20 +168,21 @@ class Checker:
         return None
 
     def _judge(self, shown: Expr, statement: Expr) -> Link:
-        expanded = self.meanings.expanded(statement)
+        expanded, self._judged[shown] = self.meanings.expanded(statement), statement
         trial = None if is_random(expanded) else self.trial(statement)
-        # The glance also guards the prover: no proof is looked for against a witness.
-        witness = trial.glance() if trial and not expanded.has(nodes.Least) else None
+        # Most false statements fail at a glance, but a search or a series may take longer than the proof.
+        endless = any(node.high == sp.oo for node in expanded.atoms(nodes.Least, nodes.Sum, nodes.Product))
+        witness = trial.glance() if trial and not endless else None
         doubt = ""
         if witness is None:
-            proof = self._by_evaluation(trial) if trial else None
+            proof = self._by_evaluation(trial, expanded) if trial else None
             if proof is None:
                 proof, doubt = self.attempt(statement, self.facts)
             if proof is not None:
                 return Link(shown, "holds", tuple(proof))
             if trial:
                 witness = trial.search(stop=_COSTLY_SETTINGS if trial.solved or trial.slow else None)
-        witness = witness or self._against_stated_optimum(expanded)
+        witness = witness or self._against_stated_optimum(shown, expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))
         if trial is None:
@@ -179,7 +206,7 @@ class Checker:
         # Where nstar's own formula has no value, the paper is not to blame.
         presumed += [Relation(part, "<", sp.oo) for part in dict.fromkeys(_derived_parts(expanded))]
         whole = Logic("and", expanded, *self.of_optimum)
-        solved = frozenset({N_OPT, T_OPT} & whole.free_symbols)
+        solved = frozenset(whole.free_symbols & set(self.study.optima))
         return Trial(
             self.facts,
             explicit(expanded),
@@ -188,18 +215,56 @@ class Checker:
             self.meanings.variables(whole),
             partial(optimum_at, self.study) if solved else None,
             solved,
+            partial(self._has_means_at, expanded),
         )
 
+    def _has_means_at(self, expanded: Expr, point: Values) -> bool:
+        """A formula may give a number for a mean that is infinite, and that number refutes nothing."""
+        if not expanded.has(Call, nodes.Summary, *self.study.optima):
+            return True
+        there = self.facts.at(
+            {symbol: v for symbol, v in point.items() if symbol.name in self.study.parameters}
+        )
+        return any(
+            facts and self.conditions.means_are_finite(facts, expanded) for facts in (self.facts, there)
+        )
+
+    def _granted(self, expanded: Expr) -> list[Expr]:
+        """The upper ends that limit a claim: one about C(N + 1) is judged where N + 1 is a policy too."""
+        letters = {*self.study.decisions, *self.study.optima}
+        return [
+            need
+            for need in self.meanings.presumptions(expanded)
+            if need.operators[0] in ("<", "<=")
+            and any(s in letters or s.name not in self.study.parameters for s in need.sides[0].free_symbols)
+        ]
+
     def _criterion_needs(self, expanded: Expr) -> list[Expr]:
-        if not any(isinstance(node, Call) and node.name == "B" for node in walk(expanded)):
-            return []
-        fixed = derive_study(self.study).fixed
-        return [] if self.facts.sign(fixed) == POSITIVE else [Relation(fixed, ">", 0)]
+        """That F is positive, for each criterion B in the formula whose F is not plainly so."""
+        needs = []
+        for call in dict.fromkeys(filter(is_criterion, walk(expanded))):
+            fixed = self.meanings.derivation_of(call).fixed
+            if Facts(self.study).sign(fixed) != POSITIVE:
+                there = substitute(
+                    fixed, dict(zip(self.study.decisions, call.arguments, strict=True)), as_written=True
+                )
+                needs.append(
+                    there if there.free_symbols <= fixed.free_symbols | expanded.free_symbols else fixed
+                )
+        return [
+            Relation(fixed, ">", 0) for fixed in dict.fromkeys(needs) if self.facts.sign(fixed) != POSITIVE
+        ]
 
     def attempt(self, statement: Expr, facts: Facts) -> tuple[Proof | None, str]:
         """A proof under the facts; or None, and why a near-proof falls short."""
         expanded, opening = self.meanings.expanded(statement), []
-        for need in self._criterion_needs(expanded):
+        for need in self._granted(expanded):
+            if not facts.meets(need := self.meanings.reduced(facts, need)):
+                if (narrower := assume(facts, need)) is None:
+                    return None, f"it has a meaning only for {plain(need)}"
+                facts = narrower
+                opening.append(Step("hypothesis", Phrase("The statement has a meaning for {}", need)))
+        for need in map(partial(self.meanings.reduced, facts), self._criterion_needs(expanded)):
             if not facts.sign(substitute(need.sides[0], facts.values)) <= NONNEGATIVE:
                 if self.prover.statement(facts, need) is None:
                     return None, f"the criterion B has a meaning only for {plain(need)}"
@@ -209,8 +274,13 @@ class Checker:
         reduced = self.meanings.reduced(facts, expanded)
         if self.of_optimum:
             reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
-        if reduced.has(N_OPT, T_OPT, nodes.Least):
-            proof = prove_of_optimum(facts, expanded, reduced)
+        if speaks_of_optimum(self.meanings, reduced):
+            proof = prove_of_optimum(
+                self.meanings,
+                facts,
+                Logic("and", expanded, *self.of_optimum) if self.of_optimum else expanded,
+                reduced,
+            )
         else:
             proof = self.prover.statement(facts, reduced)
         if proof is None:
@@ -218,47 +288,40 @@ class Checker:
         for need in self.meanings.presumptions(expanded):
             if self.prover.statement(facts, self.meanings.reduced(facts, need)) is None:
                 return None, f"true where it has a meaning, but that needs {plain(need, as_written=True)}"
-        if doubt := first_doubt(self.prover, facts, expanded, self.meanings.reduced):
-            _, part, needs = doubt
-            if size(part) < 40 and not any(symbol.name.startswith("_") for symbol in part.free_symbols):
-                return None, f"true where it is defined, but that needs {plain(balanced(part, needs))}"
-            return None, "true where it is defined, but that was not shown to be everywhere"
-        for part in dict.fromkeys(_improper(expanded)):
-            if divergent_part(facts, self.meanings.reduced(facts, part)) is not None:
-                return (
-                    None,
-                    f"true where {plain(part, as_written=True)} converges, which it may not throughout",
-                )
-        return opening + proof, ""
+        doubt = self.conditions.doubt(facts, expanded)
+        return (None, doubt) if doubt else (opening + proof, "")
 
-    def _by_evaluation(self, trial: Trial) -> Proof | None:
+    def _by_evaluation(self, trial: Trial, expanded: Expr) -> Proof | None:
         """A statement about one point is proved by enclosures there."""
         if trial.symbols <= set(self.values) and not trial.points.domains:
             point, truth = next(trial.outcomes(stop=1), ({}, None))
-            if truth and trial.is_certain_at(point):
+            if truth and trial.is_certain_at(point) and self._evaluates_as_written(expanded):
                 return [
                     Step("enclosure", Phrase("Evaluated at the example's values, with proved error bounds"))
                 ]
         return None
 
-    def _against_stated_optimum(self, statement: Expr) -> Witness | None:
-        """Without a certificate, a stated optimum is still refuted by any N that does better."""
-        if not (self.values and self.study.policy == "N" and isinstance(statement, Relation)):
+    def _evaluates_as_written(self, expanded: Expr) -> bool:
+        """Whether no rule on the way to the enclosures can have hidden a part that has no value."""
+        if expanded.has(nodes.Summary, nodes.Limit, nodes.Derivative):
+            return not self.conditions.doubt(self.facts, expanded)
+        return self.conditions.means_are_finite(self.facts, expanded)
+
+    def _against_stated_optimum(self, shown: Expr, statement: Expr) -> Witness | None:
+        """Without a certificate, a stated integer optimum is still refuted by any policy that does better."""
+        (best, choice), *others = self.study.optima.items()
+        if others or not self.values or not isinstance(statement, Relation) or statement.operators != ("=",):
             return None
-        stated = [side for side in statement.sides if side != N_OPT]
-        solution = solution_at(self.study, self.values) if N_OPT in statement.sides else None
-        if (
-            solution
-            and statement.operators == ("=",)
-            and stated
-            and stated[0].is_Integer
-            and isinstance(solution.N, int)
-        ):
-            return self.trial(Relation(Call("C", stated[0]), "<=", Call("C", solution.N))).search(stop=1)
-        return None
+        stated = [side for side in statement.sides if side.is_Integer]
+        solution = solution_at(self.study, self.values) if stated and best in statement.sides else None
+        if not (solution and solution.at and isinstance(found := solution.at[choice.name], int)):
+            return None
+        name, op = CALLS[self.study.objective.kind], ">=" if self.study.objective.maximised else "<="
+        self._judged[shown] = no_worse = Relation(Call(name, stated[0]), op, Call(name, found))
+        return self.trial(no_worse).search(stop=1)
 
     def _residual(self, statement: Expr) -> Expr | None:
-        if not isinstance(statement, Relation) or statement.has(N_OPT, T_OPT, nodes.Least, sp.oo):
+        if not isinstance(statement, Relation) or statement.has(*self.study.optima, nodes.Least, sp.oo):
             return None
         left, right = (self.meanings.reduced(self.facts, side) for side in statement.sides)
         facts, found = Facts(self.study, self.facts.domains), []
@@ -290,20 +353,13 @@ class Checker:
         return Quantity(self.meanings, self.facts, self.values, expr)
 
 
-def _improper(expr: Expr) -> Iterator[Expr]:
-    """The outermost sums and integrals that are, or hold, an integral or an infinite sum."""
-    if isinstance(expr, nodes.Sum | nodes.Integral):
-        yield from [expr] if expr.has(nodes.Integral, sp.oo) and not is_random(expr) else []
-    elif not isinstance(expr, nodes.Binder):
-        yield from (part for arg in expr.args for part in _improper(arg))
-
-
 def _derived_parts(expr: Expr) -> Iterator[Expr]:
     """The derived quantities and expectations that have a value wherever the formula has."""
-    if isinstance(expr, Call | Expect):
+    if isinstance(expr, Call | Expect | nodes.Derivative):
         yield expr
-    elif not isinstance(expr, nodes.Binder | nodes.Variance) and not any(
-        isinstance(a, nodes.Indicator) for a in expr.args
+    elif not (
+        isinstance(expr, nodes.Binder | nodes.Summary)
+        or (expr.is_Mul and nodes.Indicator in map(type, expr.args))
     ):
         yield from (part for arg in expr.args for part in _derived_parts(arg))
 

@@ -3,34 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.algebra.arrange import settled
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
-from derive.costrate.derivation import derive_study, with_constant_means
-from derive.costrate.late import at_infinite_age
+from derive.costrate.derivation import Derivation, derive_study, with_constant_means
 from derive.errors import StudyError, Unsupported
 from derive.expectation import Expectation
 from derive.expressions import nodes
-from derive.expressions.derivatives import differentiate
-from derive.expressions.domains import POSITIVE as POSITIVE_REALS
 from derive.expressions.integral_table import closed_form
-from derive.expressions.nodes import Binder, Call, Draw, Expect, Indicator, N, Relation, T, Variance
+from derive.expressions.nodes import Binder, Call, Draw, Expect, Indicator, Relation, Summary
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import canonical, fresh, rewrite, substitute, walk, written
+from derive.expressions.trees import canonical, fresh, is_random, rewrite, substitute, walk, written
+from derive.model.objectives import CALLS, Measure
 from derive.model.study import Claim, Definition, Study, expand_definitions
+from verify.auditing.calculus import derivative_of, limit_of
 from verify.proof.endless import limit_policy
-from verify.proof.limits import Unknown, regimes
 from verify.proof.signs import ranges_of, unfolded
 from verify.validity import without_atoms
 
-N_OPT, T_OPT = Symbol("N_opt"), Symbol("T_opt")
-_FORMS = {"C": "rate", "cost": "cost", "length": "length", "B": "criterion"}
+_MEASURES: dict[str, Measure] = {name: measure for measure, name in CALLS.items()}
+_STANDS_FOR = (Call, Summary, nodes.Derivative, nodes.Limit)
+
+
+def is_criterion(node: Expr) -> bool:
+    """Whether the node of an expanded formula is B, or one of B_N, B_T and their like."""
+    return isinstance(node, Call) and node.name.partition("_")[0] == "B"
 
 
 class Unreadable(Unsupported):
@@ -45,7 +46,7 @@ class Meanings:
         self._definitions = dict(study.definitions)
 
     def statement(self, claim: Claim) -> Expr:
-        """As written."""
+        """The claim's statement as written, read from its LaTeX if need be."""
         statement = claim.statement if claim.statement is not None else self._read(claim.latex, "the formula")
         if not isinstance(statement, Relation | nodes.Logic):
             raise Unreadable("the formula asserts nothing: it has no relation sign")
@@ -73,7 +74,7 @@ class Meanings:
         return definition
 
     def expanded(self, expr: Expr) -> Expr:
-        """As written, with the definitions put in, the optimum as a symbol, and C(oo) as a limit."""
+        """The formula as written, with the definitions put in, optima as symbols, and C(oo) as a limit."""
 
         def derived(node: Expr) -> Expr | None:
             if isinstance(node, Call) and node.arguments == (sp.oo,):
@@ -84,48 +85,89 @@ class Meanings:
         return rewrite(expand_definitions(expr, self.definition), derived, as_written=True)
 
     def reduced(self, facts: Facts, expr: Expr) -> Expr:
-        """Of an expanded formula: canonical, and in terms of means."""
+        """An expanded formula made canonical, and put in terms of means."""
 
         def meaning(inner: Facts, node: Expr) -> Expr | None:
             if isinstance(node, Call):
-                return self._derived(node, [self.reduced(inner, arg) for arg in node.arguments], "means")
+                return self._derived(inner, node, [self.reduced(inner, a) for a in node.arguments], "means")
             if isinstance(node, nodes.Integral):
-                mean = self._as_mean(inner, node)
+                mean = self.as_mean(inner, node)
                 return None if mean is None else self.reduced(inner, mean)
-            if isinstance(node, Expect | Variance):
-                node = node.func(self.reduced(inner, node.args[0]))
+            if isinstance(node, Summary):
+                node = node.func(*(self.reduced(inner, arg) for arg in node.args))
                 return with_constant_means(
                     Expectation(self.study).reduce(node, ranges_of(inner, node)), self.study
                 )
-            return self._calculus(inner, node)
+            if isinstance(node, nodes.Derivative):
+                return derivative_of(inner, node, self.reduced)[0]
+            return limit_of(inner, node, self.reduced)
 
         return canonical(_replace(facts, expr, meaning))
 
     def explicit(self, facts: Facts, expr: Expr) -> Expr:
-        """Of an expanded formula: still as written, with the laws put in."""
+        """An expanded formula, as written, with the laws put in. A derivative has no value at a corner."""
 
         def meaning(inner: Facts, node: Expr) -> Expr | None:
             if isinstance(node, Call):
                 arguments = [canonical(self.explicit(inner, arg)) for arg in node.arguments]
-                return self._derived(node, arguments, "explicit")
-            if isinstance(node, nodes.Integral) and self._as_mean(inner, node) is None:
+                return self._derived(inner, node, arguments, "explicit")
+            if isinstance(node, nodes.Integral) and self.as_mean(inner, node) is None:
                 return None
+            if isinstance(node, nodes.Derivative):
+                slope, corners = derivative_of(inner, node, self.reduced)
+                sharp = (c for c in corners if 0 in inner.sign(c) and not (is_random(c) or inner.bound))
+                return slope + sp.Add(*(1 / Indicator(Relation(corner, "!=", 0)) - 1 for corner in sharp))
             return unfolded(replace(inner, values={}), self.reduced(inner, node))
 
         return _replace(facts, expr, meaning)
 
-    def _derived(self, call: Call, arguments: list[Expr], level: str) -> Expr:
+    def derivation_of(self, call: Call) -> Derivation:
+        """The derivation that holds a derived quantity: that of its measure, or along its decision."""
         derivation = derive_study(self.study)
-        values = dict(zip(self.study.decisions, arguments, strict=True))
-        if values.get(T) == sp.oo and (limit := limit_policy(derivation)):
-            derivation = limit
-        form = getattr(getattr(derivation, level), _FORMS[call.name])
-        form = getattr(derivation.explicit, _FORMS[call.name]) if form is None else form
-        if form is None or any(values[symbol].is_infinite for symbol in derivation.study.decisions):
-            raise Unsupported(f"the model has no {plain(call)}")
-        return substitute(form, values)
+        if is_criterion(call):
+            return derivation if call.name == "B" else derivation.along(Symbol(call.name.removeprefix("B_")))
+        measure = _MEASURES.get(call.name, "cost_rate")
+        return derivation if measure == derivation.measure else derivation.of(measure)
 
-    def _as_mean(self, facts: Facts, integral: Expr) -> Expr | None:
+    def _derived(self, facts: Facts, call: Call, arguments: list[Expr], level: str) -> Expr:
+        derivation = self.derivation_of(call)
+        values = dict(zip(self.study.decisions, arguments, strict=True))
+        self._check_policy(facts, call, values)
+        if endless := [symbol for symbol, value in values.items() if value.is_infinite]:
+            if len(endless) > 1 or values[endless[0]] != sp.oo:
+                raise Unsupported(f"the model has no {plain(call)}")
+            if is_criterion(call) or (limit := limit_policy(derivation, endless[0])) is None:
+                x = fresh(
+                    "n" if self.study.domain(endless[0]).integer else "t", *arguments, *self.study.values
+                )
+                finite = Call(call.name, *(x if value.is_infinite else value for value in arguments))
+                value = limit_of(facts, nodes.Limit(finite, x, sp.oo), self.reduced)
+                return value if level == "means" else unfolded(replace(facts, values={}), value)
+            derivation = limit
+        for forms in (getattr(derivation, level), derivation.explicit):
+            named = {"cost": forms.cost, "length": forms.length}
+            form = forms.criterion if is_criterion(call) else named.get(call.name, derivation.value(forms))
+            if form is not None:
+                return substitute(form, values)
+        raise Unsupported(f"the model has no {plain(call)}")
+
+    def _check_policy(self, facts: Facts, call: Call, values: dict[Symbol, Expr]) -> None:
+        """Refuse a fraction for an integer decision, and for a vector anything but itself."""
+        for choice in self.study.choices.values():
+            value = values[choice.symbol]
+            if choice.count is not None:
+                if value != choice.symbol or substitute(choice.count, values) != choice.count:
+                    raise Unsupported(
+                        f"in {plain(call)}, only {choice.name} itself can stand for that vector"
+                    )
+            elif value.is_infinite and choice.interval.high != sp.oo:
+                raise Unsupported(f"the model has no {plain(call)}: the domain of {choice.name} is bounded")
+            elif choice.integer and not (
+                value.is_infinite or facts.is_integer(substitute(value, facts.values))
+            ):
+                raise Unsupported(f"{plain(call)} has a meaning only for an integer {choice.name}")
+
+    def as_mean(self, facts: Facts, integral: Expr) -> Expr | None:
         """The integral of g(t) dP(S <= t) over (0, oo) as E(g(S)). g(0) must be 0, as S may be."""
         t, factors = integral.variable, sp.Mul.make_args(integral.term)
         measures = [f for f in factors if isinstance(f, nodes.Derivative) and f.args[2] == t]
@@ -148,76 +190,61 @@ class Meanings:
             return Expect(substitute(weight, {variable: time}))
         return None
 
-    def _calculus(self, facts: Facts, node: Expr) -> Expr:
-        term, variable, point = node.term, node.variable, self.reduced(facts, node.args[2])
-        if isinstance(node, nodes.Derivative):
-            if variable not in (N, T) and variable.name not in self.study.parameters:
-                low = sp.S.Zero if facts.sign(point) <= NONNEGATIVE else -sp.oo
-                facts, variable, _ = facts.inside(nodes.Integral(1, variable, low, sp.oo))
-                term = substitute(term, {node.variable: variable}, as_written=True)
-            term = unfolded(replace(facts, values={}), self.reduced(facts, term))
-            gaps = (gap for part in walk(term) for gap in nodes.gaps_of(part) if variable in gap.free_symbols)
-            with suppress(Unsupported):
-                if all(substitute(gap, {variable: point}) != 0 for gap in gaps):
-                    return substitute(differentiate(term, variable), {variable: point})
-            raise Unsupported(f"no rule gives {plain(node, as_written=True)}: it may jump or have a corner")
-        if point == sp.oo:
-            # The variable leaves whatever value or range it has outside the limit.
-            values = {s: v for s, v in facts.values.items() if s != variable and v.is_Rational}
-            domains = {s: domain for s, domain in facts.domains.items() if s != variable}
-            own = {} if self.study.domain(variable).integer else {variable: POSITIVE_REALS}
-            facts = Facts(self.study, domains | own, bound=facts.bound, values=values)
-            term = self.reduced(facts, term)
-            if (
-                variable == T
-                and term.has(Draw)
-                and (late := at_infinite_age(self.study, term, T)) is not None
-            ):
-                return self.reduced(facts, late)
-            term = settled(unfolded(facts, term), facts)
-            with suppress(Unknown):
-                cases = dict(regimes(facts, variable, lambda regime: regime.limit(term)))
-                if len(limits := set(cases.values())) == 1:
-                    return limits.pop()
-                if not any(limit.is_infinite for limit in limits):
-                    return sp.Add(*(sp.Mul(limit, *map(Indicator, case)) for case, limit in cases.items()))
-        raise Unsupported(f"cannot take {plain(node)} for the whole domain at once")
-
     def presumptions(self, expr: Expr) -> list[Expr]:
-        """Of an expanded formula: what its derived quantities and draws need of their arguments."""
-        parts = [expr, self.study.cost, self.study.length] if expr.has(Call, N_OPT, T_OPT) else [expr]
-        means = [need for _, need in without_atoms(self.study, *parts)]
-        return list(dict.fromkeys([*self._presumptions(expr), *means]))
+        """What the derived quantities and draws of an expanded formula need of their arguments."""
+        means = [need for _, need in without_atoms(self.study, *self._resting_on(expr))]
+        own = {b for choice in self.study.choices.values() for b in choice.bounds(choice.symbol)}
+        return [need for need in dict.fromkeys([*self._presumptions(expr), *means]) if need not in own]
 
     def _presumptions(self, expr: Expr) -> Iterator[Expr]:
+        if isinstance(expr, nodes.Derivative):
+            yield from self._presumptions(
+                substitute(expr.term, {expr.variable: expr.args[2]}, as_written=True)
+            )
+            return
         if isinstance(expr, Call):
-            for decision, argument in zip(self.study.decisions, expr.arguments, strict=True):
-                if argument != sp.oo and argument != decision:
-                    yield Relation(argument, ">", 0) if decision == T else Relation(argument, ">=", 1)
+            for choice, argument in zip(self.study.choices.values(), expr.arguments, strict=True):
+                if argument not in (sp.oo, choice.optimum) and choice.count is None:
+                    yield from choice.bounds(argument)
         for arg in expr.args:
             for condition in self._presumptions(arg) if isinstance(arg, Expr) else ():
-                if isinstance(expr, nodes.Sum | nodes.Product) and expr.variable in condition.free_symbols:
-                    yield Relation(nodes.Product(Indicator(condition), *expr.args[1:]), "=", 1)
-                elif not (isinstance(expr, Binder) and expr.variable in condition.free_symbols):
+                if not (
+                    isinstance(expr, Binder) and arg is expr.term and expr.variable in condition.free_symbols
+                ):
                     yield condition
+                elif condition.sides[0] == expr.variable and self._is_own_bound(expr, condition):
+                    continue
+                elif isinstance(expr, nodes.Limit):
+                    yield Relation(expr.of(Indicator(condition)), "=", 1)
+                elif isinstance(expr, nodes.Integral):
+                    yield Relation(expr.of(1 - Indicator(condition)), "=", 0)
+                elif not isinstance(expr, nodes.Least):
+                    yield Relation(nodes.Product(Indicator(condition), *expr.args[1:4]), "=", 1)
+
+    def _is_own_bound(self, binder: Binder, condition: Expr) -> bool:
+        """Whether it is a lower bound on a variable that grows without bound."""
+        return (
+            isinstance(binder, nodes.Limit) and binder.args[2] == sp.oo and condition.operators[0][0] == ">"
+        )
 
     def variables(self, expr: Expr) -> frozenset[str]:
-        """Of an expanded formula: the random variables on whose laws it rests."""
-        parts = [expr, self.study.cost, self.study.length] if expr.has(Call, N_OPT, T_OPT) else [expr]
+        """The random variables on whose laws an expanded formula rests."""
+        parts = self._resting_on(expr)
         return frozenset(node.name for part in parts for node in walk(part) if isinstance(node, Draw))
+
+    def _resting_on(self, expr: Expr) -> list[Expr]:
+        return [expr, *self.study.cycle] if expr.has(Call, *self.study.optima) else [expr]
 
 
 def _replace(facts: Facts, expr: Expr, meaning: Callable[[Facts, Expr], Expr | None]) -> Expr:
     """Replace the nodes that stand for something else, each under the facts of its place."""
 
     def rule(node: Expr) -> Expr | None:
-        if isinstance(node, Call | Expect | Variance | nodes.Derivative | nodes.Limit):
+        if isinstance(node, _STANDS_FOR):
             return meaning(facts, node)
         if isinstance(node, nodes.Integral) and (mean := meaning(facts, node)) is not None:
             return mean
-        if not isinstance(node, Binder) or not node.has(
-            Call, Expect, Variance, nodes.Derivative, nodes.Limit
-        ):
+        if not isinstance(node, Binder) or not node.has(*_STANDS_FOR):
             return None
         ends = [_replace(facts, end, meaning) for end in node.args[2:]]
         inner, variable, _ = facts.inside(node.func(1, node.variable, *map(canonical, ends)))

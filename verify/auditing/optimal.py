@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from functools import lru_cache
 
-from flint import arb, ctx
+from flint import arb
 from sympy import Expr, Symbol
 
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError
 from derive.model.study import Study
-from verify.auditing.meaning import N_OPT, T_OPT
 from verify.numeric.balls import Number
 from verify.numeric.reals import Real
 from verify.optimum.solution import INFINITE, Solution
@@ -22,28 +21,27 @@ _DIGITS = 30
 def _solution(study: Study, values: frozenset[tuple[Symbol, Expr]]) -> Solution | None:
     try:
         derivation = derive_study(study).with_values({symbol.name: str(value) for symbol, value in values})
-        return solve_derivation(derivation, _DIGITS if study.policy == "T" else 8)
+        one_real = derivation.axis is not None and not study.domain(derivation.axis).integer
+        return solve_derivation(derivation, _DIGITS if one_real else 8)
     except StudyError:
         return None
 
 
 def solution_at(study: Study, values: Mapping[Symbol, Expr]) -> Solution | None:
-    """At the study's values with these changed; None if they make no model."""
+    """The solution at the study's values with these changed; None if they make no model."""
     return _solution(study, frozenset((s, v) for s, v in values.items() if s.name in study.parameters))
 
 
 def optimum_at(study: Study, values: Mapping[Symbol, Expr]) -> dict[str, Number] | None:
-    """The values of N_opt and T_opt, where they are certified."""
+    """The value of each optimum, such as N_opt, by name; None unless they are certified."""
     solution = solution_at(study, values)
-    if solution is None or not solution.certified:
+    if solution is None or not solution.certified or solution.at is None:
         return None
-    return {
-        symbol.name: _number(v) for symbol, v in ((N_OPT, solution.N), (T_OPT, solution.T)) if v is not None
-    }
+    scalars = {name: value for name, value in solution.at.items() if not isinstance(value, tuple)}
+    return {study.choices[name].optimum.name: _number(value) for name, value in scalars.items()}
 
 
 def _number(value: int | str | Real) -> Number:
     if not isinstance(value, Real):
         return arb.pos_inf() if value == INFINITE else value
-    with ctx.workprec(4 * _DIGITS):
-        return arb(value.text) * (1 + arb(0, 10.0 ** (1 - value.digits)))
+    return value.ball

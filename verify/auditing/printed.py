@@ -1,7 +1,8 @@
 """The verdict on a printed figure or table, at the example's values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from sympy import Expr, Symbol
 
@@ -13,29 +14,37 @@ from derive.expressions.steps import Phrase, Step
 from derive.model.study import Claim
 from verify.auditing import figures
 from verify.auditing.findings import Finding, Link, Row, Status
-from verify.auditing.meaning import N_OPT, T_OPT, Meanings
-from verify.auditing.optimal import optimum_at
+from verify.auditing.meaning import Meanings
+from verify.auditing.optimal import optimum_at, solution_at
+from verify.auditing.side_conditions import SideConditions
 from verify.numeric import balls
 from verify.numeric.reals import Calculator, Real
+from verify.proof.prover import Prover
+from verify.second_opinion import doubt_about_figures
 from verify.validity import require_values
 from verify.witness.search import Witness
 
 _TOO_ROUGH = "a value could not be computed closely enough"
 
 
+def withdrawn(rows: Sequence[Row]) -> tuple[Row, ...]:
+    """The rows without their computed values, once those are in doubt."""
+    return tuple(replace(row, computed=None, status="undecided") for row in rows)
+
+
 class Quantity:
-    """What the figures are figures of. `free` lists its symbols that have no value."""
+    """The expression of which a paper prints values. `free` lists its symbols that have no value."""
 
     def __init__(self, meanings: Meanings, facts: Facts, values: Mapping[Symbol, Expr], expr: Expr) -> None:
         self.meanings, self.facts, self.values, self.study = meanings, facts, values, meanings.study
         self.expanded = meanings.expanded(expr)
         self.explicit = meanings.explicit(facts, self.expanded)
         require_values(self.study.with_values({s.name: str(v) for s, v in values.items()}), self.explicit)
-        self.of_optimum = self.explicit.has(N_OPT, T_OPT)
-        self.free = sorted(self.explicit.free_symbols - {*values, N_OPT, T_OPT}, key=str)
+        self.of_optimum = self.explicit.has(*self.study.optima)
+        self.free = sorted(self.explicit.free_symbols - {*values, *self.study.optima}, key=str)
 
     def figure(self, statement: Expr, printed: str, *, on_the_left: bool) -> Link:
-        """`on_the_left` is where the quantity stands in the statement."""
+        """The verdict on one printed figure. `on_the_left` is where the quantity stands in the statement."""
         ((computed, status),) = self._compare([({}, printed)])
         rows = (Row("", None, printed, computed, status),)
         verdict = figures.verdict_of(rows)
@@ -66,11 +75,19 @@ class Quantity:
             witness = Witness(
                 {symbol.name: wrong.key} | self._shown_values(), str(wrong.computed), wrong.printed
             )
-        reason = _TOO_ROUGH if verdict == "undecided" else ""
+        reason = _TOO_ROUGH if verdict == "undecided" else self.second_opinion(rows)
+        if reason and verdict != "undecided":
+            verdict, witness, rows = "undecided", None, withdrawn(rows)
         return replace(finding, verdict=verdict, rows=rows, witness=witness, reason=reason)
 
+    def second_opinion(self, rows: Sequence[Row]) -> str:
+        """Where mpmath disagrees with a computed value, in a sentence; else empty."""
+        computed = [({} if r.key is None else {r.symbol: r.key}, r.computed.text) for r in rows if r.computed]
+        solve = partial(solution_at, self.study)
+        return doubt_about_figures(self.study, self.expanded, self.values, computed, solve=solve) or ""
+
     def _shown_values(self) -> dict[str, Expr]:
-        model = (self.study.cost, self.study.length) if self.of_optimum else ()
+        model = self.study.cycle if self.of_optimum else ()
         used = self.study.depends_on(self.explicit, *model)
         return {symbol.name: value for symbol, value in self.values.items() if symbol in used}
 
@@ -80,6 +97,8 @@ class Quantity:
         best = optimum_at(self.study, self.values) if self.of_optimum else {}
         if best is None:
             raise Unsupported("the optimum is not certified")
+        if not SideConditions(self.meanings, Prover()).means_are_finite(self.facts, self.expanded):
+            raise Unsupported("a mean in it was not shown to be finite")
         printed = [(best | point, text) for point, text in printed]
         calculator = Calculator(self.study, self.values)
         for need in self.meanings.presumptions(self.expanded):

@@ -1,209 +1,303 @@
-"""Proofs of what a paper says about the optimum: where it lies, and that it exists."""
+"""Proofs of what a paper says about the optimum: where it lies, and that it exists.
+
+An optimum need not be attained. It is then the open end of the domain toward which the objective improves,
+perhaps infinity, and a quantity at the optimum is its limit there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
 
 import sympy as sp
-from sympy import Expr
+from sympy import Expr, Symbol
 
-from derive.algebra.facts import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Facts, Signs
-from derive.costrate.derivation import Derivation, derive_study
-from derive.expressions.nodes import MIRRORED, Call, Integral, Least, Logic, N, Relation, T
+from derive.algebra.facts import NEGATIVE, NONPOSITIVE, POSITIVE, SIGNS, ZERO, Facts
+from derive.costrate.derivation import derive_study
+from derive.expressions import nodes
+from derive.expressions.functions import JUMPS
+from derive.expressions.nodes import COMPARISONS, MIRRORED, Call, Least, Logic, Relation, links_of
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import rewrite, substitute, term_at, without_zero_powers
-from verify.auditing.meaning import N_OPT, T_OPT
-from verify.optimum.integer.horizon import criterion_limit
-from verify.proof.defined import first_doubt
-from verify.proof.limits import Regime, Unknown, regimes
-from verify.proof.monotone import proof_for_all_values, prove_trend
+from derive.expressions.trees import is_random, rewrite, substitute, term_at, walk
+from derive.model.decisions import Decision
+from derive.model.objectives import CALLS
+from verify.auditing.meaning import Meanings
+from verify.auditing.shape import Shape, toward
+from verify.auditing.side_conditions import of_the_model
+from verify.proof.limits import Regime, throughout
 from verify.proof.prover import Proof, Prover
 
-_TURNS = Step(
-    "monotone", Phrase("The marginal cost rate never decreases, so the cost rate turns at most once")
-)
 _FINITE = Step("any optimum", Phrase("The optimum is taken to be finite"))
-_RISES = Relation(Call("C", N + 1), ">=", Call("C", N))
-_ENDLESS = [Relation(a, "=", b) for best in (N_OPT, T_OPT) for a, b in ((best, sp.oo), (sp.oo, best))]
+_ANY = Step("any optimum", Phrase("It is true of every policy, and of each limit that the optimum may be"))
 
 
-def prove_of_optimum(facts: Facts, expanded: Expr, reduced: Expr) -> Proof | None:
-    """Of a statement that mentions N_opt, T_opt or a least index, in two of its views."""
-    assert facts.study
-    derivation = derive_study(facts.study)
-    if _is_minimality(facts, expanded):
-        return [_FINITE, Step("definition", Phrase("By definition, no policy has a lower cost rate"))]
-    if facts.study.policy != "T,N" and not _has_pole(derivation, _of_the_model(facts)):
-        endless = reduced in _ENDLESS
-        if proof := _never_turns(derivation, facts) if endless else _by_trend(derivation, facts, reduced):
+def prove_of_optimum(meanings: Meanings, facts: Facts, expanded: Expr, reduced: Expr) -> Proof | None:
+    """A proof of a statement that mentions an optimum or a least index, given in two of its views."""
+    return _Theorems(meanings, facts).prove(expanded, reduced)
+
+
+def speaks_of_optimum(meanings: Meanings, reduced: Expr) -> bool:
+    """Whether the statement has an optimum in it, or a least index that is not a stopping time."""
+    return reduced.has(*meanings.study.optima) or _has_least(reduced)
+
+
+def _has_least(expr: Expr) -> bool:
+    return any(not is_random(node) for node in expr.atoms(Least))
+
+
+class _Theorems:
+    def __init__(self, meanings: Meanings, facts: Facts) -> None:
+        self.meanings, self.facts, self.study = meanings, facts, meanings.study
+        self.prover, self.objective = Prover(), meanings.study.objective
+        derivation = derive_study(self.study)
+        free = derivation.axis is not None and not self.objective.constraints
+        self.shape = Shape(derivation, of_the_model(facts)) if free else None
+        """A constraint may cut the domain anywhere, so the objective's trend then places no optimum."""
+
+    def prove(self, expanded: Expr, reduced: Expr) -> Proof | None:
+        if self._is_optimality(expanded):
+            better = "higher" if self.objective.maximised else "lower"
+            return [
+                Step("definition", Phrase(f"By definition, no policy has a {better} {self.objective.words}"))
+            ]
+        if self.shape and not self.shape.has_pole and (proof := self._by_shape(self.shape, reduced)):
             return proof
-    if reduced.has(sp.oo):
-        return None
-    proof = Prover().statement(facts, reduced)
-    if proof is None and facts.study.policy == "N" and isinstance(reduced, Relation):
-        proof = Prover().statement(facts, Logic("=>", _rises(derivation, N_OPT), reduced))
-    return None if proof is None else [_FINITE, *proof]
+        return None if _has_least(reduced) else self._for_any_policy(expanded, reduced)
 
+    def _constraints(self, arguments: tuple[Expr, ...]) -> Iterator[Expr]:
+        """The constraints at one policy, reduced."""
+        names = {name: CALLS[measure] for measure in CALLS for name in (measure, CALLS[measure])}
 
-def _of_the_model(facts: Facts) -> Facts:
-    """The facts about the parameters alone: the optimum is over all N and T, whatever a claim supposes."""
-    assert facts.study
-    parameters = set(map(sp.Symbol, facts.study.parameters))
-    return Facts(
-        facts.study,
-        {symbol: domain for symbol, domain in facts.domains.items() if symbol in parameters},
-        tuple(known for known in facts.hypotheses if known[0].free_symbols <= parameters),
-        values={s: value for s, value in facts.values.items() if {s, *value.free_symbols} <= parameters},
-    )
+        def called(node: Expr) -> Expr | None:
+            return Call(names[node.name], *self.study.decisions) if isinstance(node, Call) else None
 
+        for need in self.objective.constraints:
+            need = rewrite(need, called, as_written=True)
+            need = substitute(need, dict(zip(self.study.decisions, arguments, strict=True)), as_written=True)
+            yield self.meanings.reduced(self.facts, need)
 
-def _is_minimality(facts: Facts, statement: Expr) -> bool:
-    """Whether it says C(N_opt) <= C(n), or the same of T."""
-    match statement.links if isinstance(statement, Relation) else ():
-        case [(Call() as best, "<=", Call() as other)] | [(Call() as other, ">=", Call() as best)]:
-            decisions = facts.study.decisions if facts.study else ()
-            optimal = tuple(N_OPT if decision == N else T_OPT for decision in decisions)
-            whole = all(
-                d == T or facts.is_integer(a) for d, a in zip(decisions, other.arguments, strict=False)
-            )
-            return best.name == other.name == "C" and best.arguments == optimal and whole
-    return False
+    def _is_optimality(self, statement: Expr) -> bool:
+        """Whether it says that the objective is no worse at the optimum than at a feasible policy."""
+        no_worse = ">=" if self.objective.maximised else "<="
+        match statement.links if isinstance(statement, Relation) else ():
+            case [(Call() as one, op, Call() as two)] if op in ("<=", ">="):
+                best, other = (one, two) if op == no_worse else (two, one)
+            case _:
+                return False
+        if not best.name == other.name == CALLS[self.objective.kind] or best.arguments != (
+            *self.study.optima,
+        ):
+            return False
+        if self.objective.constraints and any(argument.is_infinite for argument in other.arguments):
+            return False
+        return all(
+            self.prover.statement(self.facts, c) is not None for c in self._constraints(other.arguments)
+        )
 
-
-def _rises(derivation: Derivation, n: Expr) -> Relation:
-    after, before = (substitute(derivation.means.rate, {N: index}) for index in (n + 1, n))
-    return Relation(after, ">=", before)
-
-
-def _by_trend(derivation: Derivation, facts: Facts, statement: Expr) -> Proof | None:
-    model, prover, criterion = _of_the_model(facts), Prover(), derivation.explicit.criterion
-    # With integrals, a trend that does not hold throughout takes long to look for, and is seldom found.
-    hopeless = derivation.explicit.rate.has(Integral) and proof_for_all_values(derivation) is None
-    if hopeless or prove_trend(derivation, model) is None:
-        return None
-    if N in derivation.study.decisions and not (plain := _in_rises(derivation, facts, statement)).has(
-        N_OPT, Least
-    ):
-        proof = prover.statement(facts, plain)
-        reason = Phrase("So {} exactly when {}", Relation(N, ">=", Call("N_opt")), _RISES)
-        return None if proof is None else [_TURNS, Step("criterion", reason), *proof]
-    if not isinstance(statement, Relation):
-        return None
-    if statement.has(T_OPT) and (proof := _by_stationarity(derivation, facts, statement)):
-        return proof
-    ((left, op, right),) = statement.links
-    if right in (N_OPT, T_OPT):
-        left, op, right = right, MIRRORED[op], left
-    if left not in (N_OPT, T_OPT) or right.has(N_OPT, T_OPT) or right.free_symbols & {N, T}:
-        return None
-    if op in ("<", "!=") and right == sp.oo and _criterion_ends(derivation, model, POSITIVE):
-        return [_TURNS, Step("limit", Phrase("Throughout the domain, the limit of the criterion exceeds 1"))]
-    if left == N_OPT and op == "=" and isinstance(right, Least):
-        condition = term_at(right, N)
-        if prover.statement(model, Logic("<=>", condition, _rises(derivation, N))) is not None:
+    def _by_shape(self, shape: Shape, statement: Expr) -> Proof | None:
+        best = shape.choice.optimum
+        if statement in (Relation(best, "=", sp.oo), Relation(sp.oo, "=", best)):
+            return self._never_turns(shape) if shape.choice.interval.high == sp.oo else None
+        if not shape.turns_once:
+            return None
+        if shape.choice.integer and not (plain := self._in_rises(shape, statement)).has(best, Least):
+            proof = self.prover.statement(self.facts, plain)
             reason = Phrase(
-                "The condition is met exactly when {}; if it never is, both sides are infinite", _RISES
+                "So {} exactly when {}", Relation(shape.axis, ">=", Call(best.name)), shape.worsens
             )
-            return [_TURNS, Step("criterion", reason)]
-    if left == T_OPT and op == "=" and prove_trend(derivation, model, POSITIVE) is not None:
-        stationary = prover.sign(model, substitute(criterion, {T: right}) - 1, ZERO)
-        if stationary is not None and prover.sign(model, right, POSITIVE) is not None:
-            solves = Step("criterion", Phrase("The right side solves {}", Relation(Call("B", T), "=", 1)))
-            return [_TURNS, solves, *stationary]
-    return None
-
-
-def _by_stationarity(derivation: Derivation, facts: Facts, statement: Relation) -> Proof | None:
-    """What follows from B(T_opt) = 1, once that optimum is shown to be finite and positive."""
-    ((left, op, right),) = statement.links
-    if derivation.study.policy != "T" or op not in ("=", "<=", ">=") or statement.has(sp.oo, Least):
-        return None
-    model, excess = _of_the_model(facts), substitute(derivation.explicit.criterion, {T: T_OPT}) - 1
-    if not (
-        Prover().vanishes_with(facts, left - right, excess)
-        and _starts_falling(derivation, model)
-        and _criterion_ends(derivation, model, POSITIVE)
-    ):
-        return None
-    root = Relation(Call("B", Call("T_opt")), "=", 1)
-    reason = Phrase("The cost rate falls at first and rises in the end, so the optimum is finite and has")
-    multiple = Phrase("The difference of the sides is a multiple of {}", root.sides[0] - 1)
-    return [_TURNS, Step("stationary point", reason, root), Step("criterion", multiple)]
-
-
-def _never_turns(derivation: Derivation, facts: Facts) -> Proof | None:
-    """That the cost rate falls throughout."""
-    model = _of_the_model(facts)
-    if derivation.explicit.rate.has(Integral):
-        return None
-    if prove_trend(derivation, model, NONPOSITIVE) is not None and _starts_falling(derivation, model):
-        reason = "The cost rate falls at first, and never turns, since the marginal cost rate never increases"
-        return [Step("monotone", Phrase(reason))]
-    if prove_trend(derivation, model) is not None and _criterion_ends(derivation, model, NEGATIVE):
-        return [_TURNS, Step("limit", Phrase("Throughout the domain, the limit of the criterion is below 1"))]
-    return None
-
-
-def _has_pole(derivation: Derivation, model: Facts) -> bool:
-    """Whether K, L or their derivatives may be undefined at some T. A trend says nothing across that."""
-    if T not in derivation.study.decisions:
-        return False
-    forms = derivation.explicit
-    parts = forms.cost, forms.length, forms.cost_step, forms.length_step
-    return any(first_doubt(Prover(), model, p, lambda _, inner: inner) for p in parts if p is not None)
-
-
-def _starts_falling(derivation: Derivation, model: Facts) -> bool:
-    """From N = 1 to 2; or from T = 0, because a cycle that takes no time still has a positive cost."""
-    if derivation.study.policy == "N":
-        second, first = _rises(derivation, sp.S.One).sides
-        return Prover().sign(model, second - first, NEGATIVE) is not None
-    cost, length = (
-        without_zero_powers(substitute(e, {T: 0}), lambda x: model.sign(x) == POSITIVE)
-        for e in (derivation.explicit.cost, derivation.explicit.length)
-    )
-    return all(Prover().sign(model, e, signs) is not None for e, signs in ((cost, POSITIVE), (length, ZERO)))
-
-
-def _criterion_ends(derivation: Derivation, model: Facts, side: Signs) -> bool:
-    """Whether its limit is on this side of 1 throughout."""
-    (decision,) = derivation.study.decisions
-
-    def is_on_side(regime: Regime) -> bool:
-        limit = (
-            criterion_limit(derivation, regime)
-            if decision == N
-            else regime.limit(derivation.explicit.criterion)
-        )
-        return bool(regime.prover.sign(regime.facts, limit - 1) == side)
-
-    if Prover().sign(model, derivation.fixed, POSITIVE) is None:
-        return False
-    try:
-        return all(passes for _, passes in regimes(model, decision, is_on_side))
-    except Unknown:
-        return False
-
-
-def _in_rises(derivation: Derivation, facts: Facts, statement: Expr) -> Expr:
-    """While m never decreases, n >= N_opt says the same as C(n + 1) >= C(n)."""
-
-    def compared(n: Expr, op: str) -> Expr | None:
-        if not (facts.is_integer(n) and facts.least(n) >= 1):
+            return None if proof is None else [shape.turning, Step("criterion", reason), *proof]
+        if not isinstance(statement, Relation):
             return None
-        after, before = _rises(derivation, n).sides
-        return Relation(after, op, before)
-
-    def rule(node: Expr) -> Expr | None:
-        if not isinstance(node, Relation) or len(node.sides) != 2 or N_OPT not in node.sides:
+        if not shape.choice.integer and (proof := self._by_stationarity(shape, statement)):
+            return proof
+        ((left, op, right),) = statement.links
+        left, right = (right, left) if right == best else (left, right)
+        if left != best or op != "=" or right.has(best) or self.facts.varies(right, shape.axis):
             return None
-        ((n, op, other),) = node.links
-        n, op = (n, op) if other == N_OPT else (other, MIRRORED[op])
-        if op == "=":
-            parts = [compared(n, ">="), *([] if n == 1 else [compared(n - 1, "<")])]
-            return None if None in parts else Logic("and", *parts)
-        return (
-            compared(n, op)
-            if op in (">=", "<")
-            else None
-            if op == "!="
-            else compared(n - 1, {">": ">=", "<=": "<"}[op])
-        )
+        return self._as_first_rise(shape, right) if shape.choice.integer else self._as_root(shape, right)
 
-    return rewrite(statement, rule)
+    def _never_turns(self, shape: Shape) -> Proof | None:
+        """That the objective improves throughout."""
+        if shape.derivation.explicit.rate.has(nodes.Integral):
+            return None
+        if shape.has_trend(NONPOSITIVE) and shape.starts_falling:
+            words = self.objective.words
+            reason = (
+                f"The {words} improves at first, and never turns, since the marginal rate never increases"
+            )
+            return [Step("monotone", Phrase(reason))]
+        if shape.turns_once and shape.criterion_ends(NEGATIVE):
+            return [
+                shape.turning,
+                Step("limit", Phrase("Throughout the domain, the limit of the criterion is below 1")),
+            ]
+        return None
+
+    def _in_rises(self, shape: Shape, statement: Expr) -> Expr:
+        """While m never decreases, n >= N_opt says the same as C(n + 1) >= C(n), if both are policies."""
+        best, first = shape.choice.optimum, shape.choice.interval.low
+
+        def compared(n: Expr, op: str) -> Expr | None:
+            needs = (*shape.choice.bounds(n), *shape.choice.bounds(n + 1))
+            if n.has(best, sp.oo) or not (self.facts.is_integer(n) and all(map(self.facts.meets, needs))):
+                return None
+            after, before = shape.rises(n).sides
+            return Relation(after, op, before)
+
+        def rule(node: Expr) -> Expr | None:
+            if isinstance(node, nodes.Binder):
+                return node
+            if not isinstance(node, Relation) or len(node.sides) != 2 or best not in node.sides:
+                return None
+            ((n, op, other),) = node.links
+            n, op = (n, op) if other == best else (other, MIRRORED[op])
+            if op == "=":
+                parts = [compared(n, ">="), *([] if n == first else [compared(n - 1, "<")])]
+                return None if None in parts else Logic("and", *parts)
+            if op in (">=", "<"):
+                return compared(n, op)
+            return None if op == "!=" else compared(n - 1, {">": ">=", "<=": "<"}[op])
+
+        return rewrite(statement, rule)
+
+    def _as_first_rise(self, shape: Shape, least: Expr) -> Proof | None:
+        """That the optimum is the least n to meet a condition. Both must run over the same integers."""
+        stated = shape.choice.interval
+        if not isinstance(least, Least) or (stated.low, stated.low_closed, stated.high) != (
+            least.low,
+            True,
+            sp.oo,
+        ):
+            return None
+        same = Logic("<=>", term_at(least, shape.axis), shape.rises(shape.axis))
+        if self.prover.statement(shape.model, same) is None:
+            return None
+        reason = "The condition is met exactly when {}; if it never is, both sides are infinite"
+        return [shape.turning, Step("criterion", Phrase(reason, shape.worsens))]
+
+    def _as_root(self, shape: Shape, value: Expr) -> Proof | None:
+        """That the optimum is a value in the domain at which a strictly increasing B is 1."""
+        criterion = substitute(shape.derivation.explicit.criterion, {shape.axis: value})
+        stationary = shape.has_trend(POSITIVE) and self.prover.sign(shape.model, criterion - 1, ZERO)
+        if not stationary or any(
+            self.prover.statement(shape.model, b) is None for b in shape.choice.bounds(value)
+        ):
+            return None
+        solves = Phrase("The right side solves {}", Relation(Call("B", shape.axis), "=", 1))
+        return [shape.turning, Step("criterion", solves), *stationary]
+
+    def _by_stationarity(self, shape: Shape, statement: Relation) -> Proof | None:
+        """What follows from B = 1 at the optimum, once that is shown to lie inside the domain."""
+        ((left, op, right),) = statement.links
+        best = shape.choice.optimum
+        if op not in ("=", "<=", ">=") or statement.has(sp.oo, Least) or not statement.has(best):
+            return None
+        excess = substitute(shape.derivation.explicit.criterion, {shape.axis: best}) - 1
+        if not (
+            self.prover.vanishes_with(self.facts, left - right, excess)
+            and shape.starts_falling
+            and shape.criterion_ends(POSITIVE)
+        ):
+            return None
+        root = Relation(Call("B", Call(best.name)), "=", 1)
+        ways = "rises at first and falls" if self.objective.maximised else "falls at first and rises"
+        reason = Phrase(f"The {self.objective.words} {ways} in the end, so the optimum is finite and has")
+        multiple = Phrase("The difference of the sides is a multiple of {}", root.sides[0] - 1)
+        return [shape.turning, Step("stationary point", reason, root), Step("criterion", multiple)]
+
+    def _for_any_policy(self, expanded: Expr, reduced: Expr) -> Proof | None:
+        """A proof for an optimum anywhere in the domain, and at each open end where it may be."""
+        facts: Facts | None = self.facts
+        mentioned = [choice for best, choice in self.study.optima.items() if reduced.has(best)]
+        for left, op, right in (link for c in mentioned for b in c.bounds(c.optimum) for link in b.links):
+            facts = facts and facts.assuming(substitute(left - right, facts.values), SIGNS[op])
+        if facts is None:
+            return None
+        proof, given = self.prover.statement(facts, reduced), self._given()
+        attained = proof is None
+        if proof is None and given and isinstance(reduced, Relation):
+            proof = self.prover.statement(facts, Logic("=>", Logic("and", *given), reduced))
+        if proof is None:
+            return None
+        opening = []
+        for choice, end, inward in ((c, *end) for c in mentioned for end in _open_ends(c)):
+            if choice.integer and _needs_finite(expanded, choice.optimum):
+                opening.append(_FINITE)
+            elif self._passes_to_limits(expanded, reduced, attained):
+                opening.append(_ANY)
+            elif self.shape and not self.shape.has_pole and (steps := self.shape.avoids(inward)):
+                opening += steps
+            elif (
+                len(mentioned) == 1
+                and not self._jumps(expanded)
+                and self._at_end(facts, reduced, choice, end, inward)
+            ):
+                opening.append(_ANY)
+            else:
+                return None
+        return [*dict.fromkeys(opening), *proof]
+
+    def _given(self) -> list[Expr]:
+        """What an optimum meets if it is attained: the constraints, or that the next integer is no better."""
+        if self.shape and self.shape.choice.integer and self.shape.choice.interval.high == sp.oo:
+            return [self.shape.rises(self.shape.choice.optimum)]
+        return list(self._constraints((*self.study.optima,)))
+
+    def _jumps(self, expanded: Expr) -> bool:
+        return any(node.has(*self.study.optima) and not is_random(node) for node in expanded.atoms(*JUMPS))
+
+    def _passes_to_limits(self, expanded: Expr, reduced: Expr, attained: bool) -> bool:
+        """Whether it is a weak comparison of continuous sides, proved of all policies near the optimum."""
+        if not isinstance(reduced, Relation) or self._jumps(expanded):
+            return False
+        return set(reduced.operators) <= {"=", "<=", ">="} and (not attained or self.shape is None)
+
+    def _at_end(self, facts: Facts, statement: Expr, choice: Decision, end: Expr, inward: int) -> bool:
+        """Whether the statement is proved with each side replaced by its limit at that end."""
+        far, x, place = toward(facts, choice.optimum, end, inward)
+
+        def at_the_limit(regime: Regime, node: Expr) -> Expr | None:
+            if not isinstance(node, Relation):
+                return None
+            return Logic("and", *(_compared(regime, choice.optimum, place, *link) for link in links_of(node)))
+
+        def holds(regime: Regime) -> bool:
+            return (
+                Prover().statement(regime.facts, rewrite(statement, partial(at_the_limit, regime)))
+                is not None
+            )
+
+        return throughout(far, x, holds)
+
+
+def _compared(regime: Regime, best: Symbol, place: Expr, left: Expr, op: str, right: Expr) -> Expr:
+    """The comparison of the two limits; a plainly true or false one if either is infinite."""
+    ends = [s if s.is_infinite else regime.limit(substitute(s, {best: place})) for s in (left, right)]
+    if not any(end.is_infinite for end in ends):
+        return Relation(ends[0], op, ends[1])
+    return Relation(int(bool(COMPARISONS[op](*(end if end.is_infinite else 0 for end in ends)))), "=", 1)
+
+
+def _open_ends(choice: Decision) -> list[tuple[Expr, int]]:
+    """The ends that an optimum may be without being a policy, each with the direction of the domain."""
+    stated = choice.interval
+    ends = ((stated.low, stated.low_closed, 1), (stated.high, stated.high_closed, -1))
+    return [
+        (end, inward)
+        for end, closed, inward in ends
+        if not closed and (end.is_infinite or not choice.integer)
+    ]
+
+
+def _needs_finite(expanded: Expr, best: Symbol) -> bool:
+    """Whether the statement means something only at a finite optimum: one that counts, or has a next."""
+    relations = (node for node in walk(expanded) if isinstance(node, Relation))
+    if any(side.has(sp.oo) and not side.has(nodes.Binder) for node in relations for side in node.sides):
+        return False
+    for node in walk(expanded):
+        if isinstance(node, Call) and node.has(best):
+            if node.name.startswith("B") or any(a != best and a.has(best) for a in node.arguments):
+                return True
+        elif isinstance(node, nodes.Sum | nodes.Product | nodes.Draw) and node.has(best):
+            return True
+    return False

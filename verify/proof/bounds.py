@@ -4,24 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import sympy as sp
 from flint import arb, ctx
 from sympy import Add, Expr
 
-from derive.algebra.facts import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, Signs, times
-from derive.algebra.ratios import coefficients, variables
+from derive.algebra.facts import (
+    ANY,
+    NEGATIVE,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    POSITIVE,
+    Facts,
+    Signs,
+    times,
+)
+from derive.algebra.ratios import Ratio, coefficients, variables
 from derive.algebra.ring import Ring
 from derive.algebra.signals import Split, TooHard
 from derive.expressions import nodes
+from derive.expressions.functions import LowerGamma, Special
 from derive.expressions.nodes import Draw, Expect
 from derive.expressions.trees import power, substitute, term_at
 from verify.numeric import balls
 from verify.proof.polynomial_signs import Bound
-
-if TYPE_CHECKING:
-    from verify.proof.signs import SignProver
 
 Comparison = tuple[Expr, Signs]
 """Something, and the signs of the atom minus it."""
@@ -29,8 +37,24 @@ Comparison = tuple[Expr, Signs]
 _ONE, _ZERO = sp.S.One, sp.S.Zero
 
 
+class Oracle(Protocol):
+    """What the bounds ask of the prover of signs, which uses them in its turn."""
+
+    def atom_sign(self, facts: Facts, atom: Expr) -> Signs: ...
+
+    def enclosure(self, facts: Facts, expr: Expr) -> arb | None: ...
+
+    def expected(self, facts: Facts, expr: Expr) -> Expr: ...
+
+    def hypotheses(self, ring: Ring) -> Iterator[tuple[Ratio, Signs]]: ...
+
+    def order_of_means(self, facts: Facts, one: Expr, other: Expr) -> Signs: ...
+
+
 class Bounds:
-    def __init__(self, prover: SignProver, ring: Ring) -> None:
+    """Gives the lower and the upper bounds of an atom, tightest first, among the other atoms present."""
+
+    def __init__(self, prover: Oracle, ring: Ring) -> None:
         self.prover, self.ring, self.facts = prover, ring, ring.facts
         self._own: dict[int, list[Comparison]] = {}
         self._compare = cache(self._compare_atoms)
@@ -88,39 +112,22 @@ class Bounds:
         if index in self.ring.powers:
             yield from self._of_power(*self.ring.powers[index])
             return
-        inner = atom.args[0] if isinstance(atom, Expect) else atom
-        for expr, signs in self._pointwise(inner):
-            yield (self.prover.expected(self.facts, expr) if isinstance(atom, Expect) else expr), signs
+        if isinstance(atom, Expect):
+            drawwise = _pointwise(self.facts.for_all_outcomes(), atom.args[0])
+            yield from ((self.prover.expected(self.facts, expr), signs) for expr, signs in drawwise)
+        else:
+            yield from _pointwise(self.facts, atom)
         if isinstance(atom, sp.log):
             yield atom.args[0] - 1, NONPOSITIVE
-        if isinstance(atom, nodes.LowerGamma) and self.facts.sign(atom) <= NONNEGATIVE:
-            shape, x = atom.args
-            if (before := nodes.LowerGamma(shape - 1, x)) in self.ring.atoms:
-                yield x * before, NONPOSITIVE
-        if isinstance(atom, nodes.LowerGamma | nodes.UpperGamma) and self.facts.sign(atom) <= NONNEGATIVE:
-            yield nodes.Gamma(atom.args[0]), NEGATIVE if isinstance(atom, nodes.LowerGamma) else NONPOSITIVE
+        if isinstance(atom, LowerGamma) and (before := LowerGamma(atom.s - 1, atom.x)) in self.ring.atoms:
+            yield from [(atom.x * before, NONPOSITIVE)] if self.facts.bounds_of(before) else []
         if isinstance(atom, nodes.Sum) and self.facts.sign(atom.high - atom.low) <= NONNEGATIVE:
             first = term_at(atom, atom.low)
             yield first, self.prover.atom_sign(self.facts, nodes.Sum(*atom.args[:2], atom.low + 1, atom.high))
-        yield _ZERO, self.prover.atom_sign(self.facts, atom)
-
-    def _pointwise(self, expr: Expr) -> Iterator[Comparison]:
-        """Bounds that hold draw by draw, and so for the expectation too."""
-        if isinstance(expr, nodes.Indicator | nodes.Phi):
-            yield _ONE, NONPOSITIVE if isinstance(expr, nodes.Indicator) else NEGATIVE
-        elif isinstance(expr, nodes.Pos):
-            yield expr.args[0], NONNEGATIVE
-            gains = Add(
-                *(term for term in Add.make_args(expr.args[0]) if not self.facts.sign(term) <= NONPOSITIVE)
-            )
-            if self.facts.sign(gains) <= NONNEGATIVE:
-                yield gains, NONPOSITIVE
-        elif isinstance(expr, nodes.Min | nodes.Max):
-            yield from (
-                (arg, NONPOSITIVE if isinstance(expr, nodes.Min) else NONNEGATIVE) for arg in expr.args
-            )
-            if isinstance(expr, nodes.Max) and all(self.facts.sign(arg) <= NONNEGATIVE for arg in expr.args):
-                yield Add(*expr.args), NONPOSITIVE
+        signs = self.prover.atom_sign(self.facts, atom)
+        if signs in (POSITIVE, NEGATIVE) and self.facts.is_integer(atom):
+            yield sp.Integer(min(signs)), signs | {0}
+        yield _ZERO, signs
 
     def _of_power(self, base: Expr, exponent: Expr) -> Iterator[Comparison]:
         sign, found = self.ring.sign, []
@@ -163,13 +170,30 @@ class Bounds:
                 return self.prover.order_of_means(self.facts, one, two)
         if isinstance(one, nodes.Sum | nodes.Integral) and one.args[1:] == two.args[1:]:
             return self.prover.atom_sign(self.facts, one.of(one.term - two.term))
-        if (
-            isinstance(one, sp.log | nodes.Phi | nodes.LowerGamma | nodes.UpperGamma)
-            and one.args[:-1] == two.args[:-1]
-        ):
-            direction = NEGATIVE if isinstance(one, nodes.UpperGamma) else POSITIVE
-            return times(direction, ring.sign(one.args[-1] - two.args[-1]))
+        if isinstance(one, sp.log):
+            return ring.sign(one.args[0] - two.args[0])
+        if isinstance(one, Special) and one.direction and one.args[:-1] == two.args[:-1]:
+            cases = zip(one.domain(), two.domain(), strict=True)  # both must lie in one interval
+            if any(all(map(self.facts.meets, (*mine, *its))) for mine, its in cases):
+                return times(Signs({one.direction}), ring.sign(one.x - two.x))
         return ANY
+
+
+def _pointwise(facts: Facts, expr: Expr) -> Iterator[Comparison]:
+    """Bounds that hold draw by draw, and so for the expectation too."""
+    if isinstance(expr, nodes.Indicator):
+        yield _ONE, NONPOSITIVE
+    elif isinstance(expr, Special):
+        yield from ((value, signs) for value, signs in facts.bounds_of(expr) if value != 0)
+    elif isinstance(expr, nodes.Pos):
+        yield expr.args[0], NONNEGATIVE
+        gains = Add(*(term for term in Add.make_args(expr.args[0]) if not facts.sign(term) <= NONPOSITIVE))
+        if facts.sign(gains) <= NONNEGATIVE:
+            yield gains, NONPOSITIVE
+    elif isinstance(expr, nodes.Min | nodes.Max):
+        yield from ((arg, NONPOSITIVE if isinstance(expr, nodes.Min) else NONNEGATIVE) for arg in expr.args)
+        if isinstance(expr, nodes.Max) and all(facts.sign(arg) <= NONNEGATIVE for arg in expr.args):
+            yield Add(*expr.args), NONPOSITIVE
 
 
 def _around(value: arb) -> Iterator[Comparison]:

@@ -11,7 +11,6 @@ from derive.algebra.facts import (
     ANY,
     NEGATIVE,
     NONZERO,
-    OPERATORS,
     POSITIVE,
     SIGNS,
     ZERO,
@@ -24,23 +23,13 @@ from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import TooHard
 from derive.errors import StudyError
 from derive.expressions.nodes import COMPARISONS, Binder, Indicator, Logic, Relation
-from derive.expressions.term_order import is_negative
 from derive.expressions.trees import substitute
 from verify.proof.prover import Prover, assume
-from verify.proof.signs import unfolded
+from verify.proof.signs import balanced, unfolded
 from verify.witness.points import Values
 from verify.witness.search import Trial
 
 _PROOFS = 8
-
-
-def balanced(expr: Expr, signs: Signs) -> Expr:
-    """a - b >= 0 as a >= b, and 1 - a >= 0 as a <= 1."""
-    taken = -sp.Add(*filter(is_negative, sp.Add.make_args(expr)))
-    left, right = expr + taken, taken
-    if left.is_Rational:
-        left, right, signs = right, left, times(signs, NEGATIVE)
-    return Relation(left, OPERATORS[signs], right)
 
 
 def deciding_factor(prover: Prover, facts: Facts, gap: Expr, wanted: Signs) -> Expr | None:
@@ -92,7 +81,11 @@ def sufficient_condition(
 
 def _candidates(trial: Trial, bad: list[Values], good: list[Values]) -> Iterator[Expr]:
     """Those that the most good points meet come first."""
-    domains = {symbol: domain for symbol, domain in trial.points.domains.items() if symbol in trial.symbols}
+    domains = {
+        symbol: domain
+        for symbol, domain in trial.points.domains.items()
+        if symbol in trial.symbols - {*trial.points.vectors}
+    }
     singles = []
     for symbol, domain in domains.items():
         if symbol in trial.points.indices:

@@ -7,7 +7,7 @@ shows, it lies between its first value and its limit; the sum lies between the s
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
@@ -15,13 +15,12 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.algebra.facts import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts, Signs
 from derive.algebra.ratios import Poly, variables
 from derive.algebra.ring import Ring, rational
+from derive.algebra.signals import TooHard
 from derive.errors import Unsupported
 from derive.expressions.derivatives import differentiate
 from derive.expressions.nodes import Binder, Function, Indicator
 from derive.expressions.trees import power, substitute
-
-if TYPE_CHECKING:
-    from verify.proof.signs import SignProver
+from verify.proof.asymptotics import Asymptotics, Fork, Unknown
 
 _MOST_TERMS = 40
 
@@ -29,9 +28,8 @@ Monomial = tuple[tuple[Expr, Expr], ...]
 """Positive bases with their exponents."""
 
 
-def by_dominance(prover: SignProver, ring: Ring, poly: Poly) -> Signs:
-    from verify.proof.limits import limit_at  # limits use the sign prover in their turn
-
+def by_dominance(ring: Ring, poly: Poly) -> Signs:
+    """The signs of a polynomial in powers of one symbol, which must be positive and unbounded."""
     symbols = set().union(*(ring.atoms[i].free_symbols for i in variables(poly)))
     if len(symbols) != 1:
         return ANY
@@ -41,11 +39,18 @@ def by_dominance(prover: SignProver, ring: Ring, poly: Poly) -> Signs:
     if not (terms and 1 < len(terms) <= _MOST_TERMS and domain.low > 0 and domain.high == sp.oo):
         return ANY
     real = Facts(domains={x: replace(domain, integer=False, low_closed=True)})
+    sign = partial(ring.mode.oracle, real)
+
+    def limit(expr: Expr) -> Expr | None:
+        try:
+            return Asymptotics(real, x, ring.mode.oracle).limit(expr)
+        except (Unknown, Fork, TooHard):
+            return None
 
     # The terms are known to be smooth only at the integers, or inside an open end.
     for base, exponent in {factor for monomial in terms for factor in monomial}:
         poles = (node.base for node in exponent.atoms(sp.Pow) if not node.exp.is_nonnegative)
-        if any(prover.sign(real, part) != POSITIVE for part in (base, *poles)):
+        if any(sign(part) != POSITIVE for part in (base, *poles)):
             return ANY
 
     def ratio(one: Monomial, other: Monomial) -> Expr:
@@ -53,19 +58,19 @@ def by_dominance(prover: SignProver, ring: Ring, poly: Poly) -> Signs:
 
     leader, *rest = terms
     for monomial in rest:
-        leader = monomial if limit_at(ratio(monomial, leader), x, real, {}) == sp.oo else leader
+        leader = monomial if limit(ratio(monomial, leader)) == sp.oo else leader
     lowest = highest = terms[leader]
     for monomial in (monomial for monomial in terms if monomial != leader):
         logarithm = Add(*(e * sp.log(b) for b, e in monomial), *(-e * sp.log(b) for b, e in leader))
         try:
-            slope = prover.sign(real, differentiate(logarithm, x))
+            slope = sign(differentiate(logarithm, x))
         except Unsupported:
             return ANY
         first, last = (
             substitute(ratio(monomial, leader), {x: domain.low}),
-            limit_at(ratio(monomial, leader), x, real, {}),
+            limit(ratio(monomial, leader)),
         )
-        side = prover.sign(real, terms[monomial])
+        side = sign(terms[monomial])
         if last is None or last == sp.oo or len(side) > 1:
             return ANY
         if slope <= NONNEGATIVE or slope <= NONPOSITIVE:
@@ -76,7 +81,7 @@ def by_dominance(prover: SignProver, ring: Ring, poly: Poly) -> Signs:
         else:
             lowest = -sp.oo
     for end, side in ((lowest, NONNEGATIVE), (highest, NONPOSITIVE)):
-        if not end.has(sp.oo, -sp.oo) and (signs := prover.sign(real, end)) <= side:
+        if not end.has(sp.oo, -sp.oo) and (signs := sign(end)) <= side:
             return signs if signs in (POSITIVE, NEGATIVE) else side
     return ANY
 

@@ -1,37 +1,72 @@
-"""The policy that is left when one real decision, such as an age, grows without bound."""
+"""The policy that is left when one decision, such as an age or a number of failures, grows without bound."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
-from sympy import Symbol
+from sympy import Expr, Symbol
 
+from derive.algebra.facts import Facts
 from derive.costrate.derivation import Derivation, derive_study
-from derive.costrate.late import at_infinite_age
+from derive.errors import StudyError, Unsupported
+from derive.expressions.nodes import Call, Indicator
+from derive.expressions.trees import canonical
 from derive.model.study import Study
+from verify.proof.limits import Regime, Unknown, regimes
+from verify.proof.signs import mean_of
 
 
 @lru_cache(maxsize=32)
 def limit_study(study: Study, decision: Symbol) -> Study | None:
-    """The study without that decision, whose means are the limits of these; None unless that is shown."""
-    keys = [key for key in ("cost", "length", "uptime", "present_cost") if getattr(study, key) is not None]
-    limits: dict[str, Any] = {key: at_infinite_age(study, getattr(study, key), decision) for key in keys}
-    if None in limits.values():
-        return None
+    """The study without that decision, whose means are the limits of these; None unless that is shown.
+
+    Each limit must be finite, and one formula for all values of the parameters and the other decisions. A
+    constraint on the decision itself must be met from some point on, and is then left out.
+    """
     rest = {name: choice for name, choice in study.choices.items() if name != decision.name}
-    return replace(study, choices=rest, claims=(), **limits)
+    counts = any(choice.count is not None and choice.count.has(decision) for choice in rest.values())
+    if counts or study.choices[decision.name].interval.high != sp.oo:
+        return None
+    limits: dict[str, Any] = {}
+    for key in ("length", "cost", "uptime", "present_cost"):
+        if (part := getattr(study, key)) is not None:
+            limits[key] = _limit_in_the_mean(study, decision, part)
+            if limits[key] is None:
+                return None
+    passing = [need for need in study.objective.constraints if decision in need.free_symbols]
+    if any(n.has(Call) or _limit_in_the_mean(study, decision, canonical(Indicator(n))) != 1 for n in passing):
+        return None
+    kept = tuple(need for need in study.objective.constraints if need not in passing)
+    objective = replace(study.objective, constraints=kept)
+    return replace(study, choices=rest, claims=(), objective=objective, **limits)
+
+
+def _limit_in_the_mean(study: Study, decision: Symbol, expr: Expr) -> Expr | None:
+    """The limit draw by draw, where that is dominated; else the limit of the mean itself."""
+
+    def of_the_mean(regime: Regime) -> Expr:
+        return regime.limit(mean_of(regime.facts, expr))
+
+    for work in (partial(Regime.mean_limit, expr=expr), of_the_mean):
+        with suppress(Unknown, StudyError):
+            first, *others = {limit for _, limit in regimes(Facts(study), decision, work)}
+            return None if others or first.is_infinite else first
+    return None
 
 
 def endless_decision(study: Study) -> Symbol | None:
-    """Of a study with several decisions: the first real one that has no upper end."""
+    """The first real decision that has no upper end, if the study has others besides."""
     reals = (c for c in study.choices.values() if not c.integer and c.count is None)
     found = (choice.symbol for choice in reals if choice.interval.high == sp.oo)
     return next(found, None) if len(study.choices) > 1 else None
 
 
 def limit_policy(derivation: Derivation, decision: Symbol | None = None) -> Derivation | None:
-    """The derivation for `limit_study`, by default as the `endless_decision` grows."""
+    """The derivation for `limit_study`, by default as the `endless_decision` grows; None if there is none."""
     decision = decision or endless_decision(derivation.study)
     study = None if decision is None else limit_study(derivation.study, decision)
-    return None if study is None else derive_study(study).of(derivation.measure)
+    with suppress(Unsupported):
+        return derive_study(study).of(derivation.measure) if study and study.choices else None
+    return None

@@ -1,63 +1,41 @@
-"""Limits as N or T grows, from the leading terms of powers, exponentials and gamma functions.
+"""The prover of limits, as one symbol grows without bound.
 
-Which term leads may depend on the parameters. Each such question forks the facts into *regimes*.
+It is built in layers: `asymptotics` has the elementary orders, `settling` the gates and special functions,
+`accumulations` the sums and integrals, and this module the means. Which term leads may depend on the
+parameters. Each such question forks the facts into *regimes*.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import reduce
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import sympy as sp
-from sympy import Add, Expr, Mul, Symbol
+from sympy import Expr, Symbol
 
-from derive.algebra.arrange import factored, merged_powers
-from derive.algebra.facts import SIGNS, Facts, Signs
-from derive.algebra.ring import Mode, Ring
+from derive.algebra.facts import POSITIVE, Facts, Signs
 from derive.algebra.signals import Split, TooHard
+from derive.errors import StudyError
+from derive.expectation import integrable
 from derive.expressions import nodes
-from derive.expressions.nodes import Relation, Sum
-from derive.expressions.trees import evaluated, fresh, power, substitute, term_at
-from verify.proof.conditions import balanced
+from derive.expressions.nodes import Abs, Draw, Expect, Indicator, Relation, Sum
+from derive.expressions.trees import is_random, power, substitute
+from derive.model.processes import is_single
+from verify.proof.accumulations import FAST, Accumulations
+from verify.proof.asymptotics import Fork, Order, Unknown
+from verify.proof.convergence import Convergence
+from verify.proof.majorants import Majorant, Majorants
 from verify.proof.prover import assume
-from verify.proof.signs import SignProver
+from verify.proof.settling import Estimate, Wait
+from verify.proof.signs import SignProver, balanced, mean_of, unfolded
+
+__all__ = ["Regime", "Unknown", "converges", "has_mean", "limit_at", "regimes", "throughout"]
 
 _Result = TypeVar("_Result")
 _FORKS = 8
-
-
-class Unknown(Exception):
-    """No rule gives this limit."""
-
-
-class _Fork(Exception):
-    def __init__(self, expr: Expr) -> None:
-        self.expr = expr
-
-
-@dataclass(frozen=True)
-class _Order:
-    """(coefficient + o(1)) * x^power * log(x)^logs * the product of base^scale. The coefficient may be 0."""
-
-    coefficient: Expr
-    power: Expr = sp.S.Zero
-    logs: Expr = sp.S.Zero
-    bases: Mapping[Expr, Expr] = field(default_factory=dict)
-
-    def __mul__(self, other: _Order) -> _Order:
-        bases = {s: self.bases.get(s, 1) * other.bases.get(s, 1) for s in {**self.bases, **other.bases}}
-        return _Order(
-            self.coefficient * other.coefficient, self.power + other.power, self.logs + other.logs, bases
-        )
-
-    def raised(self, exponent: Expr) -> _Order:
-        bases = {scale: power(base, exponent) for scale, base in self.bases.items()}
-        return _Order(power(self.coefficient, exponent), self.power * exponent, self.logs * exponent, bases)
-
-    def over(self, other: _Order) -> _Order:
-        return self * replace(other, coefficient=sp.S.One).raised(sp.S.NegativeOne)
 
 
 def regimes(
@@ -67,13 +45,19 @@ def regimes(
     values: Mapping[Symbol, Expr] | None = None,
     conditions: tuple[Expr, ...] = (),
 ) -> Iterator[tuple[tuple[Expr, ...], _Result]]:
-    """Each regime's conditions and result; given values, only their regime's. May raise `Unknown`."""
+    """Each regime's conditions and result; given values, only their regime's. May raise `Unknown`.
+
+    >>> a, n = sp.symbols("a n")
+    >>> facts = Facts().assuming(a, POSITIVE)
+    >>> [limit for _, limit in regimes(facts, n, lambda regime: regime.limit(1 / (1 + a**n)))]
+    [0, 1/2, 1]
+    """
     regime = Regime(facts, variable)
     try:
         result = work(regime)
     except (TooHard, Split):
         raise Unknown from None
-    except _Fork as fork:
+    except Fork as fork:
         known = regime.prover.sign(facts, fork.expr)
         if values is not None:
             known = regime.prover.sign(Facts(), substitute(fork.expr, values))
@@ -90,6 +74,14 @@ def regimes(
         yield conditions, result
 
 
+def throughout(facts: Facts, variable: Symbol, test: Callable[[Regime], bool]) -> bool:
+    """Whether the test is shown to pass in every regime."""
+    try:
+        return all(passes for _, passes in regimes(facts, variable, test))
+    except Unknown:
+        return False
+
+
 def limit_at(expr: Expr, variable: Symbol, facts: Facts, values: Mapping[Symbol, Expr]) -> Expr | None:
     """The limit (perhaps oo or -oo) at these values of the parameters, or None if it is not known."""
     try:
@@ -99,201 +91,167 @@ def limit_at(expr: Expr, variable: Symbol, facts: Facts, values: Mapping[Symbol,
         return None
 
 
-class Regime:
-    """Limits of explicit expressions under facts. Use it inside `regimes`."""
+def converges(facts: Facts, expr: Expr) -> bool:
+    """Whether each sum, product and integral in a canonical expression is shown to converge absolutely."""
+    return Convergence(_is_summable, has_mean).everywhere(facts, expr)
+
+
+def has_mean(facts: Facts, expr: Expr) -> bool:
+    """Whether E|expr| is shown to be finite, for a canonical expression."""
+    return integrable(
+        expr, facts, sign=SignProver().sign, converges=Convergence(_is_summable, has_mean).has_value
+    )
+
+
+def _is_summable(facts: Facts, variable: Symbol, term: Expr) -> bool:
+    return throughout(facts, variable, partial(Regime.converges, term=term))
+
+
+class Regime(Accumulations):
+    """Limits of canonical expressions under facts. Use it inside `regimes`.
+
+    The expressions may hold means, which must be finite, and draws, whose limits are almost sure.
+    """
 
     def __init__(self, facts: Facts, variable: Symbol) -> None:
-        self.facts, self.x = facts, variable
         self.prover = SignProver()
+        super().__init__(facts, variable, self.prover.sign)
 
     def sign(self, expr: Expr) -> int:
-        """Of an expression in the parameters."""
-        if expr in (sp.oo, -sp.oo):
-            return int(sp.sign(expr))
-        expr = substitute(expr, self.facts.values)
-        signs = self.prover.sign(self.facts, expr)
-        if len(signs) == 1:
+        if is_random(expr) and len(signs := replace(self.facts, almost_surely=True).sign(expr)) == 1:
             return min(signs)
-        ring = self._ring()
-        factors = ring.run(lambda: [ring.expression(poly) for poly, _ in ring.normal(expr).factored()[1]])
-        raise _Fork(next((f for f in factors if len(self.prover.sign(self.facts, f)) > 1), expr))
+        return super().sign(self._explicit(expr))
 
-    def _ring(self, *, splits: bool = False) -> Ring:
-        return Ring(self.facts, Mode(self.prover.sign, splits))
+    def _explicit(self, expr: Expr) -> Expr:
+        with suppress(StudyError):
+            return substitute(unfolded(self.facts, expr), self.facts.values)
+        return expr
 
-    def simplified(self, expr: Expr) -> Expr:
-        ring = self._ring(splits=expr.has(Sum))
-        return (
-            expr
-            if expr.is_infinite
-            else ring.run(lambda: factored(ring, substitute(expr, self.facts.values)))
-        )
+    def _has_mean(self, facts: Facts, expr: Expr) -> bool:
+        return has_mean(facts, expr)
 
-    def limit(self, expr: Expr) -> Expr:
-        expr = substitute(expr, self.facts.values)
-        try:
-            return self._limit(self._order(expr))
-        except Unknown:  # leading terms that cancel do so in the normal form
-            ring = self._ring()
-            return self._limit(self._order(ring.run(lambda: ring.tidy(expr))))
+    def _is_finite(self, facts: Facts, expr: Expr) -> bool:
+        return converges(facts, expr)
 
-    def _limit(self, order: _Order) -> Expr:
-        direction = self._direction(order)
-        if direction <= 0:
-            return sp.S.Zero if direction < 0 else self.simplified(order.coefficient)
-        return self._nonzero(order) * sp.oo
+    def _forms(self, expr: Expr) -> Iterator[Expr]:
+        """First with the means bounded from their definitions, and then with the laws put in."""
+        yield self.settled(expr)
+        if (explicit := self._explicit(expr)) != expr:
+            yield self.settled(explicit)
+        gated = any(node.has(Indicator) for node in explicit.atoms(nodes.Integral))
+        if gated and (far := self.facts.assuming(self.x - 1000, POSITIVE)):  # a gate may become an end
+            yield self.settled(self.under(far)._tidy(explicit))
 
-    def series(self, term: Expr, low: Expr = sp.S.One) -> Expr:
-        """The sum of the term over all x from `low`: oo, -oo, a closed form, or an infinite `Sum`."""
-        term = substitute(term, self.facts.values)
-        ring = self._ring()
-        term = ring.run(lambda: ring.expression(ring.normal(term)))
-        if term == 0:
-            return term
-        if not self.converges(term):
-            return self._nonzero(self._order(term)) * sp.oo
-        k = fresh("n", term)
-        total = Sum(merged_powers(substitute(term, {self.x: k})), k, low, sp.oo)
-        closed = self.simplified(total)
-        return total if closed.has(Sum) else closed
+    def _expansion(self, node: Expr) -> Expr | None:
+        with suppress(Unknown, StudyError):
+            if (count := _as_renewals(node)) is not None:
+                return self._of_renewals(node, *count)
+            if isinstance(node, Expect):
+                late, scale = self._late(node.args[0], (FAST, 2, 1, 0))
+                return self.settled(mean_of(self.facts, late)) + Estimate(node, 0, scale)
+        return None
 
-    def converges(self, term: Expr) -> bool:
-        """Whether the sum, or the integral, of the term out to infinity is finite."""
-        term = substitute(term, self.facts.values)
-        if term == 0:
-            return True
-        order = self._order(term)
-        direction = self._direction(replace(order, power=order.power + 1, logs=sp.S.Zero))
-        if direction == 0 and self.sign(order.logs) < 0:
+    def mean_limit(self, expr: Expr) -> Expr:
+        """A random expression free of x whose mean is the limit of the mean of this one."""
+        late, scale = self._late(expr, [0]) if self._varies(expr) else (expr, sp.S.One)
+        if scale != 1:
             raise Unknown
-        return direction < 0 or not self._nonzero(order)
+        return self.mean_limit(late) if self._varies(late) else late
 
-    def _nonzero(self, order: _Order) -> int:
-        if sign := self.sign(order.coefficient):
-            return sign
-        raise Unknown
+    def _late(self, expr: Expr, rates: Sequence[int]) -> tuple[Expr, Expr]:
+        """A simpler random expression g, and a function s of x, such that E|expr - g| is o(s).
 
-    def _direction(self, order: _Order) -> int:
-        """Whether the order, its coefficient aside, grows (1), stays (0) or vanishes (-1)."""
-        live = {scale: sign for scale, base in order.bases.items() if (sign := self.sign(base - 1))}
-        if not live:
-            return self.sign(order.power) or self.sign(order.logs)
-        leaders = {live[scale] for scale in self._leading({scale: self._order(scale) for scale in live})}
-        if len(leaders) > 1:
+        Either g is the expression with its gates resolved, which differs from it only while some gate is
+        unsettled, or it is the leading term draw by draw. In both cases the difference must be dominated.
+        """
+        if self.facts.in_laws(expr, self.x):
             raise Unknown
-        return leaders.pop()
-
-    def _leading(self, orders: Mapping[Expr, _Order]) -> list[Expr]:
-        """The keys of the greatest orders."""
-        leaders: list[Expr] = []
-        for key, order in orders.items():
-            direction = self._direction(order.over(orders[leaders[0]])) if leaders else 1
-            leaders = [key] if direction > 0 else [*leaders, key] if direction == 0 else leaders
-        return leaders
-
-    def _order(self, expr: Expr) -> _Order:
-        if expr.has(nodes.Expect, nodes.Call, sp.nan, sp.zoo):
+        drawwise = self.under(self.facts.for_all_outcomes())
+        bounds = Majorants(drawwise.facts, self.x, has_mean=has_mean)
+        late = drawwise.settled(expr)
+        if any(self.x in draw.free_symbols for draw in late.atoms(Draw)):
+            raise Unknown  # ever new draws have no limit
+        pairs = bounds.of(expr)
+        if late != expr and not late.has(Estimate):
+            both = [*pairs, *bounds.of(late)]
+            for rate in map(sp.Integer, rates):
+                if all(self._is_negligible(both, wait, rate) for wait in dict.fromkeys(drawwise.waits)):
+                    return late, self.x**-rate
+        if not all(has_mean(drawwise.facts, weight) for _, weight in pairs):
             raise Unknown
-        if self.x not in expr.free_symbols:
-            return _Order(expr)
-        if expr == self.x:
-            return _Order(sp.S.One, sp.S.One)
-        if expr.is_Mul:
-            return reduce(_Order.__mul__, map(self._order, expr.args))
-        if expr.is_Add:
-            return self._of_sum(expr)
-        if expr.is_Pow or isinstance(expr, nodes.Power | sp.exp):
-            return self._of_power(*((sp.E, expr.args[0]) if isinstance(expr, sp.exp) else expr.args))
-        return self._of_function(expr)
+        order = drawwise._pointwise(expr, [growth for growth, _ in pairs])
+        scale = order.model(self.x)
+        if len(rates) == 1 and self._direction(order) <= 0:
+            return self._limit(order), sp.S.One
+        return order.coefficient * scale, scale
 
-    def _of_sum(self, expr: Expr) -> _Order:
-        orders = {term: self._order(term) for term in expr.args if self._eventual(term) != 0}
-        if not orders:
-            return _Order(sp.S.Zero)
-        leaders = self._leading(orders)
-        total = Add(*(orders[term].coefficient for term in leaders))
-        if total == 0 and len(expr.args) == 2:  # c*exp(u) - c, as u vanishes
-            for term, other in (expr.args, expr.args[::-1]):
-                if isinstance(ratio := -term / other, sp.exp) and self.limit(ratio.args[0]) == 0:
-                    return self._order(-other * ratio.args[0])
-        return replace(orders[leaders[0]], coefficient=total)
+    def _is_negligible(self, pairs: Majorant, wait: Wait, rate: Expr) -> bool:
+        """Whether x^rate times the majorant, while one gate is still to settle, has a mean that tends to 0.
 
-    def _eventual(self, term: Expr) -> Expr:
-        """The term, or 0 if an indicator in it is 0 from some point on."""
-        gates = [f for f in Mul.make_args(term) if isinstance(f, nodes.Indicator)]
-        return sp.S.Zero if any(self._order(gate).coefficient == 0 for gate in gates) else term
-
-    def _of_power(self, base: Expr, exponent: Expr) -> _Order:
-        if self.x not in exponent.free_symbols:
-            order = self._order(base)
-            if (
-                not (exponent.is_Integer and exponent > 0)
-                and self._nonzero(order) < 0
-                and not exponent.is_Integer
-            ):
-                raise Unknown
-            return order.raised(exponent)
-        if self.x not in base.free_symbols and self.sign(base) == 0 and self.limit(exponent) == sp.oo:
-            return _Order(sp.S.Zero, bases={self.x: sp.S.Half})  # 0 from some point on
-        if self.x in base.free_symbols or self.sign(base) <= 0:
-            raise Unknown
-        result, ring = _Order(sp.S.One), self._ring()
-        for term in ring.run(lambda: [ring.expression(m) for m in ring.normal(exponent).monomials()]):
-            constant, scale = term.as_independent(self.x, as_Add=False)
-            order = self._order(scale)
+        Until then |speed| <= |level|, so a growth of O(speed^j) is at most a multiple of |level|^j. For a sum
+        of draws, the Cauchy-Schwarz inequality leaves a geometric factor, which beats any power.
+        """
+        for growth, weight in pairs:
+            order = self.order(growth) * Order(sp.S.One, rate)
             if self._direction(order) <= 0:
-                result *= _Order(power(base, constant * self._limit(order)))
-            elif self._nonzero(order) > 0 and (order.bases or self.sign(order.power) > 0):
-                result *= _Order(sp.S.One, bases={scale: power(base, constant)})
+                dominant = weight
+            elif wait.level is None:
+                return False
+            elif wait.speed is None:
+                if any(side > 0 for side in self._live(order).values()):
+                    return False
+                dominant = weight**2
+            elif (j := self._degree(order, self.order(wait.speed))) is None:
+                return False
             else:
-                raise Unknown
-        return result
+                dominant = weight * power(Abs(wait.level), j)
+            if not has_mean(self.facts.for_all_outcomes(), dominant):
+                return False
+        return True
 
-    def _of_function(self, expr: Expr) -> _Order:
-        first, last = expr.args[0], expr.args[-1]
-        if isinstance(expr, nodes.Indicator) and isinstance(first, Relation) and len(first.sides) == 2:
-            sign = self._nonzero(self._order(first.sides[0] - first.sides[1]))
-            return _Order(sp.Integer(sign in SIGNS[first.operators[0]]))
-        if isinstance(expr, nodes.Min | nodes.Max | nodes.Pos):
-            rest = sp.S.Zero if isinstance(expr, nodes.Pos) else expr.func(*expr.args[1:]).folded()
-            larger = self._nonzero(self._order(first - rest)) > 0
-            return self._order(first if larger != isinstance(expr, nodes.Min) else rest)
-        if isinstance(expr, nodes.Gamma) and self.x not in (first - self.x).free_symbols:
-            x = self.x  # Stirling's formula
-            bases = {x * sp.log(x): sp.E, x: 1 / sp.E}
-            return _Order(sp.sqrt(2 * sp.pi), first - x - sp.S.Half, bases=bases)
-        if isinstance(expr, sp.log):
-            order = self._order(first)
-            if self._nonzero(order) > 0 and not order.bases and self.sign(order.power):
-                return _Order(order.power, logs=sp.S.One)
-        if isinstance(expr, nodes.Sum | nodes.Integral):
-            return self._of_partial(expr)
-        if isinstance(expr, nodes.Function | sp.log) and not any(arg.has(self.x) for arg in expr.args[:-1]):
-            end = self.limit(last)
-            if isinstance(expr, nodes.UpperGamma) and end == sp.oo:
-                return self._order(power(last, first - 1) * sp.exp(-last))
-            if isinstance(expr, nodes.Phi) and end.is_infinite:
-                return _Order(sp.Integer(end == sp.oo))
-            continuous = not isinstance(expr, nodes.Sign) and not end.is_infinite and self.sign(end) > 0
-            if continuous or (isinstance(expr, nodes.LowerGamma) and end == sp.oo):
-                return _Order(evaluated(expr.func, *expr.args[:-1], end))
-        raise Unknown
+    def _degree(self, order: Order, speed: Order) -> Expr | None:
+        """A number j, as small as is easily found, such that the order is O(speed^j)."""
+        exact = [order.power / speed.power] if speed.power != 0 else []
+        candidates = [j for j in exact if j.is_Rational and j > 0] + [sp.Integer(j) for j in (1, 2, 4, 8, 32)]
+        size = replace(speed, coefficient=sp.S.One)
+        return next((j for j in candidates if self._direction(order.over(size.raised(j))) <= 0), None)
 
-    def _of_partial(self, expr: Expr) -> _Order:
-        """Of a sum or an integral up to x plus a constant, whose term does not mention x."""
-        if (expr.high - self.x).has(self.x) or self.x in expr.func(*expr.args[:3], 0).free_symbols:
+    def _of_renewals(self, node: Expr, gap: Draw, time: Expr) -> Expr:
+        """The key renewal theorem: M(t) = t/m + E(X^2)/(2 m^2) - 1 + o(1), for like draws X of mean m.
+
+        The law must have a density, so as not to lie on a lattice. Without a second moment, M(t) ~ t/m.
+        """
+        facts, single = self.facts, Draw(gap.name)
+        law = facts.law(single)
+        if law is None or facts.study is None or not is_single(facts.study.variables[gap.name].process):
             raise Unknown
-        term, is_sum = term_at(expr, self.x), isinstance(expr, Sum)
-        if not self.converges(term):
-            return self._of_divergent(term, expr.high if is_sum else None)
-        return _Order(self.series(term, expr.low) if is_sum else expr.func(*expr.args[:3], sp.oo))
+        if facts.in_laws(gap, self.x) or self.limit(time) != sp.oo or not has_mean(facts, single):
+            raise Unknown
+        mean = self._explicit(Expect(single))
+        if self.sign(mean) <= 0:
+            raise Unknown
+        if law.has_density(lambda e: facts.sign(e) == POSITIVE) and has_mean(facts, single**2):
+            return time / mean + self._explicit(Expect(single**2)) / (2 * mean**2) - 1 + Estimate(node, 0, 1)
+        return Estimate(node, 1, time / mean)
 
-    def _of_divergent(self, term: Expr, last: Expr | None) -> _Order:
-        """Of the partial sums of a divergent series, or of an integral when there is no last index."""
-        order = self._order(term)
-        live = {scale: base for scale, base in order.bases.items() if self.sign(base - 1)}
-        if not live and self.sign(order.power + 1) > 0:
-            return order * _Order(1 / (order.power + 1), sp.S.One)
-        if last is not None and set(live) == {self.x}:
-            return self._order(substitute(term, {self.x: last})) * _Order(1 / (1 - 1 / live[self.x]))
-        raise Unknown
+
+def _as_renewals(node: Expr) -> tuple[Draw, Expr] | None:
+    """The draw X[k] and the time t, if the node is the mean number of the sums of X that are at most t."""
+    match node.args:
+        case (nodes.Renewals() as count,) if isinstance(node, Expect):
+            total, time = Sum(*count.args[:4]), count.time
+        case (Expect(args=(Indicator(args=(Relation() as event,)),)), n, 1, sp.oo) if isinstance(node, Sum):
+            (total, op, time), *others = event.links
+            if (
+                others
+                or op not in ("<", "<=")
+                or not isinstance(total, Sum)
+                or total.high != n
+                or time.has(n)
+            ):
+                return None
+        case _:
+            return None
+    draw = total.term
+    plain = isinstance(draw, Draw) and draw.args[1:] == (total.variable,) and total.low == 1
+    return (draw, time) if plain and not is_random(time) else None

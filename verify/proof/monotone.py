@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from sympy import Expr, Symbol
 
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import Call, Integral, Logic, N, Relation, links_of
+from derive.expressions.nodes import Call, Integral, Logic, Relation, links_of
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import substitute
 from derive.typesetting import notebook
 from derive.typesetting.latex_printer import latex
 from verify.proof.conditions import sufficient_condition
+from verify.proof.defined import first_doubt
+from verify.proof.limits import has_mean
 from verify.proof.prover import Proof, Prover, assume
+from verify.second_opinion import doubt_about_monotonicity
 from verify.witness.search import Trial, Witness
 
 _SETTINGS_WITH_INTEGRALS = 8
@@ -42,7 +46,10 @@ class Monotonicity:
 
 
 def prove_trend(derivation: Derivation, facts: Facts, wanted: Signs = NONNEGATIVE) -> Proof | None:
-    """That the cycle has a positive, growing length, and that the change in m has the wanted sign."""
+    """A proof that L is positive and grows along the axis, and that the change in m has the wanted sign.
+
+    For a real decision it covers the points at which the forms are defined: see `has_pole`.
+    """
     return (wanted == NONNEGATIVE and proof_for_all_values(derivation)) or _prove_trend(
         derivation, facts, wanted
     )
@@ -51,16 +58,25 @@ def prove_trend(derivation: Derivation, facts: Facts, wanted: Signs = NONNEGATIV
 def _prove_trend(derivation: Derivation, facts: Facts, wanted: Signs) -> Proof | None:
     means, explicit = derivation.means, derivation.explicit
     forms = means if means.rise is not None else explicit
-    if forms.rise is None:
+    if forms.rise is None or derivation.axis is None:
         return None
     prover = Prover()
     proof = prover.sign(facts, forms.rise, wanted)
     if proof is None or prover.sign(facts, forms.length_step, POSITIVE) is None:
         return None
-    first = (
-        substitute(means.length, {N: facts.domain(N).low}) if derivation.study.policy == "N" else means.length
-    )
+    domain = facts.domain(derivation.axis)
+    stepwise = domain.integer and domain.low.is_finite
+    first = substitute(means.length, {derivation.axis: domain.low}) if stepwise else means.length
     return proof if prover.sign(facts, first, POSITIVE) is not None else None
+
+
+def has_pole(derivation: Derivation, facts: Facts) -> bool:
+    """Whether K, L or their derivatives may be undefined somewhere. A trend says nothing across that."""
+    if derivation.axis is None or facts.domain(derivation.axis).integer:
+        return False
+    forms = derivation.explicit
+    parts = forms.cost, forms.length, forms.cost_step, forms.length_step
+    return any(first_doubt(Prover(), facts, part) for part in parts if part is not None)
 
 
 _PROOFS: dict[object, Proof | None] = {}
@@ -69,43 +85,59 @@ _PROOFS: dict[object, Proof | None] = {}
 def proof_for_all_values(derivation: Derivation) -> Proof | None:
     """That m never decreases anywhere in the domain. It is found once for a model, whatever its values."""
     study = derivation.study
-    key = derivation.means, derivation.explicit, tuple((p.name, p.domain) for p in study.parameters.values())
+    domains = (*((p.name, p.domain) for p in study.parameters.values()), *study.choices.values())
+    laws = tuple((variable.name, variable.process) for variable in study.variables.values())
+    key = derivation.means, derivation.explicit, derivation.axis, domains, laws
     if key not in _PROOFS:
         if len(_PROOFS) > 64:
             _PROOFS.clear()
-        _PROOFS[key] = _prove_trend(derivation, Facts(study), NONNEGATIVE)
+        _PROOFS[key] = _prove_trend(derivation, Facts.of(study), NONNEGATIVE)
     return _PROOFS[key]
 
 
 def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = None) -> Monotonicity:
-    """Over the domains, or with some parameters fixed."""
+    """Whether B never decreases along the derivation's axis: over the domains, or with parameters fixed."""
+    if derivation.axis is None or derivation.explicit.growth is None:
+        return _undecided("no criterion", Phrase("This model has no criterion {}", Symbol("B")))
+    result = _monotonicity(derivation, derivation.axis, values or {})
+    opinion = partial(doubt_about_monotonicity, derivation, values=values)
+    doubt = opinion(witness=result.witness.values) if result.witness else None
+    if result.verdict == "holds" or result.conditions:
+        doubt = doubt or opinion(conditions=result.conditions)
+    return _undecided("second opinion", Phrase("{}", doubt.rstrip("."))) if doubt else result
+
+
+def _undecided(rule: str, reason: Phrase) -> Monotonicity:
+    return Monotonicity("undecided", steps=(Step(rule, reason),))
+
+
+def _monotonicity(derivation: Derivation, axis: Symbol, values: Mapping[Symbol, Expr]) -> Monotonicity:
     study, forms = derivation.study, derivation.explicit
-    if forms.growth is None:
-        return Monotonicity(
-            "undecided", steps=(Step("no criterion", Phrase("This model has no criterion {}", Symbol("B"))),)
-        )
-    facts = Facts(study).at(values or {})
+    facts = Facts.of(study).at(values)
     assert facts
-    proof = proof_for_all_values(derivation)
-    if proof is None and values:
-        proof = prove_trend(derivation, facts)
-    evident = Prover().sign(facts, derivation.fixed, POSITIVE) is not None
-    presumed = () if evident else (Relation(derivation.fixed, ">", 0),)
-    if proof is not None:
-        return Monotonicity("holds", presumed, steps=tuple(proof))
-    if study.policy == "N":
-        claim = Relation(substitute(forms.criterion, {N: N + 1}), ">=", forms.criterion)
-    else:
-        claim = Relation(forms.growth, ">=", 0)
-    sensible = Logic("and", Relation(derivation.fixed, ">", 0), Relation(forms.length, ">", 0))
-    trial = Trial(facts, claim, presumes=sensible, variables=frozenset(study.variables))
-    slow = forms.growth.has(Integral)
-    witness = trial.search(stop=_SETTINGS_WITH_INTEGRALS if slow else None)
-    verdict: Verdict = "fails" if witness else "undecided"
+
+    def has_meaning(granted: Facts) -> bool:
+        return all(has_mean(granted, part) for part in study.cycle) and not has_pole(derivation, granted)
 
     def proves(granted: Facts) -> bool:
-        return prove_trend(derivation, granted) is not None
+        return prove_trend(derivation, granted) is not None and has_meaning(granted)
 
+    proof = prove_trend(derivation, facts) if values else proof_for_all_values(derivation)
+    evident = Prover().sign(facts, derivation.fixed, POSITIVE) is not None
+    presumed = () if evident else (Relation(derivation.fixed, ">", 0),)
+    if proof is not None and has_meaning(facts):
+        return Monotonicity("holds", presumed, steps=tuple(proof))
+    choice = study.choices[axis.name]
+    sensible = [Relation(derivation.fixed, ">", 0), Relation(forms.length, ">", 0)]
+    if choice.integer:
+        claim = Relation(substitute(forms.criterion, {axis: axis + 1}), ">=", forms.criterion)
+        sensible += choice.bounds(axis + 1)
+    else:
+        claim = Relation(forms.growth, ">=", 0)
+    trial = Trial(facts, claim, presumes=Logic("and", *sensible), variables=frozenset(study.variables))
+    slow = claim.has(Integral)
+    witness = trial.search(stop=_SETTINGS_WITH_INTEGRALS if slow else None)
+    verdict: Verdict = "fails" if witness else "undecided"
     rising = Relation(forms.rise, ">=", 0)
     condition = None if slow else sufficient_condition(Prover(), trial, rising, proves)
     if condition is not None and (granted := assume(facts, condition)):
@@ -113,7 +145,7 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
         return Monotonicity(verdict, conditions, witness, tuple(prove_trend(derivation, granted) or ()))
     tried = Phrase(
         "No proof was found; {} does not decrease at the {} points that were tried",
-        Call("B", *study.decisions),
+        Call("B" if len(study.choices) == 1 else f"B_{axis}", *study.decisions),
         trial.agreed,
     )
     return Monotonicity(verdict, (), witness, () if witness else (Step("checked numerically", tried),))

@@ -6,6 +6,7 @@ A proof covers the points at which its expressions are defined; `verify.proof.de
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -29,6 +30,7 @@ from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.domains import Domain
+from derive.expressions.functions import Special
 from derive.expressions.nodes import Binder, Indicator, Logic, Relation, links_of
 from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.trees import is_random, substitute, term_at, walk
@@ -122,6 +124,14 @@ class Prover:
         proof = self._same_sign(facts, left.args[0], right.args[0]) if both_signs else None
         return proof or self.sign(facts, left - right, SIGNS[op])
 
+    def shows(self, facts: Facts, expr: Expr, signs: Signs) -> bool:
+        """Whether the expression is proved to have one of the signs. A sign at sight is tried first."""
+        at_sight = replace(facts, almost_surely=True) if expr.has(nodes.Draw) else facts
+        return (
+            at_sight.sign(substitute(expr, facts.values)) <= signs
+            or self.sign(facts, expr, signs) is not None
+        )
+
     def vanishes_with(self, facts: Facts, gap: Expr, zero: Expr) -> bool:
         """Whether the gap is 0 wherever `zero` is: it has each factor of that which can vanish."""
         ring = Ring(facts, Mode(self.signs.sign, identities=True))
@@ -151,15 +161,15 @@ class Prover:
     def sign(self, facts: Facts, gap: Expr, wanted: Signs, branches: int = _BRANCHES) -> Proof | None:
         """That the expression has a wanted sign: first in terms of means, then with the laws put in."""
         gap, self.signs.budget = substitute(gap, facts.values), BUDGET
-        if gap.has(nodes.Expect):
+        if gap.has(nodes.Summary):
             if (proof := self._cases(facts, gap, wanted, 0)) is not None:
                 return proof
             try:
                 explicit = unfolded(facts, gap)
             except StudyError:
                 explicit = gap
-            # Integrals and gamma functions hide the bounds that are evident in a mean.
-            opaque = explicit.has(nodes.Integral, nodes.LowerGamma, nodes.UpperGamma)
+            # Integrals and distribution functions hide the bounds that are evident in a mean.
+            opaque = explicit.has(nodes.Integral) or any(f.direction for f in explicit.atoms(Special))
             if opaque and branches and (proof := self._cases(facts, gap, wanted, 2)) is not None:
                 return proof
             if explicit != gap:
@@ -200,7 +210,7 @@ class Prover:
 
         Gates come before the factors that they guard, which need have no value where a gate is shut.
         """
-        if isinstance(expr, Binder | nodes.Expect | nodes.Variance):
+        if isinstance(expr, Binder | nodes.Summary):
             return
         for arg in sorted(expr.args, key=lambda arg: not isinstance(arg, Indicator)):
             yield from self._corners(facts, arg) if isinstance(arg, Expr) else ()

@@ -27,18 +27,19 @@ from derive.algebra.ratios import Poly, Ratio, variables
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
-from derive.expectation import Expectation
+from derive.expectation import Expectation, integrable
 from derive.expressions import nodes
 from derive.expressions.index_ranges import Ranges
 from derive.expressions.nodes import Expect, Relation
 from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.term_order import is_negative
 from derive.expressions.trees import is_random, substitute
 from derive.model.study import Study
 from verify.numeric.reals import Calculator
 from verify.proof.bounds import Bounds
 from verify.proof.dominance import by_dominance
 from verify.proof.polynomial_signs import Slack, polynomial_sign
-from verify.witness.points import simple_values
+from verify.witness.values import simple_values
 
 _DEPTH = 7
 BUDGET = 600
@@ -65,13 +66,29 @@ def _unfold(study: Study, expr: Expr, ranges: Ranges) -> Expr:
 
 def unfolded(facts: Facts, expr: Expr) -> Expr:
     """With the laws put in, at the values that the facts have fixed."""
-    if not (facts.study and expr.has(Expect)):
+    if not (facts.study and expr.has(nodes.Summary)):
         return expr
     explicit = _unfold(facts.study, expr, ranges_of(facts, expr))
-    values = {
-        symbol: value for symbol, value in facts.values.items() if symbol.name in facts.study.parameters
-    }
+    named = {*facts.study.parameters, *facts.study.choices}
+    values = {symbol: value for symbol, value in facts.values.items() if symbol.name in named}
     return settled(substitute(explicit, values), facts)
+
+
+def mean_of(facts: Facts, expr: Expr) -> Expr:
+    """E(expr), pushed inwards as far as the rules for any laws go."""
+    if not is_random(expr):
+        return expr
+    assert facts.study
+    return Expectation(facts.study).reduce(Expect(expr), ranges_of(facts, expr))
+
+
+def balanced(expr: Expr, signs: Signs) -> Expr:
+    """The statement that the expression has these signs, as a reader would put it: a >= b for a - b >= 0."""
+    taken = -sp.Add(*filter(is_negative, sp.Add.make_args(expr)))
+    left, right = expr + taken, taken
+    if left.is_Rational:
+        left, right, signs = right, left, times(signs, NEGATIVE)
+    return Relation(left, OPERATORS[signs], right)
 
 
 def compared(expr: Expr, signs: Signs, other: Expr | int = 0) -> Expr:
@@ -165,7 +182,7 @@ class SignProver:
     def _in_one_symbol(self, ring: Ring, poly: Poly) -> Signs:
         index, *others = variables(poly)
         if others or not ring.atoms[index].is_Symbol:
-            return by_dominance(self, ring, poly) if self._depth < 3 else ANY
+            return by_dominance(ring, poly) if self._depth < 3 else ANY
         # An irreducible polynomial of degree 2 or more has no rational root, so none at an end.
         symbol, domain = ring.atoms[index], ring.facts.domain(ring.atoms[index])
         polynomial = sp.Poly(ring.expression(poly), symbol)
@@ -230,7 +247,7 @@ class SignProver:
         if isinstance(atom, nodes.Sum | nodes.Product | nodes.Integral) and len(signs) > 1:
             inner, _, term = facts.inside(atom)
             signs &= facts.of_binder(atom, self.sign(inner, term))
-        elif isinstance(atom, Expect) and (explicit := self._explicit(facts, atom)) is not None:
+        elif isinstance(atom, nodes.Summary) and (explicit := self._explicit(facts, atom)) is not None:
             signs &= self.sign(facts, explicit)
         elif isinstance(atom, sp.log):
             signs &= self.sign(facts, atom.args[0] - 1)
@@ -243,13 +260,12 @@ class SignProver:
             explicit = unfolded(facts, expr)
         except StudyError:
             return None
-        return None if explicit.has(Expect) else explicit
+        return None if explicit.has(nodes.Summary) else explicit
 
     def expected(self, facts: Facts, expr: Expr) -> Expr:
-        """The mean of a bound; nan, which is no bound, where it cannot be taken."""
-        assert facts.study
+        """The mean of a bound; nan, which is no bound, where it cannot be taken or may be infinite."""
         try:
-            return unfolded(facts, Expectation(facts.study).reduce(Expect(expr), ranges_of(facts, expr)))
+            return unfolded(facts, mean_of(facts, expr)) if integrable(expr, facts) else sp.nan
         except StudyError:
             return sp.nan
 

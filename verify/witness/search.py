@@ -12,13 +12,25 @@ from sympy import Add, Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
-from derive.expressions.nodes import Draw, Expect, Indicator, Integral, Logic, Relation, links_of
+from derive.expressions.nodes import (
+    Draw,
+    Element,
+    Indicator,
+    Integral,
+    Logic,
+    Product,
+    Relation,
+    Summary,
+    links_of,
+)
 from derive.expressions.trees import canonical, negated, walk, written
+from derive.model.decisions import Decision
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
 from verify.validity import broken_law
-from verify.witness.points import Points, Values, simple_values
+from verify.witness.points import Points, Values
+from verify.witness.values import simple_values
 
 DIGITS = 30
 _DIGITS_WITH_INTEGRALS = 10
@@ -30,7 +42,10 @@ _GLANCE = 3
 
 @dataclass(frozen=True)
 class Witness:
-    """Exact values in the domain, and the two sides there: numbers, or "true", "false" or "undefined"."""
+    """Exact values in the domain, and the two sides there: numbers, or "true", "false" or "undefined".
+
+    A vector x is given element by element, as "x[1]", "x[2]" and so on.
+    """
 
     values: Mapping[str, Expr]
     left: str
@@ -54,6 +69,8 @@ class Trial:
     solve: Callable[[Values], dict[str, balls.Number] | None] | None = None
     """Gives the symbols that follow from the parameters, such as the optimum. It should cache."""
     solved: frozenset[Symbol] = frozenset()
+    admits: Callable[[Values], bool] | None = None
+    """A last, costly test of whether a point that refutes the statement counts."""
     agreed: int = field(default=0, init=False)
     """At how many points so far nothing was found against it."""
 
@@ -64,11 +81,17 @@ class Trial:
         if study:
             self.variables |= {node.name for node in walk(self.statement) if isinstance(node, Draw)}
             symbols |= study.depends_on(*map(Draw, self.variables))
-            symbols |= (
-                study.depends_on(study.cost, study.length) - set(study.decisions) if self.solved else set()
-            )
+            if self.solved:
+                stated = (*study.bounds, *study.objective.constraints)
+                symbols |= study.depends_on(*study.cycle, *stated) - set(study.decisions)
+            vectors = (c for c in study.choices.values() if c.count is not None and c.symbol in symbols)
+            bounds = [need for choice in vectors for need in _bounds_of_vector(choice)]
+            symbols = symbols.union(*(need.free_symbols for need in bounds))
+            if bounds := bounds + [b for b in study.bounds if b.sides[0] in symbols]:
+                self.where = Logic("and", *bounds, *([] if self.where is None else [self.where]))
+                symbols |= self.where.free_symbols
         self.symbols = symbols - self.solved
-        self.slow = self.statement.has(Integral, Expect)
+        self.slow = self.statement.has(Integral, Summary)
         self.digits = _DIGITS_WITH_INTEGRALS if self.slow else DIGITS
         self._closely = True
         relations = (node for part in parts for node in walk(part) if isinstance(node, Relation))
@@ -93,9 +116,13 @@ class Trial:
 
     def search(self, start: int = 0, stop: int | None = None) -> Witness | None:
         for point, truth in self.outcomes(start, stop):
-            if truth is False:
-                return self.witness(self._simplified(point))
-            self.agreed += 1
+            if truth is not False:
+                self.agreed += 1
+            elif self.admits is None or self.admits(point):
+                simpler = self._simplified(point)
+                return self.witness(
+                    simpler if simpler == point or not self.admits or self.admits(simpler) else point
+                )
         return None
 
     def glance(self) -> Witness | None:
@@ -115,7 +142,9 @@ class Trial:
     def is_certain_at(self, point: Values) -> bool:
         """Whether the statement is true at the point, by proved error bounds alone."""
         calculator = self._calculator(point)
-        return bool(calculator and self._outcome(calculator, point) and not calculator.estimated)
+        if not (calculator and self._outcome(calculator, point)):
+            return False
+        return self._meets(self.presumes, calculator, point) and not calculator.estimated
 
     def _parameters(self, point: Values) -> list[Symbol]:
         study = self.facts.study
@@ -124,7 +153,9 @@ class Trial:
     def _calculator(self, point: Values) -> Calculator | None:
         study, values = self.facts.study, {symbol: point[symbol] for symbol in self._parameters(point)}
         if study and not all(
-            v.is_Rational and v in study.domain(s) for s, v in point.items() if s in self.symbols
+            v.is_Rational and v in study.domain(s)
+            for s in self.symbols & set(point)
+            for v in _elements(point[s])
         ):
             return None
         if study and broken_law(study, Calculator(study, values), self.variables):
@@ -133,23 +164,24 @@ class Trial:
 
     def _arguments(self, calculator: Calculator, point: Values) -> dict[str, balls.Number]:
         further = self.solve(dict(calculator.values)) if self.solve else None
-        return {s.name: balls.from_sympy(v) for s, v in point.items() if s not in calculator.values} | (
-            further or {}
-        )
+        own = {
+            s: tuple(map(balls.from_sympy, _elements(v)))
+            for s, v in point.items()
+            if s not in calculator.values
+        }
+        return {s.name: v if s in self.points.vectors else v[0] for s, v in own.items()} | (further or {})
 
     def _outcome(self, calculator: Calculator | None, point: Values) -> bool | None:
-        """Raises `StudyError` at a point that does not count."""
-
-        def meets(condition: Expr | None) -> bool:
-            assert calculator
-            at = self._arguments(calculator, point)
-            return condition is None or calculator.sign(Indicator(condition), _MORE_BITS, **at) == 1
-
-        if calculator and meets(self.where):
+        """The truth of the statement at a point. Raises `StudyError` at one that does not count."""
+        if calculator and self._meets(self.where, calculator, point):
             truth = self._truth(self.statement, calculator, point)
-            if truth is not False or meets(self.presumes):
+            if truth is not False or self._meets(self.presumes, calculator, point):
                 return truth
         raise Undefined("outside the domain")
+
+    def _meets(self, condition: Expr | None, calculator: Calculator, point: Values) -> bool:
+        at = self._arguments(calculator, point)
+        return condition is None or calculator.sign(Indicator(condition), _MORE_BITS, **at) == 1
 
     def _truth(self, statement: Expr, calculator: Calculator, point: Values) -> bool | None:
         if isinstance(statement, Logic) and statement.name != "and":
@@ -168,7 +200,8 @@ class Trial:
 
         It goes round twice, since one move can make room for another.
         """
-        for symbol in () if self.points.dependent else self.points.reals * (1 if self.slow else 2):
+        fixed = self.points.dependent or self.points.vectors
+        for symbol in () if fixed else self.points.reals * (1 if self.slow else 2):
             for value in (
                 self.points.base[symbol],
                 *simple_values(self.points.domains[symbol])[: 2 if self.slow else 4],
@@ -201,7 +234,22 @@ class Trial:
         symbols = sorted(
             self.symbols & set(point), key=lambda s: (order.index(s) if s in order else -1, s.name)
         )
-        return Witness({symbol.name: point[symbol] for symbol in symbols}, sides[0], sides[-1])
+        values: dict[str, Expr] = {}
+        for symbol in symbols:
+            numbered = {f"{symbol}[{i}]": value for i, value in enumerate(_elements(point[symbol]), 1)}
+            values |= numbered if symbol in self.points.vectors else {symbol.name: point[symbol]}
+        return Witness(values, sides[0], sides[-1])
+
+
+def _elements(value: Expr) -> tuple[Expr, ...]:
+    return tuple(value) if isinstance(value, sp.Tuple) else (value,)
+
+
+def _bounds_of_vector(choice: Decision) -> Iterator[Expr]:
+    """That each element lies between the stated ends."""
+    i = Symbol("_i")
+    for need in choice.bounds(Element(choice.symbol, i)):
+        yield Relation(Product(Indicator(need), i, 1, choice.count), "=", 1)
 
 
 def _at(calculator: Calculator, digits: int) -> Calculator:

@@ -167,8 +167,8 @@ def test_the_normal_form_has_the_value_of_the_expression(seed):
         ("sum(n, n, 1, N)/N^2", sp.S.Half),
         ("sum(a^n, n, 1, N)/a^N", 3),
         ("min(N, 7) + indicator(N <= 3)", 7),
-        ("(1 + 1/N)^N", None),
-        ("sqrt(N^2 + N) - N", None),
+        ("(1 + 1/N)^N", sp.E),
+        ("sqrt(N^2 + N) - N", sp.S.Half),
         ("(-1)^N", None),
     ],
 )

@@ -241,10 +241,14 @@ def test_limits(limit, right, wrong, extra):
     assert finding(f"{limit} = {wrong}", extra=extra).verdict == "fails"
 
 
-@pytest.mark.parametrize(("law", "limit"), [("survival(1/(1 + t)^2)", False), ("exponential(mean=1)", True)])
-def test_a_cost_that_vanishes_draw_by_draw_need_not_in_the_mean(law, limit):
+@pytest.mark.parametrize(
+    ("law", "left"),
+    [("survival(1/(1 + t)^2)", 9), ("exponential(mean=1)", 0), ("survival(1/(1 + t)^1.5)", None)],
+)
+def test_a_cost_that_vanishes_draw_by_draw_need_not_in_the_mean(law, left):
     study = make_study(None, {"X": law}, "N*min(X, T)", "1 + N^2 + 9*T^2*indicator(X > T)", "T,N")
-    assert (limit_policy(derive_study(study)) is not None) == limit
+    limit = limit_policy(derive_study(study))
+    assert (limit and limit.explicit.cost - 1 - study.decisions[1] ** 2) == left
 
 
 def test_the_optimum_in_a_condition_is_the_optimum():
