@@ -105,18 +105,19 @@ def shared_terms(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     return Rewriting("overlap", Phrase("Cutting the sums where they overlap"), linear(new, facts))
 
 
-def on_one_time(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+def on_one_time(expr: Expr, facts: Context, mean: Mean, first: Expr | None = None) -> Step | None:
     """E g(X, Y) is the integral of E g(x, Y) against the density of X, if Y is independent of X.
 
     That is Fubini's theorem, true wherever the left side exists. An empty sum is an atom at 0.
+    `first` is the time to try first as X.
     """
     found = list(dict.fromkeys(sources(expr)))
     laws = {source: known for source in found if (known := law_if_filled(source, facts))}
 
-    def rank(source: Expr) -> tuple[bool, bool]:
-        """First a draw that is also in a sum. Exponential draws go last, where they give closed forms."""
+    def rank(source: Expr) -> tuple[bool, bool, bool]:
+        """Next a draw that is also in a sum. Exponential draws go last, where they give closed forms."""
         shared = not all(independent(source, other, facts) for other in found if other != source)
-        return not shared, laws[source][0].memoryless
+        return source != first, not shared, laws[source][0].memoryless
 
     x = facts.new_symbol("x", expr)
     for source in sorted(laws, key=rank):
@@ -197,7 +198,7 @@ def _refusal(expr: Expr, facts: Context) -> Unsupported:
             return Unsupported(f"{problem}: of the delta_shock time '{draw.name}' only two moments are known")
     if expr.has(Kth):
         return Unsupported(
-            f"{problem}: kth needs independent terms with densities, and with one law if there are many",
+            f"{problem}: kth needs independent terms with densities; a middle rank of many needs one law",
             fix="Use one rank of a sample at a time, with a term such as X[i] or min(X[i], Y[i]).",
         )
     return Unsupported(

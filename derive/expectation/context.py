@@ -140,6 +140,8 @@ class Context:
     @lru_cache(maxsize=20_000)  # noqa: B019  (places are small, frozen values)
     def sign(self, expr: Expr) -> Signs:
         signs = self.facts.sign(expr := substitute(expr, self.outer.values) if self.outer else expr)
+        if len(signs) > 1 and expr.is_Add and (opened := _opened(expr)) != expr:
+            signs = signs & self.facts.sign(opened) or signs
         if self.oracle and len(signs) > 1 and not is_random(expr):
             return signs & self.oracle(self.facts, expr) or signs
         return signs
@@ -232,6 +234,11 @@ def _facts(place: Context) -> Facts:
     if any(symbol == other for other, _, _ in before):  # what was known was of another variable
         facts = facts.without(symbol)
     return facts.between(symbol, low, high, integer=integer, closed=closed)
+
+
+def _opened(total: Expr) -> Expr:
+    """A sum with the brackets of its terms opened, so that (n + 1)*T - n*T shows as T."""
+    return sp.Add(*(sp.expand_mul(term, deep=False) if term.is_Mul else term for term in total.args))
 
 
 def _is_gate(factor: Expr) -> bool:

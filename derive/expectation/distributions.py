@@ -8,8 +8,8 @@ from derive.expectation.arrivals import Arrival, WeibullArrival
 from derive.expectation.context import Context, split
 from derive.expectation.dependence import all_independent, is_sample, terms_independent
 from derive.expectation.linearity import is_finite_sum
-from derive.expectation.order_statistics import WRITTEN_OUT, OrderStatistic
-from derive.expressions.nodes import Draw, Expect, Indicator, Kth, Max, Min, Relation, Sum
+from derive.expectation.order_statistics import WRITTEN_OUT, Extreme, OrderStatistic
+from derive.expressions.nodes import Draw, Expect, Indicator, Kth, Max, Min, Product, Relation, Sum
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import is_random, term_at
 from derive.model.laws import AGE, GammaLaw, Law
@@ -85,12 +85,23 @@ def _ranked(expr: Expr, facts: Context) -> Law | None:
         elif rank.is_Integer and count.is_Integer and count <= WRITTEN_OUT:
             terms = tuple(term_at(expr, expr.low + i) for i in range(count))
         else:
-            return None
+            return _extreme(expr, facts) if valid == 1 and rank in (1, count) else None
     laws = tuple(law for term in terms if (law := named_law(term, facts)) and law.has_density(facts.positive))
     if len(laws) < len(terms) or not all_independent(terms, facts):
         return None
     parts = laws[:1] if len(set(laws)) == 1 else laws
     return OrderStatistic({"rank": rank, "count": count, "valid": valid}, parts=parts)
+
+
+def _extreme(ranked: Kth, facts: Context) -> Law | None:
+    """The first of independent times is over when one is, and the last when all are."""
+    inside = facts.inside(ranked)
+    law = named_law(ranked.term, inside)
+    if not (law and law.has_density(inside.positive) and terms_independent(ranked, facts)):
+        return None
+    if ranked.rank == 1:
+        return Extreme({"survival": Product(law.survival(AGE), *ranked.args[1:4])})
+    return Extreme({"survival": 1 - Product(law.distribution(AGE), *ranked.args[1:4])})
 
 
 def named_law(expr: Expr, facts: Context) -> Law | None:

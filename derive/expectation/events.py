@@ -193,8 +193,7 @@ def _never_negative(expr: Expr, facts: Context) -> bool:
             return False
         terms.remove(cover)
         terms.remove(taken)
-    opened = (term if is_random(term) else sp.expand_mul(term, deep=False) for term in terms)
-    return facts.nonnegative(Add(*terms)) or facts.nonnegative(Add(*opened))
+    return facts.nonnegative(Add(*terms))
 
 
 def _covers(whole: Expr, part: Expr, facts: Context) -> bool:

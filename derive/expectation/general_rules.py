@@ -4,7 +4,7 @@ To add a rule, write a function here and list it in `RULES`.
 """
 
 from collections.abc import Callable
-from itertools import product
+from itertools import combinations, product
 
 import sympy as sp
 from sympy import Add, Expr, Mul
@@ -32,7 +32,7 @@ from derive.expressions.nodes import (
 )
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import is_random, power, rewrite, walk
+from derive.expressions.trees import is_random, power, rewrite, term_at, walk
 
 _EVENTS = 10
 
@@ -227,9 +227,16 @@ def sum_times_rest(expr: Expr, facts: Context) -> Step | None:
 
 
 def shared_factors(expr: Expr, facts: Context) -> Step | None:
-    """Cut a product where another factor shares some of its draws."""
-    new = disjoint(expr, facts, (Product,)) if expr.has(Product) and not indices_in(expr, facts) else expr
-    reason = Phrase("Setting apart the factors that share a draw")
+    """Cut a product where another factor shares some of its draws, and join products over one range."""
+    if not expr.has(Product) or indices_in(expr, facts):
+        return None
+    new = disjoint(expr, facts, (Product,))
+    for one, other in combinations((f for f in Mul.make_args(new) if isinstance(f, Product)), 2):
+        if one.args[2:] == other.args[2:] and one.high != sp.oo and not independent(one, other, facts):
+            joined = unshadowed(one, facts, other)
+            new = new / (one * other) * joined.of(joined.term * term_at(other, joined.variable))
+            break
+    reason = Phrase("Gathering the factors that share a draw")
     return None if new == expr else Step("overlap", reason, linear(new, facts))
 
 

@@ -16,7 +16,7 @@ from derive.expectation.distributions import named_law, probability, summands, w
 from derive.expectation.general_rules import exposure, failure_counts
 from derive.expectation.linearity import linear
 from derive.expectation.order_statistics import fewer_than
-from derive.expectation.piecewise import integrate
+from derive.expectation.piecewise import integrate, moment_of
 from derive.expressions import term_order
 from derive.expressions.functions import Gamma, UpperGamma
 from derive.expressions.nodes import (
@@ -114,6 +114,17 @@ def _beats_exponential(first: Expr, second: Expr, facts: Context, mean: Mean) ->
     if chance is None and first.has(Sum) and summands(first, facts):
         chance = mean(sp.exp(-first / law.mean), facts)
     return None if chance is None else (chance, law.mean)
+
+
+def order_statistic(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """The mean of the k-th smallest time is the integral of the probability that fewer than k are over."""
+    if not isinstance(expr, Kth) or not (law := named_law(expr, facts)):
+        return None
+    value = moment_of(law, sp.S.One, facts)
+    reason = Phrase("Integrating the probability that fewer than {} of the times are over", expr.rank)
+    if len(law.parts) == 1 and law.parts[0].memoryless:
+        reason = Phrase("Since the first of some like exponential times has their mean divided by their number")
+    return Step("order statistic", reason, value)
 
 
 def one_of_a_sample(expr: Expr, facts: Context, mean: Mean) -> Step | None:
@@ -287,6 +298,7 @@ LEAF_RULES: tuple[Callable[[Expr, Context, Mean], Step | None], ...] = (
     whole_laws,
     conditioning.on_atoms,
     conditioning.on_component,
+    order_statistic,
     one_of_a_sample,
     laplace,
     comparison,

@@ -18,6 +18,7 @@ from derive.expectation.indices import check_indices
 from derive.expectation.integrability import has_mean
 from derive.expectation.law_rules import LEAF_RULES, tail_integral
 from derive.expectation.linearity import covariance, linear, summed
+from derive.expectation.record import Record, pattern
 from derive.expectation.series import closed_series
 from derive.expressions.index_ranges import Ranges
 from derive.expressions.nodes import (
@@ -46,8 +47,8 @@ class Expectation:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.steps: list[Step] = []
-        self._recorded: set[Hashable] = set()
+        self._shown = Record(study)
+        self.steps = self._shown.steps
         self._values: dict[tuple[Expr, Context], Step] = {}
         self._unfolded: dict[tuple[Expr, Context, bool], Expr] = {}
         self._silent = 0
@@ -101,11 +102,12 @@ class Expectation:
         return Context(self.study, ranges or Ranges())
 
     def _record(self, step: Step, key: Hashable = None) -> None:
-        if not self._silent and (key or step) not in self._recorded:
-            self._recorded.add(key or step)
-            self.steps.append(step)
+        if not self._silent:
+            self._shown.add(step, key)
 
     def _reduce(self, expr: Expr, facts: Context, depth: int = 0) -> Expr:
+        """Rewrite every E and Var until no general rule applies, innermost first."""
+
         def rule(node: Expr, here: Context) -> Expr | None:
             if not node.has(Expect, Variance):
                 return node
@@ -158,7 +160,7 @@ class Expectation:
                     self._unfolded[key] = self._unfold_leaf(node, here)
                 return self._unfolded[key]
             if isinstance(node, Sum) and (step := means.arrival_time(node, here)):
-                self._record(step, _pattern(node, here))
+                self._record(step, pattern(node, here))
                 return step.result.sides[-1] if step.result else None
             endless = isinstance(node, Sum) and node.high == sp.oo and not here.is_declared(node.variable)
             return self._series(node, here) if endless and here.integer(node.low) else None
@@ -174,21 +176,23 @@ class Expectation:
     def _series(self, series: Sum, facts: Context) -> Expr:
         """A reduced sum to infinity: by a renewal argument, in closed form, or else term by term."""
         facts = renewal.chances(series, facts, self._quietly)
-        value, rest = renewal.renewal_series(series, facts, self._mean, self._quietly) or (
-            sp.S.Zero,
-            series.term,
-        )
-        if rest != series.term:
-            reason = Phrase(
-                "By a renewal argument, a sum over the partial sums is an integral against their mean count"
-            )
+        value, rest = sp.S.Zero, series.term
+        if found := renewal.renewal_series(series, facts, self._mean, self._quietly):
+            value, rest, reason = found
             self._record(Step("renewal", reason, Relation(series, "=", value + series.of(rest).folded())))
         left = series.of(self._unfold(rest, facts.inside(series))).folded()
-        if isinstance(left, Sum) and (closed := closed_series(left, facts)) is not None:
-            self._record(Step("series", Phrase("Summing the series"), Relation(left, "=", closed)))
+        if (closed := self._summed(left, facts)) is not None:
             return value + closed
         tails = with_survivals(rest, facts.inside(series))
         return value + (left if tails == rest else series.of(self._quietly(tails, facts.inside(series))))
+
+    def _summed(self, series: Expr, facts: Context) -> Expr | None:
+        """The closed form, if this is an explicit sum to infinity that has one."""
+        if not (isinstance(series, Sum) and series.high == sp.oo):
+            return None
+        if (closed := closed_series(series, facts)) is not None:
+            self._record(Step("series", Phrase("Summing the series"), Relation(series, "=", closed)))
+        return closed
 
     def _quietly(self, expr: Expr, facts: Context) -> Expr:
         """With the laws put in, as a side calculation whose steps are not shown."""
@@ -212,6 +216,7 @@ class Expectation:
         return self._quietly(linear(expr, facts), facts)
 
     def _leaf(self, expr: Expr, facts: Context) -> Expr:
+        """The mean of a random expression that no general rule reduces, by the first law rule that applies."""
         if found := means.moment(expr, facts, self._mean):
             value, steps = found
             for step in steps:
@@ -229,9 +234,9 @@ class Expectation:
         step = self._values[expr, facts]
         if step.result != Expect(expr):
             shown = Step(step.rule, step.reason, Relation(Expect(expr), "=", step.result))
-            self._record(shown, _pattern(expr, facts))
+            self._record(shown, pattern(expr, facts))
         if isinstance(step, Rewriting):
-            return self._unfold(self._reduce(step.result, facts), facts)
+            return facts.map(self._unfold(self._reduce(step.result, facts), facts), self._summed)
         return step.result
 
 
@@ -243,6 +248,7 @@ def _doubtful(value: Expr) -> list[Expr]:
 
 
 def _variance(expr: Expr, facts: Context) -> Step:
+    """Var(expr) in means: by covariances for a sum, and else by its definition."""
     spread = covariance(expr, expr, facts) if expr.is_Add or expr.has(Sum) else None
     if spread is not None:
         return Step("covariance", Phrase("Since only terms that share a variable have a covariance"), spread)
@@ -250,7 +256,7 @@ def _variance(expr: Expr, facts: Context) -> Step:
 
 
 def _as_power(node: Expr, facts: Context) -> Expr | None:
-    """A product of equal factors."""
+    """A product of equal factors as a power, as a rule for `Context.map`."""
     if not node.has(Product):
         return node
     if isinstance(node, Product) and node.variable not in node.term.free_symbols and not is_random(node):
@@ -259,12 +265,3 @@ def _as_power(node: Expr, facts: Context) -> Expr | None:
     return None
 
 
-def _pattern(leaf: Expr, facts: Context) -> Expr:
-    """The same for leaves that differ only by a shift of their index, so that one step serves them all."""
-    places = [node.index for node in walk(leaf) if isinstance(node, Draw) and node.index is not None]
-    places += [node.high for node in walk(leaf) if isinstance(node, Sum)]
-    shifts = [place.as_coeff_Add() for place in places if place.free_symbols & leaf.free_symbols]
-    symbols = {symbol for _, symbol in shifts}
-    if len(symbols) != 1 or not (symbol := symbols.pop()).is_Symbol:
-        return leaf
-    return standard(substitute(leaf, {symbol: INDEX - max(shift for shift, _ in shifts)}), facts)

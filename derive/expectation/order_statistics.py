@@ -9,8 +9,8 @@ from sympy import Add, Expr, Mul
 
 from derive.expressions.functions import Binomial
 from derive.expressions.nodes import Max, Min, Sum
-from derive.expressions.trees import canonical, fresh, power
-from derive.model.laws import Holds, Law, at_sight
+from derive.expressions.trees import canonical, fresh, power, substitute
+from derive.model.laws import AGE, Holds, Law, at_sight
 
 WRITTEN_OUT = 10
 """The most terms that a formula lists, and the most times that may have different laws."""
@@ -95,3 +95,13 @@ class OrderStatistic(Law):
         (law,), k, n = self.parts, self["rank"], self["count"]
         ways = k * Binomial(n, n - k if (n - k).is_Integer else k).folded() / self["valid"]
         return ways * power(law.distribution(t), k - 1) * power(law.survival(t), n - k) * law.density(t)
+
+
+class Extreme(Law):
+    """The least or the greatest of any number of independent times with densities, by its `survival`."""
+
+    name = "extreme"
+    formulas_hold_at_zero = False
+
+    def _survival(self, t: Expr) -> Expr:
+        return substitute(self["survival"], {AGE: t})

@@ -28,7 +28,7 @@ from derive.expressions.nodes import (
     Renewals,
     Sum,
 )
-from derive.expressions.steps import Phrase, Step
+from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.trees import canonical, is_random, substitute
 from derive.model.laws import Law
 from derive.model.processes import MinimalRepair
@@ -125,24 +125,37 @@ def over_partial_sums(
     return multiplied_out(total)
 
 
-def renewal_series(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> tuple[Expr, Expr] | None:
-    """Of a reduced sum to infinity: the value of the addends that a renewal argument sums, and the others.
+def renewal_series(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> tuple[Expr, Expr, Phrase] | None:
+    """Split a reduced sum to infinity: the value of the addends that are renewal sums, the others, and why.
 
     An addend is taken out only if its value is plainly finite, or if it is the whole term.
     """
     parts = list(addends(series.term, series.variable))
-    total, rest = [], []
+    values, rest, reasons = [], [], []
     for addend in parts:
-        value = _renewal_addend(series.of(addend), facts, mean, unfold)
-        improper = value is not None and any(i.high == sp.oo for i in value.atoms(Integral))
-        if value is None or (improper and len(parts) > 1):
+        found = _renewal_addend(series.of(addend), facts, mean, unfold)
+        if not found or (len(parts) > 1 and any(i.high == sp.oo for i in found[0].atoms(Integral))):
             rest.append(addend)
         else:
-            total.append(value)
-    return (Add(*total), Add(*rest)) if total else None
+            values.append(found[0])
+            reasons.append(found[1])
+    reason = Phrase("Integrating against {}", listed(*dict.fromkeys(reasons)))
+    return (Add(*values), Add(*rest), reason) if values else None
 
 
-def _renewal_addend(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> Expr | None:
+def measure_of(gaps: Binder, ratio: Expr, facts: Context) -> Phrase:
+    """What `over_partial_sums` integrates against, in words."""
+    t = facts.new_symbol("t", gaps, ratio)
+    count = renewal_function(gaps, t, facts)
+    if count is None:
+        return Phrase("the renewal function")
+    if ratio == 1:
+        return Phrase("the mean number of partial sums up to {}, which is {}", t, count)
+    words = "the law of the first point left by thinning with probability {}, whose cumulative hazard is {}"
+    return Phrase(words, 1 - ratio, (1 - ratio) * count)
+
+
+def _renewal_addend(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> tuple[Expr, Phrase] | None:
     """The sum of w(n)*E g(S(n + d)), for a geometric weight w, and a g whose other draws have one law."""
     n, inside = series.variable, facts.inside(series)
     leaves = [f for f in Mul.make_args(series.term) if isinstance(f, Expect) and _partial_sums(f.args[0], n)]
@@ -174,7 +187,7 @@ def _renewal_addend(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> 
             return None
         term = mean(facts.resolved(substitute(given, {x: substitute(total, {n: index})})), facts)
         value += sp.sign(early) * substitute(weight, {n: index}) * term
-    return value
+    return value, measure_of(total, ratio, facts)
 
 
 def _partial_sums(expr: Expr, n: Symbol) -> list[Sum]:

@@ -4,7 +4,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.errors import Unsupported
-from derive.expectation import certainty, events, renewal
+from derive.expectation import certainty, conditioning, events, renewal
 from derive.expectation.arrivals import Thinned
 from derive.expectation.context import Context, Mean, Rewriting, apart_from, split
 from derive.expectation.dependence import independent, is_sample, names_in
@@ -96,8 +96,16 @@ def over_values(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     if step := _by_passage(first, given, n, (low, high), facts, mean):
         return type(step)(step.rule, step.reason, step.result + late)
 
+    # Where one draw decides the index, each value is an interval of that draw to integrate over.
+    deciding, *others = dict.fromkeys(sources(index.reaches(n + 1, inside))) or (n,)
+    within_one_draw = not others and isinstance(deciding, Draw) and n not in deciding.free_symbols
+    within_one_draw = within_one_draw and len(set(sources(given)) | {deciding}) > 1 and given.has(deciding)
+
     def term(value: Expr, here: Context) -> Expr:
-        return linear(substitute(given, {n: value}) * index.equals(value, here), here)
+        product = substitute(given, {n: value}) * index.equals(value, here)
+        if within_one_draw and (step := conditioning.on_one_time(product, here, mean, first=deciding)):
+            return step.result
+        return linear(product, here)
 
     reason = Phrase("Summing over the values of {}", first)
     return Rewriting("values", reason, index.total(term, n, low, high, facts) + late)
@@ -185,7 +193,8 @@ def _overshoot(given: Expr, y: Symbol, gaps: Sum, level: Expr, facts: Context, m
         return None
     reason = Phrase(
         "The level {} is passed by the first term, or by the one after some partial sum below it; "
-        "integrating over that sum against the renewal function",
+        "integrating over that sum against {}",
         level,
+        renewal.measure_of(gaps, sp.S.One, facts),
     )
     return Step("first passage", reason, multiplied_out(mean(substitute(passing, {x: 0}), facts) + later))
