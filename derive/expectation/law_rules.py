@@ -123,7 +123,9 @@ def order_statistic(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     value = moment_of(law, sp.S.One, facts)
     reason = Phrase("Integrating the probability that fewer than {} of the times are over", expr.rank)
     if len(law.parts) == 1 and law.parts[0].memoryless:
-        reason = Phrase("Since the first of some like exponential times has their mean divided by their number")
+        reason = Phrase(
+            "Since the first of some like exponential times has their mean divided by their number"
+        )
     return Step("order statistic", reason, value)
 
 

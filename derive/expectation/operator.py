@@ -34,8 +34,7 @@ from derive.expressions.nodes import (
 )
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import is_random, power, substitute, walk
-from derive.model.laws import INDEX
+from derive.expressions.trees import is_random, power
 from derive.model.study import Study
 
 _REWRITINGS = 5_000
@@ -216,7 +215,7 @@ class Expectation:
         return self._quietly(linear(expr, facts), facts)
 
     def _leaf(self, expr: Expr, facts: Context) -> Expr:
-        """The mean of a random expression that no general rule reduces, by the first law rule that applies."""
+        """The mean of an expression that no general rule reduces, by the first law rule that applies."""
         if found := means.moment(expr, facts, self._mean):
             value, steps = found
             for step in steps:
@@ -263,5 +262,3 @@ def _as_power(node: Expr, facts: Context) -> Expr | None:
         count = node.high - node.low + 1
         return power(node.term, count) if facts.nonnegative(count) and count != sp.oo else None
     return None
-
-

@@ -125,7 +125,9 @@ def over_partial_sums(
     return multiplied_out(total)
 
 
-def renewal_series(series: Sum, facts: Context, mean: Mean, unfold: Unfold) -> tuple[Expr, Expr, Phrase] | None:
+def renewal_series(
+    series: Sum, facts: Context, mean: Mean, unfold: Unfold
+) -> tuple[Expr, Expr, Phrase] | None:
     """Split a reduced sum to infinity: the value of the addends that are renewal sums, the others, and why.
 
     An addend is taken out only if its value is plainly finite, or if it is the whole term.
