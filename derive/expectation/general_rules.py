@@ -210,6 +210,11 @@ def multiplied_out(expr: Expr, facts: Context) -> Step | None:
     return Step("linearity", Phrase("Multiplying out"), result)
 
 
+def multiplied_out_first(expr: Expr, facts: Context) -> Step | None:
+    """Open the brackets around a stopping index, since each term may have a simpler rule than the whole."""
+    return multiplied_out(expr, facts) if indices_in(expr, facts) else None
+
+
 def sum_times_rest(expr: Expr, facts: Context) -> Step | None:
     """A sum times other factors: by the covariance of the terms that share draws, or else term by term."""
     if not (found := _factor_of_kind(expr, is_fixed_sum)):
@@ -246,6 +251,7 @@ RULES: tuple[Callable[[Expr, Context], Step | None], ...] = (
     independence,
     independent_factors,
     constant_rate,
+    multiplied_out_first,
     *stopping.RULES,
     extreme_event,
     shared_factors,

@@ -112,23 +112,28 @@ def by_events(expr: Expr, facts: Context) -> Step | None:
 
 
 def bounded_values(expr: Expr, facts: Context) -> Step | None:
-    """Sum over the values of a count of finitely many events."""
-    for node in filter(is_fixed_sum, indices_in(expr, facts)):
-        index = as_index(node, facts)
-        if index and index.most != sp.oo:
-            n = facts.new_symbol("n", expr)
-            given = with_value(expr, node, n)
-            low = lowest(given, n, index, facts)
-            inside = facts.between(n, low, index.most)
-            check_indices(given := inside.resolved(given), inside)
-            reached, passed = (
-                Sum(given * index.reaches(n + step, facts.between(n, low, high)), n, low, high).folded()
-                for step, high in ((0, index.most), (1, index.most - 1))
-            )
-            return Step(
-                "count", Phrase("Summing over the values of {}", node), linear(reached - passed, facts)
-            )
-    return None
+    """Sum over the values of a count K of finitely many events: K = n where it reaches n, but not n + 1."""
+    counts = ((node, as_index(node, facts)) for node in indices_in(expr, facts) if is_fixed_sum(node))
+    node, index = next(
+        ((node, index) for node, index in counts if index and index.most != sp.oo), (None, None)
+    )
+    if index is None:
+        return None
+    n = facts.new_symbol("n", expr)
+    given = with_value(expr, node, n)
+    low = lowest(given, n, index, facts)
+    inside = facts.between(n, low, index.most)
+    check_indices(given := inside.resolved(given), inside)
+
+    def reaching(step: int) -> Expr:
+        def term(value: Expr, here: Context) -> Expr:
+            return substitute(given, {n: value}) * index.reaches(value + step, here)
+
+        return index.plus(sp.S(-step)).total(term, n, low, index.most - step, facts)
+
+    return Step(
+        "count", Phrase("Summing over the values of {}", node), linear(reaching(0) - reaching(1), facts)
+    )
 
 
 def lowest(given: Expr, n: Symbol, index: Index, facts: Context) -> Expr:
