@@ -200,7 +200,7 @@ def _extreme(extreme: Expr, facts: Context) -> Index | None:
 def indices_in(expr: Expr, facts: Context) -> list[Expr]:
     """The outermost indices in the expression whose values no enclosing sum of it changes.
 
-    A count of events that stands only as a factor is left out: linearity does more for it.
+    A count of events that stands only as a plain factor is left out: linearity does more for it.
     """
     if not expr.has(Least, Renewals, Ceil, Floor) and not (expr.has(Sum) and expr.has(Indicator)):
         return []
@@ -216,13 +216,11 @@ def indices_in(expr: Expr, facts: Context) -> list[Expr]:
             binds = isinstance(node, Binder) and position == 0
             yield from found(arg, bound | {node.variable} if binds else bound)
 
-    factors = (f for f in Mul.make_args(expr) if not is_fixed_sum(base := f.as_base_exp()[0]) or _hides(base))
+    factors = (
+        f for f in Mul.make_args(expr) if not is_fixed_sum(f) or f.term.has(Least, Renewals, Ceil, Floor)
+    )
     distinct = {nameless(node): node for factor in factors for node in found(factor, frozenset())}
     return list(distinct.values())
-
-
-def _hides(total: Sum) -> bool:
-    return bool(total.term.has(Least, Renewals, Ceil, Floor))
 
 
 def with_value(expr: Expr, index: Expr, value: Expr) -> Expr:

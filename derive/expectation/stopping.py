@@ -94,6 +94,8 @@ def by_events(expr: Expr, facts: Context) -> Step | None:
         indices_in(old, facts) for old, same in zip(others, new, strict=True) if old == same
     ):
         return None
+    if any(is_fixed_sum(factor) and as_index(factor, facts) for factor in others):
+        return None
     if total is None:
         reason = Phrase("Writing the comparison by the events that decide it")
         return None if new == others else Step("count", reason, linear(Mul(*new), facts))
