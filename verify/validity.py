@@ -19,9 +19,9 @@ from derive.model.processes import unscaled
 from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
-from verify.numeric.reals import Calculator
+from verify.numeric.reals import Calculator, best_effort
 from verify.scales import time_scales
-from verify.witness.points import simple_values
+from verify.witness.values import simple_values
 
 _AGES = [sp.Rational(10) ** k for k in range(-6, 7)]
 
@@ -100,16 +100,13 @@ def check_model(derivation: Derivation) -> None:
     if broken_law(study, calculator, study.variables):
         return
     for position, point in enumerate(_trial_points(derivation, calculator)):
-        place = ", ".join(
-            f"{name} = {value}" for name, value in point.items() if not isinstance(value, tuple)
-        )
         for key in ("length", "cost"):
             with located(file=study.file, key=f"cycle.{key}"):
                 try:
                     sign = calculator.sign(getattr(forms, key), extra_bits=0, **point)
                 except Undefined as error:
                     raise StudyError(
-                        f"the mean is infinite or undefined at {place} ({error.problem})"
+                        f"the mean is infinite or undefined at {_place(point)} ({error.problem})"
                     ) from None
                 except TooLarge:
                     if position == 0:
@@ -118,8 +115,17 @@ def check_model(derivation: Derivation) -> None:
                 if key == "length" and sign in (0, -1):
                     word = "zero" if sign == 0 else "negative"
                     raise StudyError(
-                        f"the expected length is {word} at {place}", fix="A cycle must take time."
+                        f"the expected length is {word} at {_place(point)}", fix="A cycle must take time."
                     )
+
+
+def _place(point: Mapping[str, balls.Number]) -> str:
+    scalars = {name: value for name, value in point.items() if not isinstance(value, tuple)}
+    short = {
+        name: value if abs(value) < 10**15 and isinstance(value, int) else best_effort(value, 3)
+        for name, value in scalars.items()
+    }
+    return ", ".join(f"{name} = {value}" for name, value in short.items())
 
 
 def check_laws_at(study: Study, policy: Mapping[str, balls.Number]) -> None:
@@ -150,7 +156,7 @@ def _trial_points(derivation: Derivation, calculator: Calculator) -> Iterator[di
     Those that break a constraint on the decisions alone are left out.
     """
     study, length = derivation.study, derivation.explicit.length
-    steps, ages = [0, 1], [sp.Integer(2) ** max(time_scales(calculator.evaluator(64)))]
+    steps, ages = [0, 1], [sp.Integer(2) ** max(-1000, min(1000, max(time_scales(calculator.evaluator(64)))))]
     if len(study.choices) == 1 and not Facts(study).sign(derivation.means.length) <= NONNEGATIVE:
         steps += [2, 4, 9] if length.has(Integral) else [2, 4, 9, 19, 99, 999, 9999]
         steps += [] if length.has(Sum, Product) else [10**6 - 1, 10**12 - 1]

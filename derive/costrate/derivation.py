@@ -29,6 +29,7 @@ from derive.algebra.arrange import (
     settled,
 )
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
+from derive.costrate.condense import condensed, telescoped
 from derive.errors import StudyError, Unsupported, located
 from derive.expectation import Expectation
 from derive.expressions.derivatives import differentiate
@@ -177,6 +178,9 @@ def _derived(study: Study, measure: Measure, axis: Symbol | None) -> Derivation:
     if study.domain(axis).integer:
         means = _by_differences(means, cost_parts, length_parts, varying, fixed, axis, facts)
         forms = _mapped(means, explicit)
+        steps_of = (forms.cost_step, forms.length_step)
+        cost_step, length_step = (telescoped(step, axis, facts) for step in steps_of)
+        forms = replace(forms, cost_step=cost_step, length_step=length_step)
         if forms.rise is not None:
             rise = compact(forms.rise, facts)
             forms = replace(forms, rise=rise, growth=_growth(forms, rise, explicit(fixed), axis, facts))
@@ -313,7 +317,7 @@ def _by_derivatives(
 ) -> Forms:
     try:
         cost_step, length_step = (
-            compact(differentiate(e, axis, facts.study), facts) for e in (forms.cost, forms.length)
+            condensed(differentiate(e, axis, facts.study), facts) for e in (forms.cost, forms.length)
         )
     except Unsupported:
         return forms

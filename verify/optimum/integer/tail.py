@@ -8,14 +8,16 @@ the same form, so the same argument shows that the rest are all infeasible, or a
 from collections.abc import Iterator
 
 import sympy as sp
-from flint import ctx
+from flint import arb, ctx
 from sympy import Expr
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Signs
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import Relation
+from derive.expressions.nodes import Binder, Relation, Summary
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import canonical, substitute, written
+from verify.numeric.bounds.spans import INF, Span
+from verify.optimum.bounds.boxes import BITS, Positivity
 from verify.optimum.integer.rates import Rates
 from verify.optimum.outcome import Outcome, levels_above
 from verify.optimum.problem import Constraint
@@ -158,16 +160,26 @@ def _stays_beyond(rates: Rates, derivation: Derivation, level: Expr, end: int, s
         if excess is None or excess < 0:
             return None
         wanted = NONPOSITIVE if excess else NEGATIVE
-    if (
-        prover.sign(
-            facts, with_plain_means(facts, side * (means.cost_step - level * means.length_step)), wanted
+
+    def has(signs: Signs, in_means: Expr, explicit: Expr) -> bool:
+        if prover.sign(facts, with_plain_means(facts, in_means), signs) is not None:
+            return True
+        return not explicit.has(Binder, Summary) and _by_boxes(
+            rates, -explicit if -1 in signs else explicit, end
         )
-        is None
-    ):
+
+    if not has(wanted, side * (means.cost_step - level * means.length_step), step):
         return None
     # L is positive at the end. It must stay so, for the sign to say anything of K/L.
-    grows = prover.sign(facts, with_plain_means(facts, means.length_step), NONNEGATIVE) is not None
+    grows = has(NONNEGATIVE, means.length_step, forms.length_step)
     return falls if grows or prover.sign(facts, means.length, POSITIVE) is not None else None
+
+
+def _by_boxes(rates: Rates, expr: Expr, start: int) -> bool:
+    """Whether interval arithmetic shows the formula to be positive at every real number from the start on."""
+    with ctx.workprec(BITS):
+        proof = Positivity(rates.problem.evaluator(BITS), expr, {rates.n: Span(arb(start), INF)})
+        return not proof.failures([{}], 40)
 
 
 def _sign_in_the_limit(rates: Rates, expr: Expr, step: Expr, end: int) -> int | None:

@@ -23,7 +23,7 @@ from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import span_over
-from verify.optimum.joint.boxes import BITS, Box, Failure, Positivity, tidied, whole_box
+from verify.optimum.bounds.boxes import BITS, Box, Failure, Positivity, tidied, whole_box
 from verify.optimum.joint.profile import Key, Profile
 from verify.optimum.joint.tail import Tail, facts_of, tail_of
 from verify.optimum.outcome import Point, levels_above, named

@@ -143,7 +143,30 @@ class Descent:
             starts = [min(starts[0], warm, key=lambda values: self._merit(held, coordinates, values))]
         guesses = [guess for start in starts if (guess := self._from(held, coordinates, start))]
         self.last = min(guesses, key=lambda guess: guess.rate, default=None)
+        for _ in range(3 * (len(self.reals) > 1)):
+            # A descent stalls on a plateau, as where an age is so great that it never matters.
+            lower = self.last and self._along_the_axes(self.last)
+            self.last = (self._from(held, coordinates, lower) if lower else None) or self.last
+            if not lower:
+                break
         return self.last
+
+    def _along_the_axes(self, guess: Guess) -> list[float] | None:
+        """A lower feasible point that differs in one scalar decision, if a geometric grid has one."""
+        moves = (
+            [
+                *guess.values[:i],
+                c.low + 1 / (1 / (self.scale * 2 ** (k / 2)) + 1 / (c.high - c.low or math.inf)),
+                *guess.values[i + 1 :],
+            ]
+            for i, c in enumerate(guess.coordinates)
+            for k in range(-6, 16)
+            if c.index is None
+        )
+        merit, best = min(
+            ((self._merit(guess.held, guess.coordinates, move), move) for move in moves), default=((1, 0), [])
+        )
+        return best if merit < (0, guess.rate - 1e-9 * abs(guess.rate)) else None
 
     def _merit(
         self, held: Mapping[str, int], coordinates: Sequence[Coordinate], values: Sequence[float]

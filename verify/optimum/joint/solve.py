@@ -56,10 +56,13 @@ def _open_axes(profile: Profile) -> list[int]:
 
 
 def _chosen(profile: Profile, steps: tuple[Step, ...], searched: str) -> Outcome:
+    has_vector = any(choice.count is not None for choice in profile.problem.derivation.study.choices.values())
+    for key in list(profile.found)[:20] if has_vector else ():
+        profile.sharpen(key)
     for key in profile.contenders()[:4]:
         profile.sharpen(key)
     rows = tuple(found.best for _, found in sorted(profile.found.items()) if found.best and not found.at_edge)
-    rows = rows if profile.search else ()
+    rows = rows if profile.integers and (profile.search or has_vector) else ()
     if not (contenders := profile.contenders()):
         return Outcome(None, steps, searched)
     best = profile.found[contenders[0]]

@@ -17,13 +17,13 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import NONNEGATIVE, Facts
 from derive.errors import StudyError
 from derive.expressions.domains import Domain
-from derive.expressions.nodes import Pos, Relation, Sum, Summary
+from derive.expressions.nodes import Least, Pos, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.trees import canonical, written
 from verify.clock import tick
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import Evaluator, span_over
-from verify.optimum.joint.boxes import Positivity, tidied, whole_box
+from verify.optimum.bounds.boxes import Positivity, tidied, whole_box
 from verify.optimum.outcome import levels_above
 from verify.optimum.problem import Problem
 from verify.optimum.step_bounds import relaxed
@@ -69,6 +69,7 @@ def tail_of(
 
     def by_terms(start: int, facts: Facts) -> bool:
         gap = derivation.means.cost_step - c * derivation.means.length_step
+        gap = gap if step.has(Summary) or not gap.has(Least) else step
         return Prover().sign(*relaxed(facts, gap, n), NONNEGATIVE) is not None
 
     def by_boxes(start: int, facts: Facts) -> bool:
@@ -80,6 +81,13 @@ def tail_of(
     for start, (proves, how) in ((start, method) for start in hopeful for method in methods):
         tick(f"bounding {n} >= {start}")
         if proves(start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))):
+            if (earlier := _earliest(evaluator, step, box, n, range(after + 1, start))) < start:
+                how = (
+                    f"{how} from {n} = {start} on, and interval arithmetic before that,"
+                    if proves is by_terms
+                    else how
+                )
+                start = earlier
             reason = Phrase("For every {} and all {}, {} shows that", Relation(n, ">=", start), others, how)
             bound = Relation(cost, ">=", written(sp.Mul, level, length))
             return Tail(start, sp.S.Zero, Step("tail bound", reason, bound))
@@ -96,6 +104,16 @@ def tail_of(
                 start, loss, Step("tail bound", Phrase(words, others, excess, Relation(n, "=", start), loss))
             )
     return None
+
+
+def _earliest(evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], n: Symbol, before: range) -> int:
+    """How far back the steps stay positive. A step is one term, so it is quicker to bound than a whole
+    sum."""
+    others = {x: span for x, span in box.items() if x != n}
+    if len(before) < 12 or step.has(Summary, Sum):
+        return before.stop
+    proof = Positivity(evaluator, step, others)
+    return next((k + 1 for k in reversed(before) if proof.failures([{n.name: k}], _BOXES // 4)), before.start)
 
 
 def _seems_negative(

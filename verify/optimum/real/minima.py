@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -16,17 +16,18 @@ from sympy import Expr
 from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE
 from derive.errors import StudyError, Unsupported
 from derive.expressions.derivatives import differentiate
+from derive.expressions.nodes import Binder, Summary
 from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.balls import Number
 from verify.numeric.bounds.spans import INF, LINE, ZERO, Span
+from verify.optimum.bounds.extremes import Extreme, limit, shifted
+from verify.optimum.bounds.line import ODD, Line, between
 from verify.optimum.problem import Constraint
-from verify.optimum.real.extremes import Extreme, limit
-from verify.optimum.real.line import ODD, Line, between
-from verify.optimum.real.stretches import Stretch
+from verify.optimum.real.stretches import LEVEL, Stretch
 from verify.scales import time_scales
 
-_CELLS = 3000
+_CELLS, _SLOW_CELLS = 3000, 600
 _DOUBLINGS = 15
 """Of the logarithm of the decision, in looking for a change of sign: it reaches 10^7000."""
 
@@ -150,7 +151,7 @@ class Certifier:
         stretch, places, self.best = self.stretch, list[Place](), best
         first, last = Span.of(self.low).low, Span.of(self.high).high
         queue, cells = deque([(first, last)]), 0
-        for _ in range(_CELLS):
+        for _ in range(_SLOW_CELLS if stretch.rate.has(Binder, Summary) else _CELLS):
             if not queue:
                 return Minima(stretch, tuple(places), "cells", cells)
             tick()
@@ -221,7 +222,7 @@ class Certifier:
         if not length.low >= 0:
             return None
         rate = cost * length.inverse()
-        if rate.low > self.best:
+        if rate.low > self.best or self._exceeds(cell):
             return 0, 0
         if length.sign != 1 or not (stretch.smooth or (cost_step + length_step).ball.is_finite()):
             return None
@@ -234,6 +235,13 @@ class Certifier:
             left, right = (balls.sign(self.at(stretch.slope, x)) for x in (low, high))
             return (left, right) if left and right else None
         return None
+
+    def _exceeds(self, cell: Span) -> bool:
+        """Whether K - best*L is positive on a cell at an end, where K and L may both be unbounded."""
+        if self.best == INF or (cell.low > self.low and cell.high < INF):
+            return False
+        line = replace(self.line, held={**self.line.held, LEVEL.name: self.best})
+        return bool(line.span(shifted(self.stretch.excess, line.x), cell).low > 0)
 
     def _slopes_beyond(self, extreme: Extreme, edge: arb) -> Slopes | None:
         stretch, grows = self.stretch, self.stretch.marginal is not None and self.stretch.smooth
@@ -256,7 +264,7 @@ class Certifier:
         steepness = self.line.span(derivative, cell)
         left, right = (Span.of(self.at(expr, x)) if x < INF else LINE for x in (cell.low, cell.high))
         if not ((left + right).ball.is_finite() and (self.stretch.smooth or steepness.ball.is_finite())):
-            return self.line.span(expr, cell), steepness
+            return self.line.span(shifted(expr, self.line.x), cell), steepness
         if steepness.low >= 0 or steepness.high <= 0:
             return left | right, steepness
         rise = steepness * Span.of(ZERO, cell.high - cell.low)

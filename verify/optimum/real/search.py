@@ -23,9 +23,9 @@ from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.spans import INF
 from verify.numeric.reals import best_effort, bits_for
+from verify.optimum.bounds.line import ODD, Line, root
 from verify.optimum.outcome import Point
 from verify.optimum.problem import End, Problem
-from verify.optimum.real.line import ODD, Line, root
 from verify.scales import time_scales
 
 _NEGLIGIBLE = 1e-30
@@ -162,13 +162,14 @@ class Samples:
                 still, missed = not abs(sample.slope) > size * _NEGLIGIBLE, 0
                 if direction < 0 and exponent > min(*scales, start) - 4:
                     continue
-                if sample.trend == direction and sample.rate > self.least + (direction > 0) * 8 * size:
+                margin = 8 * size if 0 < exponent - start < 12 else 0
+                if sample.trend == direction and sample.rate > self.least + margin:
                     break
                 if direction > 0 and span is not None and exponent < span + 4:
                     continue
                 if (span is not None or direction < 0) and self._trend_at_end(direction) == sample.trend != 0:
                     idle = 2
-                elif still and span is None and direction > 0 and (limit := self.limit(1)).is_finite():
+                elif still and direction > 0 and (limit := self._far_limit(sample)).is_finite():
                     idle = 0 if abs(sample.rate - limit) > size * _NEGLIGIBLE else idle + 1
                 else:
                     idle = idle + 1 if still else 0
@@ -176,6 +177,10 @@ class Samples:
         if not self.grid:
             self.line.evaluator(self.search.forms[0], **self.line.held, **{self.line.x.name: self.low + 1})
             raise Unsupported(f"cannot evaluate the {self.search.problem.words} at any {self.line.x}")
+
+    def _far_limit(self, last: Sample) -> arb:
+        """The limit at infinity. It may take long to find, so only where the last sample is as low as any."""
+        return UNKNOWN if self.high < INF or last.rate > self.least else self.limit(1)
 
     def _trend_at_end(self, direction: int) -> int | None:
         end = self.low if direction < 0 else self.high
@@ -220,7 +225,7 @@ class Samples:
                 yield Dip(left.x, right.x, -INF, partial(self._edge_of_feasible, left, right))
         for direction, (before, last) in ((-1, (samples * 2)[1::-1]), (1, (samples * 2)[-2:])):
             trend = sloping[0 if direction < 0 else -1].trend if sloping else -1
-            beats = direction > 0 and self.high == INF and self.limit(1) < last.rate and self.settled[1]
+            beats = direction > 0 and self.settled[1] and self._far_limit(last) < last.rate
             if last.feasible and (trend == -direction or beats):
                 yield self._end(direction, before, last)
 
@@ -269,7 +274,10 @@ class Samples:
         end: End = self.search.range.low if direction < 0 else self.search.range.high
         x = self.low if direction < 0 else self.high
         cost, length = (self.line.at(form, x) if x < INF else UNKNOWN for form in self.search.forms[:2])
-        rate = cost / length if length > 0 and cost.is_finite() else self.limit(direction)
+        known = direction < 0 or x < INF or not last.rate > self.least or not self.settled[1]
+        rate = (
+            cost / length if length > 0 and cost.is_finite() else self.limit(direction) if known else UNKNOWN
+        )
         if rate.is_nan() and self.settled[direction] and not abs(last.slope) > abs(before.slope):
             rate = last.rate + arb(0, 100 * (abs(last.slope) + abs(last.rate - before.rate)).upper())
         point = Point({self.line.x: x}, rate, (end.label,) if x < INF else ())

@@ -24,11 +24,11 @@ from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.spans import INF
 from verify.numeric.integration.quadrature import GUARD_BITS
 from verify.numeric.reals import best_effort, bits_for
+from verify.optimum.bounds.extremes import limit
+from verify.optimum.bounds.line import Line, root
 from verify.optimum.outcome import Outcome, Point, as_real, enclosed
 from verify.optimum.problem import Problem
 from verify.optimum.real.argument import Argument
-from verify.optimum.real.extremes import limit
-from verify.optimum.real.line import Line, root
 from verify.optimum.real.minima import Candidate, Certifier, Minima, Place
 from verify.optimum.real.search import Dip, Samples, Search
 from verify.optimum.real.stretches import Stretch, interior, stretches

@@ -4,26 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 from sympy import Add, Expr, Symbol
 
 from derive.algebra.arrange import compact, size
 from derive.algebra.facts import ANY, POSITIVE, ZERO, Facts, Signs
+from derive.costrate.condense import collected, condensed, shorter
 from derive.errors import Unsupported
 from derive.expressions.derivatives import differentiate
 from derive.expressions.domains import Domain
+from derive.expressions.nodes import PIECEWISE, Binder, Summary
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, substitute
 from verify.numeric import balls
 from verify.numeric.balls import compare
 from verify.numeric.bounds.curves import CORNERS, curve_of
 from verify.numeric.bounds.sections import unrolled
+from verify.optimum.bounds.line import Line
 from verify.optimum.problem import Problem
-from verify.optimum.real.line import Line
 from verify.proof.defined import first_doubt
 from verify.proof.prover import Prover
 
+LEVEL = Symbol("_level")
 _PROVED_SIZE = 400
 """Of a derivative whose sign the prover is asked for. Subdivision is quicker for a longer one."""
 
@@ -57,6 +61,12 @@ class Stretch:
     def rate(self) -> Expr:
         return self.cost / self.length
 
+    @cached_property
+    def excess(self) -> Expr:
+        """K - `LEVEL`*L, with one coefficient for each sum or integral that they share."""
+        plain = self.cost - LEVEL * self.length
+        return collected(plain, Facts()) if plain.has(Binder, Summary) else plain
+
     def end(self, side: int) -> Expr:
         """The upper end for 1, and the lower for -1."""
         return self.high if side > 0 else self.low
@@ -66,7 +76,9 @@ def stretches(problem: Problem, line: Line) -> list[Stretch]:
     """All the range, except where the cost is infinite. `Unsupported` if the corners cannot be placed."""
     forms, x, span = problem.derivation.explicit, line.x, problem.ranges[line.x]
     study, found = problem.derivation.study, []
-    whole = tuple(unrolled(line.evaluator, part, x, {}) for part in (forms.cost, forms.length))
+    whole = tuple(
+        unrolled(line.evaluator, e, x, {}) if e.has(*PIECEWISE) else e for e in (forms.cost, forms.length)
+    )
     for start, stop, (cost, length) in _resolved(line, span.low.value, span.high.value, whole):
         if cost.has(sp.zoo):  # the cumulative hazard, past the end of a bounded life
             continue
@@ -91,7 +103,10 @@ def _stretch(
 
     # In factors, signs are easier to prove. As they come, derivatives have sharper bounds.
     top: Expr
-    top, bottom = (forms.cost_step, forms.length_step) if derived else (compact(e, facts) for e in parts[2:])
+    top, bottom = (
+        (forms.cost_step, forms.length_step) if derived else (condensed(e, facts) for e in parts[2:])
+    )
+    cost_step, length_step = shorter(cost_step, top), shorter(length_step, bottom)
     marginal = None
     if signs_of(bottom) == POSITIVE:
         marginal = forms.marginal if derived else compact(top / bottom, facts)
@@ -100,7 +115,6 @@ def _stretch(
     else:
         slope = cost_step * length - cost * length_step
         bend = differentiate(cost_step, x, study) * length - cost * differentiate(length_step, x, study)
-    cost_step, length_step = (min(pair, key=size) for pair in ((cost_step, top), (length_step, bottom)))
     doubts = (
         first_doubt(prover, here, substitute(e, problem.values), lambda _, part: part)
         for e in (cost, length, top, bottom)

@@ -20,18 +20,19 @@ from derive.algebra.arrange import size
 from derive.algebra.facts import Facts
 from derive.algebra.ring import Ring
 from derive.algebra.signals import TooHard
+from derive.costrate.condense import condensed, shorter
 from derive.errors import StudyError, Unsupported
 from derive.expressions.derivatives import differentiate
-from derive.expressions.nodes import Binder, Integral, Summary
+from derive.expressions.nodes import Integral, Summary
 from derive.expressions.trees import substitute
 from verify.clock import tick
 from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.sections import unrolled
 from verify.numeric.bounds.spans import INF, LINE, Span
 from verify.numeric.evaluate import Evaluator, span_over
+from verify.optimum.bounds.extremes import Extreme
+from verify.optimum.bounds.line import ODD, Line, between
 from verify.optimum.problem import Constraint, Problem
-from verify.optimum.real.extremes import Extreme
-from verify.optimum.real.line import ODD, Line, between
 from verify.scales import time_scales
 
 BITS = 80
@@ -67,7 +68,8 @@ class Positivity:
         self.slopes: dict[Symbol, Expr] = {}
         for x in box:
             with suppress(Unsupported):
-                self.slopes[x] = differentiate(expr, x, evaluator.study)
+                slope = differentiate(expr, x, evaluator.study)
+                self.slopes[x] = shorter(slope, condensed(slope, Facts(evaluator.study)))
         self.origin = (arb(2) ** max(time_scales(evaluator)) * ODD).mid()
         self.boxes = 0
         """How many have been bounded, counting one for each value of the integers."""
@@ -180,7 +182,8 @@ def tidied(expr: Expr, facts: Facts) -> Expr:
         tidy = ring.run(lambda: ring.tidy(substitute(expr, facts.values)))
     except TooHard:
         return expr
-    return tidy if size(tidy) < 2 * size(expr) and not tidy.has(Binder) else expr
+    plain = tidy.is_polynomial(*tidy.free_symbols) and size(tidy) < 3 * size(expr)
+    return tidy if plain else shorter(expr, tidy)
 
 
 def _lower_face(span: Span, slope: Span) -> Span:

@@ -20,7 +20,7 @@ from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.boxes import Far
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.bounds.tails import Growth
-from verify.optimum.real.line import Line
+from verify.optimum.bounds.line import Line
 
 
 def _is_exponential(factor: Expr) -> bool:
@@ -61,6 +61,27 @@ def _lowest_terms(expr: Expr, x: Symbol) -> tuple[Expr, ...]:
         return ()
 
 
+@lru_cache(maxsize=200)
+def shifted(expr: Expr, x: Symbol) -> Expr:
+    """An equal formula, in which each integral from x on starts at 0 and takes in the exponentials beside it.
+
+    Far out, exp(x) times the integral of exp(-t)*f(t) from x has bounds of oo and 0 for its factors. As the
+    integral of exp(-t)*f(x + t) from 0, it has the bounds of f.
+    """
+
+    def rule(node: Expr) -> Expr | None:
+        tails = [f for f in Mul.make_args(node) if isinstance(f, nodes.Integral) and f.args[2:] == (x, sp.oo)]
+        rest, exponent = _apart(node, x)
+        if len(tails) != 1 or exponent == 0 or tails[0].variable in exponent.free_symbols:
+            return node if isinstance(node, nodes.Binder) else None
+        t = tails[0].variable
+        term, own = _apart(substitute(tails[0].term, {t: t + x}), x)
+        merged = Add(*(sp.expand_mul(part, deep=False) for part in Add.make_args(own + exponent)))
+        return rest / tails[0] * nodes.Integral(term * power(sp.E, merged), t, 0, sp.oo)
+
+    return rewrite(expr, rule) if expr.has(nodes.Integral) else expr
+
+
 class Extreme:
     """All values of the decision beyond `edge`, on the way to an end of its range.
 
@@ -82,7 +103,7 @@ class Extreme:
         """A bound that holds all the way. It says nothing if the formula may have a pole there."""
         if self.end not in (0, sp.oo) or (self.end == 0 and self.side > 0):
             expr = substitute(expr, {self.x: self.end - self.side * self.x})
-        return self.far.of(self._cancelled(expr))
+        return self.far.of(self._cancelled(shifted(expr, self.x)))
 
     def span(self, expr: Expr) -> Span:
         return self.tail.span(self.growth(expr))

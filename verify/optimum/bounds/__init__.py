@@ -1,0 +1,1 @@
+"""Bounds on formulas along the real decisions, which all three solvers use."""
