@@ -42,7 +42,8 @@ class Subject:
     def survival(self, t):
         key = value(t) if isinstance(t, sp.Expr) else mp.mpf(t), mp.mp.prec
         if key not in self._known:
-            self._known[key] = value(self._formula, {AGE: key[0]})
+            with mp.extraprec(8 * mp.mag(t) if t > 100 else 0):  # 1 - F cancels far out
+                self._known[key] = value(self._formula, {AGE: key[0]})
         return self._known[key]
 
     def integral(self, weight, start=0, end=mp.inf):
