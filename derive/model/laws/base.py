@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import sympy as sp
 from sympy import Expr, Symbol, exp, log
 
-from derive.errors import StudyError
+from derive.errors import Unsupported
 from derive.expressions.derivatives import differentiate
 from derive.expressions.nodes import Indicator, Integral, Relation
 from derive.expressions.plain_printer import plain
@@ -209,7 +209,7 @@ class Law:
         """A closed form that rests on the moment of this order, made undefined where that is infinite."""
         if self.has_moment(order, holds) is False:
             moment = "mean" if order == 1 else f"moment of order {plain(order)}"
-            raise StudyError(f"{self.words} with these arguments has no finite {moment}")
+            raise Unsupported(f"{self.words} with these arguments has no finite {moment}")
         conditions = self._moment_conditions(order, holds)
         if value is None or conditions is None:
             return None
@@ -226,7 +226,7 @@ class Law:
 
         The result is never a finite number where the moment is infinite. If that depends on the parameters,
         the closed form is divided by the indicator of the condition. If the law does not say, the result
-        is the integral that defines the moment. If it is certainly infinite, that is a `StudyError`.
+        is the integral that defines the moment. If it is certainly infinite, that is `Unsupported`.
 
         >>> LAWS["pareto"]({"scale": ONE, "shape": Symbol("a")}).moment(ONE)
         1/((a - 1)*indicator(1 < a))
