@@ -1,7 +1,7 @@
 """The special functions. A new one is a class here, and nothing else; `Special` says what it may state.
 
->>> Phi(sp.Symbol("x")).bounds()
-[Bound(op='>', value=0, where=()), Bound(op='<', value=1, where=())]
+>>> [tuple(bound) for bound in Phi(sp.Symbol("x")).bounds()[:3]]
+[('>', 0, ()), ('<', 1, ()), ('>', 1/2, [x > 0])]
 >>> round(Phi.on_floats(1.96), 4)
 0.975
 """

@@ -144,8 +144,8 @@ class Variance(Summary):
 class Density(Summary):
     """`Density(S, t, order)`: the derivative of P(S <= t) by t, of one order more than `order`.
 
-    S is a draw, or another random expression such as a sum of draws. Where that derivative does not
-    exist, as at an atom of S, this is undefined.
+    S is a draw, or another random expression such as a sum of draws. It is 0 below the support of S, is taken
+    from the right at a corner, and is undefined at an atom.
     """
 
     @property

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.expressions.nodes import COMPARISONS, NEGATED, Function, Power, Relation
+from derive.expressions.nodes import COMPARISONS, MIRRORED, NEGATED, Function, Indicator, Power, Relation
 
 Number = Any
 """An `int`, or one of FLINT's `fmpq`, `arb` and `acb`. A ball that is not finite says nothing."""
@@ -106,13 +106,19 @@ class Special(Function):
         return None
 
     def bounds(self) -> list[Bound]:
-        """Its sign and range. A monotone function lies strictly between its limits."""
+        """Its sign and range: by default, what follows from its direction, its limits and f(0)."""
         limits = [(side, self.limit_at(side * sp.oo)) for side in (-1, 1) if self.direction]
-        return [
+        bounds = [
             Bound("<" if side == self.direction else ">", limit)
             for side, limit in limits
             if limit is not None and not limit.is_infinite
         ]
+        if (middle := _value_at_zero(self.spelling)) is not None:
+            for op in (">", ">=", "<", "<="):
+                bounds.append(
+                    Bound(op if self.direction > 0 else MIRRORED[op], middle, [Relation(self.x, op, 0)])
+                )
+        return bounds
 
     def asymptotes(self) -> list[Asymptote]:
         """How it vanishes or grows at the ends of its domain, in elementary terms."""
@@ -231,6 +237,18 @@ _Compiled = Callable[[Sequence[Any]], Any]
 def _generic(spelling: str) -> Special:
     function = SPECIAL[spelling]
     return function(*(Symbol(f"_{i}") for i in range(function.arity or 1)))
+
+
+@cache
+def _value_at_zero(spelling: str) -> Expr | None:
+    """Return f(0) if it is rational, and f is a monotone function of one argument whose domain holds 0."""
+    function = SPECIAL[spelling]
+    if function.arity != 1 or not function.direction:
+        return None
+    parts = function(sp.S.Zero).domain()
+    inside = any(all(Indicator(condition).folded() == 1 for condition in part) for part in parts)
+    value = function.to_sympy(sp.S.Zero).doit() if inside else None
+    return value if value is not None and value.is_Rational else None
 
 
 @cache

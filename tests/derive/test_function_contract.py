@@ -14,6 +14,7 @@ from support import make_study
 from support.by_mpmath import in_mpmath, value
 
 from derive.errors import StudyError
+from derive.expressions import special
 from derive.expressions.functions import SPECIAL, Binomial, Bound, Gamma, LowerGamma, Phi, Special, UpperGamma
 from derive.expressions.nodes import COMPARISONS, Indicator, Relation
 from derive.expressions.parser import read_expression
@@ -160,6 +161,8 @@ def new_function(monkeypatch):
             "_ball": classmethod(lambda cls, x: x.atan()),
         }
         monkeypatch.setitem(SPECIAL, "new", None)
+        for remembered in (special._compiled, special._compiled_domain, special._value_at_zero):
+            remembered.cache_clear()
         return type("New", (Special,), {k: v for k, v in (stated | changes).items() if v is not None})
 
     return add
@@ -168,7 +171,11 @@ def new_function(monkeypatch):
 def test_a_new_function_that_is_right_passes(new_function):
     atan = new_function()
     check(atan, ())
-    assert atan(X).bounds() == [Bound(">", -sp.pi / 2), Bound("<", sp.pi / 2)]
+    assert atan(X).bounds()[:3] == [
+        Bound(">", -sp.pi / 2),
+        Bound("<", sp.pi / 2),
+        Bound(">", 0, [Relation(X, ">", 0)]),
+    ]
     assert atan.continued(acb(0, 0.5)).is_finite() and not atan.continued(acb(0, 2)).is_finite(), (
         "past its pole"
     )

@@ -175,3 +175,9 @@ def test_the_second_opinion_can_hold_a_verdict_back(scanned, monkeypatch):
         ("undecided", "mpmath disagrees")
     ] * 2
     assert "2 undecided" in result._repr_latex_()
+
+
+def test_an_identity_between_divergent_series_does_not_hold(scanned):
+    text = "$$(a + 1) S = a S + S$$".replace("S", r"\left(\sum_{n=1}^{\infty} \frac{1}{n}\right)")
+    assert scanned(text).claims[0].verdict == "undecided"
+    assert scanned(text.replace("{n}", "{n^2}")).claims[0].verdict == "holds"

@@ -13,7 +13,7 @@ from derive.expressions.plain_printer import plain
 from verify.auditing.findings import Diagnosis, Link
 from verify.proof.prover import Proof
 from verify.scanning.judging.excuses import excuse
-from verify.scanning.judging.sampling import stand_ins
+from verify.scanning.judging.sampling import Sampler, stand_ins, unknowns_of
 from verify.scanning.judging.slips import diagnosis_of
 from verify.scanning.judging.step import Manuscript, Reading, Step
 from verify.scanning.meaning.ledger import Equality
@@ -65,8 +65,12 @@ def _verdict(step: Step) -> tuple[Link, Reading | None]:
 
 
 def _success(step: Step, proof: Proof, reading: Reading) -> Link:
-    """The verdict on a proved step: it holds, unless the second opinion disagrees."""
+    """The verdict on a proved step: it holds, unless it has no value or the second opinion disagrees."""
     sides = reading if reading.obstacle else step.sampler(reading)
+    if isinstance(sides, Sampler) and not any(unknowns_of(reading.left, reading.right)) and sides.diverges():
+        return Link(
+            step.statement, "undecided", reason="a side has no finite value at any point that was tried"
+        )
     statement, domains = Relation(sides.left, "=", sides.right), step.domains(reading.left, reading.right)
     if doubt := doubt_about_holds(None, statement, domains=domains):
         return Link(step.statement, "undecided", reason=doubt)

@@ -23,6 +23,7 @@ from verify.numeric import balls
 from verify.numeric.reals import Calculator
 from verify.scanning.meaning.quantities import Quantity, integers, is_index, named, uses
 from verify.witness.search import UNDEFINED, Witness, shown
+from verify.witness.values import value_at_share
 
 _SIMPLE = [*map(sp.Integer, (2, 3, 5, 4, 7, 6, 10)), *(Rational(1, k) for k in (2, 3, 4, 5)), -sp.S.One]
 _DIGITS = 20
@@ -142,11 +143,24 @@ class Sampler:
             yield point | {s: sp.Integer(self.first + 2 + turn % 3 + 3 * place) for s, place in places}
 
     def _within(self, symbol: Symbol, share: Expr) -> Expr:
-        domain = self.domains.get(symbol.name, POSITIVE)
-        if domain.low.is_finite and domain.high.is_finite:
-            return domain.low + share * (domain.high - domain.low)
-        reach = share / (1 - share)
-        return domain.high - reach if domain.high.is_finite else max(domain.low, sp.S.Zero) + reach
+        return value_at_share(self.domains.get(symbol.name, POSITIVE), share)
+
+    def diverges(self) -> bool:
+        """Whether a side has an integral or an endless sum, and certainly no finite value at any point."""
+        sides = (self.left, self.right)
+        if not any(side.has(sp.oo, nodes.Integral) and side.has(nodes.Binder) for side in sides):
+            return False
+        for point in self.points():
+            calculator, at = self._calculator(point, 3)
+            try:
+                for side in sides:
+                    calculator.real(side, **at)
+            except balls.Undefined:
+                continue
+            except StudyError:
+                pass
+            return False
+        return True
 
     def outcomes(self, fixed: Mapping[Symbol, Expr] | None = None) -> Iterator[bool]:
         """Whether the sides differ, at each point where both have a value."""
