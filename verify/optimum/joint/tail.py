@@ -8,6 +8,7 @@ away.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice, product
 
 import sympy as sp
@@ -63,7 +64,7 @@ def tail_of(
         if r.integer
     }
     box |= whole_box(problem, evaluator)
-    hopeful = (start for start in starts if not _seems_negative(evaluator, step, box, problem, n, start))
+    hopeful = cache(lambda start: not _seems_negative(evaluator, step, box, problem, n, start))
     cost, length = (problem.call(name, **{n.name: n + 1}) - problem.call(name) for name in ("cost", "length"))
     others = listed(*(symbol for symbol in problem.ranges if symbol != n))
 
@@ -78,9 +79,11 @@ def tail_of(
         return any(not Positivity(evaluator, form, later).failures([{}], _BOXES) for form in forms)
 
     methods = (by_terms, "bounding each term"), (by_boxes, "interval arithmetic")
-    for start, (proves, how) in ((start, method) for start in hopeful for method in methods):
+    for (proves, how), start in product(methods, starts):
         tick(f"bounding {n} >= {start}")
-        if proves(start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))):
+        if hopeful(start) and proves(
+            start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))
+        ):
             if (earlier := _earliest(evaluator, step, box, n, range(after + 1, start))) < start:
                 how = (
                     f"{how} from {n} = {start} on, and interval arithmetic before that,"

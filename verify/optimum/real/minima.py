@@ -13,7 +13,8 @@ import sympy as sp
 from flint import arb
 from sympy import Expr
 
-from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE
+from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, Facts
+from derive.costrate.condense import condensed, shorter
 from derive.errors import StudyError, Unsupported
 from derive.expressions.derivatives import differentiate
 from derive.expressions.nodes import Binder, Summary
@@ -231,10 +232,63 @@ class Certifier:
             sign = (self.line.span(stretch.marginal, cell) + -rate).sign
         if sign:
             return sign, sign
-        if high < INF and (bend := self.line.span(stretch.bend, cell)).sign and bend.ball.is_finite():
-            left, right = (balls.sign(self.at(stretch.slope, x)) for x in (low, high))
-            return (left, right) if left and right else None
-        return None
+        if high == INF or not (cost + length).ball.is_finite():
+            return None
+        if (
+            stretch.marginal is not None
+            and (bend := self.line.span(stretch.bend, cell)).sign
+            and bend.ball.is_finite()
+        ):
+            return self._slopes_at_ends(cell)
+        return self._by_taylor(cell, length, length_step) if 0 < high < 2 * low or low < 0 else None
+
+    def _slopes_at_ends(self, cell: Span) -> Slopes | None:
+        left, right = (balls.sign(self.at(self.stretch.slope, x)) for x in (cell.low, cell.high))
+        return (left, right) if left and right else None
+
+    def _by_taylor(self, cell: Span, length: Span, length_step: Span) -> Slopes | None:
+        """The same tests to the second order, on D = K - c*L with c the value of K/L in the middle.
+
+        What K and L share cancels in D. K/L is c + D/L, and its slope has the sign of D' - D*L'/L. Where that
+        is 0, its second derivative has the sign of K'' - (K/L)*L''.
+        """
+        middle = between(cell.low, cell.high, self.origin)
+        level, offset = self.at(self.stretch.rate, middle).mid(), cell + Span.of(-middle)
+
+        def with_level(value: arb | Span) -> Line:
+            return replace(self.line, held={**self.line.held, LEVEL.name: value})
+
+        line = with_level(level)
+        try:
+            value, slope, bend = (line.at(self._derivative(order), middle) for order in range(3))
+            bends = line.span(self._derivative(2), cell)
+            if not bends.sign and bends.size > 8 * abs(bend):
+                bends &= Span.of(bend) + line.span(self._derivative(3), cell) * offset
+        except Unsupported:
+            return None
+        values = Span.of(value) + Span.of(slope) * offset + bends * offset.power(2) * Span.of(0.5)
+        excess = values * length.inverse()
+        if level + excess.low > self.best:
+            return 0, 0
+        if sign := (Span.of(slope) + bends * offset + -(excess * length_step)).sign:
+            return sign, sign
+        curving = self.line.span(differentiate(self.stretch.length_step, line.x, line.evaluator.study), cell)
+        return (
+            self._slopes_at_ends(cell)
+            if (bends + -(excess * curving)).sign and bends.ball.is_finite()
+            else None
+        )
+
+    def _derivative(self, order: int) -> Expr:
+        """Of K - `LEVEL`*L."""
+        while len(self._excess) <= order:
+            slope = differentiate(self._excess[-1], self.line.x, self.line.evaluator.study)
+            self._excess.append(shorter(slope, condensed(slope, Facts(self.line.evaluator.study))))
+        return self._excess[order]
+
+    @cached_property
+    def _excess(self) -> list[Expr]:
+        return [self.stretch.excess]
 
     def _exceeds(self, cell: Span) -> bool:
         """Whether K - best*L is positive on a cell at an end, where K and L may both be unbounded."""
