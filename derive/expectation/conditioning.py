@@ -6,18 +6,18 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.errors import Unsupported
 from derive.expectation import events
 from derive.expectation.context import Context, Mean, Rewriting, replaced, split
-from derive.expectation.dependence import draws_in, independent, slope
+from derive.expectation.dependence import draws_in, independent, is_sample, slope
 from derive.expectation.distributions import law_if_filled, probability
-from derive.expectation.linearity import is_fixed_sum, linear
-from derive.expectation.overlaps import disjoint, sources
+from derive.expectation.linearity import is_finite_sum, is_fixed_sum, linear
+from derive.expectation.overlaps import disjoint, part, sources
 from derive.expectation.piecewise import against, crossing, integrate, pieces
 from derive.expressions.derivatives import differentiate
-from derive.expressions.functions import JUMPS, Ceil, Floor
+from derive.expressions.functions import JUMPS, Binomial, Ceil, Floor
 from derive.expressions.integral_table import as_terms
 from derive.expressions.nodes import Draw, Expect, Indicator, Kth, Product, Renewals, Sum
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import is_random, substitute
+from derive.expressions.trees import is_random, power, substitute, term_at
 from derive.model.processes import DeltaShock, MinimalRepair, VirtualAge, unscaled
 
 
@@ -83,17 +83,39 @@ def on_atoms(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     return None
 
 
+def on_successes(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """Average over the number of successes in independent trials with one probability, which is binomial."""
+    for total in (source for source in sources(expr) if is_finite_sum(source)):
+        law, count = facts.law(total.term) if isinstance(total.term, Draw) else None, total.high - total.low + 1
+        trial = isinstance(total.term, Indicator) or (law and {x for x, _ in law.atoms or ()} == {0, 1})
+        if not (trial and facts.integer(count) and facts.nonnegative(count) and is_sample(total, facts)):
+            continue
+        j = facts.new_symbol("j", expr)
+        if (given := _fixed(expr, total, j, facts)) is None:
+            continue
+        chance, ends = mean(term_at(total, total.low), facts), [sp.S.Zero, count]
+        for gate in (f for f in Mul.make_args(given) if isinstance(f, Indicator) and not is_random(f)):
+            left, op, right = gate.args[0].links[0]
+            if left == j and op in ("<", "<=") and j not in right.free_symbols and facts.integer(right):
+                ends[1] = facts.lesser(ends[1], right - int(op == "<"))
+        inside = facts.between(j, *ends)
+        weight = Binomial(count, j) * power(chance, j) * power(1 - chance, count - j)
+        value = part(Sum(weight * mean(inside.resolved(given), inside), j, *ends), *ends)
+        return Step("conditioning", Phrase("Since {} has a binomial law", total), value)
+    return None
+
+
 def on_component(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """Average over which law a mixture chooses, where it has both an atom and a density."""
     for draw in (source for source in sources(expr) if isinstance(source, Draw)):
-        law, part = facts.law(draw), Draw(f"{plain(draw)} (component)")
+        law, chosen = facts.law(draw), Draw(f"{plain(draw)} (component)")
         if not (law and law.components) or law.continuous:
             continue
         x = facts.new_symbol("x", expr)
         if (given := _fixed(expr, draw, x, facts)) is not None:
-            given = substitute(given, {x: part})
-            value = Add(*(p * mean(given, facts.with_process(part.name, each)) for p, each in law.components))
-            if not value.has(part):
+            given = substitute(given, {x: chosen})
+            value = Add(*(p * mean(given, facts.with_process(chosen.name, each)) for p, each in law.components))
+            if not value.has(chosen):
                 return Step("conditioning", Phrase("Conditioning on which law {} follows", draw), value)
     return None
 

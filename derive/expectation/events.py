@@ -44,39 +44,48 @@ def complement(event: Expr) -> Expr:
     return Indicator(Relation(left, NEGATED[op], right))
 
 
-@lru_cache(maxsize=5_000)
 def standard(expr: Expr, facts: Context) -> Expr:
-    """An equal random expression, written so that equal quantities tend to look alike."""
+    """An equal random expression, written so that equal quantities tend to look alike.
+
+    Each comparison gets one orientation, and < becomes <= where equality has probability 0. Running
+    variables get the first letters that are free.
+    """
+    declared = map(sp.Symbol, (*facts.study.parameters, *facts.study.choices))
+    return _standard(expr, facts, frozenset((*expr.free_symbols, *declared)))
+
+
+@lru_cache(maxsize=5_000)
+def _standard(expr: Expr, facts: Context, taken: frozenset[sp.Symbol]) -> Expr:
+    def same_way(part: Expr, here: Context) -> Expr:
+        return _standard(part, here, taken)
 
     def rule(node: Expr, here: Context) -> Expr | None:
         if not is_random(node) or isinstance(node, Failures | Least):
             return node
         if node.is_Pow and isinstance(node.base, Indicator) and here.positive(node.exp):
-            return standard(node.base, here)
+            return same_way(node.base, here)
         if isinstance(node, Indicator):
             left, op, right = node.args[0].links[0]
-            return _oriented(standard(left, here), op, standard(right, here), here)
+            return _oriented(same_way(left, here), op, same_way(right, here), here)
         if isinstance(node, Min | Max):
-            args = [standard(arg, here) for arg in node.args]
+            args = [same_way(arg, here) for arg in node.args]
             args = [inner for arg in args for inner in (arg.args if arg.func is node.func else [arg])]
             if node.func is Max and len(args) == 2 and 0 in args:
                 return Pos(Add(*args))
             return evaluated(node.func, *sorted(args, key=lambda a: (not is_random(a), a.sort_key())))
         if isinstance(node, Sum | Product):
             if node.low == node.high:
-                return standard(term_at(node, node.low), here)
+                return same_way(term_at(node, node.low), here)
             count = node.high - node.low + 1
             if (
                 node.variable not in node.term.free_symbols
                 and here.integer(count)
                 and here.nonnegative(count)
             ):
-                return standard(count * node.term if isinstance(node, Sum) else node.term**count, here)
+                return same_way(count * node.term if isinstance(node, Sum) else node.term**count, here)
         if isinstance(node, Sum | Product | Kth | Renewals):
-            declared = (*here.study.parameters, *here.study.choices)
-            taken = {*node.free_symbols, *expr.free_symbols, *map(sp.Symbol, declared)}
-            node = renamed(node, fresh("k", *taken))
-            return node.of(standard(node.term, here.inside(node))).folded()
+            node = renamed(node, fresh("k", *taken, *node.free_symbols))
+            return node.of(_standard(node.term, here.inside(node), taken | {node.variable})).folded()
         return None
 
     return facts.map(expr, rule)

@@ -136,8 +136,11 @@ def one_of_a_sample(expr: Expr, facts: Context, mean: Mean) -> Step | None:
         if not isinstance(ranked, Kth) or op not in ("<=", ">") or is_random(t) or expr == event:
             continue
         rest = expr / event
-        places = {draw.args[-1] for draw in draws_in(rest) if not independent(draw, ranked, facts)}
-        if len(places) != 1 or not (is_sample(ranked, facts) and named_law(ranked, facts)):
+        shared = [draw for draw in draws_in(rest) if not independent(draw, ranked, facts)]
+        places = {draw.args[-1] for draw in shared}
+        if len(places) != 1 or shared[0].index is None or is_random(shared[0].args[-1]):
+            continue
+        if not (is_sample(ranked, facts) and named_law(ranked, facts)):
             continue
         (i,), k, others = places, ranked.rank, ranked.high - ranked.low
         own = Indicator(Relation(term_at(ranked, i), "<=", t))
@@ -299,6 +302,7 @@ LEAF_RULES: tuple[Callable[[Expr, Context, Mean], Step | None], ...] = (
     stopping_laws.over_values,
     whole_laws,
     conditioning.on_atoms,
+    conditioning.on_successes,
     conditioning.on_component,
     order_statistic,
     one_of_a_sample,

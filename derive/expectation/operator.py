@@ -52,6 +52,7 @@ class Expectation:
         self._unfolded: dict[tuple[Expr, Context, bool], Expr] = {}
         self._silent = 0
         self._rewritings = 0
+        self._nested = 0
 
     def reduce(self, expr: Expr, ranges: Ranges | None = None) -> Expr:
         """Push every E and Var in a canonical expression inwards, until each is a leaf such as E(X[n]).
@@ -97,7 +98,7 @@ class Expectation:
         return reduced, value
 
     def _start(self, ranges: Ranges | None) -> Context:
-        self._silent = self._rewritings = 0
+        self._silent = self._rewritings = self._nested = 0
         return Context(self.study, ranges or Ranges())
 
     def _record(self, step: Step, key: Hashable = None) -> None:
@@ -235,7 +236,11 @@ class Expectation:
             shown = Step(step.rule, step.reason, Relation(Expect(expr), "=", step.result))
             self._record(shown, pattern(expr, facts))
         if isinstance(step, Rewriting):
-            return facts.map(self._unfold(self._reduce(step.result, facts), facts), self._summed)
+            self._nested += 1
+            size_limits.within(self._nested, _DEPTH // 2, "successive rules in one expectation")
+            value = self._unfold(self._reduce(step.result, facts), facts)
+            self._nested -= 1
+            return facts.map(value, self._summed)
         return step.result
 
 

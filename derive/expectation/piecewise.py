@@ -13,7 +13,7 @@ from derive.expectation.events import complement
 from derive.expressions.derivatives import differentiate
 from derive.expressions.integral_table import as_terms, closed_form
 from derive.expressions.nodes import Abs, Binder, Indicator, Integral, Max, Min, Node, Pos, Sign, Summary
-from derive.expressions.trees import power, rewrite, walk
+from derive.expressions.trees import power, rewrite, walk, without_zero_powers
 from derive.model.laws import Law
 
 _MOST_TERMS = 200
@@ -78,7 +78,8 @@ def pieces(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> list
                     *pieces(replaced(expr, {node: before}), x, low, cut, facts),
                     *pieces(replaced(expr, {node: after}), x, cut, high, facts),
                 ]
-    return [(facts.between(x, low, high, real=True).resolved(expr), low, high)]
+    inside = facts.between(x, low, high, real=True)
+    return [(without_zero_powers(inside.resolved(expr), inside.positive), low, high)]
 
 
 def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> Expr:

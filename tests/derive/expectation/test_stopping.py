@@ -82,6 +82,7 @@ QUICK = [
     "min(ceil(W/T*4), N)",
     "exp(-alpha*T*ceil(A/T))",
     "sum(B[n], n, 1, ceil(W))",
+    "min(A + B, ceil(A/T)*T) + indicator(W + B <= ceil(W/T)*T)",
     # Counts by a time.
     "renewals(A, T)^2 + renewals(G, T) + renewals(R, min(A, T))",
     "sum(indicator(SG(n) <= T), n, 1, oo)",
@@ -98,6 +99,8 @@ QUICK = [
     "indicator(kth(2, min(A[i], W[i]), i, 1, N) <= 1)",
     "sum(indicator(W[i] <= T), i, 1, N)*indicator(kth(2, W[i], i, 1, N) > T)",
     "exp(-alpha*min(kth(2, A[i], i, 1, 3), T))",
+    "kth(1, X[i], i, 1, N) + min(kth(N, X[i], i, 1, N), T) + pos(kth(1, U[i], i, 1, N) - 1)",
+    "indicator(sum(indicator(W[i] <= T), i, 1, N + 2) >= N) + min(sum(J[i], i, 1, N), 1)",
     # Overlaps, copies and the other laws.
     "indicator(SA(N) <= Z)*indicator(SA(N + 2) > K)",
     "pos(SG(N + 1) - SG(N - 1) - 1)",
@@ -127,6 +130,8 @@ SLOW = [
     "sum((1 - 2*A[n])*indicator(SA(n - 1) <= T), n, 1, oo)",
     "min(SR(min(MJ, MA)), T)",
     "indicator(SA(MA) > K)*indicator(SB(MA) <= T)",
+    "least(n, sum(J[k], k, 1, n) >= 2)",
+    "indicator(least(n, L[n] > 1) < ML)",
     "least(n, A[n] > 1 and J[n] = 1)",
     "sum(X[k], k, 1, failures(A, T))",
 ]
