@@ -86,7 +86,10 @@ def on_atoms(expr: Expr, facts: Context, mean: Mean) -> Step | None:
 def on_successes(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """Average over the number of successes in independent trials with one probability, which is binomial."""
     for total in (source for source in sources(expr) if is_finite_sum(source)):
-        law, count = facts.law(total.term) if isinstance(total.term, Draw) else None, total.high - total.low + 1
+        law, count = (
+            facts.law(total.term) if isinstance(total.term, Draw) else None,
+            total.high - total.low + 1,
+        )
         trial = isinstance(total.term, Indicator) or (law and {x for x, _ in law.atoms or ()} == {0, 1})
         if not (trial and facts.integer(count) and facts.nonnegative(count) and is_sample(total, facts)):
             continue
@@ -114,7 +117,9 @@ def on_component(expr: Expr, facts: Context, mean: Mean) -> Step | None:
         x = facts.new_symbol("x", expr)
         if (given := _fixed(expr, draw, x, facts)) is not None:
             given = substitute(given, {x: chosen})
-            value = Add(*(p * mean(given, facts.with_process(chosen.name, each)) for p, each in law.components))
+            value = Add(
+                *(p * mean(given, facts.with_process(chosen.name, each)) for p, each in law.components)
+            )
             if not value.has(chosen):
                 return Step("conditioning", Phrase("Conditioning on which law {} follows", draw), value)
     return None
@@ -193,12 +198,12 @@ def by_parts(expr: Expr, facts: Context, mean: Mean) -> Step:
         finite = [(piece - last, low, high) for piece, low, high in finite]
     else:
         value = facts.at(last, t, start) * (1 - substitute(below, {t: start}) if finite else 1)
-        value += integrate(differentiate(last, t) * (1 - below), t, start, sp.oo, facts)
+        value += integrate(differentiate(last, t, facts.study) * (1 - below), t, start, sp.oo, facts)
     for piece, low, high in finite:
         value += substitute(piece * below, {t: high}) - (
             substitute(piece * below, {t: low}) if low != 0 else 0
         )
-        value -= integrate(differentiate(piece, t) * below, t, low, high, facts)
+        value -= integrate(differentiate(piece, t, facts.study) * below, t, low, high, facts)
     if expr.has(*JUMPS) and (filled := facts.met(total.high, ">=", total.low)) != 1:
         # An empty sum is exactly 0, where g may jump.
         value = filled * value + facts.met(total.high, "<", total.low) * replaced(expr, {total: sp.S.Zero})

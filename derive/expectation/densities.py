@@ -26,18 +26,19 @@ RATES = (Density, FailureRate, RenewalDensity)
 
 
 def rate_of(node: Density | FailureRate | RenewalDensity, facts: Context, mean: Mean) -> Expr:
-    """The formula, for a law with a density. It has no value at a negative time.
+    """The formula, for a law with a density. It is 0 at a negative time.
 
     The density of a sum of unlike times, and a renewal density without a closed form, stay as they are.
     """
     t = facts.new_symbol("t", node)
     inside = facts.between(t, sp.S.Zero, sp.oo, real=True)
+    law = None if isinstance(node, RenewalDensity) else named_law(node.total, inside)
     if isinstance(node, RenewalDensity):
         count = renewal_function(Sum(*node.count.args[:4]), t, inside)
         if count is None:
             return _left(node)
         value = differentiate(count, t)
-    elif law := named_law(node.total, inside):
+    elif law:
         if not whole(law, min(node.total.atoms(Draw), key=str), plain(node)).has_density(facts.positive):
             raise Unsupported(f"{plain(node)} needs a law with a density")
         value = law.failure_rate(t) if isinstance(node, FailureRate) else law.density(t)
@@ -48,12 +49,11 @@ def rate_of(node: Density | FailureRate | RenewalDensity, facts: Context, mean: 
         below = mean(Indicator(Relation(node.total, "<=", t)), inside)
         if below.has(Expect, *PIECEWISE):
             return _left(node)
-        value = differentiate(below, t)
+        value = differentiate(below, t, facts.study)
     for _ in range(getattr(node, "order", 0)):
         value = differentiate(value, t)
-    positive = is_random(node.time) and facts.nonnegative(node.time)
-    gate = 1 if positive else facts.met(node.time, ">=", sp.S.Zero)
-    return substitute(value, {t: node.time}) / gate
+    closed = law is None or law.formulas_hold_at_zero
+    return substitute(value, {t: node.time}) * facts.met(node.time, ">=" if closed else ">", sp.S.Zero)
 
 
 def _left(node: Expr) -> Expr:

@@ -121,7 +121,11 @@ def over_partial_sums(
             ends = [facts.at(counted, x, point) if point != 0 else 0 for point in (start, end)]
             if any(sp.S(at).has(sp.zoo, sp.nan) for at in (*ends, facts.at(piece, x, start))):
                 return None
-            total += ends[1] - ends[0] - integrate(differentiate(piece, x) * leaf, x, start, end, facts)
+            total += (
+                ends[1]
+                - ends[0]
+                - integrate(differentiate(piece, x, facts.study) * leaf, x, start, end, facts)
+            )
     return multiplied_out(total)
 
 

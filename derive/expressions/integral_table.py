@@ -12,7 +12,8 @@ from functools import reduce
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.expressions.nodes import Gamma, Integral, LowerGamma, UpperGamma
+from derive.expressions.functions import Gamma, LowerGamma, UpperGamma
+from derive.expressions.nodes import Integral
 from derive.expressions.trees import canonical, power, substitute
 
 Positive = Callable[[Expr], bool]

@@ -201,6 +201,6 @@ def test_a_geometric_or_poisson_series_is_summed(text):
 
 def test_a_density_and_a_failure_rate():
     operator, calculator = Expectation(STUDY), Calculator(STUDY, STUDY.values, 10)
-    texts = ("density(W, T)", "failure_rate(W, T)", "density(sum(A[k], k, 1, 2), T)")
+    texts = ("density(W, T)", "failure_rate(W, T)", "density(sum(A[k], k, 1, 2), T)", "density(W, T - 3)")
     values = [float(calculator.real(operator.unfold(read(text)), T=2)) for text in texts]
-    assert values == pytest.approx([float(mp.exp(-1)) / 4, 1 / 4, float(mp.exp(-1)) / 2])
+    assert values == pytest.approx([float(mp.exp(-1)) / 4, 1 / 4, float(mp.exp(-1)) / 2, 0])
