@@ -109,6 +109,8 @@ def test_survival_keeps_its_atoms_and_may_hold_an_integral():
         ("X[1 + G, 1 + G[1]]*X[1, 1]", 1 + 9 / 16),
         ("ceil(X) + floor(2*X)", 1 / (1 - 1 / e) + 1 / (sqrt(e) - 1)),
         ("binomial(4, G + 1)", 4.5),
+        ("sum(X[n]*indicator(n <= least(k, G[k] = 1)), n, 1, oo)", 4),
+        ("sum(min(least(k, X[n, k] > 1), n), n, 1, 2)", 3 - 1 / e),
         ("least(n, n/2 >= X)", 1 / (1 - exp(-1 / 2))),
         ("min(least(n, X[n] > n), N)", 1 + (1 - 1 / e) * (2 - e**-2)),
         ("indicator(least(n, X[n] > n) <= 2)", 1 - (1 - 1 / e) * (1 - e**-2)),

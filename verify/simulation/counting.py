@@ -27,15 +27,22 @@ def tied(a: Values, b: Values) -> Values:
     return (np.abs(a - b) < _TIE * np.abs(b)) | (a == b)
 
 
-def first_index(met: Term, enough: Values = np.inf) -> Values:
-    """The least index from 1 at which the term is not 0; infinity where there is none up to `enough`."""
-    found: Values = np.inf
-    for index in range(1, size_limits.EVENTS + 1):
-        now = met(index)
-        found = np.where((found == np.inf) & (now != 0), index * now, found)
-        if not np.any((found == np.inf) & (index <= enough)):
-            return found[()]
-    raise Endless
+class Search:
+    """The search, in every cycle at once, for the least index from 1 at which the term is not 0."""
+
+    def __init__(self, met: Term) -> None:
+        self._met, self._tried = met, 0
+        self._found: Values = np.array(np.inf)
+
+    def up_to(self, enough: Values = np.inf) -> Values:
+        """Return that index. It may be infinity where it is above `enough`. A later call carries on."""
+        while np.any((self._found == np.inf) & (self._tried < enough)):
+            if self._tried == size_limits.EVENTS:
+                raise Endless
+            self._tried += 1
+            now = self._met(self._tried)
+            self._found = np.where((self._found == np.inf) & (now != 0), self._tried * now, self._found)
+        return self._found[()]
 
 
 def renewals(term: Term, time: Values) -> Values:

@@ -50,12 +50,14 @@ class Interpreter:
         self._names = cache(lambda expr: sorted(symbol.name for symbol in expr.free_symbols))
         self._latest: dict[Expr, tuple[Any, Values]] = {}
         self._running: dict[Expr, tuple[Any, int, Values]] = {}
+        self._searches: dict[Expr, tuple[Any, counting.Search]] = {}
 
     def cycles(self, parts: Mapping[str, Expr], size: int) -> list[Array]:
         """The value of each part, by its key in the study, in `size` new cycles."""
         self.draws.start_batch(size)
         self._latest.clear()
         self._running.clear()
+        self._searches.clear()
         results = []
         for key, expr in parts.items():
             with located(key=key), np.errstate(all="ignore"):
@@ -233,7 +235,13 @@ class Interpreter:
         try:
             if isinstance(expr, nodes.Renewals):
                 return counting.renewals(term, self.value(expr.time, point))
-            return counting.first_index(term, enough)
+            state = self._state(expr, point)
+            if _varies(state):
+                return counting.Search(term).up_to(enough)
+            kept = self._searches.get(expr)
+            if kept is None or kept[0] != state:
+                self._searches[expr] = state, counting.Search(term)
+            return self._searches[expr][1].up_to(enough)
         except counting.Endless:
             raise _endless(expr) from None
 
