@@ -71,6 +71,7 @@ class Positivity:
                 slope = differentiate(expr, x, evaluator.study)
                 self.slopes[x] = shorter(slope, condensed(slope, Facts(evaluator.study)))
         self.origin = (arb(2) ** max(time_scales(evaluator)) * ODD).mid()
+        self._unrolled: dict[tuple[object, ...], Expr] = {}
         self.boxes = 0
         """How many have been bounded, counting one for each value of the integers."""
 
@@ -160,12 +161,10 @@ class Positivity:
             return False
         end, side, edge = (sp.oo, 1, span.low) if span.high == INF else (sp.S.Zero, -1, span.high)
         line = Line(self.evaluator, x, {**held, **{y.name: other for y, other in box.items() if y != x}})
-        return (
-            Extreme(line, end, side, arb(4), edge)
-            .far.of(unrolled(self.evaluator, self.expr, x, dict(line.held)))
-            .factor.sign
-            == 1
-        )
+        key = x, *held.items()
+        if key not in self._unrolled:
+            self._unrolled[key] = unrolled(self.evaluator, self.expr, x, dict(line.held))
+        return Extreme(line, end, side, arb(4), edge).far.of(self._unrolled[key]).factor.sign == 1
 
 
 def _is_within(box: Box, other: Box | None) -> bool:

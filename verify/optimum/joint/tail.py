@@ -113,10 +113,10 @@ def _earliest(evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], n: Symb
     """How far back the steps stay positive. A step is one term, so it is quicker to bound than a whole
     sum."""
     others = {x: span for x, span in box.items() if x != n}
-    if len(before) < 12 or step.has(Summary, Sum):
+    if len(before) < 8 or step.has(Summary, Sum):
         return before.stop
     proof = Positivity(evaluator, step, others)
-    return next((k + 1 for k in reversed(before) if proof.failures([{n.name: k}], _BOXES // 4)), before.start)
+    return next((k + 1 for k in reversed(before) if proof.failures([{n.name: k}], _BOXES)), before.start)
 
 
 def _seems_negative(

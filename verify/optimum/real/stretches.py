@@ -111,7 +111,9 @@ def _stretch(
     if signs_of(bottom) == POSITIVE:
         marginal = forms.marginal if derived else compact(top / bottom, facts)
         slope = _excess(marginal, cost, length, x)
-        bend = forms.rise if derived else compact(differentiate(marginal, x, study), facts)
+        bend = (
+            forms.rise if derived or marginal is None else compact(differentiate(marginal, x, study), facts)
+        )
     else:
         slope = cost_step * length - cost * length_step
         bend = differentiate(cost_step, x, study) * length - cost * differentiate(length_step, x, study)
