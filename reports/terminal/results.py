@@ -26,7 +26,8 @@ def problem(study: Study) -> None:
     objective = study.objective
     if objective.kind != "cost_rate" or objective.constraints:
         aim = f"{'Maximise' if objective.maximised else 'Minimise'} the {objective.words}"
-        rate = f" at the rate {plain(objective.discount)}" if objective.kind == "discounted_cost" else ""
+        discount = objective.discount if objective.kind == "discounted_cost" else None
+        rate = "" if discount is None else f" at the rate {plain(discount)}"
         limits = " and ".join(plain(link, as_written=True) for link in objective.constraints)
         say(f"{aim}{rate}{limits and ', subject to '}{limits}.", hang=2)
 
@@ -95,11 +96,10 @@ def solution(study: Study, result: Solution, within: Mapping[str, str]) -> None:
     if result.steps:
         heading("Why")
         steps(result.steps)
-    kinds = [[name for name, c in study.choices.items() if c.integer == integer] for integer in (False, True)]
-    best = "The best {} {}for each {}".format(
-        ", ".join(kinds[0]), "found " * (not result.certified), ", ".join(kinds[1])
+    reals, counts = (
+        ", ".join(n for n, c in study.choices.items() if c.integer == kind) for kind in (False, True)
     )
-    _listed(best, study, result.by_N)
+    _listed(f"The best {reals} found for each {counts}", study, result.by_N)
 
 
 def _unfinished(study: Study, result: Solution) -> None:

@@ -28,6 +28,7 @@ from derive.expressions.trees import is_random, walk, written
 from derive.model.study import Definition
 from verify.auditing.check import Checker
 from verify.numeric.evaluate import Evaluator
+from verify.witness.values import moderate_value
 
 Path = tuple[int, ...]
 Part = Callable[[int, "Point"], float]
@@ -112,7 +113,7 @@ class Probe:
         symbols = symbols.union(*(f.free_symbols for f in (*formulas, where) if f is not None))
         domain = self.study.domain if generic else facts.domain
         for _ in range(200):
-            point = Point({s: _generic(domain(s), random) for s in sorted(symbols, key=str)})
+            point = Point({s: float(moderate_value(domain(s), random)) for s in sorted(symbols, key=str)})
             if not generic:
                 point = Point({**point.values, **{s: self.value(v, point) for s, v in facts.values.items()}})
             if generic or where is None or self.value(where, point) == 1:
@@ -245,18 +246,6 @@ class Probe:
         values = {s: sp.Rational(x) for s, x in point.values.items() if s.name in self.study.parameters}
         exact = {s.name: int(x) if x % 1 == 0 else fmpq(*x.as_integer_ratio()) for s, x in at.items()}
         return float(arb(Evaluator(self.study, values, 53)(explicit, **exact)))
-
-
-def _generic(domain: Domain, random: Random) -> float:
-    """A value in the domain of the order of 1, where rounding and overflow do least harm."""
-    low, high = float(domain.low), float(domain.high)
-    if domain.integer:
-        return min(high, (low if math.isfinite(low) else 0) + random.randint(2, 3))
-    share = random.uniform(0.55, 0.9)
-    if math.isfinite(high - low):
-        return low + (1 + share) / 2 * (high - low)
-    step = share * (0.3 if low == 1 else random.choice((1, 2)))  # a ratio's powers should stay moderate
-    return low + step if math.isfinite(low) else min(high, 2.5) - step
 
 
 @lru_cache(maxsize=20_000)
