@@ -13,9 +13,9 @@ from derive.expressions.plain_printer import plain
 from verify.auditing.findings import Diagnosis, Link
 from verify.proof.prover import Proof
 from verify.scanning.judging.excuses import excuse
-from verify.scanning.judging.sampling import Sampler, stand_ins, unknowns_of
+from verify.scanning.judging.sampling import Trial, stand_ins, unknowns_of
 from verify.scanning.judging.slips import diagnosis_of
-from verify.scanning.judging.step import Manuscript, Reading, Step
+from verify.scanning.judging.step import Manuscript, PrintedStep, Reading
 from verify.scanning.meaning.ledger import Equality
 from verify.scanning.meaning.quantities import quantities
 from verify.second_opinion import doubt_about_fails, doubt_about_holds
@@ -28,14 +28,14 @@ def judged(paper: Manuscript, equality: Equality, at: int) -> Iterator[Judgement
 
     The bare verdict goes out first, in case the search for a diagnosis runs out of time.
     """
-    sides, step = equality.readable, Step(paper, equality, at - 1, at)
+    sides, step = equality.readable, PrintedStep(paper, equality, at - 1, at)
     link, reading = _verdict(step)
     yield link, None
     # If the side before it is about other quantities, an earlier one may serve.
     for earlier in range(at - 2, max(int(equality.defines), at - 4) - 1, -1):
         if link.verdict != "undecided" or quantities(sides[at - 1]) == quantities(sides[at]):
             break
-        step = Step(paper, equality, earlier, at)
+        step = PrintedStep(paper, equality, earlier, at)
         other, reading = _verdict(step)
         if reading:
             link = replace(
@@ -46,7 +46,7 @@ def judged(paper: Manuscript, equality: Equality, at: int) -> Iterator[Judgement
         yield link, diagnosis_of(step, reading, link)
 
 
-def _verdict(step: Step) -> tuple[Link, Reading | None]:
+def _verdict(step: PrintedStep) -> tuple[Link, Reading | None]:
     """The verdict on the step and, if it fails, the reading under which it does."""
     try:
         if proved := step.proof():
@@ -64,10 +64,10 @@ def _verdict(step: Step) -> tuple[Link, Reading | None]:
     return Link(step.statement, "undecided", reason=reason), None
 
 
-def _success(step: Step, proof: Proof, reading: Reading) -> Link:
+def _success(step: PrintedStep, proof: Proof, reading: Reading) -> Link:
     """The verdict on a proved step: it holds, unless it has no value or the second opinion disagrees."""
-    sides = reading if reading.obstacle else step.sampler(reading)
-    if isinstance(sides, Sampler) and not any(unknowns_of(reading.left, reading.right)) and sides.diverges():
+    sides = reading if reading.obstacle else step.trial(reading)
+    if isinstance(sides, Trial) and not any(unknowns_of(reading.left, reading.right)) and sides.diverges():
         return Link(
             step.statement, "undecided", reason="a side has no finite value at any point that was tried"
         )
@@ -77,12 +77,12 @@ def _success(step: Step, proof: Proof, reading: Reading) -> Link:
     return Link(step.statement, "holds", tuple(proof))
 
 
-def _failure(step: Step, reading: Reading) -> Link | None:
+def _failure(step: PrintedStep, reading: Reading) -> Link | None:
     """The verdict on a step whose sides differ without excuse; None if no witness is found."""
-    sampler = step.sampler(reading)
-    if not (witness := sampler.witness(step.paper.example)):
+    trial = step.trial(reading)
+    if not (witness := trial.witness(step.paper.example)):
         return None
-    statement = Relation(sampler.left, "=", sampler.right)
+    statement = Relation(trial.left, "=", trial.right)
     if doubt := doubt_about_fails(None, statement, witness.values, sides=(witness.left, witness.right)):
         return Link(step.statement, "undecided", reason=doubt)
     taken = ", ".join(f"{plain(a)} = {plain(b)}" for a, b in stand_ins(reading.left, reading.right).items())

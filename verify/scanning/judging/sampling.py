@@ -89,7 +89,7 @@ def with_stand_ins(expr: Expr, chosen: Mapping[Expr, Expr]) -> Expr:
 
 
 @dataclass
-class Sampler:
+class Trial:
     """Compares two sides, which have no unknowns left but symbols, at trial points."""
 
     left: Expr

@@ -14,12 +14,12 @@ from verify.auditing.diagnosis import diagnose
 from verify.auditing.findings import Diagnosis, Finding, Link
 from verify.latex.names import INDICES
 from verify.scanning.judging.sampling import unknowns_of
-from verify.scanning.judging.step import Reading, Step
+from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.ledger import Expander
 from verify.scanning.meaning.quantities import integers
 
 
-def diagnosis_of(step: Step, reading: Reading, link: Link) -> Diagnosis | None:
+def diagnosis_of(step: PrintedStep, reading: Reading, link: Link) -> Diagnosis | None:
     """A proved correction, if the step is explicit and one slip accounts for it."""
     if any(unknowns_of(reading.left, reading.right)) or step.statement.has(sp.oo) or step.equality.least:
         return None

@@ -20,7 +20,7 @@ from derive.expressions.size_guard import bounded_canonical
 from derive.expressions.steps import Phrase, listed
 from derive.expressions.trees import canonical, fresh, rewrite, substitute, walk
 from verify.proof.prover import Proof, Prover
-from verify.scanning.judging.sampling import Sampler, obstacle, stand_ins, with_stand_ins
+from verify.scanning.judging.sampling import Trial, obstacle, stand_ins, with_stand_ins
 from verify.scanning.meaning.ledger import Equality, Expander, Version, Versions
 from verify.scanning.meaning.quantities import Quantity, constants_of, integers, named, quantities
 from verify.scanning.meaning.reading import Lexicon
@@ -72,7 +72,7 @@ class Reading:
         return listed(*(f"{plain(q.applied(*v.arguments))} from {v.where}" for q, v in self.used.items()))
 
 
-class Step:
+class PrintedStep:
     """The assertion that the readable sides of an equality at the places `before` and `at` are equal."""
 
     def __init__(self, paper: Manuscript, equality: Equality, before: int, at: int) -> None:
@@ -116,11 +116,11 @@ class Step:
         """The readings that can give a witness."""
         return (r for r in self.readings if not r.obstacle and all(v.live for v in r.used.values()))
 
-    def sampler(self, reading: Reading, chosen: Mapping[Expr, Expr] | None = None) -> Sampler:
+    def trial(self, reading: Reading, chosen: Mapping[Expr, Expr] | None = None) -> Trial:
         """The reading ready to be evaluated, with these stand-ins for its unknowns, or the usual ones."""
         chosen = stand_ins(reading.left, reading.right) if chosen is None else chosen
         left, right = (with_stand_ins(side, chosen) for side in (reading.left, reading.right))
-        return Sampler(left, right, self.paper.domains, self.equality.least)
+        return Trial(left, right, self.paper.domains, self.equality.least)
 
     def domains(self, left: Expr, right: Expr, first: int = 0) -> dict[Symbol, Domain]:
         """What a proof may presume of each symbol. An index starts at `first`, or where the text says."""
@@ -146,7 +146,7 @@ class Step:
         """A proof that the sides are equal, with the first reading under which one is found."""
         bare = self.read({})
         for reading in (bare, *(r for r in self.readings if (r.left, r.right) != (bare.left, bare.right))):
-            if reading.is_hopeless if reading.obstacle else next(self.sampler(reading).outcomes(), False):
+            if reading.is_hopeless if reading.obstacle else next(self.trial(reading).outcomes(), False):
                 continue
             if (proof := self.prove(reading.left, "=", reading.right, first)) is not None:
                 return [*self._opening(reading), *proof], reading
@@ -177,7 +177,7 @@ class Step:
             return False
         moved = symbol + 1 if symbol in integers(side) else fresh("u", side)
         other = substitute(side, {symbol: moved}, as_written=True)
-        differs = next(self.sampler(Reading(side, other, {})).outcomes(), True)
+        differs = next(self.trial(Reading(side, other, {})).outcomes(), True)
         return not differs and bool(self.prove(side, "=", other))
 
 
