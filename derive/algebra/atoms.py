@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add
 from typing import Any, Self, TypeVar
 
@@ -122,7 +122,7 @@ class Atoms:
 
     def _raised(self, index: int, degree: int) -> Expr:
         base, exponent = self.powers.get(index, (self.atoms[index], sp.S.One))
-        return power(base, exponent * degree)
+        return _power(base, exponent, degree)
 
     def tidy(self, expr: Expr) -> Expr:
         """The normal form as an expression, which is the same for all that have this normal form."""
@@ -169,6 +169,11 @@ class Atoms:
         if line and line[1] > 0:
             return self.settled_sign(form, NONNEGATIVE.issuperset) <= NONNEGATIVE
         return self.sign(form) <= NONNEGATIVE
+
+
+@lru_cache(maxsize=4096)
+def _power(base: Expr, exponent: Expr, degree: int) -> Expr:
+    return power(base, exponent * degree)
 
 
 def _is_rational_operation(expr: Expr) -> bool:

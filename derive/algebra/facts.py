@@ -50,6 +50,7 @@ def raised(signs: Signs, exponent: int) -> Signs:
     return Signs(x ** abs(exponent) for x in signs if x or exponent >= 0) or ANY
 
 
+@lru_cache(maxsize=4096)
 def linear(expr: Expr) -> tuple[Symbol, Expr, Expr] | None:
     """(x, slope, root) if the expression is slope*(x - root) with rational slope and root."""
     constant, rest = expr.as_coeff_Add()
@@ -252,11 +253,21 @@ class Facts:
 
     def sign(self, expr: Expr) -> Signs:
         """The signs that a canonical expression may have where it is defined."""
-        signs = self._by_form(expr)
+        if (signs := self._signs.get(expr)) is None:
+            signs = self._signs[expr] = self._by_form(expr) & self._supposed.get(expr, ANY) or ANY
+        return signs
+
+    @cached_property
+    def _signs(self) -> dict[Expr, Signs]:
+        return {}
+
+    @cached_property
+    def _supposed(self) -> dict[Expr, Signs]:
+        supposed: dict[Expr, Signs] = {}
         for known, its in self.hypotheses:
-            if expr == known or expr == -known:
-                signs &= its if expr == known else times(its, NEGATIVE)
-        return signs or ANY
+            for expr, signs in ((known, its), (-known, times(its, NEGATIVE))):
+                supposed[expr] = supposed.get(expr, ANY) & signs
+        return supposed
 
     def meets(self, condition: Expr) -> bool:
         """Whether a canonical comparison, or a conjunction of them, is seen to be true."""

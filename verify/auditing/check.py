@@ -40,7 +40,9 @@ from verify.witness.search import Trial, Witness
 _RESIDUAL = 90
 """The most parts in a residual that is worth showing."""
 _COSTLY_SETTINGS = 60
-"""How many settings of the parameters are tried, where each takes integrals or an optimum."""
+"""How many settings of the parameters are tried, where each takes integrals, series or an optimum."""
+_SETTINGS_IN_DOUBT = 8
+"""How many are tried of a series that is right wherever it converges."""
 
 
 def check_claim(study: Study, claim: Claim) -> Finding:
@@ -181,7 +183,9 @@ class Checker:
             if proof is not None:
                 return Link(shown, "holds", tuple(proof))
             if trial:
-                witness = trial.search(stop=_COSTLY_SETTINGS if trial.solved or trial.slow else None)
+                costly = _COSTLY_SETTINGS if trial.solved or trial.slow or endless else None
+                witness = trial.search(stop=_SETTINGS_IN_DOUBT if doubt and endless else costly)
+                witness = witness or (None if doubt else self._of_equal_sides(statement, trial))
         witness = witness or self._against_stated_optimum(shown, expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))
@@ -197,6 +201,13 @@ class Checker:
         if trial.solved and not trial.agreed:
             tried = "the optimum is not certified"
         return Link(shown, "undecided", reason=doubt or f"no proof was found; {tried}")
+
+    def _of_equal_sides(self, statement: Expr, trial: Trial) -> Witness | None:
+        """No enclosure shows that two numbers are equal, so a < b is refuted by a proof that a = b."""
+        if not isinstance(statement, Relation) or statement.operators[0] not in ("<", ">", "!="):
+            return None
+        equation = Relation(statement.sides[0], "=", statement.sides[1])
+        return trial.anywhere() if self.attempt(equation, self.facts)[0] is not None else None
 
     def trial(self, statement: Expr) -> Trial:
         """The statement, ready to be tried at points."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -44,6 +44,8 @@ class Meanings:
     def __init__(self, study: Study) -> None:
         self.study = study
         self._definitions = dict(study.definitions)
+        self.expanded = lru_cache(256)(self._expanded)
+        self.reduced = lru_cache(2048)(self._reduced)
 
     def statement(self, claim: Claim) -> Expr:
         """The claim's statement as written, read from its LaTeX if need be."""
@@ -73,7 +75,7 @@ class Meanings:
             definition = self._definitions[name] = replace(definition, body=body)
         return definition
 
-    def expanded(self, expr: Expr) -> Expr:
+    def _expanded(self, expr: Expr) -> Expr:
         """The formula as written, with the definitions put in, optima as symbols, and C(oo) as a limit."""
 
         def derived(node: Expr) -> Expr | None:
@@ -84,7 +86,7 @@ class Meanings:
 
         return rewrite(expand_definitions(expr, self.definition), derived, as_written=True)
 
-    def reduced(self, facts: Facts, expr: Expr) -> Expr:
+    def _reduced(self, facts: Facts, expr: Expr) -> Expr:
         """An expanded formula made canonical, and put in terms of means."""
 
         def meaning(inner: Facts, node: Expr) -> Expr | None:
@@ -102,7 +104,7 @@ class Meanings:
                 return derivative_of(inner, node, self.reduced)[0]
             return limit_of(inner, node, self.reduced)
 
-        return canonical(_replace(facts, expr, meaning))
+        return canonical(_replace(facts, expr, meaning)) if expr.args else expr
 
     def explicit(self, facts: Facts, expr: Expr) -> Expr:
         """An expanded formula, as written, with the laws put in. A derivative has no value at a corner."""

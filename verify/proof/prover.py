@@ -196,7 +196,11 @@ class Prover:
             return proof
         for symbol, domain in sorted(domains.items(), key=str):
             if domain.integer and domain.high - domain.low <= 40:
-                return self._apart(facts, gap, wanted, branches, symbol - domain.low, (ZERO, NONZERO))
+                proof = self._apart(facts, gap, wanted, branches, symbol - domain.low, (ZERO, NONZERO))
+                if proof and len(domains) == 1 and domain.high - domain.low > 2:
+                    cases = Relation(domain.low, "<=", symbol, "<=", domain.high)
+                    return [Step("cases", Phrase("Each of the cases {} is worked out in numbers", cases))]
+                return proof
         unsigned = [
             s for s in sorted(gap.free_symbols, key=str) if wanted != ZERO and facts.sign(s) >= NONZERO
         ]
@@ -327,5 +331,5 @@ def _heading(case: Facts, subject: Expr, signs: Signs) -> Step:
         domain, side = case.domain(symbol), case.sign(subject)
         condition = Relation(symbol, OPERATORS.get(side & signs, OPERATORS[signs]), root)
         if domain.integer and side == POSITIVE:
-            condition = Relation(symbol, ">=", domain.low)
+            condition = Relation(symbol, "=" if domain.low == domain.high else ">=", domain.low)
     return Step("case", Phrase("Take the case {}", condition))

@@ -71,9 +71,9 @@ class Points:
                     {s: generic_value(self.domains[s], random) for s in self.reals}, _NEAR
                 )
         yield self._with_indices(self.base, _FAR[3:])
-        near = {int(mark) + k for mark in self.marks for k in range(-3, 2) if 3 < mark < 10**5}
+        offsets = {int(mark) + k for mark in self.marks for k in range(-3, 2) if 3 < mark < 10**5}
         if self.indices:
-            yield self._with_indices(self.base, (6, 8, 10, 11, 12, 13, *sorted(near)[:10]))
+            yield self._with_indices(self.base, (6, 8, 10, 11, 12, 13, *sorted(offsets)[:10]))
         for symbol, mark in product(self.reals, self.marks):
             if mark in self.domains[symbol] and abs(mark) != 1 and mark != 0:
                 yield self._with_indices(self.base | {symbol: mark}, _NEAR)
@@ -89,6 +89,9 @@ class Points:
             for symbol in self.reals:
                 for value in extreme[symbol][rank : rank + 1]:
                     yield self._with_indices(self.base | {symbol: value}, (*_NEAR, 9))
+        for symbol, mark, shift in product(self.reals, self.marks, (1, -1)):
+            if (near := mark + shift * sp.Rational(1, 1000)) in self.domains[symbol] and len(self.reals) < 4:
+                yield self._with_indices(self.base | {symbol: near}, _NEAR)
         for turn in range(90 if self.reals else 0):
             pools = {
                 s: (simple[s], simple[s] + extreme[s], [self.base[s]] * 4 + extreme[s])[turn % 3]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
 
 import sympy as sp
@@ -25,6 +27,7 @@ from derive.expressions.nodes import (
 )
 from derive.expressions.trees import canonical, negated, walk, written
 from derive.model.decisions import Decision
+from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
@@ -36,7 +39,7 @@ DIGITS = 30
 _DIGITS_WITH_INTEGRALS = 10
 _MORE_BITS = 400
 UNDEFINED = "undefined"
-_GLANCE = 3
+_GLANCE = 2
 """How many settings of the parameters are tried before a proof is."""
 
 
@@ -95,10 +98,8 @@ class Trial:
         self.digits = _DIGITS_WITH_INTEGRALS if self.slow else DIGITS
         self._closely = True
         relations = (node for part in parts for node in walk(part) if isinstance(node, Relation))
-        marks = [
-            canonical(side) for relation in relations for side in relation.sides if not side.free_symbols
-        ]
-        marks = [mark for mark in marks if mark.is_Rational]
+        sides = [side for relation in relations for side in relation.sides]
+        marks = [mark for side in sides if not side.free_symbols and (mark := canonical(side)).is_Rational]
         self.points = Points(self.facts, self.symbols, study.values if study else {}, marks)
 
     def outcomes(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Values, bool | None]]:
@@ -133,6 +134,15 @@ class Trial:
         finally:
             self._closely, self.agreed = True, 0
 
+    def anywhere(self) -> Witness | None:
+        """For a statement that is proved false throughout: the first point at which its sides have values."""
+        for point, _ in self.outcomes(stop=_GLANCE):
+            calculator = self._calculator(point)
+            with suppress(StudyError):
+                if calculator and self._meets(self.presumes, calculator, point):
+                    return self.witness(point)
+        return None
+
     def is_false_at(self, point: Values) -> bool:
         try:
             return self._outcome(self._calculator(point), point) is False
@@ -158,7 +168,7 @@ class Trial:
             for v in _elements(point[s])
         ):
             return None
-        if study and broken_law(study, Calculator(study, values), self.variables):
+        if study and not _has_laws(study, frozenset(values.items()), self.variables):
             return None
         return None if self.solve and self.solve(values) is None else Calculator(study, values, self.digits)
 
@@ -239,6 +249,11 @@ class Trial:
             numbered = {f"{symbol}[{i}]": value for i, value in enumerate(_elements(point[symbol]), 1)}
             values |= numbered if symbol in self.points.vectors else {symbol.name: point[symbol]}
         return Witness(values, sides[0], sides[-1])
+
+
+@lru_cache(maxsize=1024)
+def _has_laws(study: Study, values: frozenset[tuple[Symbol, Expr]], variables: frozenset[str]) -> bool:
+    return broken_law(study, Calculator(study, dict(values)), sorted(variables)) is None
 
 
 def _elements(value: Expr) -> tuple[Expr, ...]:

@@ -151,6 +151,8 @@ FALSE = [
     "derivative(E(min(U, p)), p, 2) = -1",
     "derivative(E(A), T, T) = 0",
     "floor(x) >= 1",
+    "sum(exp(-n*x), n, 0, oo) < 1/(1 - exp(-x))",
+    "x > 1 => x^2 > 1.01",
     "ceil(x) = floor(x) + 1",
     ("N - n = m - k", "n <= N and k <= m"),
 ]
