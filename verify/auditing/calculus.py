@@ -18,8 +18,9 @@ from derive.expressions.nodes import Binder, Call, Indicator, Relation
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import substitute, walk
 from derive.model.study import Study
+from verify.proof.convergence import is_improper
 from verify.proof.defined import Meaning
-from verify.proof.limits import Unknown, regimes
+from verify.proof.limits import Unknown, converges, regimes
 from verify.proof.signs import unfolded
 
 _INDEX_LETTERS = frozenset("ijklmnN")
@@ -68,6 +69,7 @@ def derivative_of(facts: Facts, node: Binder, meaning: Meaning) -> tuple[Expr, l
     """The value of a derivative, and the quantities at whose zeros the function may have a corner.
 
     The formula of the function is that for the variable's domain only if the point lies in that domain.
+    A series or an integral that is differentiated term by term must converge there, even beside a factor 0.
     """
     point, variable, term = meaning(facts, node.args[2]), node.variable, node.term
     if _within_domain(facts, variable, point):
@@ -81,8 +83,20 @@ def derivative_of(facts: Facts, node: Binder, meaning: Meaning) -> tuple[Expr, l
     corners = [substitute(gap, {variable: point}) for gap in gaps if gap.free_symbols <= term.free_symbols]
     with suppress(Unsupported):
         if all(substitute(corner, facts.values) != 0 for corner in corners):
-            return substitute(differentiate(term, variable, facts.study), {variable: point}), corners
+            slope = differentiate(term, variable, facts.study)
+            if all(
+                converges(facts, substitute(part, {variable: point})) for part in _improper(slope, variable)
+            ):
+                return substitute(slope, {variable: point}), corners
     raise Unsupported(f"no rule gives {plain(node, as_written=True)}: it may jump or have a corner")
+
+
+def _improper(expr: Expr, variable: Symbol) -> Iterator[Expr]:
+    """The outermost sums and integrals that are, or hold, an improper one whose term has the variable."""
+    if not isinstance(expr, Binder | nodes.Summary):
+        yield from (part for arg in expr.args for part in _improper(arg, variable))
+    elif any(is_improper(node) and variable in node.term.free_symbols for node in walk(expr)):
+        yield expr
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ class SideConditions:
         if isinstance(node, nodes.Expect | nodes.Variance):
             argument = reduced(node.args[0])
             return has_mean(facts, argument if isinstance(node, nodes.Expect) else argument**2)
-        if means_only or not (is_improper(node) or isinstance(node, nodes.Derivative)):
+        if means_only or not is_improper(node):
             return True
         return converges(facts, reduced(node))
 

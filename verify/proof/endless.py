@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -11,8 +11,8 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import Facts
 from derive.costrate.derivation import Derivation, derive_study
 from derive.errors import StudyError, Unsupported
-from derive.expressions.nodes import Call, Indicator
-from derive.expressions.trees import canonical
+from derive.expressions.nodes import PIECEWISE, Call, Indicator, Sum
+from derive.expressions.trees import canonical, walk
 from derive.model.study import Study
 from verify.proof.limits import Regime, Unknown, regimes
 from verify.proof.signs import mean_of
@@ -47,9 +47,18 @@ def _limit_in_the_mean(study: Study, decision: Symbol, expr: Expr) -> Expr | Non
     """The limit draw by draw, where that is dominated; else the limit of the mean itself."""
 
     def of_the_mean(regime: Regime) -> Expr:
-        return regime.limit(mean_of(regime.facts, expr))
+        mean = mean_of(regime.facts, expr)
+        if any(decision in total.free_symbols for total in mean.atoms(Sum)):
+            raise Unknown  # the limits of sums of means take long, and seldom make a cycle
+        return regime.limit(mean)
 
-    for work in (partial(Regime.mean_limit, expr=expr), of_the_mean):
+    def draw_by_draw(regime: Regime) -> Expr:
+        late = regime.settled(expr)
+        if any(isinstance(node, PIECEWISE) and decision in node.free_symbols for node in walk(late)):
+            raise Unknown  # a sum of draws that need not pass a level has no law that could be used
+        return regime.mean_limit(expr)
+
+    for work in (draw_by_draw, of_the_mean):
         with suppress(Unknown, StudyError):
             first, *others = {limit for _, limit in regimes(Facts(study), decision, work)}
             return None if others or first.is_infinite else first

@@ -22,7 +22,7 @@ from derive.errors import StudyError
 from derive.expectation import integrable
 from derive.expressions import nodes
 from derive.expressions.nodes import Abs, Draw, Expect, Indicator, Relation, Sum
-from derive.expressions.trees import is_random, power, substitute
+from derive.expressions.trees import is_random, power, substitute, walk
 from derive.model.processes import is_single
 from verify.proof.accumulations import FAST, Accumulations
 from verify.proof.asymptotics import Fork, Order, Unknown
@@ -171,12 +171,14 @@ class Regime(Accumulations):
         late = drawwise.settled(expr)
         if any(self.x in draw.free_symbols for draw in late.atoms(Draw)):
             raise Unknown  # ever new draws have no limit
-        pairs = bounds.of(expr)
+        if any(isinstance(node, nodes.Least | nodes.Renewals) and self._varies(node) for node in walk(late)):
+            raise Unknown  # nor is there a rule for a count that moves
         if late != expr and not late.has(Estimate):
-            both = [*pairs, *bounds.of(late)]
+            both = [*bounds.of(expr), *bounds.of(late)]
             for rate in map(sp.Integer, rates):
                 if all(self._is_negligible(both, wait, rate) for wait in dict.fromkeys(drawwise.waits)):
                     return late, self.x**-rate
+        pairs = bounds.of(expr)
         if not all(has_mean(drawwise.facts, weight) for _, weight in pairs):
             raise Unknown
         order = drawwise._pointwise(expr, [growth for growth, _ in pairs])

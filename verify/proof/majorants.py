@@ -79,9 +79,10 @@ class Majorants:
                 return [(growth, _ONE) for growth, _ in pairs]
         if isinstance(expr, Sum | nodes.Product | nodes.Integral):
             return self._of_binder(expr)
-        if isinstance(expr, Draw) and expr.index is not None and not self.facts.in_laws(expr, self.x):
+        if isinstance(expr, Draw) and expr.index is not None:
             k = fresh("k", expr)
-            return self._of_binder(Sum(Draw(expr.name, k, *expr.args[2:]), k, 1, expr.index))
+            if not self._varies(earlier := Draw(expr.name, k, *expr.args[2:])):
+                return self._of_binder(Sum(earlier, k, 1, expr.index))
         if isinstance(expr, Special):
             return [pair for bound in self.bounds_of(expr) if bound != 0 for pair in self.of(bound)]
         raise Unknown

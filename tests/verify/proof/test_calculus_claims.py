@@ -9,7 +9,8 @@ from support import make_study
 
 from derive.algebra.facts import Facts
 from derive.algebra.ring import Ring
-from derive.expressions.nodes import Gamma, Sum
+from derive.expressions.functions import Gamma
+from derive.expressions.nodes import Sum
 from verify.auditing.check import check_claim
 
 PARAMETERS = {

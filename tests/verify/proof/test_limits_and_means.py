@@ -211,6 +211,8 @@ OPEN = [
     ("holds", "derivative(P(S(2) <= T), mu, mu) = 0"),
     ("holds", "derivative(sqrt(u), u, c) >= 0"),
     ("holds", "derivative(C(T), T, -1) = 0"),
+    ("holds", "derivative(integral(y^3*exp(-t*y^2), t, 0, oo), y, 0) = 0"),
+    ("holds", "derivative(sum(y*exp(-n*y^2) - y*exp(-(n+1)*y^2), n, 1, oo), y, 0) = 0"),
     ("holds", "limit(C(T), T, -1) = -2"),
     ("fails", "derivative(min(u, 1), u, x) = indicator(x <= 1)"),
 ]
