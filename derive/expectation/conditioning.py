@@ -83,20 +83,31 @@ def on_atoms(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     return None
 
 
+def _is_trial(factor: Expr, facts: Context) -> bool:
+    """Whether it is random, and either 0 or 1."""
+    law = facts.law(factor) if isinstance(factor, Draw) else None
+    values = {value for value, _ in law.atoms or ()} if law else None
+    return values == {0, 1} or (isinstance(factor, Indicator) and is_random(factor))
+
+
 def on_successes(expr: Expr, facts: Context, mean: Mean) -> Step | None:
-    """Average over the number of successes in independent trials with one probability, which is binomial."""
+    """Average over the number of successes in independent trials with one probability, which is binomial.
+
+    If each success adds an independent amount with one law, j successes add up to j such amounts.
+    """
     for total in (source for source in sources(expr) if is_finite_sum(source)):
-        law, count = (
-            facts.law(total.term) if isinstance(total.term, Draw) else None,
-            total.high - total.low + 1,
-        )
-        trial = isinstance(total.term, Indicator) or (law and {x for x, _ in law.atoms or ()} == {0, 1})
-        if not (trial and facts.integer(count) and facts.nonnegative(count) and is_sample(total, facts)):
+        count, inside = total.high - total.low + 1, facts.inside(total)
+        trial = Mul(*(factor for factor in Mul.make_args(total.term) if _is_trial(factor, facts)))
+        amount, j = total.term / trial, facts.new_symbol("j", expr)
+        if trial == 1 or not (facts.integer(count) and facts.nonnegative(count)):
             continue
-        j = facts.new_symbol("j", expr)
+        if not (is_sample(total, facts) and independent(trial, amount, inside)):
+            continue
         if (given := _fixed(expr, total, j, facts)) is None:
             continue
-        chance, ends = mean(term_at(total, total.low), facts), [sp.S.Zero, count]
+        added = Sum(amount, total.variable, total.low, total.low + j - 1) if is_random(amount) else j * amount
+        given = substitute(given, {j: added})
+        chance, ends = mean(term_at(total.of(trial), total.low), facts), [sp.S.Zero, count]
         for gate in (f for f in Mul.make_args(given) if isinstance(f, Indicator) and not is_random(f)):
             left, op, right = gate.args[0].links[0]
             if left == j and op in ("<", "<=") and j not in right.free_symbols and facts.integer(right):
@@ -104,7 +115,7 @@ def on_successes(expr: Expr, facts: Context, mean: Mean) -> Step | None:
         inside = facts.between(j, *ends)
         weight = Binomial(count, j) * power(chance, j) * power(1 - chance, count - j)
         value = part(Sum(weight * mean(inside.resolved(given), inside), j, *ends), *ends)
-        return Step("conditioning", Phrase("Since {} has a binomial law", total), value)
+        return Step("conditioning", Phrase("Since {} has a binomial law", total.of(trial)), value)
     return None
 
 

@@ -174,10 +174,10 @@ class Context:
         return self.nonnegative(larger - smaller)
 
     def lesser(self, a: Expr, b: Expr) -> Expr:
-        return a if self.at_most(a, b) else b if self.at_most(b, a) else Min(a, b)
+        return a if self.at_most(a, b) else b if self.at_most(b, a) else Min(*sp.ordered((a, b)))
 
     def greater(self, a: Expr, b: Expr) -> Expr:
-        return a if self.at_most(b, a) else b if self.at_most(a, b) else Max(a, b)
+        return a if self.at_most(b, a) else b if self.at_most(a, b) else Max(*sp.ordered((a, b)))
 
     def met(self, left: Expr, op: str, right: Expr) -> Expr:
         """The indicator of a comparison: 0 or 1 where that is proved."""

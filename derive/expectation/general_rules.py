@@ -17,8 +17,10 @@ from derive.expectation.dependence import groups, independent, terms_independent
 from derive.expectation.indices import indices_in
 from derive.expectation.integrability import has_mean
 from derive.expectation.linearity import covariance, is_finite_sum, is_fixed_sum, linear, summed, unshadowed
+from derive.expectation.monotone_sums import by_their_ends
 from derive.expectation.overlaps import disjoint
 from derive.expressions.nodes import (
+    MIRRORED,
     Expect,
     Failures,
     Indicator,
@@ -156,7 +158,10 @@ def extreme_event(expr: Expr, facts: Context) -> Step | None:
     """max(A, B) <= t if both are, and min(A, B) > t likewise."""
     for event in (factor for factor in Mul.make_args(expr) if isinstance(factor, Indicator)):
         left, op, right = event.args[0].links[0]
-        if isinstance(left, Min | Max) and not is_random(right) and op not in ("=", "!="):
+        stopped = any(is_random(total.high) for total in event.atoms(Sum))
+        if stopped and not isinstance(left, Min | Max):
+            left, op, right = right, MIRRORED[op], left
+        if isinstance(left, Min | Max) and (stopped or not is_random(right)) and op not in ("=", "!="):
             each = [Indicator(Relation(arg, op, right)).folded() for arg in left.args]
             if isinstance(left, Max) == (op in ("<", "<=")):
                 new = Mul(*each)
@@ -251,6 +256,7 @@ RULES: tuple[Callable[[Expr, Context], Step | None], ...] = (
     independence,
     independent_factors,
     constant_rate,
+    by_their_ends,
     multiplied_out_first,
     *stopping.RULES,
     extreme_event,

@@ -16,7 +16,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.algebra.functions import renamed as nameless
 from derive.errors import StudyError, Unsupported
 from derive.expectation import events
-from derive.expectation.context import Context, replaced, split
+from derive.expectation.context import Context, apart_from, replaced, split
 from derive.expectation.linearity import is_fixed_sum, unshadowed
 from derive.expressions.functions import Ceil, Floor
 from derive.expressions.nodes import (
@@ -129,7 +129,30 @@ def misses(first: Least, n: Expr) -> Expr:
 def stays_met(first: Least, facts: Context) -> bool:
     """Whether the condition, once met, is met at every later n."""
     n, inside = first.variable, facts.inside(first)
-    return events.implies(misses(first, n + 1), misses(first, n), inside)
+    if not isinstance(missed := misses(first, n), Indicator) or events.parts(missed)[1] in ("=", "!="):
+        return False
+    gap, op = events.parts(missed)
+    rises = _never_falls(gap if op[0] == "<" else -gap, n, inside)
+    return rises or events.implies(misses(first, n + 1), missed, inside)
+
+
+def _never_falls(expr: Expr, n: Symbol, facts: Context) -> bool:
+    """Whether the form of the expression shows that it never falls as n grows."""
+    if expr == n or n not in expr.free_symbols:
+        return True
+    if expr.is_Add or isinstance(expr, Min | Max | Pos | Ceil | Floor):
+        return all(_never_falls(arg, n, facts) for arg in expr.args)
+    if expr.is_Mul:
+        factor, moving = apart_from(expr, n)
+        return not moving.is_Mul and facts.nonnegative(factor) and _never_falls(moving, n, facts)
+    if isinstance(expr, Failures):
+        return n not in expr.args[0].free_symbols and _never_falls(expr.args[1], n, facts)
+    if not isinstance(expr, Sum | Product | Renewals):
+        return False
+    end = expr.time if isinstance(expr, Renewals) else expr.high
+    if n in Sum(*expr.args[:3], sp.oo).free_symbols or not _never_falls(end, n, facts):
+        return False
+    return facts.inside(expr).at_most(sp.Integer(isinstance(expr, Product)), expr.term)
 
 
 def _first(first: Least, facts: Context) -> Index:

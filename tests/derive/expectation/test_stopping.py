@@ -66,7 +66,10 @@ QUICK = [
     "SB(MC) + indicator(SC(MC) > K)",
     "sum(W[n] - 2*B[n], n, 1, MA)",
     "min(MA, MJ) + max(MA, N)",
+    "min(SB(MA), SB(N), T) + indicator(SB(MA) <= min(T, SB(N)))*indicator(SA(MA) > K)",
+    "indicator(SB(N) < min(T, SB(MA))) + indicator(T < min(SB(N), SB(MA))) + max(SB(MA), SB(N))",
     # The first success.
+    "renewals(R, min(SR(MJ), T))",
     "SR(MJ)",
     "min(SQ(MJ), T) + indicator(SQ(MJ) <= T)",
     "sum(L[n], n, 1, ML - 1) + L[ML]",
@@ -132,6 +135,9 @@ SLOW = [
     "indicator(SA(MA) > K)*indicator(SB(MA) <= T)",
     "least(n, sum(J[k], k, 1, n) >= 2)",
     "indicator(least(n, L[n] > 1) < ML)",
+    "SB(least(n, max(SB(n)/T, SA(n)/Z) > 1))",
+    "indicator(sum(J[k]*A[k], k, 1, N) > 1) + min(sum(J[k]*G[k], k, 1, N), T)",
+    "min(least(n, SA(renewals(B, n*T/4)) > Z), N)",
     "least(n, A[n] > 1 and J[n] = 1)",
     "sum(X[k], k, 1, failures(A, T))",
 ]
