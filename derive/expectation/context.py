@@ -91,15 +91,20 @@ class Context:
         return replace(self, positives=(*self.positives, *positives))
 
     def inside(self, binder: Binder) -> Context:
-        """What is known in the binder's term."""
+        """What is known in the binder's term.
+
+        An end that is random, or that mentions another symbol of the variable's name, is seen only as far
+        as its sign.
+        """
         variable = binder.variable
-        if isinstance(binder, COUNTED):
-            low = binder.low
-            if is_random(low):
-                low = sp.S.One if self.positive(low) else sp.S.Zero if self.nonnegative(low) else -sp.oo
-            return self.between(variable, low, sp.oo if is_random(binder.high) else binder.high)
-        if isinstance(binder, nodes.Integral) and self.at_most(binder.low, binder.high):
-            return self.between(variable, binder.low, binder.high, real=True)
+        integral = isinstance(binder, nodes.Integral) and self.at_most(binder.low, binder.high)
+        if integral or isinstance(binder, COUNTED):
+            low, high = binder.low, binder.high
+            if is_random(low) or variable in low.free_symbols:
+                from_one = not integral and self.positive(low) and self.integer(low)
+                low = sp.S.One if from_one else sp.S.Zero if self.nonnegative(low) else -sp.oo
+            high = sp.oo if is_random(high) or variable in high.free_symbols else high
+            return self.between(variable, low, high, real=integral)
         if isinstance(binder, nodes.Limit | nodes.Derivative):
             if self.is_declared(variable):
                 return self  # it moves within its domain
@@ -128,7 +133,8 @@ class Context:
             return new
         if isinstance(expr, Binder):
             ranging = not isinstance(expr, nodes.Limit | nodes.Derivative)
-            if ranging and self.is_declared(expr.variable):  # it would capture that symbol in a law
+            in_ends = any(expr.variable in end.free_symbols for end in expr.args[2:])
+            if ranging and (in_ends or self.is_declared(expr.variable)):  # it would hide that other symbol
                 expr = renamed(expr, self.new_symbol("k", expr))
             ends = [self.map(end, rule) for end in expr.args[2:]]
             args = [self.inside(expr).map(expr.term, rule), expr.variable, *ends]
@@ -231,7 +237,9 @@ def _facts(place: Context) -> Facts:
     facts = _facts(replace(place, ranges=Ranges(tuple(before), place.ranges.reals)))
     closed = symbol not in place.ranges.reals
     integer = closed and (not place.is_declared(symbol) or facts.domain(symbol).integer)
-    if any(symbol == other for other, _, _ in before):  # what was known was of another variable
+    if any(
+        symbol in part.free_symbols for end in before for part in end
+    ):  # what was known was of another variable
         facts = facts.without(symbol)
     return facts.between(symbol, low, high, integer=integer, closed=closed)
 

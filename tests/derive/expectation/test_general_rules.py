@@ -1,5 +1,7 @@
 """The law-free stage: what it rewrites, what it must leave alone, and what it refuses."""
 
+import math
+
 import pytest
 import sympy as sp
 
@@ -9,6 +11,7 @@ from derive.expressions.index_ranges import Ranges
 from derive.expressions.parser import read_expression
 from derive.expressions.trees import canonical
 from tests.support import make_study
+from verify.numeric.reals import Calculator
 
 STUDY = make_study(
     {"a": 2, "c": 3, "mu": 5, "p": ("[0, 1]", "0.3")},
@@ -127,6 +130,12 @@ def test_a_range_admits_an_earlier_index():
 
 def test_a_running_variable_does_not_capture_a_parameter():
     assert value("E(sum(X[a], a, 1, N))") == value("E(S(N))")
+
+
+def test_a_running_variable_may_share_its_letter_with_an_end():
+    total = Expectation(STUDY).unfold(read("sum(E(X[n]), n, 1, n)"))
+    expected = sum(5 * math.gamma(4 / 3) / 2**k for k in range(3))
+    assert float(Calculator(STUDY, STUDY.values, 8).real(total, n=3)) == pytest.approx(expected)
 
 
 def test_each_step_is_recorded_once_for_a_general_index():
