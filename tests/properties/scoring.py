@@ -117,7 +117,7 @@ def score_model(case):
         note = f"{solution.at}, {solution.objective}, ties {solution.ties}; expected {optimum}"
         if column == "right" and not solution.certified:
             return "undecided", f"not certified: {solution.searched}", lambda _: False
-        flagged = solution.at_edge or "disagrees" in solution.searched
+        flagged = solution.at_edge or any(step.rule == "second opinion" for step in solution.steps)
         return (
             "undecided" if flagged and not solution.certified else column,
             note,

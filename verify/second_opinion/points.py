@@ -75,7 +75,8 @@ class Points:
             yield first | counts(3) | {name: end}
         yield first | dict(ones) | counts(2)
         yield first | {name: _counted(self.domains[name], 12 + i) for i, name in enumerate(indices)}
-        yield from self._on_the_edges(reader, statement, first | counts(2))
+        for point in (first | counts(2), first | counts(2) | dict(ends)):
+            yield from self._on_the_edges(reader, statement, point)
         for factor, name in product((30, Fraction(1, 30)), self.domains):
             if name not in indices and _contains(self.domains[name], far := first[name] * factor):
                 yield first | counts(3) | {name: far}
@@ -84,7 +85,7 @@ class Points:
             yield (first | wide if turn % 2 else generic()) | counts(6)
 
     def _on_the_edges(self, reader: Interpreter, statement: Expr, point: Point) -> Iterator[Point]:
-        """Points at which the sides of a comparison are equal, or the argument of a sign or a min bends."""
+        """Points at and beside those where a comparison turns, or a sign or a min does."""
         links = (link for node in walk(statement) if isinstance(node, Relation) for link in node.links)
         gaps = (
             [*(written(Add, left, negated(right)) for left, _, right in links)]
@@ -98,7 +99,8 @@ class Points:
                 with suppress(NoNumber):
                     (root,) = reader.zeros(reader.along(gap, name, point), 0, 0, affine=True) or [point[name]]
                     if _contains(self.domains[name], root):
-                        yield point | {name: root}
+                        near = (root, root * Fraction(17, 16), root * Fraction(15, 16))
+                        yield from (point | {name: x} for x in near if _contains(self.domains[name], x))
                         break
 
     def completed(self, reader: Interpreter, point: Point, where: Expr | None) -> Point:

@@ -30,7 +30,7 @@ Solver = Callable[[Mapping[Symbol, Expr]], Any]
 Truth = bool | Literal["close"] | None
 """"close" is a comparison whose sides agree as far as they are known, and None one that is left open."""
 
-_MOST_POINTS = 24
+_MOST_POINTS = 32
 _ENOUGH_WORK = 1500
 """After two points, no further one is begun once this much is spent."""
 _MUCH_WORK = 12_000
