@@ -28,7 +28,7 @@ def shares(total, weights):
     return {family: end - start for family, start, end in zip(weights, ends, ends[1:], strict=False)}
 
 
-def run(kind, score, total, options):
+def run(kind, score, total, seconds, options):
     tally = {}
     weights = {
         family: weight for family, weight in kind.SHARES.items() if family in (options.only or [family])
@@ -36,27 +36,27 @@ def run(kind, score, total, options):
     for family, count in shares(total, weights).items() if weights and total else ():
         cases = kind.cases(family, count, options.seed)
         outcomes = run_limited(
-            [partial(task, score, case) for case in cases], options.seconds, options.workers
+            [partial(task, score, case) for case in cases], seconds, options.workers
         )
         counts = tally[family] = Counter(tried=count)
         for case, outcome in zip(cases, outcomes, strict=True):
             stopped = "undecided" if outcome.stopped.startswith("time limit") else "error"
             result = outcome.result or Score(
-                stopped, outcome.stopped, seconds=options.seconds * (stopped != "error")
+                stopped, outcome.stopped, seconds=seconds * (stopped != "error")
             )
             counts.update({result.column: 1, "confirmed": result.confirmed, "CPU s": result.seconds})
+            counts["out of time"] += outcome.stopped.startswith("time limit")
             if result.column in FAULTS or (
                 options.verbose and (result.column != "right" or result.seconds > 1)
             ):
-                print(
-                    f"{result.column} ({family}, {result.seconds:.1f} s): {case}\n    {result.note}",
+                print(f"{result.column} ({family}, {result.seconds:.1f} s): {case}\n    {result.note}",
                     flush=True,
                 )
     return tally
 
 
 def show(title, tally):
-    columns = ("tried", *COLUMNS, "confirmed", "CPU s")
+    columns = ("tried", *COLUMNS, "out of time", "confirmed", "CPU s")
     print(f"\n| {title} | " + " | ".join(columns) + " |\n" + "|---" * (len(columns) + 1) + "|")
     for family, counts in [*tally.items(), ("**all**", sum(tally.values(), Counter()))]:
         print(f"| {family} | " + " | ".join(f"{counts[column]:,.0f}" for column in columns) + " |")
@@ -70,13 +70,13 @@ def main():
     parser.add_argument(
         "--only", nargs="+", choices=[*claims.FAMILIES, *models.FAMILIES], help="these families"
     )
-    parser.add_argument("--seconds", type=float, default=30, help="the time limit for one claim or model")
+    parser.add_argument("--seconds", type=float, default=2, help="for one claim; a model has 15 times as many")
     parser.add_argument("--workers", type=int, help="one for each core, unless given")
     parser.add_argument("--verbose", action="store_true", help="also print what is undecided or slow")
     options = parser.parse_args()
     tallies = {
-        "claims": run(claims, score_claim, options.claims, options),
-        "models": run(models, score_model, options.models, options),
+        "claims": run(claims, score_claim, options.claims, options.seconds, options),
+        "models": run(models, score_model, options.models, 15 * options.seconds, options),
     }
     for title, tally in tallies.items():
         if tally:

@@ -97,8 +97,12 @@ def ratio(random, low=0, high=5):
 
 
 def numbers(random):
-    """Two fractions in (0, 5), one in (0, 1), and an integer from 2 to 5; the fractions as text."""
-    return *(f"({ratio(random, 0, high)})" for high in (5, 5, 1)), random.randint(2, 5)
+    """Two fractions in (0, 5), one in (0, 1), and an integer from 2 to 5; the fractions as text.
+
+    None is 1, at which a decoy may be right.
+    """
+    fractions = [ratio(random, 0, high) for high in (5, 5, 1)]
+    return *(f"({x if x != 1 else Fraction(12, 11)})" for x in fractions), random.randint(2, 5)
 
 
 def stated(random, fact):

@@ -40,6 +40,10 @@ class LimitTaker(Interpreter):
         """Whether the work of a mean grows with this name's value."""
         return False
 
+    def sides(self, name: str, target: Number) -> tuple[int, ...]:
+        """From which sides the name can approach a finite point: 1 is from above."""
+        return 1, -1
+
     def numbers(self, expr: Expr, point: Point) -> list[Number]:
         """The numbers in the expression, and the values of its names."""
         typed = []
@@ -62,7 +66,7 @@ class LimitTaker(Interpreter):
                 return lambda n: n * (sign(target) or 1)
             return lambda n: target + Fraction(side, n)
 
-        for side in (1,) if intervals.is_infinite(target) else (1, -1):
+        for side in (1,) if intervals.is_infinite(target) else self.sides(expr.variable.name, target):
             with suppress(Undefined):
                 found.append(self._far_out(expr, point, approaching(side)))
         if not found or compare(found[0], "=", found[-1]) is False:

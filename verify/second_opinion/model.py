@@ -70,6 +70,11 @@ class ModelReader(Averager):
     def is_counted(self, name: str) -> bool:
         return bool(self.study.domain(Symbol(name)).integer)
 
+    def sides(self, name: str, target: Number) -> tuple[int, ...]:
+        domain = self.study.domain(Symbol(name))
+        ends = ((1, domain.low), (-1, domain.high)) if not domain.integer else ()
+        return tuple(side for side, end in ends if compare(target, "=", number_of(end))) or (1, -1)
+
     def numbers(self, expr: Expr, point: Point) -> list[Number]:
         parts = [expr, *self.study.cycle] if _has_call(expr) else [expr]
         drawn = {node.name for part in parts for node in walk(part) if isinstance(node, nodes.Draw)}

@@ -149,7 +149,8 @@ class _Look:
                 slack += magnitude(found) * Fraction(
                     1, 10**4
                 )  # a vector's digits are not followed one by one
-            found = intervals.widened(found, slack, self.reader.bits)
+            # With a little to spare, for an optimum that is the limit on one side of a jump.
+            found = intervals.widened(found, slack * Fraction(17, 16), self.reader.bits)
         if compare(found, "=", reported) is False:
             return f"{self._has(self.best, found)}, not {self.solution.objective.value}"
         self.agreed = intervals.is_narrow(found, 3 if self.work.rough else 16) or intervals.size(found) < -32

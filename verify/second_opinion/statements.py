@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from itertools import count, takewhile
 from typing import Any, Literal
 
 import sympy as sp
@@ -342,9 +343,10 @@ def _typed(x: Number) -> str:
 
 
 def _numbers(values: Mapping[Any, Any]) -> Point:
-    """Values by symbol or by name, as a point."""
-
-    def number(value: Any) -> Any:
-        return tuple(map(number, value)) if isinstance(value, tuple | sp.Tuple) else number_of(sp.S(value))
-
-    return {str(name): number(value) for name, value in values.items()}
+    """Values by symbol or by name, as a point. The names "x[1]", "x[2]", ... give the vector x."""
+    point = {str(name): number_of(sp.S(value)) for name, value in values.items()}
+    vectors: Point = {}
+    for name in (name.removesuffix("[1]") for name in point if name.endswith("[1]")):
+        elements = takewhile(point.__contains__, (f"{name}[{i}]" for i in count(1)))
+        vectors[name] = tuple(map(point.__getitem__, elements))
+    return point | vectors
