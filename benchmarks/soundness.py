@@ -35,21 +35,18 @@ def run(kind, score, total, seconds, options):
     }
     for family, count in shares(total, weights).items() if weights and total else ():
         cases = kind.cases(family, count, options.seed)
-        outcomes = run_limited(
-            [partial(task, score, case) for case in cases], seconds, options.workers
-        )
+        outcomes = run_limited([partial(task, score, case) for case in cases], seconds, options.workers)
         counts = tally[family] = Counter(tried=count)
         for case, outcome in zip(cases, outcomes, strict=True):
             stopped = "undecided" if outcome.stopped.startswith("time limit") else "error"
-            result = outcome.result or Score(
-                stopped, outcome.stopped, seconds=seconds * (stopped != "error")
-            )
+            result = outcome.result or Score(stopped, outcome.stopped, seconds=seconds * (stopped != "error"))
             counts.update({result.column: 1, "confirmed": result.confirmed, "CPU s": result.seconds})
             counts["out of time"] += outcome.stopped.startswith("time limit")
             if result.column in FAULTS or (
                 options.verbose and (result.column != "right" or result.seconds > 1)
             ):
-                print(f"{result.column} ({family}, {result.seconds:.1f} s): {case}\n    {result.note}",
+                print(
+                    f"{result.column} ({family}, {result.seconds:.1f} s): {case}\n    {result.note}",
                     flush=True,
                 )
     return tally
@@ -70,7 +67,9 @@ def main():
     parser.add_argument(
         "--only", nargs="+", choices=[*claims.FAMILIES, *models.FAMILIES], help="these families"
     )
-    parser.add_argument("--seconds", type=float, default=2, help="for one claim; a model has 15 times as many")
+    parser.add_argument(
+        "--seconds", type=float, default=2, help="for one claim; a model has 15 times as many"
+    )
     parser.add_argument("--workers", type=int, help="one for each core, unless given")
     parser.add_argument("--verbose", action="store_true", help="also print what is undecided or slow")
     options = parser.parse_args()

@@ -8,9 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from support import make_study
-from support.faults import collect_faults, faults  # noqa: F401
 
-# ruff: noqa: F811
 from derive import StudyError
 from derive.errors import TooLarge
 from derive.expressions.domains import exact
