@@ -174,6 +174,7 @@ def _criterion(setter: Typesetter, derivation: Derivation, glossary: Glossary, t
         "has_first": bool(not low.is_infinite),
         "last": "" if high.is_infinite else setter.value(high),
         "F": setter.formula(derivation.fixed) if simple else names.own("F", "D", "A"),
+        "is_number": derivation.fixed.is_Rational,
         "fixed": "" if simple else setter.inline(derivation.fixed),
         "presumed": Facts(study).sign(derivation.fixed) != POSITIVE,
         "length_step": equation(shown["dLx"], steps[0], "length-step", longest) if are_shown else "",

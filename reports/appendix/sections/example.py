@@ -67,6 +67,7 @@ def example(
         and "cost_rate" in measures_used(study)
         and known(solution.cost_rate)
     )
+    is_told = any(solution.searched in str(step) for step in solution.steps)
     local = [
         _policy(setter, each.at)
         + (f", with {WORDS[derivation.measure]} ${number(each.value)}$" if known(each.value) else "")
@@ -87,7 +88,7 @@ def example(
         "local_optima": local[:_MOST_LOCAL],
         "more_local_optima": max(len(local) - _MOST_LOCAL, 0),
         "certified": solution.certified,
-        "searched": setter.words(solution.searched),
+        "searched": "" if is_told else setter.words(solution.searched),
         "steps": setter.argument(solution.steps, "optimum"),
         "table": table,
         "figures": figures,

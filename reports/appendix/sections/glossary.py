@@ -7,6 +7,7 @@ from derive.expressions.functions import Binomial, Gamma, Special
 from derive.expressions.trees import walk
 from derive.typesetting.latex_printer import TexPrinter
 from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.printers import is_order_statistic
 from reports.appendix.typeset.text import text
 
 _ENTRIES: dict[type[Expr], tuple[str, str]] = {
@@ -42,6 +43,7 @@ _ENTRIES: dict[type[Expr], tuple[str, str]] = {
         r"The term $\operatorname{failure\_rate}(\cdot, t)$ is the given variable's failure rate at age $t$.",
     ),
 }
+_ORDER = "A subscript $(k:n)$ marks the $k$-th smallest of the first $n$ terms of a sequence."
 _COPIES = "A second index marks independent copies of a variable."
 
 
@@ -71,6 +73,10 @@ class Glossary:
     def _entry(self, node: Expr) -> tuple[str, str]:
         if isinstance(node, nodes.Draw) and node.copy is not None:
             return "", _COPIES
+        if is_order_statistic(node):
+            return ":", _ORDER
+        if isinstance(node, nodes.Sum | nodes.Product) and node.high.is_infinite:
+            return "", ""
         if not isinstance(node, Special) or isinstance(node, Gamma | Binomial):
             return _ENTRIES.get(type(node), ("", ""))
         opening, closing = node.brackets or (self._printer.symbol_for(type(node)) + "(", ")")

@@ -1,5 +1,6 @@
 """The model: its assumptions, its decision problem, and the table of notation."""
 
+import re
 from dataclasses import replace
 
 from sympy import Expr
@@ -102,20 +103,24 @@ def model(setter: Typesetter, glossary: Glossary) -> dict[str, object]:
         "uptime": study.uptime if "availability" in measures else None,
         "present-cost": study.present_cost if "discounted_cost" in measures else None,
     }
+    stops = setter.name_stopping_indices()
     shown = {key: "" if e is None else setter.display(e, label=f"eq:cycle-{key}") for key, e in cycle.items()}
     dependent = [assumptions.draw(name) for name, v in study.variables.items() if is_dependent(v.process)]
     in_laws = [expr for variable in study.variables.values() for expr in variable.process.expressions()]
     symbols = ", ".join(map(setter.symbol, study.choices))
+    cited = re.sub("(?i)^after ", "", study.source)
     assumed = [assumptions.of(name) for name in study.variables]
     return {
-        "source": sentence(study.source),
+        "source": sentence(cited),
+        "follows": cited != study.source,
+        "stops": stops,
         "assumptions": assumed,
         "independence": len(study.variables) > 1 or bool(assumptions.indexed),
         "dependent": listing(dependent),
         "policy": f"({symbols})" if len(study.choices) > 1 else symbols,
         **{key.replace("-", "_"): display for key, display in shown.items()},
         "discount": "" if objective.discount is None else setter.inline(objective.discount),
-        "glossary": glossary.new_in([shown, assumed], *cycle.values(), *in_laws),
+        "glossary": glossary.new_in([shown, assumed, stops], *cycle.values(), *in_laws),
         "maximised": objective.maximised,
         "objective": f"{objective.words} {setter.inline(Call(CALLS[objective.kind], *study.decisions))}",
         "constraints": listing(

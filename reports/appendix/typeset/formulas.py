@@ -14,27 +14,25 @@ from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
 from derive.expressions.domains import COUNTING, Domain
-from derive.expressions.nodes import MIRRORED, Call, Figure, Indicator, Relation, links_of
+from derive.expressions.nodes import MIRRORED, Call, Figure, Indicator, Least, Relation, links_of
 from derive.expressions.parser import read_statement
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import canonical, fresh, rewrite, substitute, walk, written
+from derive.expressions.trees import canonical, fresh, is_random, rewrite, substitute, walk, written
 from derive.model.objectives import CALLS, Measure
 from derive.model.study import Study
 from derive.typesetting.latex_names import spellings
-from derive.typesetting.latex_printer import Piece, TexPrinter
-from reports.appendix.typeset.breaking import LINE, lines
+from reports.appendix.typeset.breaking import lines
+from reports.appendix.typeset.printers import ROWS_TOGETHER, DisplayPrinter, Printer, shape_of
 from reports.appendix.typeset.prose import prose
 from reports.appendix.typeset.text import listing, number, shortened
-from reports.appendix.typeset.widths import SCRIPT, TEXT, width
+from reports.appendix.typeset.widths import TEXT, width
 
 _FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
 _SHORT_RESULT = 100.0
-_WIDEST_SCRIPT = 150.0
 _NARROW = 220.0
 """A display within this width fits any document, even in two columns."""
-_ROWS_TOGETHER = 6
 _STOP, _END = "\x00", "\x01"
 """A display holds the first where the punctuation after it belongs, and ends with the second."""
 _LEADS_ON = re.compile(
@@ -57,34 +55,6 @@ def _roomy(row: str) -> str:
     return re.sub(r"\\begin\{cases\}|\\\\\[2ex\]", r"\g<0> \\displaystyle", row.replace(r"\\", r"\\[2ex]"))
 
 
-class _Printer(TexPrinter):
-    """Gives a name to any script that is too long, since a script cannot break."""
-
-    def __init__(self, study: Study, as_written: bool, letter: str) -> None:
-        super().__init__(study, as_written=as_written)
-        self.letter = letter
-        self.named: list[Expr] = []
-
-    def script(self, expr: Expr) -> str:
-        known = len(self.named)
-        shown = super().script(expr)
-        if len(shown) < 20 or width(shown, SCRIPT) <= _WIDEST_SCRIPT:
-            return shown
-        del self.named[known:]
-        if expr not in self.named:
-            self.named.append(expr)
-        return f"{self.letter}_{{{self.named.index(expr) + 1}}}"
-
-    def is_new(self, x: str) -> bool:
-        return True
-
-    def cases(self, expr: Expr) -> Piece | None:
-        piece = super().cases(expr)
-        if piece is None or width(piece.text) > LINE - 40 or piece.text.count("&") > _ROWS_TOGETHER:
-            return None
-        return piece
-
-
 class Typesetter:
     """Turns the formulas and sentences of one study into LaTeX. It hands out each spare letter once."""
 
@@ -98,11 +68,12 @@ class Typesetter:
         self._taken |= {str(spelling) for spelling in self.spellings.calls.values()}
         self._reserved: dict[tuple[str, ...], str] = {}
         self._abbreviation = self.letter("u", "w", "z")
+        self._stops: dict[Expr, str] = {}
 
     def of(self, study: Study) -> "Typesetter":
         """A typesetter for a study with fewer decisions, with the letters that this one has reserved."""
         other = Typesetter(study, self.prefix)
-        other._taken, other._reserved = self._taken, self._reserved
+        other._taken, other._reserved, other._stops = self._taken, self._reserved, self._stops
         return other
 
     def reserved(self, *choices: str) -> str:
@@ -110,6 +81,21 @@ class Typesetter:
         if choices not in self._reserved:
             self._reserved[choices] = self.letter(*choices)
         return self._reserved[choices]
+
+    def name_stopping_indices(self) -> list[str]:
+        """Give a letter to each stopping index of the cycle, for use from here on; and return their displays.
+
+        One that depends on the index of a sum around it keeps its full form.
+        """
+        own = {*map(sp.Symbol, self.study.parameters), *self.study.decisions}
+        found = [node for expr in self.study.cycle for node in walk(expr) if isinstance(node, Least)]
+        displays = []
+        for node in sorted(found, key=lambda node: len(node.atoms(Least))):  # the inner ones first
+            if is_random(node) and node.free_symbols <= own and shape_of(node) not in self._stops:
+                letter = self.letter(r"\nu", r"\kappa", r"\rho", "J")
+                displays.append(self.display(letter, "=", node, label=f"eq:stop-{len(displays) + 1}"))
+                self._stops[shape_of(node)] = letter
+        return displays
 
     def index(self) -> Expr:
         """An index letter that is not the name of a parameter or a decision."""
@@ -147,11 +133,11 @@ class Typesetter:
 
     def formula(self, expr: Expr, *, as_written: bool = False) -> str:
         """The LaTeX of an expression with no delimiters, for use within a longer formula."""
-        return TexPrinter(self.study, as_written=as_written).show(expr)
+        return Printer(self.study, self._stops, as_written=as_written).show(expr)
 
     def display(self, *parts: Expr | str, label: str = "", as_written: bool = False) -> str:
         """A display of expressions and ready LaTeX, side by side. It is numbered if it has a label."""
-        printer = _Printer(self.study, as_written, self._abbreviation)
+        printer = DisplayPrinter(self.study, self._stops, self._abbreviation, as_written=as_written)
         result = self._display(" ".join(p if isinstance(p, str) else printer.show(p) for p in parts), label)
         for i, named in enumerate(printer.named, 1):  # which may grow meanwhile
             lead = ", where" if i == 1 else ", and"
@@ -160,7 +146,7 @@ class Typesetter:
 
     def _display(self, formula: str, label: str) -> str:
         rows = lines(formula)
-        size = _ROWS_TOGETHER if len(rows) > _ROWS_TOGETHER + 2 else len(rows)
+        size = ROWS_TOGETHER if len(rows) > ROWS_TOGETHER + 2 else len(rows)
         result = ""
         for start in range(0, len(rows), size):
             last = start + size >= len(rows)
@@ -184,7 +170,7 @@ class Typesetter:
         """The formula in the run of the text, or as a display if it is too long for that."""
         if isinstance(expr, Figure):
             return f"${number(expr.name)}$"
-        printer = TexPrinter(self.study, as_written=as_written)
+        printer = Printer(self.study, self._stops, as_written=as_written)
         printer.in_script = True
         shown = printer.show(expr)
         if width(shown, TEXT) > _INLINE:
