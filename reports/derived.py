@@ -7,11 +7,13 @@ from derive.costrate.derivation import Derivation, derive_study
 from derive.errors import StudyError
 from derive.expressions.steps import Phrase, Step
 from derive.model.study import Study
-from verify.api import monotonicity
 from verify.clock import OutOfTime, Progress, timed
 from verify.proof.endless import limit_policy
-from verify.proof.monotone import Monotonicity
+from verify.proof.monotone import Monotonicity, monotonicity
 from verify.validity import check_model
+
+_EACH = 10
+"""The seconds for the proof along one of several decisions, unless a time limit is given."""
 
 
 @dataclass(frozen=True)
@@ -38,28 +40,30 @@ class Derived:
 
 
 def derived(study: Study, seconds: float | None, progress: Progress) -> Derived:
-    """The formulas, and then each proof for as long as the time lasts. What is left over is undecided."""
+    """The formulas, and then each proof within an equal share of the time that is left."""
     start = time.monotonic()
     try:
         with timed(seconds):
             objective = derive_study(study)
             check_model(objective)
             rate, limit = objective.of("cost_rate"), limit_policy(objective)
+            along = {name: objective.along(choice.symbol) for name, choice in study.choices.items()}
     except OutOfTime:
-        raise StudyError(f"the time limit of {seconds:g} s came before any formula was derived") from None
+        raise StudyError(f"the time limit of {seconds:g} s came before the formulas were derived") from None
 
-    def criterion(source: Derivation, name: str | None) -> Criterion:
+    def criterion(source: Derivation, name: str | None, waiting: int) -> Criterion:
         progress(f"the criterion for {name}" if name else "the criterion in the limit")
-        left, found = None if seconds is None else seconds - (time.monotonic() - start), source
+        share: float | None = _EACH if name and len(study.choices) > 1 else None
+        if seconds is not None:
+            share = max((seconds - (time.monotonic() - start)) / waiting, 1e-6)
         try:
-            with timed(left if left is None else max(left, 1e-6)):
-                found = source.along(study.choices[name].symbol) if name else source
-                return Criterion(found, monotonicity(study, decision=name))
+            with timed(share):
+                return Criterion(source, monotonicity(source))
         except OutOfTime:
-            stop = Step("time limit", Phrase("The time limit of {} s came before a verdict", f"{seconds:g}"))
-            return Criterion(found, Monotonicity("undecided", steps=(stop,)))
+            stop = Step("time limit", Phrase("The time ran out before a verdict; --time-limit gives more"))
+            return Criterion(source, Monotonicity("undecided", steps=(stop,)))
 
-    in_the_limit = criterion(limit, None) if limit else None
-    return Derived(
-        objective, rate, {name: criterion(objective, name) for name in study.choices}, in_the_limit
-    )
+    count = len(study.choices)
+    in_the_limit = criterion(limit, None, count + 1) if limit else None
+    each = {name: criterion(along[name], name, count - i) for i, name in enumerate(study.choices)}
+    return Derived(objective, rate, each, in_the_limit)

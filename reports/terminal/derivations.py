@@ -98,10 +98,7 @@ def _changes(source: Derivation, forms: Forms) -> dict[str, Expr | str | None]:
 def _verdict(criterion: Criterion) -> None:
     source, monotone = criterion.derivation, criterion.monotone
     if source.explicit.criterion is None:
-        if source.axis is None:
-            steps(monotone.steps)
-        else:
-            say(f"No criterion is derived for {source.axis}.", indent=2)
+        say(f"No criterion is derived for {source.axis}.", indent=2)
         return
     name, counts = _criterion_name(source), source.study.domain(source.axis).integer
     if not counts:

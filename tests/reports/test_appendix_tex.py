@@ -39,15 +39,24 @@ def clean_text(sources, tmp_path):
     return " ".join(subprocess.check_output(["pdftotext", tmp_path / "main.pdf", "-"], text=True).split())
 
 
-@pytest.mark.slow
-def test_every_bundled_study_compiles_cleanly_in_one_document(tmp_path):
+SAMPLE = ["damage-level", "two-out-of-three", "geometric-availability", "sequential"]
+
+
+@pytest.mark.parametrize(
+    "names", [SAMPLE, pytest.param(bundled(), marks=pytest.mark.slow)], ids=["some", "all"]
+)
+def test_bundled_studies_compile_cleanly_in_one_document(tmp_path, names):
     files = {}
-    for name in bundled():
+    for name in names:
         audited = audit_of(name) if load(name).claims else None
-        files[name] = documents(audited.study if audited else load(name), audited=audited, digits=6)
-    preamble = files["age"]["main.tex"].partition(r"\begin{document}")[0]
+        files[name] = documents(
+            audited.study if audited else load(name), audited=audited, digits=6, seconds=3
+        )
+    preamble = files["sequential"]["main.tex"].partition(r"\begin{document}")[0]
     words = clean_text(manuscript({name: f["appendix.tex"] for name, f in files.items()}, preamble), tmp_path)
     assert words.count("Model and notation") == len(files) and "??" not in words
+    assert r"\sum_{k=1}^{\nu} X_{k}" in files["damage-level"]["appendix.tex"]
+    assert "X_{(2:3)}" in files["two-out-of-three"]["appendix.tex"]
 
 
 def awkward_text():

@@ -89,7 +89,7 @@ class Typesetter:
         """
         own = {*map(sp.Symbol, self.study.parameters), *self.study.decisions}
         found = [node for expr in self.study.cycle for node in walk(expr) if isinstance(node, Least)]
-        displays = []
+        displays: list[str] = []
         for node in sorted(found, key=lambda node: len(node.atoms(Least))):  # the inner ones first
             if is_random(node) and node.free_symbols <= own and shape_of(node) not in self._stops:
                 letter = self.letter(r"\nu", r"\kappa", r"\rho", "J")
