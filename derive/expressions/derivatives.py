@@ -11,6 +11,7 @@ from sympy import Add, Expr, Mul, Symbol
 
 from derive.errors import Unsupported
 from derive.expressions import nodes
+from derive.expressions.forms import Canonical
 from derive.expressions.functions import JUMPS, Special
 from derive.expressions.nodes import (
     Binder,
@@ -39,7 +40,7 @@ class Model(Protocol):
     def domain(self, symbol: Symbol) -> Container[Expr]: ...
 
 
-def differentiate(expr: Expr, x: Expr, study: Model | None = None) -> Expr:
+def differentiate(expr: Canonical, x: Canonical, study: Model | None = None) -> Expr:
     """The derivative of a canonical expression by a symbol, or by one `Element` x[i] of a vector.
 
     - At a corner (of min, max, pos or abs) the result is one of the two slopes, or between them.

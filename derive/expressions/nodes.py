@@ -4,8 +4,8 @@ SymPy's own `Sum` counts a reversed range negatively, and its `Max`, `gamma` and
 eagerly, so the language has inert nodes of its own. Arithmetic, `exp` and `log` are SymPy's. Symbols
 carry no assumptions: what is known of them is in the study's domains.
 
-An expression is either *as written* (the readers' output: nothing reordered or cancelled) or *canonical*
-(see `derive.expressions.trees.canonical`). Do SymPy arithmetic on canonical expressions only.
+An expression is either *as written* or *canonical*: see `derive.expressions.forms`. The special functions
+are in `derive.expressions.functions`.
 """
 
 from __future__ import annotations

@@ -16,6 +16,7 @@ from derive import size_limits
 from derive.characters.pasted import character_fix, plain_spelling
 from derive.errors import StudyError, nearest
 from derive.expressions import nodes
+from derive.expressions.forms import Written
 from derive.expressions.functions import FUNCTIONS
 from derive.expressions.nodes import Call, Draw, Expect, Failures, Figure, Indicator, Logic, Relation
 from derive.expressions.trees import fresh, is_random, negated, reciprocal, walk, written
@@ -78,17 +79,18 @@ def number(text: str) -> Expr:
     return sp.Integer(int(text)) if mantissa.isdigit() and not exponent else Figure(text)
 
 
-def read_expression(text: str, scope: Scope) -> Expr:
+def read_expression(text: str, scope: Scope) -> Written:
     """Return the expression as written, or raise a `StudyError` that points at the mistake.
 
     >>> read_expression("sum(X[n], n, 1, N)", Scope(symbols=["N"], variables=["X"]))
     sum(X[n], n, 1, N)
     """
     reader = Reader(text, scope)
-    return reader.expression(reader.tree)
+    expr: Written = reader.expression(reader.tree)
+    return expr
 
 
-def read_statement(text: str, scope: Scope) -> Expr:
+def read_statement(text: str, scope: Scope) -> Written:
     """Return the statement as written: a `Relation`, or a `Logic` of them."""
     reader = Reader(text, scope)
     if reader.tree.data != "logic":
@@ -164,7 +166,7 @@ class Reader:
                 fix = "Square brackets hold an index, as in X[n]; group with round ones."
         return self._at(position, problem, fix)
 
-    def condition(self, tree: Any, bound: frozenset[str] = frozenset()) -> Expr:
+    def condition(self, tree: Any, bound: frozenset[str] = frozenset()) -> Written:
         """Return the comparison, or the conjunction, that the parse tree stands for."""
         if tree.data == "conjunction":
             return Logic("and", *(self.condition(part, bound) for part in tree.children))

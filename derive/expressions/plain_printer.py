@@ -4,6 +4,7 @@ import sympy as sp
 from sympy import Expr
 
 from derive.expressions import nodes, term_order
+from derive.expressions.forms import Written
 from derive.expressions.nodes import (
     Binder,
     Call,
@@ -39,7 +40,7 @@ _NAMES = {
 }
 
 
-def plain(expr: Expr, *, as_written: bool = False) -> str:
+def plain(expr: Written, *, as_written: bool = False) -> str:
     """The expression as text; `as_written` keeps the order of its terms and factors."""
     return _Printer(as_written).show(expr)
 

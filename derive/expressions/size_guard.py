@@ -8,11 +8,12 @@ from sympy import Expr, Rational, exp
 
 from derive import size_limits
 from derive.errors import StudyError
+from derive.expressions.forms import Canonical, Written
 from derive.expressions.nodes import Call, Product, Sum
 from derive.expressions.trees import evaluated, walk
 
 
-def bounded_canonical(expr: Expr, depth: int = 0) -> Expr:
+def bounded_canonical(expr: Written, depth: int = 0) -> Expr:
     """Return `canonical(expr)`, or raise `TooLarge` if one step would multiply numbers that are too long."""
     if not expr.args:
         return expr
@@ -24,7 +25,7 @@ def bounded_canonical(expr: Expr, depth: int = 0) -> Expr:
     return evaluated(expr.func, *args)
 
 
-def check_tractable(expr: Expr) -> None:
+def check_tractable(expr: Canonical) -> None:
     """Raise `TooLarge` if a part of the model is too large to derive from.
 
     Claims need no such check, since they run under a time limit.

@@ -9,27 +9,29 @@ import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Rational, Symbol
 
 from derive import size_limits
+from derive.expressions.forms import Canonical, Written
 from derive.expressions.nodes import Binder, Draw, Figure, Node, Power, Summary
 
 _ARITHMETIC = (Add, Mul, Pow, sp.exp, sp.log)
 
 
-def written(head: type[Expr], *args: Expr) -> Expr:
+def written(head: type[Expr], *args: Expr) -> Written:
     """Build a node as written: nothing is reordered, cancelled or worked out."""
-    return head(*args, evaluate=False) if head in _ARITHMETIC else head(*args)
+    node: Written = head(*args, evaluate=False) if head in _ARITHMETIC else head(*args)
+    return node
 
 
-def negated(expr: Expr) -> Expr:
+def negated(expr: Expr) -> Written:
     """-expr, as written."""
     return written(Mul, sp.S.NegativeOne, expr)
 
 
-def reciprocal(expr: Expr) -> Expr:
+def reciprocal(expr: Expr) -> Written:
     """1/expr, as written."""
     return written(Pow, expr, sp.S.NegativeOne)
 
 
-def power(base: Expr, exponent: Expr) -> Expr:
+def power(base: Canonical, exponent: Canonical) -> Expr:
     """base^exponent, left inert where multiplying it out would take too long."""
     if exponent.is_Rational and base not in (0, 1):
         bits = max((max(abs(r.p), r.q).bit_length() for r in base.atoms(Rational)), default=1)
@@ -55,7 +57,7 @@ def _is_large_multiple_of_log(term: Expr) -> bool:
     return bool(multiple.is_Rational and abs(multiple.p) > 1000 and rest.has(sp.log) and not rest.is_Pow)
 
 
-def evaluated(head: type[Expr], *args: Expr) -> Expr:
+def evaluated(head: type[Expr], *args: Canonical) -> Expr:
     """The canonical node with these canonical arguments."""
     if head in (Pow, Power):
         return power(*args)
@@ -65,10 +67,20 @@ def evaluated(head: type[Expr], *args: Expr) -> Expr:
     return node.folded() if isinstance(node, Node) else node
 
 
+def canonical(expr: Written) -> Canonical:
+    """The expression with SymPy's automatic simplification applied, and decimals as exact rationals.
+
+    >>> x = Symbol("x")
+    >>> canonical(written(Add, x, Figure("0.5"), negated(x)))
+    1/2
+    """
+    result: Canonical = _canonical(expr)
+    return result
+
+
 @lru_cache(maxsize=20_000)
-def canonical(expr: Expr) -> Expr:
-    """The expression with SymPy's automatic simplification applied, and decimals as exact rationals."""
-    return evaluated(expr.func, *map(canonical, expr.args)) if expr.args else expr
+def _canonical(expr: Expr) -> Expr:
+    return evaluated(expr.func, *map(_canonical, expr.args)) if expr.args else expr
 
 
 def walk(expr: Expr) -> Iterator[Expr]:

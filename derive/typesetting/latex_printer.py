@@ -13,6 +13,7 @@ import sympy as sp
 from sympy import Expr
 
 from derive.expressions import nodes, term_order
+from derive.expressions.forms import Written
 from derive.expressions.functions import SPECIAL, Binomial, Special
 from derive.expressions.nodes import Binder, Call, Draw, Expect, Figure, Indicator, Logic, Power, Relation
 from derive.expressions.trees import walk, written
@@ -57,7 +58,7 @@ class Piece(NamedTuple):
     binding: Binding = Binding.ATOM
 
 
-def latex(expr: Expr, study: Study | None = None, *, as_written: bool = False) -> str:
+def latex(expr: Written, study: Study | None = None, *, as_written: bool = False) -> str:
     """The expression in the study's own symbols; `as_written` keeps the order of its terms and factors."""
     return TexPrinter(study, as_written=as_written).show(expr)
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection
 
-from sympy import Expr, Symbol
+from sympy import Symbol
 
+from derive.expressions.forms import Written
 from derive.model.study import Study
 from verify.latex.names import Names, names_of, open_names
 from verify.latex.reader import PREVIOUS, read_formula
@@ -13,7 +14,7 @@ __all__ = ["PREVIOUS", "Names", "check_notation", "names_of", "open_names", "rea
 
 def read_latex(
     text: str, study: Study, *, bound: Collection[str | Symbol] = (), continues: bool = False
-) -> Expr:
+) -> Written:
     """Return the formula as written, in the study's names: an expression, a `Relation` or a `Logic`.
 
     `bound` names a definition's arguments. With `continues`, a chain may start with its relation sign; its

@@ -89,13 +89,11 @@ def dotted_sum(reader: Reader, parts: Sequence[Part]) -> Expr:
     others = [(sign, part) for sign, part in zip(signs, parts[::2], strict=True) if part is not dots]
     terms = [reader.expression(p) if sign == "+" else negated(reader.expression(p)) for sign, p in others]
     at = parts[::2].index(dots)
-    run = [
-        term for term in terms[max(at - 2, 0) : at + 1] if isinstance(term, Draw) and term.index is not None
-    ]
+    run = [term for term in terms[max(at - 2, 0) : at + 1] if isinstance(term, Draw) and len(term.args) == 2]
     if (
         len(run) < 3
         or len({d.name for d in run}) > 1
-        or canonical(run[1].index) - canonical(run[0].index) != 1
+        or canonical(run[1].args[1]) - canonical(run[0].args[1]) != 1
     ):
         raise reader.error(dots, "dots leave the terms to be guessed", r"Write them out with \sum.")
     k = fresh("k", *run)

@@ -27,6 +27,7 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 from derive import size_limits
 from derive.errors import StudyError
 from derive.expressions import nodes, term_order
+from derive.expressions.forms import Written
 from derive.expressions.functions import SPECIAL, Binomial, Gamma
 from derive.expressions.nodes import Indicator, Logic, Relation
 from derive.expressions.parser import number
@@ -49,7 +50,7 @@ _BRACKETED: dict[str, type[Expr]] = {
 
 def read_formula(
     text: str, names: Names, *, bound: Collection[str | Symbol] = (), continues: bool = False
-) -> Expr:
+) -> Written:
     r"""Return the formula as written: an expression, a `Relation` or a `Logic`.
 
     `bound` names a definition's arguments. What is ambiguous is refused with a `StudyError`.
@@ -65,7 +66,7 @@ def read_formula(
         tokens.insert(0, Token("NAME", PREVIOUS.name, tokens[0].position))
     part = parse(tokens, text)
     reader = Reader(text, names, bound)
-    result = reader.formula(part)
+    result: Written = reader.formula(part)
     if reader.sequences or reader.variables:  # An open reading has learnt of these: apply them throughout.
         sequences, variables = {*names.sequences, *reader.sequences}, {*names.variables, *reader.variables}
         result = Reader(text, replace(names, sequences=sequences, variables=variables), bound).formula(part)
@@ -268,7 +269,7 @@ class Reader:
             raise self.error(inner, "cannot read cases inside the condition of a case")
         otherwise = rows[-1][1].text == "otherwise"
         conditions = [self.condition(condition) for _, condition in rows[: len(rows) - otherwise]]
-        gates = [Indicator(condition) for condition in conditions]
+        gates: list[Written] = [Indicator(condition) for condition in conditions]
         if otherwise:  # The first case that applies is the one taken.
             missed = [written(Add, sp.S.One, negated(gate)) for gate in gates]
             gates = [written(Mul, *missed[:i], *gates[i : i + 1]) for i in range(len(rows))]

@@ -241,7 +241,7 @@ class _Drafter:
         if not found or found[0] not in {*self.defined, self.rate} or [*map(str, found[1])] != [column.key]:
             reason = "say under 'table' what it tabulates, restore its rows, and remove this line"
             return [*lines, f"unchecked = {_quoted(reason)}", '# table = ""', f"# rows = {{ {rows} }}"]
-        lines.append(f'table = "{plain(expr)}"')
+        lines.append(f'table = "{plain(found[0].applied(*found[1]))}"')
         before = [example.values for example in self.examples if example.position < column.position]
         changed = {
             name: value
