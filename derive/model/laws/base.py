@@ -60,7 +60,10 @@ class Law:
     is_whole: ClassVar[bool] = True
     """False if only some moments are given."""
     by_formula: ClassVar[bool] = False
-    """Whether it is a user's formula, which has to be tested for being a law at all."""
+    """Whether it is a user's formula, which has to be tested for being a law at all.
+
+    Only such a law may have infinite draws: its survival function need not fall to 0.
+    """
     memoryless: ClassVar[bool] = False
 
     arguments: Mapping[str, Expr]
