@@ -18,7 +18,7 @@ from derive.expressions.trees import canonical
 from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.arithmetic import Arithmetic
-from verify.numeric.balls import UNKNOWN, Number
+from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.bounds.analytic import NOT_ANALYTIC, Continuation
 from verify.numeric.bounds.boxes import Box, Far
 from verify.numeric.bounds.spans import LINE, Span
@@ -34,10 +34,13 @@ _KEPT_TOTALS = 400_000
 
 
 class Explicit(Arithmetic):
-    """Adds sums, products, integrals and `least`, with their bounds over boxes and on tails.
+    """Adds sums, products, integrals, `least` and `kth`, with their bounds over boxes and on tails.
 
     Sums keep their running totals, so N = 1, 2, ... costs O(N) in all.
     """
+
+    tables_first = False
+    """Whether to take the distribution of a sum of draws from a table, where inversion could prove it."""
 
     def __init__(
         self, study: Study | None, values: Mapping[Symbol, Expr], bits: int = 128, *, exact: bool = False
@@ -51,6 +54,8 @@ class Explicit(Arithmetic):
             return remembered(partial(quadrature.integrate, self, expr), varying, self.estimates)
         if isinstance(expr, nodes.Least):
             return remembered(self._least(expr, varying), varying, self.estimates)
+        if isinstance(expr, nodes.Kth):
+            return remembered(partial(self._kth, expr), varying, self.estimates)
         if isinstance(expr, nodes.Sum | nodes.Product):
             return self._separated(expr, varying) or self._running(expr, varying)
         return super()._compile_other(expr, varying)
@@ -88,6 +93,20 @@ class Explicit(Arithmetic):
             raise Unsupported(f"no {name} up to {SEARCH:,} meets {plain(expr.term)[:200]}")
 
         return least
+
+    def _kth(self, expr: nodes.Kth, point: Point) -> Number:
+        """It lies between the k-th of the lower ends of the terms and the k-th of their upper ends."""
+        first, last, rank = (self._end(end, point) for end in (expr.low, expr.high, expr.rank))
+        if first is None or last is None or rank is None or not 1 <= rank <= last - first + 1:
+            raise Undefined(f"{plain(expr)[:200]} has no term of that rank")
+        size_limits.within(last - first, size_limits.TERMS, "terms in a sum")
+        terms = [self.sharpest(expr.term, {**point, expr.variable.name: i}) for i in range(first, last + 1)]
+        if not any(isinstance(term, arb) for term in terms):
+            return sorted(terms)[rank - 1]
+        if any(arb(term).is_nan() for term in terms):
+            return UNKNOWN
+        spans = [Span.of(term) for term in terms]
+        return Span(sorted(s.low for s in spans)[rank - 1], sorted(s.high for s in spans)[rank - 1]).ball
 
     def _separated(self, expr: Binder, varying: frozenset[str]) -> Compiled | None:
         """A sum whose term mentions its upper limit, as multiples of sums whose terms do not."""

@@ -18,7 +18,7 @@ from derive.expressions.plain_printer import plain
 from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Number, Undefined
-from verify.numeric.evaluate import Evaluator
+from verify.numeric.evaluate import Evaluator, Tabulating
 from verify.numeric.integration import quadrature
 
 DEFAULT_DIGITS = 10
@@ -27,6 +27,7 @@ _EXTRA_BITS = 12_000
 _EXTRA_BITS_FOR_INTEGRALS = 700
 _NEGLIGIBLE = -20
 """A bound on a magnitude is worth showing from this power of ten down."""
+_TABLE_DIGITS = 8
 _HALF = fmpq(1, 2)
 _LOG_2 = log10(2)
 
@@ -196,7 +197,7 @@ class Calculator:
         """The highest precision worth trying, and whether the error may stall below it."""
         most = 2 * self.bits + extra_bits
         endless = any(node.high == oo for node in expr.atoms(nodes.Sum, nodes.Product))
-        if not (endless or expr.has(nodes.Integral, nodes.Expect)):
+        if not (endless or expr.has(nodes.Integral, nodes.Summary)):
             return most, False
         useful = quadrature.MOST_BITS if quadrature.depth(expr) < 2 else quadrature.NESTED_BITS
         return min(
@@ -219,6 +220,8 @@ class Calculator:
         for value in reversed(tried[-2:]):
             if (real := best_effort(value, self.digits)) and (best is None or real.digits > best.digits):
                 best = real
+        if expr.has(nodes.Summary) and (best.digits if best else 0) < min(self.digits, _TABLE_DIGITS):
+            best = self._from_tables(expr, point, best)
         if best:
             return best
         if balls.is_infinite(tried[-1]):
@@ -226,6 +229,20 @@ class Calculator:
         if arb(tried[-1]).is_finite():
             raise TooLarge(f"cannot establish any digit of {plain(expr)[:200]}")
         raise TooLarge(f"cannot evaluate {plain(expr)[:200]} within the limit on working precision")
+
+    def _from_tables(self, expr: Expr, point: dict[str, Number], best: Real | None) -> Real | None:
+        """The proved error of a convolution is absolute, so far out in a tail the tables give more digits."""
+        tables = self._evaluators.setdefault((0, False), Tabulating(self.study, self.values, 256))
+        with tables.estimates.apart() as estimated:
+            try:
+                real = best_effort(tables(expr, **point), self.digits)
+            except StudyError:
+                return best
+            used = estimated()
+        if not (real and used and real.digits > (best.digits if best else 0)):
+            return best
+        tables.estimates.note()
+        return real
 
 
 def decimal(value: Expr, digits: int = 15) -> str:

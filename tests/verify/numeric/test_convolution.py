@@ -1,4 +1,4 @@
-"""Sums of unlike variables, against closed forms, quadrature and sampling."""
+"""Sums of draws in closed form and from the tables, against closed forms, quadrature and sampling."""
 
 from fractions import Fraction
 from itertools import combinations
@@ -12,10 +12,11 @@ from flint import arb, ctx, fmpq
 from support import make_study
 
 from derive.errors import TooLarge, Unsupported
-from derive.expressions.nodes import Draw, Indicator, Integral, N, Relation, Sum, T, UpperGamma
-from verify.numeric.convolution import derivative
-from verify.numeric.convolution.leaves import probability
-from verify.numeric.evaluate import Evaluator
+from derive.expressions.derivatives import differentiate as derivative
+from derive.expressions.functions import UpperGamma
+from derive.expressions.nodes import Draw, Indicator, Integral, N, Relation, Sum, T
+from verify.numeric.convolution.reading import probability
+from verify.numeric.evaluate import Tabulating
 from verify.numeric.reals import Calculator
 
 k, x = sp.symbols("k x")
@@ -31,7 +32,7 @@ def precision():
 
 
 def evaluator(process, **others):
-    return Evaluator(make_study(variables={"X": process, **others}), {}, 256)
+    return Tabulating(make_study(variables={"X": process, **others}), {}, 256)
 
 
 def rational(value):
@@ -139,7 +140,7 @@ def test_ends_of_the_range(law):
 
 @pytest.mark.parametrize(("ratio", "count"), [("1.1", 12), ("1000", 6), ("0.001", 4)])
 def test_the_estimate_covers_the_error_in_both_tails(ratio, count):
-    """Written as a survival function, an exponential law takes the numerical route."""
+    """Written as a survival function, an exponential law has no closed form and takes the tables."""
     numbers = evaluator(f"geometric(survival(exp(-t/3)), ratio={ratio})")
     with mp.workdps(400):
         rates = [mp.mpf(ratio) ** i / 3 for i in range(count)]
@@ -289,7 +290,11 @@ def test_only_right_digits_are_printed():
     calculator = Calculator(study, {}, 30)
     real = calculator.real(F, N=3, T=50)
     truth = weibull_series(mp.mpf(0.5), [20 / mp.mpf("1.05") ** i for i in range(3)], mp.mpf(50))
-    assert 10 <= real.digits < 16 and calculator.estimated
+    assert real.text == mp.nstr(truth, 30, strip_zeros=False) and not calculator.estimated
+    # So far out in the tail, the proved error is too coarse.
+    real = calculator.real(F, N=3, T=rational("1e-90"))
+    truth = weibull_series(mp.mpf(0.5), [20 / mp.mpf("1.05") ** i for i in range(3)], mp.mpf("1e-90"))
+    assert 8 <= real.digits < 16 and calculator.estimated
     assert real.text == mp.nstr(truth, real.digits, strip_zeros=False)
 
 

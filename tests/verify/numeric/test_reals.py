@@ -112,6 +112,7 @@ def test_a_real_as_an_mpmath_float(text):
         ("least(n, n/10 >= 0.3)", 1, "3"),
         ("sum(n, n, 1, 9*(1/3))", 1, "6"),
         ("ceil(3*(1/3)) + floor(0.3/0.1) + binomial(5, 2)", 2, "14"),
+        ("kth(2, (i - 3)^2, i, 1, 5) + kth(3, sqrt(7 - i), i, 1, 3)^2", 3, "7.00"),
         ("indicator(1 > 2)/0", 3, "0"),
         ("Phi(oo) + lowergamma(3, oo) + uppergamma(3, oo)", 2, "3.0"),
     ],

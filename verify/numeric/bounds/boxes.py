@@ -26,6 +26,7 @@ class Numbers(Protocol):
     study: Study | None
     values: Mapping[Symbol, Expr]
     bits: int
+    tables_first: bool
     estimates: Estimates
     notes: dict[Hashable, Any]
 

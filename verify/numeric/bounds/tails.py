@@ -129,9 +129,6 @@ class Tail:
                 return self.log(x)
         raise ValueError(f"no rule for the growth of a curve of the kind {curve.kind}")
 
-    def scaled(self, curve: Curve) -> Growth | None:
-        return None
-
     def _multiplied_out(self, product: Curve) -> list[Curve]:
         """The product as a sum, if a factor is a sum that outgrows every power; another may still tame it."""
         for part in product.parts:

@@ -124,7 +124,7 @@ def _roughly(f: Section, low: arb, high: arb, *, optional: bool = False) -> Span
     return found
 
 
-def _integers(span: Span) -> tuple[int | None, int | None]:
+def integers_in(span: Span) -> tuple[int | None, int | None]:
     """The least and the greatest integer in the span; None for an end that is infinite."""
     low, high = (
         int(end.unique_fmpz()) if abs(end) < 2**62 else None for end in (span.low.ceil(), span.high.floor())
@@ -138,9 +138,9 @@ def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
     A term that only some values of the limits take in counts as anything between itself and 0.
     """
     n = binder.variable
-    earliest, first = _integers(span_in(evaluator, binder.low, box))
+    earliest, first = integers_in(span_in(evaluator, binder.low, box))
     high = span_in(evaluator, binder.high, box)
-    last, latest = _integers(high)
+    last, latest = integers_in(high)
     if earliest is None or (last is None and high.low < INF):
         return LINE
     inner = {name: value for name, value in box.items() if name != n.name and name in names_in(binder.term)}

@@ -64,10 +64,10 @@ def integral(on_piece: OnPiece, on_tail: OnTail, low: arb, high: arb, splits: in
 def total(on_piece: OnPiece, on_tail: OnTail, first: int, last: int | None, share: float, head: Span) -> Span:
     """A span of `head` plus the sum from `first` to `last`, which is None for a series.
 
-    The terms are taken in blocks whose length is this share of their index.
+    After the first few, the terms are taken in blocks whose length is this share of their index.
     """
     index, check, found = first, max(4, first), LINE
-    for _ in range(int(40 / share) + 100):
+    for _ in range(int(40 / share) + 150):
         if last is not None and index > last:
             return head
         if last is None and index >= check:
@@ -75,7 +75,7 @@ def total(on_piece: OnPiece, on_tail: OnTail, first: int, last: int | None, shar
             found, check = found & (head + beyond), 2 * index if index < 256 else 8 * index
             if beyond.width <= max(head.width / 16, head.size * 2.0**-60) or index > _FARTHEST:
                 return found
-        count = max(1, int(abs(index) * share))
+        count = max(1, int(abs(index) * share)) if index - first >= 24 else 1
         count = count if last is None else min(count, last - index + 1)
         while (span := on_piece(Span.of(index, index + count - 1))) == LINE and count > 1:
             count //= 16 if count >= 16 else count

@@ -22,9 +22,9 @@ from math import exp
 
 import numpy as np
 
-from verify.numeric.convolution import panels
-from verify.numeric.convolution.kernels import Kernel
-from verify.numeric.convolution.panels import Array, Indices, Panels
+from verify.numeric.convolution.tabulated import panels
+from verify.numeric.convolution.tabulated.kernels import Kernel
+from verify.numeric.convolution.tabulated.panels import Array, Indices, Panels
 
 LOWEST, HIGHEST = -600, 120
 """Beyond these log-odds, F is taken for 0 or 1."""

@@ -25,7 +25,7 @@ from flint import arb, arb_poly, ctx
 from sympy import Expr
 
 from verify.numeric import balls
-from verify.numeric.explicit import Explicit
+from verify.numeric.convolution.constants import number
 
 Gammas = tuple[tuple[Expr, Expr], ...]
 """The scale and the shape of each term. No two scales are the same expression."""
@@ -70,7 +70,7 @@ def _single(rate: arb, shape: arb, order: int, t: arb) -> arb:
 @lru_cache(maxsize=4096)
 def _number(expr: Expr, bits: int) -> arb:
     with ctx.workprec(bits):
-        return arb(Explicit(None, {}, bits)(expr))
+        return arb(number(expr))
 
 
 def _numbers(gammas: Gammas, bits: int) -> list[tuple[arb, arb]]:

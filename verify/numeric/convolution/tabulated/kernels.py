@@ -15,8 +15,8 @@ from math import inf
 import numpy as np
 from flint import arb, ctx
 
-from verify.numeric.convolution import panels
-from verify.numeric.convolution.panels import Array, Panels
+from verify.numeric.convolution.tabulated import panels
+from verify.numeric.convolution.tabulated.panels import Array, Panels
 
 Sampler = Callable[[float], arb]
 """From u to the value at x = exp(u), at the ambient precision."""
