@@ -171,7 +171,7 @@ def limit_of(facts: Facts, node: Binder, meaning: Meaning) -> Expr:
 
 
 def _in_all_regimes(facts: Facts, x: Symbol, term: Expr) -> Expr:
-    if _is_extended(term):
+    if term.is_infinite or computes_with_infinity(term):
         raise Unknown
     cases = dict(regimes(facts, x, lambda regime: regime.limit(term)))
     if len(limits := set(cases.values())) == 1:
@@ -181,8 +181,8 @@ def _in_all_regimes(facts: Facts, x: Symbol, term: Expr) -> Expr:
     return sp.Add(*(sp.Mul(limit, *map(Indicator, case)) for case, limit in cases.items()))
 
 
-def _is_extended(expr: Expr) -> bool:
-    """Whether infinity stands in the expression as a value, rather than as the end of a range."""
-    if isinstance(expr, Binder):
-        return _is_extended(expr.term)
-    return expr in (sp.oo, -sp.oo) or any(map(_is_extended, expr.args))
+def computes_with_infinity(expr: Expr) -> bool:
+    """Whether infinity stands in a canonical expression other than as a side, or as the end of a range."""
+    parts = [expr.term] if isinstance(expr, Binder) else expr.args
+    lone = isinstance(expr, Relation)
+    return any(not lone if part in (sp.oo, -sp.oo) else computes_with_infinity(part) for part in parts)

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy import Expr
 
 from derive.algebra.arrange import displayed, factored, size
-from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, SIGNS, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.errors import TooLarge, Unsupported
@@ -24,6 +24,7 @@ from derive.expressions.trees import is_random, rewrite, substitute, walk
 from derive.model.objectives import CALLS
 from derive.model.study import Claim, Study
 from verify.auditing import figures
+from verify.auditing.calculus import computes_with_infinity
 from verify.auditing.findings import Finding, Link
 from verify.auditing.meaning import Meanings, is_criterion
 from verify.auditing.optimal import optimum_at, solution_at
@@ -31,6 +32,7 @@ from verify.auditing.printed import Quantity, withdrawn
 from verify.auditing.side_conditions import SideConditions
 from verify.auditing.theorems import prove_of_optimum, speaks_of_optimum
 from verify.proof.monotone import Verdict
+from verify.proof.partial_sums import by_partial_sums
 from verify.proof.prover import Proof, Prover, assume
 from verify.proof.signs import unfolded
 from verify.second_opinion import doubt_about_fails, doubt_about_holds
@@ -285,7 +287,9 @@ class Checker:
         reduced = self.meanings.reduced(facts, expanded)
         if self.of_optimum:
             reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
-        if speaks_of_optimum(self.meanings, reduced):
+        if computes_with_infinity(reduced):
+            return None, "it computes with an infinite value, and nstar only compares with those"
+        if speaks_of_optimum(self.meanings, Logic("and", expanded, reduced)):
             proof = prove_of_optimum(
                 self.meanings,
                 facts,
@@ -294,6 +298,9 @@ class Checker:
             )
         else:
             proof = self.prover.statement(facts, reduced)
+            if proof is None and isinstance(reduced, Relation) and len(reduced.sides) == 2:
+                ((left, op, right),) = reduced.links
+                proof = by_partial_sums(facts, left - right, SIGNS[op])
         if proof is None:
             return None, ""
         for need in self.meanings.presumptions(expanded):

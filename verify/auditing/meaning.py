@@ -204,6 +204,8 @@ class Meanings:
                 substitute(expr.term, {expr.variable: expr.args[2]}, as_written=True)
             )
             return
+        if isinstance(expr, nodes.FailureRate):
+            yield Relation(Expect(Indicator(Relation(expr.total, ">", expr.time))), ">", 0)
         if isinstance(expr, Call):
             for choice, argument in zip(self.study.choices.values(), expr.arguments, strict=True):
                 if argument not in (sp.oo, choice.optimum) and choice.count is None:

@@ -62,7 +62,7 @@ class _Theorems:
             ]
         if self.shape and not self.shape.has_pole and (proof := self._by_shape(self.shape, reduced)):
             return proof
-        return None if _has_least(reduced) else self._for_any_policy(expanded, reduced)
+        return None if _has_least(expanded) else self._for_any_policy(expanded, reduced)
 
     def _constraints(self, arguments: tuple[Expr, ...]) -> Iterator[Expr]:
         """The constraints at one policy, reduced."""

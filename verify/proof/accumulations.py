@@ -71,7 +71,7 @@ class Accumulations(Settling):
 
     def series(self, term: Expr, low: Expr = sp.S.One) -> Expr:
         """The sum of the term over all x from `low`: oo, -oo, a closed form, or an infinite `Sum`."""
-        term = self._tidy(substitute(term, self.facts.values))
+        term = self.tidy(substitute(term, self.facts.values))
         if term == 0:
             return term
         if not self.converges(term):

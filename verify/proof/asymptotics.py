@@ -94,7 +94,8 @@ class Asymptotics:
     def _ring(self, *, splits: bool = False) -> Ring:
         return Ring(self.facts, Mode(self.oracle, splits))
 
-    def _tidy(self, expr: Expr) -> Expr:
+    def tidy(self, expr: Expr) -> Expr:
+        """The normal form of the expression, under the facts."""
         ring = self._ring()
         return ring.run(lambda: ring.tidy(expr))
 
@@ -118,11 +119,11 @@ class Asymptotics:
         try:
             order = self._order(expr)
         except Unknown:
-            return self._order(self._tidy(expr))
+            return self._order(self.tidy(expr))
         if expr.is_Atom or not self._is_bound(order) or (not exact and self._direction(order) <= 0):
             return order
         try:
-            other = self._order(tidy := self._tidy(expr))
+            other = self._order(tidy := self.tidy(expr))
         except Unknown:
             return order
         if tidy == 0:
@@ -229,7 +230,7 @@ class Asymptotics:
         whole = Mul(*(power(base, e * k) for base, e in factors))
         if any(not f.as_base_exp()[1].is_Integer and self._varies(f) for f in Mul.make_args(whole)):
             raise Unknown
-        return self._order(-other / k) * self._order(self._tidy(whole - 1))
+        return self._order(-other / k) * self._order(self.tidy(whole - 1))
 
     def _of_power(self, base: Expr, exponent: Expr) -> Order:
         if not self._varies(exponent):

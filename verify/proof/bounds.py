@@ -25,7 +25,7 @@ from derive.algebra.ratios import Ratio, coefficients, variables
 from derive.algebra.ring import Ring
 from derive.algebra.signals import Split, TooHard
 from derive.expressions import nodes
-from derive.expressions.functions import LowerGamma, Special
+from derive.expressions.functions import Floor, LowerGamma, Special
 from derive.expressions.nodes import Draw, Expect
 from derive.expressions.trees import power, substitute, term_at
 from verify.numeric import balls
@@ -172,6 +172,8 @@ class Bounds:
             return self.prover.atom_sign(self.facts, one.of(one.term - two.term))
         if isinstance(one, sp.log):
             return ring.sign(one.args[0] - two.args[0])
+        if isinstance(one, Floor):
+            return ring.sign(one.x - two.x) | {0}
         if isinstance(one, Special) and one.direction and one.args[:-1] == two.args[:-1]:
             cases = zip(one.domain(), two.domain(), strict=True)  # both must lie in one interval
             if any(all(map(self.facts.meets, (*mine, *its))) for mine, its in cases):

@@ -140,7 +140,7 @@ class Regime(Accumulations):
             yield self.settled(explicit)
         gated = any(node.has(Indicator) for node in explicit.atoms(nodes.Integral))
         if gated and (far := self.facts.assuming(self.x - 1000, POSITIVE)):  # a gate may become an end
-            yield self.settled(self.under(far)._tidy(explicit))
+            yield self.settled(self.under(far).tidy(explicit))
 
     def _expansion(self, node: Expr) -> Expr | None:
         with suppress(Unknown, StudyError):
