@@ -91,6 +91,11 @@ def _series(ring: Atoms, series: Binder) -> Expr | None:
     sum passes under that integral, by Tonelli's theorem.
     """
     n = series.variable
+    for gate in (factor for factor in Mul.make_args(series.term) if isinstance(factor, Indicator)):
+        gap, op, _ = links_of(gate.args[0])[0]  # in normal form, it is [gap > 0] or [gap = 0]
+        if (edge := n - gap).is_Integer and series.low.is_Integer and edge >= series.low:
+            rest = series.func(series.term / gate, n, edge + 1, sp.oo)
+            return term_at(rest, edge) if op == "=" else _series(ring, rest)
     factors = (f for f in Mul.make_args(series.term) if isinstance(f, LowerGamma))
     tail = next((f for f in factors if n in f.s.free_symbols and n not in f.x.free_symbols), None)
     if tail is None:

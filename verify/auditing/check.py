@@ -138,8 +138,6 @@ class Checker:
         if link.witness is None:
             return doubt_about_holds(self.study, expanded, where=where, values=self.values, solve=solve)
         values = {symbol.name: value for symbol, value in self.values.items()} | dict(link.witness.values)
-        if any("[" in name for name in values):
-            return None
         sides = link.witness.left, link.witness.right
         return doubt_about_fails(self.study, expanded, values, sides=sides, where=where, solve=solve)
 
@@ -185,9 +183,10 @@ class Checker:
             if proof is not None:
                 return Link(shown, "holds", tuple(proof))
             if trial:
-                costly = _COSTLY_SETTINGS if trial.solved or trial.slow or endless else None
-                witness = trial.search(stop=_SETTINGS_IN_DOUBT if doubt and endless else costly)
-                witness = witness or (None if doubt else self._of_equal_sides(statement, trial))
+                costly = trial.solved or trial.slow or endless
+                equal = partial(self._of_equal_sides, statement, trial) if not doubt else lambda: None
+                stop = _SETTINGS_IN_DOUBT if doubt and endless else _COSTLY_SETTINGS if costly else None
+                witness = (endless and equal()) or trial.search(stop=stop) or (None if endless else equal())
         witness = witness or self._against_stated_optimum(shown, expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))

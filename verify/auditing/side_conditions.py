@@ -21,7 +21,7 @@ from verify.auditing.calculus import Approach, approach_of
 from verify.auditing.meaning import Meanings
 from verify.proof.convergence import is_improper
 from verify.proof.defined import Obligation, needs_of, obligations, places
-from verify.proof.limits import Regime, Unknown, converges, has_mean, throughout
+from verify.proof.limits import Regime, Unknown, converges, has_mean, is_finite_surely, throughout
 from verify.proof.prover import Prover, assume
 from verify.proof.signs import balanced, unfolded
 
@@ -56,6 +56,8 @@ class SideConditions:
     ) -> Iterator[str]:
         if expanded.has(Call, *self.study.optima) and not self._cycle_has_means(facts):
             yield "true where the cycle's means are finite, which was not shown to be everywhere"
+        if is_random(expanded) and not is_finite_surely(facts, expanded):
+            yield "true where its draws are finite, which they may not be"
         reduced = self.meanings.reduced
         for here, node in dict.fromkeys(places(facts, expanded, reduced)):
             if isinstance(node, nodes.Limit):

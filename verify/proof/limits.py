@@ -23,7 +23,8 @@ from derive.expectation import integrable
 from derive.expressions import nodes
 from derive.expressions.nodes import Abs, Draw, Expect, Indicator, Relation, Sum
 from derive.expressions.trees import is_random, power, substitute, walk
-from derive.model.processes import is_single
+from derive.model.laws import INDEX, Law
+from derive.model.processes import is_single, unscaled
 from verify.proof.accumulations import FAST, Accumulations
 from verify.proof.asymptotics import Fork, Order, Unknown
 from verify.proof.convergence import Convergence
@@ -32,7 +33,16 @@ from verify.proof.prover import assume
 from verify.proof.settling import Estimate, Wait
 from verify.proof.signs import SignProver, balanced, mean_of, unfolded
 
-__all__ = ["Regime", "Unknown", "converges", "has_mean", "limit_at", "regimes", "throughout"]
+__all__ = [
+    "Regime",
+    "Unknown",
+    "converges",
+    "has_mean",
+    "is_finite_surely",
+    "limit_at",
+    "regimes",
+    "throughout",
+]
 
 _Result = TypeVar("_Result")
 _FORKS = 8
@@ -103,6 +113,21 @@ def has_mean(facts: Facts, expr: Expr) -> bool:
     )
 
 
+def is_finite_surely(facts: Facts, expr: Expr) -> bool:
+    """Whether each draw outside a mean is finite with probability 1. A user's formula need not fall to 0."""
+    if isinstance(expr, nodes.Summary):
+        return True
+    if not isinstance(expr, Draw) or facts.study is None:
+        return all(is_finite_surely(facts, arg) for arg in expr.args)
+    places, n, _ = facts.inside(Sum(1, INDEX, 1, sp.oo))
+    core, _ = unscaled(facts.study.variables[expr.name].process, n)
+    law = getattr(core, "life", core)
+    if not isinstance(law, Law):
+        return has_mean(places, Draw(expr.name, n))
+    ages, t, _ = places.inside(nodes.Integral(1, INDEX, 0, sp.oo))
+    return not law.by_formula or throughout(ages, t, lambda regime: regime.limit(law.at(n).survival(t)) == 0)
+
+
 def _is_summable(facts: Facts, variable: Symbol, term: Expr) -> bool:
     return throughout(facts, variable, partial(Regime.converges, term=term))
 
@@ -135,6 +160,8 @@ class Regime(Accumulations):
 
     def _forms(self, expr: Expr) -> Iterator[Expr]:
         """First with the means bounded from their definitions, and then with the laws put in."""
+        if not is_finite_surely(self.facts, expr):
+            return
         yield self.settled(expr)
         if (explicit := self._explicit(expr)) != expr:
             yield self.settled(explicit)
@@ -164,7 +191,7 @@ class Regime(Accumulations):
         Either g is the expression with its gates resolved, which differs from it only while some gate is
         unsettled, or it is the leading term draw by draw. In both cases the difference must be dominated.
         """
-        if self.facts.in_laws(expr, self.x):
+        if self.facts.in_laws(expr, self.x) or not is_finite_surely(self.facts, expr):
             raise Unknown
         drawwise = self.under(self.facts.for_all_outcomes())
         bounds = Majorants(drawwise.facts, self.x, has_mean=has_mean)

@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import Call, Integral, Logic, Relation, links_of
+from derive.expressions.nodes import Call, Integral, Logic, Relation, Summary, links_of
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import substitute
 from derive.typesetting import notebook
@@ -21,7 +21,7 @@ from verify.proof.prover import Proof, Prover, assume
 from verify.second_opinion import doubt_about_monotonicity
 from verify.witness.search import Trial, Witness
 
-_SETTINGS_WITH_INTEGRALS = 8
+_SETTINGS_WITH_INTEGRALS, _SETTINGS_WITH_CONVOLUTIONS = 8, 1
 
 Verdict = Literal["holds", "fails", "undecided"]
 
@@ -135,17 +135,21 @@ def _monotonicity(derivation: Derivation, axis: Symbol, values: Mapping[Symbol, 
     else:
         claim = Relation(forms.growth, ">=", 0)
     trial = Trial(facts, claim, presumes=Logic("and", *sensible), variables=frozenset(study.variables))
-    slow = claim.has(Integral)
-    witness = trial.search(stop=_SETTINGS_WITH_INTEGRALS if slow else None)
+    slow, witness = trial.slow, None
+    if not (
+        claim.has(Summary) and claim.has(Integral)
+    ):  # integrals of convolutions take seconds at each point
+        stop = _SETTINGS_WITH_CONVOLUTIONS if claim.has(Summary) else _SETTINGS_WITH_INTEGRALS
+        witness = trial.search(stop=stop if slow else None)
     verdict: Verdict = "fails" if witness else "undecided"
     rising = Relation(forms.rise, ">=", 0)
     condition = None if slow else sufficient_condition(Prover(), trial, rising, proves)
     if condition is not None and (granted := assume(facts, condition)):
         conditions = (*(Relation(*link) for link in links_of(condition)), *presumed)
         return Monotonicity(verdict, conditions, witness, tuple(prove_trend(derivation, granted) or ()))
-    tried = Phrase(
-        "No proof was found; {} does not decrease at the {} points that were tried",
-        Call("B" if len(study.choices) == 1 else f"B_{axis}", *study.decisions),
-        trial.agreed,
-    )
+    criterion = Call("B" if len(study.choices) == 1 else f"B_{axis}", *study.decisions)
+    tried = Phrase("No proof was found, and {} was not evaluated at any point", criterion)
+    if trial.agreed:
+        reason = "No proof was found; {} does not decrease at the {} points that were tried"
+        tried = Phrase(reason, criterion, trial.agreed)
     return Monotonicity(verdict, (), witness, () if witness else (Step("checked numerically", tried),))

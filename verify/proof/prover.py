@@ -6,7 +6,10 @@ A proof covers the points at which its expressions are defined; `verify.proof.de
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -38,6 +41,7 @@ from verify.proof.signs import BUDGET, SignProver, compared, unfolded
 
 Proof = list[Step]
 _BRANCHES = 4
+_LOGARITHMS = Step("logarithms", Phrase("Two positive quantities compare as their logarithms do"))
 
 
 def assume(facts: Facts, condition: Expr) -> Facts | None:
@@ -96,7 +100,8 @@ class Prover:
         if statement.name == "<=>":
             match links_of(first), links_of(second):
                 case [(a, op, b)], [(c, other, d)] if other in (op, nodes.MIRRORED[op]):
-                    if proof := self._same_sign(facts, a - b, c - d if other == op else d - c):
+                    gaps = a - b, c - d if other == op else d - c
+                    if proof := self._same_sign(facts, *gaps) or self._same_logarithms(facts, *gaps):
                         return proof
             proof = self.comparison(facts, Indicator(first).folded(), "=", Indicator(second).folded())
             if proof is not None:
@@ -122,7 +127,38 @@ class Prover:
             )
         both_signs = op == "=" and isinstance(left, nodes.Sign) and isinstance(right, nodes.Sign)
         proof = self._same_sign(facts, left.args[0], right.args[0]) if both_signs else None
-        return proof or self.sign(facts, left - right, SIGNS[op])
+        proof = proof or self.sign(facts, left - right, SIGNS[op])
+        if proof is None and (logs := self._logarithms(facts, left - right, curved=True)) is not None:
+            proof = self.sign(facts, logs, SIGNS[op], branches=0)
+            return proof and [_LOGARITHMS, *proof]
+        return proof
+
+    def _logarithms(self, facts: Facts, gap: Expr, *, curved: bool = False) -> Expr | None:
+        """log(a) - log(b), which has the sign of the gap, if that is a - b for two positive products.
+
+        With `curved`, only if an exponential or a fractional power stands to gain from it.
+        """
+        with suppress(StudyError, TooHard):
+            terms = sp.Add.make_args(substitute(unfolded(facts, gap), facts.values))
+            sides = {self.signs.sign(facts, term): term for term in terms} if len(terms) == 2 else {}
+            powers = (node.as_base_exp()[1] for term in terms for node in term.atoms(sp.Pow, sp.exp))
+            if set(sides) == {POSITIVE, NEGATIVE} and not (curved and all(k.is_Integer for k in powers)):
+                return sp.log(sides[POSITIVE]) - sp.log(-sides[NEGATIVE])
+        return None
+
+    def _same_logarithms(self, facts: Facts, one: Expr, other: Expr) -> Proof | None:
+        """`_same_sign`, after logarithms are taken on either side or both."""
+        if (one - other).has(sp.oo, -sp.oo, Binder):
+            return None
+        ring = Ring(facts, Mode(self.signs.sign, identities=True))
+        forms = ([gap, self._logarithms(facts, gap)] for gap in (one, other))
+        for pair in list(product(*forms))[1:]:
+            with suppress(TooHard):
+                if None not in pair and (
+                    proof := self._same_sign(facts, *(ring.run(partial(ring.tidy, g)) for g in pair))
+                ):
+                    return [_LOGARITHMS, *proof]
+        return None
 
     def shows(self, facts: Facts, expr: Expr, signs: Signs) -> bool:
         """Whether the expression is proved to have one of the signs. A sign at sight is tried first."""

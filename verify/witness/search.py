@@ -22,6 +22,7 @@ from derive.expressions.nodes import (
     Logic,
     Product,
     Relation,
+    Sum,
     Summary,
     links_of,
 )
@@ -41,6 +42,8 @@ _MORE_BITS = 400
 UNDEFINED = "undefined"
 _GLANCE = 2
 """How many settings of the parameters are tried before a proof is."""
+_REFUSALS = 3
+"""At how many points a series or an integral may defeat the evaluator before the search gives up."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,7 @@ class Trial:
         self.symbols = symbols - self.solved
         self.slow = self.statement.has(Integral, Summary)
         self.digits = _DIGITS_WITH_INTEGRALS if self.slow else DIGITS
+        self._endless = any(node.high == sp.oo for node in self.statement.atoms(Sum, Product))
         self._closely = True
         relations = (node for part in parts for node in walk(part) if isinstance(node, Relation))
         sides = [side for relation in relations for side in relation.sides]
@@ -104,16 +108,19 @@ class Trial:
 
     def outcomes(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Values, bool | None]]:
         """Each point in the domain, with the statement's truth there; None if no difference shows."""
+        refusals = 0
         for points in islice(self.points.settings(), start, stop):
             calculators: dict[tuple[Expr, ...], Calculator | None] = {}
             for point in points[:3] if self.slow else points:
                 key = tuple(point[symbol] for symbol in self._parameters(point))
+                if refusals >= _REFUSALS or (self._endless and self._is_extreme(point)):
+                    continue
                 if key not in calculators:
                     calculators[key] = self._calculator(point)
                 try:
                     yield point, self._outcome(calculators[key], point)
-                except StudyError:
-                    continue
+                except StudyError as error:
+                    refusals += (self._endless or self.slow) and not isinstance(error, Undefined)
 
     def search(self, start: int = 0, stop: int | None = None) -> Witness | None:
         for point, truth in self.outcomes(start, stop):
@@ -155,6 +162,11 @@ class Trial:
         if not (calculator and self._outcome(calculator, point)):
             return False
         return self._meets(self.presumes, calculator, point) and not calculator.estimated
+
+    def _is_extreme(self, point: Values) -> bool:
+        """Whether a value is far from its ordinary one, so that a series may need millions of terms."""
+        ratios = (point[s] / v for s, v in self.points.base.items() if v != 0 and point[s].is_Rational)
+        return any(ratio != 0 and not 1 / 200 < abs(ratio) < 200 for ratio in ratios)
 
     def _parameters(self, point: Values) -> list[Symbol]:
         study = self.facts.study
