@@ -5,7 +5,7 @@ from sympy import Add, Expr
 
 from derive.expectation import events
 from derive.expectation.context import Context, split
-from derive.expectation.dependence import all_independent, has_one_law, is_sample
+from derive.expectation.dependence import all_independent, is_sample
 from derive.expectation.indices import misses, stays_met
 from derive.expressions.nodes import (
     MIRRORED,
@@ -19,7 +19,7 @@ from derive.expressions.nodes import (
     Renewals,
     Sum,
 )
-from derive.expressions.trees import is_random, term_at
+from derive.expressions.trees import is_random, substitute, term_at
 from derive.model.laws import AGE, Law
 from derive.model.processes import MinimalRepair, Scaled, is_single, unscaled
 
@@ -102,8 +102,9 @@ def level_of(index: Expr, facts: Context) -> Expr | None:
     if not (passage := as_passage(index, facts)):
         return None
     (total, level), n, inside = passage, index.variable, facts.inside(index)
-    parts = Add.make_args(total)
-    if not all(inside.nonnegative(part) or not is_random(part) for part in parts):
+    drift, random = split(total, Add)
+    parts = (*Add.make_args(random), drift)
+    if not all(map(inside.nonnegative, (*parts[:-1], _step(drift, n)))):
         return None
     if not all_independent((Sum(total, n, index.low, sp.oo), level), facts):
         return None
@@ -111,10 +112,14 @@ def level_of(index: Expr, facts: Context) -> Expr | None:
     return next((bound for bound in bounds if bound is not None), None)
 
 
+def _step(expr: Expr, n: sp.Symbol) -> Expr:
+    return sp.expand_mul(substitute(expr, {n: n + 1}) - expr)
+
+
 def _steps_to_pass(total: Expr, n: sp.Symbol, level: Expr, facts: Context) -> Expr | None:
     """The order of the number of steps in which this part of a total passes the level, if it must do so."""
     if not is_random(total):
-        step = sp.expand(total.xreplace({n: n + 1}) - total)
+        step = _step(total, n)
         return Pos(level) if n not in step.free_symbols and facts.positive(step) else None
     factor, core = split(total)
     if not isinstance(core, Sum) or n in factor.free_symbols | core.term.free_symbols - {core.variable}:
@@ -122,12 +127,18 @@ def _steps_to_pass(total: Expr, n: sp.Symbol, level: Expr, facts: Context) -> Ex
     if not facts.positive(factor) or n in (core.high - n).free_symbols:
         return None
     k, inside = core.variable, facts.between(core.variable, core.low, sp.oo)
-    for term in Add.make_args(core.term):
-        scale, draw = split(term)
-        if not isinstance(draw, Draw) or k not in draw.free_symbols:
-            if has_one_law(term, k, facts) and not is_random(term) and facts.positive(term):
-                return Pos(level)
-        elif k not in scale.free_symbols and inside.positive(scale) and draw.args[-1] == k:
+    fixed, random = split(core.term, Add)
+    if not all(map(inside.nonnegative, (fixed, *Add.make_args(random)))):
+        return None
+    if k not in fixed.free_symbols and facts.positive(fixed):
+        return Pos(level)
+    for scale, draw in map(split, Add.make_args(random)):
+        if (
+            isinstance(draw, Draw)
+            and draw.args[-1] == k
+            and k not in scale.free_symbols
+            and inside.positive(scale)
+        ):
             process = facts.process(draw)
             if (
                 isinstance(process, MinimalRepair)

@@ -222,6 +222,7 @@ def by_parts(expr: Expr, facts: Context, mean: Mean) -> Step:
 
 
 def _refusal(expr: Expr, facts: Context) -> Unsupported:
+    """The error for a leaf that no rule serves, with the most likely cause."""
     problem = f"no rule gives {plain(Expect(expr))}"
     for draw in draws_in(expr):
         core = unscaled(facts.process(draw), sp.S.One)[0]

@@ -165,6 +165,7 @@ class Context:
         return all(self.met(*link) == 1 for link in comparison.links)
 
     def at_most(self, smaller: Expr, larger: Expr) -> bool:
+        """Whether smaller <= larger is shown. Either may be infinite, a minimum or a maximum."""
         if smaller == larger or larger == sp.oo or smaller == -sp.oo:
             return True
         if smaller == sp.oo or larger == -sp.oo:
@@ -228,6 +229,7 @@ class Rewriting(Step):
 
 @lru_cache(maxsize=5_000)
 def _facts(place: Context) -> Facts:
+    """The `Facts` of a place, built on those of the place around it."""
     if place.positives:
         facts = _facts(replace(place, positives=()))
         return replace(facts, hypotheses=(*facts.hypotheses, *((e, POSITIVE) for e in place.positives)))

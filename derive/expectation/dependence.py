@@ -75,6 +75,7 @@ def _widened(span: Span, binder: Binder) -> Span:
 
 
 def _extreme(index: Expr, binder: Binder, direction: int) -> Expr:
+    """The least (-1) or greatest (1) value of the index over the binder's range, or an infinite bound."""
     if binder.variable not in index.free_symbols:
         return index
     growth = slope(index, binder.variable)

@@ -135,6 +135,7 @@ def _has_no_atom(terms: list[Expr], constant: Expr, facts: Context) -> bool:
 
 
 def _continuous(expr: Expr, facts: Context) -> bool:
+    """Whether it is a draw with a density, or always equals one of several such draws."""
     if isinstance(expr, Kth | Min | Max):  # it equals one of its terms
         terms = (
             [(expr.term, facts.inside(expr))] if isinstance(expr, Kth) else [(a, facts) for a in expr.args]

@@ -90,7 +90,13 @@ class Index:
 
 @lru_cache(maxsize=2_000)
 def as_index(expr: Expr, facts: Context) -> Index | None:
-    """The index that an integer expression is, if it is one, or is built from some by min, max and shifts."""
+    """The index that an integer expression is, if it is one, or is built from some by min, max and shifts.
+
+    >>> from verify import load
+    >>> study = load("damage-level")
+    >>> as_index(study.length.high, Context(study)).reaches(sp.S(3), Context(study))
+    indicator(sum(W[k], k, 1, 2) <= Z)
+    """
     offset, core = split(expr, Add)
     if not (offset == sp.oo or facts.integer(offset)):
         return None
@@ -204,6 +210,7 @@ def _count(total: Sum, facts: Context) -> Index | None:
 
 
 def _extreme(extreme: Expr, facts: Context) -> Index | None:
+    """The least of some indices reaches n if all of them do, and the greatest if any does."""
     args = (*extreme.args, sp.S.Zero) if isinstance(extreme, Pos) else extreme.args
     parts = [index for arg in args if (index := as_index(arg, facts))]
     if len(parts) < len(args):

@@ -38,6 +38,11 @@ def integrable(
 
     `sign` may prove more signs than `Facts.sign`. `converges` is asked about the integrals and series, with
     means in them, that the laws do not settle.
+
+    >>> from verify import load
+    >>> study = load("damage-level")
+    >>> integrable(study.length**2, Facts.of(study)), integrable(1 / Draw("X"), Facts.of(study))
+    (True, False)
     """
     assert facts.study is not None
     place = Context(facts.study, outer=facts.for_all_outcomes(), oracle=sign)
@@ -60,6 +65,8 @@ class _Moments:
         return self._by_form(expr, order, facts) or self._by_integral(expr, order, facts)
 
     def _by_form(self, expr: Expr, order: Expr, facts: Context) -> bool:
+        """By the rule for the outermost operation."""
+
         def each(*parts: Expr) -> bool:
             return all(self.finite(part, order, facts) for part in parts)
 
@@ -92,6 +99,7 @@ class _Moments:
         return len(factors) > 1 and self._by_integral(Mul(*factors), order, facts)
 
     def _power(self, base: Expr, exponent: Expr, order: Expr, facts: Context) -> bool:
+        """A fixed power multiplies the order, and a random one asks for an exponential moment."""
         if not is_random(exponent):
             if facts.positive(exponent):
                 return self.finite(base, order * (1 if order == ALL else exponent), facts)
@@ -122,14 +130,12 @@ class _Moments:
         return bool(law and law.has_exponential_moment(order * factor, facts.holds))
 
     def _draw(self, draw: Draw, order: Expr, facts: Context) -> bool:
+        """One draw, by its law or its process. |X[M]| is at most the sum of the first M absolute values."""
         places = [place for place in draw.args[1:] if is_random(place)]
-        if places:  # |X[M]| is at most the sum of the first M, so every moment of both is enough
+        if places:
             k = facts.new_symbol("k", draw)
-            fixed = draw.func(draw.name, *(k if is_random(place) else place for place in draw.args[1:]))
-            alike = has_one_law(fixed, k, facts) and self.finite(
-                fixed, ALL, facts.between(k, sp.S.One, sp.oo)
-            )
-            return alike and all(self.finite(place, ALL, facts) for place in places)
+            fixed = Draw(draw.name, *(k if is_random(place) else place for place in draw.args[1:]))
+            return len(places) == 1 and self._stopped_sum(Sum(fixed, k, 1, places[0]), order, facts)
         if law := facts.law(draw):
             return self._law(law, order, facts)
         index = sp.S.One if draw.index is None else draw.index
@@ -147,6 +153,7 @@ class _Moments:
         return isinstance(core, MinimalRepair) and self._law(core.life, order + sp.Rational(1, 1000), facts)
 
     def _law(self, law: Law, order: Expr, facts: Context) -> bool:
+        """By what the law says, or else by the integral of t^(order - 1) times its survival function."""
         if order == ALL:
             k = facts.new_symbol("k", *law.expressions())
             return self._law(law, k, facts.between(k, sp.S.One, sp.oo))
@@ -175,6 +182,7 @@ class _Moments:
         return level is not None and self.finite(level, Max(order, 1).folded(), facts)
 
     def _binder(self, binder: nodes.Binder, order: Expr, facts: Context) -> bool:
+        """A finite range needs only its terms. An infinite one needs their absolute means to add up."""
         inside, ends = facts.inside(binder), binder.args[2:4]
         k, term = binder.variable, binder.term
         if isinstance(binder, nodes.Kth):

@@ -181,6 +181,7 @@ def comparison(expr: Expr, facts: Context, mean: Mean) -> Step | None:
 
 
 def _by_law(time: Expr, facts: Context) -> Phrase:
+    """Why the distribution function of this time is known."""
     draws = [node for node in walk(time) if isinstance(node, Draw)]
     if time.has(Kth):
         return Phrase("Since the number of independent times that are over by a given time is binomial")

@@ -42,7 +42,14 @@ _DEPTH = 40
 
 
 class Expectation:
-    """The operator for one study. It records in `steps` each rule that it applies, once."""
+    """The operator for one study. It records in `steps` each rule that it applies, once.
+
+    >>> from verify import load
+    >>> study = load("damage-level")
+    >>> reduced, value = Expectation(study).mean(study.length)
+    >>> plain(reduced), plain(value)
+    ('E(X[1])*E(least(n, sum(W[k], k, 1, n) > Z))', '(1 + Z/mu)/lambda')
+    """
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -148,6 +155,8 @@ class Expectation:
         return step.result
 
     def _unfold(self, expr: Expr, facts: Context) -> Expr:
+        """Put the laws into each leaf and series, then tidy the integrals and products around them."""
+
         def rule(node: Expr, here: Context) -> Expr | None:
             if not node.has(Summary):
                 return node

@@ -76,6 +76,7 @@ class OrderStatistic(Law):
         return sp.S.Zero if 0 in lows else Min(*lows).folded(), Max(*highs).folded()
 
     def _survival(self, t: Expr) -> Expr:
+        """The probability that fewer than `rank` of the times are over by t."""
         if len(self.parts) == 1:
             (law,) = self.parts
             return (

@@ -31,6 +31,12 @@ def disjoint(expr: Expr, facts: Context, kinds: tuple[type[Binder], ...] = (Sum,
 
     With S(n) = X[1] + ... + X[n], S(n) and S(n + 1) become S(n) and S(n) + X[n + 1]. A cut is made only
     where the facts show that it lies within the range.
+
+    >>> from verify import load
+    >>> k, N = sp.symbols("k N")
+    >>> first, more = (Sum(Draw("X", k), k, 1, end) for end in (N, N + 1))
+    >>> disjoint(more - first, Context(load("geometric")))
+    X[N+1]
     """
     for _ in range(_CUTS):
         pairs = permutations(dict.fromkeys(sources(expr)), 2)

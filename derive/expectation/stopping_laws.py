@@ -137,6 +137,7 @@ def _last_value(given: Expr, n: Symbol, low: Expr, facts: Context) -> tuple[Expr
 
 
 def _check_endless(expr: Expr, node: Expr, first: Expr, facts: Context) -> None:
+    """Refuse to sum over all the values of an index, unless that sum is shown to be the mean."""
     if not isinstance(first, Ceil | Floor) and certainty.level_of(first, facts) is None:
         raise Unsupported(
             f"no rule gives {plain(Expect(expr))}: {plain(node)} is not shown to be finite",

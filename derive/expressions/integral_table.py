@@ -168,6 +168,7 @@ def _exponential(exponent: Term) -> Term:
 
 
 def _product(left: list[Term], right: list[Term]) -> list[Term]:
+    """The product of two sums of terms. Exponentials of different shapes have no entry."""
     if len(left) * len(right) > _TERMS:
         raise _NotInTable
     terms = []
@@ -182,6 +183,7 @@ def _product(left: list[Term], right: list[Term]) -> list[Term]:
 
 
 def _collected(terms: list[Term]) -> list[Term]:
+    """The terms with like ones added up, and without those that are 0."""
     totals: dict[tuple[Expr, Expr, Expr], Expr] = {}
     for term in terms:
         key = term.order, term.rate, term.shape

@@ -68,12 +68,13 @@ def number(text, **point):
         "sum(X[k], k, 1, N)^9*Y[N]",
         "failures(W, T)^3 + failures(W, A)",
         "R[N]^2 + K[N] + D",
-        "least(n, I[n] = 1)^4",
+        "least(n, I[n] = 1)^4 + least(n, n*T > H) + least(n, sum(Z[k] + c, k, 1, n) > T)",
         "least(n, sum(A[k], k, 1, n) > H)",
         "sum(H[n], n, 1, least(n, sum(A[k], k, 1, n) > T))",
         "renewals(Y, T) + renewals(R, T)^2 + ceil(H/T)",
         "sum((1 - A[n])*indicator(sum(A[k], k, 1, n - 1) <= T), n, 1, oo)",
         "kth(2, H[i], i, 1, N + 1)",
+        "Y[1 + sum(indicator(sum(X[k], k, 1, j) <= T), j, 1, N)] + H[least(n, H[n] > 2)]",
     ],
 )
 def test_a_finite_mean_is_shown(text):
@@ -109,6 +110,7 @@ def test_a_finite_mean_is_shown(text):
         "least(n, sum(X[k], k, 1, n) > T)",
         "least(n, sum(Z[k], k, 1, n) > T)",
         "least(n, sum(A[k], k, 1, n) > V)",
+        "least(n, n*max(mu, c) - n*c > A)",
         "2^least(n, F[n] = 1)",
         "Y[least(n, F[n] = 1)]",
         "sum(Y[n], n, 1, least(n, F[n] = 1))",
