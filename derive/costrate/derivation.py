@@ -34,9 +34,9 @@ from derive.errors import StudyError, Unsupported, located
 from derive.expectation import Expectation
 from derive.expressions.derivatives import differentiate
 from derive.expressions.domains import Value
-from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum
+from derive.expressions.nodes import Draw, Element, Expect, Indicator, Relation, Sum
 from derive.expressions.steps import Step
-from derive.expressions.trees import power, rewrite, substitute, term_at
+from derive.expressions.trees import fresh, power, rewrite, substitute, term_at
 from derive.model.objectives import Measure
 from derive.model.processes import is_single
 from derive.model.study import Study
@@ -168,10 +168,11 @@ def _derived(study: Study, measure: Measure, axis: Symbol | None) -> Derivation:
         with located(file=study.file, key="cycle.length"):
             raise StudyError("the expected length of a cycle is 0")
     means = Forms(cost, length, cost / length)
-    if axis is None or study.choices[axis.name].count is not None:
-        return Derivation(
-            study, steps, means, _mapped(means, explicit), measure=measure, axis=axis, origin=study
-        )
+    if axis is None:
+        return Derivation(study, steps, means, _mapped(means, explicit), measure=measure, origin=study)
+    if study.choices[axis.name].count is not None:
+        forms = _by_an_element(_mapped(means, explicit), axis, facts)
+        return Derivation(study, steps, means, forms, measure=measure, axis=axis, origin=study)
     reward, fixed, varying = _split(cost_parts, length_parts, axis, facts, explicit)
     fixed = grouped(fixed)
     means = replace(means, split_rate=(combined(varying) + fixed) / length - reward)
@@ -309,6 +310,24 @@ def _growth(forms: Forms, rise: Expr, fixed: Expr, axis: Symbol, facts: Facts) -
         _next(forms.length, axis, facts)
         * rise
         / (fixed * forms.length_step * _next(forms.length_step, axis, facts))
+    )
+
+
+def _by_an_element(forms: Forms, vector: Symbol, facts: Facts) -> Forms:
+    """The derivative by x[i], for any i within the vector, with the other elements fixed."""
+    assert facts.study
+    i = fresh("i", forms.rate, *map(Symbol, facts.study.parameters))
+    count = facts.study.choices[vector.name].count
+    within = facts.assuming(count - i, NONNEGATIVE) or facts
+    try:
+        slopes = [differentiate(part, Element(vector, i), facts.study) for part in (forms.cost, forms.length)]
+    except Unsupported:
+        return forms
+    cost_step, length_step = (condensed(settled(slope, within), within) for slope in slopes)
+    difference = (cost_step * forms.length - forms.cost * length_step) / forms.length**2
+    marginal = None if length_step == 0 else cost_step / length_step
+    return replace(
+        forms, cost_step=cost_step, length_step=length_step, difference=difference, marginal=marginal
     )
 
 

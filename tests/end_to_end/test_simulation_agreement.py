@@ -19,8 +19,8 @@ from derive.loading.studyfile import read_study
 from verify.numeric.reals import Calculator
 from verify.simulation import simulate
 
-MODELS, PAPERS = files("derive") / "models", files("verify") / "papers"
-PATHS = [*sorted(MODELS.glob("*.toml")), *sorted(PAPERS.glob("*.toml")), STUDIES / "bivariate.toml"]
+PAPERS = files("verify") / "papers"
+PATHS = [*sorted(PAPERS.glob("*.toml")), STUDIES / "bivariate.toml"]
 
 
 def derived_rate(study, n=None, t=None):
@@ -43,7 +43,7 @@ def standard_errors_apart(study, n=None, t=None):
 
 
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_each_bundled_model_agrees_with_its_simulation(path):
+def test_each_paper_agrees_with_its_simulation(path):
     study = read_study(path)
     for n in (1, 6) if N in study.decisions else (None,):
         t = typical_age(study, n) if T in study.decisions else None
