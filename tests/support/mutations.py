@@ -14,6 +14,7 @@ from mpmath import fp
 
 from derive.errors import StudyError
 from derive.expressions import nodes
+from derive.expressions.functions import Gamma
 from derive.expressions.trees import canonical, negated, reciprocal, substitute, written
 from verify import load
 from verify.auditing.check import Checker, check_claim
@@ -63,7 +64,7 @@ FUNCTIONS = {
     sp.Pow: math.pow,
     sp.exp: math.exp,
     sp.log: math.log,
-    nodes.Gamma: math.gamma,
+    Gamma: math.gamma,
     nodes.Sign: lambda x: math.copysign(1, x),
 }
 

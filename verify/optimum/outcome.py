@@ -29,6 +29,8 @@ class Point:
     rate: Number
     """An enclosure, of the limit where the policy is only approached. It may be infinite or unknown."""
     binding: tuple[str, ...] = ()
+    approached: bool = False
+    """Whether the rate is a limit: at an open end, at a strict constraint, or beside a jump."""
 
     @property
     def arguments(self) -> dict[str, Number]:
@@ -139,6 +141,9 @@ def solution_of(problem: Problem, outcome: Outcome, cost_rate: Number = UNKNOWN)
     with ctx.workprec(2 * bits_for(problem.digits)):
         best = outcome.best and _optimum(problem, outcome.best)
         others = sorted(outcome.others, key=lambda point: arb(point.rate).mid())
+        local: list[Optimum] = []
+        for found in (_optimum(problem, point) for point in others):
+            local += [found] * all(found.at != known.at for known in (best, *local) if known)
         rate = (best and best.cost_rate) or rounded(cost_rate, problem.digits)
         return Solution(
             at=best.at if best else None,
@@ -149,7 +154,7 @@ def solution_of(problem: Problem, outcome: Outcome, cost_rate: Number = UNKNOWN)
             searched=outcome.searched,
             at_edge=outcome.at_edge,
             binding=outcome.best.binding if outcome.best and not outcome.at_edge else (),
-            local_optima=tuple(_optimum(problem, point) for point in others),
+            local_optima=tuple(local),
             steps=outcome.steps,
             by_N=tuple(_optimum(problem, point) for point in outcome.profile),
         )

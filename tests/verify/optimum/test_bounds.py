@@ -31,7 +31,7 @@ def floats(optimum):
     ("domain", "constraint", "binding"),
     [
         ("[1, 5]", "", ("k <= 5",)),
-        ("[1, 5)", "", ("k < 5",)),
+        ("[1, 5)", "", ("k <= 4",)),
         ("[14, oo)", "", ("k >= 14",)),
         ("[0, 10^9]", "", ()),
         ("[-1, 40]", "", ()),
@@ -100,7 +100,7 @@ def test_within_narrows_a_domain():
     assert verify.solve(study, within={"N": "1..5"}).at == {"N": 5}
     assert verify.solve(study, within={"N": range(20, 30)}).binding == ("N >= 20",)
     assert [
-        row.solution.N for row in verify.sweep(study, {"R": np.array([10.0, 9000.0])}, within={"N": (2, 6)})
+        row.solution.N for row in verify.sweep(study, {"R_c": np.array([10.0, 9000.0])}, within={"N": (2, 6)})
     ] == [2, 6]
     for within, message in (({"M": "1..5"}, "not a decision"), ({"N": "-3..0"}, "no value of N")):
         with pytest.raises(StudyError, match=message):
@@ -306,3 +306,24 @@ def test_threads_get_the_same_digits_and_leave_the_precision_alone():
             getattr(thread, action)()
     assert found == {6: "493.047", 15: "493.046957596634", 30: "493.046957596634102291604753567"}
     assert ctx.prec == before
+
+
+@pytest.mark.parametrize(("stairs", "value", "attained"), [("floor", 1.3, False), ("ceil", 1.4, True)])
+def test_a_cost_that_rises_in_stairs(stairs, value, attained):
+    solution = solve(f"4 + {stairs}(x)", "x", {"x": "(0, 10]"})
+    assert (floats(solution), float(solution.cost_rate)) == ({"x": 10}, value)
+    assert solution.certified and not solution.local_optima
+    assert ("not attained" in str(solution.steps[-1].reason)) != attained
+
+
+@pytest.mark.parametrize(("cost", "constraint", "at"), [("2 + x + y", "x < 9", 0), ("x + y", "x*y > 1", 1)])
+def test_a_joint_infimum_that_is_only_approached_is_not_called_an_optimum(cost, constraint, at):
+    solution = solve(cost, "1", {"x": "(0, 5]", "y": "(0, 5]"}, constraint)
+    assert (floats(solution), float(solution.cost_rate)) == ({"x": at, "y": at}, 2)
+    assert "only approached" in " ".join(str(step.reason) for step in solution.steps)
+
+
+def test_a_better_policy_that_the_proof_meets_is_followed_to_its_bottom():
+    counts = dict.fromkeys("km", "integer [1, oo)")
+    solution = solve("k + m - 1000*indicator(k >= 60)*indicator(m >= 60)", "1", counts)
+    assert (solution.at, float(solution.cost_rate)) == ({"k": 60, "m": 60}, -880)

@@ -16,6 +16,7 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import NONNEGATIVE
 from derive.errors import Unsupported
 from derive.expressions.derivatives import differentiate
+from derive.expressions.functions import JUMPS
 from derive.expressions.nodes import PIECEWISE, Element, Relation, Summary
 from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.trees import canonical, written
@@ -25,7 +26,7 @@ from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import span_over
 from verify.optimum.bounds.boxes import BITS, Box, Failure, Positivity, tidied, whole_box
 from verify.optimum.joint.profile import Key, Profile
-from verify.optimum.joint.tail import Tail, facts_of, tail_of
+from verify.optimum.joint.tail import Tail, barred_from, facts_of, tail_of
 from verify.optimum.outcome import Point, levels_above, named
 from verify.optimum.real.solve import solve_real
 from verify.proof.prover import Prover
@@ -51,7 +52,7 @@ def certify(profile: Profile) -> tuple[Step, ...] | None:
                 steps = certificate.steps()
             return None if certificate.evaluator.estimated else steps
         except _Improved:
-            continue
+            profile.descend()
     return None
 
 
@@ -69,6 +70,16 @@ class _Certificate:
         self.evaluator = self.problem.evaluator(BITS)
         self.box = whole_box(self.problem, self.evaluator)
         self.budget = 300 * 8 ** max(0, len(self.box) - 1)
+        self.barred = {
+            n: found
+            for n, end in zip(profile.integers, profile.ends, strict=True)
+            if (found := barred_from(self.problem, self.evaluator, n)) and (end is None or found[0] <= end)
+        }
+        self.ends = tuple(
+            self.barred[n][0] - 1 if n in self.barred else end
+            for n, end in zip(profile.integers, profile.ends, strict=True)
+        )
+        """The last value of each integer that may be feasible."""
 
     def steps(self) -> tuple[Step, ...] | None:
         profile, contenders = self.profile, self.profile.contenders()
@@ -88,7 +99,7 @@ class _Certificate:
             return None
         last = tuple(
             tails[n].start if n in tails else end or 0
-            for n, end in zip(profile.integers, profile.ends, strict=True)
+            for n, end in zip(profile.integers, self.ends, strict=True)
         )
         if profile.count(last) > _MOST_KEYS:
             return None
@@ -99,8 +110,9 @@ class _Certificate:
             or (rest := self._above(others, level, tails)) is None
         ):
             return None
+        barred = (step for _, step in self.barred.values())
         opening = Step("case", Phrase("Take {}", named(dict(zip(profile.integers, key, strict=True)))))
-        return (*([opening, *own] if own else []), rest, *(tail.step for tail in tails.values()))
+        return (*([opening, *own] if own else []), *barred, rest, *(tail.step for tail in tails.values()))
 
     def _level(self, key: Key) -> Expr | None:
         """A short number above the best value, and well below the next best."""
@@ -122,7 +134,7 @@ class _Certificate:
                 arb(self.evaluator(self.forms.cost - canonical(level) * self.forms.length, **edge.arguments))
                 / 8
             )
-        for n, first, best, end in zip(profile.integers, profile.first, key, profile.ends, strict=True):
+        for n, first, best, end in zip(profile.integers, profile.first, key, self.ends, strict=True):
             if end is None or end - first >= _MOST_KEYS ** (1 / len(key)) // (1 + 9 * bool(profile.reals)):
                 if (tail := tail_of(self.problem, self.evaluator, n, level, best, room)) is None:
                     return None
@@ -273,9 +285,7 @@ class _Certificate:
         }
         free = [x for x in box if not sides[x]]
         try:
-            if self.forms.rate.has(*PIECEWISE) or any(
-                span(x).sign != -side for x, side in sides.items() if side
-            ):
+            if self._has_corners() or any(span(x).sign != -side for x, side in sides.items() if side):
                 return False
             upper = {(x, y): span(x, y).ball for i, x in enumerate(free) for y in free[i:]}
         except Unsupported:
@@ -291,12 +301,15 @@ class _Certificate:
             ]
         return True
 
+    def _has_corners(self) -> bool:
+        return any(node.has(*self.box) for node in self.forms.rate.atoms(*PIECEWISE, *JUMPS))
+
     def _infeasible(self) -> tuple[Step, ...] | None:
-        profile = self.profile
-        if profile.whole is None or profile.count(profile.whole) > _MOST_KEYS:
+        profile, last = self.profile, tuple(end or 0 for end in self.ends)
+        if None in self.ends or profile.count(last) > _MOST_KEYS:
             return None
         proof = Positivity(self.evaluator, sp.S.NegativeOne, self.box, self.problem.constraints)
-        keys = [key for key in profile.keys(profile.whole) if profile.is_allowed(key)]
+        keys = [key for key in profile.keys(last) if profile.is_allowed(key)]
         if failures := proof.failures([profile.held(key) for key in keys], self.budget):
             self._follow(failures)
             return None

@@ -272,6 +272,8 @@ class Descent:
             abs(float(solved[x]) - value) > abs(value) / 50 for x, value in free.items()
         ):
             return None
+        if solved[c] > guess.rate + 1e-6 * abs(guess.rate) + 1e-12:
+            return None  # Newton's method has climbed to another point
         there = {x.name: solved[x] for x in free}
         if any(balls.sign(self.evaluator(gap, **there)) != side for gap, side in gaps.items()):
             return None
@@ -291,7 +293,8 @@ class Descent:
             Symbol(name): value
             for name, value in {**guess.held, **_grouped(guess.coordinates, values)}.items()
         }
-        return Point(policy, solved[c], (*labels, *(each.label for each in active)))
+        approached = any(not end.closed for end in ends.values()) or any(each.strict for each in active)
+        return Point(policy, solved[c], (*labels, *(each.label for each in active)), approached)
 
     def _branch(self, expr: Expr, at: Mapping[Symbol, float], gaps: dict[Expr, int | None]) -> Expr:
         """The smooth formula that holds near the point. `gaps` gets the sign that each corner has there."""

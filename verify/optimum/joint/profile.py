@@ -114,7 +114,7 @@ class Profile:
 
         def whole(point: Point) -> Point:
             policy = {symbol: {**at, **point.at}[symbol] for symbol in self.problem.ranges}
-            return Point(policy, point.rate, tuple(dict.fromkeys((*point.binding, *labels))))
+            return replace(point, at=policy, binding=tuple(dict.fromkeys((*point.binding, *labels))))
 
         return replace(
             outcome, best=outcome.best and whole(outcome.best), others=tuple(map(whole, outcome.others))
@@ -129,7 +129,10 @@ class Profile:
                 )
                 return best_of(samples, only_best=True)
         if self.descent:
-            if guess := self.descent.best(held, hint):
+            guess, known = self.descent.best(held, hint), self.found.get(key)
+            if known and known.best and not (guess and guess.point.rate < known.best.rate):
+                return known
+            if guess:
                 self._guesses[key] = guess
             return Outcome(guess.point if guess else None)
         signs = {each: self.numbers.sign(each.slack, **held) for each in problem.constraints}
@@ -199,12 +202,23 @@ class Profile:
 
         return bool(least(self.last[axis]) < least(self.last[axis] - 1))
 
+    def _neighbours(self, key: Key) -> list[Key]:
+        steps = ((axis, key[axis] + step) for axis in range(len(key)) for step in (-1, 1))
+        inside = ((a, v) for a, v in steps if v >= self.first[a] and v - 1 != self.ends[a])
+        return [(*key[:axis], value, *key[axis + 1 :]) for axis, value in inside]
+
+    def descend(self) -> None:
+        """Look round the best key until no neighbour does better. It may lie outside the region."""
+        for _ in range(MOST if self.reals else _MOST_POINTS // 10):
+            unseen = [key for key in self._neighbours(self.contenders()[0]) if key not in self.found]
+            if not unseen:
+                return
+            self.look(unseen[0])
+
     def local_optima(self) -> Iterator[Key]:
         """The keys that do better than each neighbour, all of which have been looked at."""
         for key in sorted(self.found):
-            steps = ((axis, key[axis] + step) for axis in range(len(key)) for step in (-1, 1))
-            inside = ((a, v) for a, v in steps if v >= self.first[a] and v - 1 != self.ends[a])
-            around = [(*key[:axis], value, *key[axis + 1 :]) for axis, value in inside]
+            around = self._neighbours(key)
             if self.found[key].best and all(
                 other in self.found and (not self.found[other].best or self.rate(key) < self.rate(other))
                 for other in around

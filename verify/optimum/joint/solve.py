@@ -100,7 +100,9 @@ def _conclusion(problem: Problem, point: Point, *, proved: bool) -> Step:
     derivation = problem.derivation
     value = rounded(1 - point.rate if derivation.measure == "availability" else point.rate, problem.digits)
     opening = "So the optimum is at" if proved else "The best policy that was found has"
-    verb = "tends to" if point.endless else "is"
+    if point.approached and not point.endless:
+        opening = f"{'So the best' if proved else 'The best found'} is only approached, towards"
+    verb = "tends to" if point.endless or point.approached else "is"
     where = (
         Phrase(", where the {} {} {}", derivation.study.objective.words, verb, str(value)) if value else ""
     )
@@ -149,9 +151,7 @@ def _with_limit(profile: Profile, decision: Symbol, outcome: Outcome) -> Outcome
     if limit is None or far is None or far.best is None or far.at_edge:
         return outcome
     assert outcome.best
-    point = Point(
-        {symbol: far.best.at.get(symbol, INF) for symbol in problem.ranges}, far.best.rate, far.best.binding
-    )
+    point = replace(far.best, at={symbol: far.best.at.get(symbol, INF) for symbol in problem.ranges})
     if (
         all(arb(point.at[n]) == outcome.best.at[n] for n in profile.integers)
         and decision in outcome.best.endless

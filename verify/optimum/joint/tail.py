@@ -7,6 +7,7 @@ away.
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice, product
@@ -18,7 +19,7 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import NONNEGATIVE, Facts
 from derive.errors import StudyError
 from derive.expressions.domains import Domain
-from derive.expressions.nodes import Least, Pos, Relation, Sum, Summary
+from derive.expressions.nodes import Binder, Least, Pos, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.trees import canonical, written
 from verify.clock import tick
@@ -50,6 +51,30 @@ def facts_of(problem: Problem) -> Facts:
     return Facts(problem.derivation.study, domains, values=problem.values)
 
 
+def _all_policies(problem: Problem, evaluator: Evaluator) -> dict[Symbol, Span]:
+    integers = ((n, span) for n, span in problem.ranges.items() if span.integer)
+    box = {n: Span.of(*map(evaluator, (span.low.value, span.high.value))) for n, span in integers}
+    return box | whole_box(problem, evaluator)
+
+
+def barred_from(problem: Problem, evaluator: Evaluator, n: Symbol) -> tuple[int, Step] | None:
+    """Return an integer from which on a constraint is broken whatever the other decisions, with the
+    reason."""
+    first, box = int(problem.ranges[n].low.value), _all_policies(problem, evaluator)
+    for each in (each for each in problem.constraints if each.slack.has(n) and not each.slack.has(Binder)):
+
+        def is_broken(start: int, slack: Expr = each.slack) -> bool:
+            return bool(span_over(evaluator, slack, box | {n: Span(arb(start), INF)}).high < 0)
+
+        starts = range(first, first + 2**13)
+        if is_broken(starts[-1]) and is_broken(start := starts[bisect_left(starts, True, key=is_broken)]):
+            reason = Phrase(
+                "Every policy with {} breaks the constraint {}", Relation(n, ">=", start), each.shown
+            )
+            return start, Step("bound", reason)
+    return None
+
+
 def tail_of(
     problem: Problem, evaluator: Evaluator, n: Symbol, level: Expr, after: int, room: arb
 ) -> Tail | None:
@@ -58,12 +83,7 @@ def tail_of(
     step = derivation.explicit.cost_step - c * derivation.explicit.length_step
     first = int(problem.ranges[n].low.value)
     starts = sorted({after + 1, *(first + count - 1 for count in _COUNTS if first + count - 1 > after)})
-    box = {
-        m: Span.of(*map(evaluator, (r.low.value, r.high.value)))
-        for m, r in problem.ranges.items()
-        if r.integer
-    }
-    box |= whole_box(problem, evaluator)
+    box = _all_policies(problem, evaluator)
     hopeful = cache(lambda start: not _seems_negative(evaluator, step, box, problem, n, start))
     cost, length = (problem.call(name, **{n.name: n + 1}) - problem.call(name) for name in ("cost", "length"))
     others = listed(*(symbol for symbol in problem.ranges if symbol != n))

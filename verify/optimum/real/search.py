@@ -245,7 +245,7 @@ class Samples:
                 left = middle
             else:
                 break
-        if not left.trend < 0 < right.trend:
+        if jumps := not left.trend < 0 < right.trend:
             x, rate = left.x.union(right.x), left.rate if left.trend < 0 else right.rate
             rate += arb(0, (2 * (right.x / left.x).log() * abs(left.slope).max(abs(right.slope))).upper())
         else:
@@ -254,7 +254,7 @@ class Samples:
             (one, down), (other, up) = self._rate(x.lower()), self._rate(x.upper())
             # Between them, a convex K/L stays above their tangents.
             rate = one.min(other).union(one.min(other) - 2 * x.rad() * abs(down).max(abs(up)))
-        return Point({self.line.x: x}, rate) if self._is_feasible(x.mid()) else None
+        return Point({self.line.x: x}, rate, approached=jumps) if self._is_feasible(x.mid()) else None
 
     def _edge_of_feasible(self, left: Sample, right: Sample) -> Point | None:
         side = 1 if right.feasible else -1
@@ -267,7 +267,8 @@ class Samples:
                 x = root(slack, left.x, right.x, self.search.bits - 52)
                 ends = [self._rate(end) for end in (x.lower(), x.upper())]
                 if self._is_feasible(x.mid(), constraint) and side * ends[0][1] > 0:
-                    return Point({self.line.x: x}, ends[0][0].union(ends[1][0]), (constraint.label,))
+                    rate = ends[0][0].union(ends[1][0])
+                    return Point({self.line.x: x}, rate, (constraint.label,), constraint.strict)
         return None
 
     def _end(self, direction: int, before: Sample, last: Sample) -> Dip:
@@ -280,7 +281,7 @@ class Samples:
         )
         if rate.is_nan() and self.settled[direction] and not abs(last.slope) > abs(before.slope):
             rate = last.rate + arb(0, 100 * (abs(last.slope) + abs(last.rate - before.rate)).upper())
-        point = Point({self.line.x: x}, rate, (end.label,) if x < INF else ())
+        point = Point({self.line.x: x}, rate, (end.label,) if x < INF else (), not end.closed)
         if rate.is_nan():
             point = Point({self.line.x: last.x}, last.rate)
         return Dip(x, x, point.rate, partial(replace, point), unfinished=rate.is_nan())

@@ -209,9 +209,8 @@ class _Solver:
             one is corner for one in rivals for corner in corners
         )
         others = self._others(found, candidates, best)
-        return Outcome(
-            self._point(best), (*steps, argument.conclusion(best, attained=attained)), others=others
-        )
+        point = replace(self._point(best), approached=not (attained or best.place.stretch.flat))
+        return Outcome(point, (*steps, argument.conclusion(best, attained=attained)), others=others)
 
     def _point(self, found: Candidate) -> Point:
         span, place = self.problem.ranges[self.x], found.place
@@ -244,6 +243,9 @@ class _Solver:
             else "No feasible value was found"
         )
         steps = [Step("search", Phrase("{} by a numerical search of {}", what, outcome.searched))]
+        if outcome.best and outcome.best.approached and not outcome.best.endless:
+            reason = Phrase("The value is the limit as {} comes to that point from one side", self.x)
+            steps.append(Step("limit", reason))
         if outcome.at_edge:
             steps = [
                 Step(

@@ -15,19 +15,22 @@ from derive.costrate.condense import collected, condensed, shorter
 from derive.errors import Unsupported
 from derive.expressions.derivatives import differentiate
 from derive.expressions.domains import Domain
-from derive.expressions.nodes import PIECEWISE, Binder, Summary
+from derive.expressions.functions import Ceil, Floor
+from derive.expressions.nodes import PIECEWISE, Binder, Indicator, Relation, Summary
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, substitute
 from verify.numeric import balls
 from verify.numeric.balls import compare
 from verify.numeric.bounds.curves import CORNERS, curve_of
 from verify.numeric.bounds.sections import unrolled
+from verify.numeric.bounds.spans import Span
 from verify.optimum.bounds.line import Line
 from verify.optimum.problem import Problem
 from verify.proof.defined import first_doubt
 from verify.proof.prover import Prover
 
 LEVEL = Symbol("_level")
+_MOST_STAIRS = 60
 _PROVED_SIZE = 400
 """Of a derivative whose sign the prover is asked for. Subdivision is quicker for a longer one."""
 
@@ -77,7 +80,8 @@ def stretches(problem: Problem, line: Line) -> list[Stretch]:
     forms, x, span = problem.derivation.explicit, line.x, problem.ranges[line.x]
     study, found = problem.derivation.study, []
     whole = tuple(
-        unrolled(line.evaluator, e, x, {}) if e.has(*PIECEWISE) else e for e in (forms.cost, forms.length)
+        unrolled(line.evaluator, e, x, {}) if e.has(*PIECEWISE) else e
+        for e in (_stairs(problem, line, form) for form in (forms.cost, forms.length))
     )
     for start, stop, (cost, length) in _resolved(line, span.low.value, span.high.value, whole):
         if cost.has(sp.zoo):  # the cumulative hazard, past the end of a bounded life
@@ -87,6 +91,26 @@ def stretches(problem: Problem, line: Line) -> list[Stretch]:
             derived = forms.rise is not None and (cost, length, *branch) == (forms.cost, forms.length, *steps)
             found.append(_stretch(problem, line, (low, high), (cost, length, *branch), derived=derived))
     return found
+
+
+def _stairs(problem: Problem, line: Line, expr: Expr) -> Expr:
+    """Return the formula with each floor and ceiling that takes few values written as a sum of steps."""
+    ends = (problem.ranges[line.x].low.value, problem.ranges[line.x].high.value)
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Binder):
+            return node
+        if not (isinstance(node, Floor | Ceil) and node.has(line.x)):
+            return None
+        inner = rewrite(node.args[0], rule)
+        span = line.span(inner, Span.of(*map(line.number, ends)))
+        if not span.high - span.low < _MOST_STAIRS:
+            return node
+        first, last = (int(end.unique_fmpz()) for end in (span.low.floor(), span.high.ceil()))
+        op, shift = (">=", 1) if isinstance(node, Floor) else (">", 0)
+        return first + Add(*(Indicator(Relation(inner, op, k + shift)) for k in range(first, last)))
+
+    return rewrite(expr, rule)
 
 
 def _stretch(
