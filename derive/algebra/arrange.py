@@ -40,6 +40,7 @@ def combination(expr: Expr, decisions: Iterable[Symbol], facts: Facts) -> Combin
 
 
 def combined(parts: Combination) -> Expr:
+    """The sum that a `combination` stands for."""
     return Add(*(common_factors(c) * shape if shape != 1 else c for shape, c in parts.items()))
 
 
@@ -52,7 +53,7 @@ def _apart(expr: Expr, symbols: set[Symbol]) -> tuple[Expr, Expr]:
 
 
 def _is_count(shape: Expr, facts: Facts) -> bool:
-    """N - 1 is kept whole: it counts the repairs."""
+    """Whether it is an integer symbol plus a number. Such a count, as N - 1 of repairs, is kept whole."""
     line = linear(shape)
     return bool(line and facts.domain(line[0]).integer and line[1] == 1)
 
@@ -122,6 +123,7 @@ def _switches_early(term: Expr, variable: Symbol, low: Expr) -> bool:
 
 
 def size(expr: Expr) -> int:
+    """The number of nodes in the expression."""
     return sum(1 for _ in walk(expr))
 
 
@@ -134,7 +136,12 @@ def common_factors(expr: Expr) -> Expr:
 
 
 def grouped(expr: Expr) -> Expr:
-    """R + c*tau + r*tau as R + (c + r)*tau."""
+    """The sum with its terms gathered under the factors that most of them share.
+
+    >>> R, c, r, tau = sp.symbols("R c r tau")
+    >>> grouped(R + c * tau + r * tau)
+    R + tau*(c + r)
+    """
     addends = Add.make_args(expr)
     uses = Counter(f for term in addends for f in Mul.make_args(term) if not f.is_Number)
     if not uses or max(uses.values()) < 2:
@@ -156,6 +163,7 @@ def compact(expr: Expr, facts: Facts) -> Expr:
 
 
 def factored(ring: Ring, expr: Expr) -> Expr:
+    """The normal form as a product, with each factor turned so that it reads as a positive quantity."""
     number, polys = ring.normal(expr).factored()
     sign, factors = rational(number), []
     for poly, degree in polys:
@@ -174,7 +182,7 @@ def _reads_backwards(factor: Expr, facts: Facts) -> bool:
 
 
 def merged_powers(expr: Expr) -> Expr:
-    """a*a^N as a^(N + 1)."""
+    """The expression with the powers of one base in each product joined, as a*a^N is in a^(N + 1)."""
 
     def rule(node: Expr) -> Expr | None:
         if not node.is_Mul:
@@ -193,7 +201,7 @@ def merged_powers(expr: Expr) -> Expr:
 
 
 def displayed(expr: Expr) -> Expr:
-    """With ordinary letters for the private names that the normal form gives to bound variables."""
+    """The expression with ordinary letters for the normal form's private names of bound variables."""
 
     def rule(node: Expr) -> Expr | None:
         if not isinstance(node, Binder) or not node.variable.name.startswith("_"):

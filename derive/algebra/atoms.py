@@ -25,6 +25,8 @@ _MAX_CASES = 40
 
 @dataclass(frozen=True)
 class Mode:
+    """What a normal form is for, and who decides the signs that its rules need."""
+
     oracle: Callable[[Facts, Expr], Signs] = Facts.sign
     splits: bool = False
     """Whether the caller handles `Split`."""
@@ -81,6 +83,7 @@ class Atoms:
         return Ratio(poly, self.one.bottom)
 
     def index(self, atom: Expr) -> int:
+        """The number of the atom's generator; a new atom gets the next one."""
         if atom not in self._indices:
             if len(self.atoms) == self._size:
                 if self._size > _MAX_ATOMS:
@@ -109,6 +112,7 @@ class Atoms:
         raise NotImplementedError
 
     def expression(self, value: Ratio | Poly) -> Expr:
+        """The canonical expression for a rational function or a polynomial in the atoms."""
         if isinstance(value, Ratio):
             return self.expression(value.top) / self.expression(value.bottom)
         if len(value) > 5000:

@@ -21,6 +21,7 @@ from derive.expressions.trees import power
 
 
 def normal_power(ring: Atoms, base: Expr, exponent: Expr) -> Ratio:
+    """The normal form of a power. Unless the exponent is an integer, only a positive base is taken apart."""
     value = ring.normal(exponent)
     whole = value.constant
     if base != sp.E and whole is not None and whole.q == 1:
@@ -39,6 +40,7 @@ def normal_power(ring: Atoms, base: Expr, exponent: Expr) -> Ratio:
 
 
 def normal_log(ring: Atoms, argument: Expr) -> Ratio:
+    """The normal form of a logarithm: a sum over the factors of its argument, if each has a fixed sign."""
     factors = _positive_factors(ring, argument)
     if factors is None:
         return ring.atom(sp.log(ring.tidy(argument), evaluate=False))

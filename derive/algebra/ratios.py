@@ -15,6 +15,7 @@ MAX_TERMS = 200_000
 
 
 def product(left: Poly, right: Poly) -> Poly:
+    """The product of two polynomials. Raises `TooHard` if it would be too long."""
     if len(left) * len(right) > 100 * MAX_TERMS:
         raise TooHard
     result = left * right
@@ -24,11 +25,12 @@ def product(left: Poly, right: Poly) -> Poly:
 
 
 def variables(poly: Poly) -> list[int]:
+    """The numbers of the generators that occur in the polynomial."""
     return [index for index, degree in enumerate(poly.degrees()) if degree > 0]
 
 
 def coefficients(poly: Poly, generator: Poly) -> list[Poly]:
-    """Of the powers 0, 1, 2, ... of one generator."""
+    """The coefficients of the powers 0, 1, 2, ... of one generator."""
     found = []
     while not poly.is_zero():
         poly, remainder = divmod(poly, generator)
@@ -38,7 +40,7 @@ def coefficients(poly: Poly, generator: Poly) -> list[Poly]:
 
 @dataclass(frozen=True)
 class Ratio:
-    """In lowest terms, with a monic denominator, so that equal functions have equal parts."""
+    """A quotient in lowest terms with a monic denominator, so that equal functions have equal parts."""
 
     top: Poly
     bottom: Poly

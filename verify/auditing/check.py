@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -12,31 +11,25 @@ import sympy as sp
 from sympy import Expr
 
 from derive.algebra.arrange import displayed, factored, size
-from derive.algebra.facts import NONNEGATIVE, POSITIVE, SIGNS, Facts
+from derive.algebra.facts import Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.errors import TooLarge, Unsupported
 from derive.expressions import nodes
 from derive.expressions.nodes import Call, Expect, Logic, Relation
-from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import is_random, rewrite, substitute, walk
+from derive.expressions.trees import is_random, rewrite
 from derive.model.objectives import CALLS
 from derive.model.study import Claim, Study
 from verify.auditing import figures
-from verify.auditing.calculus import computes_with_infinity
 from verify.auditing.findings import Finding, Link
-from verify.auditing.meaning import Meanings, is_criterion
-from verify.auditing.optimal import optimum_at, solution_at
+from verify.auditing.optimal import solution_at
+from verify.auditing.premises import Premises
 from verify.auditing.printed import Quantity, withdrawn
-from verify.auditing.side_conditions import SideConditions
-from verify.auditing.theorems import prove_of_optimum, speaks_of_optimum
 from verify.proof.monotone import Verdict
-from verify.proof.partial_sums import by_partial_sums
-from verify.proof.prover import Proof, Prover, assume
+from verify.proof.prover import Proof, assume
 from verify.proof.signs import unfolded
 from verify.second_opinion import doubt_about_fails, doubt_about_holds
-from verify.witness.points import Values
 from verify.witness.search import Trial, Witness
 
 _RESIDUAL = 90
@@ -64,38 +57,13 @@ def check_claim(study: Study, claim: Claim) -> Finding:
         return replace(finding, reason=str(error))
 
 
-class Checker:
+class Checker(Premises):
     """Judges statements, as written, under one claim's conditions and values."""
 
     def __init__(self, study: Study, claim: Claim) -> None:
-        self.study, self.claim = study, claim
-        self.meanings = Meanings(study)
-        self.prover = Prover()
-        self.values = study.values | dict(claim.given) if claim.at_example else {}
-        self.conditions = SideConditions(self.meanings, self.prover)
+        super().__init__(study, claim)
         self._judged: dict[Expr, Expr] = {}
         """What was really proved or refuted, where that is not the statement as it is shown."""
-        facts = Facts.of(study).at(self.values)
-        self.where, self.of_optimum = None, []
-        if facts and claim.where is not None:
-            where = self.meanings.expanded(claim.where)
-            explicit = nodes.links_of(self.meanings.explicit(facts, where))
-            self.where = Logic("and", *(self._with_optimum(Relation(*link)) for link in explicit))
-            links = [Relation(*link) for link in nodes.links_of(self.meanings.reduced(facts, where))]
-            links = list(map(self._with_optimum, links))
-            # The optimum is no free symbol, so what is said of it cannot narrow a domain.
-            self.of_optimum = [link for link in links if link.has(*study.optima)]
-            facts = assume(facts, Logic("and", *(link for link in links if link not in self.of_optimum)))
-        if facts is None:
-            raise Unsupported("no values in the domains meet the claim's condition")
-        self.facts = facts
-
-    def _with_optimum(self, link: Expr) -> Expr:
-        """At the example, N = N_opt gives N a value."""
-        fixes = self.claim.at_example and link.operators == ("=",) and link.has(*self.study.optima)
-        found = (optimum_at(self.study, self.values) if fixes else None) or {}
-        whole = {best: v for best in self.study.optima if isinstance(v := found.get(best.name), int)}
-        return substitute(link, whole, as_written=True)
 
     def chain(self, finding: Finding) -> Finding:
         """The finding with the verdict on each link of its statement, and on the whole."""
@@ -210,104 +178,6 @@ class Checker:
         equation = Relation(statement.sides[0], "=", statement.sides[1])
         return trial.anywhere() if self.attempt(equation, self.facts)[0] is not None else None
 
-    def trial(self, statement: Expr) -> Trial:
-        """The statement, ready to be tried at points."""
-        expanded = self.meanings.expanded(statement)
-        explicit = partial(self.meanings.explicit, self.facts)
-        presumed = self.meanings.presumptions(expanded) + self._criterion_needs(expanded)
-        # Where nstar's own formula has no value, the paper is not to blame.
-        presumed += [Relation(part, "<", sp.oo) for part in dict.fromkeys(_derived_parts(expanded))]
-        whole = Logic("and", expanded, *self.of_optimum)
-        solved = frozenset(whole.free_symbols & set(self.study.optima))
-        return Trial(
-            self.facts,
-            explicit(expanded),
-            self.where,
-            explicit(Logic("and", *presumed)) if presumed else None,
-            self.meanings.variables(whole),
-            partial(optimum_at, self.study) if solved else None,
-            solved,
-            partial(self._has_means_at, expanded),
-        )
-
-    def _has_means_at(self, expanded: Expr, point: Values) -> bool:
-        """A formula may give a number for a mean that is infinite, and that number refutes nothing."""
-        if not expanded.has(Call, nodes.Summary, *self.study.optima):
-            return True
-        there = self.facts.at(
-            {symbol: v for symbol, v in point.items() if symbol.name in self.study.parameters}
-        )
-        return any(
-            facts and self.conditions.means_are_finite(facts, expanded) for facts in (self.facts, there)
-        )
-
-    def _granted(self, expanded: Expr) -> list[Expr]:
-        """The upper ends that limit a claim: one about C(N + 1) is judged where N + 1 is a policy too."""
-        letters = {*self.study.decisions, *self.study.optima}
-        return [
-            need
-            for need in self.meanings.presumptions(expanded)
-            if need.operators[0] in ("<", "<=")
-            and any(s in letters or s.name not in self.study.parameters for s in need.sides[0].free_symbols)
-        ]
-
-    def _criterion_needs(self, expanded: Expr) -> list[Expr]:
-        """That F is positive, for each criterion B in the formula whose F is not plainly so."""
-        needs = []
-        for call in dict.fromkeys(filter(is_criterion, walk(expanded))):
-            fixed = self.meanings.derivation_of(call).fixed
-            if Facts(self.study).sign(fixed) != POSITIVE:
-                there = substitute(
-                    fixed, dict(zip(self.study.decisions, call.arguments, strict=True)), as_written=True
-                )
-                needs.append(
-                    there if there.free_symbols <= fixed.free_symbols | expanded.free_symbols else fixed
-                )
-        return [
-            Relation(fixed, ">", 0) for fixed in dict.fromkeys(needs) if self.facts.sign(fixed) != POSITIVE
-        ]
-
-    def attempt(self, statement: Expr, facts: Facts) -> tuple[Proof | None, str]:
-        """A proof under the facts; or None, and why a near-proof falls short."""
-        expanded, opening = self.meanings.expanded(statement), []
-        for need in self._granted(expanded):
-            if not facts.meets(need := self.meanings.reduced(facts, need)):
-                if (narrower := assume(facts, need)) is None:
-                    return None, f"it has a meaning only for {plain(need)}"
-                facts = narrower
-                opening.append(Step("hypothesis", Phrase("The statement has a meaning for {}", need)))
-        for need in map(partial(self.meanings.reduced, facts), self._criterion_needs(expanded)):
-            if not facts.sign(substitute(need.sides[0], facts.values)) <= NONNEGATIVE:
-                if self.prover.statement(facts, need) is None:
-                    return None, f"the criterion B has a meaning only for {plain(need)}"
-                continue
-            facts = assume(facts, need) or facts
-            opening.append(Step("hypothesis", Phrase("The criterion presumes that {}", need)))
-        reduced = self.meanings.reduced(facts, expanded)
-        if self.of_optimum:
-            reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
-        if computes_with_infinity(reduced):
-            return None, "it computes with an infinite value, and nstar only compares with those"
-        if speaks_of_optimum(self.meanings, Logic("and", expanded, reduced)):
-            proof = prove_of_optimum(
-                self.meanings,
-                facts,
-                Logic("and", expanded, *self.of_optimum) if self.of_optimum else expanded,
-                reduced,
-            )
-        else:
-            proof = self.prover.statement(facts, reduced)
-            if proof is None and isinstance(reduced, Relation) and len(reduced.sides) == 2:
-                ((left, op, right),) = reduced.links
-                proof = by_partial_sums(facts, left - right, SIGNS[op])
-        if proof is None:
-            return None, ""
-        for need in self.meanings.presumptions(expanded):
-            if self.prover.statement(facts, self.meanings.reduced(facts, need)) is None:
-                return None, f"true where it has a meaning, but that needs {plain(need, as_written=True)}"
-        doubt = self.conditions.doubt(facts, expanded)
-        return (None, doubt) if doubt else (opening + proof, "")
-
     def _by_evaluation(self, trial: Trial, expanded: Expr) -> Proof | None:
         """A statement about one point is proved by enclosures there."""
         if trial.symbols <= set(self.values) and not trial.points.domains:
@@ -338,6 +208,7 @@ class Checker:
         return self.trial(no_worse).search(stop=1)
 
     def _residual(self, statement: Expr) -> Expr | None:
+        """The left side less the right in its shortest form, if that is short and has symbols in it."""
         if not isinstance(statement, Relation) or statement.has(*self.study.optima, nodes.Least, sp.oo):
             return None
         left, right = (self.meanings.reduced(self.facts, side) for side in statement.sides)
@@ -355,6 +226,7 @@ class Checker:
         return shortest if size(shortest) <= _RESIDUAL and shortest.free_symbols else None
 
     def _of_figure(self, statement: Expr) -> Link | None:
+        """The verdict, if the statement holds a printed figure; else None."""
         if not self.claim.at_example:
             return None
         if isinstance(statement, Logic):
@@ -367,18 +239,8 @@ class Checker:
         return quantity.figure(statement, found[1], on_the_left=found[0] is statement.sides[0])
 
     def quantity(self, expr: Expr) -> Quantity:
+        """The expression at the claim's values, ready to be compared with printed figures."""
         return Quantity(self.meanings, self.facts, self.values, expr)
-
-
-def _derived_parts(expr: Expr) -> Iterator[Expr]:
-    """The derived quantities and expectations that have a value wherever the formula has."""
-    if isinstance(expr, Call | Expect | nodes.Derivative):
-        yield expr
-    elif not (
-        isinstance(expr, nodes.Binder | nodes.Summary)
-        or (expr.is_Mul and nodes.Indicator in map(type, expr.args))
-    ):
-        yield from (part for arg in expr.args for part in _derived_parts(arg))
 
 
 def _ends(statement: Expr) -> Expr | None:

@@ -24,16 +24,17 @@ def value_of(printed: str) -> Expr:
 
 
 def last_digit(printed: str) -> Expr:
-    """One unit of it."""
+    """The value of one unit in the last printed digit."""
     return sp.Integer(10) ** int(Decimal(printed).as_tuple().exponent)
 
 
 def within(expr: Expr, printed: str, tolerance: Expr) -> Expr:
+    """The statement that the expression lies within the tolerance of the printed figure."""
     return Relation(Abs(written(sp.Add, expr, -value_of(printed))), "<=", tolerance)
 
 
 def stated_figure(statement: Expr) -> tuple[Expr, str] | None:
-    """Of x = 1.23 or 1.23 = x: the quantity, and its figure."""
+    """The quantity and its figure, if the statement reads x = 1.23 or 1.23 = x."""
     if isinstance(statement, Relation) and statement.operators == ("=",):
         for expr, other in (statement.sides, statement.sides[::-1]):
             if printed := printed_figure(other):
@@ -79,5 +80,6 @@ def compare_figures(
 
 
 def verdict_of(rows: Sequence[Row]) -> Verdict:
+    """A table fails if a row is wrong, and holds if each row is exact or noise."""
     statuses = {row.status for row in rows}
     return "fails" if "wrong" in statuses else "undecided" if "undecided" in statuses else "holds"

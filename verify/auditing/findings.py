@@ -21,7 +21,7 @@ class Row:
     """A printed figure beside the true value."""
 
     symbol: str
-    """What the table runs over: "N", "T", or an index; empty for a figure that stands alone."""
+    """What the table runs over: a decision or an index; empty for a figure that stands alone."""
     key: Expr | None
     printed: str
     computed: Real | None
@@ -55,6 +55,8 @@ class Diagnosis:
 
 @dataclass(frozen=True)
 class Finding:
+    """The verdict on one claim, with its proof, its witness or what was tried."""
+
     id: str
     verdict: Verdict
     statement: Expr | None = None
@@ -92,18 +94,20 @@ class Finding:
 
 @dataclass(frozen=True)
 class Audit:
+    """The findings on a study's claims, in the order of its file."""
+
     study: Study
     claims: tuple[Finding, ...]
 
     @property
     def counts(self) -> dict[str, int]:
-        """By verdict. `unchecked` counts those of the undecided that the study marks as not checkable."""
+        """How many claims have each verdict. `unchecked` counts the undecided that are marked so."""
         counts = {v: sum(c.verdict == v for c in self.claims) for v in ("holds", "fails", "undecided")}
         return counts | {"unchecked": sum(claim.unchecked for claim in self.claims)}
 
     @property
     def by_weight(self) -> list[Finding]:
-        """What moves the optimum, then wrong results, slips on the way, the undecided, and what holds."""
+        """The findings in order: what moves the optimum, wrong results, slips, the undecided, the rest."""
         order = {"fails": 0, "undecided": 1, "holds": 2}
         return sorted(
             self.claims, key=lambda c: (order[c.verdict], not c.changes_decision, c.end_result == "holds")

@@ -58,6 +58,7 @@ class Quantity:
         return Link(statement, verdict, (step,), rows=rows)
 
     def table(self, claim: Claim, finding: Finding) -> Finding:
+        """The finding with the verdict on each row of the claim's table, and on the whole."""
         if self.of_optimum and not self.free:
             raise Unsupported(
                 "a table cannot run over a parameter", fix="Make each row a claim with 'given'."
@@ -101,7 +102,8 @@ class Quantity:
             raise Unsupported("a mean in it was not shown to be finite")
         printed = [(best | point, text) for point, text in printed]
         calculator = Calculator(self.study, self.values)
-        for need in self.meanings.presumptions(self.expanded):
+        rows = [bound for bound in self.study.bounds if bound.sides[0] in self.free]
+        for need in self.meanings.presumptions(self.expanded) + rows:
             met = Indicator(self.meanings.explicit(self.facts, need))
             if any(calculator.sign(met, **point) != 1 for point, _ in printed):
                 raise Unsupported(f"it has a meaning only for {plain(need, as_written=True)}")

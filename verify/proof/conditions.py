@@ -80,7 +80,7 @@ def sufficient_condition(
 
 
 def _candidates(trial: Trial, bad: list[Values], good: list[Values]) -> Iterator[Expr]:
-    """Those that the most good points meet come first."""
+    """Bounds on one or two symbols that no bad point meets; those that keep most good points first."""
     domains = {
         symbol: domain
         for symbol, domain in trial.points.domains.items()

@@ -28,6 +28,8 @@ Verdict = Literal["holds", "fails", "undecided"]
 
 @dataclass(frozen=True)
 class Monotonicity:
+    """Whether B never decreases, with a proof, a witness, or conditions under which it is so."""
+
     verdict: Verdict
     """Over the whole domain."""
     conditions: tuple[Expr, ...] = ()
@@ -83,7 +85,7 @@ _PROOFS: dict[object, Proof | None] = {}
 
 
 def proof_for_all_values(derivation: Derivation) -> Proof | None:
-    """That m never decreases anywhere in the domain. It is found once for a model, whatever its values."""
+    """A proof that m never decreases in the domain. It is found once for a model, whatever its values."""
     study = derivation.study
     domains = (*((p.name, p.domain) for p in study.parameters.values()), *study.choices.values())
     laws = tuple((variable.name, variable.process) for variable in study.variables.values())

@@ -26,7 +26,7 @@ _SLACKS = [fmpq(1, 1000), fmpq(1, 1000), fmpq(1, 3), fmpq(1), fmpq(5), fmpq(1000
 
 @dataclass(frozen=True)
 class Bound:
-    """`value` has a positive denominator."""
+    """A bound on an atom, as an expression and in normal form with a positive denominator."""
 
     expr: Expr
     value: Ratio
@@ -43,6 +43,8 @@ Candidates = Callable[[int, list[int]], tuple[list[Bound], list[Bound]]]
 
 @dataclass(frozen=True)
 class Slack:
+    """The atom with this number, and the bounds between which it is written with a slack."""
+
     index: int
     low: Bound | None
     high: Bound | None
@@ -52,7 +54,7 @@ Plan = tuple[Slack, ...]
 
 
 def polynomial_sign(ring: Ring, poly: Poly, candidates: Candidates) -> tuple[Signs, Plan] | None:
-    """The sign, and the bounds that show it."""
+    """The signs of the polynomial and the bounds that show them; None if no choice of bounds does."""
     best = None
     plans = islice(_plans(ring, frozenset(variables(poly)), (), candidates), _PLANS)
     for plan in islice((plan for plan in plans if not _changes_sign(poly, plan)), _EXPANSIONS):

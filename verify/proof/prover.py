@@ -12,13 +12,11 @@ from functools import partial
 from itertools import product
 
 import sympy as sp
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from derive.algebra.arrange import displayed
 from derive.algebra.facts import (
     NEGATIVE,
-    NONNEGATIVE,
-    NONPOSITIVE,
     NONZERO,
     OPERATORS,
     POSITIVE,
@@ -32,68 +30,33 @@ from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
 from derive.expressions import nodes
-from derive.expressions.domains import Domain
 from derive.expressions.functions import Special
 from derive.expressions.nodes import Binder, Indicator, Logic, Relation, links_of
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import is_random, substitute, term_at, walk
+from derive.expressions.trees import substitute, term_at, walk
+from verify.proof.hypotheses import assume, supposing
 from verify.proof.signs import BUDGET, SignProver, compared, unfolded
+
+__all__ = ["Proof", "Prover", "assume"]
 
 Proof = list[Step]
 _BRANCHES = 4
 _LOGARITHMS = Step("logarithms", Phrase("Two positive quantities compare as their logarithms do"))
 
 
-def assume(facts: Facts, condition: Expr) -> Facts | None:
-    """The facts under a further canonical condition; None if nothing meets it."""
-    current: Facts | None = facts
-    for left, op, right in links_of(condition):
-        current = current and _assume(current, substitute(left - right, current.values), SIGNS[op])
-    return current
-
-
-def _assume(facts: Facts, gap: Expr, signs: Signs) -> Facts | None:
-    """An equation is solved for a symbol, unless it speaks of one outcome, which a mean must not see."""
-    if gap.has(sp.oo, -sp.oo) or linear(gap) or signs == NONZERO or is_random(gap):
-        return facts.assuming(gap, signs)
-    if signs <= NONPOSITIVE and signs != ZERO:
-        gap, signs = -gap, Signs(-s for s in signs)
-    for symbol in sorted(gap.free_symbols, key=str):
-        slope = gap.coeff(symbol)
-        value = symbol - gap / slope if slope.is_Rational and slope != 0 else symbol
-        if facts.varies(value := sp.expand(value), symbol) or _runs(facts, symbol, value):
-            continue
-        domain = facts.domain(symbol)
-        if signs != ZERO:
-            # Between integers, N >= n is put as N = n + j, so that the ranges of sums can be compared.
-            if not (slope == 1 and facts.is_integer(gap)):
-                continue
-            slack = Symbol("j" + "'" * (1 + sum("'" in other.name for other in facts.domains)))
-            facts = facts.over(slack, Domain(sp.Integer(0 not in signs), sp.oo, True, False, True))
-            value += slack
-        elif domain.integer and not facts.is_integer(value):
-            continue
-        current = facts.at({symbol: value})
-        for end, closed, side in ((domain.low, domain.low_closed, 1), (domain.high, domain.high_closed, -1)):
-            if end.is_finite:
-                current = current and current.assuming(
-                    side * (value - end), NONNEGATIVE if closed else POSITIVE
-                )
-        return current
-    return facts.assuming(gap, signs)
-
-
-def _runs(facts: Facts, symbol: Symbol, value: Expr) -> bool:
-    """Whether the value mentions the variable of a sum or integral that lies within the symbol's scope."""
-    order = [variable for variable, _, _ in facts.bound]
-    return not value.free_symbols.isdisjoint(order[order.index(symbol) if symbol in order else 0 :])
-
-
 class Prover:
+    """Each method gives the steps of a proof, or None if it finds none. None never means "false".
+
+    >>> x = Symbol("x")
+    >>> [step.rule for step in Prover().comparison(Facts(), sp.exp(x), ">=", 1 + x)]
+    ['bounds']
+    """
+
     def __init__(self) -> None:
         self.signs = SignProver()
 
     def statement(self, facts: Facts, statement: Expr) -> Proof | None:
+        """A proof of a canonical chain, conjunction, implication or equivalence."""
         if not isinstance(statement, Logic) or statement.name == "and":
             return _all(self.comparison(facts, left, op, right) for left, op, right in links_of(statement))
         first, second = statement.parts
@@ -117,6 +80,7 @@ class Prover:
         return [Step("hypothesis", Phrase("Suppose that {}", first)), *proof]
 
     def comparison(self, facts: Facts, left: Expr, op: str, right: Expr) -> Proof | None:
+        """A proof of one comparison. A side may be infinite, but must not compute with infinity."""
         if left in (sp.oo, -sp.oo) or right in (sp.oo, -sp.oo):
             ends = [side if side.is_infinite else sp.S.Zero for side in (left, right)]
             others = [unfolded(facts, side) for side in (left, right) if not side.is_infinite]
@@ -186,7 +150,10 @@ class Prover:
             return False
 
     def _same_sign(self, facts: Facts, one: Expr, other: Expr) -> Proof | None:
-        """The ratio is taken both ways, so that neither its numerator nor its denominator can vanish."""
+        """A proof that two quantities have one sign, since their ratio is positive.
+
+        The ratio is taken both ways, so that neither its numerator nor its denominator can vanish.
+        """
         if one.has(sp.oo, -sp.oo) or other.has(sp.oo, -sp.oo):
             return None
         if any(self.sign(facts, ratio, POSITIVE, branches=0) is None for ratio in (one / other, other / one)):
@@ -195,7 +162,10 @@ class Prover:
         return [Step("same sign", Phrase(reason))]
 
     def sign(self, facts: Facts, gap: Expr, wanted: Signs, branches: int = _BRANCHES) -> Proof | None:
-        """That the expression has a wanted sign: first in terms of means, then with the laws put in."""
+        """A proof that the gap has a wanted sign: first in terms of means, then with the laws put in.
+
+        `branches` limits how deeply it may split into cases.
+        """
         gap, self.signs.budget = substitute(gap, facts.values), BUDGET
         if gap.has(nodes.Summary):
             if (proof := self._cases(facts, gap, wanted, 0)) is not None:
@@ -267,7 +237,7 @@ class Prover:
     ) -> Proof | None:
         proof = []
         for signs in cases:
-            case = _assume(facts, subject, signs)
+            case = supposing(facts, subject, signs)
             steps = self._cases(case, gap, wanted, branches)
             if steps is None:
                 return None

@@ -55,7 +55,7 @@ def ranges_of(facts: Facts, expr: Expr) -> Ranges:
 
 @lru_cache(maxsize=16)
 def _operator(study: Study) -> Expectation:
-    """One for a study, since it remembers its leaves."""
+    """The expectation operator of a study, which is kept because it remembers its leaves."""
     return Expectation(study)
 
 
@@ -65,7 +65,7 @@ def _unfold(study: Study, expr: Expr, ranges: Ranges) -> Expr:
 
 
 def unfolded(facts: Facts, expr: Expr) -> Expr:
-    """With the laws put in, at the values that the facts have fixed."""
+    """The expression with the laws put into its means, at the values that the facts have fixed."""
     if not (facts.study and expr.has(nodes.Summary)):
         return expr
     explicit = _unfold(facts.study, expr, ranges_of(facts, expr))
@@ -92,11 +92,17 @@ def balanced(expr: Expr, signs: Signs) -> Expr:
 
 
 def compared(expr: Expr, signs: Signs, other: Expr | int = 0) -> Expr:
+    """The statement that expr - other has one of these signs."""
     return Relation(expr, OPERATORS[signs], other)
 
 
 class SignProver:
-    """Remembers its answers, and the lemmas on means that it has used."""
+    """Finds the signs that an expression may have. It remembers its answers, and the lemmas that it used.
+
+    >>> x = sp.Symbol("x")
+    >>> SignProver().sign(Facts(), x**2 - x + 1) == POSITIVE
+    True
+    """
 
     def __init__(self) -> None:
         self._known: dict[tuple[Facts, Expr], Signs] = {}
@@ -192,7 +198,7 @@ class SignProver:
         return ring.facts.sign(polynomial.eval(simple_values(domain)[0]))
 
     def _by_terms(self, ring: Ring, poly: Poly) -> Signs:
-        """From the signs of the atoms alone, when all coefficients have one sign."""
+        """The signs of a polynomial from those of its atoms alone, when all coefficients have one sign."""
         if len({c > 0 for c in poly.coeffs()}) > 1:
             return ANY
         atoms = {i: self.atom_sign(ring.facts, ring.atoms[i]) for i in variables(poly)}
@@ -238,6 +244,7 @@ class SignProver:
         return signs
 
     def atom_sign(self, facts: Facts, atom: Expr) -> Signs:
+        """The signs of one atom, from its term, its argument, or its value with the laws put in."""
         if (facts, atom) not in self._atoms:
             self._atoms[facts, atom] = self._of_atom(facts, atom)
         return self._atoms[facts, atom]
@@ -270,7 +277,7 @@ class SignProver:
             return sp.nan
 
     def order_of_means(self, facts: Facts, one: Expr, other: Expr) -> Signs:
-        """The monotonicity of a process, proved for the two indices at hand."""
+        """The signs of the difference of two means of one process, which is then kept as a lemma."""
         gap = self._explicit(facts, one - other)
         signs = ANY if gap is None else self.sign(facts, gap)
         if gap is not None and signs < ANY and signs != NONZERO:

@@ -11,8 +11,6 @@ from derive.algebra.facts import Facts
 from derive.expressions.trees import substitute
 from verify.witness.values import extreme_values, generic_value, ladder, simple_values
 
-__all__ = ["Points", "Values", "simple_values"]
-
 Values = dict[Symbol, Expr]
 
 _NEAR, _FAR = (0, 1, 2), (3, 4, 5, 7, 9, 14, 19, 29, 49, 99, 299, 999)

@@ -123,6 +123,7 @@ class Trial:
                     refusals += (self._endless or self.slow) and not isinstance(error, Undefined)
 
     def search(self, start: int = 0, stop: int | None = None) -> Witness | None:
+        """The first witness among these settings of the parameters, moved to simple values."""
         for point, truth in self.outcomes(start, stop):
             if truth is not False:
                 self.agreed += 1
@@ -134,7 +135,7 @@ class Trial:
         return None
 
     def glance(self) -> Witness | None:
-        """A few points at one precision: most false statements fail at once."""
+        """A witness from a few points at one precision, where most false statements already fail."""
         self._closely = False
         try:
             return self.search(stop=1 if self.slow else _GLANCE)
@@ -236,6 +237,7 @@ class Trial:
         return point
 
     def witness(self, point: Values) -> Witness:
+        """The point with the two sides there, to as many digits as it takes to tell them apart."""
         calculator = self._calculator(point)
         assert calculator
         at = self._arguments(calculator, point)

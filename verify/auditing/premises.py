@@ -1,0 +1,171 @@
+"""What a claim supposes, and the two ways to take up a statement under that: by proof, and at points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import sympy as sp
+from sympy import Expr
+
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, SIGNS, Facts
+from derive.errors import Unsupported
+from derive.expressions import nodes
+from derive.expressions.nodes import Call, Expect, Logic, Relation
+from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import substitute, walk
+from derive.model.study import Claim, Study
+from verify.auditing.calculus import computes_with_infinity
+from verify.auditing.meaning import Meanings, is_criterion
+from verify.auditing.optimal import optimum_at
+from verify.auditing.side_conditions import SideConditions
+from verify.auditing.theorems import prove_of_optimum, speaks_of_optimum
+from verify.proof.partial_sums import by_partial_sums
+from verify.proof.prover import Proof, Prover, assume
+from verify.witness.points import Values
+from verify.witness.search import Trial
+
+
+class Premises:
+    """One claim's values and conditions: as `facts` for a proof, and as `where` for a trial.
+
+    Conditions on an optimum are kept apart in `of_optimum`.
+    """
+
+    def __init__(self, study: Study, claim: Claim) -> None:
+        self.study, self.claim = study, claim
+        self.meanings = Meanings(study)
+        self.prover = Prover()
+        self.values = study.values | dict(claim.given) if claim.at_example else {}
+        self.conditions = SideConditions(self.meanings, self.prover)
+        facts = Facts.of(study).at(self.values)
+        self.where, self.of_optimum = None, []
+        if facts and claim.where is not None:
+            where = self.meanings.expanded(claim.where)
+            explicit = nodes.links_of(self.meanings.explicit(facts, where))
+            self.where = Logic("and", *(self._with_optimum(Relation(*link)) for link in explicit))
+            links = [Relation(*link) for link in nodes.links_of(self.meanings.reduced(facts, where))]
+            links = list(map(self._with_optimum, links))
+            # The optimum is no free symbol, so what is said of it cannot narrow a domain.
+            self.of_optimum = [link for link in links if link.has(*study.optima)]
+            facts = assume(facts, Logic("and", *(link for link in links if link not in self.of_optimum)))
+        if facts is None:
+            raise Unsupported("no values in the domains meet the claim's condition")
+        self.facts = facts
+
+    def _with_optimum(self, link: Expr) -> Expr:
+        """At the example, N = N_opt gives N a value."""
+        fixes = self.claim.at_example and link.operators == ("=",) and link.has(*self.study.optima)
+        found = (optimum_at(self.study, self.values) if fixes else None) or {}
+        whole = {best: v for best in self.study.optima if isinstance(v := found.get(best.name), int)}
+        return substitute(link, whole, as_written=True)
+
+    def trial(self, statement: Expr) -> Trial:
+        """The statement, ready to be tried at points."""
+        expanded = self.meanings.expanded(statement)
+        explicit = partial(self.meanings.explicit, self.facts)
+        presumed = self.meanings.presumptions(expanded) + self._criterion_needs(expanded)
+        # Where nstar's own formula has no value, the paper is not to blame.
+        presumed += [Relation(part, "<", sp.oo) for part in dict.fromkeys(_derived_parts(expanded))]
+        whole = Logic("and", expanded, *self.of_optimum)
+        solved = frozenset(whole.free_symbols & set(self.study.optima))
+        return Trial(
+            self.facts,
+            explicit(expanded),
+            self.where,
+            explicit(Logic("and", *presumed)) if presumed else None,
+            self.meanings.variables(whole),
+            partial(optimum_at, self.study) if solved else None,
+            solved,
+            partial(self._has_means_at, expanded),
+        )
+
+    def _has_means_at(self, expanded: Expr, point: Values) -> bool:
+        """A formula may give a number for a mean that is infinite, and that number refutes nothing."""
+        if not expanded.has(Call, nodes.Summary, *self.study.optima):
+            return True
+        there = self.facts.at(
+            {symbol: v for symbol, v in point.items() if symbol.name in self.study.parameters}
+        )
+        return any(
+            facts and self.conditions.means_are_finite(facts, expanded) for facts in (self.facts, there)
+        )
+
+    def _granted(self, expanded: Expr) -> list[Expr]:
+        """The upper ends that limit a claim: one about C(N + 1) is judged where N + 1 is a policy too."""
+        letters = {*self.study.decisions, *self.study.optima}
+        return [
+            need
+            for need in self.meanings.presumptions(expanded)
+            if need.operators[0] in ("<", "<=")
+            and any(s in letters or s.name not in self.study.parameters for s in need.sides[0].free_symbols)
+        ]
+
+    def _criterion_needs(self, expanded: Expr) -> list[Expr]:
+        """That F is positive, for each criterion B in the formula whose F is not plainly so."""
+        needs = []
+        for call in dict.fromkeys(filter(is_criterion, walk(expanded))):
+            fixed = self.meanings.derivation_of(call).fixed
+            if Facts(self.study).sign(fixed) != POSITIVE:
+                there = substitute(
+                    fixed, dict(zip(self.study.decisions, call.arguments, strict=True)), as_written=True
+                )
+                needs.append(
+                    there if there.free_symbols <= fixed.free_symbols | expanded.free_symbols else fixed
+                )
+        return [
+            Relation(fixed, ">", 0) for fixed in dict.fromkeys(needs) if self.facts.sign(fixed) != POSITIVE
+        ]
+
+    def attempt(self, statement: Expr, facts: Facts) -> tuple[Proof | None, str]:
+        """A proof under the facts; or None, and why a near-proof falls short."""
+        expanded, opening = self.meanings.expanded(statement), []
+        for need in self._granted(expanded):
+            if not facts.meets(need := self.meanings.reduced(facts, need)):
+                if (narrower := assume(facts, need)) is None:
+                    return None, f"it has a meaning only for {plain(need)}"
+                facts = narrower
+                opening.append(Step("hypothesis", Phrase("The statement has a meaning for {}", need)))
+        for need in map(partial(self.meanings.reduced, facts), self._criterion_needs(expanded)):
+            if not facts.sign(substitute(need.sides[0], facts.values)) <= NONNEGATIVE:
+                if self.prover.statement(facts, need) is None:
+                    return None, f"the criterion B has a meaning only for {plain(need)}"
+                continue
+            facts = assume(facts, need) or facts
+            opening.append(Step("hypothesis", Phrase("The criterion presumes that {}", need)))
+        reduced = self.meanings.reduced(facts, expanded)
+        if self.of_optimum:
+            reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
+        if computes_with_infinity(reduced):
+            return None, "it computes with an infinite value, and nstar only compares with those"
+        if speaks_of_optimum(self.meanings, Logic("and", expanded, reduced)):
+            proof = prove_of_optimum(
+                self.meanings,
+                facts,
+                Logic("and", expanded, *self.of_optimum) if self.of_optimum else expanded,
+                reduced,
+            )
+        else:
+            proof = self.prover.statement(facts, reduced)
+            if proof is None and isinstance(reduced, Relation) and len(reduced.sides) == 2:
+                ((left, op, right),) = reduced.links
+                proof = by_partial_sums(facts, left - right, SIGNS[op])
+        if proof is None:
+            return None, ""
+        for need in self.meanings.presumptions(expanded):
+            if self.prover.statement(facts, self.meanings.reduced(facts, need)) is None:
+                return None, f"true where it has a meaning, but that needs {plain(need, as_written=True)}"
+        doubt = self.conditions.doubt(facts, expanded)
+        return (None, doubt) if doubt else (opening + proof, "")
+
+
+def _derived_parts(expr: Expr) -> Iterator[Expr]:
+    """The derived quantities and expectations that have a value wherever the formula has."""
+    if isinstance(expr, Call | Expect | nodes.Derivative):
+        yield expr
+    elif not (
+        isinstance(expr, nodes.Binder | nodes.Summary)
+        or (expr.is_Mul and nodes.Indicator in map(type, expr.args))
+    ):
+        yield from (part for arg in expr.args for part in _derived_parts(arg))
