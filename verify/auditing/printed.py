@@ -83,7 +83,11 @@ class Quantity:
 
     def second_opinion(self, rows: Sequence[Row]) -> str:
         """Where mpmath disagrees with a computed value, in a sentence; else empty."""
-        computed = [({} if r.key is None else {r.symbol: r.key}, r.computed.text) for r in rows if r.computed]
+        computed = [
+            ({} if r.key is None else {r.symbol: r.key}, r.computed.text)
+            for r in rows
+            if r.computed and r.computed.digits
+        ]
         solve = partial(solution_at, self.study)
         return doubt_about_figures(self.study, self.expanded, self.values, computed, solve=solve) or ""
 

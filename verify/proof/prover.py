@@ -47,7 +47,7 @@ _LOGARITHMS = Step("logarithms", Phrase("Two positive quantities compare as thei
 class Prover:
     """Each method gives the steps of a proof, or None if it finds none. None never means "false".
 
-    >>> x = Symbol("x")
+    >>> x = sp.Symbol("x")
     >>> [step.rule for step in Prover().comparison(Facts(), sp.exp(x), ">=", 1 + x)]
     ['bounds']
     """

@@ -146,7 +146,7 @@ def test_the_normal_form_has_the_value_of_the_expression(seed):
                 found = Calculator(STUDY, {sp.Symbol(k): v for k, v in point.items()}, 25).real(normal)
             except Undefined:
                 continue
-            assert mp.almosteq(mp.mpf(found.text), value, 1e-20, 1e-20), (text, plain(normal), point)
+            assert mp.almosteq(mp.mpf(found.mpf), value, 1e-20, 1e-20), (text, plain(normal), point)
             compared += 1
     assert compared > 150
 
