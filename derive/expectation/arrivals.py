@@ -3,7 +3,9 @@
 import sympy as sp
 from sympy import Expr
 
+from derive.expressions.derivatives import differentiate
 from derive.expressions.functions import Gamma
+from derive.expressions.nodes import Indicator, Max, Relation
 from derive.expressions.trees import power, substitute
 from derive.model.laws import AGE, Law, incomplete_gamma
 
@@ -47,6 +49,22 @@ class WeibullArrival(Arrival):
     def _partial_moment(self, order: Expr, t: Expr, upper: bool) -> Expr:
         part = incomplete_gamma(self["count"] + order / self["shape"], self._hazard(t), upper)
         return power(self["scale"], order) * part / Gamma(self["count"])
+
+
+class LaterArrival(Arrival):
+    """The time of the `count`-th failure after the time `start`, from which the process runs on unchanged."""
+
+    def _support(self) -> tuple[Expr, Expr]:
+        return self["start"], sp.oo
+
+    def _hazard(self, t: Expr) -> Expr:
+        return super()._hazard(Max(t, self["start"])) - super()._hazard(self["start"])
+
+    def _density(self, t: Expr) -> Expr:
+        gained = super()._hazard(t) - super()._hazard(self["start"])
+        rate = substitute(differentiate(self["hazard"], AGE), {AGE: t})
+        density = rate * power(gained, self["count"] - 1) * power(sp.E, -gained) / Gamma(self["count"])
+        return density * Indicator(Relation(t, ">", self["start"]))
 
 
 class Thinned(Law):

@@ -234,7 +234,10 @@ def _refusal(expr: Expr, facts: Context) -> Unsupported:
         if isinstance(core, VirtualAge):
             return Unsupported(f"{problem}: of the virtual_age times '{draw.name}' only the means are known")
         if isinstance(core, DeltaShock):
-            return Unsupported(f"{problem}: of the delta_shock time '{draw.name}' only two moments are known")
+            return Unsupported(
+                f"{problem}: of the delta_shock time '{draw.name}' only two moments and E(exp(-s*{draw.name})) "
+                "are known"
+            )
     if expr.has(Kth):
         return Unsupported(
             f"{problem}: kth needs independent terms with densities; a middle rank of many needs one law",

@@ -281,6 +281,11 @@ def split(expr: Expr, head: type[Expr] = Mul) -> tuple[Expr, Expr]:
     return head(*(p for p in parts if not is_random(p))), head(*filter(is_random, parts))
 
 
+def shifted(end: Expr, offset: Expr) -> Expr:
+    """The end of a range, moved. SymPy would leave oo + N as a sum."""
+    return end if end.is_infinite else end + offset
+
+
 def apart_from(expr: Expr, symbol: Symbol) -> tuple[Expr, Expr]:
     """A product as its part that is free of the symbol, and its part that is not."""
     factors = Mul.make_args(expr)

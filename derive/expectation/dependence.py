@@ -44,11 +44,6 @@ def draws_in(expr: Expr) -> Iterator[Draw]:
             yield from draws_in(arg)
 
 
-def names_in(expr: Expr) -> set[str]:
-    """The variables on whose draws the expression depends."""
-    return {draw.name for draw in draws_in(expr)}
-
-
 def footprint(expr: Expr, facts: Context) -> Iterator[Block]:
     """Blocks that cover every draw on which the expression depends."""
     if isinstance(expr, Draw):

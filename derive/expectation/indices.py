@@ -16,7 +16,7 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.algebra.functions import renamed as nameless
 from derive.errors import StudyError, Unsupported
 from derive.expectation import events
-from derive.expectation.context import Context, apart_from, replaced, split
+from derive.expectation.context import Context, apart_from, replaced, shifted, split
 from derive.expectation.linearity import is_fixed_sum, unshadowed
 from derive.expressions.functions import Ceil, Floor
 from derive.expressions.nodes import (
@@ -76,7 +76,7 @@ class Index:
         def event(n: Expr, facts: Context) -> Expr:
             return self.event(n - offset, facts)
 
-        return Index(self.least + offset, self.most + offset, event, self.valid_from + offset)
+        return Index(self.least + offset, shifted(self.most, offset), event, self.valid_from + offset)
 
     def total(
         self, term: Callable[[Expr, Context], Expr], n: Symbol, low: Expr, high: Expr, facts: Context
@@ -205,7 +205,10 @@ def _count(total: Sum, facts: Context) -> Index | None:
     if not (nested and facts.at_most(total.low - 1, total.high)):
         return None
     return Index(
-        sp.S.Zero, total.high - total.low + 1, lambda n, _: term_at(total, total.low + n - 1), sp.S.One
+        sp.S.Zero,
+        shifted(total.high, 1 - total.low),
+        lambda n, _: term_at(total, total.low + n - 1),
+        sp.S.One,
     )
 
 

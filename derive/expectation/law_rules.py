@@ -9,7 +9,7 @@ import sympy as sp
 from sympy import Add, Expr, Mul
 
 from derive.errors import Unsupported
-from derive.expectation import conditioning, events, renewal, stopping_laws
+from derive.expectation import conditioning, events, means, renewal, stopping_laws
 from derive.expectation.context import Context, Mean, Rewriting, split
 from derive.expectation.dependence import all_independent, draws_in, independent, is_sample
 from derive.expectation.distributions import named_law, probability, summands, whole
@@ -308,6 +308,7 @@ LEAF_RULES: tuple[Callable[[Expr, Context, Mean], Step | None], ...] = (
     order_statistic,
     one_of_a_sample,
     laplace,
+    means.shock_transform,
     comparison,
     minimum,
     positive_part,

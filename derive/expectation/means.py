@@ -5,7 +5,7 @@ from sympy import Expr
 
 from derive.errors import StudyError, Unsupported, located
 from derive.expectation.arrivals import WeibullArrival
-from derive.expectation.context import Context, Mean
+from derive.expectation.context import Context, Mean, split
 from derive.expectation.distributions import arrival, whole
 from derive.expectation.piecewise import moment_of
 from derive.expressions.functions import Gamma
@@ -14,7 +14,7 @@ from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import canonical, is_random, power, substitute
 from derive.model.laws import Law
-from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, VirtualAge, law_of, unscaled
+from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Scaled, VirtualAge, unscaled
 
 
 def moment(expr: Expr, facts: Context, mean: Mean) -> tuple[Expr, list[Step]] | None:
@@ -72,6 +72,31 @@ def _of_law(law: Law, draw: Draw, order: Expr, facts: Context) -> tuple[Expr, li
     return value, steps, Phrase("Since {} has {}", draw, law.words)
 
 
+def _first_shock(shock: DeltaShock, draw: Draw, facts: Context) -> tuple[Draw, Draw, Context]:
+    """The first gap and the first threshold of a time, as draws, and the place in which they are."""
+    index = sp.S.One if draw.index is None else draw.index
+    gap, threshold = (Draw(f"{draw.name} ({part})", index) for part in ("gap", "threshold"))
+    inner = facts.with_process(gap.name, shock.gaps).with_process(threshold.name, shock.threshold)
+    for law in filter(None, map(inner.law, (gap, threshold))):
+        whole(law, draw, "the probability that a shock is fatal")
+    return gap, threshold, inner
+
+
+def shock_transform(expr: Expr, facts: Context, mean: Mean) -> Step | None:
+    """E exp(-s*X) of a delta_shock time, for s > 0: E(exp(-s*G); G < D)/(1 - E(exp(-s*G); G >= D))."""
+    rate, draw = split(-expr.args[0]) if isinstance(expr, sp.exp) else (sp.S.Zero, expr)
+    if not isinstance(draw, Draw) or any(map(is_random, draw.args[1:])) or not facts.positive(rate):
+        return None
+    shock, factor = unscaled(facts.process(draw), sp.S.One if draw.index is None else draw.index)
+    if not isinstance(shock, DeltaShock):
+        return None
+    gap, threshold, inner = _first_shock(shock, draw, facts)
+    worth = sp.exp(-rate * factor * gap)
+    fatal, survived = (mean(worth * Indicator(Relation(gap, op, threshold)), inner) for op in ("<", ">="))
+    reason = Phrase("Conditioning on the first gap of {}, after which it either ends or starts anew", draw)
+    return Step("transform", reason, fatal / (1 - survived))
+
+
 def _of_delta_shock(
     shock: DeltaShock, draw: Draw, order: Expr, facts: Context, mean: Mean
 ) -> tuple[Expr, list[Step], Phrase]:
@@ -79,17 +104,13 @@ def _of_delta_shock(
 
     The formulas divide by P(G < D), so they have no value where no shock can be fatal.
     """
-    index = sp.S.One if draw.index is None else draw.index
-    gap_law, threshold_law = law_of(shock.gaps, index), law_of(shock.threshold, index)
-    assert gap_law is not None and threshold_law is not None
     if order not in (1, 2):
         raise Unsupported(
             f"only the first two moments of a delta_shock time are known, not E({plain(draw**order)})"
         )
-    for law in (gap_law, threshold_law):
-        whole(law, draw, "the probability that a shock is fatal")
-    gap, threshold = (Draw(f"{draw.name} ({part})", index) for part in ("gap", "threshold"))
-    inner = facts.with_process(gap.name, shock.gaps).with_process(threshold.name, shock.threshold)
+    gap, threshold, inner = _first_shock(shock, draw, facts)
+    gap_law, threshold_law = inner.law(gap), inner.law(threshold)
+    assert gap_law is not None and threshold_law is not None
     fatal = mean(Indicator(Relation(gap, "<", threshold)), inner)
     if fatal == 0:
         raise StudyError(

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import Add, Expr, Mul
 
 from derive.algebra.functions import renamed as nameless
-from derive.expectation.context import COUNTED, Context, replaced
+from derive.expectation.context import COUNTED, Context, replaced, shifted
 from derive.expectation.dependence import draws_in, independent, slope
 from derive.expressions.nodes import Binder, Draw, Product, Sum
 from derive.expressions.trees import is_random, term_at
@@ -59,7 +59,9 @@ def _cut(binder: Binder, other: Expr, facts: Context) -> Expr | None:
     k, join = binder.variable, Add if isinstance(binder, Sum) else Mul
     offsets = {sp.expand(place - k) for place in _places(binder.term, k)}
     if len(offsets) == 1 and (offset := offsets.pop()) != 0:
-        return binder.func(term_at(binder, k - offset), k, binder.low + offset, binder.high + offset)
+        return binder.func(
+            term_at(binder, k - offset), k, shifted(binder.low, offset), shifted(binder.high, offset)
+        )
     for start in _starts(binder, other):
         inner = start not in (binder.low, binder.high + 1) and not is_random(start)
         if inner and facts.at_most(binder.low, start) and facts.at_most(start, binder.high + 1):
@@ -87,8 +89,8 @@ def _starts(binder: Binder, other: Expr) -> Iterator[Expr]:
                     continue
                 first = last = theirs
                 if isinstance(other, Binder) and slope(theirs, other.variable) == 1:
-                    first, last = (theirs - other.variable + end for end in (other.low, other.high))
-                if (first + last).free_symbols <= other.free_symbols:
+                    first, last = (shifted(end, theirs - other.variable) for end in (other.low, other.high))
+                if first.free_symbols | last.free_symbols <= other.free_symbols:
                     yield from (end - place + k for end in (first, last + 1) if not end.is_infinite)
 
 

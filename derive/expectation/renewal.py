@@ -8,8 +8,8 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.expectation import certainty, conditioning
 from derive.expectation.arrivals import Thinned
 from derive.expectation.context import Context, Mean, replaced, split
-from derive.expectation.dependence import has_one_law, independent, is_sample, slope
-from derive.expectation.distributions import summands
+from derive.expectation.dependence import all_independent, has_one_law, independent, is_sample, slope
+from derive.expectation.distributions import named_law, summands
 from derive.expectation.linearity import is_fixed_sum
 from derive.expectation.overlaps import disjoint, sources
 from derive.expectation.piecewise import against, integrate, multiplied_out, pieces
@@ -62,17 +62,28 @@ def poisson_life(gaps: Binder, facts: Context) -> Law | None:
 def renewal_function(gaps: Binder, t: Expr, facts: Context) -> Expr | None:
     """The mean number of partial sums up to a time t >= 0, where it has a closed form.
 
-    Gamma gaps of shape 2 and scale c end at every second point of a Poisson process, which gives
-    t/(2c) - (1 - exp(-2t/c))/4.
+    For a Poisson process it is the cumulative hazard. A gap of two exponential phases has a Laplace transform
+    of degree 2, which gives t/m + c*(1 - exp(-g*t)), with m the mean and g the other root of "transform = 1".
     """
     if life := poisson_life(gaps, facts):
         return life.cumulative_hazard(t)
-    factor, draw = split(gaps.term)
-    law = facts.law(draw) if isinstance(draw, Draw) and facts.positive(factor) else None
-    if not (law and law.as_gamma and law.as_gamma[0] == 2 and is_sample(gaps, facts)):
+    parts = Add.make_args(gaps.term)
+    laws = [law for part in parts if (law := named_law(part, facts.inside(gaps)))]
+    if len(laws) < len(parts) or not (all_independent(parts, facts) and is_sample(gaps, facts)):
         return None
-    scale = factor * law.as_gamma[1]
-    return canonical(t / (2 * scale) - sp.S.One / 4 + sp.exp(-2 * t / scale) / 4)
+    if len(laws) == 1 and laws[0].as_gamma and laws[0].as_gamma[0] == 2:
+        a = b = laws[0].as_gamma[1]
+    elif len(laws) == 2 and all(law.memoryless for law in laws):
+        a, b = (law.mean for law in laws)
+    elif (
+        len(laws) == 1 and len(mixed := laws[0].components or ()) == 2 and all(x.memoryless for _, x in mixed)
+    ):
+        (p, a), (q, b) = ((chance, law.mean) for chance, law in mixed)
+        m = p * a + q * b
+        return canonical(t / m + p * q * (a - b) ** 2 / m**2 * (1 - sp.exp(-(q / a + p / b) * t)))
+    else:
+        return None
+    return canonical(t / (a + b) - a * b / (a + b) ** 2 * (1 - sp.exp(-(1 / a + 1 / b) * t)))
 
 
 def renewal_count(expr: Expr, facts: Context, mean: Mean) -> Step | None:
@@ -84,7 +95,7 @@ def renewal_count(expr: Expr, facts: Context, mean: Mean) -> Step | None:
         if poisson_life(gaps, facts):
             reason = Phrase("Since the times form a Poisson process, whose mean is the cumulative hazard")
         else:
-            reason = Phrase("Since the renewals are every second event of a Poisson process")
+            reason = Phrase("Inverting the Laplace transform of the renewal function, which is rational")
         return Step("renewal function", reason, mean(value, facts))
     if is_random(time) or summands(Sum(*expr.args[:3], expr.low + 1), facts) is None:
         return None

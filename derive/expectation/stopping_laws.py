@@ -5,20 +5,21 @@ from sympy import Expr, Symbol
 
 from derive.errors import Unsupported
 from derive.expectation import certainty, conditioning, events, renewal
-from derive.expectation.arrivals import Thinned
+from derive.expectation.arrivals import LaterArrival, Thinned
 from derive.expectation.context import Context, Mean, Rewriting, apart_from, split
-from derive.expectation.dependence import independent, is_sample, names_in
+from derive.expectation.dependence import independent, is_sample
 from derive.expectation.indices import as_index, check_indices, indices_in, with_value
 from derive.expectation.integrability import has_mean
 from derive.expectation.linearity import is_fixed_sum, linear
-from derive.expectation.overlaps import sources
-from derive.expectation.piecewise import multiplied_out
+from derive.expectation.overlaps import part, sources
+from derive.expectation.piecewise import multiplied_out, pieces
 from derive.expectation.stopping import lowest, turning_points
 from derive.expressions.functions import Ceil, Floor, Gamma
 from derive.expressions.nodes import Draw, Expect, Failures, Indicator, Least, Relation, Renewals, Sum
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, power, substitute, term_at
+from derive.model.laws import AGE, Law
 
 
 def tail_sum(expr: Expr, facts: Context, mean: Mean) -> Step | None:
@@ -42,7 +43,8 @@ def tail_sum(expr: Expr, facts: Context, mean: Mean) -> Step | None:
 def thinning(expr: Expr, facts: Context, mean: Mean) -> Step | None:
     """A function of the first point of a Poisson process at which an independent trial succeeds.
 
-    If each trial succeeds with probability p, that point has the cumulative hazard p*H(t).
+    If each trial succeeds with probability p, that point has the cumulative hazard p*H(t). If p may be 0,
+    so that there is no such point, the function must be constant from some fixed time on.
     """
     for total in (source for source in dict.fromkeys(sources(expr)) if isinstance(source, Sum)):
         first = total.high
@@ -53,14 +55,11 @@ def thinning(expr: Expr, facts: Context, mean: Mean) -> Step | None:
         if not (life and independent(gaps, first, facts) and independent(given, total, facts)):
             continue
         chance = mean(Indicator(term_at(first, first.low)).folded(), facts)
-        time = Draw(f"{min(names_in(gaps))} (thinned)")
-        inner = facts.with_process(time.name, Thinned({"kept": chance}, parts=(life,)))
-        if certainty.level_of(first, facts) is not None:
-            inner = inner.knowing(chance)
-        elif not has_mean(substitute(given, {x: time}), inner):
-            continue  # there may be no such point
-        value = mean(substitute(given, {x: time}), inner)
-        if time.name not in {draw.name for draw in value.atoms(Draw)}:
+        law, sure = Thinned({"kept": chance}, parts=(life,)), certainty.level_of(first, facts) is not None
+        last, start, _ = pieces(given, x, sp.S.Zero, sp.oo, facts)[-1]
+        if not sure and (x in last.free_symbols or is_random(start)):
+            continue
+        if (value := _with_time(given, x, law, facts.knowing(chance) if sure else facts, mean)) is not None:
             reason = Phrase(
                 "Each event of the Poisson process is the last with probability {}, so by thinning {} has "
                 "the cumulative hazard {}",
@@ -70,6 +69,13 @@ def thinning(expr: Expr, facts: Context, mean: Mean) -> Step | None:
             )
             return Step("thinning", reason, value)
     return None
+
+
+def _with_time(given: Expr, x: Symbol, law: Law, facts: Context, mean: Mean) -> Expr | None:
+    """E(given), where x is a further independent time with this law; None unless that has a formula."""
+    time = Draw(f"{law.name} time {x}")
+    value = mean(substitute(given, {x: time}), facts.with_process(time.name, law))
+    return None if value.has(time) else value
 
 
 def over_values(expr: Expr, facts: Context, mean: Mean) -> Step | None:
@@ -150,32 +156,45 @@ def _check_endless(expr: Expr, node: Expr, first: Expr, facts: Context) -> None:
 def _by_passage(
     first: Expr, given: Expr, n: Symbol, ends: tuple[Expr, Expr], facts: Context, mean: Mean
 ) -> Step | None:
-    """For the first partial sum S(M) above a positive level, if the gaps appear in no other way."""
+    """For the first partial sum S(M) above a positive level, if the gaps appear only in one sum S(M + d).
+
+    For a Poisson process, M - 1 is the Poisson number of points up to the level. The points after the level
+    are independent of it, and S(M + d) is number d + 1 of them.
+    """
     total, level = certainty.as_passage(first, facts) or (sp.S.Zero, sp.S.Zero)
     factor, total = split(substitute(total, {first.variable: n}) if total != 0 else total)
     if not isinstance(total, Sum) or total.args[2:] != (1, n) or first.low != 1 or is_random(level):
         return None
-    level, y = level / factor, facts.new_symbol("y", given, n)
-    given, gap = with_value(given, total, y), term_at(total, 1)
+    level, y, gap = level / factor, facts.new_symbol("y", given, n), term_at(total, 1)
     if n in (factor * gap).free_symbols or not facts.positive(level) or not facts.positive(factor):
         return None
-    gaps = Sum(*total.args[:3], sp.oo)
-    if not independent(given, gaps, facts.between(n, *ends)):
+    gaps, inside = Sum(*total.args[:3], sp.oo), facts.between(n, *ends)
+    used = (
+        source for source in sources(given) if is_fixed_sum(source) and not independent(source, gaps, inside)
+    )
+    more = next((source.high - n for source in used), sp.S.Zero)
+    if n in more.free_symbols or not (facts.nonnegative(more) and facts.integer(more)):
+        return None
+    given = with_value(given, Sum(*total.args[:3], n + more), y)
+    if not independent(given, gaps, inside):
         return None
     whole = ends == (1, sp.oo) and n not in given.free_symbols
     if not (life := renewal.poisson_life(gaps, facts)):
-        return _overshoot(given, y, gaps, level, facts, mean) if whole else None
-    inside, hazard = facts.between(n, *ends), life.cumulative_hazard(level)
-    if y not in given.free_symbols:
-        value, more = linear(given, inside), Phrase("")
-    elif life.memoryless:
-        value = linear(substitute(given, {y: level + gap}), inside)
-        more = Phrase(", and what overshoots it is independent of that number and has the law of {}", gap)
-    else:
+        return _overshoot(given, y, gaps, level, facts, mean) if whole and more == 0 else None
+    hazard = life.cumulative_hazard(level)
+    reason = Phrase("The number of partial sums up to {} is Poisson with mean {}", level, hazard)
+    if y in given.free_symbols:
+        start = "the process starts anew there" if life.memoryless else "the process runs on from there"
+        reason = Phrase("{}, and {}, independently of that number", reason, start)
+    if y not in given.free_symbols or life.memoryless:
+        value = linear(substitute(given, {y: level + part(total, sp.S.One, more + 1)}), inside)
+    elif more == 0:
         late = Indicator(Relation(gap, ">", level))
         value = linear(substitute(given, {y: gap}) * late, inside) / life.survival(level)
-        more = Phrase(", and the next is independent of that number and has the law of {} beyond it", gap)
-    reason = Phrase("The number of partial sums up to {} is Poisson with mean {}{}", level, hazard, more)
+    else:
+        law = LaterArrival({"count": more + 1, "hazard": life.cumulative_hazard(AGE), "start": level})
+        if (value := _with_time(given, y, law, inside, mean)) is None:
+            return None
     chance = power(hazard, n - 1) * sp.exp(-hazard) / Gamma(n)
     if value != 0 and not whole:
         constant, varying = apart_from(value, n)

@@ -152,6 +152,7 @@ def test_what_the_laws_do_not_settle_is_asked_of_the_caller():
         ("exp(-sum(X[k], k, 1, least(n, sum(X[k], k, 1, n) > T)))", "not shown to be finite"),
         # A fair walk stops at 1, though its steps have the mean 0.
         ("sum(2*F[k] - 1, k, 1, least(n, sum(2*F[k] - 1, k, 1, n) >= 1))", "no rule"),
+        ("indicator(W <= sum(A[k], k, 1, least(n, J[n] = 1)))", "not shown to be finite"),
         ("kth(4, A[i], i, 1, 3)", "rank"),
         ("K[2]^2", "virtual_age"),
         ("renewals(K, T)", "virtual_age"),

@@ -24,6 +24,8 @@ VARIABLES = {
     "Q": "minimal_repair(gompertz(shape=1/2, rate=1/2))",
     "V": "mixture(1/3, constant(1), weibull(scale=2, shape=2))",
     "D": "shifted(exponential(mean=1), by=1/2)",
+    "E2": "mixture(1/4, exponential(mean=3), exponential(mean=1/2))",
+    "DS": "geometric(delta_shock(gaps=W, threshold=uniform(low=1, high=2)), ratio=2)",
     "P": "pareto(scale=3, shape=9/2)",
 }
 DEFINITIONS = "[definitions]\n" + "\n".join(
@@ -68,6 +70,8 @@ QUICK = [
     "min(MA, MJ) + max(MA, N)",
     "min(SB(MA), SB(N), T) + indicator(SB(MA) <= min(T, SB(N)))*indicator(SA(MA) > K)",
     "indicator(SB(N) < min(T, SB(MA))) + indicator(T < min(SB(N), SB(MA))) + max(SB(MA), SB(N))",
+    "min(W, SB(MB + N - 1))",
+    "SR(renewals(R, T) + N) + min(SQ(MQ + 1), K)",
     # The first success.
     "renewals(R, min(SR(MJ), T))",
     "SR(MJ)",
@@ -89,6 +93,7 @@ QUICK = [
     # Counts by a time.
     "renewals(A, T)^2 + renewals(G, T) + renewals(R, min(A, T))",
     "sum(indicator(SG(n) <= T), n, 1, oo)",
+    "renewals(E2, T) + renewals(A[k] + B[k], k, K)",
     "sum(exp(-alpha*SR(n)), n, 1, renewals(R, T))",
     "sum(pos(T - SG(n) - B[n]), n, 1, renewals(G, T))",
     "SA(renewals(A, T) + 1) + 2*SA(renewals(A, T))",
@@ -112,6 +117,7 @@ QUICK = [
     "min(V, T) + indicator(V <= 1)",
     "min(D, T) + pos(D - 1/4) + min(P, A)",
     "exp(-alpha*min(U, T)) + exp(-alpha*min(L, T)) + exp(-alpha*min(D, T))",
+    "exp(-alpha*sum(DS[n], n, 1, N))",
     "failure_rate(W, min(A, T))",
 ]
 SLOW = [
