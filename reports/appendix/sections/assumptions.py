@@ -76,6 +76,7 @@ class Assumptions:
         variable = self.setter.study.variables[name]
         process, draw = variable.process, self.draw(name)
         about = re.sub(r"(?i)^(the|an?) |\.$", "", variable.about.strip())
+        about = about if re.fullmatch(r"[^\W\d][^,;:]*", about) else ""  # only a noun phrase can be a subject
         comma = "," * (len(about.split()) > 2)
         subject = f"The {self.setter.words(about) or 'variable'}{comma} {draw}{comma}"
         twin = next(other for other, v in self.setter.study.variables.items() if v.process == process)
