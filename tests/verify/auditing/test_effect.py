@@ -1,6 +1,7 @@
 """Whether an error moves the optimum. The expected optima come from direct sums and closed forms."""
 
 import re
+from dataclasses import replace
 from unittest.mock import ANY
 
 import pytest
@@ -139,6 +140,43 @@ def test_a_mean_in_disguise_is_not_called_harmless():
     assert effect_in(MODEL, 'says = "E(Y[n])^2 + 1 = 9*mu^2/b^(2*n-2) + 1"')[0] is not False
 
 
+def test_the_length_is_not_taken_for_the_change_in_the_criterion():
+    # C(N) = R/N + N, and B(N+1) - B(N) = 2*(N + 1)/R. With the length N + 2, the rate is least at N = 7.
+    model = study_text({"R": 81, "m": 1}, length="m*N", cost="R + N^2")
+    moved = min(range(1, 30), key=lambda n: (81 + n**2) / (n + 2))
+    assert effect_in(model, 'says = "length(N) = m*(N + 2)"')[1].endswith(f"N = {moved}, not 9.")
+    assert effect_in(model, 'says = "B(N+1) - B(N) = 2*N/R"')[0] is False
+
+
+def test_a_table_of_the_criterion_of_a_real_decision():
+    def with_row(figure):  # B(10) = 0.25
+        return effect_in(PERIODIC, f'table = "B(T)"\nrows = {{ 10 = "{figure}", 30 = "2.250" }}')
+
+    assert with_row("0.750")[0] is False
+    assert with_row("1.250") == (
+        True,
+        "With the table as printed, the criterion points the wrong way at T = 10.",
+    )
+
+
+def test_without_a_certificate_the_optimum_is_not_said_to_stay(monkeypatch):
+    def searched_only(derivation, solution):
+        return replace(solution, certified=False, searched="N = 1..64")
+
+    monkeypatch.setattr("verify.auditing.effect.recomputed.checked", searched_only)
+    changes, words = effect_in(MODEL, 'says = "C(N) = cost(N)/length(N) + r"')
+    assert changes is None and "the search covered only N = 1..64" in words
+    changes, words = effect_in(MODEL, 'says = "cost(N) = c*D(N) + 2*R - r*U(N)"')
+    assert changes is True and f"N = {best(fixed=8000)} does better than the true optimum" in words
+
+
+def test_two_decisions():
+    # C(T, N) = (R + N^2)/N + K/T + T is least at N = 3 and T = 2; with 4*K, at T = 4.
+    model = study_text({"R": 9, "K": 4}, length="N*T", cost="T*(R + N^2) + N*(K + T^2)", policy="T,N")
+    words = effect_in(model, 'says = "C(T, N) = R/N + N + 4*K/T + T"')[1]
+    assert words.endswith("T = 4 and N = 3, not T = 2 and N = 3.")
+
+
 def decided(model, decisions, objective=""):
     """The model, with [decisions] for its policy."""
     text = re.sub(r"(?m)^policy = .*$", "", model)
@@ -194,7 +232,10 @@ def test_policy_t(says, changes, ending):
         ("babu", "Table 1, B", False, "still N = 6"),
         ("reddy", "Table 4.1", True, "N = 5, not 6"),
         ("reddy", "Table 4.2", True, "N = 4, not 5"),
-        ("ramudu", "(3.29)", True, "Alone it leaves the optimum at N = 8; together with (3.28), second"),
+        pytest.param(
+            *("ramudu", "(3.29)", True, "Alone it leaves the optimum at N = 8; together with (3.28), second"),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_known_faults_of_the_papers(name, label, changes, words):

@@ -7,10 +7,10 @@ optimum, or by a policy that does better in the misprinted model than the certif
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -23,13 +23,14 @@ from derive.expressions.nodes import Call, Expect, Indicator, Integral, Relation
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import canonical, rewrite, substitute
 from derive.model.objectives import Objective
+from derive.model.study import Study
 from verify.auditing.effect.policies import SAME, Policy, policy_of
 from verify.auditing.effect.roles import Model, Role
 from verify.auditing.optimal import solution_at
 from verify.numeric import balls
 from verify.numeric.reals import Calculator
 from verify.optimum.solution import Solution
-from verify.optimum.solve import solve_derivation
+from verify.optimum.solve import checked, solve_derivation
 from verify.proof.prover import Prover
 
 Effect = tuple[bool | None, Phrase | None]
@@ -48,7 +49,6 @@ class Comparison:
     def __init__(self, model: Model, values: Mapping[Symbol, Expr]) -> None:
         self.model, self.study, self.values = model, model.study, values
         self.numbers = Calculator(self.study, values, 12)
-        self._solved: dict[frozenset[tuple[Expr, Expr]], Solution | None] = {}
 
     @cached_property
     def true(self) -> Policy | None:
@@ -61,7 +61,7 @@ class Comparison:
         if self.true is None:
             return None, Phrase("The model's own optimum is not certified, so the effect on it is not known.")
         if role.slope is not None:
-            return self._by_criterion(role.slope, self.true, opening)
+            return self._by_criterion(role, self.true, opening)
         if role.only_at and (found := self._among_few(role, self.true)):
             return _beside(found, self.true, opening)
         solution = self._solution(role)
@@ -87,20 +87,7 @@ class Comparison:
         return policy_of(solution) if solution and solution.certified else None
 
     def _solution(self, role: Role) -> Solution | None:
-        key = frozenset(role.parts.items())
-        if key not in self._solved:
-            self._solved[key] = next(self._solutions(role), None)
-        return self._solved[key]
-
-    def _solutions(self, role: Role) -> Iterator[Solution]:
-        """The solver needs a positive length, which a printed denominator need not be; a length of 1 is."""
-        least, constraints = self._problem(role)
-        study = self.study.with_values({symbol.name: str(value) for symbol, value in self.values.items()})
-        bare = replace(study, objective=Objective(constraints=constraints), uptime=None, present_cost=None)
-        for cost, length in dict.fromkeys([_quotient(least), (least, sp.S.One)]):
-            with suppress(StudyError):
-                misprinted = replace(bare, cost=cost, length=length, claims=())
-                yield solve_derivation(derive_study(misprinted), _DIGITS)
+        return _solved(self.study, frozenset(self.values.items()), *self._problem(role))
 
     def _problem(self, role: Role) -> tuple[Expr, tuple[Relation, ...]]:
         """What is to be made least with the role's parts replaced, and the constraints, free of measures."""
@@ -153,11 +140,16 @@ class Comparison:
             best = Policy({axis: key}) if order < 0 else best
         return best
 
-    def _by_criterion(self, slope: Expr, true: Policy, opening: str) -> Effect:
+    def _by_criterion(self, role: Role, true: Policy, opening: str) -> Effect:
         """The rule is that the optimum is where the slope stops being negative. It must pick the true one."""
-        (axis,), own = true.at, self.model.derivation.explicit.difference
+        (axis,), slope, own = true.at, role.slope, self.model.derivation.explicit.difference
+        assert slope is not None
         if not self.study.domain(axis).integer:
-            return self._by_root(slope, own, true, opening)
+            return (
+                self._by_sides(role, own, opening)
+                if role.only_at
+                else self._by_root(slope, own, true, opening)
+            )
         low, high = self.study.choices[axis.name].ends_at(self.values)
         farthest = _FARTHEST_WITH_INTEGRALS if slope.has(Integral, Expect) else _FARTHEST
         counts = range(int(low), int(min(high, low + farthest)) + 1)
@@ -181,6 +173,17 @@ class Comparison:
             )
             return True if true.is_finite else None, says
         return _beside(Policy({axis: found}), true, opening, "the optimum by the criterion")
+
+    def _by_sides(self, role: Role, own: Expr, opening: str) -> Effect:
+        """A printed value of a real decision's criterion tells only on which side of it the optimum lies."""
+        for key in role.only_at:
+            printed, true = (self._sign(expr, {self.model.axis: key}) for expr in (role.slope, own))
+            if printed is None or true is None:
+                return UNKNOWN
+            if printed != true:
+                there = Policy({self.model.axis: key}).named()
+                return True, Phrase("{}, the criterion points the wrong way at {}.", opening, there)
+        return False, Phrase("{}, the criterion still points the same way.", opening)
 
     def _by_root(self, slope: Expr, own: Expr, true: Policy, opening: str) -> Effect:
         (axis,) = true.at
@@ -208,6 +211,28 @@ class Comparison:
             near, far = (middle, far) if sign(middle) == side else (near, middle)
         found = Policy({axis: sp.Rational(far)})
         return True, Phrase("{}, the optimality equation is solved by {}.", opening, found.instead_of(true))
+
+
+@lru_cache(maxsize=32)
+def _solved(
+    study: Study, values: frozenset[tuple[Symbol, Expr]], least: Expr, constraints: tuple[Relation, ...]
+) -> Solution | None:
+    """The policy that makes a formula least, at these values; None if the solver refuses it.
+
+    The solver needs a positive length, which a printed denominator need not be. A length of 1 is.
+    """
+    bare = replace(
+        study.with_values({symbol.name: str(value) for symbol, value in values}),
+        objective=Objective(constraints=constraints),
+        uptime=None,
+        present_cost=None,
+        claims=(),
+    )
+    for cost, length in dict.fromkeys([_quotient(least), (least, sp.S.One)]):
+        with suppress(StudyError):
+            misprinted = derive_study(replace(bare, cost=cost, length=length))
+            return checked(misprinted, solve_derivation(misprinted, _DIGITS))
+    return None
 
 
 def _beside(found: Policy, true: Policy, opening: str, subject: str = "the optimum") -> Effect:

@@ -35,7 +35,7 @@ class Role:
     sense: int = 0
     """1 if the quantity rises and falls with the whole objective, -1 if against it; else 0."""
     only_at: tuple[Expr, ...] = ()
-    """The values of the decision at which alone the whole objective is changed, if they are few."""
+    """The only values of the decision at which the objective or the criterion is changed, if few."""
     slope: Expr | None = None
     """By the printed criterion, this is negative while the objective improves."""
     worsens: bool | None = None
@@ -240,15 +240,18 @@ class Model:
                 if len(agree) == 1 and self._turns_with_objective(misprint, shift, level):
                     true, rising = self.derivation.explicit.difference, True in agree
                     slope = self._in_place(misprint, self.axis - shift, 1 if rising else -1, level, true)
-                    return Role(slope=slope, worsens=None if level else rising)
+                    return Role(only_at=misprint.only_at, slope=slope, worsens=None if level else rising)
         return None
 
     def is_growth(self, misprint: Misprint) -> bool:
         """Whether the quantity is the change in the criterion, which serves only to show it monotone."""
         growth = self.derivation.explicit.growth
-        return growth is not None and any(
-            self._factor(misprint, growth, shift) for shift in self._shifts(misprint.index)
-        )
+        shifts = self._shifts(misprint.index)
+        if growth is None or not any(self._factor(misprint, growth, shift) for shift in shifts):
+            return False
+        # Where the marginal rate rises evenly, that change is a multiple of the length of a cycle.
+        speaks_of_criterion = any(call.name == "B" for call in misprint.quantity.atoms(Call))
+        return speaks_of_criterion or not (self._as_objective(misprint) or self.as_part(misprint))
 
     def _is_ingredient(self, misprint: Misprint) -> bool:
         """Whether the quantity is the result of a step of the derivation."""
