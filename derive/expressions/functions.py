@@ -207,7 +207,13 @@ class UpperGamma(_IncompleteGamma):
         return ZERO if end == oo else None
 
     def bounds(self) -> list[Bound]:
-        return [*super().bounds(), Bound("<=", Gamma(self.s).folded(), [Relation(self.s, ">", 0)])]
+        s, x = self.args
+        markov = Bound("<=", Gamma(s + 1).folded() / x, [Relation(s, ">", 0), Relation(x, ">", 0)])
+        return [
+            *super().bounds(),
+            Bound("<=", Gamma(s).folded(), [Relation(s, ">", 0)]),
+            *[markov] * (x != 0),
+        ]
 
     def asymptotes(self) -> list[Asymptote]:
         x, degree = self.x, self.s - 1

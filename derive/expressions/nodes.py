@@ -13,7 +13,6 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from importlib import import_module
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -376,13 +375,6 @@ class Sign(Function):
 
     def folded(self) -> Expr:
         return sp.sign(self.args[0]) if _is_number(self.args[0]) else self
-
-
-def __getattr__(name: str) -> Any:
-    """The special functions, for the modules that have yet to import them from `functions`."""
-    if name in ("Gamma", "LowerGamma", "UpperGamma", "Phi", "FUNCTIONS"):
-        return getattr(import_module("derive.expressions.functions"), name)
-    raise AttributeError(name)
 
 
 PIECEWISE = (Min, Max, Pos, Abs, Sign, Indicator)

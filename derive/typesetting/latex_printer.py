@@ -180,6 +180,8 @@ class TexPrinter:
         """Return a space, or a dot where two factors side by side would look like one number or a call."""
         if re.match(r"[0-9.]|\\frac\{[0-9]+\}\{[0-9]+\}", right):
             return r" \cdot "
+        if right.startswith(r"\mathbf{1}") and left[-1].isdigit():
+            return r" \cdot "
         if re.match(r"(\\left)?[(\[]", right):
             callable_ = [*map(str, self.spellings.calls.values()), *_CALLABLE]
             if any(left == name or left.endswith(f" {name}") for name in callable_):

@@ -90,6 +90,7 @@ def test_latex_is_what_an_author_would_write(text, expected):
         ("E*E(X[n])", r"E \mathbb{E}(X_{n})"),
         ("C*(N + 1)", r"C \cdot (N + 1)"),
         ("exp(e)", r"\exp(e)"),
+        ("40*indicator(N < 2)", r"40 \cdot \mathbf{1}_{\{N < 2\}}"),
         ("Gamma(Gamma)", r"\operatorname{Gamma}(\Gamma)"),
         ("cost(N)", r"\mathrm{cost}(N)"),
     ],
