@@ -235,8 +235,8 @@ def _refusal(expr: Expr, facts: Context) -> Unsupported:
             return Unsupported(f"{problem}: of the virtual_age times '{draw.name}' only the means are known")
         if isinstance(core, DeltaShock):
             return Unsupported(
-                f"{problem}: of the delta_shock time '{draw.name}' only two moments and E(exp(-s*{draw.name})) "
-                "are known"
+                f"{problem}: of the delta_shock time '{draw.name}' only two moments and the "
+                "Laplace transform are known"
             )
     if expr.has(Kth):
         return Unsupported(
