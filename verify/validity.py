@@ -11,7 +11,8 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import NONNEGATIVE, SIGNS, Facts
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, TooLarge, Unsupported, located
-from derive.expressions.nodes import Call, Draw, Indicator, Integral, Product, Relation, Sign, Sum, Summary
+from derive.expressions.functions import JUMPS
+from derive.expressions.nodes import Call, Draw, Indicator, Integral, Product, Relation, Sum, Summary
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import substitute, walk
 from derive.model.laws import INDEX, Law
@@ -61,7 +62,7 @@ def broken_law(study: Study, calculator: Calculator, names: Iterable[str]) -> tu
 
 def without_atoms(study: Study, *expressions: Expr) -> Iterator[tuple[str, Expr]]:
     """An exponential time may have the mean 0, but not where it is compared: there it must be continuous."""
-    jumps = (node for expr in expressions for node in walk(expr) if isinstance(node, Indicator | Sign))
+    jumps = (node for expr in expressions for node in walk(expr) if isinstance(node, JUMPS))
     for name in dict.fromkeys(node.name for jump in jumps for node in walk(jump) if isinstance(node, Draw)):
         law = _law_under(study, name, sp.S.One)
         for need in law.at(sp.S.One).requires_for_density() if law else ():

@@ -18,6 +18,7 @@ from sympy import Symbol
 
 from derive.errors import StudyError, Unsupported
 from derive.expressions.derivatives import differentiate
+from derive.expressions.nodes import Summary
 from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN
@@ -74,6 +75,9 @@ class Search:
         except Unsupported:
             self.evaluator = problem.evaluator(2 * self.bits)  # differences stand in, and lose half the bits
         self.scales = time_scales(self.evaluator)
+        self.patience = 3 if forms.rate.has(Summary) else 12
+        """For how many doublings past the time scale a rising K/L may yet fall. Convolutions are dear
+        there."""
 
     def along(self, held: Mapping[str, int], limit: Callable[[int], arb] = lambda _: UNKNOWN) -> Samples:
         """The samples with these decisions held. `limit` gives K/L at the lower (-1) or upper (1) end."""
@@ -162,7 +166,7 @@ class Samples:
                 still, missed = not abs(sample.slope) > size * _NEGLIGIBLE, 0
                 if direction < 0 and exponent > min(*scales, start) - 4:
                     continue
-                margin = 8 * size if 0 < exponent - start < 12 else 0
+                margin = 8 * size if 0 < exponent - start < self.search.patience else 0
                 if sample.trend == direction and sample.rate > self.least + margin:
                     break
                 if direction > 0 and span is not None and exponent < span + 4:
