@@ -149,14 +149,20 @@ class Interpreter:
         return lambda point: form({name: part(point) for name, part in zip(names, parts, strict=True)})
 
     def _piece(self, expr: Expr, point: Point) -> Number:
-        """SymPy's `Piecewise`, whose conditions are single comparisons."""
+        """SymPy's `Piecewise`, in the SymPy form of a special function."""
+
+        def is_met(condition: Any) -> bool:
+            if isinstance(condition, sp.And | sp.Or):
+                return (all if isinstance(condition, sp.And) else any)(map(is_met, condition.args))
+            if not condition.is_Relational:
+                return bool(condition == sp.true or _unsure(point))
+            op = condition.rel_op.replace("==", "=")
+            met = compare(self(condition.lhs, point), op, self(condition.rhs, point))
+            return bool(_unsure(point) if met is None else met)
+
         for value, condition in expr.args:
-            if condition != sp.true and not condition.is_Relational:
-                raise Unsure
-            op = "=" if condition == sp.true else condition.rel_op.replace("==", "=")
-            met = condition == sp.true or compare(self(condition.lhs, point), op, self(condition.rhs, point))
-            if met is not False:
-                return self(value, point) if met else _unsure(point)
+            if is_met(condition):
+                return self(value, point)
         raise Undefined("no case applies")
 
     def _product(self, expr: Expr) -> Compiled:

@@ -220,7 +220,11 @@ def exp(x: Number, bits: int) -> Number:
     if is_infinite(x):
         return x if sign(x) == 1 else 0
     x = x if isinstance(x, Interval) else enclosed(x, bits + max(0, min(int(size(x)), _EXPONENT_BITS)))
-    return Interval(_exp(x.low, "f", bits), _exp(x.high, "c", bits), bits)
+    low, width = _exp(x.low, "f", bits), noise(x)
+    if width < -20 and size(x) < _EXPONENT_BITS - 1:  # exp(w) < 1 + 2*w, which saves the second exponential
+        more = libmp.mpf_shift(low, int(max(width, 4.0 - bits)) + 2)
+        return Interval(low, libmp.mpf_add(low, more, bits, "c"), bits)
+    return Interval(low, _exp(x.high, "c", bits), bits)
 
 
 def _exp(raw: Any, rounding: str, bits: int) -> Any:

@@ -18,7 +18,7 @@ from sympy import Expr
 from derive.expressions import nodes, trees
 from derive.expressions.nodes import Binder, Draw, Failures, Indicator
 from derive.model.laws import AGE, INDEX, Law
-from derive.model.processes import DeltaShock, MinimalRepair, Process, is_dependent, unscaled
+from derive.model.processes import DeltaShock, MinimalRepair, Process, is_dependent, is_single, unscaled
 from derive.model.study import Study
 from verify.second_opinion import draws, intervals, quadrature
 from verify.second_opinion.draws import Atoms, Continuous
@@ -36,6 +36,7 @@ Key = tuple[Any, ...]
 """One draw: the name of its variable, and its indices."""
 Factor = tuple[Expr, Point]
 _MOST_DRAWS = 40
+_is_single = lru_cache(maxsize=256)(is_single)
 is_random = lru_cache(maxsize=20_000)(trees.is_random)
 
 
@@ -291,7 +292,7 @@ class Averager(LimitTaker):
     def _single_mean(self, key: Key, point: Point) -> Number:
         core, factor, there = self._core(key, point)
         names = frozenset().union(*map(free_names, core.expressions())) - {AGE.name}
-        known = (key[0], key if isinstance(core, MinimalRepair) else None, *map(there.get, sorted(names)))
+        known = (key[0], None if _is_single(core) else key, *map(there.get, sorted(names)))
         if known not in self._single_means:
             self.begin_an_integral()
             if isinstance(core, DeltaShock):

@@ -28,9 +28,9 @@ Function = Callable[[Number], Number]
 Integrands = Callable[[Number], Sequence[Number]]
 """Several functions that are integrated at the same nodes."""
 
-_FINEST = 64
-"""A node is s = k/64 for an integer k. The coarsest step is 1/2."""
-_FARTHEST = 11 * _FINEST
+_FINEST = 128
+"""A node is s = k/128 for an integer k. The coarsest step is 1/2."""
+_FARTHEST = 10 * _FINEST
 _SPLITS = 5
 
 
@@ -123,7 +123,7 @@ def integrals(
         errors = [intervals.middle(x) - intervals.middle(y) for x, y in zip(sums, rough, strict=False)]
         if not work.thorough:
             # Once the rule has resolved the integrand, each halving of the step doubles the digits. The first
-            # look counts on half of that gain. The second, which confirms a disagreement, counts on none.
+            # look counts on most of that gain. The second, which confirms a disagreement, counts on none.
             errors = [
                 _sharpened(error, top, work.bits) for error, top in zip(errors, rule.tops, strict=False)
             ]
@@ -136,7 +136,7 @@ def integrals(
                 intervals.widened(x, magnitude(e) + magnitude(p) + magnitude(q), work.bits)
                 for x, e, p, q in parts
             ]
-        stalled = step <= _FINEST // 16 and any(
+        stalled = step <= _FINEST // 32 and any(
             size(e) > top - 14 for e, top in zip(errors, rule.tops, strict=True)
         )
         step = 0 if stalled else step // 2
@@ -150,7 +150,7 @@ def integrals(
 
 def _sharpened(error: Number, top: float, bits: int) -> Number:
     gained = top - size(error) if sign(error) else 0
-    return error * intervals.two_to(-int(min(gained, bits) / 2), bits) if gained > 16 else error
+    return error * intervals.two_to(-int(min(gained, bits) * 0.6), bits) if gained > 16 else error
 
 
 _UNKNOWN = intervals.hull(-INFINITY, INFINITY, bits=53)
@@ -158,14 +158,14 @@ _UNKNOWN = intervals.hull(-INFINITY, INFINITY, bits=53)
 
 @lru_cache(maxsize=4096)
 def _node(k: int, bits: int) -> tuple[Number, Number]:
-    """exp(sinh(s)) and cosh(s), at s = k/64."""
+    """exp(3*sinh(s)) and 3*cosh(s), at s = k/128."""
     up, down = (intervals.exp(Fraction(j, _FINEST), bits + 20) for j in (k, -k))
-    half = Fraction(1, 2)
-    return intervals.middle(intervals.exp((up - down) * half, bits)), intervals.middle((up + down) * half)
+    factor = Fraction(3, 2)
+    return intervals.middle(intervals.exp((up - down) * factor, bits)), intervals.middle((up + down) * factor)
 
 
 class _Rule:
-    """The terms of the rule on one range: t = a + e, or (a + b*e)/(1 + e), with e = 2^centre*exp(sinh(s))."""
+    """The terms on one range: t = a + e, or (a + b*e)/(1 + e), with e = 2^centre*exp(3*sinh(s))."""
 
     def __init__(self, f: Integrands, a: Number, b: Number, work: Work) -> None:
         self.f, self.a, self.b, self.work = f, a, b, work
@@ -244,7 +244,7 @@ class _Rule:
             covered = past > (30 if self.work.thorough else 12) or (
                 self._span is None and not self.work.thorough
             )
-            if small >= 3 and covered and (min(self.tops) > -inf or abs(k) > 5 * _FINEST):
+            if small >= 2 and covered and (min(self.tops) > -inf or abs(k) > 4 * _FINEST):
                 k -= (small - 1) * stride
                 return k, self.terms(k)
         else:
@@ -254,7 +254,7 @@ class _Rule:
         return k, last
 
     def _beyond(self, i: int, k: int, stride: int) -> Number:
-        """What an integrand gives past the last node, which is a factor of 10^13000 from the centre."""
+        """What an integrand gives past the last node, which is a factor of 10^14000 from the centre."""
         terms = [self.terms(k - j * stride)[i] for j in (2, 1, 0)]
         if size(terms[-1]) < self.tops[i] - self.work.goal:
             return terms[-1]
@@ -278,7 +278,7 @@ class _Rule:
 
     def roughest(self, first: int, last: int) -> int:
         """The node at which the terms are furthest from a smooth curve, by their fourth differences."""
-        step = _FINEST // 16
+        step = _FINEST // 32
 
         def bend(k: int) -> float:
             columns = zip(*(self.terms(k + j * step) for j in range(-2, 3)), self.tops, strict=True)

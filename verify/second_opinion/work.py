@@ -56,7 +56,7 @@ class Work:
     @property
     def goal(self) -> int:
         """The number of bits at which an integral or a series is good enough."""
-        return 60 if self.thorough else 32
+        return 60 if self.thorough else 30
 
     def allowing(self, units: int) -> int:
         """An allowance for the first look, raised if this is the thorough one."""
