@@ -228,6 +228,7 @@ class Interpreter:
         if not adds:
             raise Unsure
         breaks = [x for x in self.breaks(expr.term, name, point, first, INFINITY) if compare(x, ">", first)]
+        breaks += [2 * x for x in self._hidden_breaks(expr, point) if sign(x)]
         settled = max((int(2 ** min(size(x), 60)) + 2 for x in breaks), default=first)
         return far_out.series(term, partial, first, settled, self.work)
 
@@ -274,10 +275,29 @@ class Interpreter:
                     found += self.zeros(self.along(node.base, name, there), low, high, affine=True)
         return found
 
+    def numbers(self, expr: Expr, point: Point) -> list[Number]:
+        """The numbers in the expression, and the values of its names."""
+        typed = []
+        for node in walk(expr):
+            if not (free_names(node) or node.has(nodes.Draw, nodes.Call, nodes.Summary, Binder, sp.oo)):
+                with suppress(NoNumber):
+                    typed.append(self(node, point))
+        named = (point.get(name) for name in self.names(expr))
+        return [
+            *typed,
+            *(x for x in named if isinstance(x, int | Fraction | Interval)),
+        ]
+
+    def _hidden_breaks(self, expr: Binder, point: Point) -> list[Number]:
+        """Where a gate inside a mean may lie, which `breaks` cannot see. Only the thorough look asks."""
+        if not (self.work.thorough and expr.term.has(nodes.Summary, nodes.Call)):
+            return []
+        return list(dict.fromkeys(map(intervals.magnitude, self.numbers(expr.term, point))))
+
     def integral(self, expr: Binder, point: Point) -> Number:
         name, (low, high) = expr.variable.name, (self(end, point) for end in expr.args[2:])
         ends = (high, low) if compare(low, ">", high) else (low, high)
-        breaks = self.breaks(expr.term, name, point, *ends)
+        breaks = self.breaks(expr.term, name, point, *ends) + self._hidden_breaks(expr, point)
         return quadrature.integral(self.along(expr.term, name, point), low, high, breaks, self.work)
 
     def least(self, expr: Binder, point: Point) -> Number:

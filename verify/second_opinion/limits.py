@@ -5,15 +5,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sympy import Expr, oo
+from sympy import Expr
 
 from derive.expressions import nodes
 from derive.expressions.nodes import Binder
 from derive.expressions.trees import is_random, walk
 from verify.second_opinion import far_out, intervals
 from verify.second_opinion.interpreter import Compiled, Interpreter, Point, free_names, gaps_of
-from verify.second_opinion.intervals import Interval, Number, compare, sign, size
-from verify.second_opinion.work import NoNumber, OverBudget, Undefined, Unsure
+from verify.second_opinion.intervals import Number, compare, sign, size
+from verify.second_opinion.work import OverBudget, Undefined, Unsure
 
 _WIDEST_SPREAD = 200
 
@@ -43,19 +43,6 @@ class LimitTaker(Interpreter):
     def sides(self, name: str, target: Number) -> tuple[int, ...]:
         """From which sides the name can approach a finite point: 1 is from above."""
         return 1, -1
-
-    def numbers(self, expr: Expr, point: Point) -> list[Number]:
-        """The numbers in the expression, and the values of its names."""
-        typed = []
-        for node in walk(expr):
-            if not (free_names(node) or node.has(nodes.Draw, nodes.Call, nodes.Summary, Binder, oo)):
-                with suppress(NoNumber):
-                    typed.append(self(node, point))
-        named = (point.get(name) for name in self.names(expr))
-        return [
-            *typed,
-            *(x for x in named if isinstance(x, int | Fraction | Interval)),
-        ]
 
     def _limit(self, expr: Binder, point: Point) -> Number:
         """At a finite point, the limit is taken from each side on which the term has values."""

@@ -36,6 +36,8 @@ Key = tuple[Any, ...]
 """One draw: the name of its variable, and its indices."""
 Factor = tuple[Expr, Point]
 _MOST_DRAWS = 40
+_PRIME = 2**61 - 1
+"""A sampled value is a multiple of its inverse, so that it ties with nothing."""
 _is_single = lru_cache(maxsize=256)(is_single)
 is_random = lru_cache(maxsize=20_000)(trees.is_random)
 
@@ -83,7 +85,7 @@ class Averager(LimitTaker):
         if not isinstance(law, Continuous):
             return factor * random.choice([value for value, chance in law if sign(chance) != 0])
         width = 3 if intervals.is_infinite(law.high) else law.high - law.low
-        value = law.low + width * Fraction(random.randrange(1, 1009), 1009)
+        value = law.low + width * Fraction(random.randrange(1, _PRIME), _PRIME)
         if sign(law.at(law.density, value)) != 1:
             raise Unsure
         return factor * value
@@ -95,6 +97,13 @@ class Averager(LimitTaker):
             self._cores[name] = unscaled(self.processes[name], INDEX)
         core, factor = self._cores[name]
         return core, self(factor, there), there
+
+    def has_laws(self, point: Point, *expressions: Expr) -> bool:
+        """Whether the values at the point make a law of each variable that is drawn in the expressions."""
+        processes = (
+            self.processes[name] for name in sorted(frozenset().union(*map(_variables, expressions)))
+        )
+        return all(draws.is_a_law(self, p, {**point, INDEX.name: n}) for p in processes for n in (1, 3))
 
     def _marginal(self, key: Key, point: Point) -> tuple[Atoms | Continuous, Number]:
         """The law of a draw before its rescalings, and their factor."""
@@ -122,7 +131,10 @@ class Averager(LimitTaker):
             groups.append(group)
         result = self._value_of(fixed)
         for keys, members in groups if sign(result) != 0 else ():
-            result = intervals.shortened(result * self._group_mean(members, keys, drawn), self.bits)
+            mean = self._group_mean(members, keys, drawn)
+            if (sign(mean) == 0 or sign(result) == 0) and any(map(intervals.is_infinite, (mean, result))):
+                raise Unsure  # a factor whose mean is 0 may be 0 throughout
+            result = intervals.shortened(result * mean, self.bits)
         return result
 
     def _value_of(self, factors: Sequence[Factor]) -> Number:
@@ -336,7 +348,7 @@ class Averager(LimitTaker):
         if not isinstance(core, Law) or not core.continuous or not draws.is_a_law(self, core, there):
             raise Unsure
         scale, index = sp.Symbol("_scale"), sp.Integer(there[INDEX.name])
-        age = trees.written(sp.Mul, time, trees.reciprocal(scale))
+        age = trees.written(sp.Mul, nodes.Pos(time), trees.reciprocal(scale))
         survival = trees.substitute(draws.formulas_of(core)[0], {AGE: age, INDEX: index}, as_written=True)
         try:
             return -self.mean_of([(trees.written(sp.log, survival), {**point, scale.name: factor})], drawn)

@@ -103,6 +103,8 @@ class _Look:
         """None if a constraint is met too narrowly to tell."""
         point = self.values | policy
         conditions = []
+        if not self.reader.has_laws(point, *self.study.cycle):
+            return False
         for choice in self.choices:
             for x in policy[choice.name] if choice.count is not None else [policy[choice.name]]:
                 if not is_infinite(x) and any(

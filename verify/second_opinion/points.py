@@ -14,7 +14,7 @@ from derive.expressions.nodes import Logic, Relation, links_of
 from derive.expressions.trees import is_random, negated, walk, written
 from derive.model.study import Study
 from verify.second_opinion.interpreter import Interpreter, Point, free_names, gaps_of, is_affine, number_of
-from verify.second_opinion.intervals import Interval, Number, whole
+from verify.second_opinion.intervals import Interval, Number, compare, is_finite, whole
 from verify.second_opinion.work import NoNumber
 
 Exact = int | Fraction
@@ -104,8 +104,11 @@ class Points:
                         break
 
     def completed(self, reader: Interpreter, point: Point, where: Expr | None) -> Point:
-        """The point with its vectors filled in, and a name moved to meet each equation in `where`."""
+        """The point with its vectors filled in, and names moved to meet bounds and equations in `where`."""
         point = dict(point)
+        for name, choice in self.study.choices.items() if self.study else ():
+            if name in self.domains and choice.count is None and choice.interval != choice.domain:
+                point[name] = _brought_within(reader, choice.interval, point[name], point)
         for left, op, right in links_of(where) if where is not None else ():
             for name, value in ((left, right), (right, left)) if op == "=" else ():
                 if name.is_Symbol and name.name in self.domains and name.name not in free_names(value):
@@ -118,6 +121,15 @@ class Points:
                 domain = self.domains[name]
                 point[name] = tuple(_inside(domain, Fraction(7 * i % 22 + 1, 23)) for i in range(40))
         return point
+
+
+def _brought_within(reader: Interpreter, interval: Domain, x: Number, point: Point) -> Number:
+    """x if it lies between ends that depend on the parameters; else the end it passed, or a value near."""
+    low, high = reader(interval.low, point), reader(interval.high, point)
+    step = 1 if interval.integer or not is_finite(high - low) else (high - low) * Fraction(1, 3)
+    if compare(x, ">=", high):
+        return high if interval.high_closed else high - step
+    return x if not compare(x, "<=", low) else low if interval.low_closed else low + step
 
 
 def _closed_ends(domain: Domain) -> list[Number]:

@@ -14,9 +14,8 @@ from derive.expressions import nodes
 from derive.expressions.domains import Domain
 from derive.expressions.nodes import Call, Logic, Relation, links_of
 from derive.expressions.trees import substitute, walk
-from derive.model.laws import INDEX
 from derive.model.study import Study
-from verify.second_opinion import draws, intervals
+from verify.second_opinion import intervals
 from verify.second_opinion.interpreter import Point, free_names, number_of
 from verify.second_opinion.intervals import INFINITY, Number, compare, shown
 from verify.second_opinion.limits import LimitTaker
@@ -126,15 +125,11 @@ class _Look:
         self.optima = (
             {s.name: choice for s, choice in study.optima.items() if s.name in names} if study else {}
         )
-        self.variables: list[str] = []
         if study:
             parts += study.cycle if self.optima or any(part.has(Call) for part in parts) else ()
-            self.variables = sorted(
-                {n.name for part in parts for n in walk(part) if isinstance(n, nodes.Draw)}
-            )
             mentioned = frozenset().union(*map(self.reader.names, parts), *map(free_names, study.bounds))
             names = (names - set(study.parameters)) | (mentioned & set(study.parameters))
-        self.names = names - set(self.optima)
+        self.parts, self.names = parts, names - set(self.optima)
         self._solved: dict[frozenset[tuple[Symbol, Expr]], Any] = {}
 
     def holds(self, values: Mapping[Symbol, Expr] | None, domains: Mapping[Symbol, Domain] | None) -> Opinion:
@@ -233,12 +228,9 @@ class _Look:
         """The point with its optimum, if it makes a model and meets the claim's condition."""
         self.work.spend(10)
         if isinstance(self.reader, ModelReader):
-            if not self.reader.is_within_the_domains(point, self.names):
+            inside = self.reader.is_within_the_domains(point, self.names)
+            if not (inside and self.reader.has_laws(point, *self.parts)):
                 return None
-            for name in self.variables:
-                process = self.reader.processes[name]
-                if not all(draws.is_a_law(self.reader, process, {**point, INDEX.name: n}) for n in (1, 3)):
-                    return None
         conditions = [Relation(*link) for link in links_of(self.where)] if self.where is not None else []
         try:
             for condition in sorted(conditions, key=lambda c: bool(free_names(c) & set(self.optima))):

@@ -61,6 +61,10 @@ def test_a_false_statement_is_not_let_pass_as_proved(says, finding, faults):
         ("limit(sum(indicator(n > 3000), n, 1, N)/N, N, oo) = 1", None),
         ("limit(sum(1/n, n, 1, N)/log(N), N, oo) = 1", None),
         (f"limit({RENEWALS.format('T + h')} - {RENEWALS.format('T')}, T, oo) = h/mu", None),
+        ("sum(P(n < U + 90 < n + 1), n, 1, oo) = 1", None),
+        ("integral(P(t < U/100 + 90 < t + 1/100), t, 0, oo) = 1/100", None),
+        ("E(1/X*indicator(U > 2)) = 0", None),
+        ("integral((t - 1)/log(t)*exp(-t), t, 0, oo) > 0", None),
         ("E(Z) = 1/(s - 1)", "s > 1"),
         ("max(X, U) + min(X, U) = X + U", None),
     ],
@@ -96,6 +100,13 @@ def test_every_computed_digit_of_a_table_is_checked(faults):
     rows = [({"N": sp.Integer(1)}, "1.111111111"), ({"N": sp.Integer(2)}, "2.345679012")]
     assert doubt_about_figures(STUDY, expr, STUDY.values, rows) is None
     assert "at N=2" in doubt_about_figures(STUDY, expr, STUDY.values, [rows[0], (rows[1][0], "2.345679013")])
+    assert len(faults.take()) == 1
+
+
+def test_a_decision_is_tried_at_an_end_that_depends_on_a_parameter(faults):
+    study = load("damage-level")
+    assert "K=10, Z=10," in doubt_about_holds(study, read_statement("Z < K", study.scope))
+    assert doubt_about_holds(study, read_statement("Z <= K", study.scope)) is None
     assert len(faults.take()) == 1
 
 

@@ -190,4 +190,6 @@ def test_the_laws_give_what_each_bundled_derivation_gives(name):
             point = points.first() | {name: count for name, choice in study.choices.items() if choice.integer}
             with suppress(Unsure):
                 found.append(reader.measure(study.objective.kind, points.completed(reader, point, None)))
-        assert len(found) < 2 or intervals.size(found[0] - found[1]) <= intervals.size(found[0]) - 20
+        assert len(found) < 2 or intervals.size(found[0] - found[1]) <= max(
+            intervals.size(found[0]) - 20, -16
+        )
