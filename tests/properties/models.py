@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from random import Random
 
 import mpmath
@@ -196,17 +197,31 @@ def life(random, kind, scale):
             lambda t: mean * mp.ncdf(mp.log(t / eta) / s - s) + t * alive(t),
             mean,
         )
+    if kind == "shifted":
+        shape, delay = ratio(random, Fraction(3, 2), 5), ratio(random, 0, 2)
+        (alive, worked, mean), d = weibull(scale, shape), real(delay * scale)
+        text = f"shifted(weibull(scale=eta, shape={shape}), by={delay}*eta)"
+        return text, lambda t: alive(max(t - d, 0)), lambda t: min(t, d) + worked(max(t - d, 0)), mean + d
+    if kind == "loglogistic":  # its failure rate rises and then falls, so a finite optimum may be only local
+        return (
+            "loglogistic(scale=eta, shape=2)",
+            lambda t: 1 / (1 + (t / eta) ** 2),
+            lambda t: eta * mp.atan(t / eta),
+            eta * mp.pi / 2,
+        )
     share, longer = ratio(random, 0, 1) / 2, random.randint(3, 12)
     shapes = random.randint(3, 8), random.randint(3, 8)
     weak, strong, p = weibull(scale, shapes[0]), weibull(scale * longer, shapes[1]), real(share)
     text = f"survival({share}*exp(-(t/eta)^{shapes[0]}) + (1 - {share})*exp(-(t/({longer}*eta))^{shapes[1]}))"
+    if random.random() < 0.5:
+        text = f"mixture({share}, weibull(scale=eta, shape={shapes[0]}), weibull(scale={longer}*eta, shape={shapes[1]}))"
     mixed = [lambda t, i=i: p * weak[i](t) + (1 - p) * strong[i](t) for i in (0, 1)]
     return text, *mixed, p * weak[2] + (1 - p) * strong[2]
 
 
 def age(
     random,
-    kinds=("weibull", "weibull", "gamma", "lognormal", "no wear"),
+    kinds=("weibull", "weibull", "gamma", "lognormal", "shifted", "loglogistic", "no wear"),
     objective="cost_rate",
     bounded=False,
     constrained=False,
@@ -278,6 +293,24 @@ def periodic(random):
     )
 
 
+def damage_level(random):
+    """Exponential damage adds up. The unit is replaced once it passes T, at a higher cost if it passes K."""
+    unit, dear = time_unit(random), random.randint(2, 40)
+    mu, level = real(unit), unit * ratio(random, 0, 15)
+    stop = "least(n, sum(W[k], k, 1, n) > T)"
+    text = study_text(
+        {"T": "(0, K]"},
+        {"X": "exponential(mean=1)", "W": f"exponential(mean={unit})"},
+        {"length": f"sum(X[j], j, 1, {stop})", "cost": f"1 + {dear}*indicator(sum(W[j], j, 1, {stop}) > K)"},
+        parameters={"K": level},
+    )
+    return Model(
+        text,
+        lambda t: (1 + dear * mp.exp((t - real(level)) / mu)) / (1 + t / mu),
+        ages=(mu / 1000, real(level)),
+    )
+
+
 def imperfect(random):
     """Each of N periods T adds a share of T to the age. The cumulative hazard is (t/eta)^shape."""
     scale, shape, share = (
@@ -328,7 +361,9 @@ FAMILIES = {
     "ties": minimal_repair,
     "real": lambda random: random.choice([age, age, periodic])(random),
     "two minima": lambda random: age(random, kinds=("mixture",)),
-    "bounded": lambda random: random.choice([wearing, age])(random, bounded=True),
+    "bounded": lambda random: random.choice(
+        [partial(wearing, bounded=True), partial(age, bounded=True), damage_level]
+    )(random),
     "constrained": lambda random: (
         wearing(random, constrained=True)
         if random.random() < 0.5

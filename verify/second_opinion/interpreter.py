@@ -15,7 +15,7 @@ from sympy import Expr
 from derive.expressions import nodes
 from derive.expressions.functions import Special
 from derive.expressions.nodes import Binder, Indicator, links_of
-from derive.expressions.trees import is_random, negated, written
+from derive.expressions.trees import is_random, negated, walk, written
 from verify.second_opinion import far_out, intervals, quadrature
 from verify.second_opinion.intervals import INFINITY, Interval, Number, compare, shortened, sign, size, whole
 from verify.second_opinion.special import special

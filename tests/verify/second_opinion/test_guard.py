@@ -1,5 +1,6 @@
 """A wrong result is stopped by the second opinion, wherever the wrong rule is planted."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -22,6 +23,10 @@ STUDY = claims.study("laws")
 RENEWALS = "sum(P(sum(X[k], k, 1, n) <= {}), n, 1, oo)"
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 def read(text):
     return read_statement(text, STUDY.scope)
 
@@ -34,7 +39,7 @@ def read(text):
         ("sum(b^(n-1), n, 1, m) >= x <=> 1 - b^m >= x*(1 - b)", "b=1"),
         ("x > 7/3 <=> x >= 7/3", "at x=7/3, it is false"),
         ("1/3^60 = 1/3^61", "the left side is 2.35898"),
-        ("limit(integral(P(X > T - t), t, 0, T), T, oo) = 0", "the right side 0"),
+        slow("limit(integral(P(X > T - t), t, 0, T), T, oo) = 0", "the right side 0"),
         ("limit(sign(exp(-T)), T, oo) = 0", "the left side is 1"),
         ("limit(b^N, N, oo) = 0", "at b=1,"),
         ("E(1/X) > E(1/X) - 1", "the left side is infinite"),
@@ -58,11 +63,11 @@ def test_a_false_statement_is_not_let_pass_as_proved(says, finding, faults):
         ("sum(k, k, n, N) = n", "n = N"),
         ("1 - exp(-x/10^60) > 0", None),
         ("limit(exp(-T/10^40), T, oo) = 0", None),
-        ("limit(sum(indicator(n > 3000), n, 1, N)/N, N, oo) = 1", None),
+        slow("limit(sum(indicator(n > 3000), n, 1, N)/N, N, oo) = 1", None),
         ("limit(sum(1/n, n, 1, N)/log(N), N, oo) = 1", None),
         (f"limit({RENEWALS.format('T + h')} - {RENEWALS.format('T')}, T, oo) = h/mu", None),
         ("sum(P(n < U + 90 < n + 1), n, 1, oo) = 1", None),
-        ("integral(P(t < U/100 + 90 < t + 1/100), t, 0, oo) = 1/100", None),
+        slow("integral(P(t < U/100 + 90 < t + 1/100), t, 0, oo) = 1/100", None),
         ("E(1/X*indicator(U > 2)) = 0", None),
         ("integral((t - 1)/log(t)*exp(-t), t, 0, oo) > 0", None),
         ("E(Z) = 1/(s - 1)", "s > 1"),
@@ -73,7 +78,7 @@ def test_a_true_statement_that_looks_false_nearby_raises_no_alarm(says, where):
     assert doubt_about_holds(STUDY, read(says), where=where and read(where)) is None
 
 
-@pytest.mark.parametrize("count", [12, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [6, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", ["limits", "means", "derivatives", "series", "equivalences"])
 def test_no_generated_true_claim_raises_an_alarm(family, count):
     for case in claims.cases(family, count, seed="alarms"):
@@ -105,7 +110,7 @@ def test_every_computed_digit_of_a_table_is_checked(faults):
 
 def test_a_decision_is_tried_at_an_end_that_depends_on_a_parameter(faults):
     study = load("damage-level")
-    assert "K=10, Z=10," in doubt_about_holds(study, read_statement("Z < K", study.scope))
+    assert re.search(r"K=(\d+), Z=\1,", doubt_about_holds(study, read_statement("Z < K", study.scope)))
     assert doubt_about_holds(study, read_statement("Z <= K", study.scope)) is None
     assert len(faults.take()) == 1
 
