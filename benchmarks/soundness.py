@@ -5,12 +5,15 @@ method.
 """
 
 import argparse
+import gc
+import os
 import sys
 from collections import Counter
 from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")  # as the command sets it, before SymPy loads
 
 from properties import claims, models
 from properties.scoring import COLUMNS, FAULTS, Score, score_claim, score_model
@@ -73,6 +76,9 @@ def main():
     parser.add_argument("--workers", type=int, help="one for each core, unless given")
     parser.add_argument("--verbose", action="store_true", help="also print what is undecided or slow")
     options = parser.parse_args()
+    gc.set_threshold(200_000)
+    for warm_up in ("E(min(X, T)) < limit(T/(T + 1), T, oo)", "C(T) > sum(p^n, n, 1, oo)"):
+        score_claim(claims.Case(warm_up, true=False))  # so that no worker has to load the provers again
     tallies = {
         "claims": run(claims, score_claim, options.claims, options.seconds, options),
         "models": run(models, score_model, options.models, 15 * options.seconds, options),

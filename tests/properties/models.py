@@ -214,7 +214,8 @@ def life(random, kind, scale):
     weak, strong, p = weibull(scale, shapes[0]), weibull(scale * longer, shapes[1]), real(share)
     text = f"survival({share}*exp(-(t/eta)^{shapes[0]}) + (1 - {share})*exp(-(t/({longer}*eta))^{shapes[1]}))"
     if random.random() < 0.5:
-        text = f"mixture({share}, weibull(scale=eta, shape={shapes[0]}), weibull(scale={longer}*eta, shape={shapes[1]}))"
+        parts = f"weibull(scale=eta, shape={shapes[0]}), weibull(scale={longer}*eta, shape={shapes[1]})"
+        text = f"mixture({share}, {parts})"
     mixed = [lambda t, i=i: p * weak[i](t) + (1 - p) * strong[i](t) for i in (0, 1)]
     return text, *mixed, p * weak[2] + (1 - p) * strong[2]
 
