@@ -126,16 +126,24 @@ class Facts:
 
         The variable of an integral stays off the ends, unless `closed`.
         """
-        integer = not isinstance(binder, nodes.Integral)
-        variable = Symbol(f"_k{len(self.bound)}")
-        low, high = binder.low, binder.high
+        key = binder.low, binder.high, not isinstance(binder, nodes.Integral), closed
+        if key not in self._inner:  # equal ranges share their facts, and so what is remembered under those
+            self._inner[key] = self._within(*key)
+        variable = self._inner[key].bound[-1][0]
+        return self._inner[key], variable, term_at(binder, variable)
+
+    @cached_property
+    def _inner(self) -> dict[tuple[Expr, Expr, bool, bool], Facts]:
+        return {}
+
+    def _within(self, low: Expr, high: Expr, integer: bool, closed: bool) -> Facts:
         if integer and (is_random(low) or is_random(high)):  # a mean inside must not see them
             low = low if not is_random(low) else sp.S.Zero if self.sign(low) <= NONNEGATIVE else -sp.oo
             high = high if not is_random(high) else sp.oo
         if not (integer or high == sp.oo or low == -sp.oo or self.sign(high - low) <= NONNEGATIVE):
             low, high = self._hull(low, high)
-        facts = self.between(variable, low, high, integer=integer, closed=integer or closed)
-        return facts, variable, term_at(binder, variable)
+        variable = Symbol(f"_k{len(self.bound)}")
+        return self.between(variable, low, high, integer=integer, closed=integer or closed)
 
     def _hull(self, one: Expr, other: Expr) -> tuple[Expr, Expr]:
         """A range that holds all points between two ends whose order is open."""

@@ -140,9 +140,9 @@ class Checker(Premises):
     def _judge(self, shown: Expr, statement: Expr) -> Link:
         expanded, self._judged[shown] = self.meanings.expanded(statement), statement
         trial = None if is_random(expanded) else self.trial(statement)
-        # Most false statements fail at a glance, but a search or a series may take longer than the proof.
+        # Most false statements fail at a glance, but a series or an optimum may take longer than the proof.
         endless = any(node.high == sp.oo for node in expanded.atoms(nodes.Least, nodes.Sum, nodes.Product))
-        witness = trial.glance() if trial and not endless else None
+        witness = trial.glance() if trial and not (endless or (trial.solved and not self.values)) else None
         doubt = ""
         if witness is None:
             proof = self._by_evaluation(trial, expanded) if trial else None

@@ -45,6 +45,7 @@ class Meanings:
         self.study = study
         self._definitions = dict(study.definitions)
         self.expanded = lru_cache(256)(self._expanded)
+        self.presumptions = lru_cache(256)(self._all_presumptions)
         self.reduced = lru_cache(2048)(self._reduced)
 
     def statement(self, claim: Claim) -> Expr:
@@ -192,7 +193,7 @@ class Meanings:
             return Expect(substitute(weight, {variable: time}))
         return None
 
-    def presumptions(self, expr: Expr) -> list[Expr]:
+    def _all_presumptions(self, expr: Expr) -> list[Expr]:
         """What the derived quantities and draws of an expanded formula need of their arguments."""
         means = [need for _, need in without_atoms(self.study, *self._resting_on(expr))]
         own = {b for choice in self.study.choices.values() for b in choice.bounds(choice.symbol)}

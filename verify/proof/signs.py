@@ -107,6 +107,7 @@ class SignProver:
     def __init__(self) -> None:
         self._known: dict[tuple[Facts, Expr], Signs] = {}
         self._atoms: dict[tuple[Facts, Expr], Signs] = {}
+        self._factors: dict[tuple[Facts, Expr], tuple[Signs, list[Step]]] = {}
         self._depth = 0
         self.budget = BUDGET
         """How many more side questions may be asked. A count, so that no answer depends on the clock."""
@@ -156,22 +157,11 @@ class SignProver:
         signs, steps = POSITIVE if number > 0 else NEGATIVE, []
         bounds = Bounds(self, ring)
         for poly, degree in factors:
-            factor = merged_powers(ring.expression(poly))
-            its = ring.facts.sign(factor)
-            if len(its) > 1:
-                its &= self._by_terms(ring, poly)
-            if len(its) > 1 and ring.facts.hypotheses:
-                its &= self._by_hypothesis(ring, poly)
-            found = polynomial_sign(ring, poly, bounds) if len(its) > 1 else None
-            if found and its & found[0] < its:
-                its &= found[0]
-                steps += self._bounding(ring, factor, its, found[1]) if its else []
-            if its >= NONZERO and (its := its & self._in_one_symbol(ring, poly)) < ANY and its:
-                steps.append(
-                    Step(
-                        "one symbol", Phrase("As a function of one symbol"), compared(displayed(factor), its)
-                    )
-                )
+            key = ring.facts, ring.expression(poly)
+            its, proof = self._factors.get(key) or self._of_factor(ring, poly, merged_powers(key[1]), bounds)
+            if len(its) == 1:
+                self._factors[key] = its, proof
+            steps += proof
             signs = times(signs, raised(its or ANY, degree))
             if signs == ANY:
                 return ANY, []
@@ -183,6 +173,22 @@ class SignProver:
             )
             result = compared(expr, signs)
             steps.append(Step("factors", Phrase(reason), result))
+        return signs, steps
+
+    def _of_factor(self, ring: Ring, poly: Poly, factor: Expr, bounds: Bounds) -> tuple[Signs, list[Step]]:
+        """The signs of one irreducible factor, by ever costlier means, with the steps that show them."""
+        signs, steps = ring.facts.sign(factor), []
+        if len(signs) > 1:
+            signs &= self._by_terms(ring, poly)
+        if len(signs) > 1 and ring.facts.hypotheses:
+            signs &= self._by_hypothesis(ring, poly)
+        found = polynomial_sign(ring, poly, bounds) if len(signs) > 1 else None
+        if found and signs & found[0] < signs:
+            signs &= found[0]
+            steps += self._bounding(ring, factor, signs, found[1]) if signs else []
+        if signs >= NONZERO and (signs := signs & self._in_one_symbol(ring, poly)) < ANY and signs:
+            reason = Phrase("As a function of one symbol")
+            steps.append(Step("one symbol", reason, compared(displayed(factor), signs)))
         return signs, steps
 
     def _in_one_symbol(self, ring: Ring, poly: Poly) -> Signs:

@@ -111,7 +111,7 @@ class Trial:
         refusals = 0
         for points in islice(self.points.settings(), start, stop):
             calculators: dict[tuple[Expr, ...], Calculator | None] = {}
-            for point in points[:3] if self.slow else points:
+            for point in points[: 3 if self.slow else None if self._closely else 4]:
                 key = tuple(point[symbol] for symbol in self._parameters(point))
                 if refusals >= _REFUSALS or (self._endless and self._is_extreme(point)):
                     continue

@@ -7,7 +7,7 @@ from derive import derive_study
 from derive.loading.studyfile import study_from_text
 from verify.auditing.check import check_claim
 from verify.proof.endless import limit_study
-from verify.proof.monotone import monotonicity
+from verify.proof.monotone import monotonicity, proof_for_all_values
 
 POSITIVE = '{ domain = "(0, oo)", value = %s }'
 
@@ -202,6 +202,21 @@ def test_each_decision_has_its_own_criterion():
     study = study_from_text(model(f"{REAL}\n{COUNT}", "m*u", "R + m^2 + sqrt(u)"))
     verdicts = [monotonicity(derive_study(study).along(axis)).verdict for axis in study.decisions]
     assert verdicts == ["fails", "holds"]
+
+
+def test_a_proof_of_monotonicity_is_not_lent_to_a_wider_domain():
+    texts = (
+        model(f'm = {{ domain = "[1, {top}]", integer = true }}', "m", "R + 15*m^2 - m^3") for top in (4, 99)
+    )
+    narrow, wide = (proof_for_all_values(derive_study(study_from_text(text))) for text in texts)
+    assert narrow and wide is None
+
+
+def test_an_induction_does_not_pass_over_a_decision_in_a_law():
+    """The sum stays below 2, and E(Y) is m. With E(Y) taken for a constant, each step would seem to keep the sign."""
+    text = MODELS["count"].replace("[cycle]", 'Y = "exponential(mean=m)"\n[cycle]')
+    claim = '[[claims]]\nid = "it"\nsays = "sum(1/n^2, n, 1, m) >= E(Y)"'
+    assert not is_proved_in(study_from_text(text + claim))
 
 
 def test_minimal_repair_without_a_last_failure_is_periodic_replacement():
