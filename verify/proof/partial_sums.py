@@ -7,9 +7,9 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra.facts import Facts, Signs
-from derive.expressions.nodes import Sum
+from derive.expressions.nodes import Sum, Summary
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import is_random, rewrite, substitute
+from derive.expressions.trees import is_random, rewrite, substitute, term_at, walk
 from verify.proof.limits import Regime, throughout
 from verify.proof.prover import Proof, Prover
 
@@ -25,7 +25,9 @@ def by_partial_sums(facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
 
     def cut(node: Expr) -> Expr | None:
         if isinstance(node, Sum) and node.high == sp.oo and node.low.is_Integer and not is_random(node):
-            return Sum(_in_partial_fractions(node.term, node.variable), node.variable, node.low, last)
+            term = _in_partial_fractions(node.term, node.variable)
+            addends = sp.Add.make_args(sp.expand_mul(term) if term.has(Summary) else term)
+            return sp.Add(*(_aligned(Sum(addend, node.variable, node.low, last)) for addend in addends))
         return None if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer) else node
 
     def has_sign(regime: Regime) -> bool:
@@ -38,6 +40,16 @@ def by_partial_sums(facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
         return None
     reason = "Cut each series off at one index, and split off the end terms; it follows as that index grows"
     return [Step("partial sums", Phrase(reason))]
+
+
+def _aligned(total: Sum) -> Expr:
+    """The sum with its index shifted so that its means are at n, if they are all at n + c."""
+    n, shifts = total.variable, set()
+    for mean in total.term.atoms(Summary):
+        places = (node for node in walk(mean) if node.is_Add and (node - n).is_Integer)
+        shifts |= {place - n for place in places} or ({0} if n in mean.free_symbols else set())
+    shift = shifts.pop() if len(shifts) == 1 else 0
+    return Sum(term_at(total, n - shift), n, total.low + shift, total.high + shift)
 
 
 def _in_partial_fractions(term: Expr, n: Symbol) -> Expr:

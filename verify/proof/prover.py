@@ -150,14 +150,14 @@ class Prover:
             return False
 
     def _same_sign(self, facts: Facts, one: Expr, other: Expr) -> Proof | None:
-        """A proof that two quantities have one sign, since their ratio is positive.
+        """A proof that two quantities have one sign, since their ratio is positive or they are equal.
 
         The ratio is taken both ways, so that neither its numerator nor its denominator can vanish.
         """
         if one.has(sp.oo, -sp.oo) or other.has(sp.oo, -sp.oo):
             return None
         if any(self.sign(facts, ratio, POSITIVE, branches=0) is None for ratio in (one / other, other / one)):
-            return None
+            return self.sign(facts, one - other, ZERO, branches=0) if (one - other).has(nodes.Sum) else None
         reason = "In lowest terms, the two quantities differ by a factor that is positive on the domain"
         return [Step("same sign", Phrase(reason))]
 

@@ -99,6 +99,7 @@ TRUE = [
     "limit(E(min(U, p)), p, oo) = 1/2",
     # A ratio of 1.
     "(1 - b)*g(m) = 1 - b^m",
+    "sign((1 - b)*g(m)) = sign(1 - b^m)",
     ("g(m) >= x <=> 1 - b^m >= x*(1 - b)", "b < 1"),
     # Finite means, sums and integrals.
     ("E(Z[1] - Z[2]) = 0", "s > 1"),
@@ -129,6 +130,7 @@ TRUE = [
     "limit(E(min(D, T))/T, T, oo) = p",
     # Series, by their partial sums.
     "sum(1/(n*(n + 1)), n, 1, oo) = 1",
+    "sum(n*(P(S(n) <= T) - P(S(n + 1) <= T)), n, 1, oo) = MW(T)",
     "sum(P(W > n*T) - P(W > (n + 1)*T), n, 0, oo) = 1",
     "sum(1/(n + 1)^2, n, 0, oo) = sum(1/n^2, n, 1, oo)",
     "sum(1/2^n + indicator(n > 60)/2^(n - 60) + indicator(n = 50), n, 1, oo) = 3",

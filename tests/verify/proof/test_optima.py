@@ -213,7 +213,7 @@ def test_a_proof_of_monotonicity_is_not_lent_to_a_wider_domain():
 
 
 def test_an_induction_does_not_pass_over_a_decision_in_a_law():
-    """The sum stays below 2, and E(Y) is m. With E(Y) taken for a constant, each step would seem to keep the sign."""
+    """The sum stays below 2, and E(Y) is m. If that were a constant, each step would keep the sign."""
     text = MODELS["count"].replace("[cycle]", 'Y = "exponential(mean=m)"\n[cycle]')
     claim = '[[claims]]\nid = "it"\nsays = "sum(1/n^2, n, 1, m) >= E(Y)"'
     assert not is_proved_in(study_from_text(text + claim))
