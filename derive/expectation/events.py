@@ -74,7 +74,7 @@ def _standard(expr: Expr, facts: Context, taken: frozenset[sp.Symbol]) -> Expr:
                 return Pos(Add(*args))
             return evaluated(node.func, *sorted(args, key=lambda a: (not is_random(a), a.sort_key())))
         if isinstance(node, Sum | Product):
-            if node.low == node.high:
+            if node.low == node.high and not is_random(node.low):
                 return same_way(term_at(node, node.low), here)
             count = node.high - node.low + 1
             if (

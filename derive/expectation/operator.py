@@ -7,7 +7,7 @@ from sympy import Expr
 
 from derive import size_limits
 from derive.errors import Unsupported
-from derive.expectation import means, renewal
+from derive.expectation import means, renewal, stopping
 from derive.expectation.context import Context, Rewriting
 from derive.expectation.densities import RATES, rate_of
 from derive.expectation.dependence import without_copies
@@ -64,6 +64,7 @@ class Expectation:
     def reduce(self, expr: Expr, ranges: Ranges | None = None) -> Expr:
         """Push every E and Var in a canonical expression inwards, until each is a leaf such as E(X[n]).
 
+        A leaf E(X[n]^k) is a moment of the law of X: its index is never random.
         A free symbol that `ranges` does not mention ranges over its domain in the study.
         """
         facts = self._start(ranges)
@@ -138,6 +139,8 @@ class Expectation:
             return expr if isinstance(node, Expect) else sp.S.Zero
         if isinstance(node, Expect) and isinstance(expr, Draw) and not any(map(is_random, expr.args[1:])):
             return None if expr.copy is None else Expect(Draw(expr.name, expr.index))
+        if isinstance(node, Expect) and (chosen := stopping.as_one_term(expr, facts)) is not None:
+            return Expect(chosen)
         self._rewritings += 1
         size_limits.within(self._rewritings, _REWRITINGS, "terms in an expectation")
         step: Step | None

@@ -23,6 +23,20 @@ def _is_stopped_sum(expr: Expr) -> bool:
     return isinstance(expr, Sum) and is_random(expr.high) and not is_random(expr.low)
 
 
+def as_one_term(expr: Expr, facts: Context) -> Expr | None:
+    """A power of X[M], for a random M, with the sum of X[k] from M to M in its place.
+
+    X[M] need not have the law of X, so its mean must not look like that of a draw to the provers.
+    """
+    draw, order = expr.as_base_exp()
+    if not (isinstance(draw, Draw) and (place := next(filter(is_random, draw.args[1:]), None)) is not None):
+        return None
+    k = facts.new_symbol("k", expr)
+    return (
+        Sum(Draw(draw.name, *(k if arg == place else arg for arg in draw.args[1:])), k, place, place) ** order
+    )
+
+
 def wald(expr: Expr, facts: Context) -> Step | None:
     """E(X[1] + ... + X[M]) = E(M)*E(X).
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from derive.expectation import Expectation
+from derive.costrate.derivation import derive_study
 from tests.support import make_study
 from verify.numeric.reals import Calculator
 from verify.simulation import simulate
@@ -45,7 +45,7 @@ def study_of(cost):
 
 def agrees(cost, n=3):
     study = study_of(cost)
-    _, value = Expectation(study).mean(study.cost)
+    value = derive_study(study).explicit.cost
     derived = float(Calculator(study, study.values, digits=4).real(value, N=n, T=2))
     simulated = simulate(study, n=n, t=2, cycles=40_000, seed=1)
     assert derived == pytest.approx(
@@ -59,6 +59,7 @@ QUICK = [
     "SB(MA)*indicator(SA(MA) > K)",
     "SA(MA - 1)",
     "A[MA]",
+    "A[MA]^2 + X[min(MJ, N)]",
     "indicator(SG(MG) > K)*(SG(MG) - K) + MG",
     "SG(MG)",
     "exp(-alpha*SB(MA))",
