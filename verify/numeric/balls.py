@@ -108,4 +108,6 @@ def check_exponent(exponent: arb) -> None:
         raise TooLarge(f"a power is too large: the limit on an exponent is 2^{size_limits.EXPONENT_BITS}")
 
 
+NEGLIGIBLE = arb(2) ** -(2**32)
+"""An infinite process stops at this absolute error, even if the value is smaller still."""
 HUGE = arb(2) ** size_limits.EXPONENT_BITS

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from functools import partial
+from itertools import pairwise
 from typing import Any, Protocol, Self
 
 from flint import acb, arb
@@ -12,12 +14,13 @@ from derive.errors import StudyError
 from derive.model.study import Study
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.bounds.curves import Curve, curve_of, names_in
-from verify.numeric.bounds.spans import LINE, Span, span_of
+from verify.numeric.bounds.spans import INF, LINE, ONE, Span, span_of
 from verify.numeric.bounds.tails import Growth, Tail
 from verify.numeric.memory import Compiled, Estimates, Point, remembered
 
 Box = dict[str, Number | Span]
 """A point in which some symbols have a whole span of values."""
+_DEPTHS = (0, 1, 2, 4, 6, 8, 12, 16, 32, 64)
 
 
 class Numbers(Protocol):
@@ -59,7 +62,40 @@ def proved(evaluator: Numbers, expr: Expr, point: Point) -> Number:
 def span_in(evaluator: Numbers, expr: Expr, box: Box) -> Span:
     """A span that holds every value of the expression in the box; `LINE` if it may lack one somewhere."""
     curve = curve_of(expr, *[name for name, value in box.items() if type(value) is Span])
-    return span_of(curve, lambda leaf: leaf_span(evaluator, leaf, box))
+    found = span_of(curve, lambda leaf: leaf_span(evaluator, leaf, box))
+    if curve.parts and not (found.low.is_finite() and found.high.is_finite()):
+        for name in sorted(curve.variables):
+            if (box[name].high == INF or box[name].low == 0) and box[name].low >= 0 and found.size == INF:
+                found &= _out_to_an_end(evaluator, curve, box, name)
+    return found
+
+
+def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Span:
+    """Spans alone cannot weigh 0 against infinity, as in x exp(-x). Growth can, from some point on.
+
+    The tail is moved outwards until its bound is finite, and plain spans cover what it leaves behind.
+    """
+    whole = box[name]
+    direction = 1 if whole.high == INF else -1
+    edge = whole.high if direction < 0 else whole.low if whole.low > 0 else ONE
+
+    def beyond(depth: int) -> tuple[arb, Span]:
+        cut, start = edge * arb(2) ** (direction * depth), arb(2 + depth // 2)
+        growth = Growth(Span.of(cut * (-direction * start).exp()), direction)
+        return cut, Far(evaluator, start, {name: growth}, box).span(curve.expr)
+
+    if not (0 < edge < INF and beyond(_DEPTHS[-1])[1].size < INF):
+        return LINE
+    cuts = [whole.low] if direction > 0 and whole.low == 0 else []
+    for depth in _DEPTHS:
+        cut, found = beyond(depth)
+        cuts.append(cut)
+        if found.size < INF:
+            break
+    for pair in pairwise(cuts):
+        piece = {**box, name: Span(*sorted(pair))}
+        found |= span_of(curve, partial(leaf_span, evaluator, box=piece))
+    return found
 
 
 def leaf_span(evaluator: Numbers, leaf: Curve, box: Box) -> Span:

@@ -8,6 +8,7 @@ from flint import arb
 from sympy import Add, Expr, Mul
 
 from derive.expressions import nodes
+from derive.expressions.functions import Gamma
 from derive.expressions.trees import canonical, power
 from verify.numeric import balls
 from verify.numeric.bounds.curves import Curve
@@ -42,7 +43,8 @@ def put_in(product: Expr, forms: tuple[tuple[Expr, Expr], ...]) -> Expr:
     """The product with these forms for its special functions, and its exponentials merged if they cancel."""
     replaced = dict(forms)
     pairs = (factor.as_base_exp() for factor in Mul.make_args(product))
-    factors = Mul.make_args(Mul(*(power(replaced.get(base, base), exponent) for base, exponent in pairs)))
+    whole = Mul(*(power(replaced.get(base, base), exponent) for base, exponent in pairs))
+    factors = Mul.make_args(_with_gammas_aligned(whole))
     exponentials = [
         f for f in factors if isinstance(f, sp.exp) or (isinstance(f, nodes.Power) and f.args[0] == sp.E)
     ]
@@ -55,6 +57,20 @@ def put_in(product: Expr, forms: tuple[tuple[Expr, Expr], ...]) -> Expr:
         if merged == 0 or len(Add.make_args(merged)) < sum(len(Add.make_args(e)) for e in expanded) - 1:
             return _with_exponential([f for f in factors if f not in exponentials], merged)
     return Mul(*factors)
+
+
+def _with_gammas_aligned(product: Expr) -> Expr:
+    """With Gamma(s + j) as Gamma(s) s (s + 1) ... (s + j - 1), where Gamma(s) is a factor too."""
+    pairs = [factor.as_base_exp() for factor in Mul.make_args(product)]
+    shapes = [base.x for base, _ in pairs if isinstance(base, Gamma)]
+
+    def aligned(base: Expr) -> Expr:
+        gaps = (sp.expand(base.x - s) for s in shapes) if isinstance(base, Gamma) else ()
+        j = max((int(gap) for gap in gaps if gap.is_Integer and 0 < gap < 9), default=0)
+        lower = next((s for s in shapes if j and sp.expand(base.x - s) == j), None)
+        return base if lower is None else Gamma(lower) * Mul(*(lower + i for i in range(j)))
+
+    return Mul(*(power(aligned(base), exponent) for base, exponent in pairs)) if len(shapes) > 1 else product
 
 
 def _with_exponential(factors: list[Expr], exponent: Expr) -> Expr:

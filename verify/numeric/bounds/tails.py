@@ -189,15 +189,10 @@ class Tail:
                 between = self.span(self.of(special.of(ratio))) | Span(ONE, ONE)
                 if between.low >= 0 and between.high < INF and (moving or between.low > between.high / 4):
                     found.append((leading, between))
-        if moving and len(ends := self._ends(special)) == 2 and ends[">"] == 0:
-            found.append((ends["<"], UNIT))
+        bounds = [bound for bound in forms.bounds(special.expr) if moving and self._meets(special, bound[2])]
+        if any(op[0] == ">" and value == 0 for op, value, _ in bounds):
+            found += [(value, UNIT) for op, value, _ in bounds if op[0] == "<"]
         return found
-
-    def _ends(self, special: Curve) -> dict[str, Expr]:
-        """Under ">" and "<": what the function is at least and at most, where that holds on the tail."""
-        return {
-            op[0]: value for op, value, where in forms.bounds(special.expr) if self._meets(special, where)
-        }
 
     def _meets(self, curve: Curve, relations: Iterable[Expr]) -> bool:
         """Whether the comparisons, which are in the variables of the curve, hold on the whole tail."""

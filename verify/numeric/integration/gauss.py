@@ -68,7 +68,7 @@ class Quadrature:
             _, _, low, high, crude = queue[0]
             tolerance = self.epsilon * max(self.mass, crude.abs_lower() if crude.is_finite() else self.mass)
             self.pieces_left -= 1
-            enough = crude.is_finite() and crude.rad() <= tolerance.max(total.rad() / 8)
+            enough = crude.is_finite() and crude.rad() <= tolerance.max(total.rad() / 8).max(balls.NEGLIGIBLE)
             if enough or self.pieces_left < 0 or low > _FARTHEST or high < -_FARTHEST:
                 return sum((piece[-1] for piece in queue), total)
             heapq.heappop(queue)

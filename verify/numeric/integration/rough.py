@@ -8,6 +8,7 @@ from operator import add
 
 from flint import arb
 
+from verify.numeric.balls import NEGLIGIBLE
 from verify.numeric.bounds.spans import INF, LINE, ONE, ZERO, Span
 from verify.numeric.bounds.tails import Growth, Tail
 
@@ -73,7 +74,7 @@ def total(on_piece: OnPiece, on_tail: OnTail, first: int, last: int | None, shar
         if last is None and index >= check:
             beyond = rest(*on_tail(arb(index).log().lower(), Growth(Span.of(1), 1)), index)
             found, check = found & (head + beyond), 2 * index if index < 256 else 8 * index
-            if beyond.width <= max(head.width / 16, head.size * 2.0**-60) or index > _FARTHEST:
+            if beyond.width <= max(head.width / 16, head.size * 2.0**-60, NEGLIGIBLE) or index > _FARTHEST:
                 return found
         count = max(1, int(abs(index) * share)) if index - first >= 24 else 1
         count = count if last is None else min(count, last - index + 1)

@@ -71,7 +71,9 @@ def infinite(evaluator: Numbers, series: nodes.Binder, first: int, point: Point)
         rest = rest if adds else total * rest.expm1()
         if (total + rest).is_finite() and not (total + rest).rad() > result.rad():
             result = total + rest
-            if rest.rad() <= (epsilon * (mass if adds else abs(total))).max(total.rad()):
+            if rest.rad() <= (epsilon * (mass if adds else abs(total))).max(total.rad()).max(
+                balls.NEGLIGIBLE
+            ):
                 return result
         if adds and index > _GREGORY_FROM and not rest.rad() < epsilon.sqrt() * mass:
             sharper = total + _by_gregory(evaluator, term, n, index, point, epsilon * mass)
