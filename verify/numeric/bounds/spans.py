@@ -14,15 +14,27 @@ from verify.numeric.balls import UNKNOWN, Number
 from verify.numeric.bounds.curves import CORNERS, Curve
 
 INF, ZERO, ONE = arb.pos_inf(), arb(0), arb(1)
+MINUS_INF = -INF
 _FAR = arb(2) ** 50
 
 
 def _below(x: arb) -> arb:
-    return x if x.is_exact() else x.lower() if x.is_finite() else -INF
+    return x if x.is_exact() else x.lower() if x.is_finite() else MINUS_INF
 
 
 def _above(x: arb) -> arb:
     return x if x.is_exact() else x.upper() if x.is_finite() else INF
+
+
+def _least(x: arb, y: arb) -> arb:
+    """A lower bound on the product of two ends. Here 0 times infinity is 0."""
+    product = x * y
+    return product.lower() if product.is_finite() else ZERO if x == ZERO or y == ZERO else _below(product)
+
+
+def _most(x: arb, y: arb) -> arb:
+    product = x * y
+    return product.upper() if product.is_finite() else ZERO if x == ZERO or y == ZERO else _above(product)
 
 
 class Doubt(Exception):
@@ -86,16 +98,12 @@ class Span:
         return Span(_below(-self.high), _above(-self.low))
 
     def __mul__(self, other: Span) -> Span:
-        if self.low > ZERO and other.low > ZERO:
-            return Span(_below(self.low * other.low), _above(self.high * other.high))
-        if self.high < ZERO and other.low > ZERO:
-            return Span(_below(self.low * other.high), _above(self.high * other.low))
-        ends = [
-            x * y if x != 0 and y != 0 else ZERO
-            for x in (self.low, self.high)
-            for y in (other.low, other.high)
-        ]
-        return Span(min(map(_below, ends)), max(map(_above, ends)))
+        a, b, c, d = self.low, self.high, other.low, other.high
+        if a >= ZERO:
+            return Span(_least(a if c >= ZERO else b, c), _most(b if d >= ZERO else a, d))
+        if b <= ZERO:
+            return Span(_least(a if d >= ZERO else b, d), _most(b if c >= ZERO else a, c))
+        return Span(min(_least(a, d), _least(b, c)), max(_most(a, c), _most(b, d)))
 
     def inverse(self) -> Span:
         if self.low < 0 < self.high or self.sign == 0:
@@ -161,7 +169,7 @@ def span_of(curve: Curve, leaves: Leaves) -> Span:
     def compute(curve: Curve) -> Span:
         if not curve.parts:
             span = leaves(curve)
-            if curve.kind != "variable" and span.low == -INF and span.high == INF:
+            if curve.kind != "variable" and span.low == MINUS_INF and span.high == INF:
                 raise Doubt
             return span
         if curve.kind in CORNERS:

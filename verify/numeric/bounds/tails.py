@@ -32,7 +32,7 @@ from verify.numeric.bounds.spans import (
 _STEEPEST = arb(2) ** 40
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Growth:
     """The functions c(x) x^p log(x)^k exp(g(x)), with c(x) in `factor` and g in `exponent` (or 0)."""
 
@@ -77,6 +77,7 @@ class Tail:
         self.leaves = leaves
         self.discrete = discrete
         self._known: dict[Curve, Growth] = {}
+        self._monomials: dict[tuple[Number, Number], Span] = {(0, 0): Span(ONE, ONE)}
 
     def of(self, curve: Curve) -> Growth:
         """The growth of the curve. Its factor is `LINE` unless the curve is real on the whole tail."""
@@ -183,6 +184,12 @@ class Tail:
         if not any(self._meets(special, part) for part in special.expr.domain()):
             return found
         moving = _parameters_move(special)
+        if (
+            moving
+            and reach.sign == 0
+            and (value := special.expr.func(*special.expr.args[:-1], 0).folded()) == 0
+        ):
+            return [(value, Span(ONE, ONE))]
         for end, leading, ratio, where in forms.asymptotes(special.expr):
             heading = moving or end in (reach.low, reach.high)
             if heading and self._meets(special, where):
@@ -211,10 +218,14 @@ class Tail:
 
     def _monomial(self, p: Number, k: Number) -> Span:
         """Of x^p log(x)^k."""
-        if (p, k) >= (0, 0):
-            return Span(ONE, ONE) if p == 0 == k else self._monomial(-p, -k).inverse()
-        peak = self.start.max(-arb(k) / p) if p != 0 else self.start
-        return Span(ZERO, Span.of(peak * p + peak.log() * k).exp().high)
+        if (found := self._monomials.get((p, k))) is None:
+            if (p, k) > (0, 0):
+                found = self._monomial(-p, -k).inverse()
+            else:
+                peak = self.start.max(-arb(k) / p) if p != 0 else self.start
+                found = Span(ZERO, Span.of(peak * p + peak.log() * k).exp().high)
+            self._monomials[p, k] = found
+        return found
 
     def span(self, f: Growth) -> Span:
         """Every value on the tail."""
@@ -225,7 +236,7 @@ class Tail:
         """The same with its exponential bounded by a power: exp(g) = x^(g/log x)."""
         if f.exponent is None:
             return f
-        slope = self.span(replace(f.exponent, k=f.exponent.k - 1))
+        slope = self.span(Growth(f.exponent.factor, f.exponent.p, f.exponent.k - 1, f.exponent.exponent))
         if slope.low > 0:
             return Growth(f.factor * Span(ONE, INF), f.p + _fraction(min(slope.low, _STEEPEST), -1), f.k)
         if slope.high < _STEEPEST:

@@ -16,9 +16,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
+from itertools import accumulate
 from math import acosh, ceil, exp, factorial, floor, log, pi, sin
+from operator import mul
 
-from flint import acb, acb_mat, arb, arb_poly, ctx
+from flint import acb, arb, arb_mat, arb_poly, ctx
 
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN
@@ -114,34 +116,63 @@ class Contour:
         return ceil(self.bits / 2.9) + 2
 
     @cached_property
-    def powers(self) -> acb_mat:
-        """Row m holds the weights of the rule times s^(m - 2)/m!. Ask for it at the contour's precision."""
-        sine, cosine = arb(self.slope).sin_cos()
-        row = [
-            self.step / arb.pi() * self.mu * acb(-sine * sinh, cosine * cosh) / (s * s)
-            for s, (sinh, cosh) in zip(self.nodes, self._hyperbolic, strict=True)
+    def _powers(self) -> list[list[acb]]:
+        """Row m holds the weights of the rule times s^(m - 2)/m!."""
+        with ctx.workprec(self.precision):
+            sine, cosine = arb(self.slope).sin_cos()
+            row = [
+                self.step / arb.pi() * self.mu * acb(-sine * sinh, cosine * cosh) / (s * s)
+                for s, (sinh, cosh) in zip(self.nodes, self._hyperbolic, strict=True)
+            ]
+            rows = [[row[0] / 2, *row[1:]]]
+            for m in range(1, self.degree):
+                rows.append([entry * s / m for entry, s in zip(rows[-1], self.nodes, strict=True)])
+        return rows
+
+    @cached_property
+    def moduli(self) -> list[tuple[arb, arb, arb]]:
+        """For each node: the modulus of its weight over s^2, and the modulus and the real part of s."""
+        return [
+            (w.abs_upper(), s.abs_upper(), s.real) for w, s in zip(self._powers[0], self.nodes, strict=True)
         ]
-        rows = [[row[0] / 2, *row[1:]]]
-        for m in range(1, self.degree + 1):
-            rows.append([entry * s / m for entry, s in zip(rows[-1], self.nodes, strict=True)])
-        return acb_mat(rows)
+
+    @cached_property
+    def _matrices(self) -> dict[int, arb_mat]:
+        return {}
+
+    def matrix(self, count: int) -> arb_mat:
+        """It takes the real and the imaginary parts of L(s) exp(st), at so many nodes, to the coefficients."""
+        if count not in self._matrices:
+            rows = ([w.imag for w in row[:count]] + [w.real for w in row[:count]] for row in self._powers)
+            self._matrices[count] = arb_mat(list(rows))
+        return self._matrices[count]
 
     @property
     def width(self) -> float:
         """Of a cell, in log t."""
         return sin(self.slope) / 4
 
-    def error(self, order: int, t: arb, size: Size) -> arb:
-        """A bound on the error of the rule, from its step and from its end, for the times in the ball."""
+    def error(self, order: int, t: arb, count: int) -> list[tuple[arb, arb]]:
+        """Pairs (c, r): for the times in the ball, the rule with so many nodes errs by the sum of c size(r).
+
+        Two come from its step, and one from the nodes left out.
+        """
         mu, slope, step = arb(self.mu), arb(self.slope), arb(self.step)
         d = self.angle - slope
-        edges = sum(along_hyperbola(order, acb(t), mu, slope + side * d, size) for side in (-1, 1))
-        (sinh, cosh), sine = self._hyperbolic[-1], slope.sin()
-        if not mu * t * sine * sinh > max(order, 0) + 2:  # or the terms left out might not fall fast enough
-            return UNKNOWN
-        modulus = mu * (cosh if order >= 0 else cosh - 1)
-        last = size(mu * (cosh - 1)) * modulus**order * mu * cosh * (mu * t.lower() * (1 - sine * cosh)).exp()
-        return edges / (2 * arb.pi() * d / step).expm1() + last / arb.pi()
+        damping = (2 * arb.pi() * d / step).expm1()
+        edges = [
+            (along_hyperbola(order, acb(t), mu, angle, lambda _: arb(1)) / damping, mu * (1 - angle.sin()))
+            for angle in (slope - d, slope + d)
+        ]
+        (sinh, cosh), sine = self._hyperbolic[count - 1], slope.sin()
+        last = (
+            (mu * (cosh if order >= 0 else cosh - 1)) ** order
+            * mu
+            * cosh
+            * (mu * t.lower() * (1 - sine * cosh)).exp()
+        )
+        falling = mu * t * sine * sinh > max(order, 0) + 2  # the later terms then fall faster than exp(-u)
+        return [*edges, (last / arb.pi() if falling else UNKNOWN, mu * (cosh - 1))]
 
 
 @lru_cache(maxsize=64)
@@ -150,19 +181,40 @@ def shared(contour: Contour) -> Contour:
     return contour
 
 
-@lru_cache(maxsize=400)
-def _cell(contour: Contour, index: int) -> tuple[arb, arb, list[acb], arb]:
-    """Its centre and radius, exp(st) at the centre, and a bound on the last coefficient if |L| <= 1."""
-    centre = arb(exp((index + 0.5) * contour.width))
-    radius = (centre * (exp(contour.width / 2) - 1) * 1.01).mid()
-    waves = [(s * centre).exp() for s in contour.nodes]
-    powers = contour.powers
-    with ctx.workprec(32):
-        terms = (
-            abs(powers[contour.degree, j]) * (s.real * centre + abs(s.real) * radius).exp()
-            for j, s in enumerate(contour.nodes)
-        )
-        return centre, radius, waves, sum(terms, arb(0))
+class _Cell:
+    """A short range of times, with what the expansions of all transforms on it have in common."""
+
+    def __init__(self, contour: Contour, index: int) -> None:
+        self.contour = contour
+        self.centre = arb(exp((index + 0.5) * contour.width))
+        self.radius = (self.centre * (exp(contour.width / 2) - 1) * 1.01).mid()
+        # Past this node, exp(st) is negligible.
+        depth = (contour.bits * log(2) + 20) / (contour.mu * float(self.centre - self.radius))
+        self.count = min(contour.count, _in_steps(acosh((1 + depth) / sin(contour.slope)) / contour.step))
+        self.waves = [(s * self.centre).exp() for s in contour.nodes[: self.count]]
+        with ctx.workprec(32):
+            self._heights = [
+                (w * (real * self.centre + abs(real) * self.radius).exp(), s)
+                for w, s, real in contour.moduli[: self.count]
+            ]
+            self.last = sum((height * s**contour.degree for height, s in self._heights), arb(0))
+        self._sums: dict[int, list[arb]] = {}
+
+    def from_node(self, first: int, order: int) -> arb:
+        """A bound on the terms of the rule from one node to the last in use, if |L| <= 1."""
+        if order not in self._sums:
+            with ctx.workprec(32):
+                terms = (height * s ** (order + 2) for height, s in reversed(self._heights))
+                self._sums[order] = list(accumulate(terms, initial=arb(0)))
+        return self._sums[order][self.count - first]
+
+
+_cell = lru_cache(maxsize=400)(_Cell)
+
+
+def _in_steps(count: float) -> int:
+    """Rounded up, so that few matrices are needed."""
+    return 32 * ceil((count + 1) / 32)
 
 
 @dataclass(eq=False)
@@ -176,44 +228,64 @@ class Window:
     values: list[acb]
     size: Size
     rest: Callable[[int], arb] = lambda order: arb(0)
-    _series: dict[int, tuple[arb, arb, arb_poly, arb]] = field(default_factory=dict)
-    _orders: dict[tuple[int, int], tuple[arb_poly, arb]] = field(default_factory=dict)
+    _series: dict[int, tuple[_Cell, int, arb_poly]] = field(default_factory=dict)
+    _orders: dict[tuple[int, int], tuple[_Cell, arb_poly, arb]] = field(default_factory=dict)
 
     @cached_property
-    def _largest(self) -> arb:
-        return reduce(arb.max, (value.abs_upper() for value in self.values))
+    def _largest(self) -> list[arb]:
+        """Of the values from each node on."""
+        return list(
+            accumulate((value.abs_upper() for value in reversed(self.values)), arb.max, initial=arb(0))
+        )[::-1]
 
-    def _expansion(self, index: int, order: int) -> tuple[arb, arb_poly, arb]:
-        """The centre of a cell, the polynomial about it, and its error anywhere in the cell."""
+    @cached_property
+    def _count(self) -> int:
+        """Past this node, the transform is negligible."""
+        epsilon = arb(2) ** -self.contour.bits
+        return _in_steps(next(j for j, size in enumerate(self._largest) if size < epsilon))
+
+    def _expansion(self, index: int, order: int) -> tuple[_Cell, arb_poly, arb]:
+        """A cell, the polynomial about its centre, and the error of that anywhere in the cell."""
         contour = self.contour
         if index not in self._series:
-            centre, radius, waves, last = _cell(contour, index)
-            column = acb_mat(
-                len(waves), 1, [wave * value for wave, value in zip(waves, self.values, strict=True)]
-            )
-            coefficients = [c.imag for c in (contour.powers * column).entries()[:-1]]
-            self._series[index] = centre, radius, arb_poly(coefficients), last * self._largest
-        centre, radius, polynomial, last = self._series[index]
-        if (index, order) not in self._orders:
-            for _ in range(order + 2):
-                polynomial = polynomial.derivative()
+            cell = _cell(contour, index)
+            count = min(cell.count, self._count)
+            terms = list(map(mul, cell.waves[:count], self.values))
+            column = arb_mat(2 * count, 1, [term.real for term in terms] + [term.imag for term in terms])
+            self._series[index] = cell, count, arb_poly((contour.matrix(count) * column).entries())
+        cell, count, polynomial = self._series[index]
+        for _ in range(order + 2):
+            polynomial = polynomial.derivative()
+        with ctx.workprec(64):
             left = contour.degree - order - 2
-            cut = last * radius**left * arb.fac_ui(contour.degree) / arb.fac_ui(left) if left > 0 else UNKNOWN
-            error = cut + contour.error(order, centre + balls.within(radius), self.size) + self.rest(order)
-            self._orders[index, order] = polynomial, balls.within(error)
-        return centre, *self._orders[index, order]
+            cut = self._largest[0] * cell.last * cell.radius**left / arb.fac_ui(left) if left > 0 else UNKNOWN
+            dropped = self._largest[count] * cell.from_node(count, order)
+            rule = sum(factor * self.size(r) for factor, r in _error(contour, index, order))
+            found = self._orders[index, order] = (
+                cell,
+                polynomial,
+                balls.within(cut + dropped + rule + self.rest(order)),
+            )
+        return found
 
     def span(self, order: int, low: arb, high: arb) -> Span:
         """The values for times from low to high, which should be in the window."""
         width, found = self.contour.width, []
-        with ctx.workprec(self.contour.precision):
-            first, last = (floor(float(end.log()) / width) for end in (low, high))
-            for index in range(first, last + 1):
-                centre, polynomial, error = self._expansion(index, order)
-                radius = self._series[index][1]
-                start, end = (low - centre).max(-radius), (high - centre).min(radius)
+        ambient, ctx.prec = ctx.prec, self.contour.precision
+        try:
+            for index in range(floor(log(float(low)) / width), floor(log(float(high)) / width) + 1):
+                cell, polynomial, error = self._orders.get((index, order)) or self._expansion(index, order)
+                start, end = (low - cell.centre).max(-cell.radius), (high - cell.centre).min(cell.radius)
                 found.append(Span.of(polynomial(start.union(end)) + error))
-        return reduce(Span.__or__, found)
+        finally:
+            ctx.prec = ambient
+        return hull(found)
+
+
+@lru_cache(maxsize=4000)
+def _error(contour: Contour, index: int, order: int) -> list[tuple[arb, arb]]:
+    cell = _cell(contour, index)
+    return contour.error(order, cell.centre + balls.within(cell.radius), cell.count)
 
 
 def hull(spans: Iterable[Span]) -> Span:

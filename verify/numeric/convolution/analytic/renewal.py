@@ -17,7 +17,7 @@ from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.spans import INF, LINE, ONE, ZERO, Span
 from verify.numeric.convolution.analytic import contours, shapes, transforms
 from verify.numeric.convolution.analytic.contours import Window
-from verify.numeric.convolution.analytic.sums import GOALS, Inversion, Part
+from verify.numeric.convolution.analytic.sums import GOALS, Inversion, Part, Sizes
 
 _ORDERS = 4
 """The highest derivative of the renewal density that is given."""
@@ -55,8 +55,10 @@ class Renewal(Inversion):
         if count >= 10**9 or (contour := self._contour(count * self.parts.total(), low, high, goal)) is None:
             return None
 
+        sizes = Sizes(self, contour.angle)
+
         def size(r: arb) -> arb:
-            step = self.size(contour.angle, r)
+            step = sizes(r)
             return count * step.max(step**count)
 
         with ctx.workprec(contour.precision):

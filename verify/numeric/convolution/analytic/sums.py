@@ -125,9 +125,9 @@ class Inversion:
 
     def inverse(self, order: int, low: arb, high: arb, goal: int) -> Span | None:
         """The values between two positive times, in the user's unit; None if that would take too long."""
-        with ctx.workprec(goal + 64):
+        with ctx.workprec(min(goal, GOALS[-1]) + 64):
             low, high, found = (low / self.unit).lower(), (high / self.unit).upper(), []
-            if not (arb(2) ** -900 < low and high < arb(2) ** 900):
+            if not (float(low) > 1e-270 and float(high) < 1e270):
                 return None
             first, last = (floor(log(float(end) / self.start) / log(self.ratio)) for end in (low, high))
             for index in range(first, last + 1):
@@ -163,6 +163,12 @@ class DrawSum(Inversion):
 
     start, ratio = 1 / 64, 8192
 
+    def __init__(self, parts: tuple[Part, ...]) -> None:
+        super().__init__(parts)
+        self._powers: dict[int, tuple[arb, fmpq]] = {}
+        self._inverted: dict[tuple[int, int], tuple[arb, arb]] = {}
+        """For an order and a goal, times between which no bound has been found to do."""
+
     @cached_property
     def _count(self) -> int:
         """Sums of about as many terms share a contour, and so the transforms of their terms."""
@@ -176,7 +182,7 @@ class DrawSum(Inversion):
         if (contour := self._contour(self._count, low, high, goal)) is None:
             return None
         with ctx.workprec(contour.precision):
-            return Window(contour, self._values(contour), _Sizes(self, contour.angle))
+            return Window(contour, self._values(contour), Sizes(self, contour.angle))
 
     def modulus(self, order: int, z: acb) -> arb:
         z, angle = z / self.unit, self._angle
@@ -200,8 +206,9 @@ class DrawSum(Inversion):
         return self._powers[order]
 
     @cached_property
-    def _powers(self) -> dict[int, tuple[arb, fmpq]]:
-        return {}
+    def _mean(self) -> arb:
+        with ctx.workprec(shapes.BITS):
+            return sum(n * part.scale * part.law.moment(ONE) for part, n in self.parts.items())
 
     @cached_property
     def _norms(self) -> list[tuple[int, arb]]:
@@ -214,14 +221,14 @@ class DrawSum(Inversion):
             ]
 
     def beyond(self, order: int, t: arb) -> arb:
-        """A bound, for all times from t on, on the distance of the function from its limit.
+        """A bound, for all times from t on, on the distance of the function from its asymptote.
 
         For the distribution function that is Markov's inequality. A derivative lies between that and a
         bound on the next, as a finite difference shows.
         """
         mass = min([ONE, *(((norm / t) ** p).upper() for p, norm in self._norms)])
-        if order < 0:
-            return mass
+        if order < 0:  # the integral of t^-p from t on is at most t^(1 - p)
+            return mass if order == -1 else mass * t if mass < 1 else INF
         m, angle = order + 1, self._angle
         with ctx.workprec(64):
             most, z = self.size(angle, arb(2) ** -(10**6)), t / self.unit
@@ -233,8 +240,13 @@ class DrawSum(Inversion):
 
     def span(self, order: int, low: arb, high: arb, goal: int) -> Span | None:
         """Very small and very large times get a bound and no inversion. So do the ends of a wide span."""
+        known = self._inverted.get((order, goal))
+        if known and known[0] <= low and high <= known[1]:
+            return self.inverse(order, low, high, goal)
         epsilon, found = arb(2) ** -goal * self.unit ** (-order - 1), list[Span]()
-        if order >= -1 and low > 0 and (far := self.beyond(order, low)) < epsilon:
+        if low > 0 and (far := self.beyond(order, low)) < epsilon:
+            if order == -2:
+                return Span(low, high) + Span.of(-self._mean, far - self._mean)
             return Span.of(1 - far, 1) if order == -1 else Span.of(balls.within(far))
         height, p = self.near_zero(order)
         tiny = p > 0 and height * high ** arb(p) < epsilon
@@ -250,6 +262,8 @@ class DrawSum(Inversion):
             if top < high and ((far := self.beyond(order, top)) < epsilon * 2**32 or reach == 1024):
                 found.append(Span.of(balls.within(far)))
                 high = top
+        if not found:
+            self._inverted[order, goal] = (min(low, known[0]), max(high, known[1])) if known else (low, high)
         middle = self.inverse(order, low, high, goal)
         return None if middle is None else contours.hull([*found, middle])
 
@@ -259,7 +273,7 @@ def _norm(law: AnalyticLaw, p: int) -> arb:
     return law.on_ray(p, 0).root(p)
 
 
-class _Sizes:
+class Sizes:
     """`Inversion.size` at one angle, with a memory: a window asks for the same few radii in each cell."""
 
     def __init__(self, inversion: Inversion, angle: float) -> None:
