@@ -104,13 +104,8 @@ def _count(evaluator: Numbers, leaf: Leaf, t: Number, point: Point) -> Number:
         found = _from_zero(step.renewal, leaf.order, Span.of(t), goal_of(evaluator))
         if found is not None:
             return found.ball
-    if (
-        step
-        and leaf.order < 0
-        and (line := renewal_line(evaluator, leaf, point, ZERO))
-        and t > _MOST_STEPS * line[0]
-    ):
-        return t / line[0] + line[1].ball
+    if (line := renewal_line(evaluator, leaf, point, ZERO)) and t > _MOST_STEPS * line[0]:
+        return t / line[0] + line[1].ball if leaf.order < 0 else UNKNOWN
     if step is None and t > 0 and _never_ends(evaluator, leaf.total, point):
         raise Undefined(
             f"{plain(leaf.node())} is infinite: the sum of all its steps may be less than the time"

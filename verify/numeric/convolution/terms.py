@@ -100,13 +100,16 @@ def terms_of(study: Study, expr: Expr, values: Values) -> tuple[Expr, tuple[Term
     shift, terms = sp.Add(factors.pop(None, 0)), []
     # In the order of their indices, so that S_n begins with the terms of S_(n-1) and finds its table made.
     for draw in sorted(filter(None, factors), key=lambda draw: (draw.args[1:], draw.name)):
-        start, term = _term(study, draw, factors[draw], _only(values, study.depends_on(draw)))
+        start, term = _term(study, draw, factors[draw], _only(study, draw.name, values))
         shift += start
         terms += [term] if term else []
     return shift, tuple(terms)
 
 
-def _only(values: Values, symbols: set[Symbol]) -> Values:
+@lru_cache(maxsize=256)
+def _only(study: Study, name: str, values: Values) -> Values:
+    """Those that the law of this variable mentions."""
+    symbols = study.depends_on(Draw(name))
     return frozenset(pair for pair in values if pair[0] in symbols)
 
 

@@ -141,7 +141,7 @@ class Contour:
         return {}
 
     def matrix(self, count: int) -> arb_mat:
-        """It takes the real and the imaginary parts of L(s) exp(st), at so many nodes, to the coefficients."""
+        """It takes both parts of L(s) exp(st), at so many nodes, to the Taylor coefficients."""
         if count not in self._matrices:
             rows = ([w.imag for w in row[:count]] + [w.real for w in row[:count]] for row in self._powers)
             self._matrices[count] = arb_mat(list(rows))

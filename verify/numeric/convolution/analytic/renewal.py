@@ -122,15 +122,48 @@ class Renewal(Inversion):
             return UNKNOWN
         return abs(1 + first.ball - low / mean - c) + (slope - Span.of(1 / mean)).size * (high - low) + long
 
+    def _asymptotic(self, order: int, low: arb, high: arb, goal: int) -> tuple[Span, arb]:
+        """The span from the asymptote, for times above the mean step; and the error in it.
+
+        A derivative of D is within a bound on its derivative k of that of the polynomial which
+        interpolates it at k points, spaced by h.
+        """
+        assert self.asymptote is not None
+        (mean, c), gap = self.asymptote, self.gap(low, goal)
+        if order < 0:
+            return Span(low, high) / Span.of(mean) + Span.of(c - 1 + balls.within(gap)), gap
+        m, k = order + 1, order + 8 + goal // 16
+        sampled = arb.fac_ui(m) * 2**k * gap
+        rest = self._steepest(k) * arb(k) ** (k - m) / arb.fac_ui(k - m)
+        h = (sampled / rest).root(k).mid()
+        error = sampled / h**m + rest * h ** (k - m)
+        return Span.of((1 / mean if order == 0 else 0) + balls.within(error)), error
+
+    def _steepest(self, k: int) -> arb:
+        """A bound on the derivative k >= 2 of M, from the mean step m on.
+
+        M is F_1 + ... + F_(j-1), plus F_j convolved with 1 + M. That has at most 1 + 2c of its mass within
+        any m of time, and the derivative of F_j is bounded by a power of t near 0 and by t^-k beyond.
+        """
+        assert self.asymptote is not None
+        (mean, c), (angle, height, p, _) = self.asymptote, self._halving
+        j, m, most = int((k / p).ceil()), mean / self.unit, self.size(angle, arb(2) ** -(10**6)).max(ONE)
+        near, far = (
+            contours.along_hyperbola(k - 1, acb(m), (k / m).mid(), arb(angle), size)
+            for size in (lambda r: (height * r ** arb(-p)) ** j, lambda _: most**j)
+        )
+        return ((1 + 2 * c) * (near + 2 * far) + j * far) / self.unit**k
+
     def span(self, order: int, low: arb, high: arb, goal: int) -> Span | None:
-        if order == -1 and self.asymptote and low > 4 * _SETTLED[2] * self.asymptote[0]:
-            mean, c = self.asymptote
-            gap = self.gap(low, goal)
-            line = Span(low, high) / Span.of(mean) + Span.of(c - 1 + balls.within(gap))
-            if gap < arb(2) ** (12 - goal) * low / mean or high > 64 * low:
-                return line
-            return self.inverse(order, low, high, goal) or line
-        found, cut = list[Span](), min(high, (self.unit / 64).mid())
+        found = list[Span]()
+        if self.asymptote and high > (settled := (_SETTLED[2] * 1.01 * self.asymptote[0]).upper()):
+            start = max(low, settled)
+            line, error = self._asymptotic(order, start, high, goal)
+            if low == start:
+                sharp = error < arb(2) ** (24 - min(goal, GOALS[-1])) / self.asymptote[0] ** (order + 1)
+                return line if sharp or high > 16 * low else self.inverse(order, low, high, goal) or line
+            found, high = [line], settled
+        cut = min(high, (self.unit / 64).mid())
         if (near := self.near_zero(order, cut)) is not None:
             size = (
                 (Span(low, cut).power(near[1]) * Span.of(near[0])).high if low < cut or cut == high else INF
@@ -138,9 +171,9 @@ class Renewal(Inversion):
             if 16 * low < cut or (cut == high and size < arb(2) ** -(2 * goal) * self.unit ** (-order - 1)):
                 found.append(Span(ZERO if order <= 0 else -size, size))
                 if cut == high:
-                    return found[0]
+                    return contours.hull(found)
                 low = cut
-        if not (low > 0 and high < 4096 * low):
+        if not (low > 0 and high < 2**24 * low):
             return Span(ZERO, INF) if order <= 0 else LINE
         middle = self.inverse(order, low, high, goal)
         return None if middle is None else contours.hull([*found, middle])
