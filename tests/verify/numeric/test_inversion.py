@@ -146,7 +146,7 @@ def test_gamma_renewals_at_any_scale_and_far_out(scale):
     for t in (fmpq(1, 1024), fmpq(3, 4), 30, *([1000, 10**15] if scale == 500 else [])):
         y = mp.mpf(float(t))
         check(numbers(written, T=t * unit), y / 2 + mp.expm1(-2 * y) / 4, 1e-14)
-        check(numbers(RenewalDensity(COUNT, 0), T=t * unit) * unit, -mp.expm1(-2 * y) / 2, 1e-12)
+        check(numbers(RenewalDensity(COUNT, 0), T=t * unit) * unit, -mp.expm1(-2 * y) / 2, 1e-11)
     span = span_over(numbers, RenewalDensity(COUNT, 0) * sp.S(str(unit)), {T: Span.of(unit, INF)})
     assert 0.42 < span.low < 0.4324 and 0.5 <= span.high < 0.51
     assert not numbers.estimated

@@ -1,7 +1,8 @@
 """The simpler forms that stand for special functions far out, as the table of functions gives them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import sympy as sp
 from flint import arb
@@ -23,19 +24,50 @@ def specials(curve: Curve) -> Iterator[tuple[Curve, int]]:
             yield part.parts[0], int(part.parts[1].expr)
 
 
+Conditions = list[tuple[Curve, str]]
+"""Comparisons, each as a gap and the way in which that must compare with 0."""
+
+
+class Form(NamedTuple):
+    """Where the conditions are met, the function over `leading` lies between 1 and `ratio`.
+
+    `end` is the limit of the argument at which the form is sharp. Without one, the ratio is 0.
+    """
+
+    leading: Expr
+    ratio: Curve
+    conditions: Conditions
+    end: arb | None = None
+
+
+def _conditions(special: Curve, relations: Iterable[Expr]) -> Conditions:
+    links = (link for relation in relations for link in nodes.links_of(relation))
+    return [(special.of(canonical(left) - canonical(right)), op) for left, op, right in links]
+
+
 @lru_cache(maxsize=1000)
-def asymptotes(function: Expr) -> list[tuple[arb, Expr, Expr, list[Expr]]]:
-    """The end, the leading term, the far end of the ratio to it, and the conditions, all canonical."""
-    return [
-        (arb(balls.from_sympy(sp.S(a.end))), canonical(a.leading), canonical(a.ratio), list(a.where))
-        for a in function.asymptotes()
+def domain(special: Curve) -> list[Conditions]:
+    """The parts of the domain of the function."""
+    return [_conditions(special, part) for part in special.expr.domain()]
+
+
+@lru_cache(maxsize=1000)
+def of(special: Curve) -> list[Form]:
+    """Its asymptotes; and its upper bounds, if it is never negative."""
+    function, zero = special.expr, special.of(sp.S.Zero)
+    found = [
+        Form(
+            canonical(leading),
+            special.of(canonical(ratio)),
+            _conditions(special, where),
+            arb(balls.from_sympy(end)),
+        )
+        for end, leading, ratio, where in function.asymptotes()
     ]
-
-
-@lru_cache(maxsize=1000)
-def bounds(function: Expr) -> list[tuple[str, Expr, list[Expr]]]:
-    """The comparison, the canonical value that the function is compared with, and the conditions."""
-    return [(bound.op, canonical(sp.S(bound.value)), list(bound.where)) for bound in function.bounds()]
+    if any(op[0] == ">" and value == 0 and not where for op, value, where in function.bounds()):
+        upper = (bound for bound in function.bounds() if bound.op[0] == "<")
+        found += [Form(canonical(value), zero, _conditions(special, where)) for _, value, where in upper]
+    return found
 
 
 @lru_cache(maxsize=1000)

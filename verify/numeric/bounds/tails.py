@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 
 from flint import arb, fmpq
-from sympy import Expr, Mul
+from sympy import Expr, Mul, S
 
-from derive.expressions.nodes import links_of
 from verify.numeric import balls
 from verify.numeric.balls import Number
 from verify.numeric.bounds import forms
@@ -181,31 +180,25 @@ class Tail:
     def _forms(self, special: Curve) -> list[tuple[Expr, Span]]:
         """Simpler expressions, each with a span that holds the ratio of the function to it on the tail."""
         reach, found = self.span(self._of(special.parts[-1])), list[tuple[Expr, Span]]()
-        if not any(self._meets(special, part) for part in special.expr.domain()):
+        if not any(map(self._meets, forms.domain(special))):
             return found
-        moving = _parameters_move(special)
-        if (
-            moving
-            and reach.sign == 0
-            and (value := special.expr.func(*special.expr.args[:-1], 0).folded()) == 0
-        ):
-            return [(value, Span(ONE, ONE))]
-        for end, leading, ratio, where in forms.asymptotes(special.expr):
-            heading = moving or end in (reach.low, reach.high)
-            if heading and self._meets(special, where):
-                between = self.span(self.of(special.of(ratio))) | Span(ONE, ONE)
+        moving, function = _parameters_move(special), special.expr
+        if moving and reach.sign == 0 and function.func(*function.args[:-1], 0).folded() == 0:
+            return [(S.Zero, Span(ONE, ONE))]
+        for leading, ratio, conditions, end in forms.of(special):
+            heading = end is not None and end in (reach.low, reach.high)
+            if (moving or heading) and self._meets(conditions):
+                between = self.span(self.of(ratio)) | Span(ONE, ONE)
                 if between.low >= 0 and between.high < INF and (moving or between.low > between.high / 4):
                     found.append((leading, between))
-        bounds = [bound for bound in forms.bounds(special.expr) if moving and self._meets(special, bound[2])]
-        if any(op[0] == ">" and value == 0 for op, value, _ in bounds):
-            found += [(value, UNIT) for op, value, _ in bounds if op[0] == "<"]
         return found
 
-    def _meets(self, curve: Curve, relations: Iterable[Expr]) -> bool:
-        """Whether the comparisons, which are in the variables of the curve, hold on the whole tail."""
-        for left, op, right in (link for relation in relations for link in links_of(relation)):
-            gap = self.of(curve.of(left - right if op[0] == ">" else right - left)).factor
-            if op[0] not in "<>" or not (gap.low > 0 or (gap.low == 0 and op[-1] == "=")):
+    def _meets(self, conditions: forms.Conditions) -> bool:
+        """Whether the comparisons hold on the whole tail."""
+        for curve, op in conditions:
+            gap = self.of(curve).factor
+            least = gap.low if op[0] == ">" else -gap.high
+            if op[0] not in "<>" or not (least > 0 or (least == 0 and op[-1] == "=")):
                 return False
         return True
 

@@ -23,7 +23,7 @@ from verify.numeric.bounds.analytic import NOT_ANALYTIC, Continuation, disc
 from verify.numeric.bounds.boxes import Box, Numbers, is_fixed, proved, span_in
 from verify.numeric.bounds.curves import curve_of
 from verify.numeric.bounds.spans import INF, LINE, UNIT, ZERO, Span
-from verify.numeric.convolution.analytic.sums import Inversion
+from verify.numeric.convolution.analytic.sums import GOALS, Inversion
 from verify.numeric.convolution.constants import number
 from verify.numeric.convolution.reading import Leaf, draws_of, step_of, study_of, total_at
 from verify.numeric.convolution.totals import Total
@@ -140,14 +140,14 @@ def renewal_line(evaluator: Numbers, leaf: Leaf, point: Point, start: arb) -> tu
     """For a mean count M of identical steps: their mean m, and a span of M(t) - t/m for all t >= start >= 0.
 
     By Wald's equation that is at least -1, and by Lorden's inequality at most Var(step)/m^2. For an
-    analytic law the span shrinks to its limit as the start grows.
+    analytic law the span shrinks, as the start grows, to about a millionth.
     """
     step = step_of(evaluator, leaf.total, point)
     if step is None or not (step.terms and number(step.shift) >= 0):
         return None
     if step.renewal and step.renewal.asymptote:
         mean, c = step.renewal.asymptote
-        return mean, Span.of(c - 1 + balls.within(step.renewal.gap(start, min(96, goal_of(evaluator)))))
+        return mean, Span.of(c - 1 + balls.within(step.renewal.gap(start, GOALS[0], arb(2) ** -20)))
     mean, most = UNKNOWN, INF
     with suppress(StudyError):
         mean = arb(number(step.mean))

@@ -48,6 +48,7 @@ def infinite(evaluator: Numbers, series: nodes.Binder, first: int, point: Point)
     excess = f if adds else Section(evaluator, term - 1, n, point)
     epsilon = arb(2) ** -goal_of(evaluator)
     total, mass, index, result = arb(0 if adds else 1), arb(0), first, UNKNOWN
+    patience, before = 60, arb(1)
     while index - first < (_OPAQUE_TERMS if f.opaque else _TERMS):
         stop = index + max(8, (index - first) // (4 if f.opaque else 2))
         for value in map(arb, map(f.value, range(index, stop))):
@@ -55,8 +56,15 @@ def infinite(evaluator: Numbers, series: nodes.Binder, first: int, point: Point)
         index = stop
         if not total.is_finite():
             return total
-        if index < 4:
+        # A bound on the rest costs as much as many terms, so it waits until it may be of use.
+        last = abs(value if adds else value - 1)
+        ripe = not last > 256 * epsilon * (mass if adds else 1) or last > 2**64 * before or total == 0
+        before = last
+        if index < 4 or not (ripe or index - first > patience):
             continue
+        patience = (
+            max(patience, _GREGORY_FROM, index - first + (index - first) // 4) if not ripe else patience
+        )
         tail = excess.far(arb(index).log().lower(), _INDEX, discrete=True).tail
         growth = tail.of(excess.curve)
         if not adds and total == 0 and growth.factor != LINE:  # every later factor has a value

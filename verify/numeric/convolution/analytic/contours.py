@@ -214,7 +214,7 @@ _cell = lru_cache(maxsize=400)(_Cell)
 
 def _in_steps(count: float) -> int:
     """Rounded up, so that few matrices are needed."""
-    return 32 * ceil((count + 1) / 32)
+    return ceil(32 * 1.3 ** max(0, ceil(log((count + 1) / 32, 1.3))))
 
 
 @dataclass(eq=False)

@@ -28,7 +28,7 @@ _SETTLED = (16, 32, 64, 256, 1024, 4096)
 class Renewal(Inversion):
     """Order -1 is M, order 0 the renewal density, and so on. The parts make up one step."""
 
-    start, ratio = 1 / 4, 16
+    edge, ratios = 4, (256, 16)
 
     def __init__(self, parts: tuple[Part, ...]) -> None:
         super().__init__(parts)
@@ -86,8 +86,8 @@ class Renewal(Inversion):
             mean = sum(n * first for n, first, _ in moments)
             return mean, (1 + sum(n * (second - first**2) for n, first, second in moments) / mean**2) / 2
 
-    def gap(self, t: arb, goal: int) -> arb:
-        """A bound on |D| from t on, where D(t) = 1 + M(t) - t/m - c.
+    def gap(self, t: arb, goal: int, enough: arb) -> arb:
+        """A bound on |D| from t on, where D(t) = 1 + M(t) - t/m - c. Work stops once it is small enough.
 
         Lorden's inequality gives c. Also D(t) = E D(t - X), if 1 + M is taken for 0 before time 0. So after
         a time u, D is a mean of its values at u less an overshoot. That exceeds w = u/2 only by way of a
@@ -97,7 +97,7 @@ class Renewal(Inversion):
             return UNKNOWN
         mean, best = self.asymptote
         for steps in _SETTLED:
-            if not t > steps * mean or best < arb(2) ** (12 - goal):
+            if not t > steps * mean or best < enough:
                 break
             if (steps, goal) not in self._gaps:
                 self._gaps[steps, goal] = self._gap_after(steps, goal)
@@ -129,7 +129,8 @@ class Renewal(Inversion):
         interpolates it at k points, spaced by h.
         """
         assert self.asymptote is not None
-        (mean, c), gap = self.asymptote, self.gap(low, goal)
+        (mean, c), goal = self.asymptote, min(goal, GOALS[-1])
+        gap = self.gap(low, goal, arb(2) ** ((16 - goal) if high < 2 * low else -20))
         if order < 0:
             return Span(low, high) / Span.of(mean) + Span.of(c - 1 + balls.within(gap)), gap
         m, k = order + 1, order + 8 + goal // 16
@@ -163,7 +164,7 @@ class Renewal(Inversion):
                 sharp = error < arb(2) ** (24 - min(goal, GOALS[-1])) / self.asymptote[0] ** (order + 1)
                 return line if sharp or high > 16 * low else self.inverse(order, low, high, goal) or line
             found, high = [line], settled
-        cut = min(high, (self.unit / 64).mid())
+        cut = min(high, (self.unit / 63).mid())
         if (near := self.near_zero(order, cut)) is not None:
             size = (
                 (Span(low, cut).power(near[1]) * Span.of(near[0])).high if low < cut or cut == high else INF

@@ -67,9 +67,9 @@ class Inversion:
     Inside, time is in units of the scale of the first part, so that no result depends on the user's unit.
     """
 
-    start: float
-    ratio: float
-    """The windows are the times from start * ratio^i to start * ratio^(i + 1)."""
+    edge: float
+    ratios: tuple[float, float]
+    """A window ends at the edge. These are the ratios of the ends of those below it, and of those above."""
 
     def __init__(self, parts: tuple[Part, ...]) -> None:
         self.parts = Counter(parts)
@@ -129,9 +129,11 @@ class Inversion:
             low, high, found = (low / self.unit).lower(), (high / self.unit).upper(), []
             if not (float(low) > 1e-270 and float(high) < 1e270):
                 return None
-            first, last = (floor(log(float(end) / self.start) / log(self.ratio)) for end in (low, high))
+            first, last = (
+                floor(log(t / self.edge, self.ratios[t >= self.edge])) for t in (float(low), float(high))
+            )
             for index in range(first, last + 1):
-                left, right = (self.start * self.ratio**i for i in (index, index + 1))
+                left, right = (self.edge * self.ratios[i > 0] ** i for i in (index, index + 1))
                 if (window := self._window_at(index, left, right, goal)) is None:
                     return None
                 found.append(
@@ -161,7 +163,7 @@ class DrawSum(Inversion):
     '0.113158131947992'
     """
 
-    start, ratio = 1 / 64, 8192
+    edge, ratios = 128, (8192, 8192)
 
     def __init__(self, parts: tuple[Part, ...]) -> None:
         super().__init__(parts)
@@ -250,7 +252,7 @@ class DrawSum(Inversion):
             return Span.of(1 - far, 1) if order == -1 else Span.of(balls.within(far))
         height, p = self.near_zero(order)
         tiny = p > 0 and height * high ** arb(p) < epsilon
-        cut = high if tiny else min(high, (self.unit * self.start * 1.01).mid())
+        cut = high if tiny else min(high, (self.unit / 63).mid())
         if tiny or 16 * low < cut:
             size = (Span(low, cut).power(p) * Span.of(height)).high
             found.append(Span(ZERO if order <= 0 else -size, size))
