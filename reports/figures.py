@@ -34,12 +34,16 @@ def least_digits(*values: object) -> int | None:
 def estimate(value: float, error: float, derived: Real | None) -> tuple[str, str, str]:
     """A simulated value as far as the second digit of its standard error, that error, and a distance.
 
-    The distance is that of the derived value, in standard errors; it is empty if there is none.
+    The distance is that of the derived value, in standard errors; it is empty if there is none. What the
+    rounding of the derived value can account for is left out of it.
 
-    >>> estimate(3.14159, 0.0123, Real("3.12", 3))
+    >>> estimate(3.14159, 0.0123, Real("3.12000", 6))
     ('3.142', '0.012', '1.8')
     """
     digits = Decimal(value).adjusted() - Decimal(f"{error:.1e}").adjusted() + 2 if error else 12
-    gap = f"{abs(value - float(derived)) / error:.1f}" if error and derived and derived.digits else ""
+    gap = ""
+    if error and derived and derived.digits:
+        rounding = 5 * 10.0 ** (Decimal(float(derived)).adjusted() - derived.digits) if float(derived) else 0
+        gap = f"{max(abs(value - float(derived)) - rounding, 0) / error:.1f}"
     shown = f"{value:#.{min(max(digits, 1), 15)}g}", f"{error:#.2g}" if error else "0"
     return shown[0].rstrip("."), shown[1].rstrip("."), gap

@@ -1,6 +1,10 @@
 """What every output needs to know of a study's decisions and of a solution's policy."""
 
+from sympy import Expr, Symbol
+
+from derive.costrate.derivation import Derivation
 from derive.expressions.domains import COUNTING, POSITIVE
+from derive.expressions.nodes import Element
 from derive.model.decisions import Decision
 from derive.model.objectives import Objective
 from derive.model.study import Study
@@ -24,8 +28,17 @@ def ends_of(study: Study, choice: Decision) -> tuple[float, float]:
 def first_counts(study: Study, choice: Decision) -> list[int]:
     """The first 20 values of an integer decision, or all if it has fewer."""
     low, high = ends_of(study, choice)
-    first = int(low if low > -float("inf") else min(1, high - _FIRST + 1))
-    return [n for n in range(first, first + _FIRST) if n <= high]
+    return [n for n in range(int(low), int(low) + _FIRST) if n <= high]
+
+
+def varied(along: Derivation) -> Expr:
+    """What a derivation's difference or derivative is taken by: its decision, or an element x[i] of that."""
+    study, slope = along.study, along.explicit.difference
+    if study.choices[str(along.axis)].count is None:
+        return along.axis
+    free = () if slope is None else slope.free_symbols
+    indices = (s for s in free if s.name not in study.parameters and s.name not in study.choices)
+    return Element(along.axis, next(indices, Symbol("i")))
 
 
 def is_shorthand(study: Study) -> bool:
@@ -39,7 +52,9 @@ def open_ends(study: Study, solution: Solution) -> list[str]:
     """The binding conditions that the best policy only approaches, such as T > 0."""
     reals = [choice.name for choice in study.choices.values() if not choice.integer]
     return [
-        label for label in solution.binding if any(label.startswith((f"{x} > ", f"{x} < ")) for x in reals)
+        label
+        for label in solution.binding
+        if any(label.startswith((f"{x} ", f"{x}[")) for x in reals) and "=" not in label
     ]
 
 

@@ -13,7 +13,7 @@ from derive.errors import StudyError, TooLarge, Unsupported
 from derive.expressions.steps import Step
 from derive.model.study import Study
 from reports.appendix.rendering import Templates
-from reports.appendix.sections.criteria import criteria
+from reports.appendix.sections.criteria import criteria, slope
 from reports.appendix.sections.example import example, simulation
 from reports.appendix.sections.findings import findings
 from reports.appendix.sections.glossary import Glossary
@@ -114,6 +114,7 @@ def _theory(
     return {
         "rates": rates,
         "criteria": list(filter(None, found[: len(study.choices)])),
+        "slopes": list(filter(None, (slope(*section) for section in sections[: len(study.choices)]))),
         "limit": shown,
         "limit_criterion": found[-1] if limit else None,
     }

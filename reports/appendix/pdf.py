@@ -14,7 +14,7 @@ from derive.errors import StudyError
 MARK = b"/Creator (nstar report)"
 """What a PDF that nstar may overwrite contains."""
 SECONDS = 120
-"""For each pass."""
+"""The time limit for each pass of pdflatex."""
 _PASSES = 4
 _INSTALL = (
     "Install TeX Live with pgfplots. On Debian or Ubuntu: "

@@ -35,7 +35,7 @@ def _templates(overrides: Path | None) -> dict[str, Path]:
 
 
 def _wrapped(line: str) -> str:
-    """TeX limits the length of a line, and so does a reader of diffs."""
+    """A long line of source broken into several: TeX limits their length, and so does a reader of diffs."""
     if len(line) <= 120 or re.search(r"(?<!\\)%", line):
         return line
     rows = textwrap.wrap(line, 110, break_long_words=False, break_on_hyphens=False)
@@ -62,6 +62,7 @@ class Templates:
         return read_text(self.paths[name]), str(self.paths[name]), None
 
     def render(self, name: str, context: Mapping[str, object]) -> str:
+        """The text of one template. A fault in it is reported with its file and line."""
         try:
             document = self.environment.get_template(name + SUFFIX).render(context)
         except TemplateSyntaxError as error:

@@ -6,6 +6,7 @@ from derive.costrate.derivation import Derivation, Forms
 from derive.expressions.plain_printer import plain
 from derive.model.objectives import CALLS
 from reports.derived import Criterion, Derived
+from reports.policies import varied
 from reports.terminal.console import VERDICT_COLOURS, heading, say
 from reports.terminal.results import problem, steps, title, witness
 
@@ -22,8 +23,9 @@ def derivation(result: Derived) -> None:
     objective, rate, study = result.objective, result.cost_rate, result.objective.study
     title(study)
     problem(study)
-    heading("Expectations")
-    steps(result.steps)
+    if result.steps:
+        heading("Expectations")
+        steps(result.steps)
     for level, words in (("means", "In terms of the means"), ("explicit", "With the laws put in")):
         if level == "means" and objective.means == objective.explicit:
             continue
@@ -80,8 +82,8 @@ def _change(source: Derivation, name: str, *, falling: bool = False) -> str:
     """The difference or the derivative of a function along the derivation's decision, or its negative."""
     if source.study.domain(source.axis).integer:
         return " - ".join(_call(source, name, later=later) for later in (not falling, falling))
-    alone = len(source.study.choices) == 1
-    return "-" * falling + (_call(source, f"{name}'") if alone else f"d/d{source.axis} {_call(source, name)}")
+    alone = (x := varied(source),) == source.study.decisions
+    return "-" * falling + (_call(source, f"{name}'") if alone else f"d/d{plain(x)} {_call(source, name)}")
 
 
 def _changes(source: Derivation, forms: Forms) -> dict[str, Expr | str | None]:

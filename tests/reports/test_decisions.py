@@ -61,8 +61,18 @@ def test_a_bound_binds(nstar, study):
     assert found["objective"] == {"kind": "cost_rate", "value": "10.25000000"}
     assert "binding: Z <= top" in words(nstar("solve", path))
     assert r"The condition $Z \leq \mathrm{top}$ is binding" in appendix(path)
+    assert r"{\boldmath$4$} & {\boldmath$10.25000000$}" in appendix(path)
     rows = nstar("sweep", path, "--vary", "R=9,25", "--digits", "3", "--csv").out.splitlines()
     assert rows == ["R,Z,cost_rate,certified,binding", "9,3.00,6.00,true,", "25,4.00,10.3,true,Z <= top"]
+
+
+def test_an_open_end_is_only_approached(nstar, study):
+    path = study('Z = { domain = "(0, 2)" }', "Z", "R")
+    assert "12.50000000 (its limit) binding: Z < 2 (approached, but not reached)" in words(
+        nstar("solve", path)
+    )
+    tex = appendix(path, cycles=100)
+    assert "only approached" in tex and r"\boldmath" not in tex and "is 0.0 standard errors" in tex
 
 
 def test_within_narrows_the_domain_and_the_certificate(nstar, counted):
@@ -105,6 +115,13 @@ def test_tables_take_lists_ranges_and_defaults(nstar, study, counted):
     path = study(f"{LEVEL}\n{COUNT}", "Z*M", "R + Z^2")
     out = nstar("table", path, "--at", "Z=1..3:2", "--at", "M=2", "--at", "Z=4", "--digits", "3", "--csv").out
     assert out.splitlines() == ["M,Z,C", "2,1,13.0", "2,3,5.67", "2,4,5.13"]
+
+
+def test_decisions_without_a_criterion_have_their_slopes(nstar, study):
+    path = study('x = { domain = "(0, 1]", count = "2" }', "sum(x[n], n, 1, 2)", "R + sum(n*x[n]^2, n, 1, 2)")
+    assert "d/dx[i] C(x) =" in words(nstar("derive", path))
+    assert r"\partial_{x_{i}} K(x) = 2 i x_{i}" in appendix(path)
+    assert r"\Delta_{M} L(M) = 0" in appendix(study(COUNT, "2", "R/M + M"))
 
 
 def test_a_vector(nstar):

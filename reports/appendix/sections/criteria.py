@@ -15,6 +15,7 @@ from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.measures import MOST_ROWS, spelt_out
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number
+from reports.policies import varied
 from verify.proof.monotone import Monotonicity, monotonicity
 from verify.workers import run_limited
 
@@ -84,6 +85,22 @@ def criteria(
     ]
 
 
+def slope(setter: Typesetter, derivation: Derivation, tag: str) -> dict[str, object] | None:
+    """What slope.tex.j2 shows of a decision that has a difference or a derivative, but no criterion."""
+    forms, study = derivation.explicit, derivation.study
+    if forms.criterion is not None or forms.difference is None:
+        return None
+    by, counts = setter.formula(varied(derivation)), study.domain(derivation.axis).integer
+    K, L = (setter.formula(Call(name, *study.decisions)) for name in setter.means_of(derivation.measure))
+    dK, dL = ((r"\Delta" if counts else r"\partial") + f"_{{{by}}} {mean}" for mean in (K, L))
+    return {
+        **{"x": setter.symbol(str(derivation.axis)), "varied": by, "integer": counts, "tag": tag},
+        **{"K": K, "L": L, "dK": dK, "dL": dL},
+        "length_step": setter.display(dL, "=", forms.length_step, label=f"eq:{tag}length-step"),
+        "cost_step": setter.display(dK, "=", forms.cost_step, label=f"eq:{tag}cost-step"),
+    }
+
+
 class _Names:
     """The functions of a criterion in LaTeX: at the decisions, one step on, and their changes."""
 
@@ -143,11 +160,7 @@ def _criterion(setter: Typesetter, derivation: Derivation, glossary: Glossary, t
         "G": names.own("G", "H", "Q"),
     }
     shown = {key: text for name, head in heads.items() for key, text in names.of(name, head).items()}
-    best, low, high = (
-        rf"{setter.formula(Call(f'{choice.name}_opt'))}",
-        choice.interval.low,
-        choice.interval.high,
-    )
+    best, high = setter.symbol(choice.optimum.name), choice.interval.high
     printed: list[Expr] = []
 
     def equation(left: str, expr: Expr | None, label: str, rows: float = MOST_ROWS) -> str:
@@ -171,7 +184,6 @@ def _criterion(setter: Typesetter, derivation: Derivation, glossary: Glossary, t
         "maximised": study.objective.maximised,
         "constrained": bool(study.objective.constraints),
         "range": setter.formula(_range(choice)),
-        "has_first": bool(not low.is_infinite),
         "last": "" if high.is_infinite else setter.value(high),
         "F": setter.formula(derivation.fixed) if simple else names.own("F", "D", "A"),
         "is_number": derivation.fixed.is_Rational,
@@ -191,6 +203,6 @@ def _range(choice: Decision) -> Expr:
     """The condition that the decision lies in its domain, as N >= 1 or 1 <= N <= 40."""
     bounds = choice.bounds(choice.symbol)
     if len(bounds) < 2:
-        return bounds[0] if bounds else choice.symbol
+        return bounds[0]
     ((_, op, low),), ((_, *upper),) = (bound.links for bound in bounds)
     return Relation(low, MIRRORED[op], choice.symbol, *upper)

@@ -17,6 +17,7 @@ from reports.appendix.typeset.plots import Plot, Point, plot
 from reports.appendix.typeset.tables import Grid, grid
 from reports.appendix.typeset.text import listing, number
 from reports.figures import known
+from reports.policies import is_a_limit
 from verify.numeric.reals import Real
 from verify.optimum.solution import Solution
 from verify.tables import TableRow, table_rows
@@ -100,7 +101,7 @@ class Curves:
         """Where to mark the best policy in a plot against this decision, if that passes through it."""
         is_finite = self.best and "infinite" not in self.best.values()
         x, y = known(self.best.get(name)), known(self.solution.objective.value)
-        return (x, y) if is_finite and x and y else None
+        return (x, y) if is_finite and x and y and "inf" not in y else None
 
     def _held(self, *moving: Decision) -> str:
         rest = [c for c in self.study.choices.values() if c not in moving]
@@ -131,17 +132,14 @@ class Curves:
             is_alone and choice.integer and bool(self.best) and row.at[name] in (best, *self.solution.ties)
             for row in rows
         ]
-        if (
-            is_alone
-            and isinstance(best, Real)
-            and value
-            and 0 < best.digits <= TABLE_DIGITS
-            and not self.solution.binding
-        ):
-            place = sum(Decimal(str(row.at[name])) < Decimal(best.text) for row in rows)
-            rows = [*rows[:place], TableRow({name: best.text}, value, None, value), *rows[place:]]
-            further.insert(place, [None] * len(columns))
-            marked.insert(place, True)
+        is_reached = is_alone and not is_a_limit(self.study, self.solution)
+        if is_reached and isinstance(best, Real) and value and 0 < best.digits <= TABLE_DIGITS:
+            keys = [Decimal(str(row.at[name])) for row in rows]
+            place = sum(key < Decimal(best.text) for key in keys)
+            if Decimal(best.text) not in keys:
+                rows = [*rows[:place], TableRow({name: best.text}, value, None, value), *rows[place:]]
+                further.insert(place, [None] * len(columns))
+            marked = [i == place for i in range(len(rows))]
         B = self.setter.formula(Call("B", *self.study.decisions)) if any(row.B for row in rows) else ""
         header = [self.setter.symbol(name), self.label, *filter(None, [B])]
         header += [self.setter.formula(Call(CALLS[other.measure], *self.study.decisions)) for other in others]
@@ -177,7 +175,8 @@ class Curves:
         given = ", ".join(setter.symbol(c.name) for c in integers)
         shown = {c.name: setter.symbol(c.name) for c in self.study.choices.values()}
         for name in shown.keys() - {c.name for c in integers}:
-            shown[name] = f"{shown[name]}_{{{given}}}" if len(shown[name]) == 1 else rf"\hat{{{shown[name]}}}"
+            is_bare = len(shown[name]) == 1 and self.study.choices[name].count is None
+            shown[name] = f"{shown[name]}_{{{given}}}" if is_bare else rf"\hat{{{shown[name]}}}"
         label = f"{setter.spellings.call(CALLS[self.derivation.measure])}({', '.join(shown.values())})"
         names = [
             c.name

@@ -37,7 +37,8 @@ class Sampler:
     def _reals(self, choice: Decision) -> Decimal | tuple[Decimal, ...]:
         best = self.best.get(choice.name)
         if choice.count is None:
-            return self._inside(choice, self._typical(choice))
+            is_allowed = isinstance(best, Real) and best.digits and self._admits(choice, Decimal(best.text))
+            return self._inside(choice, Decimal(str(best)) if is_allowed else self._typical(choice))
         if isinstance(best, tuple):
             return tuple(self._inside(choice, Decimal(known(element) or 0)) for element in best)
         counts = {c.symbol: self.centre[c.name] for c in self.study.choices.values() if c.integer}
@@ -51,12 +52,10 @@ class Sampler:
         for value in (self.best.get(choice.name), *(row.at[choice.name] for row in self.solution.by_N)):
             if isinstance(value, Real) and value.digits and low < float(value) < math.inf:
                 return Decimal(value.text)
-        if math.isfinite(high - low):
+        if math.isfinite(high):
             return Decimal(repr((low + high) / 2))
-        calculator, length = (
-            Calculator(self.study, self.study.values, 3),
-            self.derivation.of("cost_rate").explicit.length,
-        )
+        calculator = Calculator(self.study, self.study.values, 3)
+        length = self.derivation.of("cost_rate").explicit.length
         counts = {name: value for name, value in self.centre.items() if isinstance(value, int)}
         times = [name for name, c in self.study.choices.items() if not c.integer and c.count is None]
         for time in (10**12, 10**6, 10**3) if len(times) + len(counts) == len(self.study.choices) else ():
@@ -64,7 +63,7 @@ class Sampler:
                 mean = Decimal(known(calculator.real(length, **dict.fromkeys(times, time), **counts)) or 0)
                 if max(low, 0) < mean < min(high, time / 2):
                     return mean
-        return Decimal(repr(low + 1 if math.isfinite(low) else min(high - 1, 1)))
+        return Decimal(repr(low + 1))
 
     def _admits(self, choice: Decision, value: Decimal) -> bool:
         (low, high), x, ends = self.ends[choice.name], float(value), choice.interval
@@ -84,16 +83,14 @@ class Sampler:
                 ):
                     return candidate
         low, high = self.ends[choice.name]
-        return Decimal(
-            repr((low + high) / 2 if math.isfinite(high - low) else low + 1 if low > -math.inf else high - 1)
-        )
+        return Decimal(repr((low + high) / 2 if math.isfinite(high) else low + 1))
 
     def counts(self, choice: Decision) -> list[int]:
         """From the first value to about twice the best; for a far optimum, a grid and its neighbours."""
         best, (low, high) = self.best.get(choice.name), self.ends[choice.name]
         if not isinstance(best, int):
             return first_counts(self.study, choice)
-        first = int(low) if math.isfinite(low) else best - 9
+        first = int(low)
         last = int(min(high, first - 1 + 2 * max(best - first + 1, 5)))
         if last - first < _MOST_COUNTS:
             return list(range(first, last + 1))
@@ -105,7 +102,7 @@ class Sampler:
     def reals(self, choice: Decision, parts: int) -> list[Decimal]:
         """Round values to 2.5 times as far from the lower end as the best, with `parts` to a table's step."""
         centre, (low, high) = self._typical(choice), self.ends[choice.name]
-        start = Decimal(repr(low)) if math.isfinite(low) else centre - max(abs(centre), Decimal(1))
+        start = Decimal(repr(low))
         scale = min(centre - start, (Decimal(repr(high)) - start) * 2 / 5)
         if scale <= 0:
             return [centre]

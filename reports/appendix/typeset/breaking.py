@@ -51,7 +51,7 @@ def _bracketed(formula: str) -> str:
 
 
 def _unstacked(box: Box, room: float) -> str:
-    """A fraction or a root as factors on the line, where it can break."""
+    """A fraction or a root rewritten as factors on the line, between which it can break."""
     if box.kind == "sqrt":
         root = _bracketed(box.parts[0]) + "^{1/2}"
         return _bracketed(root) + box.scripts if box.scripts else root

@@ -54,10 +54,12 @@ class Box:
 
 
 def boxes(formula: str, style: int = DISPLAY) -> list[Box]:
+    """The items on the line of a formula, from left to right."""
     return _Reader(formula).row(style)
 
 
 def width(formula: str, style: int = DISPLAY) -> float:
+    """The width of a formula in points, in one of TeX's four styles."""
     return _packed(boxes(formula, style)).width
 
 

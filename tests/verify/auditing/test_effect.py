@@ -165,7 +165,7 @@ def test_without_a_certificate_the_optimum_is_not_said_to_stay(monkeypatch):
 
     monkeypatch.setattr("verify.auditing.effect.recomputed.checked", searched_only)
     changes, words = effect_in(MODEL, 'says = "C(N) = cost(N)/length(N) + r"')
-    assert changes is None and "the search covered only N = 1..64" in words
+    assert changes is None and "with no proof (searched N = 1..64)" in words
     changes, words = effect_in(MODEL, 'says = "cost(N) = c*D(N) + 2*R - r*U(N)"')
     assert changes is True and f"N = {best(fixed=8000)} does better than the true optimum" in words
 

@@ -73,12 +73,14 @@ class Comparison:
             return _beside(found, self.true, opening)
         name, words = self.true.named(found), self.study.objective.words
         if not found.agrees_with(self.true) and self._order(role, found, self.true) == -1:
-            says = "{}, {} does better than the true optimum {}; the search covered {}."
+            says = "{}, {} does better than the true optimum {}; it is the best found (searched {})."
             return True, Phrase(says, opening, found.named(self.true), name, solution.searched)
         if solution.at_edge or not found.is_finite:
-            says = "{}, the {} was still improving where the search ended ({}); the true optimum is {}."
+            says = (
+                "{}, the {} was still improving where the search ended (searched {}); the true optimum is {}."
+            )
             return None, Phrase(says, opening, words, solution.searched, name)
-        says = "{}, the best policy found is {}, but the search covered only {}; the true optimum is {}."
+        says = "{}, the best policy found is {}, with no proof (searched {}); the true optimum is {}."
         return None, Phrase(says, opening, found.named(self.true), solution.searched, name)
 
     def optimum(self, role: Role) -> Policy | None:
