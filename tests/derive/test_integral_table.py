@@ -74,3 +74,9 @@ def test_gives_nothing_unless_it_is_proved(text):
 
 def test_a_mean_comes_out_in_its_simplest_form():
     assert table("integral(x*c*exp(-c*x), x, 0, oo)") == 1 / sp.Symbol("c")
+
+
+def test_no_incomplete_gamma_function_gets_a_negative_argument():
+    assert table("integral(x^13*exp(-c*x), x, -1, oo)") is None
+    value = Calculator(STUDY, STUDY.values, 10).real(table("integral(x^3*exp(-c*x), x, -1, oo)"))
+    assert float(value) == pytest.approx(float(mp.quad(lambda x: x**3 * mp.exp(-x / 2), [-1, 10, mp.inf])))
