@@ -14,9 +14,10 @@ from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.errors import Unsupported
 from derive.expressions import nodes
 from derive.expressions.derivatives import differentiate
+from derive.expressions.functions import JUMPS, Ceil, Floor
 from derive.expressions.nodes import Binder, Call, Indicator, Relation
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import substitute, walk
+from derive.expressions.trees import evaluated, rewrite, substitute, walk
 from derive.model.study import Study
 from verify.proof.convergence import is_improper
 from verify.proof.defined import Meaning
@@ -78,7 +79,7 @@ def derivative_of(facts: Facts, node: Binder, meaning: Meaning) -> tuple[Expr, l
         low = sp.S.Zero if facts.sign(substitute(point, facts.values)) <= NONNEGATIVE else -sp.oo
         inner, variable, term = _renamed(facts, node, low)
     inner = replace(inner, values={})
-    term = unfolded(inner, meaning(inner, term))
+    term = _near(facts, unfolded(inner, meaning(inner, term)), variable, point)
     gaps = (gap for part in walk(term) for gap in nodes.gaps_of(part) if variable in gap.free_symbols)
     corners = [substitute(gap, {variable: point}) for gap in gaps if gap.free_symbols <= term.free_symbols]
     with suppress(Unsupported):
@@ -89,6 +90,28 @@ def derivative_of(facts: Facts, node: Binder, meaning: Meaning) -> tuple[Expr, l
             ):
                 return substitute(slope, {variable: point}), corners
     raise Unsupported(f"no rule gives {plain(node, as_written=True)}: it may jump or have a corner")
+
+
+def _near(facts: Facts, expr: Expr, variable: Symbol, point: Expr) -> Expr:
+    """The expression near the point: a step whose edge is shown to lie elsewhere is a constant there."""
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Binder | nodes.Summary) or variable not in node.free_symbols:
+            return node
+        if not isinstance(node, Indicator | nodes.Sign | Ceil | Floor):
+            return None
+        node = evaluated(node.func, *(rewrite(arg, rule) for arg in node.args))
+        if any(
+            variable in part.free_symbols
+            for arg in node.args
+            for part in arg.atoms(*JUMPS, Binder, nodes.Summary)
+        ):
+            return node
+        edges = [node.x - node] if isinstance(node, Ceil | Floor) else nodes.gaps_of(node)
+        apart = all(facts.meets(Relation(substitute(edge, {variable: point}), "!=", 0)) for edge in edges)
+        return substitute(node, {variable: point}) if apart and variable not in point.free_symbols else node
+
+    return rewrite(expr, rule)
 
 
 def _improper(expr: Expr, variable: Symbol) -> Iterator[Expr]:

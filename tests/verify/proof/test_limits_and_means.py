@@ -123,6 +123,8 @@ TRUE = [
     "derivative(E(min(U, p)), p, p + 1) = 0",
     "derivative(E(min(U, p)), p, p) = 1 - p",
     "derivative(abs(p - 1), p, 3) = 1",
+    "derivative(P(X > x), x, -1) = 0",
+    "derivative(floor(x)*x, x, 5/2) = 2",
     "derivative(E(A), T, T) = 1",
     "uppergamma(2, x) > 0",
     # A draw that may be infinite.
@@ -236,6 +238,8 @@ OPEN = [
     ("holds", "derivative(P(S(2) <= T), mu, mu) = 0"),
     ("holds", "derivative(sqrt(u), u, c) >= 0"),
     ("holds", "derivative(C(T), T, -1) = 0"),
+    ("holds", "derivative(floor(x)*x, x, 2) = 2"),
+    ("holds", "derivative(indicator(x > 1), x, h) = 0"),
     ("holds", "derivative(integral(y^3*exp(-t*y^2), t, 0, oo), y, 0) = 0"),
     ("holds", "derivative(sum(y*exp(-n*y^2) - y*exp(-(n+1)*y^2), n, 1, oo), y, 0) = 0"),
     ("holds", "limit(C(T), T, -1) = -2"),
