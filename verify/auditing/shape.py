@@ -112,8 +112,12 @@ class Shape:
             reason = "Throughout the domain, the limit of the criterion exceeds 1"
             return [self.turning, Step("limit", Phrase(reason))]
         forms = self.derivation.explicit
-        signed = (e for e in (forms.length, forms.length_step) if e is not None)
-        if self.choice.integer or any(Prover().sign(self.model, e, POSITIVE) is None for e in signed):
+        signed = forms.length, forms.length_step
+        if (
+            self.choice.integer
+            or None in signed
+            or any(Prover().sign(self.model, e, POSITIVE) is None for e in signed)
+        ):
             return None
         reason = f"The {WORDS[self.derivation.measure]} improves from the lower end of the domain"
         return [Step("lower end", Phrase(reason))] if self.starts_falling else None

@@ -15,7 +15,7 @@ from derive.algebra.signals import TooHard
 from derive.algebra.sums import gates_as_limits
 from derive.errors import StudyError
 from derive.expressions import nodes
-from derive.expressions.functions import JUMPS
+from derive.expressions.functions import JUMPS, Special
 from derive.expressions.nodes import Binder, Integral, Product, Sum
 from derive.expressions.trees import is_random, rewrite, substitute
 from verify.proof.asymptotics import Unknown
@@ -145,6 +145,7 @@ class Convergence:
 
         It is so if it has a value without the help of gates, and nothing that may jump stands where a sign is
         needed. A mean must be a chance, and an inner integral must be proper or vary only at its ends.
+        A function that may jump must state bounds on both sides.
         """
 
         def opened(node: Expr) -> Expr | None:
@@ -162,6 +163,10 @@ class Convergence:
                     or self._is_proper(facts, node, t)
                 )
             if t in node.free_symbols and not tame:
+                return False
+        for function in (f for f in term.atoms(Special) if t in f.free_symbols and not f.smooth):
+            sides = [signs for _, signs in facts.bounds_of(function)]
+            if not (any(1 not in signs for signs in sides) and any(-1 not in signs for signs in sides)):
                 return False
         for inner, part, needs in obligations(facts, rewrite(term, opened)):
             if t in part.free_symbols:

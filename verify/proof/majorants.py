@@ -66,9 +66,9 @@ class Majorants:
             return self._of_exponential(expr.args[0])
         if isinstance(expr, sp.log) and self._sign(expr.args[0] - 1) <= NONNEGATIVE:
             return self.of(expr.args[0] - 1)
-        if (
-            isinstance(expr, nodes.Failures | nodes.Renewals)
-            and (time := self._above(expr.args[-1])) is not None
+        if isinstance(expr, nodes.Failures | nodes.Renewals) and (time := self._above(expr.args[-1])) not in (
+            None,
+            expr.args[-1],
         ):
             return self.of(expr.func(*expr.args[:-1], time))
         if isinstance(expr, nodes.Expect):
@@ -120,6 +120,8 @@ class Majorants:
                 return [(_ONE, _ONE)]
             if self._sign(base) == POSITIVE:
                 return self._of_exponential(exponent * sp.log(base))
+        elif any(k in exponent.free_symbols for k, _, _ in self.facts.bound):
+            raise Unknown  # the constant of the base's bound, to this power, would be no constant
         elif side <= NONNEGATIVE:
             return [(self._raised(g, exponent), self._raised(w, exponent)) for g, w in self.of(base)]
         elif side == NEGATIVE and base.is_Mul:

@@ -150,6 +150,7 @@ TRUE = [
     "E(least(n, J[n] = 1)) = 1/p",
     # Roundings and binomial coefficients.
     "ceil(x) >= 1",
+    "integral(ceil(t)*exp(-t), t, 0, oo) > 0",
     "x <= ceil(x) < x + 1",
     "floor(x + n) = floor(x) + n",
     "ceil(y) = -floor(-y)",
