@@ -9,8 +9,9 @@ from sympy import Expr, Symbol
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError
 from derive.model.study import Study
-from verify.numeric.balls import Number
-from verify.numeric.reals import Real
+from verify.numeric.balls import Number, from_sympy
+from verify.numeric.reals import Calculator, Real
+from verify.optimum.problem import range_of
 from verify.optimum.solution import INFINITE, Solution
 from verify.optimum.solve import solve_derivation
 
@@ -37,8 +38,13 @@ def optimum_at(study: Study, values: Mapping[Symbol, Expr]) -> dict[str, Number]
     solution = solution_at(study, values)
     if solution is None or not solution.certified or solution.at is None:
         return None
-    scalars = {name: value for name, value in solution.at.items() if not isinstance(value, tuple)}
-    return {study.choices[name].optimum.name: _number(value) for name, value in scalars.items()}
+    found = {name: _number(value) for name, value in solution.at.items() if not isinstance(value, tuple)}
+    for name in found if solution.binding else ():  # at an end of its domain, an optimum is known exactly
+        span = range_of(study.choices[name], Calculator(study, {**study.values, **values}))
+        for end in () if span.integer else (span.low, span.high):
+            if end.label in solution.binding and end.value.is_Rational:
+                found[name] = from_sympy(end.value)
+    return {study.choices[name].optimum.name: value for name, value in found.items()}
 
 
 def _number(value: int | str | Real) -> Number:

@@ -103,6 +103,7 @@ FALSE = [
     ("real", "u_opt = R"),
     ("capped", "u_opt = sqrt(R)"),
     ("capped", "u < K"),
+    ("capped", "u_opt < K"),
     ("capped", "B(u_opt) = 1"),
     ("constrained", "u_opt = sqrt(R)"),
     ("constrained", "C(u_opt) <= C(u)"),
