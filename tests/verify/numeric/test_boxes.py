@@ -65,6 +65,18 @@ def test_a_span_shrinks_with_its_box(text):
     assert span(text, x=(1.5, 1.5 + 2**-12), y=(2, 2 + 2**-12)).width < (0.1 if "3000" in text else 0.02)
 
 
+@pytest.mark.parametrize("low", [0, 3])
+def test_poisson_weighted_series_are_bounded_for_all_times(low):
+    weight = "5^(n - 1)*exp(-5)/Gamma(n)"
+    # The mean of min(x, the time of arrival n) tends to 6, and a probability is 1 at most.
+    mean = span(f"sum({weight}*(x*uppergamma(n, x) + lowergamma(n + 1, x))/Gamma(n), n, 1, oo)", x=(low, inf))
+    assert mean.low >= 0 and 6 <= mean.high < 13
+    for term in ("x^(n - 1)*exp(-x)", "uppergamma(n, x)"):
+        found = span(f"sum({weight}*{term}/Gamma(n), n, 1, oo)", x=(low, inf))
+        assert found.low > -1e-9 and 0.1 < found.high < 1.2
+    assert span("10^n*lowergamma(n, x)*x^n*exp(-x)/Gamma(n)^3", n=(90, inf), x=(low, inf)).size < 1e-9
+
+
 def test_spans_stay_finite_far_out():
     assert 1 / math.e <= span("x*exp(-x)", x=(0, inf)).high < 10
     assert 1 <= span("(1 - exp(-x))/x", x=(0, 1)).high < 10

@@ -59,15 +59,26 @@ def proved(evaluator: Numbers, expr: Expr, point: Point) -> Number:
         estimates.count = before
 
 
-def span_in(evaluator: Numbers, expr: Expr, box: Box) -> Span:
-    """A span that holds every value of the expression in the box; `LINE` if it may lack one somewhere."""
+def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) -> Span:
+    """A span that holds every value of the expression in the box; `LINE` if it may lack one somewhere.
+
+    `index` names the running variable, if the expression is the term of a sum. Where plain spans fail, the
+    bounds that hold for all its values are tried: the table of functions has them.
+    """
     curve = curve_of(expr, *[name for name, value in box.items() if type(value) is Span])
     found = span_of(curve, lambda leaf: leaf_span(evaluator, leaf, box))
     if curve.parts and not (found.low.is_finite() and found.high.is_finite()):
+        if index is not None:
+            found &= _as_index(evaluator, expr, box, index)
         for name in sorted(curve.variables):
             if (box[name].high == INF or box[name].low == 0) and box[name].low >= 0 and found.size == INF:
                 found &= _out_to_an_end(evaluator, curve, box, name)
     return found
+
+
+def _as_index(evaluator: Numbers, expr: Expr, box: Box, name: str) -> Span:
+    """By the rules for tails, which know bounds that hold for all parameters of a special function."""
+    return Far(evaluator, ONE, {name: Growth(Span.of(box[name]))}, box).span(expr)
 
 
 def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Span:
@@ -80,9 +91,13 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Spa
     edge = whole.high if direction < 0 else whole.low if whole.low > 0 else ONE
 
     def beyond(depth: int) -> tuple[arb, Span]:
-        cut, start = edge * arb(2) ** (direction * depth), arb(2 + depth // 2)
-        growth = Growth(Span.of(cut * (-direction * start).exp()), direction)
-        return cut, Far(evaluator, start, {name: growth}, box).span(curve.expr)
+        cut, found = edge * arb(2) ** (direction * depth), LINE
+        # The first start is free of the unit of the symbol; the second suits one that counts.
+        for start in (arb(2 + depth // 2), (direction * cut.log()).mid()):
+            if start >= 2 and found.size == INF:
+                growth = Growth(Span.of(cut * (-direction * start).exp()), direction)
+                found &= Far(evaluator, start, {name: growth}, box).span(curve.expr)
+        return cut, found
 
     if not (0 < edge < INF and beyond(_DEPTHS[-1])[1].size < INF):
         return LINE
@@ -94,7 +109,8 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Spa
             break
     for pair in pairwise(cuts):
         piece = {**box, name: Span(*sorted(pair))}
-        found |= span_of(curve, partial(leaf_span, evaluator, box=piece))
+        plain = span_of(curve, partial(leaf_span, evaluator, box=piece))
+        found |= plain if plain.size < INF else plain & _as_index(evaluator, curve.expr, piece, name)
     return found
 
 

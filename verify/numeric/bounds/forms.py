@@ -70,6 +70,29 @@ def of(special: Curve) -> list[Form]:
     return found
 
 
+@lru_cache(maxsize=5000)
+def peaks(product: Curve) -> list[tuple[Curve, Curve, Conditions]]:
+    """Bounds by u^s exp(-u) <= Gamma(s + 1), where s varies and u is a multiple of a symbol that does not.
+
+    Each comes as u, the product with that bound put in, and the conditions.
+    """
+    found, factors = [], Mul.make_args(product.expr)
+    for decay in (f for f in factors if isinstance(f, sp.exp)):
+        u = -decay.args[0]
+        for x in sorted(u.free_symbols, key=str) if product.of(u).kind == "constant" else ():
+            pairs = {f: f.as_base_exp() for f in factors if f != decay and x in f.free_symbols}
+            powers = {
+                f: (b / u, s) for f, (b, s) in pairs.items() if x not in (b / u).free_symbols | s.free_symbols
+            }
+            degree = Add(*(s for _, s in powers.values()))
+            if product.of(degree).kind != "constant" and len(powers) == len(pairs):
+                others = (f for f in factors if f != decay and f not in powers)
+                bound = Mul(*others, *(power(*pair) for pair in powers.values()), Gamma(degree + 1))
+                conditions = [(product.of(e), ">=") for e in (u, degree, *(r for r, _ in powers.values()))]
+                found.append((product.of(u), product.of(_with_gammas_aligned(bound)), conditions))
+    return found
+
+
 @lru_cache(maxsize=1000)
 def put_in(product: Expr, forms: tuple[tuple[Expr, Expr], ...]) -> Expr:
     """The product with these forms for its special functions, and its exponentials merged if they cancel."""

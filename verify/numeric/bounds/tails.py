@@ -101,6 +101,9 @@ class Tail:
             return self.hull(*map(self._of, branches(curve, gap)))
         if any(self._of(gate).factor.sign == 0 for gate in curve.gates):
             return _fixed(0)
+        for u, bound, conditions in forms.peaks(curve) if curve.kind == "mul" else ():
+            if self.of(u).factor.high == INF and self._meets(conditions):
+                return self.product(Growth(UNIT), self._of(bound))
         if curve.kind == "mul" and (terms := self._multiplied_out(curve)):
             return self.sum(*map(self._of, terms))
         if curve.kind == "special" or (curve.kind == "mul" and any(forms.specials(curve))):
@@ -169,7 +172,7 @@ class Tail:
                 simpler = curve.of(forms.put_in(curve.expr, tuple(replaced)))
                 found.append(self.product(Growth(factor), self._of(simpler)))
         if len(found) > 1:
-            return min(found, key=lambda f: (not f.factor.size.is_finite(), self.flat(f).order))
+            return min(found, key=self.rank)
         if found:
             return found[0]
         parts = [self._of(part) for part in curve.parts]
@@ -187,18 +190,23 @@ class Tail:
             return [(S.Zero, Span(ONE, ONE))]
         for leading, ratio, conditions, end in forms.of(special):
             heading = end is not None and end in (reach.low, reach.high)
-            if (moving or heading) and self._meets(conditions):
+            if (moving or heading) and self._meets(conditions, closure=function.smooth):
                 between = self.span(self.of(ratio)) | Span(ONE, ONE)
                 if between.low >= 0 and between.high < INF and (moving or between.low > between.high / 4):
                     found.append((leading, between))
         return found
 
-    def _meets(self, conditions: forms.Conditions) -> bool:
-        """Whether the comparisons hold on the whole tail."""
+    def _meets(self, conditions: forms.Conditions, *, closure: bool = False) -> bool:
+        """Whether the comparisons hold on the whole tail.
+
+        With `closure` a strict one may be touched, as a bound on a continuous function holds there too.
+        """
         for curve, op in conditions:
             gap = self.of(curve).factor
             least = gap.low if op[0] == ">" else -gap.high
-            if op[0] not in "<>" or not (least > 0 or (least == 0 and op[-1] == "=")):
+            if op[0] not in "<>" or not (
+                least > 0 or (least == 0 and (op[-1] == "=" or (closure and gap.sign != 0)))
+            ):
                 return False
         return True
 
@@ -235,6 +243,11 @@ class Tail:
         if slope.high < _STEEPEST:
             return Growth(f.factor * UNIT, f.p + _fraction(max(slope.high, -_STEEPEST), 1), f.k)
         return Growth(f.factor * Span(ZERO, INF), f.p, f.k)
+
+    def rank(self, f: Growth) -> tuple[bool, tuple[Number, Number]]:
+        """Of two bounds on one function, that of lesser rank is the sharper far out."""
+        flat = self.flat(f)
+        return not flat.factor.size < INF, flat.order
 
     def product(self, *factors: Growth) -> Growth:
         factor = reduce(Span.__mul__, (f.factor for f in factors))

@@ -157,12 +157,11 @@ def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
         if end is not None and end < start:
             return head
         f = Section(evaluator, unrolled(evaluator, binder.term, n, inner), n, inner)
-        on_piece, on_tail = _bounds(f, optional=optional, discrete=True)
+        _, on_tail = _bounds(f, optional=optional, discrete=True)
 
         def on_block(block: Span) -> Span:
-            if block.low < block.high:
-                return on_piece(block)
-            span = span_in(evaluator, binder.term, {**inner, n.name: int(block.low.unique_fmpz())})
+            index = block if block.low < block.high else int(block.low.unique_fmpz())
+            span = span_in(evaluator, f.curve.expr, {**inner, n.name: index}, n.name)
             return span * UNIT if optional else span
 
         return rough.total(on_block, on_tail, start, end, share, head)
@@ -189,5 +188,5 @@ def _head(
     totals = known.get(key) or store(known, key, [_NOTHING], 2000)
     count = min(last - first + 1, _ONE_BY_ONE)
     for index in range(first + len(totals) - 1, first + count):
-        totals.append(totals[-1] + span_in(evaluator, term, {**box, n.name: index}))
+        totals.append(totals[-1] + span_in(evaluator, term, {**box, n.name: index}, n.name))
     return totals[count], first + count

@@ -32,11 +32,7 @@ def growth(binder: nodes.Binder, far: Far) -> Growth | None:
         if bound and bound.factor != LINE:
             found.append(bound)
 
-    def rank(f: Growth) -> tuple[bool, object]:
-        flat = far.tail.flat(f)
-        return not flat.factor.size < INF, flat.order
-
-    best = min(found, key=rank, default=None)
+    best = min(found, key=far.tail.rank, default=None)
     if best and far.tail.span(best).size < INF:
         return best
     return None if best is None or span_in(far.evaluator, binder, far.whole_box()).size < INF else best
