@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, Protocol, Self
 
@@ -20,7 +20,7 @@ from verify.numeric.memory import Compiled, Estimates, Point, remembered
 
 Box = dict[str, Number | Span]
 """A point in which some symbols have a whole span of values."""
-_DEPTHS = (0, 1, 2, 4, 6, 8, 12, 16, 32, 64)
+_DEPTHS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
 
 
 class Numbers(Protocol):
@@ -66,14 +66,30 @@ def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) 
     bounds that hold for all its values are tried: the table of functions has them.
     """
     curve = curve_of(expr, *[name for name, value in box.items() if type(value) is Span])
-    found = span_of(curve, lambda leaf: leaf_span(evaluator, leaf, box))
-    if curve.parts and not (found.low.is_finite() and found.high.is_finite()):
-        if index is not None:
-            found &= _as_index(evaluator, expr, box, index)
-        for name in sorted(curve.variables):
-            if (box[name].high == INF or box[name].low == 0) and box[name].low >= 0 and found.size == INF:
-                found &= _out_to_an_end(evaluator, curve, box, name)
+
+    def rescue(part: Curve) -> Span:
+        found = LINE
+        rescued.append(part)
+        for name in sorted(part.variables):
+            whole = box[name]
+            if whole.low >= 0 and (whole.high == INF or whole.low == 0) and found.size == INF:
+                found &= _out_to_an_end(evaluator, part, box, name)
+        return found
+
+    rescued: list[Curve] = []
+    found = span_of(curve, partial(leaf_span, evaluator, box=box), rescue)
+    if index is not None and (rescued or found.size == INF):
+        return found & _as_index(evaluator, expr, box, index)
+    for name in sorted(_parameters(curve)) if found == LINE else ():
+        if box[name].low > 0 and found.size == INF:
+            found &= _out_to_an_end(evaluator, curve, {**box, name: Span(box[name].low, INF)}, name)
     return found
+
+
+@lru_cache(maxsize=2000)
+def _parameters(curve: Curve) -> frozenset[str]:
+    """The variables that stand in a parameter of a special function, where plain spans cannot follow them."""
+    return frozenset(name for f in curve.find("special") for part in f.parts[:-1] for name in part.variables)
 
 
 def _as_index(evaluator: Numbers, expr: Expr, box: Box, name: str) -> Span:
@@ -92,14 +108,17 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Spa
 
     def beyond(depth: int) -> tuple[arb, Span]:
         cut, found = edge * arb(2) ** (direction * depth), LINE
-        # The first start is free of the unit of the symbol; the second suits one that counts.
-        for start in (arb(2 + depth // 2), (direction * cut.log()).mid()):
+        # The first start suits a symbol that counts; the second is free of the unit of the symbol.
+        for start in (
+            (direction * cut.log()).mid() if name in _parameters(curve) else 0,
+            arb(2 + depth // 2),
+        ):
             if start >= 2 and found.size == INF:
                 growth = Growth(Span.of(cut * (-direction * start).exp()), direction)
                 found &= Far(evaluator, start, {name: growth}, box).span(curve.expr)
         return cut, found
 
-    if not (0 < edge < INF and beyond(_DEPTHS[-1])[1].size < INF):
+    if not 0 < edge < INF:
         return LINE
     cuts = [whole.low] if direction > 0 and whole.low == 0 else []
     for depth in _DEPTHS:
@@ -107,6 +126,8 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Spa
         cuts.append(cut)
         if found.size < INF:
             break
+        if depth == 0 and beyond(_DEPTHS[-1])[1].size == INF:
+            return LINE
     for pair in pairwise(cuts):
         piece = {**box, name: Span(*sorted(pair))}
         plain = span_of(curve, partial(leaf_span, evaluator, box=piece))

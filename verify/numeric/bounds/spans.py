@@ -153,11 +153,13 @@ def branches(corner: Curve, gap: Span) -> list[Curve]:
     return list(dict.fromkeys(branch for branch, reached in possible if reached))
 
 
-def span_of(curve: Curve, leaves: Leaves) -> Span:
+def span_of(curve: Curve, leaves: Leaves, rescue: Leaves | None = None) -> Span:
     """A span that holds every value of the curve; `LINE` unless the curve is real throughout.
 
     A pole at an end of the span of a divisor is allowed, and makes an end infinite. One inside it is not,
     even under a bounded function. A leaf other than a variable is in doubt if its own span is `LINE`.
+    `rescue` is asked for another span of a product that weighs 0 against infinity, and of a sum that
+    weighs infinity against itself.
     """
     known: dict[Curve, Span] = {}
 
@@ -181,7 +183,13 @@ def span_of(curve: Curve, leaves: Leaves) -> Span:
         for gate in curve.gates:
             if of(gate).sign == 0:
                 return of(gate)
-        return applied(curve, *map(of, curve.parts))
+        parts = [of(part) for part in curve.parts]
+        span = applied(curve, *parts)
+        if rescue is None or (span.low.is_finite() and span.high.is_finite()):
+            return span
+        if curve.kind == "mul" and any(part.low <= ZERO <= part.high and part.size < INF for part in parts):
+            return span & rescue(curve)
+        return span & rescue(curve) if curve.kind == "add" and span == LINE else span
 
     try:
         return of(curve)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import islice, product
 
 from flint import arb, fmpq
 from sympy import Expr, Mul, S
@@ -87,7 +88,11 @@ class Tail:
 
     def _of(self, curve: Curve) -> Growth:
         if curve not in self._known:
-            self._known[curve] = self._compute(curve)
+            found = [self._compute(curve)]
+            for u, bound, conditions in forms.peaks(curve) if curve.kind == "mul" else ():
+                if self.of(u).factor.width > 1 and self._meets(conditions):
+                    found.append(self.product(Growth(UNIT), self.of(bound)))
+            self._known[curve] = self._sharpest(found) if len(found) > 1 else found[0]
         return self._known[curve]
 
     def _compute(self, curve: Curve) -> Growth:
@@ -101,9 +106,6 @@ class Tail:
             return self.hull(*map(self._of, branches(curve, gap)))
         if any(self._of(gate).factor.sign == 0 for gate in curve.gates):
             return _fixed(0)
-        for u, bound, conditions in forms.peaks(curve) if curve.kind == "mul" else ():
-            if self.of(u).factor.high == INF and self._meets(conditions):
-                return self.product(Growth(UNIT), self._of(bound))
         if curve.kind == "mul" and (terms := self._multiplied_out(curve)):
             return self.sum(*map(self._of, terms))
         if curve.kind == "special" or (curve.kind == "mul" and any(forms.specials(curve))):
@@ -161,18 +163,17 @@ class Tail:
         specials = [pair for pair in specials if _parameters_move(pair[0])] or specials
         choices = [self._forms(special) for special, _ in specials]
         found = []
-        for turn in range(max(map(len, choices))):
+        usable = [(pair, choice) for pair, choice in zip(specials, choices, strict=True) if choice]
+        for picked in islice(product(*(choice for _, choice in usable)), 9 if usable else 0):
             factor, replaced = Span(ONE, ONE), []
-            for (special, exponent), choice in zip(specials, choices, strict=True):
-                if choice:
-                    form, ratio = choice[min(turn, len(choice) - 1)]
-                    factor *= ratio.power(exponent)
-                    replaced.append((special.expr, form))
+            for ((special, exponent), _), (form, ratio) in zip(usable, picked, strict=True):
+                factor *= ratio.power(exponent)
+                replaced.append((special.expr, form))
             with suppress(Doubt):
                 simpler = curve.of(forms.put_in(curve.expr, tuple(replaced)))
                 found.append(self.product(Growth(factor), self._of(simpler)))
         if len(found) > 1:
-            return min(found, key=self.rank)
+            return self._sharpest(found)
         if found:
             return found[0]
         parts = [self._of(part) for part in curve.parts]
@@ -248,6 +249,9 @@ class Tail:
         """Of two bounds on one function, that of lesser rank is the sharper far out."""
         flat = self.flat(f)
         return not flat.factor.size < INF, flat.order
+
+    def _sharpest(self, bounds: list[Growth]) -> Growth:
+        return min(bounds, key=lambda f: (self.span(f).size, self.rank(f)))
 
     def product(self, *factors: Growth) -> Growth:
         factor = reduce(Span.__mul__, (f.factor for f in factors))

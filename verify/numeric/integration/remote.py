@@ -19,7 +19,7 @@ _MINUS = Growth(Span.of(-1))
 
 
 def growth(binder: nodes.Binder, far: Far) -> Growth | None:
-    """The sharpest of several proved bounds; None if none is better than the span of all values."""
+    """The sharpest of several proved bounds; None if no rule gives one."""
     rules = (
         (_product,) if isinstance(binder, nodes.Product) else (_escaping, _by_length, _by_weight, _by_halves)
     )
@@ -33,9 +33,10 @@ def growth(binder: nodes.Binder, far: Far) -> Growth | None:
             found.append(bound)
 
     best = min(found, key=far.tail.rank, default=None)
-    if best and far.tail.span(best).size < INF:
+    if best is None or far.tail.rank(best) < (False, (0, 0)):
         return best
-    return None if best is None or span_in(far.evaluator, binder, far.whole_box()).size < INF else best
+    span = span_in(far.evaluator, binder, far.whole_box())
+    return Growth(span & far.tail.span(best)) if min(span.size, far.tail.span(best).size) < INF else best
 
 
 def _term_moves(binder: nodes.Binder, far: Far) -> bool:

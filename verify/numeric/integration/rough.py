@@ -68,7 +68,7 @@ def total(on_piece: OnPiece, on_tail: OnTail, first: int, last: int | None, shar
     After the first few, the terms are taken in blocks whose length is this share of their index.
     """
     index, check, found, span = first, max(4, first), LINE, LINE
-    for _ in range(int(40 / share) + 150):
+    for _ in range(int(40 / share) + 500):
         if last is not None and index > last:
             return head
         ripe = index - first > 64 or span.size <= max(head.width / 8, head.size * 2.0**-56)
@@ -79,8 +79,10 @@ def total(on_piece: OnPiece, on_tail: OnTail, first: int, last: int | None, shar
                 return found
         count = max(1, int(abs(index) * share)) if index - first >= 24 else 1
         count = count if last is None else min(count, last - index + 1)
-        while (span := on_piece(Span.of(index, index + count - 1))) == LINE and count > 1:
-            count //= 16 if count >= 16 else count
+        span = on_piece(Span.of(index, index + count - 1))
+        while count > 1 and span.width >= span.size / 2 and span.width * count > head.width:
+            count = max(1, count // 16)  # the terms change too fast for so long a block
+            span = on_piece(Span.of(index, index + count - 1))
         if span == LINE:
             return LINE
         head, index = head + span * Span.of(count), index + count
