@@ -144,7 +144,12 @@ class Arithmetic:
             if self.exact:
                 return lambda point: balls.power(base(point), exponent(point))
             return lambda point: balls.power(arb(base(point)), exponent(point))
-        return lambda point: function(*[part(point) for part in parts])
+
+        def applied(point: Point) -> Number:
+            return function(*[part(point) for part in parts])
+
+        # A table or a series asks for the same Gamma(n) again and again.
+        return remembered(applied, varying, self.estimates) if isinstance(expr, Special) else applied
 
     def _product(self, expr: Expr, varying: frozenset[str]) -> Compiled:
         factors = [self.compile(arg, varying) for arg in expr.args]

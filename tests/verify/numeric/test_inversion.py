@@ -126,7 +126,7 @@ def test_unlike_laws(law):
 def test_the_errors_of_coarse_rules_are_in_the_radius(bits):
     """Rounding is negligible here, so only the proved error terms keep the truth inside the balls."""
     law = shapes.analytic_law(2 * AGE * sp.exp(-(AGE**2)))
-    for s in (mp.mpc(3, 0), mp.mpc(-1, 6), mp.mpc(-9, 30), mp.mpc(-60, 170)):
+    for s in (mp.mpc(3, 0), mp.mpc(-1, 6), mp.mpc(-4, 12), mp.mpc(-9, 30), mp.mpc(-60, 170)):
         truth = 1 - s * mp.sqrt(mp.pi) / 2 * mp.exp(s**2 / 4) * mp.erfc(s / 2)
         (found,) = transforms.laplace(law, [acb(float(s.real), float(s.imag))], 0.375, bits)
         assert found.contains(acb(str(truth.real), str(truth.imag))) and found.rad() < 2.0 ** (4 - bits)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, Protocol, Self
@@ -67,22 +67,31 @@ def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) 
     """
     curve = curve_of(expr, *[name for name, value in box.items() if type(value) is Span])
 
-    def rescue(part: Curve) -> Span:
+    rescued: list[Curve] = []
+
+    def rescue(depths: Sequence[int], part: Curve) -> Span:
         found = LINE
         rescued.append(part)
         for name in sorted(part.variables):
             whole = box[name]
             if whole.low >= 0 and (whole.high == INF or whole.low == 0) and found.size == INF:
-                found &= _out_to_an_end(evaluator, part, box, name)
+                found &= _out_to_an_end(evaluator, part, box, name, depths)
         return found
 
-    rescued: list[Curve] = []
-    found = span_of(curve, partial(leaf_span, evaluator, box=box), rescue)
-    if index is not None and (rescued or found.size == INF):
-        return found & _as_index(evaluator, expr, box, index)
+    leaves = partial(leaf_span, evaluator, box=box)
+    if index is not None:
+        found = span_of(curve, leaves, partial(rescue, (0,)))
+        if rescued or found.size == INF:
+            found &= _as_index(evaluator, expr, box, index)
+        return (
+            found
+            if found.size < INF or not rescued
+            else found & span_of(curve, leaves, partial(rescue, _DEPTHS))
+        )
+    found = span_of(curve, leaves, partial(rescue, _DEPTHS))
     for name in sorted(_parameters(curve)) if found == LINE else ():
         if box[name].low > 0 and found.size == INF:
-            found &= _out_to_an_end(evaluator, curve, {**box, name: Span(box[name].low, INF)}, name)
+            found &= _out_to_an_end(evaluator, curve, {**box, name: Span(box[name].low, INF)}, name, _DEPTHS)
     return found
 
 
@@ -97,10 +106,11 @@ def _as_index(evaluator: Numbers, expr: Expr, box: Box, name: str) -> Span:
     return Far(evaluator, ONE, {name: Growth(Span.of(box[name]))}, box).span(expr)
 
 
-def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Span:
+def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str, depths: Sequence[int]) -> Span:
     """Spans alone cannot weigh 0 against infinity, as in x exp(-x). Growth can, from some point on.
 
-    The tail is moved outwards until its bound is finite, and plain spans cover what it leaves behind.
+    The tail is moved outwards, by these powers of 2, until its bound is finite. Plain spans cover what
+    it leaves behind.
     """
     whole = box[name]
     direction = 1 if whole.high == INF else -1
@@ -110,7 +120,7 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Spa
         cut, found = edge * arb(2) ** (direction * depth), LINE
         # The first start suits a symbol that counts; the second is free of the unit of the symbol.
         for start in (
-            (direction * cut.log()).mid() if name in _parameters(curve) else 0,
+            (direction * cut.log()).mid() if name in _parameters(curve) else ONE,
             arb(2 + depth // 2),
         ):
             if start >= 2 and found.size == INF:
@@ -121,12 +131,12 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str) -> Spa
     if not 0 < edge < INF:
         return LINE
     cuts = [whole.low] if direction > 0 and whole.low == 0 else []
-    for depth in _DEPTHS:
+    for depth in depths:
         cut, found = beyond(depth)
         cuts.append(cut)
         if found.size < INF:
             break
-        if depth == 0 and beyond(_DEPTHS[-1])[1].size == INF:
+        if depth == depths[-1] or (depth == 0 and beyond(depths[-1])[1].size == INF):
             return LINE
     for pair in pairwise(cuts):
         piece = {**box, name: Span(*sorted(pair))}

@@ -71,10 +71,14 @@ def total(on_piece: OnPiece, on_tail: OnTail, first: int, last: int | None, shar
     for _ in range(int(40 / share) + 500):
         if last is not None and index > last:
             return head
-        ripe = index - first > 64 or span.size <= max(head.width / 8, head.size * 2.0**-56)
+        ripe = index - first > 48 or span.size <= max(head.width / 8, head.size * 2.0**-56)
         if last is None and index >= check and ripe:
             beyond = rest(*on_tail(arb(index).log().lower(), Growth(Span.of(1), 1)), index)
             found, check = found & (head + beyond), index + index // 2 if index < 256 else 8 * index
+            if (
+                index - first > 48 and head.size < beyond.size * 2.0**-500 < INF
+            ):  # more terms would hardly help
+                return found
             if beyond.width <= max(head.width / 16, head.size * 2.0**-60, NEGLIGIBLE) or index > _FARTHEST:
                 return found
         count = max(1, int(abs(index) * share)) if index - first >= 24 else 1

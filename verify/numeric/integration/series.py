@@ -83,7 +83,9 @@ def infinite(evaluator: Numbers, series: nodes.Binder, first: int, point: Point)
                 balls.NEGLIGIBLE
             ):
                 return result
-            if mass == 0 and rest.rad() < epsilon**16:  # no term has shown what scale to compare with
+            if (
+                mass < epsilon**16 * rest.rad() < epsilon**24
+            ):  # all is tiny, and the terms seen are no measure
                 return result
         if adds and index > _GREGORY_FROM and not rest.rad() < epsilon.sqrt() * mass:
             sharper = total + _by_gregory(evaluator, term, n, index, point, epsilon * mass)

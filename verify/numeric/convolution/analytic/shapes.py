@@ -55,6 +55,13 @@ class Shape:
         """E exp(-sY), where it is elementary."""
         return None
 
+    def near_zero(self, count: int) -> tuple[arb, arb, list[arb]] | None:
+        """(a, b, c) such that the density is the sum of c[k] t^(a + kb - 1), to so many terms.
+
+        Where t^b has no negative real part, a partial sum errs by no more than the next term.
+        """
+        return None
+
 
 @dataclass(frozen=True)
 class _Stretched(Shape):
@@ -71,6 +78,9 @@ class _Stretched(Shape):
     def laplace(self, s: acb) -> acb | None:
         return (-self.a * (1 + s).log()).exp() if self.b == 1 else None
 
+    def near_zero(self, count: int) -> tuple[arb, arb, list[arb]]:
+        return self.a, self.b, [(-1) ** k * self.b / (self.divisor * arb.fac_ui(k)) for k in range(count)]
+
 
 @dataclass(frozen=True)
 class _Algebraic(Shape):
@@ -85,6 +95,10 @@ class _Algebraic(Shape):
 
     def loss(self, p: arb, angle: arb) -> arb:
         return (self.b * angle / 2).cos() ** -self.q  # |1 + w| >= (1 + |w|) cos(arg(w)/2)
+
+    def near_zero(self, count: int) -> tuple[arb, arb, list[arb]]:
+        front = self.b * self.q.gamma() / self.divisor
+        return self.a, self.b, [front * (-self.q).bin(k) for k in range(count)]
 
 
 @dataclass(frozen=True)

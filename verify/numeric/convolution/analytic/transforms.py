@@ -124,6 +124,34 @@ def _series(law: AnalyticLaw, angle: float, bits: int) -> list[tuple[arb, arb_po
     return found
 
 
+@lru_cache(maxsize=256)
+def _expansions(law: AnalyticLaw, angle: float, bits: int) -> tuple[arb, list[tuple[arb, arb, arb_poly]]]:
+    """A radius, and for each shape (a, b, P) such that beyond it s^-a P(s^-b) errs by less than 2^-bits.
+
+    This is Watson's lemma: the series of the density is integrated term by term, along a turned ray.
+    """
+    radius, found = arb(0), []
+    with ctx.workprec(bits + _GUARD_BITS):
+        for shape in law.shapes:
+            if (series := shape.near_zero(_LENGTHS[2] + 1)) is None:
+                return radius, []
+            a, b, coefficients = series
+            terms = [shape.weight * c * (a + k * b).gamma() for k, c in enumerate(coefficients)]
+            turn = (arb.pi() / (2 * b)).min(arb(angle) + 1.5).lower() - angle
+            if not turn > 0:
+                return radius, []
+            radii = [
+                (
+                    (abs(term) * len(law.shapes) * arb(2) ** bits) ** (1 / (a + k * b))
+                    / (shape.scale * turn.sin())
+                ).upper()
+                for k, term in enumerate(terms)
+            ]
+            radius = max(radius, min(radii))
+            found.append((a, b, arb_poly(terms[: radii.index(min(radii))])))
+    return radius, found
+
+
 def cost(law: AnalyticLaw, angle: float, bits: int) -> int:
     """About how many multiplications one value takes."""
     if all(shape.laplace(acb(1)) is not None for shape in law.shapes):
@@ -148,11 +176,21 @@ def laplace(law: AnalyticLaw, points: Sequence[acb], angle: float, bits: int) ->
         return [sum(part.weight * part.laplace(part.scale * s) for part in law.shapes) for s in points]
     ends, epsilon = _ends(law, angle), arb(2) ** -bits
     values, wanted, series = [], [], _series(law, angle, bits)
+    radius, expansions = _expansions(law, angle, bits)
     for i, s in enumerate(points):
         size = abs(s)
         if short := next((each for each in series if size < each[0]), None):
             with ctx.workprec(bits + _GUARD_BITS + len(short[1])):
                 values.append(short[1](s) + disc(epsilon))
+            continue
+        if expansions and size > radius:
+            with ctx.workprec(bits + _GUARD_BITS):
+                scaled = ((s * shape.scale).log() for shape in law.shapes)
+                parts = (
+                    (-a * w).exp() * terms((-b * w).exp())
+                    for (a, b, terms), w in zip(expansions, scaled, strict=True)
+                )
+                values.append(sum(parts, disc(epsilon)))
             continue
         far, near = ends.far * size ** arb(-ends.p), ends.near * size ** arb(ends.q)
         values.append(disc(far) if far < epsilon else 1 + disc(near))
@@ -160,10 +198,8 @@ def laplace(law: AnalyticLaw, points: Sequence[acb], angle: float, bits: int) ->
             wanted.append((i, float(size.log()), far, near))
     if not wanted:
         return values
-    low, high = (
-        min(-8, 8 * floor(min(w[1] for w in wanted) / 8)),
-        max(8, 8 * ceil(max(w[1] for w in wanted) / 8)),
-    )
+    sizes = [log_size for _, log_size, _, _ in wanted]
+    low, high = min(0, 3 * floor(min(sizes) / 3)), max(6, 3 * ceil(max(sizes) / 3))
     rule, c = _rule(law, angle, bits, low, high), arb(ends.c)
     with ctx.workprec(_precision(bits, ends.c, low, high)):
         logs = [points[i].log() for i, *_ in wanted]
