@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -19,9 +20,9 @@ from derive.expressions.nodes import Binder, Call, Indicator, Relation
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import evaluated, rewrite, substitute, walk
 from derive.model.study import Study
-from verify.proof.convergence import is_improper
+from verify.proof.convergence import Convergence, is_improper
 from verify.proof.defined import Meaning
-from verify.proof.limits import Unknown, converges, regimes
+from verify.proof.limits import Regime, Unknown, has_mean, regimes
 from verify.proof.signs import unfolded
 
 _INDEX_LETTERS = frozenset("ijklmnN")
@@ -70,7 +71,7 @@ def derivative_of(facts: Facts, node: Binder, meaning: Meaning) -> tuple[Expr, l
     """The value of a derivative, and the quantities at whose zeros the function may have a corner.
 
     The formula of the function is that for the variable's domain only if the point lies in that domain.
-    A series or an integral that is differentiated term by term must converge there, even beside a factor 0.
+    A series or an integral that is differentiated term by term must converge all around it.
     """
     point, variable, term = meaning(facts, node.args[2]), node.variable, node.term
     if _within_domain(facts, variable, point):
@@ -85,11 +86,43 @@ def derivative_of(facts: Facts, node: Binder, meaning: Meaning) -> tuple[Expr, l
     with suppress(Unsupported):
         if all(substitute(corner, facts.values) != 0 for corner in corners):
             slope = differentiate(term, variable, facts.study)
-            if all(
-                converges(facts, substitute(part, {variable: point})) for part in _improper(slope, variable)
-            ):
+            parts = _improper(slope, variable)
+            if all(_converges_around(facts, inner, part, variable, point) for part in parts):
                 return substitute(slope, {variable: point}), corners
     raise Unsupported(f"no rule gives {plain(node, as_written=True)}: it may jump or have a corner")
+
+
+def _converges_around(facts: Facts, inner: Facts, part: Expr, variable: Symbol, point: Expr) -> bool:
+    """Whether a series or an integral converges uniformly for the variable near the point.
+
+    Its term is compared with powers and exponentials for a variable that is still free. Their rates are
+    continuous in it, so the comparison is uniform unless the point lies where one gives way to another.
+    """
+    if variable.name.startswith("_") and facts.sign(substitute(point, facts.values)) != POSITIVE:
+        inner = replace(facts, values={}).between(variable, -sp.oo, sp.oo, integer=False, closed=False)
+
+    def is_summable(here: Facts, x: Symbol, term: Expr) -> bool:
+        with suppress(Unknown):
+            for conditions, passes in regimes(here, x, partial(Regime.converges, term=term)):
+                own = [need for need in conditions if variable in need.free_symbols]
+                there = (substitute(need, {variable: point}) for need in own)
+                elsewhere = any(
+                    facts.meets(Relation(*_negated(need))) for need in there if not need.has(*running(here))
+                )
+                if not elsewhere and (not passes or any(need.operators == ("=",) for need in own)):
+                    return False
+            return True
+        return False
+
+    def running(here: Facts) -> list[Symbol]:
+        return [symbol for symbol, _, _ in here.bound[len(inner.bound) :]]
+
+    return Convergence(is_summable, has_mean).everywhere(inner, part)
+
+
+def _negated(relation: Expr) -> tuple[Expr, str, Expr]:
+    ((left, op, right),) = relation.links
+    return left, nodes.NEGATED[op], right
 
 
 def _near(facts: Facts, expr: Expr, variable: Symbol, point: Expr) -> Expr:

@@ -34,9 +34,9 @@ def solution_at(study: Study, values: Mapping[Symbol, Expr]) -> Solution | None:
 
 
 def optimum_at(study: Study, values: Mapping[Symbol, Expr]) -> dict[str, Number] | None:
-    """The value of each optimum, such as N_opt, by name; None unless they are certified."""
+    """The value of each optimum, such as N_opt, by name; None unless they are certified and definite."""
     solution = solution_at(study, values)
-    if solution is None or not solution.certified or solution.at is None:
+    if solution is None or not solution.certified or solution.at is None or _is_one_of_many(solution):
         return None
     found = {name: _number(value) for name, value in solution.at.items() if not isinstance(value, tuple)}
     for name in found if solution.binding else ():  # at an end of its domain, an optimum is known exactly
@@ -45,6 +45,13 @@ def optimum_at(study: Study, values: Mapping[Symbol, Expr]) -> dict[str, Number]
             if end.label in solution.binding and end.value.is_Rational:
                 found[name] = from_sympy(end.value)
     return {study.choices[name].optimum.name: value for name, value in found.items()}
+
+
+def _is_one_of_many(solution: Solution) -> bool:
+    """Whether the argument ends by finding a whole stretch optimal, of which the solution names one point."""
+    if solution.at and len(solution.at) > 1:
+        return any(step.rule == "flat" for step in solution.steps)
+    return any(step.rule == "optimum" and str(step.reason).startswith("Every") for step in solution.steps)
 
 
 def _number(value: int | str | Real) -> Number:

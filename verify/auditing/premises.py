@@ -14,7 +14,7 @@ from derive.expressions import nodes
 from derive.expressions.nodes import Call, Expect, Logic, Relation
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import substitute, walk
+from derive.expressions.trees import canonical, substitute, walk
 from derive.model.study import Claim, Study
 from verify.auditing.calculus import computes_with_infinity
 from verify.auditing.meaning import Meanings, is_criterion
@@ -93,13 +93,16 @@ class Premises:
         )
 
     def _granted(self, expanded: Expr) -> list[Expr]:
-        """The upper ends that limit a claim: one about C(N + 1) is judged where N + 1 is a policy too."""
-        letters = {*self.study.decisions, *self.study.optima}
+        """The upper ends that limit a claim: one about C(N + 1) is judged where N + 1 is a policy too.
+
+        Of any other argument, such as N_opt + 1, it must be proved that it lies in the domain.
+        """
         return [
             need
             for need in self.meanings.presumptions(expanded)
-            if need.operators[0] in ("<", "<=")
-            and any(s in letters or s.name not in self.study.parameters for s in need.sides[0].free_symbols)
+            for choice in self.study.choices.values()
+            if need in choice.bounds(need.sides[0]) and need.operators[0] in ("<", "<=")
+            if (canonical(need.sides[0]) - choice.symbol).is_Integer
         ]
 
     def _criterion_needs(self, expanded: Expr) -> list[Expr]:

@@ -7,26 +7,33 @@ perhaps infinity, and a quantity at the optimum is its limit there.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from itertools import chain, islice, product
 
 import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra.facts import NEGATIVE, NONPOSITIVE, POSITIVE, SIGNS, ZERO, Facts
 from derive.costrate.derivation import derive_study
+from derive.errors import Unsupported
 from derive.expressions import nodes
 from derive.expressions.functions import JUMPS
 from derive.expressions.nodes import COMPARISONS, MIRRORED, Call, Least, Logic, Relation, links_of
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import is_random, rewrite, substitute, term_at, walk
+from derive.expressions.trees import canonical, is_random, rewrite, substitute, term_at, walk
 from derive.model.decisions import Decision
 from derive.model.objectives import CALLS
 from verify.auditing.meaning import Meanings
+from verify.auditing.optimal import solution_at
 from verify.auditing.shape import Shape, toward
 from verify.auditing.side_conditions import of_the_model
 from verify.proof.limits import Regime, throughout
 from verify.proof.prover import Proof, Prover
+from verify.witness.values import simple_values
 
+_POLICIES = 8
+"""How many policies are tried for one that is feasible."""
 _FINITE = Step("any optimum", Phrase("The optimum is taken to be finite"))
 _ANY = Step("any optimum", Phrase("It is true of every policy, and of each limit that the optimum may be"))
 
@@ -55,6 +62,8 @@ class _Theorems:
         """A constraint may cut the domain anywhere, so the objective's trend then places no optimum."""
 
     def prove(self, expanded: Expr, reduced: Expr) -> Proof | None:
+        if expanded.has(*self.study.optima) and not self._is_feasible():
+            return None
         if self._is_optimality(expanded):
             better = "higher" if self.objective.maximised else "lower"
             return [
@@ -75,6 +84,29 @@ class _Theorems:
             need = rewrite(need, called, as_written=True)
             need = substitute(need, dict(zip(self.study.decisions, arguments, strict=True)), as_written=True)
             yield self.meanings.reduced(self.facts, need)
+
+    def _is_feasible(self) -> bool:
+        """Whether some policy is shown to meet the constraints. Without one, there is no optimum."""
+        if not self.objective.constraints:
+            return True
+        model = of_the_model(self.facts)
+        if all(model.values.get(Symbol(name), sp.nan).is_Rational for name in self.study.parameters):
+            solution = solution_at(self.study, model.values)
+            return bool(solution and solution.certified and solution.at)
+        choices = self.study.choices.values()
+        levels = [side for need in self.objective.constraints for side in map(canonical, need.sides)]
+        levels = [level for level in levels if not level.has(Call, *self.study.decisions)]
+        candidates = ([*levels, *simple_values(choice.domain)[:2]] for choice in choices)
+        for policy in islice(product(*candidates), _POLICIES):
+            with suppress(Unsupported):
+                bounds = (
+                    b for choice, value in zip(choices, policy, strict=True) for b in choice.bounds(value)
+                )
+                whole = all(model.is_integer(v) for c, v in zip(choices, policy, strict=True) if c.integer)
+                needs = chain(bounds, self._constraints(policy))
+                if whole and all(self.prover.statement(model, need) is not None for need in needs):
+                    return True
+        return False
 
     def _is_optimality(self, statement: Expr) -> bool:
         """Whether it says that the objective is no worse at the optimum than at a feasible policy."""

@@ -38,6 +38,11 @@ MODELS = {
     "capped": model('u = { domain = "(0, K]" }', "u", "R + u^2", f"K = {POSITIVE % 2}"),
     # The same, but no later than 2 by a constraint.
     "constrained": model(REAL, "u", "R + u^2", rest='[objective]\nsubject_to = "u <= 2"'),
+    # The same, which is at least 2*sqrt(R), so that nothing is feasible for R > 1/4.
+    "cheap": model(REAL, "u", "R + u^2", rest='[objective]\nsubject_to = "cost_rate <= 1"'),
+    # Every u in [2, 3] is optimal, and under "level" every u.
+    "flat": model('u = { domain = "[0, 5]" }', "1", "1 + pos(2 - u) + pos(u - 3)"),
+    "level": model(REAL, "u", "R*u"),
     # C = c/u + u, whose optimum is 0 where c is.
     "free": model(REAL, "u", "c + u^2", 'c = { domain = "[0, oo)", value = 1 }'),
     # C = R/u falls to 0.
@@ -133,6 +138,10 @@ OPEN = [
     ("holds", ("count", "C(3/2) > 0")),
     ("holds", ("count", "sum(C(m), m, 0, 2) > 0")),
     ("holds", ("few", "C(6) > 0")),
+    ("holds", ("few", "C(m_opt + 1) >= C(m_opt)")),
+    ("holds", ("capped", "C(u_opt) <= C(T)")),
+    ("holds", ("cheap", "u_opt > 0")),
+    ("holds", ("cheap", "u_opt >= 0")),
     ("holds", ("few", "C(oo) = oo")),
     ("holds", ("few", "B(m_opt) >= 1")),
     ("holds", ("few", "m_opt = oo")),
@@ -180,6 +189,13 @@ def test_it_is_not_proved(claim):
 @pytest.mark.parametrize("claim", [claim for wrong, claim in OPEN if wrong == "fails"], ids=str)
 def test_no_witness_lies_outside_the_domain(claim):
     assert finding(claim).verdict == "holds"
+
+
+@pytest.mark.parametrize(
+    "claim", [("flat", "u_opt = 2"), ("flat", "u_opt = 3"), ("level", "u_opt < oo")], ids=str
+)
+def test_one_of_many_optima_refutes_nothing(claim):
+    assert finding(claim).verdict == "undecided"
 
 
 def test_a_witness_gives_a_vector_by_its_elements():
