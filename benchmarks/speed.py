@@ -220,7 +220,7 @@ def renewal_counts():
 
 def renewal_function():
     times = ",".join(map(str, TIMES))
-    ours, _, output = on_a_study(WEIBULL + RENEWALS, "table", "--t", times, "--digits", "20", "--csv")
+    ours, _, output = on_a_study(WEIBULL + RENEWALS, "table", "--t", times, "--digits", "10", "--csv")
     found, true = [line["C"] for line in csv.DictReader(output.splitlines())], renewal_counts()
     for steps in (1000, 10_000) if is_installed("relife") else ():
         program = RENEWALS_BY_RELIFE.format(steps=steps)
