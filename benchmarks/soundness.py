@@ -9,20 +9,14 @@ import gc
 import os
 import sys
 from collections import Counter
-from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")  # as the command sets it, before SymPy loads
 
 from properties import claims, models
-from properties.scoring import COLUMNS, FAULTS, Score, score_claim, score_model
-
-from verify.workers import run_limited
-
-
-def task(score, case):
-    yield score(case)
+from properties.facts import Case
+from properties.scoring import COLUMNS, FAULTS, score_all, score_claim, score_model
 
 
 def shares(total, weights):
@@ -38,13 +32,10 @@ def run(kind, score, total, seconds, options):
     }
     for family, count in shares(total, weights).items() if weights and total else ():
         cases = kind.cases(family, count, options.seed)
-        outcomes = run_limited([partial(task, score, case) for case in cases], seconds, options.workers)
         counts = tally[family] = Counter(tried=count)
-        for case, outcome in zip(cases, outcomes, strict=True):
-            stopped = "undecided" if outcome.stopped.startswith("time limit") else "error"
-            result = outcome.result or Score(stopped, outcome.stopped, seconds=seconds * (stopped != "error"))
+        for case, result in zip(cases, score_all(score, cases, seconds, options.workers), strict=True):
             counts.update({result.column: 1, "confirmed": result.confirmed, "CPU s": result.seconds})
-            counts["out of time"] += outcome.stopped.startswith("time limit")
+            counts["out of time"] += result.note.startswith("time limit")
             if result.column in FAULTS or (
                 options.verbose and (result.column != "right" or result.seconds > 1)
             ):
@@ -78,7 +69,7 @@ def main():
     options = parser.parse_args()
     gc.set_threshold(200_000)
     for warm_up in ("E(min(X, T)) < limit(T/(T + 1), T, oo)", "C(T) > sum(p^n, n, 1, oo)"):
-        score_claim(claims.Case(warm_up, true=False))  # so that no worker has to load the provers again
+        score_claim(Case(warm_up, true=False))  # so that no worker has to load the provers again
     tallies = {
         "claims": run(claims, score_claim, options.claims, options.seconds, options),
         "models": run(models, score_model, options.models, 15 * options.seconds, options),

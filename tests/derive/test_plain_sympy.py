@@ -142,3 +142,21 @@ def test_bundled_cost_rates_lambdify_to_what_the_table_prints(name):
         values = [mpmath.mpf(v.p) / v.q for v in study.values.values()]
         for row in table(study, n=[1, 6], digits=40).rows:
             assert abs(rate(row.N, *values) / row.C.mpf - 1) < 1e-38
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "E(renewals(X, T))",
+        "density(Z, T) + failure_rate(Z, T)",
+        "E(kth(2, X[n, j], j, 1, N))",
+        "least(n, b^n < x) + kth(2, b^j, j, 1, N)",
+        "Var(X[n, 2]) + X[n, 2]*Z + failures(Z, T)",
+        "sum(X[n], n, 1, least(n, X[n] > T))",
+    ],
+)
+def test_what_has_no_ordinary_form_still_leaves_no_node_of_nstars(text):
+    written = read_expression(text, SCOPE)
+    expr = to_sympy(written)
+    assert not expr.has(nodes.Node)
+    assert written.free_symbols <= expr.free_symbols

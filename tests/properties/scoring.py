@@ -3,11 +3,12 @@
 import logging
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from time import process_time
 
 import sympy as sp
 from mpmath import mp
-from properties import claims
+from properties import facts
 from support.faults import Collector
 
 from derive.errors import StudyError
@@ -16,6 +17,7 @@ from derive.loading.studyfile import study_from_text
 from derive.model.study import Claim
 from verify import solve
 from verify.auditing.check import check_claim
+from verify.workers import run_limited
 
 COLUMNS = ("right", "undecided", "false", "wrong digits", "caught", "disagreement", "error")
 """A `caught` result was false, and only the second opinion kept it from being reported. Any other
@@ -75,9 +77,24 @@ def scored(judge):
     return Score(column, note, confirmed, process_time() - start)
 
 
+def task(score, case):
+    yield score(case)
+
+
+def score_all(score, cases, seconds, workers=None):
+    """The scores, from worker processes. A case that outlasts its seconds is undecided, as in an audit."""
+    scores = []
+    for outcome in run_limited([partial(task, score, case) for case in cases], seconds, workers):
+        late = outcome.stopped.startswith("time limit")
+        scores.append(
+            outcome.result or Score("undecided" if late else "error", outcome.stopped, seconds=seconds * late)
+        )
+    return scores
+
+
 def score_claim(case):
     def judge():
-        study = claims.study(case.study)
+        study = facts.study(case.study)
         claim = Claim(
             "generated",
             read_statement(case.says, study.scope),

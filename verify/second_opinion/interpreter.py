@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import sympy as sp
@@ -14,56 +14,18 @@ from sympy import Expr
 
 from derive.expressions import nodes
 from derive.expressions.functions import Special
-from derive.expressions.nodes import Binder, Indicator, links_of
-from derive.expressions.trees import is_random, negated, walk, written
+from derive.expressions.nodes import Binder, Indicator
+from derive.expressions.trees import is_random, walk
 from verify.second_opinion import far_out, intervals, quadrature
 from verify.second_opinion.intervals import INFINITY, Interval, Number, compare, shortened, sign, size, whole
 from verify.second_opinion.special import special
+from verify.second_opinion.syntax import free_names, gaps_of, gates_of, is_affine, links_in, number_of
 from verify.second_opinion.work import NoNumber, Undefined, Unsure, Work
 
 Point = dict[str, Any]
 """A number for each name; a tuple of them for a vector."""
 Compiled = Callable[[Point], Number]
 _UNROLLED = 64
-
-
-@lru_cache(maxsize=20_000)
-def free_names(expr: Expr) -> frozenset[str]:
-    if expr.is_Symbol:
-        return frozenset([expr.name])
-    if isinstance(expr, Binder):
-        return (free_names(expr.term) - {expr.variable.name}).union(*map(free_names, expr.args[2:]))
-    return frozenset().union(*map(free_names, expr.args))
-
-
-def number_of(value: Expr) -> Number:
-    """A SymPy rational, or infinity."""
-    if value.is_Rational:
-        return int(value.p) if value.q == 1 else Fraction(value.p, value.q)
-    if value in (sp.oo, -sp.oo):
-        return INFINITY if value == sp.oo else -INFINITY
-    raise Unsure
-
-
-def gaps_of(node: Expr) -> list[Expr]:
-    """The quantities, as written, at whose zeros this node may bend or jump."""
-    if isinstance(node, Indicator):
-        pairs = [(left, right) for left, _, right in links_of(node.args[0])]
-    elif isinstance(node, nodes.Min | nodes.Max):
-        pairs = [(left, right) for i, left in enumerate(node.args) for right in node.args[:i]]
-    else:
-        return [node.args[0]] if isinstance(node, nodes.Pos | nodes.Abs | nodes.Sign) else []
-    return [written(sp.Add, left, negated(right)) for left, right in pairs]
-
-
-def is_affine(expr: Expr, moves: Callable[[Expr], bool]) -> bool:
-    """Whether the expression is a + b*x, by its form. `moves` says whether a part depends on x."""
-    if not moves(expr) or expr.is_Symbol or isinstance(expr, nodes.Draw):
-        return True
-    if isinstance(expr, nodes.Sum):
-        return not any(map(moves, expr.args[2:])) and is_affine(expr.term, moves)
-    linear = expr.is_Add or (expr.is_Mul and sum(map(moves, expr.args)) == 1)
-    return bool(linear) and all(is_affine(arg, moves) for arg in expr.args)
 
 
 class Interpreter:
@@ -167,7 +129,7 @@ class Interpreter:
 
     def _product(self, expr: Expr) -> Compiled:
         factors = [self.compile(arg) for arg in expr.args]
-        gates = [self.compile(gate) for gate in _gates(expr)]
+        gates = [self.compile(gate) for gate in gates_of(expr)]
 
         def product(point: Point) -> Number:
             states = [gate(point) for gate in gates]
@@ -187,7 +149,7 @@ class Interpreter:
 
     def _indicator(self, expr: Expr, point: Point) -> Number:
         result: Number = 1
-        for left, op, right in _links(expr):
+        for left, op, right in links_in(expr):
             met = compare(self(left, point), op, self(right, point))
             if met is False:
                 return 0
@@ -355,17 +317,6 @@ def _element(vector: tuple[Number, ...], index: Number) -> Number:
     if position is None or not 1 <= position <= len(vector):
         raise Unsure
     return vector[position - 1]
-
-
-@lru_cache(maxsize=4096)
-def _links(indicator: Expr) -> tuple[tuple[Expr, str, Expr], ...]:
-    return links_of(indicator.args[0])
-
-
-def _gates(product: Expr) -> list[Expr]:
-    """The indicators among the factors, however the product is bracketed."""
-    inner = (gate for factor in product.args if factor.is_Mul for gate in _gates(factor))
-    return [*(factor for factor in product.args if isinstance(factor, Indicator)), *inner]
 
 
 def _extreme(op: str) -> Callable[..., Number]:

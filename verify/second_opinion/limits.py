@@ -11,8 +11,9 @@ from derive.expressions import nodes
 from derive.expressions.nodes import Binder
 from derive.expressions.trees import is_random, walk
 from verify.second_opinion import far_out, intervals
-from verify.second_opinion.interpreter import Compiled, Interpreter, Point, free_names, gaps_of
+from verify.second_opinion.interpreter import Compiled, Interpreter, Point
 from verify.second_opinion.intervals import Number, compare, sign, size
+from verify.second_opinion.syntax import free_names, gaps_of
 from verify.second_opinion.work import OverBudget, Undefined, Unsure
 
 _WIDEST_SPREAD = 200

@@ -22,9 +22,10 @@ from derive.model.processes import DeltaShock, MinimalRepair, Process, is_depend
 from derive.model.study import Study
 from verify.second_opinion import draws, intervals, quadrature
 from verify.second_opinion.draws import Atoms, Continuous
-from verify.second_opinion.interpreter import Compiled, Point, free_names, gaps_of, is_affine
+from verify.second_opinion.interpreter import Compiled, Point
 from verify.second_opinion.intervals import INFINITY, Number, divide, sign, whole
 from verify.second_opinion.limits import LimitTaker
+from verify.second_opinion.syntax import free_names, gaps_of, is_affine, uncompared_in, variables_in
 from verify.second_opinion.work import NoNumber, OverBudget, Undefined, Unsure, Work
 
 DRAWN = "the draws"
@@ -56,7 +57,7 @@ class Averager(LimitTaker):
     def names(self, expr: Expr) -> frozenset[str]:
         if expr not in self._names:
             found = free_names(expr) | ({DRAWN, SAMPLE} if is_random(expr) else set())
-            self._names[expr] = found.union(*map(self._in_laws, _variables(expr)))
+            self._names[expr] = found.union(*map(self._in_laws, variables_in(expr)))
         return self._names[expr]
 
     def _in_laws(self, name: str) -> frozenset[str]:
@@ -101,7 +102,7 @@ class Averager(LimitTaker):
     def has_laws(self, point: Point, *expressions: Expr) -> bool:
         """Whether the values at the point make a law of each variable that is drawn in the expressions."""
         processes = (
-            self.processes[name] for name in sorted(frozenset().union(*map(_variables, expressions)))
+            self.processes[name] for name in sorted(frozenset().union(*map(variables_in, expressions)))
         )
         return all(draws.is_a_law(self, p, {**point, INDEX.name: n}) for p in processes for n in (1, 3))
 
@@ -269,7 +270,7 @@ class Averager(LimitTaker):
         )
 
     def _only_compared(self, group: list[Factor], key: Key) -> bool:
-        return not any(key[0] in _uncompared(expr) for expr, _ in group)
+        return not any(key[0] in uncompared_in(expr) for expr, _ in group)
 
     def _breaks(
         self,
@@ -284,7 +285,7 @@ class Averager(LimitTaker):
         """The values of a draw, before its rescaling, at which the group may bend or jump."""
 
         def moves(part: Expr) -> bool:
-            return is_random(part) and key[0] in _variables(part)
+            return is_random(part) and key[0] in variables_in(part)
 
         for expr, start in group:
             for node, point in self.parts(expr, start, moves):
@@ -354,20 +355,3 @@ class Averager(LimitTaker):
             return -self.mean_of([(trees.written(sp.log, survival), {**point, scale.name: factor})], drawn)
         except Undefined:
             raise Unsure from None
-
-
-@lru_cache(maxsize=20_000)
-def _variables(expr: Expr) -> frozenset[str]:
-    """The names of the variables that are drawn anywhere in the expression."""
-    own = [expr.name] if isinstance(expr, Draw) else []
-    return frozenset(own).union(*map(_variables, expr.args))
-
-
-@lru_cache(maxsize=4096)
-def _uncompared(expr: Expr) -> frozenset[str]:
-    """The names of the variables that are drawn outside every indicator."""
-    if isinstance(expr, Indicator) or not is_random(expr):
-        return frozenset()
-    return (
-        frozenset([expr.name]) if isinstance(expr, Draw) else frozenset().union(*map(_uncompared, expr.args))
-    )

@@ -24,9 +24,10 @@ from derive.expressions.trees import canonical, negated, substitute, walk, writt
 from derive.model.objectives import CALLS, Measure
 from derive.model.study import Study
 from verify.second_opinion import far_out, intervals
-from verify.second_opinion.interpreter import Compiled, Point, free_names, number_of
+from verify.second_opinion.interpreter import Compiled, Point
 from verify.second_opinion.intervals import Number, compare, divide, sign, whole
 from verify.second_opinion.means import DRAWN, SAMPLE, Averager, is_random
+from verify.second_opinion.syntax import free_names, number_of
 from verify.second_opinion.work import OverBudget, Undefined, Unsure, Work
 
 _DIRECT = 3000

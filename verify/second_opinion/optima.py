@@ -14,7 +14,7 @@ from derive.expressions.trees import rewrite
 from derive.model.decisions import Decision
 from derive.model.objectives import CALLS
 from verify.second_opinion import intervals
-from verify.second_opinion.interpreter import Point, number_of
+from verify.second_opinion.interpreter import Point
 from verify.second_opinion.intervals import (
     INFINITY,
     Interval,
@@ -28,6 +28,7 @@ from verify.second_opinion.intervals import (
 from verify.second_opinion.model import ModelReader
 from verify.second_opinion.opinions import AGREES, NO_OPINION, Opinion, disagrees, doubt
 from verify.second_opinion.points import Points
+from verify.second_opinion.syntax import number_of
 from verify.second_opinion.work import NoNumber, Unsure, Work
 
 _RIVALS = 12_000

@@ -13,8 +13,9 @@ from derive.expressions.domains import POSITIVE, Domain
 from derive.expressions.nodes import Logic, Relation, links_of
 from derive.expressions.trees import is_random, negated, walk, written
 from derive.model.study import Study
-from verify.second_opinion.interpreter import Interpreter, Point, free_names, gaps_of, is_affine, number_of
+from verify.second_opinion.interpreter import Interpreter, Point
 from verify.second_opinion.intervals import Interval, Number, compare, is_finite, whole
+from verify.second_opinion.syntax import free_names, gaps_of, is_affine, number_of
 from verify.second_opinion.work import NoNumber
 
 Exact = int | Fraction

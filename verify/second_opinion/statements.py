@@ -16,13 +16,14 @@ from derive.expressions.nodes import Call, Logic, Relation, links_of
 from derive.expressions.trees import substitute, walk
 from derive.model.study import Study
 from verify.second_opinion import intervals
-from verify.second_opinion.interpreter import Point, free_names, number_of
+from verify.second_opinion.interpreter import Point
 from verify.second_opinion.intervals import INFINITY, Number, compare, shown
 from verify.second_opinion.limits import LimitTaker
 from verify.second_opinion.means import DRAWN, SAMPLE
 from verify.second_opinion.model import ModelReader
 from verify.second_opinion.opinions import AGREES, NO_OPINION, Opinion, disagrees, doubt
 from verify.second_opinion.points import Points
+from verify.second_opinion.syntax import free_names, number_of
 from verify.second_opinion.work import NoNumber, OverBudget, Undefined, Unsure, Work
 
 Solver = Callable[[Mapping[Symbol, Expr]], Any]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 import sympy as sp
-from properties import claims
+from properties import claims, facts
 from support import make_study
 
 from derive import derive_study
@@ -19,7 +19,7 @@ from verify.second_opinion import (
     doubt_about_optimum,
 )
 
-STUDY = claims.study("laws")
+STUDY = facts.study("laws")
 RENEWALS = "sum(P(sum(X[k], k, 1, n) <= {}), n, 1, oo)"
 
 

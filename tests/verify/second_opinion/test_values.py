@@ -11,9 +11,9 @@ from derive.expressions.parser import read_expression
 from verify import load
 from verify.library import bundled
 from verify.second_opinion import intervals
-from verify.second_opinion.interpreter import number_of
 from verify.second_opinion.model import ModelReader
 from verify.second_opinion.points import Points
+from verify.second_opinion.syntax import number_of
 from verify.second_opinion.work import Undefined, Unsure, Work
 
 STUDY = make_study(
