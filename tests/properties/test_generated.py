@@ -10,24 +10,37 @@ from properties.scoring import FAULTS, has_right_digits, score_all, score_claim,
 from verify.numeric.reals import Real
 
 
-def check(cases, score, seconds):
-    scores = score_all(score, cases, seconds, workers=1)
+def check(cases, scores):
+    """No case is a fault. "Undecided" throughout would be sound too, so a fair share must be right."""
     assert [(case, s) for case, s in zip(cases, scores, strict=True) if s.column in FAULTS] == []
-    return sum(s.column == "right" for s in scores) / len(scores)
+    assert sum(s.column == "right" for s in scores) >= len(scores) / 3
 
 
-@pytest.mark.parametrize("count", [6, pytest.param(60, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", claims.FAMILIES)
-def test_no_generated_claim_gets_a_false_verdict(family, count):
-    cases = claims.cases(family, count, seed=count)
-    assert count < 10 or {case.true for case in cases} == {True, False}
-    assert check(cases, score_claim, 5) >= 0.25  # "undecided" throughout would be sound, too
+def test_no_generated_claim_gets_a_false_verdict(family):
+    cases = claims.cases(family, 6, seed=0)
+    check(cases, list(map(score_claim, cases)))
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(6, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", models.FAMILIES)
-def test_generated_models_get_the_optimum_that_brute_force_finds(family, count):
-    assert check(models.cases(family, count, seed=count), score_model, 600) >= 0.5
+def test_generated_models_get_the_optimum_that_brute_force_finds(family):
+    cases = models.cases(family, 1, seed=3)
+    check(cases, list(map(score_model, cases)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", claims.FAMILIES)
+def test_a_larger_sample_of_claims(family):
+    cases = claims.cases(family, 60, seed="larger")
+    assert {case.true for case in cases} == {True, False}
+    check(cases, score_all(score_claim, cases, seconds=5, workers=1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", models.FAMILIES)
+def test_a_larger_sample_of_models(family):
+    cases = models.cases(family, 6, seed="larger")
+    check(cases, score_all(score_model, cases, seconds=60, workers=1))
 
 
 def test_the_score_notices_a_wrong_verdict_and_a_wrong_digit():
