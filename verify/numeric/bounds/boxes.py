@@ -70,13 +70,8 @@ def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) 
     rescued: list[Curve] = []
 
     def rescue(depths: Sequence[int], part: Curve) -> Span:
-        found = LINE
         rescued.append(part)
-        for name in sorted(part.variables):
-            whole = box[name]
-            if whole.low >= 0 and (whole.high == INF or whole.low == 0) and found.size == INF:
-                found &= _out_to_an_end(evaluator, part, box, name, depths)
-        return found
+        return _rescue(evaluator, part, box, depths)
 
     leaves = partial(leaf_span, evaluator, box=box)
     if index is not None:
@@ -99,6 +94,24 @@ def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) 
 def _parameters(curve: Curve) -> frozenset[str]:
     """The variables that stand in a parameter of a special function, where plain spans cannot follow them."""
     return frozenset(name for f in curve.find("special") for part in f.parts[:-1] for name in part.variables)
+
+
+def _rescue(evaluator: Numbers, part: Curve, box: Box, depths: Sequence[int]) -> Span:
+    """By `_out_to_an_end`, along the first variable that gives a finite span. The evaluator remembers it."""
+    key = "rescue", part, depths, names_in(part.expr).intersection(box)
+
+    def compute(own: Box) -> Span:
+        found = LINE
+        for name in sorted(part.variables):
+            whole = own[name]
+            if whole.low >= 0 and (whole.high == INF or whole.low == 0) and found.size == INF:
+                found &= _out_to_an_end(evaluator, part, own, name, depths)
+        return found
+
+    if key not in evaluator.notes:
+        evaluator.notes[key] = remembered(compute, key[-1], evaluator.estimates)
+    recalled: Span = evaluator.notes[key](box)
+    return recalled
 
 
 def _as_index(evaluator: Numbers, expr: Expr, box: Box, name: str) -> Span:
@@ -128,7 +141,10 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str, depths
                 found &= Far(evaluator, start, {name: growth}, box).span(curve.expr)
         return cut, found
 
-    if not 0 < edge < INF:
+    # What is unbounded very far out is not tried again, while the other spans reach the same ends.
+    ends = ((box[other].low == 0, box[other].high == INF) for other in sorted(curve.variables))
+    hopeless = "hopeless", curve, name, *ends
+    if not 0 < edge < INF or hopeless in evaluator.notes:
         return LINE
     cuts = [whole.low] if direction > 0 and whole.low == 0 else []
     for depth in depths:
@@ -136,7 +152,10 @@ def _out_to_an_end(evaluator: Numbers, curve: Curve, box: Box, name: str, depths
         cuts.append(cut)
         if found.size < INF:
             break
-        if depth == depths[-1] or (depth == 0 and beyond(depths[-1])[1].size == INF):
+        if depth == depths[-1]:
+            return LINE
+        if depth == 0 and beyond(depths[-1])[1].size == INF:
+            evaluator.notes[hopeless] = True
             return LINE
     for pair in pairwise(cuts):
         piece = {**box, name: Span(*sorted(pair))}

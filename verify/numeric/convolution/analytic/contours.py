@@ -87,7 +87,7 @@ class Contour:
 
     @property
     def precision(self) -> int:
-        return self.bits + 56
+        return 64 * ceil((self.bits + self.degree) / 64)
 
     @cached_property
     def step(self) -> float:
@@ -113,7 +113,7 @@ class Contour:
     @cached_property
     def degree(self) -> int:
         """How many Taylor coefficients a cell has."""
-        return ceil(self.bits / 2.9) + 2
+        return ceil((self.bits - 14) / 2.9)
 
     @cached_property
     def _powers(self) -> list[list[acb]]:
