@@ -178,6 +178,27 @@ def test_nested_integrals_are_proved(text):
     assert not check(text, NESTED[text], 8).estimated
 
 
+def test_an_integral_is_continued_from_nearby_limits():
+    numbers = Evaluator(None, {}, 100)
+    integrals = {
+        "integral(n*exp(-t^2), t, 0, x)": lambda n, x: n * mp.erf(x) * mp.sqrt(mp.pi) / 2,
+        "integral(exp(-n*t^2), t, x, oo)": lambda n, x: mp.erfc(x * mp.sqrt(n)) * mp.sqrt(mp.pi / n) / 2,
+        "integral(min(t, 2), t, n, x)": lambda n, x: mp.quad(lambda t: min(t, 2), [n, 2, x]),
+    }
+    with mp.workdps(40), ctx.workprec(140):
+        for text, direct in integrals.items():
+            for n, x in [(1, 1.5), (1, 1.75), (3, 1.75), (1, 2.5), (1, 1.25), (3, 2.5), (3, 4), (1, 1.5625)]:
+                found = numbers(read(text), n=n, x=arb(x))
+                assert found.overlaps(arb(str(direct(n, mp.mpf(x)))) * arb(1, 1e-35))
+                assert found.rel_accuracy_bits() > 50
+
+
+@pytest.mark.slow
+def test_a_survival_function_given_by_its_hazard():
+    text = "integral(exp(-integral(log(1 + s), s, 0, t)), t, 0, oo)"
+    check(text, lambda: mp.quad(lambda t: mp.exp(t) / (1 + t) ** (1 + t), [0, 1, 4, 60]), 10)
+
+
 def test_integrals_nest_two_deep():
     assert not check("integral(integral(s*exp(s*t), s, 0, 1), t, 0, 1)", lambda: mp.e - 2, 5).estimated
     with pytest.raises(Unsupported, match="two deep"):

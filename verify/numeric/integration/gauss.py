@@ -81,6 +81,11 @@ class Quadrature:
                 return sum((piece[-1] for piece in queue), total + crude)
             new = [(low, middle), (middle, high)]
 
+    def step(self, u: arb, scale: arb) -> arb:
+        """The integral from the length to exp(u) times it, in one piece, beside a value of this scale."""
+        self.mass = scale.abs_lower()
+        return self._proved(arb(0), u) if u > 0 else -self._proved(u, arb(0)) if u < 0 else UNKNOWN
+
     def _at(self, u: arb) -> arb:
         s = self.unit * u.exp()
         return self.f.value(s) * s

@@ -19,13 +19,13 @@ from derive.expressions.trees import canonical
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined, compare
 from verify.numeric.bounds.boxes import Numbers
-from verify.numeric.bounds.curves import curve_of
+from verify.numeric.bounds.curves import curve_of, names_in
 from verify.numeric.bounds.sections import Section, unrolled
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.bounds.tails import Growth
 from verify.numeric.integration.cuts import corners, shifted
 from verify.numeric.integration.gauss import Quadrature
-from verify.numeric.memory import Point
+from verify.numeric.memory import Point, identity, store
 
 GUARD_BITS = 40
 """Of the working precision, these are left to rounding."""
@@ -34,6 +34,10 @@ MOST_BITS = 1800
 NESTED_BITS = 72
 """Nor one with another inside it than this."""
 _MOST_TERMS = 64
+_NEAR = 0.6
+"""An integral is continued from a known one whose limit is within this distance, in the logarithm."""
+Cut = tuple[Expr, Number]
+"""A limit or a corner, and its value."""
 
 
 def goal_of(evaluator: Numbers) -> int:
@@ -49,6 +53,33 @@ def integrate(evaluator: Numbers, integral: nodes.Integral, point: Point) -> Num
     low, high = ((end, evaluator.sharpest(end, point)) for end in map(canonical, integral.args[2:]))
     if low[1] == high[1]:
         return 0
+    # A search, or an outer integral, asks for the same integral up to many nearby limits.
+    fixed, (_, end), way = (high[1], low, -1) if high[1] == INF else (low[1], high, 1)
+    if not (end > 0 and arb(end).is_finite() and arb(end).rel_accuracy_bits() > goal_of(evaluator)):
+        return _whole(evaluator, integral, term, low, high, point)
+    others = [identity(point.get(name)) for name in sorted(names_in(term) - {t.name})]
+    memory = evaluator.notes.setdefault(("limits", term, t), {})
+    key, place = (identity(fixed), way, *others), float(arb(end).log())
+    known: list[tuple[float, arb, arb]] = memory[key] if key in memory else store(memory, key, [], 64)
+    goal, before = min(goal_of(evaluator), MOST_BITS), evaluator.estimates.count
+    distance, value = min((abs(at - place) for at, _, _ in known), default=1), UNKNOWN
+    if distance < _NEAR:
+        _, start, value = min(known, key=lambda entry: abs(entry[0] - place))
+        value += way * Quadrature(Section(evaluator, term, t, point), start, goal).step(
+            (end / start).log(), value
+        )
+    if value.rel_accuracy_bits() < goal - 6:
+        distance, value = 1, _whole(evaluator, integral, term, low, high, point)
+    if distance > _NEAR / 8 and len(known) < 200 and evaluator.estimates.count == before:
+        known.append((place, arb(end), arb(value)))
+    return value
+
+
+def _whole(
+    evaluator: Numbers, integral: nodes.Integral, term: Expr, low: Cut, high: Cut, point: Point
+) -> Number:
+    """The integral of its unrolled term, from nothing that is known."""
+    t = integral.variable
     forward = compare(low[1], "<", high[1])
     if forward is None:
         between = Span.of(low[1]) | Span.of(high[1])

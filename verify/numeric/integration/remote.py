@@ -33,6 +33,9 @@ def growth(binder: nodes.Binder, far: Far) -> Growth | None:
             found.append(bound)
 
     best = min(found, key=far.tail.rank, default=None)
+    if (best is None or best.factor.low <= 0) and (least := _at_least(binder, far)):
+        same = best and best.order == least.order and not (best.exponent or least.exponent)
+        return replace(least, factor=least.factor & best.factor) if best and same else least
     if best is None or far.tail.rank(best) < (False, (0, 0)):
         return best
     span = span_in(far.evaluator, binder, far.whole_box())
@@ -92,6 +95,26 @@ def _by_length(binder: nodes.Binder, far: Far) -> Growth | None:
     length = length if isinstance(binder, nodes.Integral) else nodes.Pos(length + 1).folded()
     between = far.tail.hull(far.of(binder.low), far.of(binder.high))
     return far.tail.product(far.of(length), far.along(binder.variable.name, between).of(binder.term))
+
+
+def _at_least(binder: nodes.Binder, far: Far) -> Growth | None:
+    """A term that is never negative, up to a limit that grows: at least the integral over the later half.
+
+    It is given only if that grows, as the cumulative hazard in a survival function must.
+    """
+    tail, name = far.tail, binder.variable.name
+    if not isinstance(binder, nodes.Integral) or _term_moves(binder, far) or far.moves(binder.low):
+        return None
+    low, high = span_in(far.evaluator, binder.low, far.box), far.of(binder.high)
+    if not (high.factor.low > 0 and tail.span(high).low >= 2 * low.high and binder.high != sp.oo):
+        return None
+    later = far.along(name, tail.product(high, Growth(Span.of(0.5, 1)))).of(binder.term)
+    found = tail.product(high, later, Growth(Span.of(0.5, INF)))
+    if not (found.factor.low > 0 and tail.flat(found).order > (0, 0)):
+        return None
+    return (
+        found if span_in(far.evaluator, binder.term, {**far.box, name: Span(low.low, INF)}).low >= 0 else None
+    )
 
 
 def _by_weight(binder: nodes.Binder, far: Far) -> Growth | None:

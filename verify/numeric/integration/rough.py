@@ -67,29 +67,32 @@ def total(on_piece: OnPiece, on_tail: OnTail, first: int, last: int | None, shar
 
     After the first few, the terms are taken in blocks whose length is this share of their index.
     """
+
+    def beyond(index: int) -> Span:
+        return rest(*on_tail(arb(index).log().lower(), Growth(Span.of(1), 1)), index)
+
     index, check, found, span = first, max(4, first), LINE, LINE
-    for _ in range(int(40 / share) + 500):
+    for turn in range(int(40 / share) + 200):
         if last is not None and index > last:
             return head
-        ripe = index - first > 48 or span.size <= max(head.width / 8, head.size * 2.0**-56)
-        if last is None and index >= check and ripe:
-            beyond = rest(*on_tail(arb(index).log().lower(), Growth(Span.of(1), 1)), index)
-            found, check = found & (head + beyond), index + index // 2 if index < 256 else 8 * index
-            if (
-                index - first > 48 and head.size < beyond.size * 2.0**-500 < INF
-            ):  # more terms would hardly help
+        ripe = turn > 48 or span.size <= max(head.width / 8, head.size * 2.0**-56)
+        if last is None and index >= check and (ripe or turn == 12):
+            later = beyond(index)
+            found, check = found & (head + later), index + index // 2 if index < 256 else 8 * index
+            small = later.width <= max(head.width / 16, head.size * 2.0**-60, NEGLIGIBLE)
+            if small or index > _FARTHEST or (turn > 48 and head.size < later.size * 2.0**-500 < INF):
                 return found
-            if beyond.width <= max(head.width / 16, head.size * 2.0**-60, NEGLIGIBLE) or index > _FARTHEST:
-                return found
-        count = max(1, int(abs(index) * share)) if index - first >= 24 else 1
+            if turn == 12 and later.size == INF and beyond(max(index, _FARTHEST)) == LINE:
+                return found  # nor would more terms help
+        count = max(1, int(abs(index) * share)) if turn >= 24 else 1
         count = count if last is None else min(count, last - index + 1)
         span = on_piece(Span.of(index, index + count - 1))
-        while count > 1 and span.width >= span.size / 2 and span.width * count > head.width:
+        while count > 1 and span.width >= span.size / 2 and span.width * count > 16 * head.width:
             count = max(1, count // 16)  # the terms change too fast for so long a block
             span = on_piece(Span.of(index, index + count - 1))
-        if span == LINE:
-            return LINE
         head, index = head + span * Span.of(count), index + count
+        if head == LINE:
+            return LINE
     return found
 
 

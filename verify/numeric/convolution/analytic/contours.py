@@ -113,7 +113,7 @@ class Contour:
     @cached_property
     def degree(self) -> int:
         """How many Taylor coefficients a cell has."""
-        return ceil((self.bits - 14) / 2.9)
+        return max(8, ceil((self.bits - 14) / 2.9))
 
     @cached_property
     def _powers(self) -> list[list[acb]]:
