@@ -192,6 +192,8 @@ class _Look:
                     self._is_feasible(near)
                     and self._is_feasible(far)
                     and compare(self._loss(far), "<", self._loss(near))
+                    # Beside a jump, the objective may fall on a side that is worse throughout.
+                    and compare(self._loss(far), ">", self._reported()) is not True
                 ):
                     return f"the {self.study.objective.words} still improves past {self._said(self.best)}"
         if reals or len(self.choices) > 1:

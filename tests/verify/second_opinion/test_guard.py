@@ -12,6 +12,7 @@ from derive import derive_study
 from derive.expressions.parser import read_expression, read_statement
 from verify import load, solve
 from verify.numeric.reals import Real
+from verify.optimum.solution import Achieved, Solution
 from verify.second_opinion import (
     doubt_about_fails,
     doubt_about_figures,
@@ -140,3 +141,12 @@ def test_a_wrong_optimum_is_noticed_by_its_value_its_neighbours_or_a_rival(fault
     local = changed(best, "2.000000000", T=Real("1.000000000", 10))
     assert "at T = 8 the cost rate is 1, which is better" in doubt(dips, local)
     assert len(faults.take()) == 8
+
+
+@pytest.mark.parametrize("gate", ["indicator(T >= 2)*indicator(T <= 2)", "indicator(T > 2)"])
+def test_an_optimum_at_or_beside_a_jump_raises_no_alarm(gate):
+    study = make_study(length="1", cost=f"1 + T - 3*{gate}", policy="T")
+    best = Solution(
+        at={"T": Real("2.000000000", 10)}, objective=Achieved("cost_rate", Real("0", 10)), certified=True
+    )
+    assert doubt_about_optimum(derive_study(study), best) is None
