@@ -212,8 +212,12 @@ def test_renewals_of_a_law_that_is_not_analytic_are_estimated():
 def test_integrals_of_leaves_are_proved():
     numbers = evaluator("geometric(exponential(mean=1), ratio=2)")
     two = lambda t: (1 - mp.exp(-t)) ** 2  # noqa: E731
-    found = numbers(Integral(sp.exp(-x) / sp.sqrt(x) * probability(S, T - x), x, 0, sp.oo), N=2, T=3)
-    check(found, mp.quad(lambda y: 2 * mp.exp(-(y**2)) * two(3 - y**2), [0, mp.sqrt(3)]), 1e-14)
+    found = numbers(Integral(sp.exp(-x) / sp.sqrt(x) * probability(S, x), x, 0, sp.oo), N=2)
+    check(found, mp.quad(lambda y: 2 * mp.exp(-(y**2)) * two(y**2), [0, 1, 3, 12]), 1e-14)
+    convolution = Integral(sp.exp(-x) / sp.sqrt(x) * probability(S, T - x), x, 0, T)
+    found = span_over(numbers, convolution, {T: Span.of(3, 3 + 2**-12)}, N=2).ball
+    check(found, mp.quad(lambda y: 2 * mp.exp(-(y**2)) * two(3 - y**2), [0, mp.sqrt(3)]), 0.02)
+    assert not numbers.estimated
     numbers = evaluator("gamma(shape=2, scale=1)")
     found = numbers(Integral(x * Expect(COUNT.by(x)), x, 0, T), T=5)
     check(found, mp.quad(lambda y: y * (y / 2 + mp.expm1(-2 * y) / 4), [0, 5]), 1e-14)

@@ -67,11 +67,11 @@ def _term(evaluator: Explicit, term: Term, end: Expr, point: Point) -> Number:
         return area * (1 - level if term.curve == "above" else level)
     if term.weight == 1 and (closed := _closed(evaluator, term, total, y, step, length)) is not None:
         return closed
-    found = _proved(evaluator, term.function, end, point)
-    if found.rel_accuracy_bits() > min(_ENOUGH_BITS, evaluator.bits // 2 - 8):
-        return found
     values = compile_values(evaluator, term.weight, frozenset(point) | {X.name})({**point, X.name: 0})
-    if values is None or not all(map(leaves.is_sharp, (y, step, length))) or evaluator.bits < 80:
+    tabled = values is not None and all(map(leaves.is_sharp, (y, step, length))) and evaluator.bits >= 80
+    # A convolution starts afresh at each time, and its proof takes fifty times as long as the tables.
+    found = UNKNOWN if tabled and step < 0 else _proved(evaluator, term.function, end, point)
+    if values is None or not tabled or found.rel_accuracy_bits() > min(_ENOUGH_BITS, evaluator.bits // 2 - 8):
         return found
     from verify.numeric.convolution.tabulated import integrals  # NumPy loads only for the models that need it
 
