@@ -2,7 +2,7 @@ PYTHON ?= python3
 STUDY ?= babu
 BIN := .venv/bin
 
-.PHONY: appendix test test-slow lint findings install
+.PHONY: appendix test test-slow lint findings pages install
 
 appendix: install
 	$(BIN)/nstar report $(STUDY) -o out/$(notdir $(basename $(STUDY)))
@@ -21,6 +21,9 @@ lint: install
 
 findings: install
 	$(BIN)/python docs/findings.py
+
+pages: findings
+	$(BIN)/python docs/catalogue.py
 
 install: .venv/installed
 

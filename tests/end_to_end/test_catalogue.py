@@ -1,7 +1,9 @@
 """Each bundled model: its optimum against mpmath's from the textbook formula, and against its simulation."""
 
+import runpy
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 
 import pytest
 
@@ -87,6 +89,8 @@ def test_the_optimum_is_right_certified_and_agrees_with_its_simulation(name):
         )
 
     at = {key: setting(value) for key, value in solution.at.items()}
+    page = runpy.run_path(str(Path(__file__).parents[2] / "docs/catalogue.py"))
+    assert page["row"](verify.load(name), solution) in page["PAGE"].read_text("utf-8"), "run: make pages"
     estimate = verify.simulate(verify.load(name), at=at, cycles=100_000, seed=1).objective
     assert estimate.standard_error < 0.01 * abs(estimate.value)
     assert abs(estimate.value - float(solution.objective.value)) < 4 * estimate.standard_error + 1e-9

@@ -1,10 +1,12 @@
 """Every example in the manual runs, and the page of findings is the tool's."""
 
+import ast
 import doctest
 import re
 import runpy
 import shlex
 import subprocess
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from support.shared_results import audit_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FRAGMENTS = {"toml": tomllib.loads, "python": ast.parse}
 
 
 def blocks(page):
@@ -34,8 +37,10 @@ def run_examples(page, nstar):
         elif language == "pycon":
             example = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
             assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed == 0
+        elif language in FRAGMENTS:
+            FRAGMENTS[language](text)
         else:
-            assert language == "sh"  # the commands that install, which .ci/run runs
+            assert language in ("sh", "text")  # the commands that install, which .ci/run runs; a diagram
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
@@ -55,8 +60,18 @@ def test_the_tutorials_manuscript_compiles(nstar, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r'(?:\]\(|src=")([^)#"]+)', page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r'(?:\]\(|src=")([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], name
+
+
+def test_the_files_that_the_architecture_names_exist():
+    paths = re.findall(
+        r"`((?:derive|verify|reports)/[\w/.]+)`", (ROOT / "docs/architecture.md").read_text("utf-8")
+    )
+    assert len(paths) > 20 and [path for path in paths if not (ROOT / path).exists()] == []
 
 
 @pytest.mark.slow
