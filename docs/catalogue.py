@@ -11,12 +11,12 @@ PAGE = Path(__file__).with_suffix(".md")
 MODELS = [name for name, path in bundled().items() if path.parent.name == "catalogue"]
 OPENING = """# The catalogue
 
-Each model is stated as its source states it; nstar derives the formula and finds the optimum, at the values in
-the study file. The transcriptions are model-labelled. A formula is the cost rate, unless it is named, and stays
-in means where that is much shorter. An optimum is certified, unless it is marked.
+Each model is stated by its assumptions; nstar derives the formula and finds the optimum, at the values
+in the study file. The transcriptions are model-labelled. A formula is the cost rate, unless it is named, and
+stays in means where that is much shorter. An optimum is certified, unless it is marked.
 
-`nstar new mine.toml --from NAME` copies a model to start from. This page is written by `make pages`, and a test
-holds it against the tool.
+`nstar new mine.toml --from NAME` copies a model to start from. This page is written by `make pages`, and a
+test holds it against the tool.
 """
 
 

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+from flint import ctx
+
+from derive.algebra.facts import Facts
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, located
 from derive.expressions.steps import Phrase, Step
@@ -13,6 +16,7 @@ from verify.optimum.outcome import Outcome, Point, enclosed, solution_of
 from verify.optimum.problem import Infeasible, Problem, Within, problem_of
 from verify.optimum.solution import Achieved, Solution
 from verify.proof.endless import limit_policy
+from verify.proof.limits import limit_at
 from verify.second_opinion import doubt_about_optimum
 from verify.validity import check_laws_at, check_model, require_values
 
@@ -79,8 +83,12 @@ def _cost_rate(problem: Problem, best: Point | None) -> Number:
         return UNKNOWN
     try:
         rate: Derivation | None = problem.derivation.of("cost_rate")
+        if rate and best.endless and len(problem.ranges) == 1:
+            with ctx.workprec(bits := bits_for(problem.digits)):
+                exact = limit_at(rate.explicit.rate, problem.axis, Facts(rate.study), problem.values)
+                return UNKNOWN if exact is None else problem.evaluator(bits)(exact)
         for decision in best.endless:
-            rate = rate and (limit_policy(rate, decision) if len(rate.study.choices) > 1 else None)
+            rate = rate and limit_policy(rate, decision)
         if rate is None:
             return UNKNOWN
         return enclosed(

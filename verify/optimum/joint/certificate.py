@@ -130,10 +130,8 @@ class _Certificate:
         edge = profile.found[profile.last].best
         room = arb(0)
         if edge and not edge.endless:
-            room = (
-                arb(self.evaluator(self.forms.cost - canonical(level) * self.forms.length, **edge.arguments))
-                / 8
-            )
+            at = {name: x.mid() if isinstance(x, arb) else x for name, x in edge.arguments.items()}
+            room = arb(self.evaluator(self.forms.cost - canonical(level) * self.forms.length, **at)) / 8
         for n, first, best, end in zip(profile.integers, profile.first, key, self.ends, strict=True):
             if end is None or end - first >= _MOST_KEYS ** (1 / len(key)) // (1 + 9 * bool(profile.reals)):
                 if (tail := tail_of(self.problem, self.evaluator, n, level, best, room)) is None:

@@ -8,6 +8,7 @@ away.
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice, product
@@ -98,35 +99,49 @@ def tail_of(
         forms = () if step.has(Summary) else dict.fromkeys((tidied(step, facts), step))
         return any(not Positivity(evaluator, form, later).failures([{}], _BOXES) for form in forms)
 
-    methods = (by_terms, "bounding each term"), (by_boxes, "interval arithmetic")
-    for (proves, how), start in product(methods, starts):
-        tick(f"bounding {n} >= {start}")
-        if hopeful(start) and proves(
-            start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))
-        ):
-            if (earlier := _earliest(evaluator, step, box, n, range(after + 1, start))) < start:
-                how = (
-                    f"{how} from {n} = {start} on, and interval arithmetic before that,"
-                    if proves is by_terms
-                    else how
+    def rising(proves: Callable[[int, Facts], bool], how: str) -> Tail | None:
+        for start in filter(hopeful, starts):
+            tick(f"bounding {n} >= {start}")
+            if proves(start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))):
+                earlier = _earliest(evaluator, step, box, n, range(after + 1, start))
+                if earlier < start and proves is by_terms:
+                    how = f"{how} from {n} = {start} on, and interval arithmetic before that,"
+                reason = Phrase(
+                    "For every {} and all {}, {} shows that", Relation(n, ">=", earlier), others, how
                 )
-                start = earlier
-            reason = Phrase("For every {} and all {}, {} shows that", Relation(n, ">=", start), others, how)
-            bound = Relation(cost, ">=", written(sp.Mul, level, length))
-            return Tail(start, sp.S.Zero, Step("tail bound", reason, bound))
-    for start in starts:
-        losses = span_over(
-            evaluator, Sum(Pos(-step), n, start, sp.oo), {x: span for x, span in box.items() if x != n}
+                bound = Relation(cost, ">=", written(sp.Mul, level, length))
+                return Tail(earlier, sp.S.Zero, Step("tail bound", reason, bound))
+        return None
+
+    @cache
+    def loss_from(start: int) -> Expr | None:
+        tick(f"bounding {n} >= {start}")
+        rest = {x: span for x, span in box.items() if x != n}
+        most = span_over(evaluator, Sum(Pos(-step), n, start, sp.oo), rest).high
+        return next(levels_above(most + room / 1000), None) if most < room else None
+
+    def fading() -> Tail | None:
+        if not room > 0 or loss_from(starts[-1]) is None:
+            return None
+        start = starts[bisect_left(starts, True, hi=len(starts) - 1, key=lambda k: loss_from(k) is not None)]
+        excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, level, problem.call("length")))
+        words = "For all {}, interval arithmetic shows that the steps of {} from {} on take away at most {}"
+        loss = loss_from(start)
+        return Tail(
+            start, loss, Step("tail bound", Phrase(words, others, excess, Relation(n, "=", start), loss))
         )
-        if losses.high < room and (loss := next(levels_above(losses.high + room / 1000), None)) is not None:
-            excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, level, problem.call("length")))
-            words = (
-                "For all {}, interval arithmetic shows that the steps of {} from {} on take away at most {}"
-            )
-            return Tail(
-                start, loss, Step("tail bound", Phrase(words, others, excess, Relation(n, "=", start), loss))
-            )
-    return None
+
+    # Steps that fade away have no sign that boxes could show, and boxes take long to find that out.
+    fades = (
+        not step.has(Summary)
+        and span_over(evaluator, step, box | {n: Span(arb(starts[-1]), INF)}).size < room
+    )
+    return (
+        rising(by_terms, "bounding each term")
+        or (fading() if fades else None)
+        or rising(by_boxes, "interval arithmetic")
+        or fading()
+    )
 
 
 def _earliest(evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], n: Symbol, before: range) -> int:
