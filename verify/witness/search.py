@@ -242,15 +242,11 @@ class Trial:
         assert calculator
         at = self._arguments(calculator, point)
         if isinstance(self.statement, Relation):
-            sides = [shown(calculator, side, at) for side in self.statement.sides]
-            digits = 7
-            while (
-                digits < self.digits
-                and len({shown(_at(calculator, digits), s, at) for s in self.statement.sides}) == 1
-            ):
-                digits += 6
-            if sides[0] != sides[-1]:
-                sides = [shown(_at(calculator, digits), side, at) for side in self.statement.sides]
+            for digits in (*range(7, self.digits, 6), self.digits):
+                rounding = _at(calculator, digits)
+                sides = [shown(rounding, side, at) for side in self.statement.sides]
+                if sides[0] != sides[-1]:
+                    break
         else:
             sides = [str(self._truth(part, calculator, point)).lower() for part in self.statement.parts]
         study = self.facts.study
@@ -288,7 +284,7 @@ def _at(calculator: Calculator, digits: int) -> Calculator:
 def shown(calculator: Calculator, expr: Expr, at: Mapping[str, balls.Number]) -> str:
     """The value for a reader: exact if it is a short decimal, else rounded."""
     try:
-        value = calculator.evaluator(calculator.bits, exact=True)(expr, **at)
+        value = calculator.evaluator(calculator.bits, exact=not expr.has(Integral, Summary))(expr, **at)
         if isinstance(value, arb) and value.is_exact() and not value.is_finite():
             return "oo" if value > 0 else "-oo"
         text = calculator.real(expr, **at).text
