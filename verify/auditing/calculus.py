@@ -223,7 +223,7 @@ def limit_of(facts: Facts, node: Binder, meaning: Meaning) -> Expr:
         first, *others = {_in_all_regimes(*way) for way in approach.ways(term)}
         if not others:
             return first
-    raise Unsupported(f"cannot take {plain(node)} for the whole domain at once")
+    raise Unsupported(f"cannot take {plain(node, as_written=True)} for the whole domain at once")
 
 
 def _in_all_regimes(facts: Facts, x: Symbol, term: Expr) -> Expr:

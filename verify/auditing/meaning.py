@@ -138,7 +138,7 @@ class Meanings:
         self._check_policy(facts, call, values)
         if endless := [symbol for symbol, value in values.items() if value.is_infinite]:
             if len(endless) > 1 or values[endless[0]] != sp.oo:
-                raise Unsupported(f"the model has no {plain(call)}")
+                raise Unsupported(f"the model has no {plain(call, as_written=True)}")
             if is_criterion(call) or (limit := limit_policy(derivation, endless[0])) is None:
                 x = fresh(
                     "n" if self.study.domain(endless[0]).integer else "t", *arguments, *self.study.values
@@ -152,7 +152,7 @@ class Meanings:
             form = forms.criterion if is_criterion(call) else named.get(call.name, derivation.value(forms))
             if form is not None:
                 return substitute(form, values)
-        raise Unsupported(f"the model has no {plain(call)}")
+        raise Unsupported(f"the model has no {plain(call, as_written=True)}")
 
     def _check_policy(self, facts: Facts, call: Call, values: dict[Symbol, Expr]) -> None:
         """Refuse a fraction for an integer decision, and for a vector anything but itself."""
@@ -161,14 +161,18 @@ class Meanings:
             if choice.count is not None:
                 if value != choice.symbol or substitute(choice.count, values) != choice.count:
                     raise Unsupported(
-                        f"in {plain(call)}, only {choice.name} itself can stand for that vector"
+                        f"in {plain(call, as_written=True)}, that vector must be {choice.name} itself"
                     )
             elif value.is_infinite and choice.interval.high != sp.oo:
-                raise Unsupported(f"the model has no {plain(call)}: the domain of {choice.name} is bounded")
+                raise Unsupported(
+                    f"the model has no {plain(call, as_written=True)}: the domain of {choice.name} is bounded"
+                )
             elif choice.integer and not (
                 value.is_infinite or facts.is_integer(substitute(value, facts.values))
             ):
-                raise Unsupported(f"{plain(call)} has a meaning only for an integer {choice.name}")
+                raise Unsupported(
+                    f"{plain(call, as_written=True)} has a meaning only for an integer {choice.name}"
+                )
 
     def as_mean(self, facts: Facts, integral: Expr) -> Expr | None:
         """The integral of g(t) dP(S <= t) over (0, oo) as E(g(S)). g(0) must be 0, as S may be."""

@@ -200,6 +200,7 @@ OPEN = [
     ("holds", "limit(integral(indicator(T < t < T + 1), t, 0, oo), T, oo) = 0"),
     ("holds", "limit(integral(T*exp(-T*t^2)*t, t, 0, 1), T, oo) = 0"),
     ("holds", "limit(sum(1/n, n, N, 2*N), N, oo) = 0"),
+    ("holds", "limit(mu*a^(-2*N) + sum(1/n, n, N + 1, 2*N), N, oo) = 0"),
     ("holds", "limit(T - floor(T), T, oo) = 0"),
     ("holds", "limit(t - floor(t), t, oo) = 0"),
     ("holds", "limit((-1)^N, N, oo) = 1"),
