@@ -22,7 +22,7 @@ from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator, best_effort
 from verify.scales import time_scales
-from verify.witness.values import simple_values
+from verify.trial_values import simple_values
 
 _AGES = [sp.Rational(10) ** k for k in range(-6, 7)]
 

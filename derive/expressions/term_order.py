@@ -139,6 +139,11 @@ def _points_down(exponent: Expr) -> bool:
     return all(map(is_negative, varying))
 
 
+def _goes_below(factor: Expr) -> bool:
+    is_power = factor.is_Pow or isinstance(factor, Power)
+    return is_power and _points_down(factor.args[1]) and not _points_down(-factor.args[1])
+
+
 def fraction(expr: Expr, as_written: bool = False) -> tuple[list[Expr], list[Expr]]:
     """The factors above and below the line, for a term that is not negative. Either list may be empty."""
     above, below = [], []
@@ -148,7 +153,7 @@ def fraction(expr: Expr, as_written: bool = False) -> tuple[list[Expr], list[Exp
             below.append(sp.Integer(factor.q))
         elif factor.is_Pow and factor.exp == -1:
             below.append(factor.base)
-        elif not as_written and (factor.is_Pow or isinstance(factor, Power)) and _points_down(factor.args[1]):
+        elif not as_written and _goes_below(factor):
             below.append(written(factor.func, factor.args[0], -factor.args[1]))
         else:
             above.append(factor)

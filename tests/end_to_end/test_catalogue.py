@@ -41,7 +41,7 @@ OPTIMA = {
     "two-out-of-three": ({"T": "46.1202468925"}, "0.0919977326319"),
     "vacation": ({"N": 12}, "-37.6072519669"),
 }
-UNCERTIFIED = {"sequential", "general-repair"}
+UNCERTIFIED = {"damage-first", "sequential", "general-repair"}
 SLOW = {
     "bivariate",
     "damage-first",

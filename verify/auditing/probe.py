@@ -28,7 +28,7 @@ from derive.expressions.trees import is_random, walk, written
 from derive.model.study import Definition
 from verify.auditing.check import Checker
 from verify.numeric.evaluate import Evaluator
-from verify.witness.values import moderate_value
+from verify.trial_values import moderate_value
 
 Path = tuple[int, ...]
 Part = Callable[[int, "Point"], float]

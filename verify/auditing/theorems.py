@@ -30,7 +30,7 @@ from verify.auditing.shape import Shape, toward
 from verify.auditing.side_conditions import of_the_model
 from verify.proof.limits import Regime, throughout
 from verify.proof.prover import Proof, Prover
-from verify.witness.values import simple_values
+from verify.trial_values import simple_values
 
 _POLICIES = 8
 """How many policies are tried for one that is feasible."""

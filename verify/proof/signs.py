@@ -39,7 +39,7 @@ from verify.numeric.reals import Calculator
 from verify.proof.bounds import Bounds
 from verify.proof.dominance import by_dominance
 from verify.proof.polynomial_signs import Slack, polynomial_sign
-from verify.witness.values import simple_values
+from verify.trial_values import simple_values
 
 _DEPTH = 7
 BUDGET = 600

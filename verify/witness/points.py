@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import Facts
 from derive.expressions.trees import substitute
-from verify.witness.values import extreme_values, generic_value, ladder, simple_values
+from verify.trial_values import extreme_values, generic_value, ladder, simple_values
 
 Values = dict[Symbol, Expr]
 

@@ -32,9 +32,9 @@ from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
 from verify.numeric.reals import Calculator
+from verify.trial_values import simple_values
 from verify.validity import broken_law
 from verify.witness.points import Points, Values
-from verify.witness.values import simple_values
 
 DIGITS = 30
 _DIGITS_WITH_INTEGRALS = 10

@@ -45,6 +45,8 @@ def certify(profile: Profile) -> tuple[Step, ...] | None:
     problem = profile.problem
     if profile.estimated or problem.derivation.explicit.rate.has(Element) or not has_length(profile):
         return None
+    if len(profile.reals) > 1 and profile.sums_functions:
+        return None  # the bounds are so loose that thousands of boxes, of many terms each, do not suffice
     for _ in range(_RETRIES):
         try:
             with ctx.workprec(BITS):

@@ -12,7 +12,8 @@ from flint import arb, ctx
 from sympy import Symbol
 
 from derive.errors import StudyError, TooLarge, Unsupported
-from derive.expressions.nodes import Integral, Summary
+from derive.expressions.functions import Special
+from derive.expressions.nodes import Integral, Sum, Summary
 from verify.clock import tick
 from verify.numeric.balls import UNKNOWN
 from verify.optimum.joint.descent import Descent, Guess
@@ -59,6 +60,14 @@ class Profile:
         """Whether some value rests on an estimate of its error."""
         inner = self.search or self.descent
         return self.numbers.estimated or bool(inner and inner.evaluator.estimated)
+
+    @property
+    def sums_functions(self) -> bool:
+        """Whether a special function of the reals is summed over a range that an integer decision sets."""
+        sums = (
+            node for node in self.problem.derivation.explicit.rate.atoms(Sum) if node.high.has(*self.integers)
+        )
+        return any(function.has(*self.reals) for node in sums for function in node.term.atoms(Special))
 
     def held(self, key: Key) -> dict[str, int]:
         return {n.name: value for n, value in zip(self.integers, key, strict=True)}

@@ -137,7 +137,7 @@ def _is_worth_following(profile: Profile, decision: Symbol) -> bool:
     if any(other.count == decision for other in profile.problem.derivation.study.choices.values()):
         return False
     unfinished = bool(_open_axes(profile)) or any(profile.found[key].at_edge for key in profile.contenders())
-    return unfinished or not profile.slow
+    return unfinished or not (profile.slow or (profile.descent and profile.sums_functions))
 
 
 def _with_limit(profile: Profile, decision: Symbol, outcome: Outcome) -> Outcome:

@@ -22,8 +22,8 @@ from derive.expressions.trees import canonical, rewrite, substitute, walk
 from verify.numeric import balls
 from verify.numeric.reals import Calculator
 from verify.scanning.meaning.quantities import Quantity, integers, is_index, named, uses
+from verify.trial_values import value_at_share
 from verify.witness.search import UNDEFINED, Witness, shown
-from verify.witness.values import value_at_share
 
 _SIMPLE = [*map(sp.Integer, (2, 3, 5, 4, 7, 6, 10)), *(Rational(1, k) for k in (2, 3, 4, 5)), -sp.S.One]
 _DIGITS = 20
