@@ -202,7 +202,7 @@ class Arithmetic:
 
 
 def _element(expr: Expr, vector: tuple[Number, ...], index: Number) -> Number:
-    """A point gives a vector decision as a tuple."""
+    """The element of a vector decision, which a point gives as a tuple."""
     position = balls.as_integer(index)
     if position is None or not 1 <= position <= len(vector):
         raise Undefined(f"{plain(expr)} is past the ends of the vector")
@@ -215,7 +215,7 @@ def _is_elementary(expr: Expr) -> bool:
 
 
 def _joined(parts: list[Compiled], join: Callable[[Compiled, Compiled], Compiled]) -> Compiled:
-    """In halves, so that a sum of thousands of terms does not nest as deep."""
+    """All the parts joined, in halves, so that a sum of thousands of terms does not nest as deep."""
     half = len(parts) // 2
     return join(_joined(parts[:half], join), _joined(parts[half:], join)) if half else parts[0]
 

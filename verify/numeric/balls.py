@@ -21,6 +21,7 @@ class Undefined(StudyError):
 
 
 def from_sympy(value: Expr) -> Number:
+    """A rational number, or plus or minus infinity, as a `Number`."""
     if value.is_Rational:
         return int(value.p) if value.q == 1 else fmpq(value.p, value.q)
     return arb.pos_inf() if value == sp.oo else arb.neg_inf()
@@ -104,6 +105,7 @@ def power(base: Number, exponent: Number) -> Number:
 
 
 def check_exponent(exponent: arb) -> None:
+    """Refuse an exponent that is certainly past the limit on size."""
     if exponent.is_finite() and exponent.abs_lower() > HUGE:
         raise TooLarge(f"a power is too large: the limit on an exponent is 2^{size_limits.EXPONENT_BITS}")
 

@@ -78,6 +78,7 @@ class Real:
 
 
 def bits_for(digits: int) -> int:
+    """The working precision at which so many digits are first tried."""
     if digits < 1:
         raise StudyError("the number of digits must be at least 1")
     size_limits.within(digits, size_limits.DIGITS, "digits")
@@ -90,7 +91,11 @@ def _ten(exponent: int) -> fmpz:
 
 
 def rounded(value: Number, digits: int) -> Real | None:
-    """The value to so many digits, if its enclosure settles them all. An exact half rounds away from 0."""
+    """The value to so many digits, if its enclosure settles them all. An exact half rounds away from 0.
+
+    >>> str(rounded(fmpq(2, 3), 4)), rounded(arb(1, 0.04), 2)
+    ('0.6667', None)
+    """
     direction = balls.sign(value)
     if direction == 0:
         return Real("0", digits)

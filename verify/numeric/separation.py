@@ -15,7 +15,14 @@ _MOST_PARTS = 32
 def separated(
     term: Expr, index: Symbol, outer: set[Symbol], is_positive: Callable[[Expr], bool]
 ) -> list[tuple[Expr, Expr]] | None:
-    """The canonical term as a sum of products f*g, with f free of the index and g of the outer symbols."""
+    """The canonical term as a sum of products f*g, with f free of the index and g of the outer symbols.
+
+    None if there is no such form. A power is split only if `is_positive` proves its base positive.
+
+    >>> n, last = sp.symbols("n N")
+    >>> separated(2 ** (last - n), n, {last}, lambda base: True)
+    [(2**N, 2**(-n))]
+    """
 
     def split(expr: Expr) -> list[tuple[Expr, Expr]] | None:
         if not expr.free_symbols & outer:

@@ -77,7 +77,7 @@ class Continuation:
         return acb(0) if not result.is_finite() and power.real > 0 and self.value(base).is_zero() else result
 
     def log(self, curve: Curve) -> acb:
-        """Factor by factor where each is positive, so that a power of x has no branch cut in log(x)."""
+        """The logarithm, taken of each positive factor apart, so that a power of x has no branch cut."""
         result = NOT_ANALYTIC
         if curve.kind == "variable":
             return self.log_x
@@ -103,7 +103,7 @@ class Continuation:
         return function.continued(z, *values) if z.is_finite() else NOT_ANALYTIC
 
     def _opaque(self, curve: Curve) -> acb:
-        """From a bound on the derivative, as of an integral whose limits alone move; or by asking."""
+        """An opaque part is bounded through its derivative if that is explicit, else by the evaluator."""
         if (slope := slope_of(curve.expr, self.f.name)) is None:
             return self.f.evaluator.opaque_continued(curve.expr, self)
         radius = (self.value(slope) * self.log_x.exp()).abs_upper() * (self.log_x - self.log_x).abs_upper()

@@ -97,7 +97,7 @@ def _parameters(curve: Curve) -> frozenset[str]:
 
 
 def _rescue(evaluator: Numbers, part: Curve, box: Box, depths: Sequence[int]) -> Span:
-    """By `_out_to_an_end`, along the first variable that gives a finite span. The evaluator remembers it."""
+    """The span from `_out_to_an_end`, along the first variable that makes it finite. It is remembered."""
     key = "rescue", part, depths, names_in(part.expr).intersection(box)
 
     def compute(own: Box) -> Span:
@@ -115,7 +115,7 @@ def _rescue(evaluator: Numbers, part: Curve, box: Box, depths: Sequence[int]) ->
 
 
 def _as_index(evaluator: Numbers, expr: Expr, box: Box, name: str) -> Span:
-    """By the rules for tails, which know bounds that hold for all parameters of a special function."""
+    """The span by the rules for tails, whose bounds hold for all parameters of a special function."""
     return Far(evaluator, ONE, {name: Growth(Span.of(box[name]))}, box).span(expr)
 
 

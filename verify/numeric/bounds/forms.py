@@ -115,7 +115,7 @@ def put_in(product: Expr, forms: tuple[tuple[Expr, Expr], ...]) -> Expr:
 
 
 def _with_gammas_aligned(product: Expr) -> Expr:
-    """With Gamma(s + j) as Gamma(s) s (s + 1) ... (s + j - 1), where Gamma(s) is a factor too."""
+    """The product with Gamma(s) s (s + 1) ... (s + j - 1) for Gamma(s + j), if Gamma(s) is a factor too."""
     pairs = [factor.as_base_exp() for factor in Mul.make_args(product)]
     shapes = [base.x for base, _ in pairs if isinstance(base, Gamma)]
 

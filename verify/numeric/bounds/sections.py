@@ -81,7 +81,7 @@ class Section:
 def unrolled(evaluator: Numbers, expr: Expr, variable: Symbol, point: Box) -> Expr:
     """The canonical form, with as little as may be left opaque to bounds along the variable.
 
-    Short sums and products are written out, and factors are taken out of the other sums and integrals.
+    Short sums and products are written out, and factors are taken out of integrals.
     """
 
     def rule(node: Expr) -> Expr | None:
@@ -115,7 +115,7 @@ def _has_binder(expr: Expr) -> bool:
 def _factored(node: nodes.Binder, outer: Symbol) -> Expr:
     """An integral with the factors in front that depend on the outer variable and not on its own.
 
-    A gate stays inside, since it may hide what is undefined; so does every factor of a sum, which may be
+    Nothing is taken out past a gate, which may hide what is undefined; nor out of a sum, which may be
     empty just where the factor has no value.
     """
     if not isinstance(node, nodes.Integral):

@@ -135,7 +135,7 @@ class Sector:
         return Polar(self.tail.exp(real), self.tail.span(imaginary) / Span.of(arb.pi()))
 
     def _principal(self, z: Polar) -> Polar:
-        """The same, with the argument that is 0 where it is real and positive."""
+        """The same functions, with the argument that is 0 where they are real and positive."""
         turns = (z.angle.ball / 2).unique_fmpz()
         if turns is None:
             raise Doubt

@@ -55,7 +55,7 @@ class Span:
 
     @staticmethod
     def of(low: Number, high: Number | None = None) -> Span:
-        """From the bottom of one ball to the top of another, or of the same."""
+        """The span from the bottom of one ball to the top of another, or of the same. A span is kept."""
         if type(low) is Span:
             return low
         ball = arb(low)
@@ -117,7 +117,7 @@ class Span:
         return Span(max(ZERO, _below(low)), _above(high))
 
     def log(self) -> Span:
-        """Over the positive part."""
+        """The logarithms of the positive numbers in the span."""
         if self.high <= 0:
             return LINE
         return Span(_below(self.low.log()) if self.low > 0 else -INF, _above(self.high.log()))

@@ -219,7 +219,7 @@ class Tail:
         return self.power(f, power if whole is None else whole)
 
     def _monomial(self, p: Number, k: Number) -> Span:
-        """Of x^p log(x)^k."""
+        """The span of x^p log(x)^k on the tail."""
         if (found := self._monomials.get((p, k))) is None:
             if (p, k) > (0, 0):
                 found = self._monomial(-p, -k).inverse()
@@ -230,12 +230,12 @@ class Tail:
         return found
 
     def span(self, f: Growth) -> Span:
-        """Every value on the tail."""
+        """A span that holds every value of f on the tail."""
         f = self.flat(f)
         return f.factor * self._monomial(f.p, f.k)
 
     def flat(self, f: Growth) -> Growth:
-        """The same with its exponential bounded by a power: exp(g) = x^(g/log x)."""
+        """A bound on f with no exponential in it, by exp(g) = x^(g/log x)."""
         if f.exponent is None:
             return f
         slope = self.span(Growth(f.exponent.factor, f.exponent.p, f.exponent.k - 1, f.exponent.exponent))
@@ -308,7 +308,7 @@ class Tail:
         return f.order >= (-1, -1) and f.factor.sign in (-1, 1)
 
     def integral(self, f: Growth) -> Span:
-        """Of f over the tail."""
+        """The span of the integral of f over the tail; `LINE` unless it is shown to converge."""
         f = self.flat(f)
         if f.factor.sign == 0:
             return f.factor
@@ -320,7 +320,7 @@ class Tail:
         return f.factor * Span.of(self.start * (f.p + 1)).exp() * Span.of(-1 / arb(f.p + 1))
 
     def power_law(self, f: Growth) -> Growth:
-        """The same without its logarithm, for a flat f with p < -1; p stays below -1."""
+        """A bound with no logarithm, for a flat f with p < -1. Its own p stays below -1."""
         spare = fmpq(-1 - f.p) / 8 if f.k > 0 else 0
         return Growth(f.factor * self._monomial(-spare, f.k), f.p + spare)
 

@@ -89,7 +89,7 @@ def _closed(evaluator: Explicit, term: Term, total: Total, y: arb, step: arb, le
         return None
 
     def area(end: arb) -> Number | None:
-        """Under the distribution function, up to the end. Its slope is at most 1."""
+        """The area under the distribution function up to the end. Its slope is at most 1."""
         if end <= 0 or not total.terms:
             return end.max(0)
         value = leaves.proved_at(evaluator, total, -2, end.upper())
@@ -106,7 +106,7 @@ def _closed(evaluator: Explicit, term: Term, total: Total, y: arb, step: arb, le
 
 
 def _proved(evaluator: Explicit, function: Expr, end: Expr, point: Point) -> arb:
-    """By quadrature, if every leaf is an analytic function of its time."""
+    """The integral by proved quadrature; `UNKNOWN` unless every leaf is an analytic function of its time."""
     function = unrolled(evaluator, rewrite(function, as_count), X, point)
     for node in function.atoms(Summary):
         leaf, names = leaf_of(node), {symbol.name for symbol in node.free_symbols}
@@ -122,7 +122,7 @@ def _proved(evaluator: Explicit, function: Expr, end: Expr, point: Point) -> arb
 
 @lru_cache(maxsize=256)
 def _gated(function: Expr) -> Expr:
-    """With a gate on each leaf, so that the range is cut where its time passes 0."""
+    """The function with a gate on each leaf, so that the range is cut where its time passes 0."""
 
     def rule(node: Expr) -> Expr | None:
         leaf = leaf_of(node)

@@ -98,7 +98,7 @@ def _count(evaluator: Numbers, leaf: Leaf, t: Number, point: Point) -> Number:
         return evaluator.compile(_whole_steps(leaf, step), frozenset(point))(point)
     if step and number(step.shift) >= 0 and (t < 0 or (leaf.order < 0 and t == 0)):
         return 0
-    if step and leaf.order < 0 and t == INF:
+    if leaf.order < 0 and t == INF:
         return INF
     if step and step.renewal and not evaluator.tables_first and arb(t).is_finite():
         found = _from_zero(step.renewal, leaf.order, Span.of(t), goal_of(evaluator))
@@ -169,7 +169,7 @@ def _from_zero(inversion: Inversion, order: int, t: Span, goal: int) -> Span | N
 
 
 def _span(evaluator: Numbers, total: Total, order: int, y: Span) -> Span:
-    """Of the density or a derivative. At the start of the support it is taken from the right."""
+    """The span of the density or a derivative. At the start of the support it is taken from the right."""
     if y.high < 0:
         return Span(ZERO, ZERO)
     if not total.terms:

@@ -122,7 +122,7 @@ def study_of(evaluator: Numbers, expr: Expr) -> Study:
 
 
 def symbols_of(evaluator: Numbers, expr: Expr) -> set[Symbol]:
-    """Those in the expression, and those in the laws of its draws."""
+    """The symbols in the expression, and those in the laws of its draws."""
     return set(evaluator.study.depends_on(expr) if evaluator.study else expr.free_symbols)
 
 

@@ -92,7 +92,7 @@ def _gaining_terms(leaf: Leaf, far: Far) -> Growth | None:
 
 
 def _at_start(far: Far) -> dict[str, Span]:
-    """Roughly where the tail begins. It serves only to choose a rate."""
+    """Roughly the values at which the tail begins. They serve only to choose a rate."""
     return {name: g.factor * Span.of((far.tail.start * g.p).exp()) for name, g in far.growths.items()}
 
 

@@ -108,7 +108,7 @@ def terms_of(study: Study, expr: Expr, values: Values) -> tuple[Expr, tuple[Term
 
 @lru_cache(maxsize=256)
 def _only(study: Study, name: str, values: Values) -> Values:
-    """Those that the law of this variable mentions."""
+    """The values that the law of this variable mentions."""
     symbols = study.depends_on(Draw(name))
     return frozenset(pair for pair in values if pair[0] in symbols)
 

@@ -75,7 +75,7 @@ class Total:
         return Renewal(self._parts) if self._parts and self.shift == 0 else None
 
     def closed(self, order: int, y: arb) -> arb | None:
-        """Of the terms' sum at y > 0, to the working precision, if there is a closed form or a series."""
+        """The function of this order for the terms' sum at y > 0, if it has a closed form or a series."""
         if self._gammas and order <= 0:
             if y.is_exact():
                 return gammas.integrated_density(self._gammas, -order, y)
@@ -118,5 +118,5 @@ def total_of(study: Study, expr: Expr, values: Values) -> Total:
 
 @lru_cache(maxsize=1024)
 def _shared(shift: Expr, terms: tuple[Term, ...]) -> Total:
-    """One for all the ways to write a sum, since it keeps what has been inverted."""
+    """One total for all the ways to write a sum, since it keeps what has been inverted."""
     return Total(shift, terms)

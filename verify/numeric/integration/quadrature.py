@@ -32,7 +32,7 @@ GUARD_BITS = 40
 MOST_BITS = 1800
 """No integral is worked to a finer relative error than this."""
 NESTED_BITS = 72
-"""Nor one with another inside it than this."""
+"""No integral with another inside it is worked to a finer relative error than this."""
 _MOST_TERMS = 64
 _NEAR = 0.6
 """An integral is continued from a known one whose limit is within this distance, in the logarithm."""
@@ -46,7 +46,16 @@ def goal_of(evaluator: Numbers) -> int:
 
 
 def integrate(evaluator: Numbers, integral: nodes.Integral, point: Point) -> Number:
-    """An enclosure of the integral. Call it under `ctx.workprec(evaluator.bits)`."""
+    """A proved enclosure of the integral. Call it under `ctx.workprec(evaluator.bits)`.
+
+    It is finite only if the canonical integrand is shown to be real and absolutely integrable over the
+    whole range. If it certainly diverges at an end, that is `Undefined`.
+
+    >>> from verify.numeric.evaluate import Evaluator
+    >>> t = Symbol("t")
+    >>> Evaluator(None, {})(nodes.Integral(t ** sp.Rational(-99, 100), t, 0, 1)).str(15, radius=False)
+    '100.000000000000'
+    """
     if depth(integral) > 2:
         raise Unsupported(f"cannot evaluate {plain(integral)}: integrals may be nested only two deep")
     term, t = unrolled(evaluator, integral.term, integral.variable, point), integral.variable

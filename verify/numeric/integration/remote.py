@@ -55,10 +55,12 @@ def _escaping(binder: nodes.Binder, far: Far) -> Growth | None:
     directions = {_direction(f) for f in moving.values()}
     if directions not in ({1}, {-1}) or (directions == {-1} and isinstance(binder, nodes.Sum)):
         return None
+    if isinstance(binder, nodes.Sum) and binder.high not in (*moving, sp.oo):
+        return None  # it becomes empty, and does not count backwards as an integral does
     limit = sp.oo if directions == {1} else sp.S.Zero
 
     def beyond(end: Expr, *, inclusive: bool) -> Growth:
-        """From the end to the limit."""
+        """The growth of the integral or sum from the end to the limit."""
         if end not in moving:
             start = end if inclusive or isinstance(binder, nodes.Integral) else end + 1
             return Growth(Span.of(0)) if end == limit else far.of(binder.func(*binder.args[:2], start, limit))
@@ -148,7 +150,7 @@ def _by_halves(binder: nodes.Binder, far: Far) -> Growth | None:
 
 
 def _product(binder: nodes.Binder, far: Far) -> Growth | None:
-    """Up to a limit that grows: the first factors, times a power of the span of the later ones."""
+    """A product up to a growing limit is its first factors, times a power of the span of the later ones."""
     tail = far.tail
     if _term_moves(binder, far) or far.moves(binder.low):
         return None

@@ -91,6 +91,11 @@ def infinite(evaluator: Numbers, series: nodes.Binder, first: int, point: Point)
             sharper = total + _by_gregory(evaluator, term, n, index, point, epsilon * mass)
             if sharper.is_finite():
                 return sharper
+        if index - first > 4 * _GREGORY_FROM and not result.is_finite():
+            remote = excess.far(arb(_TERMS + abs(first)).log().lower(), _INDEX, discrete=True).tail
+            growth = remote.of(excess.curve)
+            if not (remote.diverges(growth) or remote.integral(growth).size < INF):
+                break  # the last term that would be tried leaves no bound on the rest either
     if not result.is_finite():
         raise Unsupported(f"cannot tell whether {plain(series)[:200]} converges")
     return result

@@ -105,7 +105,7 @@ class Contour:
 
     @cached_property
     def nodes(self) -> list[acb]:
-        """Those in the upper half plane; the others are their conjugates."""
+        """The nodes in the upper half plane; the others are their conjugates."""
         with ctx.workprec(self.precision):
             sine, cosine = arb(self.slope).sin_cos()
             return [self.mu * acb(1 - sine * cosh, cosine * sinh) for sinh, cosh in self._hyperbolic]
@@ -149,7 +149,7 @@ class Contour:
 
     @property
     def width(self) -> float:
-        """Of a cell, in log t."""
+        """The width of a cell, in log t."""
         return sin(self.slope) / 4
 
     def error(self, order: int, t: arb, count: int) -> list[tuple[arb, arb]]:
@@ -213,7 +213,7 @@ _cell = lru_cache(maxsize=400)(_Cell)
 
 
 def _in_steps(count: float) -> int:
-    """Rounded up, so that few matrices are needed."""
+    """A number of nodes rounded up to one of a few sizes, so that few matrices are needed."""
     return ceil(32 * 1.3 ** max(0, ceil(log((count + 1) / 32, 1.3))))
 
 
@@ -233,14 +233,14 @@ class Window:
 
     @cached_property
     def _largest(self) -> list[arb]:
-        """Of the values from each node on."""
+        """For each node, the greatest modulus of the values from there on."""
         return list(
             accumulate((value.abs_upper() for value in reversed(self.values)), arb.max, initial=arb(0))
         )[::-1]
 
     @cached_property
     def _count(self) -> int:
-        """Past this node, the transform is negligible."""
+        """The number of nodes past which the transform is negligible."""
         epsilon = arb(2) ** -self.contour.bits
         return _in_steps(next(j for j, size in enumerate(self._largest) if size < epsilon))
 
@@ -289,4 +289,5 @@ def _error(contour: Contour, index: int, order: int) -> list[tuple[arb, arb]]:
 
 
 def hull(spans: Iterable[Span]) -> Span:
+    """The least span that holds them all."""
     return reduce(Span.__or__, spans)

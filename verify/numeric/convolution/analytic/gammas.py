@@ -74,7 +74,7 @@ def _number(expr: Expr, bits: int) -> arb:
 
 
 def _numbers(gammas: Gammas, bits: int) -> list[tuple[arb, arb]]:
-    """Rates and shapes."""
+    """The rate and the shape of each term."""
     return [(1 / _number(scale, bits), _number(shape, bits)) for scale, shape in gammas]
 
 

@@ -93,7 +93,7 @@ class Inversion:
         raise NotImplementedError
 
     def _contour(self, count: int, low: float, high: float, goal: int) -> Contour | None:
-        """For a product of so many transforms; None if it would take too long."""
+        """The contour for a product of so many transforms; None if it would take too long."""
         angle, lost = contours.opening(self.laws, count, goal)
         contour = contours.shared(Contour(angle, goal, lost, low / 1.2, high * 1.2))
         work = max(transforms.cost(law, contour.slope, contour.bits) for law in self.laws)
@@ -115,7 +115,7 @@ class Inversion:
         return found
 
     def power_size(self, angle: float) -> tuple[arb, fmpq]:
-        """(A, p) such that the same is at most A r^-p."""
+        """(A, p) such that the transform there is at most A r^-p."""
         found, total = ONE, fmpq(0)
         for part, count in self.parts.items():
             _, far, p = _bounds(part.law, angle)
@@ -144,7 +144,7 @@ class Inversion:
             return contours.hull(found) * Span.of(self.unit ** (-order - 1))
 
     def _window_at(self, index: int, low: float, high: float, goal: int) -> Window | None:
-        """To the first accuracy that meets the goal, or the best below it that is within reach."""
+        """The window at the first accuracy that meets the goal, or the best below it within reach."""
         level = next((level for level in GOALS if level >= goal), GOALS[-1])
         if (index, level) not in self._windows:
             tries = (self._window(low, high, each) for each in reversed(GOALS) if each <= level)

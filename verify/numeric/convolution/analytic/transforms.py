@@ -97,7 +97,7 @@ def _precision(bits: int, c: float, low: int, high: int) -> int:
 
 @lru_cache(maxsize=32)
 def _coefficients(law: AnalyticLaw, angle: float, bits: int, low: int, high: int) -> acb_mat:
-    """Those of the polynomial, in a column for each block of powers."""
+    """The coefficients of the polynomial, in a column for each block of powers."""
     rule, c = _rule(law, angle, bits, low, high), _ends(law, angle).c
     weight = arb(rule.step) / (2 * arb.pi())
     points = (acb(c, arb(rule.step) * j) for j in range(max(-rule.first, rule.last) + 1))

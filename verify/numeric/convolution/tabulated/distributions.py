@@ -38,9 +38,11 @@ LogOdds = Callable[[Array], tuple[Array, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
+    """A table of the log-odds against log t, with its estimated errors."""
+
     odds: Panels
     fit_errors: Array
-    """Of each panel's log-odds, from the last interpolation alone."""
+    """The error of each panel's log-odds, from the last interpolation alone."""
     relative: float
     floors: tuple[float, float]
     """The absolute errors in the lower tail and in the upper."""
@@ -63,7 +65,7 @@ class Distribution:
         return np.array([odds * above, above])
 
     def error(self, tails: Array) -> Array:
-        """Of F, and so of S."""
+        """The estimated error of F, and so of S, where they have these values."""
         least = tails.min(axis=0)
         error: Array = self.relative * least * (1 - np.log(least))
         error += self.floors[0] * tails[1] + self.floors[1] * tails[0]

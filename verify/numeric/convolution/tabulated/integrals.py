@@ -114,7 +114,7 @@ def integral(weight: Weight, curve: Curve, total: Total, y: arb, step: arb, leng
 def _rising(
     weight: Weight, curve: Curve, table: Distribution, y: arb, step: arb, end: float, *, truncated: bool
 ) -> Number:
-    """The same in u = log x, where the curve's argument grows with x."""
+    """The integral in u = log x, where the curve's argument grows with x."""
     kernel = _kernel(weight, inf) or (_kernel(weight, end) if end < inf else None)
     if kernel is None:
         return UNKNOWN
@@ -144,7 +144,7 @@ def _rising(
 
 
 def _of_step(weight: Weight, curve: Curve, y: arb, step: arb, length: arb) -> Number:
-    """The same where S is a constant."""
+    """The integral where S is a constant, so that its curve is a step."""
     root = y / -step
     if curve == "density":
         # At the upper limit the point mass is in the boundary term of Leibniz's rule.

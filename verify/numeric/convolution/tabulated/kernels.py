@@ -22,7 +22,7 @@ Sampler = Callable[[float], arb]
 """From u to the value at x = exp(u), at the ambient precision."""
 
 BITS = (128, 1200)
-"""The second is enough for 1 - S(x) wherever a double can hold it."""
+"""The precisions at which a sample is tried. The second does for any 1 - S(x) that a double can hold."""
 _DEPTHS = (650, 150)
 """How far below the peak, in the logarithm, only a bound is kept: before the peak and after it."""
 

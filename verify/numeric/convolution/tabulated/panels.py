@@ -27,7 +27,7 @@ _GAUSS, _WEIGHTS = legendre.leggauss(20)
 # The integral over (-1, 1), then the last two Legendre coefficients.
 _MOMENTS = legendre.legvander(_GAUSS, 19)[:, [0, 18, 19]] * _WEIGHTS[:, None] * [1, 18.5, 19.5]
 _MAX_INTERVALS = 200
-"""Of one integral, to be halved at once. More than that means that noise is being chased."""
+"""How many intervals of one integral are halved at once. More means that noise is being chased."""
 
 
 def nodes(ends: Array) -> Array:
@@ -51,6 +51,7 @@ def interpolate(points: Array, values: Array) -> tuple[Array, float, float]:
 
 
 def can_split(low: float, high: float) -> bool:
+    """Whether doubles can still resolve the halves of the panel."""
     return high - low > 256 * ULP * (1 + abs(low))
 
 

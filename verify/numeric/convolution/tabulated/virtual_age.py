@@ -130,7 +130,7 @@ class _Hazard:
         return self._look_up(self.slopes, w)
 
     def inverse(self, z: Array) -> Array:
-        """By Newton's method, from a linear interpolation."""
+        """The w at which log H is z, by Newton's method from a linear interpolation."""
         grid = np.linspace(self.low, self.high, 4000)
         w = np.interp(z, self(grid), grid)
         for _ in range(5):
