@@ -99,6 +99,7 @@ PROVED = {
     "sum((2^k + 3^k)/10^k, k, 1, oo)": lambda: mp.mpf(19) / 28,
     "sum(sum(0.5^j, j, k, 3)*0.5^k + 0.1^k, k, 1, oo)": lambda: 35 / mp.mpf(64) + 1 / mp.mpf(9),
     "sum(sum(0.5^j, j, k, 3), k, 1, oo)": lambda: 1.375,
+    "sum(0.5^k*sum(1/j, j, 1, k), k, 1, oo)": lambda: 2 * mp.log(2),
     "sum(0.5^ceil(k/3), k, 1, oo)": lambda: 3,
     "sum(binomial(9, k), k, 0, 9) + integral(floor(t), t, 0, 2.5)": lambda: 514,
 }

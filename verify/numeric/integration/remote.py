@@ -95,8 +95,12 @@ def _by_length(binder: nodes.Binder, far: Far) -> Growth | None:
         return None
     length = sp.expand_mul(binder.high - binder.low)
     length = length if isinstance(binder, nodes.Integral) else nodes.Pos(length + 1).folded()
-    between = far.tail.hull(far.of(binder.low), far.of(binder.high))
-    return far.tail.product(far.of(length), far.along(binder.variable.name, between).of(binder.term))
+    name = binder.variable.name
+    term = far.along(name, far.tail.hull(far.of(binder.low), far.of(binder.high))).of(binder.term)
+    if term.factor.size == INF:  # a growth forgets that the variable stays above the lower limit
+        between = far.span(binder.low) | far.span(binder.high)
+        term = Growth(span_in(far.evaluator, binder.term, {**far.whole_box(), name: between}))
+    return far.tail.product(far.of(length), term)
 
 
 def _at_least(binder: nodes.Binder, far: Far) -> Growth | None:
