@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from derive.errors import TooLarge, Unsupported
-from derive.expressions.nodes import Relation
+from derive.expressions.nodes import Product, Relation
 from derive.expressions.steps import Phrase, Step
 from verify.optimum.integer.horizon import criterion_limit, horizon
 from verify.optimum.integer.rates import Rates, Unsettled
@@ -25,10 +25,9 @@ def solve_integer(problem: Problem) -> Outcome:
         if problem.constraints
         else [by_trend, _by_comparing, by_tail_bound]
     )
-    if (
-        not problem.constraints
-        and (rates.slow or rates.last)
-        and proof_for_all_values(problem.derivation) is None
+    if not problem.constraints and (
+        rates.forms.rate.has(Product)
+        or ((rates.slow or rates.last) and proof_for_all_values(problem.derivation) is None)
     ):
         # These need fewer integrals and proofs than finding where m becomes monotone.
         arguments = [_by_comparing, by_tail_bound, by_trend]
