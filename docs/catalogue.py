@@ -1,5 +1,6 @@
 """Writes catalogue.md from the bundled models: `make pages`."""
 
+import tomllib
 from pathlib import Path
 
 import derive
@@ -43,7 +44,8 @@ def row(study, solution):
 def page():
     families = {}
     for study in map(verify.load, MODELS):
-        families.setdefault(study.family, []).append(row(study, verify.solve(study)))
+        family = tomllib.loads(bundled()[study.name].read_text(encoding="utf-8"))["family"]
+        families.setdefault(family, []).append(row(study, verify.solve(study)))
     lines = [OPENING]
     for family, rows in families.items():
         lines += [f"## {family}", "", "| model | source | derived | optimum |", "|---" * 4 + "|", *rows, ""]

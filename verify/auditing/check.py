@@ -211,6 +211,8 @@ class Checker(Premises):
         """The left side less the right in its shortest form, if that is short and has symbols in it."""
         if not isinstance(statement, Relation) or statement.has(*self.study.optima, nodes.Least, sp.oo):
             return None
+        if len(statement.sides) > 2:
+            return None
         left, right = (self.meanings.reduced(self.facts, side) for side in statement.sides)
         facts, found = Facts(self.study, self.facts.domains), []
         if size(left - right) > 5 * _RESIDUAL:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 
@@ -136,13 +137,20 @@ def _optimum(problem: Problem, point: Point) -> Optimum:
     return Optimum(at, value, value if derivation.measure == "cost_rate" else None)
 
 
+def _known(problem: Problem, points: Iterable[Point]) -> Iterator[Optimum]:
+    """Yield the points rounded, but not one whose place is hidden by the errors of the values."""
+    for point in points:
+        with suppress(StudyError):
+            yield _optimum(problem, point)
+
+
 def solution_of(problem: Problem, outcome: Outcome, cost_rate: Number = UNKNOWN) -> Solution:
     """`cost_rate` is that at the optimum, where the objective is another measure."""
     with ctx.workprec(2 * bits_for(problem.digits)):
         best = outcome.best and _optimum(problem, outcome.best)
         others = sorted(outcome.others, key=lambda point: arb(point.rate).mid())
         local: list[Optimum] = []
-        for found in (_optimum(problem, point) for point in others):
+        for found in _known(problem, others):
             local += [found] * all(found.at != known.at for known in (best, *local) if known)
         rate = (best and best.cost_rate) or rounded(cost_rate, problem.digits)
         return Solution(
@@ -156,5 +164,5 @@ def solution_of(problem: Problem, outcome: Outcome, cost_rate: Number = UNKNOWN)
             binding=outcome.best.binding if outcome.best and not outcome.at_edge else (),
             local_optima=tuple(local),
             steps=outcome.steps,
-            by_N=tuple(_optimum(problem, point) for point in outcome.profile),
+            by_N=tuple(_known(problem, outcome.profile)),
         )

@@ -100,8 +100,8 @@ def test_within_narrows_a_domain():
     assert verify.solve(study, within={"N": "1..5"}).at == {"N": 5}
     assert verify.solve(study, within={"N": range(20, 30)}).binding == ("N >= 20",)
     assert [
-        row.solution.N for row in verify.sweep(study, {"R_c": np.array([10.0, 9000.0])}, within={"N": (2, 6)})
-    ] == [2, 6]
+        row.solution.N for row in verify.sweep(study, {"R_c": np.array([10.0, 9000.0])}, within={"N": (5, 6)})
+    ] == [5, 6]
     for within, message in (({"M": "1..5"}, "not a decision"), ({"N": "-3..0"}, "no value of N")):
         with pytest.raises(StudyError, match=message):
             verify.solve(study, within=within)

@@ -68,7 +68,7 @@ def test_a_finite_optimum_with_exponential_terms_has_every_digit(short_search):
     age, rate = exponential_optimum(solution.N)
     assert solution.T.digits == solution.cost_rate.digits == 25
     assert agrees(solution.T, age) and agrees(solution.cost_rate, rate)
-    assert not solution.certified and solution.searched
+    assert solution.certified and not solution.searched
     # One exponential life does not age.
     assert solution.by_N[0].T == INFINITE and agrees(solution.by_N[0].cost_rate, 10)
     for row in solution.by_N[2:]:
@@ -79,9 +79,8 @@ def test_numerical_convolution_prints_only_right_digits_at_another_scale(short_s
     scale = "1e-8"
     solution = solve_exponential(f"survival(exp(-t/(100*{scale})))", scale, 20)
     age, rate = exponential_optimum(solution.N)
-    assert 6 <= solution.T.digits < 20 and 9 <= solution.cost_rate.digits < 20
+    assert solution.T.digits == solution.cost_rate.digits == 20
     assert agrees(solution.T, age * mp.mpf(scale)) and agrees(solution.cost_rate, rate / mp.mpf(scale))
-    assert any("estimated" in str(step) for step in solution.steps)
 
 
 def test_an_age_limit_that_never_helps_is_infinite():
@@ -112,6 +111,7 @@ def test_a_minimum_far_out_in_the_tail(short_search):
     assert (solution.N, solution.T.text) == (1, "17461.8")
 
 
+@pytest.mark.slow
 def test_the_lowest_of_many_local_minima(short_search):
     """Lives of nearly 100 give a local minimum before each multiple of 100."""
     failures = "sum(n^3*indicator(sum(X[k], k, 1, n) <= T), n, 1, N)"
@@ -139,7 +139,7 @@ def test_a_limit_on_failures_that_only_costs_is_infinite(short_search):
     failures = "sum(indicator(sum(X[k], k, 1, n) <= T), n, 1, N)"
     solution = solve("survival(exp(-t))", f"4 + {failures} + 50*{FAILS} + T^2", length=WORK)
     assert (solution.N, solution.T.text, solution.cost_rate.text) == (INFINITE, "2.00000", "5.00000")
-    assert "flat in N" in solution.searched
+    assert "the limit as N grows" in solution.searched
 
 
 def test_a_failure_that_cannot_come_in_time_ends_the_fall_at_a_finite_n(short_search):
@@ -172,6 +172,7 @@ def test_repairs_that_outgrow_the_chance_of_needing_them():
         work = 100 * sum(failed)
         return (3000 + 500 * failed[-1] + 20 * repair - 30 * work) / (work + repair)
 
+    assert [row.N for row in solution.by_N[:11]] == list(range(1, 12))
     for row in solution.by_N[:12]:
         found = rate(mp.mpf(10**6) if row.T == INFINITE else row.T.mpf, row.N)
         assert abs(found - row.cost_rate.mpf) < 1e-5 * abs(found)

@@ -164,9 +164,11 @@ def test_a_cost_rate_without_a_lower_bound():
     assert (solution.T, solution.cost_rate, solution.certified) == ("infinite", None, True)
 
 
-def test_no_optimum_is_certified_beside_a_pole_that_goes_down():
+def test_no_optimum_is_certified_beside_a_pole_that_goes_down(faults):
     assert not solve(model("T", "1 - 1/(T - 5)^2/10^9 + T^2/100")).certified
     assert not solve(model("T", "1 + 1/(T - 5)/10^9 + T^2/100")).certified
+    # A search can step over so narrow a pole. Where mpmath lands in it, its objection is right.
+    assert all("which is better" in fault for fault in faults.take())
 
 
 def test_a_pole_that_goes_up_hides_nothing():

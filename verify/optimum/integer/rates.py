@@ -70,10 +70,11 @@ class Rates:
         if expr.is_infinite:
             return int(sp.sign(expr))
         n = self.first if n is None else n
-        sign = self.numbers.sign(expr, 200 if self.slow else 2000, **self.at(n))
+        is_series = any(node.high == sp.oo for node in expr.atoms(Sum))  # each further bit of one is dear
+        sign = self.numbers.sign(expr, 0 if is_series else 200 if self.slow else 2000, **self.at(n))
         if sign is None and self._vanishes(expr, n):
             sign = 0
-        if sign is None and not self.slow:
+        if sign is None and not (self.slow or is_series):
             sign = self.numbers.sign(expr, 30_000, **self.at(n))
         if sign is None:
             raise Unsettled

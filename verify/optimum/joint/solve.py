@@ -157,6 +157,12 @@ def _with_limit(profile: Profile, decision: Symbol, outcome: Outcome) -> Outcome
         and decision in outcome.best.endless
     ):
         return replace(outcome, ties=far.ties)
+    if (
+        decision in profile.integers
+        and not arb(point.rate) < outcome.best.rate
+        and _is_exactly_level(profile, profile.contenders()[0], decision)
+    ):
+        return outcome  # a finite value attains the limit
     fell = (axis for axis in _open_axes(profile) if profile.contenders()[0][axis] > profile.first[axis])
     at_edge = outcome.at_edge or decision in (profile.integers[axis] for axis in fell)
     if not (arb(point.rate) < outcome.best.rate or (at_edge and not arb(point.rate) > outcome.best.rate)):
