@@ -38,7 +38,7 @@ def optimum(solution):
 
 def row(study, solution):
     model = f"[{study.name}](../derive/catalogue/{study.name}.toml): {study.title}"
-    return f"| {model} | {study.source} | {formula(study)} | {optimum(solution)} |"
+    return f"| {model} | {study.source or 'our own statement'} | {formula(study)} | {optimum(solution)} |"
 
 
 def page():

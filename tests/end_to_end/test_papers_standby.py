@@ -13,6 +13,7 @@ from sympy import Symbol
 from derive.expressions.nodes import Draw, N
 from verify import load, monotonicity, solve
 
+pytestmark = pytest.mark.slow
 FAILS = {
     "reddy": """after (3.2), identical laws | after (3.2), convolution | (3.3) | (3.15) | (3.15), from k = 1
         | Table 4.1 | Table 4.2 | Conclusion 1, cost rate | Conclusion 1, optimum | Conclusion 2, cost rate

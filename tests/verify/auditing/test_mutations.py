@@ -4,9 +4,12 @@ from functools import cache
 from random import Random
 from unittest.mock import patch
 
+import pytest
 from support.mutations import MEANS, planted_slips, true_formulas, true_rewrites
 
 from verify.auditing.check import Checker
+
+pytestmark = pytest.mark.slow
 
 
 @cache

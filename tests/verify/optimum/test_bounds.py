@@ -327,3 +327,8 @@ def test_a_better_policy_that_the_proof_meets_is_followed_to_its_bottom():
     counts = dict.fromkeys("km", "integer [1, oo)")
     solution = solve("k + m - 1000*indicator(k >= 60)*indicator(m >= 60)", "1", counts)
     assert (solution.at, float(solution.cost_rate)) == ({"k": 60, "m": 60}, -880)
+
+
+def test_a_rate_in_closed_form_has_its_own_limit():
+    solution = solve("1 + 1/k^2", "1", {"k": "integer [1, oo)"})
+    assert (solution.at, float(solution.cost_rate), solution.certified) == ({"k": "infinite"}, 1, True)

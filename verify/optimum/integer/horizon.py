@@ -5,6 +5,7 @@ monotone convergence. C tends to the limit of m if L grows without bound (Stolz)
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import sympy as sp
@@ -13,7 +14,7 @@ from sympy import Expr, Symbol
 from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import Sum
+from derive.expressions.nodes import Binder, Sum
 from derive.expressions.trees import substitute
 from verify.proof.limits import Regime, Unknown, regimes
 
@@ -51,6 +52,9 @@ def criterion_limit(derivation: Derivation, regime: Regime) -> Expr:
 def rate_limit(derivation: Derivation, regime: Regime) -> Expr:
     """The limit of K/L along the derivation's integer decision."""
     forms = derivation.explicit
+    if not forms.rate.has(Binder):
+        with suppress(Unknown):
+            return regime.limit(forms.rate)
     length = regime.series(forms.length_step, _start(derivation))
     if length == -sp.oo:
         raise Unknown

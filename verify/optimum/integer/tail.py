@@ -22,7 +22,7 @@ from verify.optimum.integer.rates import Rates
 from verify.optimum.outcome import Outcome, levels_above
 from verify.optimum.problem import Constraint
 from verify.optimum.step_bounds import with_plain_means
-from verify.proof.limits import Unknown, regimes
+from verify.proof.limits import Unknown, limit_at, regimes
 from verify.proof.prover import Prover
 
 
@@ -184,6 +184,8 @@ def _by_boxes(rates: Rates, expr: Expr, start: int) -> bool:
 
 def _sign_in_the_limit(rates: Rates, expr: Expr, step: Expr, end: int) -> int | None:
     """The sign of the expression at the end plus the sum of all its later steps."""
+    if not expr.has(Binder) and (far := limit_at(expr, rates.n, rates.facts, rates.facts.values)) is not None:
+        return rates.sign(far)
     try:
         sums = regimes(
             rates.facts_from(end), rates.n, lambda r: r.series(step, sp.Integer(end)), rates.facts.values
