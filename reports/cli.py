@@ -1,5 +1,6 @@
 """The `nstar` command: its subcommands, and how it ends."""
 
+import atexit
 import gc
 import os
 import sys
@@ -46,7 +47,8 @@ def _options(
 def main() -> None:
     """Run the command. Bad input ends it with one message on standard error, and exit code 2."""
     # SymPy makes many small objects and few cycles, and its own cache is small for long formulas.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)  # Python would collect them all once more on its way out
     os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
     for stream in filter(None, (sys.stdout, sys.stderr)):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -3,6 +3,7 @@
 A process, not a signal, keeps the time, because a signal cannot interrupt a long call into FLINT.
 """
 
+import gc
 import io
 import logging
 import multiprocessing
@@ -99,6 +100,8 @@ def _serve(
     parent_end.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     _limit_memory()
+    gc.freeze()  # collecting would copy every page that the worker shares with its caller
+    gc.set_threshold(1_000_000)
     LOG.handlers, LOG.propagate = [_Forwarder(connection)], False
     LOG.setLevel(level)
     work = pickle.loads(tasks) if isinstance(tasks, bytes) else tasks

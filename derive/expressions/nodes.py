@@ -13,6 +13,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -209,7 +210,7 @@ class Binder(Node):
 
     @property
     def free_symbols(self) -> set[Symbol]:
-        return set(self.term.free_symbols - {self.variable}).union(*(a.free_symbols for a in self.args[2:]))
+        return set(_free_in(self))
 
     def of(self, term: Expr) -> Expr:
         """Return the same operation, over the same range, on another term."""
@@ -375,6 +376,12 @@ class Sign(Function):
 
     def folded(self) -> Expr:
         return sp.sign(self.args[0]) if _is_number(self.args[0]) else self
+
+
+@lru_cache(maxsize=20_000)
+def _free_in(binder: Binder) -> frozenset[Symbol]:
+    ends = (end.free_symbols for end in binder.args[2:])
+    return frozenset(binder.term.free_symbols - {binder.variable}).union(*ends)
 
 
 PIECEWISE = (Min, Max, Pos, Abs, Sign, Indicator)
