@@ -171,3 +171,8 @@ def test_the_known_faults_of_the_papers(name, label, words):
 def test_a_draw_within_a_definition_is_not_taken_for_its_mean():
     found = diagnosed("E(W(n)*W(n)) = E(X[n])^2", '"W(n)" = "X[n]"')
     assert (found.kind, "the factor 2 is missing" in str(found.says)) == ("missing factor", True)
+
+
+def test_a_false_inequality_is_not_mended_by_the_sign_of_a_whole_side():
+    claim = next(claim for claim in load("kumar").claims if claim.id == "(10), one threshold")
+    assert diagnosis_of(load("kumar"), claim).kind == "none"

@@ -117,8 +117,10 @@ class EditSearch:
                 slow += [edit for edit in edits if edit.cost <= _COMMON and self.screen.is_equation]
             elif not self.screen.is_bound or not place.path:
                 yield from edits
-            else:  # almost anything can make an inequality true
-                yield from (edit for edit in edits if edit.cost <= _COMMON)
+            else:  # almost anything can make an inequality true, and above all the sign of a whole side
+                yield from (
+                    e for e in edits if e.cost <= _COMMON and not (place.is_side and e.kind == "sign")
+                )
         yield from sorted(slow, key=lambda edit: edit.cost)[:_SLOW]
 
     def _missing(self, places: list[Place]) -> Iterator[Edit]:
