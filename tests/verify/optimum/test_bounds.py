@@ -332,3 +332,16 @@ def test_a_better_policy_that_the_proof_meets_is_followed_to_its_bottom():
 def test_a_rate_in_closed_form_has_its_own_limit():
     solution = solve("1 + 1/k^2", "1", {"k": "integer [1, oo)"})
     assert (solution.at, float(solution.cost_rate), solution.certified) == ({"k": "infinite"}, 1, True)
+
+
+@pytest.mark.parametrize(
+    ("law", "alive"),
+    [
+        ("truncated_normal(mu=100, sigma=30)", lambda t: mp.ncdf((100 - t) / 30) / mp.ncdf(mp.mpf(10) / 3)),
+        ("gompertz(shape=0.05, rate=0.03)", lambda t: mp.exp(-mp.expm1(3 * t / 100) / 20)),
+    ],
+)
+def test_an_age_limit_whose_mean_length_cancels_at_zero(law, alive):
+    solution = solve("1 + 4*indicator(X <= T)", "min(X, T)", "T", variables={"X": law})
+    age = mp.findroot(lambda t: -mp.diff(alive, t) / alive(t) * mp.quad(alive, [0, t]) + alive(t) - 1.25, 60)
+    assert solution.certified and float(solution.T) == pytest.approx(float(age), rel=1e-9)
