@@ -70,13 +70,14 @@ def main():
     gc.set_threshold(200_000)
     for warm_up in ("E(min(X, T)) < limit(T/(T + 1), T, oo)", "C(T) > sum(p^n, n, 1, oo)"):
         score_claim(Case(warm_up, true=False))  # so that no worker has to load the provers again
-    tallies = {
-        "claims": run(claims, score_claim, options.claims, options.seconds, options),
-        "models": run(models, score_model, options.models, 15 * options.seconds, options),
-    }
-    for title, tally in tallies.items():
-        if tally:
-            show(title, tally)
+    tallies = {}
+    for title, kind, score, total, seconds in (
+        ("claims", claims, score_claim, options.claims, options.seconds),
+        ("models", models, score_model, options.models, 15 * options.seconds),
+    ):
+        tallies[title] = run(kind, score, total, seconds, options)
+        if tallies[title]:
+            show(title, tallies[title])
     return any(counts[fault] for tally in tallies.values() for counts in tally.values() for fault in FAULTS)
 
 

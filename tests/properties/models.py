@@ -88,7 +88,8 @@ def wearing(random, objective="cost_rate", bounded=False, constrained=False):
         )
         goal["discount"] = str(alpha)
     least = short(
-        table[random.randint(low, 12)]["availability"] * (1 + mp.mpf(random.randint(-20, 5)) / 1000)
+        table[random.randint(low, min(12, max(table)))]["availability"]
+        * (1 + mp.mpf(random.randint(-20, 5)) / 1000)
     )
     if constrained:
         goal["subject_to"] = f"availability >= {least}"
