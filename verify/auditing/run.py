@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 
+from derive.algebra.arrange import size
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, located
 from derive.model.study import Claim, Study
@@ -33,11 +34,16 @@ def audit_studies(
                 check_notation(study)
     # Long formulas go first, so that no worker is left with one at the end.
     pairs = [(study, claim) for study in studies for claim in study.claims]
-    order = sorted(range(len(pairs)), key=lambda i: -len(pairs[i][1].latex))
+    order = sorted(range(len(pairs)), key=lambda i: -_length(pairs[i][1]))
     tasks = [partial(_findings, *pairs[i]) for i in order]
     outcomes = dict(zip(order, run_limited(tasks, seconds, progress=progress), strict=True))
     findings = (outcomes[i].result or _undecided(c, outcomes[i].stopped) for i, (_, c) in enumerate(pairs))
     return [Audit(study, tuple(islice(findings, len(study.claims)))) for study in studies]
+
+
+def _length(claim: Claim) -> int:
+    """About how many characters of LaTeX the claim takes."""
+    return len(claim.latex) if claim.statement is None else 5 * size(claim.statement)
 
 
 def _findings(study: Study, claim: Claim) -> Iterator[Finding]:

@@ -107,7 +107,7 @@ class Certifier:
         self._refuse_if(first < 0)
         # A length that starts at 0 may be enclosed about it. Then it helps that no single cycle is negative.
         study = self.line.evaluator.study
-        return bool(first >= 0 or Facts(study).sign(study.length) <= NONNEGATIVE)
+        return bool(first >= 0 or (study and Facts(study).sign(study.length) <= NONNEGATIVE))
 
     def _refuse_if(self, negative: bool) -> None:
         if negative:
