@@ -123,13 +123,13 @@ def _terms(ring: Atoms, binder: Binder, first: Expr, last: Expr) -> Ratio:
     return reduce(_join(binder), terms, ring.number(int(isinstance(binder, Product))))
 
 
-def _addends(term: Expr, variable: Symbol) -> Iterator[Expr]:
-    """Multiply out, so that each addend keeps its own denominator."""
+def addends(term: Expr, variable: Symbol) -> Iterator[Expr]:
+    """Yield the addends, with the factors in the variable multiplied out; each keeps its own denominator."""
     factors = Mul.make_args(term)
     for i, factor in enumerate(factors):
         if factor.is_Add and variable in factor.free_symbols:
             for addend in factor.args:
-                yield from _addends(Mul(addend, *factors[:i], *factors[i + 1 :]), variable)
+                yield from addends(Mul(addend, *factors[:i], *factors[i + 1 :]), variable)
             return
     yield term
 
@@ -149,7 +149,7 @@ def _parts(inner: Atoms, binder: Binder) -> list[tuple[Expr, Expr]]:
         if isinstance(binder, Product):
             return [separated(inner.normal(binder.term))]
         constants: dict[Expr, Expr] = {}
-        for addend in _addends(binder.term, variable):
+        for addend in addends(binder.term, variable):
             for constant, kernel in map(separated, inner.normal(addend).monomials()):
                 constants[kernel] = constants.get(kernel, 0) + constant
         return [(c, kernel) for kernel, c in constants.items() if not inner.normal(c).is_zero]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
+from derive.algebra.sums import addends
 from derive.expectation import certainty, conditioning
 from derive.expectation.arrivals import Thinned
 from derive.expectation.context import Context, Mean, replaced, split
@@ -13,7 +14,7 @@ from derive.expectation.distributions import named_law, summands
 from derive.expectation.linearity import is_fixed_sum
 from derive.expectation.overlaps import disjoint, sources
 from derive.expectation.piecewise import against, integrate, multiplied_out, pieces
-from derive.expectation.series import addends, common_ratio, is_fraction
+from derive.expectation.series import common_ratio, is_fraction
 from derive.expressions.derivatives import differentiate
 from derive.expressions.functions import JUMPS
 from derive.expressions.nodes import (

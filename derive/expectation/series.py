@@ -1,30 +1,18 @@
 """The infinite sums that stopping indices leave, in closed form where they are geometric or Poisson."""
 
-from collections.abc import Iterator
-
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
 from derive.algebra.arrange import settled
 from derive.algebra.facts import POSITIVE, Signs
 from derive.algebra.series import series_value
+from derive.algebra.sums import addends
 from derive.expectation.context import Context, apart_from
 from derive.expressions.functions import Gamma
 from derive.expressions.nodes import Binder, Indicator, Node, Power, Sum
 from derive.expressions.trees import power, rewrite, term_at
 
 _ADDENDS = 64
-
-
-def addends(term: Expr, n: Symbol) -> Iterator[Expr]:
-    """The term with the factors that mention n multiplied out."""
-    factors = Mul.make_args(term)
-    for i, factor in enumerate(factors):
-        if factor.is_Add and n in factor.free_symbols:
-            for addend in factor.args:
-                yield from addends(Mul(addend, *factors[:i], *factors[i + 1 :]), n)
-            return
-    yield term
 
 
 def _merged(product: Expr) -> Expr:
