@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from reports.commands import models, papers, studies
+from reports.commands import auditing, models, reporting, scanning, studies
 
 app = typer.Typer(
     help="Derive, audit and typeset the mathematics of repair and replacement models.\n\n"
@@ -22,9 +22,9 @@ app.command("list")(studies.list_studies)
 app.command()(studies.new)
 for command in (models.derive, models.solve, models.table, models.sweep, models.simulate):
     app.command()(command)
-app.command()(papers.audit)
-app.command()(papers.report)
-app.command()(papers.scan)
+app.command()(auditing.audit)
+app.command()(reporting.report)
+app.command()(scanning.scan)
 
 
 def _print_version(wanted: bool) -> None:
