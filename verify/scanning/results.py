@@ -1,6 +1,7 @@
 """What a scan finds, as frozen values."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from sympy import Expr
 
@@ -15,14 +16,29 @@ READING = (
     "wherever both sides are defined."
 )
 
+Evidence = Literal["agrees", "suspect"]
+
 
 @dataclass(frozen=True)
 class Scanned(Finding):
-    """A finding, with the place of its formula."""
+    """A finding, with the place of its formula.
+
+    A suspect has a `witness` as a failure has. Either may have a `diagnosis`, with the correction.
+    """
 
     line: int = 0
     file: str = ""
     """The included file that its line is in."""
+    evidence: Evidence | None = None
+    """For an undecided claim: whether its sides agree wherever they were tried, or differ with a doubt."""
+    doubt: str = ""
+    """Why a suspect may be right all the same."""
+    rank: int | None = None
+    """A suspect's place among the suspects, from 1 for the likeliest slip."""
+    span: tuple[int, int] = (0, 0)
+    """Where its sides, or its table, start and end in the text of the source."""
+    step_evidence: tuple[Evidence | None, ...] = ()
+    """The evidence on each of its `links`."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +75,11 @@ class Scan:
     @property
     def counts(self) -> dict[str, int]:
         return {v: sum(claim.verdict == v for claim in self.claims) for v in ("holds", "fails", "undecided")}
+
+    @property
+    def suspects(self) -> list[Scanned]:
+        """The suspects, the likeliest slip first."""
+        return sorted((c for c in self.claims if c.evidence == "suspect"), key=lambda c: c.rank or 0)
 
     def _repr_latex_(self) -> str:
         counts = ", ".join(f"{count} {verdict}" for verdict, count in self.counts.items())
