@@ -25,6 +25,8 @@ def report(
     study: Study,
     directory: str | os.PathLike[str],
     *,
+    only: str | None = None,
+    script: bool = False,
     pdf: bool = False,
     check: bool = False,
     force: bool = False,
@@ -39,6 +41,8 @@ def report(
 ) -> Report:
     """Write appendix.tex, to be input, and main.tex, which stands alone; with `pdf`, main.pdf too.
 
+    `only` is "derivation" or "review", to leave out the other part. `script` adds check.py, which verifies
+    the derivation without nstar.
     `check` writes nothing. `force` overwrites files that nstar did not write. `prefix` begins every label
     and macro, in place of the study's name. `simulate` is a number of cycles, `n` the table's rows, and
     `seconds` the time limit for each claim, and for each lemma. `progress` is told what is being worked on.
@@ -51,10 +55,13 @@ def report(
     folder = Path(directory)
     marks = dict.fromkeys([folder / "appendix.tex", folder / "main.tex"], document.MARK.encode())
     marks |= {folder / "main.pdf": tex.MARK} if pdf else {}
+    marks |= {folder / "check.py": document.SCRIPT_MARK.encode()} if script else {}
     if not check:
         files.require_own(marks, force=force)
     sources = document.documents(
         study,
+        only=only,
+        script=script,
         templates=None if templates is None else Path(templates),
         prefix=prefix,
         digits=digits,
@@ -65,6 +72,7 @@ def report(
         progress=progress or (lambda _: None),
     )
     contents = {folder / name: source.encode() for name, source in sources.items()}
+    sources.pop("check.py", None)
     if check:
         # Git may have changed the ends of the lines.
         stale = [p for p, new in contents.items() if files.content(p).replace(b"\r\n", b"\n") != new]

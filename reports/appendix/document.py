@@ -8,32 +8,31 @@ from pathlib import Path
 from sympy import Integer
 
 from derive import size_limits
-from derive.costrate.derivation import Derivation, derive_study
-from derive.errors import StudyError, TooLarge, Unsupported
+from derive.errors import StudyError
 from derive.expressions.steps import Step
 from derive.model.study import Study
 from reports.appendix.rendering import Templates
-from reports.appendix.sections.criteria import criteria, slope
+from reports.appendix.sections.criteria import criterion, slope
 from reports.appendix.sections.example import example, simulation
 from reports.appendix.sections.findings import findings
 from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.measures import measure
-from reports.appendix.sections.model import bare_model, measures_used, model
+from reports.appendix.sections.model import about_parts, bare_model, measures_used, model
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number, shortened, text
+from reports.appendix.work import PrintedRow, Work, worked_out
 from reports.figures import known
-from verify.api import solve
 from verify.auditing.findings import Audit
 from verify.auditing.run import audit_studies
 from verify.clock import Progress
 from verify.numeric.reals import bits_for
 from verify.optimum.solution import Solution
-from verify.proof.endless import limit_policy
-from verify.validity import check_model, require_values
 from verify.workers import check_time_limit
 
 MARK = "% Written by nstar report."
 """How a file that nstar may overwrite begins."""
+SCRIPT_MARK = "# Written by nstar report."
+PARTS = ("derivation", "review")
 ROWS = 2_000
 _DIGITS = ("Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine")
 _PLAIN_NAME = re.compile("[A-Za-z0-9]+(-[A-Za-z0-9]+)*")
@@ -90,39 +89,46 @@ def _check_counts(study: Study, counts: Sequence[int]) -> None:
         raise StudyError(f"{count.name} must be an integer {span}")
 
 
-def _theory(
-    setter: Typesetter, derivation: Derivation, glossary: Glossary, seconds: float
-) -> dict[str, object]:
+def _theory(setter: Typesetter, work: Work, glossary: Glossary) -> dict[str, object]:
     """The measures; the criterion of each decision; and the policy that is left as a real decision grows."""
+    derivation = work.derivation
     study, rates, said = derivation.study, [], list[Step]()
     for kind in measures_used(study):
         tag = "" if kind == derivation.measure else kind.replace("_", "-") + "-"
         rates.append(measure(setter, derivation.of(kind), glossary, tag, said))
         said += derivation.of(kind).steps
-    tags = [f"along-{i}-" * (len(study.choices) > 1) for i in range(1, len(study.choices) + 1)]
-    sections = [
-        (setter, derivation.along(symbol), tag) for symbol, tag in zip(study.decisions, tags, strict=True)
-    ]
-    limit, shown = limit_policy(derivation), None
-    if limit:
-        own, (gone,) = setter.of(limit.study), set(study.choices) - set(limit.study.choices)
-        policy = ", ".join(map(own.symbol, limit.study.choices))
-        shown = measure(own, limit, glossary, "limit-", said)
-        shown |= {"gone": setter.symbol(gone), "policy": policy if limit.axis else f"({policy})"}
-        sections.append((own, limit, ""))
-    found = criteria(sections, glossary, seconds)
-    return {
+    found = {
         "rates": rates,
-        "criteria": list(filter(None, found[: len(study.choices)])),
-        "slopes": list(filter(None, (slope(*section) for section in sections[: len(study.choices)]))),
-        "limit": shown,
-        "limit_criterion": found[-1] if limit else None,
+        "criteria": list(filter(None, (criterion(setter, along, glossary) for along in work.decisions))),
+        "slopes": list(filter(None, (slope(setter, a.derivation, a.tag) for a in work.decisions))),
     }
+    if not work.limit:
+        return found | {"limit": None, "limit_criterion": None}
+    limit = work.limit.derivation
+    own, (gone,) = setter.of(limit.study), set(study.choices) - set(limit.study.choices)
+    policy = ", ".join(map(own.symbol, limit.study.choices))
+    shown = measure(own, limit, glossary, "limit-", said)
+    shown |= {"gone": setter.symbol(gone), "policy": policy if limit.axis else f"({policy})"}
+    return found | {"limit": shown, "limit_criterion": criterion(own, work.limit, glossary)}
+
+
+def _check_parts(study: Study, only: str | None, *, script: bool, simulates: bool, counts: bool) -> None:
+    if only is not None and only not in PARTS:
+        raise StudyError(f"'{only}' is not a part of an appendix", fix="Use 'derivation' or 'review'.")
+    if only != "review":
+        return
+    if not study.claims:
+        raise StudyError("the study has no claims, so there is no review", fix="Leave out --only review.")
+    for flag, given in (("--script", script), ("--simulate", simulates), ("--n", counts)):
+        if given:
+            raise StudyError(f"{flag} belongs to the derivation, which --only review leaves out")
 
 
 def documents(
     study: Study,
     *,
+    only: str | None = None,
+    script: bool = False,
     templates: Path | None = None,
     prefix: str | None = None,
     digits: int = 10,
@@ -131,48 +137,62 @@ def documents(
     seed: int = 0,
     seconds: float = size_limits.SECONDS,
     audited: Audit | None = None,
+    work: Work | None = None,
     progress: Progress = lambda _: None,
 ) -> dict[str, str]:
-    """The text of appendix.tex and of main.tex. `audited` saves auditing the study again."""
+    """The text of appendix.tex and of main.tex, and with `script` that of check.py.
+
+    `audited` saves auditing the study again, and `work` deriving and solving it.
+    """
     renderer, prefix, bare = Templates(templates), _prefix(study, prefix), bare_model(study)
+    _check_parts(study, only, script=script, simulates=cycles is not None, counts=counts is not None)
     bits_for(digits)
     check_time_limit(seconds)
     if counts is not None:
         _check_counts(study, counts)
-    progress("the derivation")
-    derivation, setter, whole = derive_study(bare), Typesetter(bare, prefix), Typesetter(study, prefix)
-    check_model(derivation)
-    if cycles is not None:
-        require_values(bare, derivation.explicit.rate)
-    missing = [name for name, parameter in bare.parameters.items() if parameter.value is None]
-    solution, unsolved = None, ""
-    progress("the optimum")
-    try:
-        solution = None if missing else solve(bare, digits=digits, progress=progress)
-    except (Unsupported, TooLarge) as error:
-        if cycles is not None:
-            raise
-        unsolved = setter.words(error.problem)
-    progress("the simulation")
-    simulated = solution and cycles is not None and simulation(setter, derivation, solution, cycles, seed)
-    if study.claims and not audited:
+    setter, whole = Typesetter(bare, prefix), Typesetter(study, prefix)
+    if only == "review":
+        work = None
+    elif work is None:
+        simulates = cycles is not None
+        work = worked_out(bare, digits=digits, seconds=seconds, progress=progress, must_solve=simulates)
+    if only == "derivation":
+        audited = None
+    elif study.claims and not audited:
         (audited,) = audit_studies([study], seconds, lambda done, total: progress(f"claim {done} of {total}"))
-    progress("the proofs and tables")
-    glossary = Glossary(setter)
+    progress("the tables")
+    glossary, solution = Glossary(setter), work.solution if work else None
+    about, transcription = map(whole.note, about_parts(study))
     context: dict[str, object] = {
         "prefix": prefix,
+        "only": only or "",
         "title": text(shortened(study.title.strip())),
         "policy": study.policy,
         "objective": {"kind": study.objective.kind, "words": study.objective.words},
         "macros": _macros(prefix, solution, audited),
-        "model": model(setter, glossary) | {"about": whole.note(study.about)},
-        **_theory(setter, derivation, glossary, seconds),
-        "missing": listing([f"${setter.symbol(name)}$" for name in missing]),
-        "unsolved": unsolved,
-        "example": solution and example(setter, derivation, solution, counts, digits),
-        "simulation": simulated,
-        "audit": audited and findings(whole, audited, bare),
+        "model": model(setter, glossary) | {"about": about},
+        "transcription": transcription,
+        **{key: [] for key in ("rates", "criteria", "slopes")},
+        **dict.fromkeys(("limit", "limit_criterion", "example", "simulation")),
+        **dict.fromkeys(("missing", "unsolved"), ""),
     }
+    printed: Sequence[PrintedRow] = ()
+    if work:
+        context |= _theory(setter, work, glossary)
+        context["missing"] = listing([f"${setter.symbol(name)}$" for name in work.missing])
+        context["unsolved"] = setter.words(work.unsolved)
+    if work and solution:
+        context["example"], printed = example(setter, work.derivation, solution, counts, digits)
+        if cycles is not None:
+            progress("the simulation")
+            context["simulation"] = simulation(setter, work.derivation, solution, cycles, seed)
+    context["audit"] = audited and findings(whole, audited, bare)
     context["fingerprint"] = _digest(repr(context))[:12]
-    notice = f"{MARK} The next run overwrites any edit.\n"
-    return {name: notice + renderer.render(name, context) for name in ("appendix.tex", "main.tex")}
+    notice = " The next run overwrites any edit.\n"
+    sources = {name: MARK + notice + renderer.render(name, context) for name in ("appendix.tex", "main.tex")}
+    if script and work:
+        from reports.appendix.script import source
+
+        progress("the script")
+        sources["check.py"] = SCRIPT_MARK + notice + source(work, printed)
+    return sources

@@ -11,6 +11,12 @@ from reports.commands.options import Digits, Force, Json, SecondsEach, Seed, Set
 def report(
     name: StudyName,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
+    only: Annotated[
+        str | None, typer.Option(metavar="PART", help="Write one part: derivation, or review.")
+    ] = None,
+    script: Annotated[
+        bool, typer.Option("--script", help="Also write check.py, which verifies it without nstar.")
+    ] = False,
     pdf: Annotated[bool, typer.Option("--pdf", help="Also compile main.pdf; needs pdflatex.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Write nothing; exit 1 if a file is stale.")] = False,
     force: Force = False,
@@ -36,6 +42,8 @@ def report(
         result = reports.report(
             study,
             output,
+            only=only,
+            script=script,
             pdf=pdf,
             check=check,
             force=force,

@@ -1,8 +1,5 @@
 """The criterion B of each decision, and what is proved about it."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-
 import sympy as sp
 from sympy import Expr
 
@@ -15,38 +12,17 @@ from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.measures import MOST_ROWS, spelt_out
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number
+from reports.appendix.work import Along, Lemma, stretch
 from reports.policies import varied
-from verify.proof.monotone import Monotonicity, monotonicity
-from verify.workers import run_limited
 
 _LONGEST_STEP = 12
 """With several decisions, a difference or derivative of more lines than this is not printed."""
-_Lemmas = tuple[Monotonicity, Monotonicity | None]
-"""The verdict over the domains; and a proof at the example's values, if one was needed and found."""
 
 
-def _is_proved(result: Monotonicity) -> bool:
-    return result.verdict == "holds" or bool(result.conditions)
-
-
-def _stretch(result: Monotonicity, derivation: Derivation) -> list[Expr]:
-    """The conditions, such as N >= 3, under which B is monotone on a part of its range only."""
-    return [condition for condition in result.conditions if derivation.axis in condition.free_symbols]
-
-
-def _attempts(derivation: Derivation) -> Iterator[_Lemmas]:
-    found = monotonicity(derivation)
-    yield found, None
-    if (not _is_proved(found) or _stretch(found, derivation)) and derivation.study.values:
-        again = monotonicity(derivation, derivation.study.values)
-        yield found, again if again.verdict == "holds" else None
-
-
-def _lemma(setter: Typesetter, derivation: Derivation, lemmas: _Lemmas, tag: str) -> dict[str, object]:
-    found, at_example = lemmas
-    proof = at_example or found
-    stretch = _stretch(proof, derivation)
-    conditions = [condition for condition in proof.conditions if condition not in stretch]
+def _lemma(setter: Typesetter, derivation: Derivation, lemma: Lemma, tag: str) -> dict[str, object]:
+    found, at_example, proof = lemma.found, lemma.at_example, lemma.proof
+    part = stretch(proof, derivation)
+    conditions = [condition for condition in proof.conditions if condition not in part]
     if Facts(derivation.study).sign(derivation.fixed) != POSITIVE:
         conditions.append(Relation(derivation.fixed, ">", 0))
     witness = found.witness and {
@@ -55,8 +31,8 @@ def _lemma(setter: Typesetter, derivation: Derivation, lemmas: _Lemmas, tag: str
         "right": number(found.witness.right),
     }
     return {
-        "proved": _is_proved(proof),
-        "stretch": listing([setter.inline(condition) for condition in stretch]),
+        "proved": lemma.is_proved,
+        "stretch": listing([setter.inline(condition) for condition in part]),
         "at_example": at_example is not None,
         "conditions": listing([setter.inline(condition) for condition in dict.fromkeys(conditions)]),
         "steps": setter.argument(proof.steps, f"{tag}monotone"),
@@ -64,25 +40,13 @@ def _lemma(setter: Typesetter, derivation: Derivation, lemmas: _Lemmas, tag: str
     }
 
 
-def criteria(
-    sections: Sequence[tuple[Typesetter, Derivation, str]], glossary: Glossary, seconds: float
-) -> list[dict[str, object] | None]:
-    """What criterion.tex.j2 shows for each derivation along a decision; None for one without a criterion.
-
-    Each comes with its typesetter, and the tag that begins its labels. Each lemma has so many seconds.
-    """
-    growing = [i for i, (_, derivation, _) in enumerate(sections) if derivation.explicit.growth is not None]
-    outcomes = run_limited([partial(_attempts, sections[i][1]) for i in growing], seconds)
-    lemmas = {
-        i: o.result or (Monotonicity("undecided"), None) for i, o in zip(growing, outcomes, strict=True)
-    }
-    return [
-        None
-        if derivation.explicit.criterion is None
-        else _criterion(setter, derivation, glossary, tag)
-        | {"lemma": _lemma(setter, derivation, lemmas[i], tag) if i in lemmas else None}
-        for i, (setter, derivation, tag) in enumerate(sections)
-    ]
+def criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str, object] | None:
+    """What criterion.tex.j2 shows of a derivation along a decision; None if that has no criterion."""
+    derivation, tag = along.derivation, along.tag
+    if derivation.explicit.criterion is None:
+        return None
+    shown = _criterion(setter, derivation, glossary, tag)
+    return shown | {"lemma": along.lemma and _lemma(setter, derivation, along.lemma, tag)}
 
 
 def slope(setter: Typesetter, derivation: Derivation, tag: str) -> dict[str, object] | None:

@@ -16,6 +16,7 @@ from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.plots import Plot, Point, plot
 from reports.appendix.typeset.tables import Grid, grid
 from reports.appendix.typeset.text import listing, number
+from reports.appendix.work import PrintedRow
 from reports.figures import known
 from reports.policies import is_a_limit
 from verify.numeric.reals import Real
@@ -48,6 +49,11 @@ class Table:
     """Whether a row breaks a constraint."""
     rising: bool = False
     """Whether it has values of B, and they never decrease."""
+    printed: Sequence[PrintedRow] = ()
+
+
+def _printed(at: Mapping[str, object], figures: Mapping[str, object]) -> PrintedRow:
+    return PrintedRow(at, {name: shown for name, value in figures.items() if (shown := known(value))})
 
 
 def _cells(values: Sequence[object], best: bool, mark: str = "") -> list[str]:
@@ -160,6 +166,14 @@ class Curves:
             any(marked),
             any(row.feasible is False for row in rows),
             len(heights) > 1 and heights == sorted(heights),
+            [
+                _printed(
+                    {**sampler.centre, **row.at},
+                    {self.derivation.measure: row.value, "B": row.B}
+                    | {other.measure: value for other, value in zip(others, more, strict=True)},
+                )
+                for row, more in zip(rows, further, strict=True)
+            ],
         )
         return table or None, [
             self._figure(choice, self.label, {"": _points(curve, name)}, words, optimum=self._optimum(name)),
@@ -199,6 +213,7 @@ class Curves:
             grid(header, cells, "r" * len(header), fold=True),
             f"the {self.words} at the best {found} that was found {each}",
             any(is_best(row.at) for row in rows),
+            printed=[_printed(row.at, {self.derivation.measure: row.value}) for row in rows],
         )
         points = [
             (str(row.at[first]), height)

@@ -10,6 +10,7 @@ from reports.appendix.sections.model import measures_used
 from reports.appendix.sections.sampling import Sampler
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number, sentence
+from reports.appendix.work import PrintedRow
 from reports.figures import estimate, known
 from reports.policies import is_a_limit, open_ends
 from verify.api import simulate
@@ -53,8 +54,8 @@ def simulation(
 
 def example(
     setter: Typesetter, derivation: Derivation, solution: Solution, counts: Sequence[int] | None, digits: int
-) -> dict[str, object]:
-    """What example.tex.j2 shows of a solution."""
+) -> tuple[dict[str, object], Sequence[PrintedRow]]:
+    """What example.tex.j2 shows of a solution, and the rows of its table."""
     study, at, value = derivation.study, solution.at or {}, solution.objective.value
     table, figures = Curves(setter, derivation, solution, Sampler(derivation, solution)).shown(counts, digits)
     ties = [f"${n}$" for n in solution.ties[:_MOST_TIES]] + ["others"] * (len(solution.ties) > _MOST_TIES)
@@ -93,4 +94,4 @@ def example(
         "table": table,
         "figures": figures,
         "rising": bool(table and table.rising),
-    }
+    }, table.printed if table else ()

@@ -24,6 +24,16 @@ _MEANINGS: dict[Measure, str] = {
     "availability": "long-run share of the time that the system is up",
     "discounted_cost": "expected total discounted cost",
 }
+_ON_THE_CLAIMS = re.compile(
+    r"(?i)\btranscri(ption|bed)\b|\bconverted (copy|text|version)\b|\b(the|paper's) claims\b"
+)
+
+
+def about_parts(study: Study) -> tuple[str, str]:
+    """Return the sentences of a study's `about` on the model, and those on the transcription of its claims."""
+    sentences = re.split(r"(?<=[.!?])\s+(?=[A-Z])", study.about.strip())
+    notes = [each for each in sentences if study.claims and _ON_THE_CLAIMS.search(each)]
+    return " ".join(each for each in sentences if each not in notes), " ".join(notes)
 
 
 def _within(process: Process) -> list[Process]:
