@@ -15,7 +15,7 @@ from derive.model.study import Study
 from reports.derived import Criterion, Derived
 from reports.figures import known, least_digits
 from reports.policies import is_shorthand
-from verify.auditing.findings import Audit, Finding, Row
+from verify.auditing.findings import Audit, Conclusion, Example, Fault, Finding, Result, Row
 from verify.numeric.reals import decimal
 from verify.optimum.solution import Optimum, Solution
 from verify.proof.monotone import Monotonicity
@@ -215,12 +215,79 @@ def finding(claim: Finding, study: Study | None = None) -> Record:
         "condition": diagnosis and _formula(diagnosis.condition),
         "changes_decision": claim.changes_decision,
         "effect": known(claim.effect),
+        "bad_steps": [_bad_step(claim, step) for step in claim.bad_steps],
+        "by": claim.by,
+        "mended": claim.mended or None,
+        "follows": list(claim.follows),
+        "repeats_definition": claim.repeats_definition,
+    }
+
+
+def _bad_step(claim: Finding, step: int) -> Record:
+    link = claim.links[step - 1]
+    diagnosis = claim.diagnosis if step == claim.first_bad_step else link.diagnosis
+    return {
+        "step": step,
+        "read_as": _formula(link.statement, as_written=True),
+        "witness": _witness(link.witness),
+        "diagnosis": diagnosis and str(diagnosis.says),
+        "correction": diagnosis and _formula(diagnosis.correction, as_written=True),
+    }
+
+
+def _fault(fault: Fault) -> Record:
+    heirs = [
+        {"id": heir.claim.id, "by": heir.by, "granted": list(heir.granted), "summary": str(heir.says)}
+        for heir in fault.heirs
+    ]
+    return {
+        "kind": fault.kind,
+        "cause": fault.cause.id,
+        "claims": list(fault.claims),
+        "summary": str(fault.summary),
+        "changes_conclusion": fault.changes_conclusion,
+        "carried": fault.carried,
+        "consequence": str(fault.consequence),
+        "inherited": heirs,
+    }
+
+
+def _result(result: Result | None) -> Record | None:
+    return None if result is None else {"at": dict(result.at), "value": result.value}
+
+
+def _example(example: Example) -> Record:
+    return {
+        "given": {name: str(value) for name, value in example.given.items()},
+        "claims": list(example.claims),
+        "stated": _result(example.stated),
+        "recomputed": _result(example.recomputed),
+        "stands": example.stands,
+        "optimum_stands": example.optimum_stands,
+        "value_stands": example.value_stands,
+        "cancelling": list(example.cancelling),
+    }
+
+
+def _conclusion(conclusion: Conclusion) -> Record:
+    """`stated` and `recomputed` are those of the first example that does not stand, or else of the first."""
+    shown = min(conclusion.examples, key=lambda example: example.stands is not False, default=None)
+    return {
+        "stated": shown and _result(shown.stated),
+        "recomputed": shown and _result(shown.recomputed),
+        "stands": conclusion.stands,
+        "summary": str(conclusion.summary),
+        "examples": list(map(_example, conclusion.examples)),
     }
 
 
 def audits(results: Sequence[Audit]) -> Record:
-    """The JSON of `audit`."""
+    """The JSON of `audit`. Of several studies `conclusion` is null, and `conclusions` has each one's."""
     return {
+        "conclusion": _conclusion(results[0].conclusion) if len(results) == 1 else None,
+        "conclusions": [{"study": audit.study.name, **_conclusion(audit.conclusion)} for audit in results],
+        "findings": [{"study": a.study.name, **_fault(fault)} for a in results for fault in a.findings],
+        "remarks": [{"study": a.study.name, **_fault(fault)} for a in results for fault in a.remarks],
         "counts": {key: sum(audit.counts[key] for audit in results) for key in results[0].counts},
         "claims": [
             {"study": audit.study.name, **finding(claim, audit.study)}

@@ -69,6 +69,9 @@ class ClaimTable(Table):
     given: dict[str, Any] | None = None
     about: str = ""
     unchecked: str = ""
+    by: Literal["authors", "auditor"] = "authors"
+    mended: str | None = None
+    follows: list[str | int] = []
 
 
 class StudyTable(Table):
@@ -102,6 +105,9 @@ _FIXES = {
     "policy": 'The policies are "N", "T" and "T,N".',
     "kind": 'The objectives are "cost_rate", "availability" and "discounted_cost".',
     "at": 'Write at = "example".',
+    "by": 'Write by = "auditor" for a claim that the paper does not state.',
+    "mended": 'Say what was changed, as in mended = "the sum starts at 1; it is printed from 0".',
+    "follows": 'List the ids of earlier claims, as in follows = ["(3.28)"].',
     "domain": 'Write it as in domain = "(0, 1]".',
     "cycle": "Add a [cycle] table with its length and cost. In a draft, fill in [variables] and [cycle].",
     "claims": "Begin each claim with [[claims]], in double brackets.",

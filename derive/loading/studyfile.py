@@ -1,7 +1,7 @@
 """From a study file to a `Study`."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from derive.algebra.facts import POSITIVE, Facts
 from derive.characters.decoding import read_text
 from derive.characters.pasted import character_fix, plain_characters
 from derive.characters.printed_numbers import figure, unadorned
-from derive.errors import StudyError, located
+from derive.errors import StudyError, located, nearest
 from derive.expressions.domains import exact, read_domain
 from derive.expressions.nodes import Call, Derivative, Draw, Element, Limit
 from derive.expressions.parser import Scope, read_expression, read_statement
@@ -114,10 +114,9 @@ def study_from_text(text: str, *, name: str = "study", file: str = "", folder: P
         uptime=amounts.get("uptime"),
         present_cost=present_cost,
     )
-    return replace(
-        study,
-        claims=tuple(_claim(i, entry, study, folder, expansions) for i, entry in enumerate(table.claims, 1)),
-    )
+    claims = tuple(_claim(i, entry, study, folder, expansions) for i, entry in enumerate(table.claims, 1))
+    _check_follows(claims)
+    return replace(study, claims=claims)
 
 
 def _untimed(expr: Expr | None) -> Expr | None:
@@ -251,6 +250,8 @@ def _claim(position: int, data: Any, study: Study, folder: Path, expansions: Exp
             raise StudyError("'table' goes with exactly one of 'rows' and 'csv'")
         if entry.column != "" and not entry.csv:
             raise StudyError("'column' chooses a column of the file that 'csv' names")
+        if entry.mended is not None and not entry.mended.strip():
+            raise StudyError("'mended' is empty", fix="Say what was changed, or leave the key out.")
     with located(key=f"{label}, says"):
         statement = read_statement(entry.says, scope) if entry.says else None
     with located(key=f"{label}, where"):
@@ -284,7 +285,26 @@ def _claim(position: int, data: Any, study: Study, folder: Path, expansions: Exp
         given,
         entry.about,
         entry.unchecked,
+        entry.by,
+        entry.mended or "",
+        tuple(dict.fromkeys(map(str, entry.follows))),
     )
+
+
+def _check_follows(claims: Sequence[Claim]) -> None:
+    """Refuse a `follows` that does not name exactly one earlier claim."""
+    ids = [claim.id for claim in claims]
+    for position, claim in enumerate(claims):
+        with located(key=f"claim '{claim.id}', follows"):
+            for name in claim.follows:
+                earlier = ids[:position].count(name)
+                if earlier > 1:
+                    raise StudyError(f"{earlier} claims have the id '{name}'", fix="Give each its own.")
+                if not earlier and name in ids:
+                    fix = "A claim can follow only from one that stands before it in the file."
+                    raise StudyError(f"'{name}' is not an earlier claim", fix=fix)
+                if not earlier:
+                    raise StudyError(f"no claim has the id '{name}'", fix=nearest(name, ids[:position]))
 
 
 def _row(key: str, printed: object) -> tuple[str, str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from sympy import Dummy, Expr, Symbol
 
@@ -79,6 +80,12 @@ class Claim:
     about: str = ""
     unchecked: str = ""
     """Why it cannot be checked."""
+    by: Literal["authors", "auditor"] = "authors"
+    """The auditor's claims are those that the paper does not state."""
+    mended: str = ""
+    """What was changed, if it is not as printed."""
+    follows: tuple[str, ...] = ()
+    """The ids of the earlier claims on which the auditor says that it rests."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -185,3 +185,32 @@ def test_fuzzed_studies_are_read_or_refused():
         except StudyError as error:
             refused += bool(str(error))
     assert 200 < refused < 400
+
+
+def with_claims(*entries):
+    claims = "".join(f'\n[[claims]]\nsays = "a >= 1"\n{entry}\n' for entry in entries)
+    return study_from_text(GEOMETRIC.partition("[[claims]]")[0] + claims)
+
+
+def test_a_claim_says_whose_it_is_what_was_mended_and_what_it_rests_on():
+    plain, marked = with_claims("id = 1", 'id = 2\nby = "auditor"\nmended = "a for b"\nfollows = [1]').claims
+    assert (plain.by, plain.mended, plain.follows) == ("authors", "", ())
+    assert (marked.by, marked.mended, marked.follows) == ("auditor", "a for b", ("1",))
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        (['id = 1\nby = "me"'], 'by = "auditor"'),
+        (["id = 1\nmended = true"], "Say what was changed"),
+        (['id = 1\nmended = " "'], "'mended' is empty"),
+        (["id = 1", 'id = 2\nfollows = "1"'], "List the ids"),
+        (['id = "(3.1)"', 'id = 2\nfollows = ["3.1"]'], r"no claim has the id '3.1'(?s:.*)\(3.1\)"),
+        (["id = 1\nfollows = [1]"], "not an earlier claim"),
+        (["id = 1\nfollows = [2]", "id = 2"], "not an earlier claim"),
+        (["id = 1", "id = 1", "id = 2\nfollows = [1]"], "2 claims have the id '1'"),
+    ],
+)
+def test_a_bad_mark_on_a_claim_is_refused(entries, message):
+    with pytest.raises(StudyError, match=message):
+        with_claims(*entries)

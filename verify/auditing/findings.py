@@ -1,6 +1,7 @@
 """What an audit finds, as frozen values."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sympy import Expr
@@ -14,6 +15,7 @@ from verify.proof.monotone import Verdict
 from verify.witness.search import Witness
 
 Status = Literal["exact", "noise", "wrong", "undecided"]
+Kind = Literal["error", "gap", "misprint"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Link:
     reason: str = ""
     """What was tried, when it is undecided."""
     rows: tuple[Row, ...] = ()
+    diagnosis: "Diagnosis | None" = None
+    """Of a step that fails after an earlier one did. That of the first is the claim's own."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,12 @@ class Finding:
     about: str = ""
     where: Expr | None = None
     unchecked: bool = False
+    by: Literal["authors", "auditor"] = "authors"
+    mended: str = ""
+    follows: tuple[str, ...] = ()
+    """These three are the claim's own, as the study gives them."""
+    repeats_definition: bool = False
+    """Whether it holds only because its two sides are defined alike, so that it verifies nothing."""
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -89,15 +99,112 @@ class Finding:
     @property
     def first_bad_step(self) -> int | None:
         """The first link that fails, counted from 1."""
-        return next((i for i, link in enumerate(self.links, 1) if link.verdict == "fails"), None)
+        return next(iter(self.bad_steps), None)
+
+    @property
+    def bad_steps(self) -> tuple[int, ...]:
+        """Every link that fails, counted from 1."""
+        return tuple(i for i, link in enumerate(self.links, 1) if link.verdict == "fails")
+
+
+@dataclass(frozen=True)
+class Heir:
+    """A claim that fails because an earlier one does."""
+
+    claim: Finding
+    by: Literal["nstar", "auditor"]
+    """Whose word that is. nstar's means that it holds once the printed formulas of `granted` are granted."""
+    granted: tuple[str, ...]
+    """The ids of those claims; on the auditor's word, of the claims that its `follows` names."""
+    says: Phrase
+    """That in a sentence, with any rounded constant or row that it takes besides."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One finding of a review: a claim that fails on its own account, and those that inherit from it."""
+
+    kind: Kind
+    cause: Finding
+    heirs: tuple[Heir, ...]
+    summary: Phrase
+    """What is wrong, in a sentence or two."""
+    carried: bool | None
+    """Whether the paper goes on from it. If that cannot be told it is None, and the kind is no `misprint`."""
+    changes_conclusion: bool | None
+    """Whether it changes the stated optimum or its value; None if that cannot be told."""
+    consequence: Phrase
+    """What follows from it, for later claims and for the conclusion, in a sentence or two."""
+
+    @property
+    def claims(self) -> tuple[str, ...]:
+        """The ids of the cause and of its heirs."""
+        return (self.cause.id, *(heir.claim.id for heir in self.heirs))
+
+
+@dataclass(frozen=True)
+class Result:
+    """An optimum and the objective there. Numbers are text: as printed if stated, else to known digits."""
+
+    at: Mapping[str, int | str] = field(default_factory=dict)
+    """The decisions that are known, each an integer, a decimal or "infinite"."""
+    value: str | None = None
+
+
+@dataclass(frozen=True)
+class Example:
+    """The stated result of one numerical example, beside the one with all faults mended together."""
+
+    given: Mapping[str, Expr]
+    """The values that differ from the study's own."""
+    claims: tuple[str, ...]
+    """The ids of the claims that state the result."""
+    stated: Result
+    recomputed: Result | None
+    """None if the optimum is not certified."""
+    optimum_stands: bool | None
+    value_stands: bool | None
+    """Each is None if the paper does not state it, or if it could not be told."""
+    summary: Phrase
+    cancelling: tuple[str, ...] = ()
+    """The causes of faults that leave the optimum as stated when all are mended, but not when one is."""
+
+    @property
+    def stands(self) -> bool | None:
+        """Whether all that is stated stands; None if nothing is, or if that could not be told."""
+        parts = [self.optimum_stands] * bool(self.stated.at) + [self.value_stands] * bool(self.stated.value)
+        return _all_of(parts)
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """Whether what the paper concludes stands. It has no examples if the study states no optimum."""
+
+    examples: tuple[Example, ...] = ()
+    summary: Phrase = field(default=Phrase("The study has no claim that states an optimum."))
+    """The whole of it in a few sentences, those of the examples among them."""
+
+    @property
+    def stands(self) -> bool | None:
+        """Whether every example stands; None if there is none, or if that could not be told."""
+        return _all_of([example.stands for example in self.examples])
+
+
+def _all_of(truths: list[bool | None]) -> bool | None:
+    return False if False in truths else None if None in truths or not truths else True
 
 
 @dataclass(frozen=True)
 class Audit:
-    """The findings on a study's claims, in the order of its file."""
+    """The verdicts on a study's claims, in the order of its file, and what they come to."""
 
     study: Study
     claims: tuple[Finding, ...]
+    conclusion: Conclusion = Conclusion()
+    findings: tuple[Fault, ...] = ()
+    """One for each cause among the authors' claims, the gravest first."""
+    remarks: tuple[Fault, ...] = ()
+    """The same for the auditor's own claims, which are not counted against the authors."""
 
     @property
     def counts(self) -> dict[str, int]:

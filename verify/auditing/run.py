@@ -1,17 +1,19 @@
 """Auditing whole studies, each claim under a time limit."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from derive.algebra.arrange import size
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, located
+from derive.expressions.steps import Phrase
 from derive.model.study import Claim, Study
 from derive.size_limits import SECONDS
 from verify.auditing.check import check_claim
 from verify.auditing.explain import explained
-from verify.auditing.findings import Audit, Finding
+from verify.auditing.findings import Audit, Fault, Finding
 from verify.validity import check_model
 from verify.workers import LOG, Progress, check_time_limit, run_limited
 
@@ -38,7 +40,22 @@ def audit_studies(
     tasks = [partial(_findings, *pairs[i]) for i in order]
     outcomes = dict(zip(order, run_limited(tasks, seconds, progress=progress), strict=True))
     findings = (outcomes[i].result or _undecided(c, outcomes[i].stopped) for i, (_, c) in enumerate(pairs))
-    return [Audit(study, tuple(islice(findings, len(study.claims)))) for study in studies]
+    return [_audit(study, list(islice(findings, len(study.claims)))) for study in studies]
+
+
+def _audit(study: Study, found: list[Finding]) -> Audit:
+    claims = [
+        replace(finding, by=claim.by, mended=claim.mended, follows=claim.follows)
+        for claim, finding in zip(study.claims, found, strict=True)
+    ]
+    untold = Phrase("Whether the paper goes on from it could not be told.")
+    faults = [
+        Fault("error", c, (), c.diagnosis.says if c.diagnosis else Phrase("It fails."), None, None, untold)
+        for c in claims
+        if c.verdict == "fails"
+    ]
+    theirs, ours = (tuple(f for f in faults if f.cause.by == by) for by in ("authors", "auditor"))
+    return Audit(study, tuple(claims), findings=theirs, remarks=ours)
 
 
 def _length(claim: Claim) -> int:
