@@ -34,6 +34,8 @@ class Chain:
     conditions: list[Clause] = field(default_factory=list)
     conditional: bool = False
     """Whether it is part of an implication or an equivalence."""
+    implied: bool = False
+    """Whether the sign of an implication or an equivalence stands just before it."""
 
 
 def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
@@ -153,6 +155,7 @@ class _Joiner:
             else:
                 words = clause.words if made and "where" in clause.words else f"{lead} {clause.words}"
                 self.open = Chain(clause.sides, block.start, end, words, conditional=conditional)
+                self.open.implied = "<=>" in clause.words
                 self.chains.append(self.open)
                 made.append(self.open)
         return [chain.sides[-1] for chain in made]

@@ -54,6 +54,8 @@ class Side:
     label: str = ""
     broken: str = ""
     """Why it must not be read."""
+    end: int = 0
+    """Where it ends in the source."""
 
     @property
     def is_blank(self) -> bool:
@@ -135,6 +137,7 @@ class _Cutter(Lexer):
                 if not self.side.text and not self.side.sign:
                     self.side.position = self.block.position + self.at - 1
                 self.side.text += self.text[start : self.at] if self.side.text or lexeme.strip() else ""
+                self.side.end = self.block.position + self.at
         return self.rows
 
     def _structure(self, lexeme: str) -> bool:

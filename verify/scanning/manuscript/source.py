@@ -55,6 +55,8 @@ class Source:
     origins: tuple[Place, ...]
     skipped: tuple[Omission, ...] = ()
     """The included files that could not be read."""
+    theorems: dict[str, str] = field(default_factory=dict)
+    """The title of each environment that the author declares as a kind of theorem."""
 
     @cached_property
     def _newlines(self) -> list[int]:
