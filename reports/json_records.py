@@ -219,6 +219,8 @@ def finding(claim: Finding, study: Study | None = None) -> Record:
         "by": claim.by,
         "mended": claim.mended or None,
         "follows": list(claim.follows),
+        "corrects": claim.corrects or None,
+        "needs": claim.needs or None,
         "repeats_definition": claim.repeats_definition,
     }
 
@@ -230,6 +232,7 @@ def _bad_step(claim: Finding, step: int) -> Record:
         "step": step,
         "read_as": _formula(link.statement, as_written=True),
         "witness": _witness(link.witness),
+        "shows": known(link.shows),
         "diagnosis": diagnosis and str(diagnosis.says),
         "correction": diagnosis and _formula(diagnosis.correction, as_written=True),
     }
@@ -237,8 +240,8 @@ def _bad_step(claim: Finding, step: int) -> Record:
 
 def _fault(fault: Fault) -> Record:
     heirs = [
-        {"id": heir.claim.id, "by": heir.by, "granted": list(heir.granted), "summary": str(heir.says)}
-        for heir in fault.heirs
+        {"id": h.claim.id, "by": h.by, "how": h.how, "granted": list(h.granted), "summary": str(h.says)}
+        for h in fault.heirs
     ]
     return {
         "kind": fault.kind,
@@ -248,6 +251,7 @@ def _fault(fault: Fault) -> Record:
         "changes_conclusion": fault.changes_conclusion,
         "carried": fault.carried,
         "consequence": str(fault.consequence),
+        "counterexample": _witness(fault.counterexample),
         "inherited": heirs,
     }
 

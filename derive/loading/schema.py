@@ -72,6 +72,8 @@ class ClaimTable(Table):
     by: Literal["authors", "auditor"] = "authors"
     mended: str | None = None
     follows: list[str | int] = []
+    corrects: str | int = ""
+    needs: str = ""
 
 
 class StudyTable(Table):
@@ -83,6 +85,7 @@ class StudyTable(Table):
     objective: Any = {}
     about: str = ""
     source: str = ""
+    transcription: str = ""
     family: str = ""
     parameters: dict[str, Any] = {}
     variables: dict[str, Any] = {}

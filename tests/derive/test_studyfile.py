@@ -206,6 +206,7 @@ def test_a_claim_says_whose_it_is_what_was_mended_and_what_it_rests_on():
         (['id = 1\nmended = " "'], "'mended' is empty"),
         (["id = 1", 'id = 2\nfollows = "1"'], "List the ids"),
         (['id = "(3.1)"', 'id = 2\nfollows = ["3.1"]'], r"no claim has the id '3.1'(?s:.*)\(3.1\)"),
+        (["id = 1\ncorrects = 1"], "no other claim has the id '1'"),
         (["id = 1\nfollows = [1]"], "not an earlier claim"),
         (["id = 1\nfollows = [2]", "id = 2"], "not an earlier claim"),
         (["id = 1", "id = 1", "id = 2\nfollows = [1]"], "2 claims have the id '1'"),

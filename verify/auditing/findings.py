@@ -16,6 +16,10 @@ from verify.witness.search import Witness
 
 Status = Literal["exact", "noise", "wrong", "undecided"]
 Kind = Literal["error", "gap", "misprint"]
+Tie = Literal["granted", "quoted", "same fault", "auditor"]
+"""How a claim belongs to an earlier one's finding: it holds once the printed formulas are granted; it
+quotes a printed figure, or the best row of a table; it makes the same mistake, or omits the same condition;
+or the study's `follows` says so."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Link:
     rows: tuple[Row, ...] = ()
     diagnosis: "Diagnosis | None" = None
     """Of a step that fails after an earlier one did. That of the first is the claim's own."""
+    shows: Phrase | None = None
+    """What the witness shows, in a sentence, where its two sides do not tell."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,9 @@ class Finding:
     by: Literal["authors", "auditor"] = "authors"
     mended: str = ""
     follows: tuple[str, ...] = ()
-    """These three are the claim's own, as the study gives them."""
+    corrects: str = ""
+    needs: str = ""
+    """These five are the claim's own, as the study gives them."""
     repeats_definition: bool = False
     """Whether it holds only because its two sides are defined alike, so that it verifies nothing."""
 
@@ -112,12 +120,16 @@ class Heir:
     """A claim that fails because an earlier one does."""
 
     claim: Finding
-    by: Literal["nstar", "auditor"]
-    """Whose word that is. nstar's means that it holds once the printed formulas of `granted` are granted."""
+    how: Tie
     granted: tuple[str, ...]
-    """The ids of those claims; on the auditor's word, of the claims that its `follows` names."""
+    """The ids of the claims that it is tied to."""
     says: Phrase
-    """That in a sentence, with any rounded constant or row that it takes besides."""
+    """The tie in a sentence."""
+
+    @property
+    def by(self) -> Literal["nstar", "auditor"]:
+        """Whose word the tie is."""
+        return "auditor" if self.how == "auditor" else "nstar"
 
 
 @dataclass(frozen=True)
@@ -135,6 +147,8 @@ class Fault:
     """Whether it changes the stated optimum or its value; None if that cannot be told."""
     consequence: Phrase
     """What follows from it, for later claims and for the conclusion, in a sentence or two."""
+    counterexample: Witness | None = None
+    """Against the cause's first bad step of its own, at the simplest values found."""
 
     @property
     def claims(self) -> tuple[str, ...]:

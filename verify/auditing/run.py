@@ -45,7 +45,9 @@ def audit_studies(
 
 def _audit(study: Study, found: list[Finding]) -> Audit:
     claims = [
-        replace(finding, by=claim.by, mended=claim.mended, follows=claim.follows)
+        replace(
+            finding, **{key: getattr(claim, key) for key in ("by", "mended", "follows", "corrects", "needs")}
+        )
         for claim, finding in zip(study.claims, found, strict=True)
     ]
     untold = Phrase("Whether the paper goes on from it could not be told.")
