@@ -32,6 +32,7 @@ from derive.expressions.domains import REAL, Domain
 from derive.expressions.functions import Ceil, Floor, Special
 from derive.expressions.index_ranges import Ranges
 from derive.expressions.nodes import Binder, Draw, Indicator, Relation, links_of
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import is_random, rewrite, substitute, term_at
 from derive.model.laws import Law
 from derive.model.processes import law_of
@@ -367,6 +368,8 @@ class Facts:
                 return POSITIVE
             case sp.log():
                 return self.sign(expr.args[0] - 1)
+            case OfLaw():
+                return expr.signs(self.sign(expr.time))
             case Special():
                 return self._of_special(expr)
             case (

@@ -25,6 +25,7 @@ from derive.algebra.ratios import Ratio
 from derive.expressions import nodes
 from derive.expressions.functions import Binomial, Ceil, Floor, Gamma, LowerGamma, Phi, UpperGamma
 from derive.expressions.nodes import Binder, Indicator, Pos, Relation
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import power, rewrite, substitute
 
 
@@ -62,6 +63,12 @@ def normal_function(ring: Atoms, expr: Expr) -> Ratio:
             return -_floor(ring, -first)
         case Binomial() if (known := _binomial(ring, *expr.args)) is not None:
             return ring.normal(known)
+        case OfLaw() if expr.time == sp.oo:
+            return ring.atom(expr)
+        case OfLaw():
+            tidied = expr.sibling(expr.kind, ring.tidy(expr.time))
+            basic = tidied.basic() if isinstance(tidied, OfLaw) else tidied
+            return ring.atom(basic) if isinstance(basic, OfLaw) else ring.normal(basic)
         case nodes.Summary() | Binder():
             return ring.atom(renamed(expr))
     return ring.atom(expr.func(*(ring.tidy(arg) if isinstance(arg, Expr) else arg for arg in expr.args)))

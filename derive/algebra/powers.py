@@ -17,6 +17,7 @@ from derive.algebra.facts import NEGATIVE, POSITIVE
 from derive.algebra.ratios import Ratio, variables
 from derive.algebra.signals import Restart, TooHard
 from derive.expressions.nodes import Power
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import power
 
 
@@ -44,8 +45,20 @@ def normal_log(ring: Atoms, argument: Expr) -> Ratio:
     factors = _positive_factors(ring, argument)
     if factors is None:
         return ring.atom(sp.log(ring.tidy(argument), evaluate=False))
-    logs = (k if f == sp.E else k * ring.atom(sp.log(f, evaluate=False)) for f, k in factors)
-    return reduce(add, logs, ring.number(0))
+    return reduce(add, (k * _log_of(ring, factor) for factor, k in factors), ring.number(0))
+
+
+def _log_of(ring: Atoms, factor: Expr) -> Ratio:
+    if isinstance(factor, OfLaw) and factor.kind == "S":
+        return -ring.atom(factor.sibling("H"))
+    return ring.one if factor == sp.E else ring.atom(sp.log(factor, evaluate=False))
+
+
+def _as_log(factor: Expr) -> Expr | None:
+    """The x of which the factor is the logarithm, if it is plainly one."""
+    if isinstance(factor, OfLaw) and factor.kind == "H":
+        return 1 / factor.sibling("S")
+    return factor.args[0] if isinstance(factor, sp.log) else None
 
 
 def _integer_power(ring: Atoms, base: Expr, exponent: int) -> Ratio:
@@ -94,9 +107,9 @@ def _power_of(ring: Atoms, base: Expr, exponent: Ratio) -> Ratio:
     for term in exponent.monomials():
         multiple = term.top.leading_coefficient()
         monomial = ring.expression(term * ring.number(1 / multiple))
-        if base == sp.E and (logs := [f for f in sp.Mul.make_args(monomial) if isinstance(f, sp.log)]):
-            rest = monomial / logs[0] * sp.Rational(int(multiple.p), int(multiple.q))
-            result *= ring.normal(power(logs[0].args[0], rest))
+        if base == sp.E and (logs := [(f, x) for f in sp.Mul.make_args(monomial) if (x := _as_log(f))]):
+            rest = monomial / logs[0][0] * sp.Rational(int(multiple.p), int(multiple.q))
+            result *= ring.normal(power(logs[0][1], rest))
             continue
         if monomial == 1 and base != sp.E:
             result *= _integer_power(ring, base, int(multiple.floor()))

@@ -1,11 +1,11 @@
 """Sums in closed form: a power of the index times a geometric term, a Poisson weight or a binomial one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 from math import comb
 
 import sympy as sp
-from sympy import Add, Expr, Mul
+from sympy import Add, Expr, Mul, Symbol
 from sympy.functions.combinatorial.numbers import stirling
 
 from derive.algebra.facts import NONZERO, POSITIVE, Signs
@@ -87,3 +87,14 @@ def _exponential(x: Expr, start: int, degree: int) -> list[Expr]:
     for d in range(1, degree + 1):
         sums.append(start**d + x * Add(*(comb(d - 1, j) * total for j, total in enumerate(sums))))
     return sums
+
+
+def addends(term: Expr, variable: Symbol) -> Iterator[Expr]:
+    """Yield the addends, with the factors in the variable multiplied out; each keeps its own denominator."""
+    factors = Mul.make_args(term)
+    for i, factor in enumerate(factors):
+        if factor.is_Add and variable in factor.free_symbols:
+            for addend in factor.args:
+                yield from addends(Mul(addend, *factors[:i], *factors[i + 1 :]), variable)
+            return
+    yield term

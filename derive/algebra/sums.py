@@ -6,18 +6,19 @@ called or shifted by, are written as one atom over the range that they share, pl
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial, reduce
 from operator import add, mul
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
+from derive.algebra.any_law import by_parts, is_integrable, runs_in_a_law
 from derive.algebra.atoms import Atoms
 from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, Facts, Signs, times
 from derive.algebra.functions import renamed
 from derive.algebra.ratios import Ratio
-from derive.algebra.series import binomial_sum, series_value
+from derive.algebra.series import addends, binomial_sum, series_value
 from derive.algebra.signals import Restart, Split
 from derive.expressions.functions import LowerGamma
 from derive.expressions.integral_table import closed_form
@@ -121,17 +122,6 @@ def _terms(ring: Atoms, binder: Binder, first: Expr, last: Expr) -> Ratio:
     indices = (first + i for i in range(int(last - first) + 1))
     terms = (ring.normal(term_at(binder, index)) for index in indices)
     return reduce(_join(binder), terms, ring.number(int(isinstance(binder, Product))))
-
-
-def addends(term: Expr, variable: Symbol) -> Iterator[Expr]:
-    """Yield the addends, with the factors in the variable multiplied out; each keeps its own denominator."""
-    factors = Mul.make_args(term)
-    for i, factor in enumerate(factors):
-        if factor.is_Add and variable in factor.free_symbols:
-            for addend in factor.args:
-                yield from addends(Mul(addend, *factors[:i], *factors[i + 1 :]), variable)
-            return
-    yield term
 
 
 def _parts(inner: Atoms, binder: Binder) -> list[tuple[Expr, Expr]]:
@@ -244,11 +234,25 @@ def _integral(ring: Atoms, integral: Binder) -> Ratio:
     if (known := _from_the_table(ring, ring.facts, integral)) is not None:
         return ring.normal(known)
     parts = _parts(ring.within(facts), integral)
+    if runs_in_a_law(term, variable) and all(is_integrable(ring.facts, integral.of(k)) for _, k in parts):
+        values = (ring.normal(c) * _of_a_law(ring, integral.of(kernel)) for c, kernel in parts)
+        return reduce(add, values, ring.number(0))
     if len(parts) > 1:
         # The parts of an improper integral may diverge where the whole does not.
         parts = [(sp.S.One, Add(*(constant * kernel for constant, kernel in parts)))]
     atoms = (ring.normal(constant) * ring.atom(renamed(integral.of(kernel))) for constant, kernel in parts)
     return reduce(add, atoms, ring.number(0))
+
+
+def _of_a_law(ring: Atoms, integral: Binder) -> Ratio:
+    """A convergent integral of one kernel. Only an identity gains by parts: a sign shows better before."""
+    known = _from_the_table(ring, ring.facts, integral)
+    if known is None and ring.mode.identities:
+        known = by_parts(ring.facts, integral)
+        whole = Integral(integral.term, integral.variable, 0, integral.high)
+        if known is None and integral.low != 0 and is_integrable(ring.facts, whole):
+            known = whole - Integral(integral.term, integral.variable, 0, integral.low)
+    return ring.atom(renamed(integral)) if known is None else ring.normal(known)
 
 
 def gates_as_limits(integral: Binder, sign: Callable[[Expr], Signs]) -> Binder:

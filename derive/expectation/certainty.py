@@ -19,21 +19,23 @@ from derive.expressions.nodes import (
     Renewals,
     Sum,
 )
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import is_random, substitute, term_at
-from derive.model.laws import AGE, Law
+from derive.model.laws import AGE, Abstract, Law
 from derive.model.processes import MinimalRepair, Scaled, is_single, unscaled
 
 
 def _fills(law: Law, facts: Context) -> bool:
     """Whether the law gives a positive probability to every interval within its support.
 
-    A survival function without corners is analytic, so that it cannot be constant on an interval.
+    A survival function without corners is analytic, so that it cannot be constant on an interval. That of
+    an arbitrary law can.
     """
     if not (law.is_whole and law.has_density(facts.positive)):
         return False
     if not all(map(facts.holds, law.requires_for_density())):
         return False
-    return law.fills_support or not law.survival(AGE).has(*PIECEWISE)
+    return law.fills_support or not law.survival(AGE).has(*PIECEWISE, OfLaw)
 
 
 def can_be_less(law: Law, other: Law, facts: Context) -> bool:
@@ -45,6 +47,8 @@ def can_be_less(law: Law, other: Law, facts: Context) -> bool:
 def may_outlast(law: Law, time: Expr, facts: Context) -> bool:
     """Whether the law's survival function is positive at every value of the time."""
     end = law.support[1]
+    if isinstance(law, Abstract):
+        return True
     return _fills(law, facts) and (end == sp.oo or (not is_random(time) and facts.positive(end - time)))
 
 
@@ -66,6 +70,8 @@ def can_happen(event: Expr, facts: Context) -> bool:
         return False
     if law.atoms:
         return any(facts.positive(p) and facts.met(value, op, right) == 1 for value, p in law.atoms)
+    if op[0] == ">" and isinstance(law, Abstract):
+        return bool(right != sp.oo)
     end = law.support[op[0] == ">"]
     return op[0] in "<>" and _fills(law, facts) and facts.met(right, MIRRORED[op[0]], end) == 1
 

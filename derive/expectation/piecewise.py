@@ -13,6 +13,7 @@ from derive.expectation.events import complement
 from derive.expressions.derivatives import differentiate
 from derive.expressions.integral_table import as_terms, closed_form
 from derive.expressions.nodes import Abs, Binder, Indicator, Integral, Max, Min, Node, Pos, Sign, Summary
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import power, rewrite, walk, without_zero_powers
 from derive.model.laws import Law
 
@@ -121,14 +122,16 @@ def _by_survival(law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, facts: 
     """E(expr; low < x < high), taking each term g = x^k exp(-c x) by parts against the survival function S.
 
     That gives g S at low, less g S at high, plus the integral of g' S. With c > 0 and a whole k, g is smooth
-    and tends to 0, and the new integrand is bounded even where the density is not.
+    and tends to 0, and the new integrand is bounded even where the density is not. An arbitrary law has no
+    partial moments, so its powers go by parts too: by Tonelli's theorem, both sides are finite or neither.
     """
-    terms = as_terms(expr, x, facts.positive) or []
-    decaying = [term for term in terms if term.rate != 0]
+    terms, arbitrary = as_terms(expr, x, facts.positive) or [], law.survival(x).has(OfLaw)
+    decaying = [term for term in terms if term.rate != 0 or (arbitrary and term.order != 0)]
     for term in decaying:
-        if not (term.shape == 1 and term.order.is_Integer and term.order >= 0 and facts.positive(term.rate)):
+        whole = term.shape == 1 and term.order.is_Integer and term.order >= 0
+        if not (whole and (term.rate == 0 or facts.positive(term.rate))):
             return None
-    powers = Add(*(term.coefficient * x**term.order for term in terms if term.rate == 0))
+    powers = Add(*(term.coefficient * x**term.order for term in terms if term not in decaying))
     total = _by_partial_moments(law, powers, x, low, high, facts) if decaying else None
     for term in decaying if total is not None else ():
         g = x**term.order * sp.exp(-term.rate * x)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.algebra.sums import addends
+from derive.algebra.series import addends
 from derive.expectation import certainty, conditioning
 from derive.expectation.arrivals import Thinned
 from derive.expectation.context import Context, Mean, replaced, split

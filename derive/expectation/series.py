@@ -5,8 +5,7 @@ from sympy import Add, Expr, Mul, Symbol
 
 from derive.algebra.arrange import settled
 from derive.algebra.facts import POSITIVE, Signs
-from derive.algebra.series import series_value
-from derive.algebra.sums import addends
+from derive.algebra.series import addends, series_value
 from derive.expectation.context import Context, apart_from
 from derive.expressions.functions import Gamma
 from derive.expressions.nodes import Binder, Indicator, Node, Power, Sum

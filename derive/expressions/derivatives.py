@@ -25,6 +25,7 @@ from derive.expressions.nodes import (
     Renewals,
     Sum,
 )
+from derive.expressions.of_law import OfLaw
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import canonical, fresh, is_random, power, term_at, walk
 
@@ -160,6 +161,8 @@ def _is_improper(binder: Binder) -> bool:
         return True
 
     def is_singular(part: Expr) -> bool:
+        if isinstance(part, OfLaw):
+            return binder.variable in part.free_symbols and not part.is_continuous_at_zero
         steep = isinstance(part, sp.log) or (part.is_Pow and not (part.exp.is_Rational and part.exp > 0))
         return bool(steep and binder.variable in part.args[0].free_symbols)
 
@@ -206,6 +209,8 @@ def _chain(expr: Expr) -> tuple[Expr | None, Expr, tuple[Expr, ...]]:
             return nodes.Sign(u), u, ()
         case Special() if expr.smooth:
             return expr.slope(), u, tuple(fixed)
+        case OfLaw():
+            return expr.slope(), u, ()
         case Density() if not is_random(expr):
             return Density(expr.total, expr.time, expr.order + 1), expr.time, (expr.total,)
         case nodes.FailureRate() if not is_random(expr):

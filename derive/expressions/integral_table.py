@@ -14,7 +14,8 @@ from sympy import Add, Expr, Mul, Symbol
 
 from derive.expressions.functions import Gamma, LowerGamma, UpperGamma
 from derive.expressions.nodes import Integral
-from derive.expressions.trees import canonical, power, substitute
+from derive.expressions.of_law import OfLaw, as_in_books, in_hazards
+from derive.expressions.trees import canonical, fresh, power, rewrite, substitute
 
 Positive = Callable[[Expr], bool]
 _TERMS = 200
@@ -46,11 +47,31 @@ def closed_form(integral: Integral, positive: Positive) -> Expr | None:
     low, high = integral.low, integral.high
     if low.is_infinite or high == -sp.oo:
         return None
+    if any(integral.variable in node.free_symbols for node in integral.term.atoms(OfLaw)):
+        return _in_the_hazard(integral, positive)
     table.on_half_line = (low == 0 or table.positive(low)) and (high == sp.oo or table.positive(high))
     try:
         return canonical(Add(*(table.integral(term, low, high) for term in table.terms(integral.term))))
     except _NotInTable:
         return table.shifted_power(integral)
+
+
+def _in_the_hazard(integral: Integral, positive: Positive) -> Expr | None:
+    """The integral of h(t + c)*g(H(t + c)) for an arbitrary law, by the substitution u = H(t + c)."""
+    t, term = integral.variable, in_hazards(integral.term)
+    rates = [f for f in Mul.make_args(term) if isinstance(f, OfLaw) and f.kind == "h" and t in f.free_symbols]
+    if len(rates) != 1 or t in (slope := sp.expand(rates[0].time).coeff(t)).free_symbols:
+        return None
+    (rate,), u = rates, fresh("u", integral)
+    inner = rewrite(term / rate, {rate.sibling("H"): u}.get)
+    if t in inner.free_symbols | sp.expand(rate.time - slope * t).free_symbols or not positive(slope):
+        return None
+    ends = [rate.sibling("H", e if e == sp.oo else substitute(rate.time, {t: e})) for e in integral.args[2:]]
+    # H may be 0 at a positive time, so no term may have a pole there.
+    if not all(term.order == 0 or positive(term.order + 1) for term in as_terms(inner, u, positive) or ()):
+        return None
+    value = closed_form(Integral(inner, u, *ends), lambda expr: expr in ends or positive(expr))
+    return None if value is None else as_in_books(value / slope)
 
 
 def as_terms(expr: Expr, t: Symbol, positive: Positive) -> list[Term] | None:

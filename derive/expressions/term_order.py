@@ -19,6 +19,7 @@ from derive.expressions.nodes import (
     Sum,
     links_of,
 )
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import canonical, fresh, walk, written
 
 _INDICES = tuple("Nijkmn")
@@ -44,7 +45,9 @@ def arguments(expr: Expr) -> tuple[Expr, ...]:
 
 
 def as_derivative(expr: Expr) -> Expr | None:
-    """A renewal density, or a derivative of a density, in the forms that a study can write."""
+    """A renewal density, a density's derivative or an `OfLaw`, in the forms that a study can write."""
+    if isinstance(expr, OfLaw):
+        return expr.spelt()
     if not (isinstance(expr, nodes.RenewalDensity) or (isinstance(expr, nodes.Density) and expr.order)):
         return None
     counted = expr.count.by(0) if isinstance(expr, nodes.RenewalDensity) else expr.total
@@ -128,6 +131,8 @@ def _rank(factor: Expr) -> tuple[object, ...]:
         rank = 2
     elif base.is_Add:
         rank = 1 if all(t.as_coeff_Mul()[1].is_Atom for t in base.args) and not _has_index(base) else 5
+    elif isinstance(base, OfLaw):  # h(t) S(t), and both after exp(-a*t)
+        return 4, ([base.name], base.kind in ("F", "S", "f"), [], base.sort_key())
     else:
         rank = 3 if base.is_Pow else 4
     return rank, _key(base)

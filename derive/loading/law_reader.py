@@ -1,18 +1,31 @@
 """The reader of a law or a process, as it is written under [variables]."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from typing import Any
 
 from sympy import Expr, Symbol, oo
 
 from derive.errors import nearest
-from derive.expressions.nodes import Draw
+from derive.expressions.functions import JUMPS
+from derive.expressions.nodes import PIECEWISE, Draw
 from derive.expressions.parser import Reader, Scope
 from derive.expressions.trees import substitute, walk
-from derive.model.laws import AGE, INDEX, LAWS, Constant, Hazard, Law
-from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, VirtualAge, law_of
+from derive.model.laws import AGE, INDEX, LAWS, Abstract, Constant, General, Hazard, Law
+from derive.model.processes import (
+    SCALINGS,
+    DeltaShock,
+    MinimalRepair,
+    Process,
+    Scaled,
+    VirtualAge,
+    law_of,
+    laws_in,
+)
 
 _PROCESSES = (*SCALINGS, "delta_shock", "minimal_repair", "virtual_age")
+_KEEP_THE_FIRST = set(_PROCESSES) - {"scaled", "delta_shock"}
+_FOR_EXAMPLE = "For example: example=weibull(scale=100, shape=2)."
 _INSTEAD = {"normal": "A time cannot be negative: write truncated_normal(mu=..., sigma=...)."}
 
 
@@ -22,15 +35,23 @@ def read_process(
     earlier: Mapping[str, Process],
     expand: Callable[[Expr], Expr],
     positive: Callable[[Expr], bool] = lambda _: False,
+    *,
+    name: str = "X",
 ) -> Process:
     """The law or process that the text names.
 
     `earlier` holds the variables declared above, whose names may stand for their laws. `expand` replaces
     definitions and makes an expression canonical. `positive` proves an expression in the parameters
-    positive, which may give a failure rate's integral a closed form.
+    positive, which may give a failure rate's integral a closed form. `name` is the variable's own.
     """
-    reader = _ProcessReader(text, scope, earlier, expand, positive)
+    reader = _ProcessReader(text, scope, earlier, expand, positive, name)
     return reader.process(reader.tree)
+
+
+def _keyword(arg: Any) -> str:
+    """The name by which an argument is given; empty if it has none."""
+    named = arg.data == "relation" and arg.children[1:-1] == ["="] and arg.children[0].data == "name"
+    return str(arg.children[0].children[0]) if named else ""
 
 
 class _ProcessReader(Reader):
@@ -41,12 +62,16 @@ class _ProcessReader(Reader):
         earlier: Mapping[str, Process],
         expand: Callable[[Expr], Expr],
         positive: Callable[[Expr], bool],
+        name: str,
     ) -> None:
         super().__init__(text, scope)
         self.earlier = earlier
         self.expand = expand
         self.positive = positive
         self.kinds = (*LAWS, *_PROCESSES)
+        self.name = name
+        numbered = (f"{name}_{i}" for i in count())
+        self.labels = (label for label in numbered if label not in {*scope.symbols, *scope.variables})
 
     def _names_process(self, tree: Any) -> bool:
         known = {"call": self.kinds, "name": self.earlier}.get(tree.data, ())
@@ -61,6 +86,8 @@ class _ProcessReader(Reader):
             raise self.error(tree, "expected a law or a process", "For example: exponential(mean=mu).")
         if tree.data == "name":
             return self.earlier[head]
+        if head == "general" and {"example", "failure_rate"} & set(map(_keyword, args)):
+            return self._abstract(tree)
         if head in LAWS:
             return self._law(head, args)
         if head in SCALINGS:
@@ -97,6 +124,39 @@ class _ProcessReader(Reader):
             raise self.error(head, f"'{head}' can be negative, and a law must live on [0, oo)")
         return law.integrated(self.positive) if isinstance(law, Hazard) else law
 
+    def _abstract(self, tree: Any) -> Law:
+        """A law of a class. It has the variable's name if it is the law of the variable's first draw."""
+        head, *args = tree.children
+        given = dict(self._arguments(head, args, [("failure_rate", "example"), ("example",)]))
+        trend = "any"
+        if (word := given.get("failure_rate")) is not None:
+            trend = str(word.children[0]) if word.data == "name" else ""
+            if trend not in ("increasing", "decreasing"):
+                fix = "Write increasing or decreasing, or leave failure_rate out."
+                raise self.error(word, "this is no trend of a failure rate", fix)
+        example = self._part(head, given["example"])
+        if any(isinstance(law, Abstract | General) for law in laws_in(example)):
+            raise self.error(given["example"], "the example must be a named law", _FOR_EXAMPLE)
+        if any(expr.has(INDEX) for expr in example.expressions()):
+            fix = "Rescale the whole law, as in scaled(general(...), by=1/n)."
+            raise self.error(given["example"], "the example is one law, and cannot mention n", fix)
+        if not self._may_be_smooth(example):
+            problem = "the example must have a smooth failure rate on all of (0, oo)"
+            raise self.error(given["example"], problem, _FOR_EXAMPLE)
+        label = self.name if self._is_first_law(self.tree, tree) else next(self.labels)
+        return Abstract(label=label, trend=trend, example=example)
+
+    def _may_be_smooth(self, law: Law) -> bool:
+        if law.is_smooth or not (law.has_density(self.positive) and law.support == (0, oo)):
+            return law.is_smooth
+        return not law.survival(AGE).has(*PIECEWISE, *JUMPS)
+
+    def _is_first_law(self, outer: Any, tree: Any) -> bool:
+        if outer is tree or outer.data != "call" or outer.children[0] not in _KEEP_THE_FIRST:
+            return outer is tree
+        values = (arg.children[2] if _keyword(arg) else arg for arg in outer.children[1:])
+        return any(self._is_first_law(value, tree) for value in values)
+
     def _part(self, head: Any, tree: Any) -> Law:
         law = law_of(self.process(tree), INDEX)
         if law is None:
@@ -124,8 +184,8 @@ class _ProcessReader(Reader):
         usage = "Write " + " or ".join(f"{head}({form})" for form in forms) + "."
         given: list[tuple[str, Any]] = []
         for position, arg in enumerate(args):
-            if arg.data == "relation" and arg.children[1:-1] == ["="] and arg.children[0].data == "name":
-                key, value = str(arg.children[0].children[0]), arg.children[2]
+            if key := _keyword(arg):
+                value = arg.children[2]
                 if key not in keywords:
                     raise self.error(
                         arg, f"'{head}' has no argument '{key}'", f"{nearest(key, keywords)} {usage}"

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy import Expr
@@ -124,6 +124,25 @@ def law_of(process: Process, index: Expr) -> Law | None:
     """Return the law of the draw with this index, or None if the draws are not simply given by a law."""
     core, factor = unscaled(process, index)
     return core.at(index).times(factor) if isinstance(core, Law) else None
+
+
+def laws_in(process: Process) -> Iterator[Law]:
+    """Yield every law that the process is built from, with the parts of those."""
+    if isinstance(process, Law):
+        yield process
+    for part in process.parts if isinstance(process, Law) else _bases(process).values():
+        yield from laws_in(part)
+
+
+def with_laws(process: Process, rule: Callable[[Law], Law | None]) -> Process:
+    """Return the process with another law for each outermost one for which the rule gives one."""
+    if isinstance(process, Law):
+        return rule(process) or replace(process, parts=tuple(with_laws(p, rule) for p in process.parts))  # type: ignore[misc]
+    return replace(process, **{key: with_laws(base, rule) for key, base in _bases(process).items()})  # type: ignore[arg-type]
+
+
+def _bases(process: Process) -> dict[str, Process]:
+    return {key: value for key, value in vars(process).items() if isinstance(value, Process)}
 
 
 def is_dependent(process: Process) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import sympy as sp
@@ -121,8 +121,16 @@ class Premises:
             Relation(fixed, ">", 0) for fixed in dict.fromkeys(needs) if self.facts.sign(fixed) != POSITIVE
         ]
 
-    def attempt(self, statement: Expr, facts: Facts) -> tuple[Proof | None, str]:
-        """A proof under the facts; or None, and why a near-proof falls short."""
+    def attempt(
+        self,
+        statement: Expr,
+        facts: Facts,
+        further: Callable[[Facts, Expr, Expr], Proof | None] | None = None,
+    ) -> tuple[Proof | None, str]:
+        """A proof under the facts; or None, and why a near-proof falls short.
+
+        `further` takes the place of the usual provers. It gets the facts, and two views of the statement.
+        """
         expanded, opening = self.meanings.expanded(statement), []
         for need in self._granted(expanded):
             if not facts.meets(need := self.meanings.reduced(facts, need)):
@@ -142,7 +150,9 @@ class Premises:
             reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
         if computes_with_infinity(reduced):
             return None, "it computes with an infinite value, and nstar only compares with those"
-        if speaks_of_optimum(self.meanings, Logic("and", expanded, reduced)):
+        if further:
+            proof = further(facts, expanded, reduced)
+        elif speaks_of_optimum(self.meanings, Logic("and", expanded, reduced)):
             proof = prove_of_optimum(
                 self.meanings,
                 facts,

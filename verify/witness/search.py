@@ -28,6 +28,7 @@ from derive.expressions.nodes import (
 )
 from derive.expressions.trees import canonical, negated, walk, written
 from derive.model.decisions import Decision
+from derive.model.laws import Law
 from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
@@ -58,6 +59,8 @@ class Witness:
     right: str
     residual: Expr | None = None
     """Left minus right in symbols, where that is short."""
+    laws: Mapping[str, Law] = field(default_factory=dict)
+    """The named law that stands for each arbitrary one."""
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """The laws of single draws. A new law is one class in `lifetimes`; `Law` says what the class must state."""
 
+from derive.model.laws.abstract import Abstract
 from derive.model.laws.base import AGE, INDEX, LAWS, Holds, Law, at_sight
 from derive.model.laws.composed import Mixture, Shifted
 from derive.model.laws.discrete import Bernoulli, Constant
@@ -10,6 +11,7 @@ __all__ = [
     "AGE",
     "INDEX",
     "LAWS",
+    "Abstract",
     "Bernoulli",
     "Constant",
     "Exponential",

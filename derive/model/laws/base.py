@@ -109,6 +109,25 @@ class Law:
         named = (Phrase("{}\u00a0{}", self.labels.get(k, k), v) for k, v in self.arguments.items())
         return Phrase("has {} with {}", self.words.replace(" law", " distribution"), listed(*named))
 
+    @property
+    def text(self) -> str:
+        """The law as a study writes it, such as "gamma(shape=2, scale=1)"."""
+        letters = {AGE: Symbol("t"), INDEX: Symbol("n")}
+        keys = next(k for k in self.signatures if set(k) - {"law"} == set(self.arguments) - {"cumulative"})
+        parts, bare = iter(self.parts), len({key for each in self.signatures for key in each}) == 1
+        shown = (
+            next(parts).text
+            if key == "law"
+            else f"{key}=" * (not bare) + plain(substitute(self[key], letters))
+            for key in keys
+        )
+        standard = f"{self.name}({', '.join(shown)})"
+        return (
+            standard
+            if self.factor == 1
+            else f"scaled({standard}, by={plain(substitute(self.factor, letters))})"
+        )
+
     # Where it lives.
 
     def requires(self) -> list[Relation]:
@@ -139,6 +158,25 @@ class Law:
     def requires_for_density(self) -> list[Relation]:
         """What the arguments must meet, beyond `requires`, for `has_density` to be true."""
         return [relation for part in self.parts for relation in part.requires_for_density()]
+
+    # How it ages.
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is known to live on all of (0, oo), with a smooth failure rate there."""
+        return self.fills_support and self._support() == (0, sp.oo)
+
+    @property
+    def ageing(self) -> Expr | None:
+        """An expression, perhaps in `AGE`, that has the sign of the failure rate's slope on (0, oo)."""
+        return None
+
+    def final_rate(self, holds: Holds = at_sight) -> Expr | None:
+        """The limit of a monotone failure rate, perhaps oo. E exp(s*X) is finite for each s below it."""
+        scale = self._tail_scale(holds) if self._orders()[1] in (None, sp.oo) else sp.oo
+        if scale is None:
+            return None
+        return sp.oo if scale == 0 else ZERO if scale == sp.oo else canonical(1 / (self.factor * scale))
 
     # Special shapes, for which the derivation has rules of their own.
 

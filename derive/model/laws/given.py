@@ -7,8 +7,9 @@ import sympy as sp
 from sympy import Expr
 
 from derive.errors import Unsupported
+from derive.expressions.derivatives import differentiate
 from derive.expressions.functions import JUMPS
-from derive.expressions.nodes import Integral, Relation
+from derive.expressions.nodes import PIECEWISE, Integral, Relation
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import canonical, fresh, power, substitute, without_zero_powers
 from derive.model.laws.base import AGE, ZERO, Holds, Law, at_sight
@@ -50,7 +51,20 @@ class General(Law):
         raise Unsupported("the whole law is needed, but general(mean=) gives only moments", fix=fix)
 
 
-class Survival(Law):
+class _ByFormula(Law):
+    """A law that is a user's formula in the age."""
+
+    @property
+    def ageing(self) -> Expr | None:
+        if self["function"].has(*PIECEWISE, *JUMPS):
+            return None
+        try:
+            return differentiate(self.failure_rate(AGE), AGE)
+        except Unsupported:
+            return None
+
+
+class Survival(_ByFormula):
     """Any law on [0, oo), given by P(X > t)."""
 
     name, signatures = "survival", (("function",),)
@@ -74,7 +88,7 @@ class Survival(Law):
         return substitute(self["function"], {AGE: t})
 
 
-class Hazard(Law):
+class Hazard(_ByFormula):
     """The law with the failure rate h: P(X > t) = exp(-H(t)), where H is the integral of h from 0.
 
     `integrated` adds the argument "cumulative", which is H in closed form as far as one is found.

@@ -9,7 +9,7 @@ from derive.expressions.functions import Gamma, LowerGamma, Phi, UpperGamma
 from derive.expressions.integral_table import gamma_tail
 from derive.expressions.nodes import Indicator, Max, Min, Relation
 from derive.expressions.trees import canonical, power
-from derive.model.laws.base import ONE, ZERO, Holds, Law, at_sight
+from derive.model.laws.base import AGE, ONE, ZERO, Holds, Law, at_sight
 
 
 def incomplete_gamma(s: Expr, x: Expr, upper: bool) -> Expr:
@@ -28,6 +28,7 @@ class Exponential(Law):
     name, signatures = "exponential", (("mean",), ("rate",))
     examples = ("exponential(mean=3)", "exponential(rate=2)")
     words, continuous, fills_support, memoryless = "an exponential law", True, True, True
+    ageing = ZERO
 
     def _requires(self) -> list[Relation]:
         # A mean of 0 is the field's way to say that a time is negligible.
@@ -79,6 +80,10 @@ class Weibull(Law):
     words, continuous, fills_support = "a Weibull law", True, True
 
     @property
+    def ageing(self) -> Expr:
+        return self["shape"] - 1
+
+    @property
     def as_gamma(self) -> tuple[Expr, Expr] | None:
         return (ONE, self.factor * self["scale"]) if self["shape"] == 1 else None
 
@@ -125,6 +130,10 @@ class GammaLaw(Law):
     name, signatures = "gamma", (("shape", "scale"),)
     examples = ("gamma(shape=5/2, scale=2)", "gamma(shape=1/2, scale=1)")
     words, continuous, fills_support = "a gamma law", True, True
+
+    @property
+    def ageing(self) -> Expr:
+        return self["shape"] - 1
 
     @property
     def as_gamma(self) -> tuple[Expr, Expr]:
@@ -236,6 +245,7 @@ class TruncatedNormal(Law):
     name, signatures = "truncated_normal", (("mu", "sigma"),)
     examples = ("truncated_normal(mu=2, sigma=3/2)", "truncated_normal(mu=-3, sigma=1)")
     words, continuous, fills_support = "a truncated normal law", True, True
+    ageing = ONE
     labels: ClassVar = {"mu": "location", "sigma": "scale"}
 
     def _requires(self) -> list[Relation]:
@@ -276,6 +286,10 @@ class LogLogistic(Law):
     examples = ("loglogistic(scale=2, shape=7/2)", "loglogistic(scale=1, shape=3/2)")
     words, continuous, fills_support = "a log-logistic law", True, True
 
+    @property
+    def ageing(self) -> Expr:
+        return self["shape"] - 1 - power(AGE / (self.factor * self["scale"]), self["shape"])
+
     def _support(self) -> tuple[Expr, Expr]:
         return ZERO, oo
 
@@ -300,6 +314,7 @@ class Pareto(Law):
     name, signatures = "pareto", (("scale", "shape"),)
     examples = ("pareto(scale=2, shape=7/2)", "pareto(scale=3, shape=1)", "pareto(scale=1, shape=3/2)")
     words, continuous, fills_support = "a Pareto (Lomax) law", True, True
+    ageing = -ONE
 
     def _support(self) -> tuple[Expr, Expr]:
         return ZERO, oo
@@ -333,6 +348,7 @@ class Pareto(Law):
 class Gompertz(Law):
     name, signatures, examples = "gompertz", (("shape", "rate"),), ("gompertz(shape=1/5, rate=3/2)",)
     words, continuous, fills_support = "a Gompertz law", True, True
+    ageing = ONE
 
     def _support(self) -> tuple[Expr, Expr]:
         return ZERO, oo
