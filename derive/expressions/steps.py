@@ -1,8 +1,9 @@
 """Reasoning in a form that every output can show: sentences with formulas in them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from string import Formatter
+from typing import Any
 
 from sympy import Expr
 
@@ -56,6 +57,8 @@ class Step:
     rule: str
     reason: Phrase
     result: Expr | None = None
+    goals: tuple[Any, ...] = field(default=(), compare=False, repr=False)
+    """The signs that it helps to prove, the outermost first. See `verify.proof.signs.claiming`."""
 
     def __str__(self) -> str:
         return f"{self.reason}." if self.result is None else f"{self.reason}: {plain(self.result)}"

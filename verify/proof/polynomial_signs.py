@@ -5,7 +5,7 @@ mention the variables that are still to come. If the coefficients then have one 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from itertools import product as choices
@@ -19,6 +19,7 @@ from derive.algebra.facts import NEGATIVE, POSITIVE, ZERO, Signs
 from derive.algebra.ratios import Poly, Ratio, coefficients, product, variables
 from derive.algebra.ring import Ring
 from derive.algebra.signals import TooHard
+from derive.expressions.steps import Phrase
 
 _PLANS, _SAMPLES, _EXPANSIONS = 64, 24, 4
 _SLACKS = [fmpq(1, 1000), fmpq(1, 1000), fmpq(1, 3), fmpq(1), fmpq(5), fmpq(1000)]
@@ -31,6 +32,8 @@ class Bound:
     expr: Expr
     value: Ratio
     strict: bool
+    why: Phrase | None = field(default=None, compare=False)
+    """Its reason, in words that can follow "since", where a certificate could not tell it from the form."""
 
     @cached_property
     def atoms(self) -> list[int]:
@@ -90,10 +93,10 @@ def _plans(ring: Ring, left: frozenset[int], done: Plan, candidates: Candidates)
         yield from _plans(ring, more, (*done, Slack(index, low, high)), candidates)
 
 
-def _changes_sign(poly: Poly, plan: Plan) -> bool:
-    """A few points within the bounds rule out most plans, at a small part of the cost of expanding them."""
-    random, signs = Random(0), set()
-    for _ in range(_SAMPLES):
+def points_within(poly: Poly, plan: Plan, count: int = _SAMPLES) -> Iterator[list[fmpq]]:
+    """Up to so many values of the polynomial's variables within the bounds, near their ends and far off."""
+    random = Random(0)
+    for _ in range(count):
         point = [fmpq(0)] * poly.context().nvars()
         for slack in reversed(plan):
             s = random.choice(_SLACKS)
@@ -113,10 +116,17 @@ def _changes_sign(poly: Poly, plan: Plan) -> bool:
                 break
             point[slack.index] = value
         else:
-            value = poly(*point)
-            signs |= {value > 0} if value != 0 else set()
-            if len(signs) == 2:
-                return True
+            yield point
+
+
+def _changes_sign(poly: Poly, plan: Plan) -> bool:
+    """A few points within the bounds rule out most plans, at a small part of the cost of expanding them."""
+    signs = set()
+    for point in points_within(poly, plan):
+        value = poly(*point)
+        signs |= {value > 0} if value != 0 else set()
+        if len(signs) == 2:
+            return True
     return False
 
 

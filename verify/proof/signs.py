@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import TypeVar
 
 import sympy as sp
 from flint import arb, ctx
@@ -43,6 +45,28 @@ from verify.trial_values import simple_values
 
 _DEPTH = 7
 BUDGET = 600
+_Proof = TypeVar("_Proof", list[Step], list[Step] | None)
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What some steps prove: that under these facts the expression has one of these signs."""
+
+    facts: Facts
+    """Without their study, so that a proof stays light to keep and to send between processes."""
+    expr: Expr
+    signs: Signs
+    subject: Expr | None = None
+    """What a reader knows the expression as."""
+
+
+def claiming(proof: _Proof, facts: Facts, expr: Expr, signs: Signs, subject: Expr | None = None) -> _Proof:
+    """The same steps, marked with the sign that they prove, for `certificates.certified` to find later."""
+    if not proof or signs == ZERO or signs >= NONZERO:
+        return proof
+    goal = Goal(replace(facts, study=None), expr, signs, subject)
+    steps: list[Step] = proof
+    return [replace(step, goals=(goal, *step.goals)) for step in steps]
 
 
 def ranges_of(facts: Facts, expr: Expr) -> Ranges:
@@ -145,9 +169,10 @@ class SignProver:
             ]
         ring = Ring(facts, Mode(self.sign, splits))
         try:
-            return ring.run(lambda: self._by_factors(ring, expr))
+            signs, steps = ring.run(lambda: self._by_factors(ring, expr))
         except TooHard:
             return ANY, []
+        return signs, steps if self._depth else claiming(steps, facts, expr, signs)
 
     def _by_factors(self, ring: Ring, expr: Expr) -> tuple[Signs, list[Step]]:
         value = ring.normal(expr)
@@ -187,7 +212,11 @@ class SignProver:
             signs &= found[0]
             steps += self._bounding(ring, factor, signs, found[1]) if signs else []
         if signs >= NONZERO and (signs := signs & self._in_one_symbol(ring, poly)) < ANY and signs:
-            reason = Phrase("As a function of one symbol")
+            reason = Phrase(
+                "It has no root in the range, and this sign at one point of it, so"
+                if all(ring.atoms[i].is_Symbol for i in variables(poly))
+                else "Each term's ratio to the largest lies between its first value and its limit, so"
+            )
             steps.append(Step("one symbol", reason, compared(displayed(factor), signs)))
         return signs, steps
 
@@ -227,7 +256,7 @@ class SignProver:
             factor, signs = -factor, times(signs, NEGATIVE)
         if len(factor.args) > 2 and used:
             reason = Phrase(
-                "Substituting {} as equations with non-negative slacks leaves no negative term, so",
+                "Expanded in the differences between the sides of {}, it has no negative term, so",
                 listed(*used),
             )
         else:
