@@ -82,5 +82,6 @@ def _marks(source: Source) -> Iterator[tuple[str, Scope, bool]]:
             continue
         name = match["name"]
         declared = source.theorems.get(name, "").lower()
-        if kind := _KIND_OF.get(name.lower()) if declared in ("", "ex") else _KIND_OF.get(declared, declared):
+        kind = _KIND_OF.get(name.lower(), "") if declared in ("", "ex") else _KIND_OF.get(declared, declared)
+        if kind:
             yield name, Scope(*match.span(), kind, match["title"] or ""), match["edge"] == "begin"
