@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 from derive.expressions import nodes
 from derive.expressions.functions import Special
 from derive.expressions.nodes import Draw, Indicator, Logic, Relation, links_of
+from derive.expressions.of_law import OfLaw
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import power
 
@@ -87,6 +88,8 @@ def _converted(expr: Expr, moving: tuple[Symbol, ...]) -> Any:
             return _power(sp.E, *each(expr.args))
         case Special():
             return expr.to_sympy(*each(expr.args))
+        case OfLaw():
+            return expr.to_sympy(_converted(expr.time, moving))
         case nodes.Sum() | nodes.Product():
             term, first, last = each((expr.term, expr.low, expr.high))
             last = last if last == sp.oo else sp.Max(last, first - 1)

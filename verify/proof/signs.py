@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import sympy as sp
 from flint import arb, ctx
@@ -45,7 +45,7 @@ from verify.trial_values import simple_values
 
 _DEPTH = 7
 BUDGET = 600
-_Proof = TypeVar("_Proof", list[Step], list[Step] | None)
+_Proof = TypeVar("_Proof", bound=list[Step] | None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +65,7 @@ def claiming(proof: _Proof, facts: Facts, expr: Expr, signs: Signs, subject: Exp
     if not proof or signs == ZERO or signs >= NONZERO:
         return proof
     goal = Goal(replace(facts, study=None), expr, signs, subject)
-    steps: list[Step] = proof
-    return [replace(step, goals=(goal, *step.goals)) for step in steps]
+    return cast(_Proof, [replace(step, goals=(goal, *step.goals)) for step in proof or ()])
 
 
 def ranges_of(facts: Facts, expr: Expr) -> Ranges:
