@@ -56,7 +56,7 @@ def _witness(witness: Witness | None) -> Record | None:
         "left": witness.left,
         "right": witness.right,
         "residual": _formula(witness.residual),
-    }
+    } | ({"laws": {name: law.text for name, law in witness.laws.items()}} if witness.laws else {})
 
 
 def _rate(forms: Forms) -> Record:

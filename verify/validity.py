@@ -11,12 +11,14 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import NONNEGATIVE, SIGNS, Facts
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, TooLarge, Unsupported, located
+from derive.expressions.derivatives import differentiate
 from derive.expressions.functions import JUMPS
 from derive.expressions.nodes import Call, Draw, Indicator, Integral, Product, Relation, Sum, Summary
+from derive.expressions.of_law import TRENDS
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import substitute, walk
-from derive.model.laws import INDEX, Law
-from derive.model.processes import unscaled
+from derive.model.laws import AGE, INDEX, Abstract, Law, at_sight
+from derive.model.processes import laws_in, unscaled
 from derive.model.study import Study
 from verify.numeric import balls
 from verify.numeric.balls import Undefined
@@ -79,8 +81,44 @@ def require_values(study: Study, *expressions: Expr) -> None:
             raise StudyError(f"no value is given for {', '.join(missing)}", fix=fix)
 
 
+def for_numbers(study: Study) -> Study:
+    """The study with its example for each arbitrary law. An example that is not of its class is refused."""
+    for name, variable in study.variables.items() if study.abstract else ():
+        with located(file=study.file, key=f"variables.{name}"):
+            for law in laws_in(variable.process):
+                if isinstance(law, Abstract):
+                    _check_example(study, law)
+    return study.concrete
+
+
+def _check_example(study: Study, law: Abstract) -> None:
+    """By the law's own account of its failure rate if it has one, and else at a spread of ages."""
+    example, numbers = law.example.with_values(study.values), Calculator(None, {})
+    if moving := sorted(
+        s.name for e in example.expressions() for s in e.free_symbols if s.name in study.choices
+    ):
+        raise StudyError(f"the example is one law, and cannot mention the decision {moving[0]}")
+    known = all(expr.free_symbols <= {AGE} for expr in example.expressions())
+    if not (known and TRENDS[law.trend] and all(map(at_sight, example.requires()))):
+        return
+    slope = differentiate(example.failure_rate(AGE), AGE) if example.ageing is None else example.ageing
+    for age in (sp.Integer(2) ** k for k in (range(-24, 25) if slope.has(AGE) else [0])):
+        try:
+            side = numbers.sign(substitute(slope, {AGE: age}), extra_bits=0)
+        except StudyError:
+            continue
+        if side == -TRENDS[law.trend]:
+            wrong = ("rises" if side > 0 else "falls") + f" at age {float(age):.3g}" * slope.has(AGE)
+            raise StudyError(
+                f"the example is not of the class: the failure rate of {example.text} {wrong}",
+                fix=f"Give an example whose failure rate is {law.trend}, or leave failure_rate out.",
+            )
+
+
 def check_model(derivation: Derivation) -> None:
     """Refuse a model that makes no sense at its values. Simple values stand in for those not given."""
+    for_numbers(derivation.study)
+    derivation = derivation.concrete
     study, forms = derivation.study, derivation.explicit
     values: Mapping[Symbol, Expr] = study.values
     given = Calculator(study, values)

@@ -114,6 +114,17 @@ class Derivation:
         """The derivation of another of the study's measures."""
         return replace(_derived(self.origin or self.study, measure, self.axis), study=self.study)
 
+    @property
+    def concrete(self) -> Derivation:
+        """The derivation with each arbitrary law's example put in. Only that has numbers."""
+        if not self.study.abstract:
+            return self
+        return replace(self.under((self.origin or self.study).concrete), study=self.study.concrete)
+
+    def under(self, study: Study) -> Derivation:
+        """The same measure, along the same decision, for a study that differs in its laws."""
+        return _derived(study, self.measure, self.axis)
+
     def with_values(self, values: Mapping[str, Value]) -> Derivation:
         """The same formulas, for the study at other values."""
         return replace(self, study=self.study.with_values(values))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from typing import Literal
 
 from sympy import Dummy, Expr, Symbol
@@ -25,8 +27,9 @@ from derive.expressions.nodes import (
 from derive.expressions.parser import Scope
 from derive.expressions.trees import fresh, rewrite, substitute, walk
 from derive.model.decisions import Decision
+from derive.model.laws import Abstract, Law
 from derive.model.objectives import CALLS, Measure, Objective
-from derive.model.processes import Process
+from derive.model.processes import Process, laws_in, with_laws
 
 
 @dataclass(frozen=True)
@@ -86,10 +89,6 @@ class Claim:
     """What was changed, if it is not as printed."""
     follows: tuple[str, ...] = ()
     """The ids of the earlier claims on which the auditor says that it rests."""
-    corrects: str = ""
-    """The id of the claim for which this one is offered as the correction."""
-    needs: str = ""
-    """A condition on the model, in words, under which the auditor says that it would hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +114,6 @@ class Study:
     uptime: Expr | None = None
     present_cost: Expr | None = None
     """The cost of a cycle discounted to its start, if the objective has a discount rate."""
-    transcription: str = ""
-    """How the claims were taken from the paper, for the reader of a review."""
 
     @property
     def decisions(self) -> tuple[Symbol, ...]:
@@ -161,6 +158,49 @@ class Study:
     def values(self) -> dict[Symbol, Expr]:
         """The example: the parameters that have a value."""
         return {Symbol(p.name): p.value for p in self.parameters.values() if p.value is not None}
+
+    @cached_property
+    def abstract(self) -> dict[str, Abstract]:
+        """The laws of which only a class is given, by their names."""
+        laws = (law for variable in self.variables.values() for law in laws_in(variable.process))
+        return {law.label: law for law in laws if isinstance(law, Abstract)}
+
+    @cached_property
+    def concrete(self) -> Study:
+        """The study with its example for each `abstract` law. Only this one has numbers."""
+        return self.with_laws({name: law.example for name, law in self.abstract.items()})
+
+    @cached_property
+    def members(self) -> list[tuple[dict[str, Law], Study]]:
+        """Some choices of a named law of its class for each `abstract` one, each with the study under it."""
+        stocks = {name: law.members(self.values) for name, law in self.abstract.items()}
+        turns = product((0, 1, -1), range(max(map(len, stocks.values()), default=0)))
+        choices = dict.fromkeys(
+            tuple(
+                (name, laws[(turn + i * stagger) % len(laws)])
+                for i, (name, laws) in enumerate(stocks.items())
+            )
+            for stagger, turn in turns
+        )
+        return [(dict(choice), self.with_laws(dict(choice))) for choice in choices]
+
+    def abstract_in(self, variables: Iterable[str]) -> frozenset[str]:
+        """The names of the `abstract` laws on which these variables rest."""
+        laws = (law for name in variables for law in laws_in(self.variables[name].process))
+        return frozenset(law.label for law in laws if isinstance(law, Abstract))
+
+    def with_laws(self, laws: Mapping[str, Law]) -> Study:
+        """The study with these laws for the `abstract` ones of those names."""
+
+        def rule(law: Law) -> Law | None:
+            return (
+                laws[law.label].times(law.factor) if isinstance(law, Abstract) and law.label in laws else None
+            )
+
+        variables = {
+            name: replace(v, process=with_laws(v.process, rule)) for name, v in self.variables.items()
+        }
+        return replace(self, variables=variables) if laws else self
 
     def domain(self, symbol: Symbol) -> Domain:
         """Of a free symbol: a parameter, a decision or its optimum, or else one that a claim leaves free.

@@ -28,8 +28,13 @@ def _solution(study: Study, values: frozenset[tuple[Symbol, Expr]]) -> Solution 
         return None
 
 
-def solution_at(study: Study, values: Mapping[Symbol, Expr]) -> Solution | None:
-    """The solution at the study's values with these changed; None if they make no model."""
+def solution_at(study: Study, values: Mapping[Symbol, Expr], member: Study | None = None) -> Solution | None:
+    """The solution at the study's values with these changed; None if they make no model.
+
+    A study with an arbitrary law has none of its own: `member` is then the study under named laws.
+    """
+    if (study := member or study).abstract:
+        return None
     return _solution(study, frozenset((s, v) for s, v in values.items() if s.name in study.parameters))
 
 

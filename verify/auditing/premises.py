@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import sympy as sp
@@ -23,6 +24,7 @@ from verify.auditing.side_conditions import SideConditions
 from verify.auditing.theorems import prove_of_optimum, speaks_of_optimum
 from verify.proof.partial_sums import by_partial_sums
 from verify.proof.prover import Proof, Prover, assume
+from verify.witness.across_laws import AcrossLaws
 from verify.witness.points import Values
 from verify.witness.search import Trial
 
@@ -30,10 +32,12 @@ from verify.witness.search import Trial
 class Premises:
     """One claim's values and conditions: as `facts` for a proof, and as `where` for a trial.
 
-    Conditions on an optimum are kept apart in `of_optimum`.
+    Conditions on an optimum are kept apart in `of_optimum`. Only a claim about the example's numbers is
+    judged under the example of an arbitrary law.
     """
 
     def __init__(self, study: Study, claim: Claim) -> None:
+        study = study.concrete if claim.at_example else study
         self.study, self.claim = study, claim
         self.meanings = Meanings(study)
         self.prover = Prover()
@@ -64,6 +68,10 @@ class Premises:
     def trial(self, statement: Expr) -> Trial:
         """The statement, ready to be tried at points."""
         expanded = self.meanings.expanded(statement)
+        if self.study.abstract:
+            stated = [] if self.claim.where is None else [self.meanings.expanded(self.claim.where)]
+            if names := self.study.abstract_in(self.meanings.variables(Logic("and", expanded, *stated))):
+                return AcrossLaws(self.facts, names, partial(self._trial_under, statement))
         explicit = partial(self.meanings.explicit, self.facts)
         presumed = self.meanings.presumptions(expanded) + self._criterion_needs(expanded)
         # Where nstar's own formula has no value, the paper is not to blame.
@@ -80,6 +88,11 @@ class Premises:
             solved,
             partial(self._has_means_at, expanded),
         )
+
+    def _trial_under(self, statement: Expr, member: Study) -> Trial:
+        named = Premises(member, self.claim)
+        named.facts = replace(named.facts, domains={**self.facts.domains, **named.facts.domains})
+        return named.trial(statement)
 
     def _has_means_at(self, expanded: Expr, point: Values) -> bool:
         """A formula may give a number for a mean that is infinite, and that number refutes nothing."""

@@ -9,9 +9,11 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.costrate.derivation import Derivation
+from derive.errors import Unsupported
 from derive.expressions.nodes import Call, Integral, Logic, Relation, Summary, links_of
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import substitute
+from derive.model.study import Study
 from derive.typesetting import notebook
 from derive.typesetting.latex_printer import latex
 from verify.proof.conditions import sufficient_condition
@@ -19,6 +21,7 @@ from verify.proof.defined import first_doubt
 from verify.proof.limits import has_mean
 from verify.proof.prover import Proof, Prover, assume
 from verify.second_opinion import doubt_about_monotonicity
+from verify.witness.across_laws import AcrossLaws
 from verify.witness.search import Trial, Witness
 
 _SETTINGS_WITH_INTEGRALS, _SETTINGS_WITH_CONVOLUTIONS = 8, 1
@@ -102,10 +105,12 @@ def monotonicity(derivation: Derivation, values: Mapping[Symbol, Expr] | None = 
     if derivation.axis is None or derivation.explicit.growth is None:
         return _undecided("no criterion", Phrase("This model has no criterion {}", Symbol("B")))
     result = _monotonicity(derivation, derivation.axis, values or {})
-    opinion = partial(doubt_about_monotonicity, derivation, values=values)
-    doubt = opinion(witness=result.witness.values) if result.witness else None
+    opinion, doubt = partial(doubt_about_monotonicity, values=values), None
+    if witness := result.witness:
+        named = derivation.under(derivation.study.with_laws(witness.laws)) if witness.laws else derivation
+        doubt = opinion(named, witness=witness.values)
     if result.verdict == "holds" or result.conditions:
-        doubt = doubt or opinion(conditions=result.conditions)
+        doubt = doubt or opinion(derivation, conditions=result.conditions)
     return _undecided("second opinion", Phrase("{}", doubt.rstrip("."))) if doubt else result
 
 
@@ -129,14 +134,12 @@ def _monotonicity(derivation: Derivation, axis: Symbol, values: Mapping[Symbol, 
     presumed = () if evident else (Relation(derivation.fixed, ">", 0),)
     if proof is not None and has_meaning(facts):
         return Monotonicity("holds", presumed, steps=tuple(proof))
-    choice = study.choices[axis.name]
-    sensible = [Relation(derivation.fixed, ">", 0), Relation(forms.length, ">", 0)]
-    if choice.integer:
-        claim = Relation(substitute(forms.criterion, {axis: axis + 1}), ">=", forms.criterion)
-        sensible += choice.bounds(axis + 1)
+    if study.abstract:
+        build = partial(_trial_under, derivation, values)
+        trial: Trial = AcrossLaws(facts, frozenset(study.abstract), build)
     else:
-        claim = Relation(forms.growth, ">=", 0)
-    trial = Trial(facts, claim, presumes=Logic("and", *sensible), variables=frozenset(study.variables))
+        trial = _trial(derivation, facts)
+    claim = trial.statement
     slow, witness = trial.slow, None
     if not (
         claim.has(Summary) and claim.has(Integral)
@@ -155,3 +158,24 @@ def _monotonicity(derivation: Derivation, axis: Symbol, values: Mapping[Symbol, 
         reason = "No proof was found; {} does not decrease at the {} points that were tried"
         tried = Phrase(reason, criterion, trial.agreed)
     return Monotonicity(verdict, (), witness, () if witness else (Step("checked numerically", tried),))
+
+
+def _trial(derivation: Derivation, facts: Facts) -> Trial:
+    """The statement that B does not decrease, where B has a meaning."""
+    study, forms, axis = derivation.study, derivation.explicit, derivation.axis
+    if axis is None or forms.growth is None:
+        raise Unsupported("this model has no criterion B")
+    choice = study.choices[axis.name]
+    sensible = [Relation(derivation.fixed, ">", 0), Relation(forms.length, ">", 0)]
+    if choice.integer:
+        claim = Relation(substitute(forms.criterion, {axis: axis + 1}), ">=", forms.criterion)
+        sensible += choice.bounds(axis + 1)
+    else:
+        claim = Relation(forms.growth, ">=", 0)
+    return Trial(facts, claim, presumes=Logic("and", *sensible), variables=frozenset(study.variables))
+
+
+def _trial_under(derivation: Derivation, values: Mapping[Symbol, Expr], member: Study) -> Trial:
+    facts = Facts.of(member).at(values)
+    assert facts
+    return _trial(derivation.under(member), facts)

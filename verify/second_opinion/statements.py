@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from itertools import count, takewhile
 from typing import Any, Literal
 
@@ -10,10 +11,12 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.costrate.derivation import Derivation
+from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.domains import Domain
 from derive.expressions.nodes import Call, Logic, Relation, links_of
 from derive.expressions.trees import substitute, walk
+from derive.model.laws import Law, under_laws
 from derive.model.study import Study
 from verify.second_opinion import intervals
 from verify.second_opinion.interpreter import Point
@@ -26,8 +29,8 @@ from verify.second_opinion.points import Points
 from verify.second_opinion.syntax import free_names, number_of
 from verify.second_opinion.work import NoNumber, OverBudget, Undefined, Unsure, Work
 
-Solver = Callable[[Mapping[Symbol, Expr]], Any]
-"""Gives the `Solution` at some values of the parameters, or None."""
+Solver = Callable[..., Any]
+"""Gives the `Solution` at some values of the parameters, or None. `member=` is the study under named laws."""
 Truth = bool | Literal["close"] | None
 """"close" is a comparison whose sides agree as far as they are known, and None one that is left open."""
 
@@ -37,6 +40,8 @@ _ENOUGH_WORK = 1500
 _MUCH_WORK = 12_000
 """After one point, none is begun once this much is spent."""
 _MOST_SOLVES = 2
+_MOST_LAWS = 4
+"""How many named laws are tried of an arbitrary law's class."""
 
 
 def doubt_about_holds(
@@ -52,7 +57,20 @@ def doubt_about_holds(
 
     The statement and `where` are as written, with the definitions put in. `values` fixes parameters, and
     `domains` overrides the study's. Without a study, a point where a side has no value is passed over.
+    For an arbitrary law, several named laws of its class are tried.
     """
+    if study and study.abstract:
+
+        def under(laws: Mapping[str, Law], member: Study) -> str | None:
+            given, solver = _under(laws, member, where, solve)
+            return doubt_about_holds(
+                member, statement, where=given, values=values, domains=domains, solve=solver
+            )
+
+        parts = [statement] if where is None else [statement, where]
+        parts += study.cycle if any(part.has(Call, *study.optima) for part in parts) else ()
+        used = study.abstract_in({draw.name for part in parts for draw in part.atoms(nodes.Draw)})
+        return _among_laws(study, under, _MOST_LAWS if used else 1)
     return doubt("the proof", lambda work: _Look(study, work, statement, where, solve).holds(values, domains))
 
 
@@ -64,9 +82,34 @@ def doubt_about_fails(
     sides: tuple[str, str] | None = None,
     where: Expr | None = None,
     solve: Solver | None = None,
+    laws: Mapping[str, Law] | None = None,
 ) -> str | None:
-    """Why mpmath disagrees that the statement is false at the point, with these printed sides; or None."""
+    """Why mpmath disagrees that the statement is false at the point, with these printed sides; or None.
+
+    `laws` has the witness's named law for each arbitrary one.
+    """
+    if study and laws:
+        study = study.with_laws(laws)
+        where, solve = _under(laws, study, where, solve)
     return doubt("the witness", lambda work: _Look(study, work, statement, where, solve).fails(point, sides))
+
+
+def _under(
+    laws: Mapping[str, Law], member: Study, where: Expr | None, solve: Solver | None
+) -> tuple[Expr | None, Solver | None]:
+    """The condition and the solver under named laws."""
+    return None if where is None else under_laws(where, laws), solve and partial(solve, member=member)
+
+
+def _among_laws(
+    study: Study, look: Callable[[Mapping[str, Law], Study], str | None], count: int = _MOST_LAWS
+) -> str | None:
+    """The first doubt under some named laws of the classes, with those laws."""
+    for laws, member in study.members[:count]:
+        with suppress(StudyError):
+            if found := look(laws, member):
+                return f"{found}, for {', '.join(f'{name} = {law.text}' for name, law in laws.items())}"
+    return None
 
 
 def doubt_about_figures(
@@ -92,6 +135,13 @@ def doubt_about_monotonicity(
     study, axis = derivation.study, derivation.axis
     if axis is None:
         return None
+    if study.abstract:
+
+        def under(laws: Mapping[str, Law], member: Study) -> str | None:
+            given = [under_laws(condition, laws) for condition in conditions]
+            return doubt_about_monotonicity(derivation.under(member), conditions=given, values=values)
+
+        return _among_laws(study, under)
     criterion = Call("B" if len(study.choices) == 1 else f"B_{axis}", *study.decisions)
     later = {axis: axis + 1 if study.domain(axis).integer else axis * sp.Rational(9, 8)}
     rising = Relation(substitute(criterion, later), ">=", criterion)

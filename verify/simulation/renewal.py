@@ -95,7 +95,7 @@ def simulate(
     from verify.simulation.interpreter import Interpreter
     from verify.simulation.ratio import Ratio
 
-    started = monotonic()
+    started, study = monotonic(), study.concrete
     with located(file=study.file):
         if cycles < 2:
             raise StudyError("a standard error needs at least 2 cycles")

@@ -1,6 +1,6 @@
 """The laws of single draws. A new law is one class in `lifetimes`; `Law` says what the class must state."""
 
-from derive.model.laws.abstract import Abstract
+from derive.model.laws.abstract import Abstract, under_laws
 from derive.model.laws.base import AGE, INDEX, LAWS, Holds, Law, at_sight
 from derive.model.laws.composed import Mixture, Shifted
 from derive.model.laws.discrete import Bernoulli, Constant
@@ -26,4 +26,5 @@ __all__ = [
     "Weibull",
     "at_sight",
     "incomplete_gamma",
+    "under_laws",
 ]

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 import sympy as sp
 from sympy import Expr, Rational, Symbol
 
+from derive.expressions.derivatives import differentiate
 from derive.expressions.nodes import Relation
 from derive.expressions.of_law import TRENDS, OfLaw
 from derive.expressions.steps import Phrase
-from derive.model.laws.base import LAWS, ONE, ZERO, Law
+from derive.expressions.trees import rewrite, substitute
+from derive.model.laws.base import AGE, LAWS, ONE, ZERO, Law
 from derive.model.laws.composed import Mixture
 
 _WORDS = {"increasing": " that never falls", "decreasing": " that never rises", "any": ""}
@@ -83,6 +85,22 @@ class Abstract(Law):
 
     def _cumulative_hazard(self, t: Expr) -> Expr:
         return self.of("H", t)
+
+
+def under_laws(expr: Expr, laws: Mapping[str, Law]) -> Expr:
+    """The expression with these laws put in for the arbitrary laws of those names."""
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, OfLaw) or node.name not in laws or node.time == sp.oo:
+            return None
+        law = laws[node.name]
+        formulas = {"F": law.distribution, "S": law.survival, "f": law.density, "H": law.cumulative_hazard}
+        value = formulas.get(node.kind, law.failure_rate)(AGE)
+        for _ in range(node.kind.count("'")):
+            value = differentiate(value, AGE)
+        return substitute(value, {AGE: under_laws(node.time, laws)})
+
+    return rewrite(expr, rule)
 
 
 def _named(name: str, **arguments: int | str) -> Law:
