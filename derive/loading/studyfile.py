@@ -110,12 +110,13 @@ def study_from_text(text: str, *, name: str = "study", file: str = "", folder: P
         table.notation,
         about=table.about,
         source=table.source,
+        transcription=table.transcription,
         objective=objective,
         uptime=amounts.get("uptime"),
         present_cost=present_cost,
     )
     claims = tuple(_claim(i, entry, study, folder, expansions) for i, entry in enumerate(table.claims, 1))
-    _check_follows(claims)
+    _check_references(claims)
     return replace(study, claims=claims)
 
 
@@ -290,13 +291,20 @@ def _claim(position: int, data: Any, study: Study, folder: Path, expansions: Exp
         entry.by,
         entry.mended or "",
         tuple(dict.fromkeys(map(str, entry.follows))),
+        str(entry.corrects),
+        entry.needs,
     )
 
 
-def _check_follows(claims: Sequence[Claim]) -> None:
-    """Refuse a `follows` that does not name exactly one earlier claim."""
+def _check_references(claims: Sequence[Claim]) -> None:
+    """Refuse a `follows` that does not name one earlier claim, and a `corrects` that names no other claim."""
     ids = [claim.id for claim in claims]
     for position, claim in enumerate(claims):
+        others = ids[:position] + ids[position + 1 :] if claim.corrects else []
+        if claim.corrects and claim.corrects not in others:
+            with located(key=f"claim '{claim.id}', corrects"):
+                problem = f"no other claim has the id '{claim.corrects}'"
+                raise StudyError(problem, fix=nearest(claim.corrects, others))
         with located(key=f"claim '{claim.id}', follows"):
             for name in claim.follows:
                 earlier = ids[:position].count(name)

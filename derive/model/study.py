@@ -89,6 +89,10 @@ class Claim:
     """What was changed, if it is not as printed."""
     follows: tuple[str, ...] = ()
     """The ids of the earlier claims on which the auditor says that it rests."""
+    corrects: str = ""
+    """The id of the claim for which this one is offered as the correction."""
+    needs: str = ""
+    """A condition on the model, in words, under which the auditor says that it would hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +118,8 @@ class Study:
     uptime: Expr | None = None
     present_cost: Expr | None = None
     """The cost of a cycle discounted to its start, if the objective has a discount rate."""
+    transcription: str = ""
+    """How the claims were taken from the paper, for the reader of a review."""
 
     @property
     def decisions(self) -> tuple[Symbol, ...]:
