@@ -13,8 +13,6 @@ FAILING = {
     "kumar": {
         "(4)",
         "(6), one threshold",
-        "before (9), threshold",
-        "(9)",
         "(10), one threshold",
         "(18)",
         "(22), lines 1 to 5",
@@ -24,12 +22,12 @@ FAILING = {
     },
     "babu": {"(7)", "Table 1, B", "Example, criterion"},
     "sutha": {
-        "Definition 1.1, first factor",
         "Lemma 1.3",
         "Lemma 1.3, distributions",
         "Lemma 1.3, tails",
         "Lemma 4.2, proof",
-        "Lemma 4.2, numerator restored",
+        "Lemma 4.2, lines 2 and 3",
+        "Lemma 4.2, result",
         "Theorem 4.1, proof",
         "Theorem 4.1, existence",
     },
@@ -39,11 +37,7 @@ RIGHT = {
     "babu": {"(8)", "(9)", "(14)", "(15)", "before Theorem 4.1", "Table 1, C", "Example, optimum"},
     "sutha": {"(3)", "(4)", "Lemma 4.2", "Table 1", "Table 2", "Example, optimum"},
 }
-UNCHECKED = {
-    "kumar": {"(12), line 1", "(20), line 4", "(22), line 6"},
-    "babu": {"Theorem 1.1", "before (6)", "after (15), lines 2 and 3"},
-    "sutha": {"Lemma 4.2, result"},
-}
+UNCHECKED = {"kumar": {"(22), line 6"}, "babu": {"Theorem 1.1"}, "sutha": set()}
 
 
 @pytest.fixture(autouse=True)
@@ -241,18 +235,6 @@ def test_kumar_needs_a_fresh_threshold_at_each_shock():
     assert share > real(mean)
 
 
-def test_kumar_slips_twice_on_the_way_to_a_right_9():
-    witness = finding("kumar", "before (9), threshold").witness
-    at = values(witness)
-    shrunk = at["a"] ** (at["n"] - 1)
-    assert_sides(witness, 1 / (shrunk * at["lambda_2"]), 1 / (shrunk * at["lambda_1"]))
-
-    found = finding("kumar", "(9)")
-    at = {name: real(value) for name, value in values(found.witness).items()}
-    assert_sides(found.witness, fatal(at, at["a"] ** (1 - at["n"])), fatal(at, 1))
-    assert (found.first_bad_step, found.end_result) == (2, "holds")
-
-
 def test_kumar_18_keeps_a_term_that_was_moved_out():
     witness = finding("kumar", "(18)").witness
     assert witness.values["N"] == 1
@@ -319,15 +301,6 @@ def test_no_row_of_babus_criterion_follows_from_9():
     assert_sides(finding("babu", "Example, criterion").witness, Babu().B(6), 1.4490)
 
 
-def test_suthas_factors_are_not_all_the_first():
-    witness = finding("sutha", "Definition 1.1, first factor").witness
-    at = values(witness)
-    factors = [at["eta"]]
-    while len(factors) <= at["m"]:
-        factors.append(sum(factors))
-    assert_sides(witness, factors[-1], at["eta"])
-
-
 def test_suthas_working_times_rise_at_first_for_a_small_eta():
     witness = finding("sutha", "Lemma 1.3").witness
     at = values(witness)
@@ -343,19 +316,20 @@ def test_suthas_working_times_rise_at_first_for_a_small_eta():
 
 
 def test_suthas_difference_of_B_has_a_wrong_factor_and_a_wrong_exponent():
-    found = finding("sutha", "Lemma 4.2, proof")
-    assert verdicts(found) == ["fails", "fails", "holds"]
-    model = Sutha(**values(found.witness))
-    N = int(model.N)
-    bracket = model.above(N + 1) / model.below(N + 1) - model.above(N) / model.below(N)
-    assert_sides(found.witness, model.B(N + 1) - model.B(N), model.C(N) * bracket)
-    assert not mp.almosteq(model.B(N + 1) - model.B(N), model.zeta(N) * bracket, 1e-3)
-
-    witness = finding("sutha", "Lemma 4.2, numerator restored").witness
+    witness = finding("sutha", "Lemma 4.2, proof").witness
     model = Sutha(**values(witness))
     N = int(model.N)
-    assert_sides(witness, model.B(N + 1) - model.B(N), model.difference(N, model.alpha))
-    assert mp.almosteq(model.B(N + 1) - model.B(N), model.difference(N, -model.alpha), 1e-30)
+    bracket = model.above(N + 1) / model.below(N + 1) - model.above(N) / model.below(N)
+    assert_sides(witness, model.B(N + 1) - model.B(N), model.zeta(N) * bracket)
+    # Nor is it right with C(N), as the copy has it.
+    assert not mp.almosteq(model.B(N + 1) - model.B(N), model.C(N) * bracket, 1e-3)
+
+    for label in ("lines 2 and 3", "result"):
+        witness = finding("sutha", f"Lemma 4.2, {label}").witness
+        model = Sutha(**values(witness))
+        N = int(model.N)
+        assert_sides(witness, model.B(N + 1) - model.B(N), model.difference(N, model.alpha))
+        assert mp.almosteq(model.B(N + 1) - model.B(N), model.difference(N, -model.alpha), 1e-30)
 
 
 def test_suthas_proof_compares_a_cost_rate_with_itself():

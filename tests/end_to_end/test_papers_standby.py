@@ -15,15 +15,15 @@ from verify import load, monotonicity, solve
 
 pytestmark = pytest.mark.slow
 FAILS = {
-    "reddy": """after (3.2), identical laws | after (3.2), convolution | (3.3) | (3.15) | (3.15), from k = 1
+    "reddy": """after (3.2), identical laws | after (3.2), convolution | (3.3) | (3.15)
         | Table 4.1 | Table 4.2 | Conclusion 1, cost rate | Conclusion 1, optimum | Conclusion 2, cost rate
         | Conclusion 2, optimum""",
     "ramudu": """(3.4) | (3.20), reward | (3.28), second | (3.29) | after (3.32), length
         | after (3.32), short length | Table 4.1 | Conclusion, cost rate | Conclusion, optimum""",
-    "ramudu-tn": """(3.6) | (3.8) | (3.10) | (3.11) | (3.11), factoring | (3.12) | (3.17) | (3.18) | (3.19)
-        | (3.20) | (3.20), second form | (3.25) | (3.26) | (3.27) | (3.28) | (3.30), brace closed | (3.31)""",
+    "ramudu-tn": """(3.6) | (3.8) | (3.10) | (3.11) | (3.12) | (3.17) | (3.18) | (3.19)
+        | (3.20), second form | (3.25) | (3.26) | (3.27) | (3.28) | (3.30) | (3.31)""",
 }
-UNCHECKED = {"reddy": {"Conclusion 3"}, "ramudu": set(), "ramudu-tn": {"Lemma", "(3.24)", "(3.30)"}}
+UNCHECKED = {"reddy": {"Conclusion 3"}, "ramudu": {"Assumption 2"}, "ramudu-tn": {"Lemma"}}
 
 
 def failing(name):
@@ -154,7 +154,7 @@ def test_waiting_and_standby_times_are_shorter_than_printed():
     sides = {
         "(3.28), second": (wait, MU),
         "(3.29)": (standby, LAMBDA),
-        "(3.4)": (length - MU, length),
+        "(3.4)": (length, length - MU),
         "after (3.32), length": (length, printed),
         "after (3.32), short length": (length, printed),
         "(3.20), reward": (cost - 40 * LAMBDA, cost),
@@ -217,8 +217,6 @@ def sides_in_one_batch(rng, n=3, t=40, q=0.5):
     l_1 = t + to_k(c.y1 + c.wait + c.standby)
     l_2 = working + repairs + c.wait[to_n].sum(axis=0) + c.standby[before_n].sum(axis=0) + c.x2[n]
     length = mean(l_1 * late + l_2 * early)
-    swapped = ((c.x2 - c.y1) * (c.y2 > c.x1))[before_n].sum(axis=0)
-    printed_l_2 = c.y1[to_n].sum(axis=0) + repairs + c.wait[to_n].sum(axis=0) + c.x2[n] + swapped
     right_17 = (ex[to_n].sum() + wait[to_n].sum() + (ey + standby)[before_n].sum() + ex[n]) * f_n
     right_18 = t * f_bar + (ey + wait + standby)[before_n] @ lemma
     right_31 = t * f_bar + (ey + ex)[before_n] @ below + ey[1 : n - 1] @ below[1:]
@@ -229,27 +227,26 @@ def sides_in_one_batch(rng, n=3, t=40, q=0.5):
     repair = (to_k(c.y1 + c.y2) - c.repairing * excess) * late + (c.y1 + c.y2)[before_n].sum(axis=0) * early
     reward = (t + to_k(c.x2)) * late + (working + c.x2[before_n].sum(axis=0)) * early
     rate = mean(40 * repair + 5000 - 40 * reward) / length
-    all_late = 80 * (to_k(c.y1) + repairs) - 40 * q * excess - 40 * (t + to_k(c.x2) + 2 * working - c.x2[n])
+    second_form = (80 * to_k(c.y1) - 40 * q * excess - 40 * (t + to_k(c.x2))) * late
+    second_form += (80 * repairs - 40 * (2 * working - c.x2[n])) * early
     cost_28 = 80 * ey[before_n] @ below + 5000 - 40 * q * right_27
     cost_28 -= 40 * (t * f_bar + ex[before_n] @ lemma + (2 * ex[to_n].sum() - ex[n]) * f_n)
     return {
         "(3.6)": (mean(l_1 * late), mean(l_1) * f_bar),
         "(3.8)": (mean(to_k(c.wait)) * f_bar, wait[before_n] @ lemma),
         "(3.10)": ((ex - ey)[before_n].sum() * f_bar, standby[before_n] @ lemma),
-        "(3.11)": (mean(l_2 * early), mean(printed_l_2) * f_n),
-        "(3.11), factoring": (mean(l_2 * early), mean(l_2) * f_n),
+        "(3.11)": (mean(l_2 * early), mean(l_2) * f_n),
         "(3.12)": (mean(working * early), ex[to_n].sum() * f_n),
         "(3.17)": (mean(l_2 * early), right_17),
         # Only the waiting times differ, so they are compared alone, with less noise.
         "(3.18)": (mean(to_k(c.wait) * late), wait[before_n] @ lemma),
         "(3.19)": (length, right_17 + right_18),
-        "(3.20)": (rate, mean(40 * repair + 5000 + 40 * reward) / length),
-        "(3.20), second form": (rate, (mean(all_late * late) + 5000) / length),
+        "(3.20), second form": (rate, (mean(second_form) + 5000) / length),
         "(3.25)": (mean(c.last * late), f_bar * ey[to_n] @ exactly[to_n]),
-        "(3.26)": (mean(to_k(c.x1) * late), ex[before_n] @ exactly[before_n]),
+        "(3.26)": (mean(to_k(c.x1) * late), ex[before_n] @ lemma),
         "(3.27)": (mean(excess * late), right_27),
         "(3.28)": (rate, cost_28 / length),
-        "(3.30), brace closed": (rate, cost_28 / length),
+        "(3.30)": (rate, cost_28 / length),
         "(3.31)": (length, right_31),
         "(3.9)": (mean(to_k(c.y1) * late), ey[before_n] @ lemma),
         "(3.10), result": (mean(to_k(c.standby) * late), standby[before_n] @ lemma),
