@@ -73,6 +73,11 @@ def grouped_columns(header: Sequence[str], groups: Mapping[str, Sequence[Sequenc
         sys.stdout.writelines(line(row) + "\n" for row in group)
 
 
+def write(document: str) -> None:
+    """Print a document with its lines as they are."""
+    sys.stdout.write(safe(document) + "\n")
+
+
 def emit(record: object) -> None:
     """Print JSON."""
     json.dump(record, sys.stdout, indent=2)

@@ -1,17 +1,25 @@
-"""Audits, for a reader at a terminal: the counts first, then what matters most."""
+"""Audits, for a reader at a terminal: the review in brief, and single claims with their verdicts."""
 
 from collections.abc import Mapping, Sequence
 
 from sympy import Expr
 
 from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase
 from reports.figures import readable
+from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Table, keeps_order
+from reports.review.content import counted, review
+from reports.review.evidence import marks
+from reports.review.notes import caveat
 from reports.terminal import results
 from reports.terminal.console import VERDICT_COLOURS, columns, heading, say
-from verify.auditing.findings import Audit, Finding
+from verify.auditing.findings import Audit, Diagnosis, Finding
+from verify.witness.search import Witness
 
 _LONGEST_FORMULA = 400
 _MOST_ROWS = 6
+_KIND_COLOURS = {"error": "red", "gap": "yellow"}
+_STANDS = {True: "green", False: "red", None: None}
 
 
 def exit_code(claims: Sequence[Finding]) -> int:
@@ -31,25 +39,59 @@ def tally(counts: Mapping[str, int]) -> str:
 
 
 def audits(results: Sequence[Audit], *, verbose: bool) -> None:
-    """Print the counts of each study, and then its findings, the weightiest first."""
+    """Print what each study comes to, and then its review in brief; if `verbose`, every claim after that."""
     for audit in results:
-        say(f"{audit.study.name}: {tally(audit.counts)}", bold=True)
-        if decisive := [claim.id for claim in audit.claims if claim.changes_decision]:
-            say(f"These move the optimum: {'; '.join(decisive)}", indent=2, hang=2, colour="red")
+        _outcome(audit)
     for audit in results:
         if len(results) > 1:
             heading(f"== {audit.study.name}: {audit.study.title}")
-        findings(audit.by_weight, verbose=verbose)
-
-
-def findings(claims: Sequence[Finding], *, verbose: bool) -> None:
-    for claim in claims:
-        if verbose or claim.verdict != "holds":
-            finding(claim, verbose=verbose)
-    if not verbose and (right := [claim.id for claim in claims if claim.verdict == "holds"]):
+        for block in review(audit, brief=True).blocks:
+            _block(block)
+        if verbose and audit.claims:
+            heading("Every claim")
+            for claim in audit.claims:
+                finding(claim, verbose=True)
+    if not verbose and any(audit.claims for audit in results):
         say()
-        say(f"holds  {'; '.join(right)}", colour="green", hang=7)
-        say("--verbose shows how each formula was read, and the proofs.")
+        say("--verbose shows every claim as it was read, with its proof; --markdown writes the full report.")
+
+
+def _outcome(audit: Audit) -> None:
+    """Print the conclusion if the study states one, the counts, and the caveat on a converted copy."""
+    name, conclusion = audit.study.name, audit.conclusion
+    if conclusion.examples:
+        say(f"{name}: {_words(conclusion.summary)}", hang=2, bold=True, colour=_STANDS[conclusion.stands])
+        say(tally(audit.counts), indent=2, hang=2)
+    else:
+        say(f"{name}: {tally(audit.counts)}", hang=2, bold=True)
+    if audit.findings or audit.remarks:
+        say(_words(counted(audit)), indent=2, hang=2)
+    if warning := caveat(audit.study):
+        say(warning, indent=2, hang=2)
+
+
+def _words(phrase: Phrase) -> str:
+    return phrase.render(str, lambda expr: plain(expr, as_written=keeps_order(expr)))
+
+
+def _block(block: Block) -> None:
+    label = f"{block.label}. " if isinstance(block, Paragraph | Formula) and block.label else ""
+    match block:
+        case Heading():
+            say()
+            say(block.text, hang=4, bold=True, colour=_KIND_COLOURS.get(block.kind))
+        case Paragraph():
+            say(label + _words(block.text), indent=2, hang=4)
+        case Formula():
+            _formula(label + _words(block.lead), block.expr, verbose=False)
+        case Table():
+            say(_words(block.caption), indent=2, hang=4)
+            header, *rows = (list(map(_words, row)) for row in (block.header, *block.rows))
+            columns(header, rows, indent=4)
+        case Items():
+            say(_words(block.lead), indent=2, hang=4)
+            for item in block.items:
+                say(f"- {_words(item)}", indent=4, hang=2)
 
 
 def _formula(lead: str, expr: Expr, verbose: bool) -> None:
@@ -63,34 +105,45 @@ def finding(claim: Finding, *, verbose: bool) -> None:
     say()
     about = f": {claim.about}" if claim.about else ""
     say(f"{claim.verdict}  {claim.id}{about}", colour=VERDICT_COLOURS[claim.verdict], bold=True, hang=4)
-    step = claim.first_bad_step if len(claim.links) > 1 else None
-    if claim.statement is not None and (verbose or step is None):
+    if note := _words(marks(claim)):
+        say(note, indent=2, hang=4)
+    steps = claim.bad_steps if len(claim.links) > 1 else ()
+    if claim.statement is not None and (verbose or not steps):
         _formula("read as" if claim.links or not claim.rows else "table of", claim.statement, verbose)
     if claim.where is not None:
         _formula("where", claim.where, verbose)
-    if step:
-        _formula(f"first bad step, {step} of {len(claim.links)}:", claim.links[step - 1].statement, verbose)
+    for step in steps:
+        link = claim.links[step - 1]
+        _formula(f"bad step, {step} of {len(claim.links)}:", link.statement, verbose)
+        _cause(link.witness, claim.diagnosis if step == steps[0] else link.diagnosis, verbose)
     if claim.rows and not claim.links:
         _rows(claim, verbose)
-    elif claim.witness:
-        results.witness(claim.witness)
     if claim.reason:
         say(claim.reason, indent=2)
-    if claim.end_result in ("holds", "fails"):
-        say(
-            "The end result is right all the same."
-            if claim.end_result == "holds"
-            else "The end result is wrong too.",
-            indent=2,
-        )
-    if claim.diagnosis:
-        say(f"diagnosis: {claim.diagnosis.says}", indent=2, hang=4)
-        if claim.diagnosis.correction is not None:
-            _formula("proved correction:", claim.diagnosis.correction, verbose)
+    if not steps:
+        _cause(claim.witness if claim.links or not claim.rows else None, claim.diagnosis, verbose)
+    for link in claim.links:
+        if link.shows:
+            say(_words(link.shows), indent=2, hang=4)
+    if claim.end_result == "holds":
+        say("The end result is right all the same.", indent=2)
+    if claim.repeats_definition:
+        say("It only repeats a definition.", indent=2)
     if claim.effect:
         say(f"effect: {claim.effect}", indent=2, hang=4, colour="red" if claim.changes_decision else None)
     if verbose:
         results.steps(claim.steps, indent=4)
+
+
+def _cause(witness: Witness | None, diagnosis: Diagnosis | None, verbose: bool) -> None:
+    if witness:
+        for name, law in witness.laws.items():
+            say(f"with {name} = {law.text}", indent=2, hang=3)
+        results.witness(witness)
+    if diagnosis:
+        say(f"diagnosis: {diagnosis.says}", indent=2, hang=4)
+        if diagnosis.correction is not None:
+            _formula("proved correction:", diagnosis.correction, verbose)
 
 
 def _rows(claim: Finding, verbose: bool) -> None:

@@ -1,0 +1,89 @@
+"""What a review is made of. Nothing here is markup: each output escapes the words and sets the formulas."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from derive.expressions.steps import Phrase
+from derive.expressions.trees import canonical
+
+
+class Quoted(str):
+    """Words such as a citation, in which no letter is to be taken for a symbol."""
+
+    def __str__(self) -> str:
+        return self
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The heading of a section or, if it has a `kind`, of one finding."""
+
+    text: str
+    kind: str = ""
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """Whole sentences, after a label such as "Counterexample" if there is one."""
+
+    text: Phrase
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A displayed formula, after the words that lead to it."""
+
+    lead: Phrase
+    expr: Expr
+    printed: str = ""
+    """The source's own LaTeX for it, made safe by `printed.members`; empty if there is none."""
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A few rows of numbers, under the words that say what they are."""
+
+    caption: Phrase
+    header: tuple[Phrase, ...]
+    rows: tuple[tuple[Phrase, ...], ...]
+
+
+@dataclass(frozen=True)
+class Items:
+    """A list, after the words that lead to it."""
+
+    lead: Phrase
+    items: tuple[Phrase, ...]
+
+
+Block = Heading | Paragraph | Formula | Table | Items
+
+
+@dataclass(frozen=True)
+class Review:
+    title: str
+    blocks: tuple[Block, ...]
+
+
+def joined(parts: Iterable[Phrase | str | None], joint: str = " ") -> Phrase:
+    """Return the parts that are not empty as one phrase, with the joint between them."""
+    kept = [part for part in parts if part and (isinstance(part, str) or part.template)]
+    return Phrase(joint.join(["{}"] * len(kept)), *kept)
+
+
+def sentence(words: Phrase | str | None) -> Phrase:
+    """Return the words with a last stop, or the empty phrase if there are none."""
+    words = words.strip() if isinstance(words, str) else words
+    text = str(words or "").rstrip()
+    if not words or not text:
+        return Phrase("")
+    return Phrase("{}" if text[-1] in ".!?" else "{}.", words)
+
+
+def keeps_order(expr: Expr) -> bool:
+    """Return whether a formula in a sentence is a quotation, whose terms must stay in their order."""
+    return bool(canonical(expr) != expr)

@@ -1,0 +1,187 @@
+"""What a review says, in order: the conclusion, the findings, what was verified and what was not."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, groupby
+
+from derive.algebra.arrange import size
+from derive.expressions.steps import Phrase, listed
+from derive.model.study import Claim
+from reports.review import notes, printed
+from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Quoted, Review, joined, sentence
+from reports.review.evidence import Evidence, marks
+from verify.auditing.findings import Audit, Fault, Finding, Kind
+
+_KINDS: dict[Kind, str] = {
+    "error": "an error may be carried into later formulas or figures",
+    "gap": "a gap is a statement that needs a further condition",
+    "misprint": "a misprint is not carried on",
+}
+_LONG_CORRECTION = 110
+
+
+def review(audit: Audit, *, brief: bool = False) -> Review:
+    """Return the report on an audit. If `brief`, it has neither opening nor notation, and no long formula."""
+    writer = _Writer(audit, brief)
+    body = [*writer.findings(), *writer.verified(), *writer.unverified()]
+    if brief:
+        return Review(audit.study.title, tuple(body))
+    blocks = (*writer.opening(), *body, *notes.notation(audit.study, body))
+    return Review(f"Review: {audit.study.title.strip()}", blocks)
+
+
+def counted(audit: Audit) -> Phrase:
+    """Return the sentence "We found 1 error and 2 misprints", with the auditor's own remarks apart."""
+    kinds, remarks = Counter(fault.kind for fault in audit.findings), len(audit.remarks)
+    found = [f"{kinds[kind]} {kind}{'s' * (kinds[kind] > 1)}" for kind in _KINDS if kinds[kind]]
+    ours = f", and add {remarks} remark{'s' * (remarks > 1)} of our own" * bool(remarks)
+    if found:
+        return Phrase("We found {}{}.", listed(*found), ours)
+    if audit.counts["holds"]:
+        return Phrase(
+            "We found no fault in the claims that could be decided{}."
+            if audit.counts["undecided"]
+            else "We found no fault in the claims{}.",
+            ours,
+        )
+    return Phrase("No claim could be decided{}." if not remarks else "We verified no claim{}.", ours)
+
+
+def _ids(claims: Iterable[Finding]) -> Phrase:
+    """Return the ids as a list in which neighbours share what comes before a comma: "Lemma 1: mean, tail"."""
+    runs = groupby((claim.id.partition(", ") for claim in claims), key=lambda parts: parts[:2])
+    entries = []
+    for (head, comma), run in runs:
+        tails = [tail for _, _, tail in run]
+        shares = len(tails) > 1 and not any("," in tail for tail in tails)
+        entries += [f"{head}: {', '.join(tails)}"] if comma and shares else [head + comma + t for t in tails]
+    return joined(entries, "; ")
+
+
+class _Writer:
+    def __init__(self, audit: Audit, brief: bool) -> None:
+        self.audit, self.study, self.brief = audit, audit.study, brief
+        self.claims: dict[str, Claim] = {claim.id: claim for claim in audit.study.claims}
+        self.numbers = count(1)
+
+    def opening(self) -> Iterator[Block]:
+        audit = self.audit
+        if self.study.source and self.study.claims:
+            yield Paragraph(sentence(Quoted(self.study.source.strip())), "Source")
+        yield Heading("Conclusion" if audit.conclusion.examples else "Summary")
+        if audit.conclusion.examples:
+            yield Paragraph(sentence(audit.conclusion.summary))
+        if not audit.claims:
+            yield Paragraph(Phrase("The study has no claims, so there is nothing to check."))
+            return
+        kinds = [gloss for kind, gloss in _KINDS.items() if any(f.kind == kind for f in audit.findings)]
+        total = len(audit.claims)
+        checked = f"With nstar, we checked {total} claim{'s' * (total > 1)} against the model."
+        gloss = Phrase("Here {}.", joined(kinds, "; ")) if kinds else None
+        yield Paragraph(joined([checked, counted(audit), gloss]))
+        if note := notes.transcription(self.study):
+            yield Paragraph(sentence(note))
+
+    def findings(self) -> Iterator[Block]:
+        """Yield the errors and gaps, the auditor's remarks, and last the misprints."""
+        for heading, faults in (
+            ("Findings", [fault for fault in self.audit.findings if fault.kind != "misprint"]),
+            ("Remarks of our own", self.audit.remarks),
+            ("Misprints", [fault for fault in self.audit.findings if fault.kind == "misprint"]),
+        ):
+            if faults and not self.brief:
+                yield Heading(heading)
+            for fault in faults:
+                yield from self._fault(fault, ours=faults is self.audit.remarks)
+
+    def _evidence(self, found: Finding) -> Evidence:
+        return Evidence(self.study, self.claims[found.id], found, self.brief)
+
+    def _fault(self, fault: Fault, *, ours: bool) -> Iterator[Block]:
+        cause, evidence = fault.cause, self._evidence(fault.cause)
+        kind = "remark" if ours else fault.kind
+        yield Heading(f"{next(self.numbers)}. {kind.capitalize()}: {cause.id}", kind)
+        if (opening := joined([sentence(cause.about), marks(cause)])).parts:
+            yield Paragraph(opening)
+        yield from evidence.blocks(fault.summary, fault.counterexample)
+        yield from self._corrections(fault)
+        yield Paragraph(sentence(fault.consequence), "Consequence")
+        if fault.heirs:
+            yield Items(Phrase("With it go:"), tuple(self._heirs(fault)))
+
+    def _heirs(self, fault: Fault) -> Iterator[Phrase]:
+        for heir in fault.heirs:
+            found = heir.claim
+            detail = [] if self.brief else [sentence(found.about), self._evidence(found).figures()]
+            yield Phrase("{}: {}", found.id, joined([*detail, sentence(heir.says), marks(found)]))
+
+    def _corrections(self, fault: Fault) -> Iterator[Block]:
+        """Yield the claims that the study offers in place of those of a finding, if they were proved."""
+        for found in self.audit.claims:
+            claim = self.claims[found.id]
+            if found.verdict != "holds" or found.statement is None or claim.corrects not in fault.claims:
+                continue
+            where = Phrase("") if found.where is None else Phrase(", for {},", found.where)
+            lead = Phrase("In place of {}{} we proved", claim.corrects, where)
+            if size(found.statement) > _LONG_CORRECTION:
+                yield Paragraph(Phrase("{} the claim “{}”.", lead, found.id), "Correction")
+                continue
+            chain = printed.members(claim.latex) if claim.latex else None
+            whole = chain.between(0, len(chain.signs)) if chain else ""
+            yield Formula(lead, found.statement, whole, "Correction")
+
+    def verified(self) -> Iterator[Block]:
+        right = [c for c in self.audit.claims if c.verdict == "holds" and not c.repeats_definition]
+        if not right:
+            return
+        yield Heading("What was verified")
+        theirs = [c for c in right if c.by != "auditor" and not c.mended]
+        for label, group in (
+            ("Proved for all the values that they speak of", [c for c in theirs if not self._of_example(c)]),
+            ("Confirmed at the example's values", [c for c in theirs if self._of_example(c)]),
+            ("Claims of our own that hold", [c for c in right if c.by == "auditor" and not c.mended]),
+        ):
+            if group:
+                yield Paragraph(Phrase("{}: {}.", label, _ids(group)))
+        if mended := [c for c in right if c.mended]:
+            yield Items(Phrase("Right once mended as follows:"), tuple(_by_mending(mended)))
+
+    def _of_example(self, found: Finding) -> bool:
+        claim = self.claims[found.id]
+        return claim.at_example or claim.table is not None
+
+    def unverified(self) -> Iterator[Block]:
+        undecided = [c for c in self.audit.claims if c.verdict == "undecided"]
+        empty = [c for c in self.audit.claims if c.verdict == "holds" and c.repeats_definition]
+        if undecided or empty:
+            yield Heading("What was not verified")
+        if undecided:
+            yield Items(
+                Phrase("These are undecided, and are not counted as faults:"),
+                tuple(map(self._open, undecided)),
+            )
+        if empty:
+            ids = joined((_marked(c) for c in empty), "; ")
+            yield Paragraph(Phrase("True by definition, with nothing to verify: {}.", ids))
+
+    def _open(self, found: Finding) -> Phrase:
+        reason = self.claims[found.id].unchecked or found.reason
+        why = Phrase("Not checked: {}" if found.unchecked else "Not decided: {}", reason)
+        condition = found.diagnosis.says if found.diagnosis and found.diagnosis.kind != "none" else None
+        parts = [sentence(found.about), sentence(why), sentence(condition), marks(found)]
+        return Phrase("{}: {}", found.id, joined(parts))
+
+
+def _marked(found: Finding) -> Phrase:
+    """Return the id, and in brackets whether the claim is the auditor's or is mended."""
+    tags = joined(
+        ["ours" * (found.by == "auditor"), found.mended and Phrase("mended: {}", found.mended)], "; "
+    )
+    return Phrase("{} ({})", found.id, tags) if tags.parts else Phrase("{}", found.id)
+
+
+def _by_mending(claims: Sequence[Finding]) -> Iterator[Phrase]:
+    """Yield one entry for the claims that were mended alike."""
+    for change in dict.fromkeys(claim.mended for claim in claims):
+        ids = (c.id + " (ours)" * (c.by == "auditor") for c in claims if c.mended == change)
+        yield Phrase("{}: {}", joined(ids, "; "), sentence(change))

@@ -1,0 +1,97 @@
+"""The numbers of a counterexample, and its two sides in a form to type into a calculator."""
+
+import re
+from collections.abc import Mapping
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive.algebra.arrange import size
+from derive.errors import StudyError
+from derive.expressions import nodes
+from derive.expressions.nodes import Figure, Relation
+from derive.expressions.steps import Phrase, listed
+from derive.expressions.trees import (
+    canonical,
+    negated,
+    reciprocal,
+    rewrite,
+    substitute,
+    term_at,
+    walk,
+    written,
+)
+from derive.model.study import Claim, Study
+from verify.auditing.premises import Premises
+from verify.numeric.reals import decimal
+
+_MOST_TERMS = 3
+_LARGEST = 70
+"""The most parts in a formula that one would type."""
+_NUMBER = re.compile(r"(-?)([0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?)")
+_WORDS = {"oo": "infinite", "-oo": "minus infinity"}
+
+
+def figure(text: str) -> Expr | str:
+    """Return a computed or printed number as a formula with the same digits, and anything else as words."""
+    if not (match := _NUMBER.fullmatch(text)):
+        return _WORDS.get(text, text)
+    return negated(Figure(match[2])) if match[1] else Figure(match[2])
+
+
+def exact(value: Expr) -> Expr:
+    """Return a rational number as a decimal if it has a short one: 0.85, but 1/3."""
+    return figure(decimal(value)) if value.is_Rational and 10**12 % value.q == 0 else value
+
+
+def settings(values: Mapping[str, Expr]) -> Phrase:
+    """Return the phrase "a = 1, b = 2 and c = 3". A name such as "x[2]" is an element of a vector."""
+
+    def named(name: str) -> Expr:
+        vector, _, index = name.removesuffix("]").partition("[")
+        return nodes.Element(Symbol(vector), sp.Integer(index)) if index else Symbol(name)
+
+    return listed(*(Relation(named(name), "=", exact(value)) for name, value in values.items()))
+
+
+def worked(study: Study, claim: Claim, side: Expr, values: Mapping[str, Expr]) -> Expr | None:
+    """Return a side of a claim as arithmetic on the values, or None if that is long, or is only a number.
+
+    The model's laws are put in and short sums are written out. One integral may remain.
+    """
+    whole = {Symbol(k): v for k, v in values.items() if v in (0, 1) or study.domain(Symbol(k)).integer}
+    try:
+        premises = Premises(study, claim)
+        explicit = premises.meanings.explicit(premises.facts, premises.meanings.expanded(side))
+        expr = rewrite(substitute(canonical(explicit), whole), _written_out)
+    except StudyError:
+        return None
+    if size(expr) > _LARGEST or not expr.args or not all(map(_is_on_a_calculator, walk(expr))):
+        return None
+    if len(expr.atoms(nodes.Integral)) > 1 or not {s.name for s in expr.free_symbols} <= values.keys():
+        return None
+    # As figures, the values are not folded into one number.
+    expr = rewrite(expr, _as_fraction, as_written=True)
+    return substitute(expr, {Symbol(k): exact(v) for k, v in values.items()}, as_written=True)
+
+
+def _as_fraction(node: Expr) -> Expr | None:
+    """Return 1/x^2 for x^-2."""
+    if not (node.is_Pow and node.exp.is_Rational and node.exp.is_negative and node.exp != -1):
+        return None
+    return reciprocal(written(sp.Pow, rewrite(node.base, _as_fraction, as_written=True), -node.exp))
+
+
+def _written_out(node: Expr) -> Expr | None:
+    if not isinstance(node, nodes.Sum | nodes.Product) or not (node.low.is_Integer and node.high.is_Integer):
+        return None
+    if node.high - node.low >= _MOST_TERMS:
+        return None
+    terms = (rewrite(term_at(node, i), _written_out) for i in range(node.low, node.high + 1))
+    return (sp.Add if isinstance(node, nodes.Sum) else sp.Mul)(*terms)
+
+
+def _is_on_a_calculator(node: Expr) -> bool:
+    if isinstance(node, nodes.Node):
+        return isinstance(node, nodes.Integral) or getattr(node, "spelling", "") == "Gamma"
+    return node not in (sp.nan, sp.zoo)
