@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from operator import add, mul
 from typing import Any, ClassVar, NamedTuple
 
@@ -179,14 +179,10 @@ class Special(Function):
         arb = flint().arb
         low = arb.neg_inf() if low < -_FAR else min(low, arb(_FAR))
         high = arb.pos_inf() if high > _FAR else max(high, arb(-_FAR))
-        points = [(*map(arb, parameters), end) for end in (low, high)]
-        if not any(
-            all(COMPARISONS[op](a(point), b(point)) for a, op, b in part for point in points)
-            for part in _compiled_domain(cls.spelling)
-        ):
-            return None
-        first, last = (cls.enclosure(*parameters, end) for end in (low, high))
-        return None if first is None or last is None else (arb(first), arb(last))
+        (parts, first), (others, last) = (
+            _at(cls.spelling, _Point((*map(arb, parameters), end))) for end in (low, high)
+        )
+        return None if parts.isdisjoint(others) or first is None or last is None else (first, last)
 
     @classmethod
     def continued(cls, z: Any, *parameters: Any) -> Any:
@@ -218,6 +214,35 @@ class Special(Function):
         import numpy as np
 
         return np.vectorize(cls.on_floats, otypes=[float])(*args)
+
+
+class _Point:
+    """Balls that are equal if they are the same sets, at the same working precision."""
+
+    __slots__ = ("balls", "key")
+
+    def __init__(self, balls: tuple[Any, ...]) -> None:
+        self.balls = balls
+        parts = (part for ball in balls for part in (ball.mid(), ball.rad()))
+        self.key = flint().ctx.prec, *(x.man_exp() if x.is_finite() else repr(float(x)) for x in parts)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Point) and self.key == other.key
+
+
+@lru_cache(maxsize=20_000)
+def _at(spelling: str, point: _Point) -> tuple[set[int], Any]:
+    """The parts of the domain that hold the point, and the value there. Neighbouring spans share an end."""
+    parts = {
+        i
+        for i, part in enumerate(_compiled_domain(spelling))
+        if all(COMPARISONS[op](a(point.balls), b(point.balls)) for a, op, b in part)
+    }
+    value = SPECIAL[spelling].enclosure(*point.balls) if parts else None
+    return parts, None if value is None else flint().arb(value)
 
 
 def spread(box: Any, value: Callable[[Any], Any], slope: Callable[[Any], Any]) -> Any:

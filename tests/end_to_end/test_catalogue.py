@@ -10,7 +10,7 @@ from support.literature import OPTIMA
 
 import verify
 
-UNCERTIFIED = {"damage-first", "sequential", "general-repair"}
+UNCERTIFIED = {"sequential", "general-repair"}
 SLOW = {
     "bivariate",
     "damage-first",

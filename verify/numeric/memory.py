@@ -38,9 +38,13 @@ class Estimates:
 
 def identity(value: Any) -> Hashable:
     """A key that is equal for two numbers, vectors or spans only if they are the same set of reals."""
+    if type(value) is int:
+        return value
     if isinstance(value, arb):
         if not value.is_finite():
-            return repr(value.mid()), value.is_exact()
+            return repr(float(value)), value.is_exact()
+        if value.is_exact():
+            return "exact", *value.man_exp()
         return value.mid().man_exp(), value.rad().man_exp()
     if isinstance(value, tuple):
         return tuple(map(identity, value))

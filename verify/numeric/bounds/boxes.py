@@ -14,9 +14,9 @@ from derive.errors import StudyError
 from derive.model.study import Study
 from verify.numeric.balls import UNKNOWN, Number, Undefined
 from verify.numeric.bounds.curves import Curve, curve_of, names_in
-from verify.numeric.bounds.spans import INF, LINE, ONE, Span, span_of
+from verify.numeric.bounds.spans import INF, LINE, ONE, ZERO, Span, span_of
 from verify.numeric.bounds.tails import Growth, Tail
-from verify.numeric.memory import Compiled, Estimates, Point, remembered
+from verify.numeric.memory import Compiled, Estimates, Point, identity, remembered, store
 
 Box = dict[str, Number | Span]
 """A point in which some symbols have a whole span of values."""
@@ -65,8 +65,12 @@ def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) 
     `index` names the running variable, if the expression is the term of a sum. Where plain spans fail, the
     bounds that hold for all its values are tried: the table of functions has them.
     """
-    curve = curve_of(expr, *[name for name, value in box.items() if type(value) is Span])
-
+    spans = {name: value for name, value in box.items() if type(value) is Span}
+    curve = curve_of(expr, *spans)
+    shared: dict[Curve, Span] | None = None
+    if all(span.low > ZERO and span.high < INF for span in spans.values()):  # then no rescue changes a span
+        boxes, key = evaluator.notes.setdefault("boxes", {}), (*box, *map(identity, box.values()))
+        shared = boxes[key] if key in boxes else store(boxes, key, {}, 500)
     rescued: list[Curve] = []
 
     def rescue(depths: Sequence[int], part: Curve) -> Span:
@@ -75,7 +79,7 @@ def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) 
 
     leaves = partial(leaf_span, evaluator, box=box)
     if index is not None:
-        found = span_of(curve, leaves, partial(rescue, (0,)))
+        found = span_of(curve, leaves, partial(rescue, (0,)), shared)
         if rescued or found.size == INF:
             found &= _as_index(evaluator, expr, box, index)
         return (
@@ -83,7 +87,7 @@ def span_in(evaluator: Numbers, expr: Expr, box: Box, index: str | None = None) 
             if found.size < INF or not rescued
             else found & span_of(curve, leaves, partial(rescue, _DEPTHS))
         )
-    found = span_of(curve, leaves, partial(rescue, _DEPTHS))
+    found = span_of(curve, leaves, partial(rescue, _DEPTHS), shared)
     for name in sorted(_parameters(curve)) if found == LINE else ():
         if box[name].low > 0 and found.size == INF:
             found &= _out_to_an_end(evaluator, curve, {**box, name: Span(box[name].low, INF)}, name, _DEPTHS)

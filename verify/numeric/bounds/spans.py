@@ -153,15 +153,17 @@ def branches(corner: Curve, gap: Span) -> list[Curve]:
     return list(dict.fromkeys(branch for branch, reached in possible if reached))
 
 
-def span_of(curve: Curve, leaves: Leaves, rescue: Leaves | None = None) -> Span:
+def span_of(
+    curve: Curve, leaves: Leaves, rescue: Leaves | None = None, shared: dict[Curve, Span] | None = None
+) -> Span:
     """A span that holds every value of the curve; `LINE` unless the curve is real throughout.
 
     A pole at an end of the span of a divisor is allowed, and makes an end infinite. One inside it is not,
     even under a bounded function. A leaf other than a variable is in doubt if its own span is `LINE`.
     `rescue` is asked for another span of a product that weighs 0 against infinity, and of a sum that
-    weighs infinity against itself.
+    weighs infinity against itself. `shared` has the spans of other curves on the same box, and gains these.
     """
-    known: dict[Curve, Span] = {}
+    known = {} if shared is None else shared
 
     def of(curve: Curve) -> Span:
         if (span := known.get(curve)) is None:

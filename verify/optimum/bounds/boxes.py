@@ -2,35 +2,36 @@
 
 On each part of the box the formula is bounded below by interval arithmetic, or by the mean value theorem
 about a point. Along an axis on which its derivative keeps one sign, only the lower face needs to be looked
-at.
+at. A sum of products in several reals is bounded as a polynomial.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 from flint import arb
 from sympy import Expr, Symbol
 
-from derive.algebra.arrange import size
 from derive.algebra.facts import Facts
-from derive.algebra.ring import Ring
-from derive.algebra.signals import TooHard
 from derive.costrate.condense import condensed, shorter
 from derive.errors import StudyError, Unsupported
 from derive.expressions.derivatives import differentiate
-from derive.expressions.nodes import Integral, Summary
-from derive.expressions.trees import substitute
+from derive.expressions.nodes import Sum, Summary
+from derive.expressions.trees import canonical
 from verify.clock import tick
 from verify.numeric.balls import UNKNOWN
+from verify.numeric.bounds.products import Products
 from verify.numeric.bounds.sections import unrolled
-from verify.numeric.bounds.spans import INF, LINE, Span
+from verify.numeric.bounds.spans import INF, LINE, ZERO, Span
 from verify.numeric.evaluate import Evaluator, span_over
+from verify.numeric.memory import identity
 from verify.optimum.bounds.extremes import Extreme
+from verify.optimum.bounds.forms import gathered
 from verify.optimum.bounds.line import ODD, Line, between
 from verify.optimum.problem import Constraint, Problem
 from verify.scales import time_scales
@@ -64,16 +65,24 @@ class Positivity:
     def __init__(
         self, evaluator: Evaluator, expr: Expr, box: Box, constraints: Sequence[Constraint] = ()
     ) -> None:
-        self.evaluator, self.expr, self.box, self.constraints = evaluator, expr, box, constraints
-        self.slopes: dict[Symbol, Expr] = {}
-        for x in box:
-            with suppress(Unsupported):
-                slope = differentiate(expr, x, evaluator.study)
-                self.slopes[x] = shorter(slope, condensed(slope, Facts(evaluator.study)))
+        self.evaluator, self.box, self.constraints = evaluator, box, constraints
+        self.expr = gathered(canonical(expr), box)
+        self.products = products_of(evaluator, self.expr, box)
         self.origin = (arb(2) ** max(time_scales(evaluator)) * ODD).mid()
         self._unrolled: dict[tuple[object, ...], Expr] = {}
+        self._halves: dict[Hashable, list[Box]] = evaluator.notes.setdefault("halves", {})
+        """The wide boxes that some proof had to divide. They are dear to bound, so later ones do not try."""
         self.boxes = 0
         """How many have been bounded, counting one for each value of the integers."""
+
+    @cached_property
+    def slopes(self) -> dict[Symbol, Expr]:
+        slopes, study = {}, self.evaluator.study
+        for x in self.box:
+            with suppress(Unsupported):
+                slope = differentiate(self.expr, x, study)
+                slopes[x] = gathered(shorter(slope, condensed(slope, Facts(study))), self.box)
+        return slopes
 
     def failures(self, helds: Sequence[Held], budget: int, *, but: Box | None = None) -> list[Failure]:
         """Those of the integers at which the formula was not shown to be positive, outside the box `but`.
@@ -85,6 +94,9 @@ class Positivity:
         while queue:
             box, waiting = queue.popleft()
             if _is_within(box, but):
+                continue
+            if halves := self._halves.get(key := (*box, *map(identity, box.values()))):
+                queue += [(half, waiting) for half in halves]
                 continue
             centre, left, weights = self._centre(box), [], dict.fromkeys(box, arb(0))
             for i in (i for i in waiting if i not in failed):
@@ -108,9 +120,10 @@ class Positivity:
                 )
                 near = but and _breadth(box[x], self.origin) < 4 * _breadth(but[x], self.origin)
                 cut = next(edges, centre[x]) if near else centre[x]
-                queue += [
-                    ({**box, x: part}, left) for part in (Span(box[x].low, cut), Span(cut, box[x].high))
-                ]
+                halves = [{**box, x: part} for part in (Span(box[x].low, cut), Span(cut, box[x].high))]
+                queue += [(half, left) for half in halves]
+                if any(span.high > 4 * span.low for span in box.values()) and box[x].low < cut < box[x].high:
+                    self._halves[key] = halves
         return [failed[i] for i in sorted(failed)]
 
     def _centre(self, box: Box) -> dict[Symbol, arb]:
@@ -138,6 +151,10 @@ class Positivity:
         """It adds to `weights` how much each axis adds to the doubt."""
         if any(self._span(each.slack, box, held).high < 0 for each in self.constraints):
             return True
+        if found := self.products and self.products.coefficients(box, dict(held)):
+            if not (positive := all(ball > ZERO for ball in found[0])):
+                weights |= {x: max(weights[x], arb(doubt)) for x, doubt in zip(box, found[1], strict=True)}
+            return positive
         if self._span(self.expr, box, held).low > 0:
             return True
         slopes = {x: self._span(self.slopes[x], box, held) if x in self.slopes else LINE for x in box}
@@ -167,22 +184,14 @@ class Positivity:
         return Extreme(line, end, side, arb(4), edge).far.of(self._unrolled[key]).factor.sign == 1
 
 
+def products_of(evaluator: Evaluator, expr: Expr, axes: Collection[Symbol]) -> Products | None:
+    """The sharper bounds of a sum in several reals, if it has the form that they need."""
+    is_long = len(axes) > 1 and any(node.has(*axes) for node in expr.atoms(Sum))
+    return Products.of(evaluator, expr, list(axes)) if is_long and not expr.has(Summary) else None
+
+
 def _is_within(box: Box, other: Box | None) -> bool:
     return other is not None and all(other[x].low <= box[x].low and box[x].high <= other[x].high for x in box)
-
-
-def tidied(expr: Expr, facts: Facts) -> Expr:
-    """The normal form at the facts' values, where it is short: terms cancel that bounds would take one by
-    one."""
-    if expr.has(Summary, Integral):
-        return expr
-    ring = Ring(facts)
-    try:
-        tidy = ring.run(lambda: ring.tidy(substitute(expr, facts.values)))
-    except TooHard:
-        return expr
-    plain = tidy.is_polynomial(*tidy.free_symbols) and size(tidy) < 3 * size(expr)
-    return tidy if plain else shorter(expr, tidy)
 
 
 def _lower_face(span: Span, slope: Span) -> Span:

@@ -24,11 +24,13 @@ from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import span_over
-from verify.optimum.bounds.boxes import BITS, Box, Failure, Positivity, tidied, whole_box
+from verify.optimum.bounds.boxes import BITS, Box, Failure, Positivity, products_of, whole_box
+from verify.optimum.bounds.forms import tidied
 from verify.optimum.joint.profile import Key, Profile
 from verify.optimum.joint.tail import Tail, barred_from, facts_of, tail_of
 from verify.optimum.outcome import Point, levels_above, named
 from verify.optimum.real.solve import solve_real
+from verify.optimum.real.stretches import LEVEL
 from verify.proof.prover import Prover
 
 _MOST_KEYS = 5000
@@ -46,7 +48,11 @@ def certify(profile: Profile) -> tuple[Step, ...] | None:
     if profile.estimated or problem.derivation.explicit.rate.has(Element) or not has_length(profile):
         return None
     if len(profile.reals) > 1 and profile.sums_functions:
-        return None  # the bounds are so loose that thousands of boxes, of many terms each, do not suffice
+        forms = problem.derivation.explicit
+        if not products_of(problem.evaluator(BITS), forms.cost - LEVEL * forms.length, profile.reals):
+            return (
+                None  # plain spans are so loose that thousands of boxes, of many terms each, do not suffice
+            )
     for _ in range(_RETRIES):
         try:
             with ctx.workprec(BITS):
@@ -82,6 +88,7 @@ class _Certificate:
             for n, end in zip(profile.integers, profile.ends, strict=True)
         )
         """The last value of each integer that may be feasible."""
+        self._derivatives: dict[tuple[Symbol, ...], Expr] = {(): self.forms.cost - LEVEL * self.forms.length}
 
     def steps(self) -> tuple[Step, ...] | None:
         profile, contenders = self.profile, self.profile.contenders()
@@ -269,14 +276,11 @@ class _Certificate:
 
     def _is_convex(self, box: Box, point: Point, held: dict[str, int]) -> bool:
         """The interval Hessian is positive definite if Gauss's elimination meets only positive pivots."""
-        study, c = self.evaluator.study, Symbol("_c")
-        excess, rate = self.forms.cost - c * self.forms.length, {c: Span.of(point.rate)}
 
         def span(*along: Symbol) -> Span:
-            expr = excess
-            for x in along:
-                expr = differentiate(expr, x, study)
-            return span_over(self.evaluator, expr, {**box, **rate}, **held)
+            return span_over(
+                self.evaluator, self._derivative(along), {**box, LEVEL: Span.of(point.rate)}, **held
+            )
 
         sides = {
             x: next((side for side, end in ((-1, r.low), (1, r.high)) if end.label in point.binding), 0)
@@ -300,6 +304,14 @@ class _Certificate:
                 for first, *row in rest
             ]
         return True
+
+    def _derivative(self, along: tuple[Symbol, ...]) -> Expr:
+        """Of K - `LEVEL`*L, by these reals in turn."""
+        if along not in self._derivatives:
+            self._derivatives[along] = differentiate(
+                self._derivative(along[:-1]), along[-1], self.evaluator.study
+            )
+        return self._derivatives[along]
 
     def _has_corners(self) -> bool:
         return any(node.has(*self.box) for node in self.forms.rate.atoms(*PIECEWISE, *JUMPS))

@@ -22,11 +22,12 @@ from derive.errors import StudyError
 from derive.expressions.domains import Domain
 from derive.expressions.nodes import Binder, Least, Pos, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import canonical, written
+from derive.expressions.trees import canonical, substitute, written
 from verify.clock import tick
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import Evaluator, span_over
-from verify.optimum.bounds.boxes import Positivity, tidied, whole_box
+from verify.optimum.bounds.boxes import Positivity, whole_box
+from verify.optimum.bounds.forms import cleared, gathered, tidied
 from verify.optimum.outcome import levels_above
 from verify.optimum.problem import Problem
 from verify.optimum.step_bounds import relaxed
@@ -103,7 +104,10 @@ def tail_of(
         for start in filter(hopeful, starts):
             tick(f"bounding {n} >= {start}")
             if proves(start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))):
-                earlier = _earliest(evaluator, step, box, n, range(after + 1, start))
+                form = cleared(gathered(step, box), facts_of(problem))
+                earlier = _earliest(
+                    evaluator, form, box, n, [k for k in starts if k < start and hopeful(k)], start
+                )
                 if earlier < start and proves is by_terms:
                     how = f"{how} from {n} = {start} on, and interval arithmetic before that,"
                 reason = Phrase(
@@ -116,14 +120,16 @@ def tail_of(
     @cache
     def loss_from(start: int) -> Expr | None:
         tick(f"bounding {n} >= {start}")
-        rest = {x: span for x, span in box.items() if x != n}
-        most = span_over(evaluator, Sum(Pos(-step), n, start, sp.oo), rest).high
-        return next(levels_above(most + room / 1000), None) if most < room else None
+        most = arb(0)
+        for taken in (substitute(-step, {n: start}), Sum(Pos(-step), n, start, sp.oo)):
+            for part in _parts({x: span for x, span in box.items() if x != n}):
+                if not (most := max(most, span_over(evaluator, taken, part).high)) < room:
+                    return None
+        return next(levels_above(most + room / 1000), None)
 
     def fading() -> Tail | None:
-        if not room > 0 or loss_from(starts[-1]) is None:
+        if not room > 0 or (start := next(filter(loss_from, starts), None)) is None:
             return None
-        start = starts[bisect_left(starts, True, hi=len(starts) - 1, key=lambda k: loss_from(k) is not None)]
         excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, level, problem.call("length")))
         words = "For all {}, interval arithmetic shows that the steps of {} from {} on take away at most {}"
         loss = loss_from(start)
@@ -144,14 +150,31 @@ def tail_of(
     )
 
 
-def _earliest(evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], n: Symbol, before: range) -> int:
-    """How far back the steps stay positive. A step is one term, so it is quicker to bound than a whole
-    sum."""
-    others = {x: span for x, span in box.items() if x != n}
-    if len(before) < 8 or step.has(Summary, Sum):
-        return before.stop
-    proof = Positivity(evaluator, step, others)
-    return next((k + 1 for k in reversed(before) if proof.failures([{n.name: k}], _BOXES)), before.start)
+def _parts(box: dict[Symbol, Span]) -> list[dict[Symbol, Span]]:
+    """The box, cut near the top of its first bounded side, where a high power is bounded least sharply."""
+    for x, span in box.items():
+        if span.high < INF:
+            cut = (span.high - span.width / 4).mid()
+            return [box | {x: Span(cut, span.high)}, box | {x: Span(span.low, cut)}]
+    return [box]
+
+
+def _earliest(
+    evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], n: Symbol, starts: list[int], stop: int
+) -> int:
+    """The earliest of the starts from which the steps are positive up to `stop`, or else `stop`.
+
+    A step is one term, so it is quicker to bound than a whole sum.
+    """
+    if not starts or stop - starts[0] < 8 or step.has(Summary, Sum):
+        return stop
+    proof = Positivity(evaluator, step, box)
+    for start in reversed(starts):
+        proof.box = box | {n: Span.of(start, stop - 1)}
+        if proof.failures([{}], _BOXES * (stop - start)):
+            break
+        stop = start
+    return stop
 
 
 def _seems_negative(

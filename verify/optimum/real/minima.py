@@ -23,6 +23,7 @@ from verify.numeric import balls
 from verify.numeric.balls import Number
 from verify.numeric.bounds.spans import INF, LINE, ZERO, Span
 from verify.optimum.bounds.extremes import Extreme, limit, shifted
+from verify.optimum.bounds.forms import gathered
 from verify.optimum.bounds.line import ODD, Line, between
 from verify.optimum.problem import Constraint
 from verify.optimum.real.stretches import LEVEL, Stretch
@@ -146,10 +147,11 @@ class Certifier:
             extreme.sign_in_lowest_terms(self.stretch.slope) if self.stretch.smooth else None
         )
 
-    def by_cells(self, best: arb = INF) -> Minima | None:
+    def by_cells(self, best: arb = INF, dips: Sequence[Span] = ()) -> Minima | None:
         """Divide until on each cell K/L is monotone, or bends one way, or is above `best` or a value seen.
 
-        A cell must also be feasible throughout, or not at all, or have each slack monotone.
+        A cell must also be feasible throughout, or not at all, or have each slack monotone. One that reaches
+        an end is dear to bound, so it is divided at once if it holds one of the `dips` that samples show.
         """
         stretch, places, self.best = self.stretch, list[Place](), best
         first, last = Span.of(self.low).low, Span.of(self.high).high
@@ -159,7 +161,9 @@ class Certifier:
                 return Minima(stretch, tuple(places), "cells", cells)
             tick()
             low, high = queue.popleft()
-            if (found := self._places(low, high, at_low=low == first, at_high=high == last)) is not None:
+            at_low, at_high = low == first, high == last
+            turns = (low == 0 or high == INF) and any(low < dip.low and dip.high < high for dip in dips)
+            if not turns and (found := self._places(low, high, at_low=at_low, at_high=at_high)) is not None:
                 cells, places = cells + 1, places + found
                 continue
             middle = between(low, high, self.origin)
@@ -285,12 +289,13 @@ class Certifier:
         """Of K - `LEVEL`*L."""
         while len(self._excess) <= order:
             slope = differentiate(self._excess[-1], self.line.x, self.line.evaluator.study)
-            self._excess.append(shorter(slope, condensed(slope, Facts(self.line.evaluator.study))))
+            slope = shorter(slope, condensed(slope, Facts(self.line.evaluator.study)))
+            self._excess.append(gathered(slope, [self.line.x]))
         return self._excess[order]
 
     @cached_property
     def _excess(self) -> list[Expr]:
-        return [self.stretch.excess]
+        return [gathered(self.stretch.excess, [self.line.x])]
 
     def _exceeds(self, cell: Span) -> bool:
         """Whether K - best*L is positive on a cell at an end, where K and L may both be unbounded."""

@@ -21,7 +21,7 @@ from derive.expressions.steps import Phrase, Step
 from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN
-from verify.numeric.bounds.spans import INF
+from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.integration.quadrature import GUARD_BITS
 from verify.numeric.reals import best_effort, bits_for
 from verify.optimum.bounds.extremes import limit
@@ -95,8 +95,13 @@ class _Solver:
                 minima = certifier.by_trend()
                 if minima is None:
                     least = self.samples.least
+                    dips = [
+                        Span(d.low, d.high) for d in self.samples.dips() if d.low < d.high and d.floor < least
+                    ]
                     tick(f"subdividing {self.x}")
-                    minima = None if self.samples.line.evaluator.estimated else certifier.by_cells(least)
+                    minima = (
+                        None if self.samples.line.evaluator.estimated else certifier.by_cells(least, dips)
+                    )
                 if minima is None or self.line.evaluator.estimated:
                     return None
                 found.append(minima)

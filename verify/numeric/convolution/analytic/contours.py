@@ -13,7 +13,8 @@ sum is then expanded in Taylor series on short cells, so that a value or a span 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
 from itertools import accumulate
@@ -26,11 +27,14 @@ from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN
 from verify.numeric.bounds.spans import Span
 from verify.numeric.convolution.analytic.shapes import AnalyticLaw
+from verify.numeric.memory import identity, store
 
 Size = Callable[[arb], arb]
 """From r to a bound on |L(s)| for the s in the sector with |s| >= r."""
 _APEX = 6
 """mu times the latest time of a window."""
+_VISITS = 12
+"""So many sums of the rule cost about as much as the polynomial of a cell."""
 
 
 def along_hyperbola(order: int, z: acb, mu: arb, angle: arb, size: Size) -> arb:
@@ -116,7 +120,7 @@ class Contour:
         return max(8, ceil((self.bits - 14) / 2.9))
 
     @cached_property
-    def _powers(self) -> list[list[acb]]:
+    def powers(self) -> list[list[acb]]:
         """Row m holds the weights of the rule times s^(m - 2)/m!."""
         with ctx.workprec(self.precision):
             sine, cosine = arb(self.slope).sin_cos()
@@ -133,7 +137,7 @@ class Contour:
     def moduli(self) -> list[tuple[arb, arb, arb]]:
         """For each node: the modulus of its weight over s^2, and the modulus and the real part of s."""
         return [
-            (w.abs_upper(), s.abs_upper(), s.real) for w, s in zip(self._powers[0], self.nodes, strict=True)
+            (w.abs_upper(), s.abs_upper(), s.real) for w, s in zip(self.powers[0], self.nodes, strict=True)
         ]
 
     @cached_property
@@ -143,7 +147,7 @@ class Contour:
     def matrix(self, count: int) -> arb_mat:
         """It takes both parts of L(s) exp(st), at so many nodes, to the Taylor coefficients."""
         if count not in self._matrices:
-            rows = ([w.imag for w in row[:count]] + [w.real for w in row[:count]] for row in self._powers)
+            rows = ([w.imag for w in row[:count]] + [w.real for w in row[:count]] for row in self.powers)
             self._matrices[count] = arb_mat(list(rows))
         return self._matrices[count]
 
@@ -199,6 +203,7 @@ class _Cell:
             ]
             self.last = sum((height * s**contour.degree for height, s in self._heights), arb(0))
         self._sums: dict[int, list[arb]] = {}
+        self.times: dict[Hashable, _Time] = {}
 
     def from_node(self, first: int, order: int) -> arb:
         """A bound on the terms of the rule from one node to the last in use, if |L| <= 1."""
@@ -210,6 +215,32 @@ class _Cell:
 
 
 _cell = lru_cache(maxsize=400)(_Cell)
+
+
+@dataclass(eq=False)
+class _Time:
+    """A narrow ball of times in a cell, and the values of the transform that was the first to ask for it."""
+
+    cell: _Cell
+    t: arb
+    first: list[acb]
+    _weights: dict[int, arb_mat] = field(default_factory=dict)
+
+    @cached_property
+    def _waves(self) -> list[acb]:
+        return [(s * self.t).exp() for s in self.cell.contour.nodes[: self.cell.count]]
+
+    def weights(self, order: int) -> arb_mat:
+        """The row that takes both parts of L(s), at the cell's nodes, to the function of this order."""
+        if order not in self._weights:
+            terms = list(map(mul, self._waves, self.cell.contour.powers[order + 2]))
+            row = arb_mat([[term.imag for term in terms] + [term.real for term in terms]])
+            self._weights[order] = row * factorial(order + 2)
+        return self._weights[order]
+
+
+def _column(values: list[acb]) -> arb_mat:
+    return arb_mat(2 * len(values), 1, [value.real for value in values] + [value.imag for value in values])
 
 
 def _in_steps(count: float) -> int:
@@ -228,8 +259,10 @@ class Window:
     values: list[acb]
     size: Size
     rest: Callable[[int], arb] = lambda order: arb(0)
-    _series: dict[int, tuple[_Cell, int, arb_poly]] = field(default_factory=dict)
-    _orders: dict[tuple[int, int], tuple[_Cell, arb_poly, arb]] = field(default_factory=dict)
+    _polynomials: dict[tuple[int, int], arb_poly] = field(default_factory=dict)
+    _errors: dict[tuple[int, int], arb] = field(default_factory=dict)
+    _columns: dict[int, arb_mat] = field(default_factory=dict)
+    _visits: Counter[int] = field(default_factory=Counter)
 
     @cached_property
     def _largest(self) -> list[arb]:
@@ -244,29 +277,47 @@ class Window:
         epsilon = arb(2) ** -self.contour.bits
         return _in_steps(next(j for j, size in enumerate(self._largest) if size < epsilon))
 
-    def _expansion(self, index: int, order: int) -> tuple[_Cell, arb_poly, arb]:
-        """A cell, the polynomial about its centre, and the error of that anywhere in the cell."""
-        contour = self.contour
-        if index not in self._series:
-            cell = _cell(contour, index)
-            count = min(cell.count, self._count)
-            terms = list(map(mul, cell.waves[:count], self.values))
-            column = arb_mat(2 * count, 1, [term.real for term in terms] + [term.imag for term in terms])
-            self._series[index] = cell, count, arb_poly((contour.matrix(count) * column).entries())
-        cell, count, polynomial = self._series[index]
-        for _ in range(order + 2):
-            polynomial = polynomial.derivative()
-        with ctx.workprec(64):
-            left = contour.degree - order - 2
-            cut = self._largest[0] * cell.last * cell.radius**left / arb.fac_ui(left) if left > 0 else UNKNOWN
-            dropped = self._largest[count] * cell.from_node(count, order)
-            rule = sum(factor * self.size(r) for factor, r in _error(contour, index, order))
-            found = self._orders[index, order] = (
-                cell,
-                polynomial,
-                balls.within(cut + dropped + rule + self.rest(order)),
-            )
-        return found
+    def _polynomial(self, index: int, order: int) -> arb_poly:
+        """The function on a cell, about its centre."""
+        if (index, order) not in self._polynomials:
+            if order > -2:
+                found = self._polynomial(index, order - 1).derivative()
+            else:
+                cell = _cell(self.contour, index)
+                count = min(cell.count, self._count)
+                column = _column(list(map(mul, cell.waves[:count], self.values)))
+                found = arb_poly((self.contour.matrix(count) * column).entries())
+            self._polynomials[index, order] = found
+        return self._polynomials[index, order]
+
+    def _error(self, index: int, order: int) -> arb:
+        """Of that polynomial, and of the rule itself, anywhere in the cell."""
+        if (index, order) not in self._errors:
+            contour, cell = self.contour, _cell(self.contour, index)
+            count, left = min(cell.count, self._count), contour.degree - order - 2
+            with ctx.workprec(64):
+                cut = cell.last * cell.radius**left / arb.fac_ui(left) if left > 0 else UNKNOWN
+                dropped = self._largest[count] * cell.from_node(count, order)
+                rule = sum(factor * self.size(r) for factor, r in _error(contour, index, order))
+                error = self._largest[0] * cut + dropped + rule + self.rest(order)
+                self._errors[index, order] = balls.within(error)
+        return self._errors[index, order]
+
+    def _by_the_rule(self, index: int, order: int, t: arb) -> arb | None:
+        """The rule's own sum at a time, where that is less work than the polynomial of its cell.
+
+        It is so for the first few times in a cell that another transform has met, as in a sum over n.
+        """
+        contour, cell = self.contour, _cell(self.contour, index)
+        if (index, -2) in self._polynomials or t.rel_accuracy_bits() < 40 or order + 2 >= contour.degree:
+            return None
+        self._visits[index] += 1
+        time = cell.times.get(key := identity(t)) or store(cell.times, key, _Time(cell, t, self.values), 16)
+        if time.first is self.values or self._visits[index] > _VISITS:
+            return None
+        if cell.count not in self._columns:
+            self._columns[cell.count] = _column(self.values[: cell.count])
+        return (time.weights(order) * self._columns[cell.count])[0, 0]
 
     def span(self, order: int, low: arb, high: arb) -> Span:
         """The values for times from low to high, which should be in the window."""
@@ -274,9 +325,11 @@ class Window:
         ambient, ctx.prec = ctx.prec, self.contour.precision
         try:
             for index in range(floor(log(float(low)) / width), floor(log(float(high)) / width) + 1):
-                cell, polynomial, error = self._orders.get((index, order)) or self._expansion(index, order)
-                start, end = (low - cell.centre).max(-cell.radius), (high - cell.centre).min(cell.radius)
-                found.append(Span.of(polynomial(start.union(end)) + error))
+                cell = _cell(self.contour, index)
+                if (value := self._by_the_rule(index, order, low.union(high))) is None:
+                    start, end = (low - cell.centre).max(-cell.radius), (high - cell.centre).min(cell.radius)
+                    value = self._polynomial(index, order)(start.union(end))
+                found.append(Span.of(value + self._error(index, order)))
         finally:
             ctx.prec = ambient
         return hull(found)

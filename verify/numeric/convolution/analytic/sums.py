@@ -253,6 +253,8 @@ class DrawSum(Inversion):
         height, p = self.near_zero(order)
         tiny = p > 0 and height * high ** arb(p) < epsilon
         cut = high if tiny else min(high, (self.unit / 63).mid())
+        if not tiny and p > 0:  # so wide a span loses little if a bound stands for its negligible start
+            cut = max(cut, min(high / 4, (self.unit ** (-order - 1) / 4096 / height) ** arb(1 / p)).mid())
         if tiny or 16 * low < cut:
             size = (Span(low, cut).power(p) * Span.of(height)).high
             found.append(Span(ZERO if order <= 0 else -size, size))
