@@ -28,7 +28,7 @@ from verify.optimum.problem import Within, constraint_of
 from verify.optimum.solution import Solution, shown
 from verify.optimum.solve import checked, solve_derivation
 from verify.proof.endless import limit_policy
-from verify.validity import check_laws_at, check_model, require_values
+from verify.validity import check_laws_at, check_model, for_numbers, require_values
 
 SWEEP_POINTS = 10_000
 Shown = int | str | tuple[str, ...]
@@ -184,7 +184,7 @@ def table_rows(derivation: Derivation, at: Mapping[str, Any], digits: int) -> It
 
     With several decisions, one real may be infinite: its rows are those of the policy that is then left.
     """
-    study = derivation.study
+    study, derivation = for_numbers(derivation.study), derivation.concrete
     require_values(study, *study.cycle)
     axes = policy_axes(derivation, at)
     check_model(derivation)

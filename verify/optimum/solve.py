@@ -18,12 +18,12 @@ from verify.optimum.solution import Achieved, Solution
 from verify.proof.endless import limit_policy
 from verify.proof.limits import limit_at
 from verify.second_opinion import doubt_about_optimum
-from verify.validity import check_laws_at, check_model, require_values
+from verify.validity import check_laws_at, check_model, for_numbers, require_values
 
 
 def solve_derivation(derivation: Derivation, digits: int, within: Within | None = None) -> Solution:
     """The optimum at the study's values. If the caller's time runs out, the best policy seen until then."""
-    study = derivation.study
+    study, derivation = for_numbers(derivation.study), derivation.concrete
     bits_for(digits)
     require_values(study, *study.cycle, *study.objective.constraints, *study.bounds)
     check_model(derivation)
@@ -49,6 +49,7 @@ def checked(derivation: Derivation, solution: Solution, within: Within | None = 
     if solution.at is None or solution.at_edge:
         return solution
     tick("checking with mpmath")
+    derivation = derivation.concrete
     narrowed = replace(derivation, study=problem_of(derivation, 10, within).narrowed_study)
     if (doubt := doubt_about_optimum(narrowed, solution)) is None:
         return solution
