@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from decimal import Context, Decimal
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
@@ -9,9 +10,19 @@ from sympy import Add, Expr, Mul, Symbol
 from derive.algebra.facts import NONNEGATIVE, NONZERO, SIGNS, Facts, Signs, linear
 from derive.algebra.ring import Mode, Ring, rational
 from derive.algebra.signals import TooHard
-from derive.expressions.nodes import Binder, Indicator, Integral, Pos, Product, Relation, Sum, links_of
+from derive.expressions.nodes import (
+    Binder,
+    Figure,
+    Indicator,
+    Integral,
+    Pos,
+    Product,
+    Relation,
+    Sum,
+    links_of,
+)
 from derive.expressions.term_order import is_negative, terms
-from derive.expressions.trees import fresh, power, rewrite, substitute, term_at, walk
+from derive.expressions.trees import fresh, negated, power, rewrite, substitute, term_at, walk, written
 
 Combination = dict[Expr, Expr]
 """Shapes, which depend on the policy, with their coefficients, which do not. The constant's shape is 1."""
@@ -210,3 +221,22 @@ def displayed(expr: Expr) -> Expr:
         return node.func(displayed(merged_powers(term_at(node, variable))), variable, *node.args[2:])
 
     return rewrite(expr, rule)
+
+
+def in_decimals(expr: Expr) -> Expr:
+    """The expression, as written, with 19.3 for 193/10. Halves, quarters and exponents stay fractions."""
+
+    def rule(node: Expr) -> Expr | None:
+        if node.is_Pow:
+            base = in_decimals(node.base)
+            if base.is_Rational and base.q > 1 and isinstance(turned := in_decimals(1 / base), Figure):
+                return written(sp.Pow, turned, -node.exp)
+            return node if base is node.base else written(sp.Pow, base, node.exp)
+        if node.is_Mul and node.args[0].is_Rational and (lead := in_decimals(node.args[0])).is_Mul:
+            return written(sp.Mul, *lead.args, *map(in_decimals, node.args[1:]))
+        if not node.is_Rational or node.q < 5 or 10**8 % node.q:
+            return None
+        figure = Figure(format(Context(prec=200).divide(Decimal(abs(node.p)), Decimal(node.q)), "f"))
+        return negated(figure) if node < 0 else figure
+
+    return rewrite(expr, rule, as_written=True)

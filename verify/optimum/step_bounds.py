@@ -6,9 +6,37 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import NONNEGATIVE, Facts
 from derive.expressions.domains import Domain
 from derive.expressions.nodes import Draw, Expect, Indicator, Min, Relation, Sum
-from derive.expressions.trees import is_random, rewrite, substitute, term_at
+from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.term_order import is_negative, unsigned
+from derive.expressions.trees import fresh, is_random, negated, rewrite, substitute, term_at, written
 from derive.model.processes import law_of
-from verify.proof.signs import unfolded
+from verify.optimum.problem import Problem
+from verify.proof.signs import claiming, unfolded
+
+
+def excess_step(problem: Problem, n: Symbol, level: Expr) -> Expr:
+    """K(n + 1) - K(n) - level*(L(n + 1) - L(n)) as written, in the names that the problem has for K and L."""
+    cost, length = (
+        (problem.call(name, **{n.name: n + 1}), negated(problem.call(name))) for name in ("cost", "length")
+    )
+    weight = [unsigned(level)] if is_negative(level) else [sp.S.NegativeOne, level]
+    return written(sp.Add, written(sp.Add, *cost), written(sp.Mul, *weight, written(sp.Add, *length)))
+
+
+def step_bound(problem: Problem, facts: Facts, gap: Expr, n: Symbol, level: Expr, setting: Phrase) -> Step:
+    """The step that says that K - level*L never falls, for a gap whose `relaxed` form is proved not negative.
+
+    `setting` says where, as "For every N >= 12 and all T" does. The step carries its goal, so that it can be
+    shown with a certificate.
+    """
+    loose, shown, meanings = _relaxed(facts, gap, n)
+    subject = excess_step(problem, n, level)
+    step = Step("tail bound", Phrase("{}, it is proved that", setting), Relation(subject, ">=", 0))
+    if meanings:
+        shares = listed(*(symbol for symbol in loose.domains if symbol not in facts.domains))
+        words = "One more term cannot shorten a sum, nor add more than itself. So {}, with {} from 0 to 1. {}"
+        setting = Phrase(words, listed(*meanings), shares, setting)
+    return claiming([step], loose, shown, NONNEGATIVE, subject, setting)[0]
 
 
 def with_plain_means(facts: Facts, expr: Expr) -> Expr:
@@ -33,10 +61,16 @@ def relaxed(facts: Facts, step: Expr, n: Symbol) -> tuple[Facts, Expr]:
     since the minimum can grow only where S(n) <= t, and by at most X. So a sign that holds for all such
     shares holds for the step.
     """
+    return _relaxed(facts, step, n)[:2]
+
+
+def _relaxed(facts: Facts, step: Expr, n: Symbol) -> tuple[Facts, Expr, list[Expr]]:
+    """As `relaxed`, and the equations that define the shares."""
     shares: list[Symbol] = []
+    names = (*facts.study.parameters, *facts.study.choices, *facts.study.variables) if facts.study else ()
 
     def share() -> Symbol:
-        shares.append(Symbol(f"_share{len(shares)}"))
+        shares.append(fresh("u", step, *shares, *map(Symbol, names)))
         return shares[-1]
 
     changes: dict[Expr, Expr] = {}
@@ -64,7 +98,8 @@ def relaxed(facts: Facts, step: Expr, n: Symbol) -> tuple[Facts, Expr]:
             changes[later] = gain if is_event else earlier + gain
     for symbol in shares:
         facts = facts.over(symbol, Domain(sp.S.Zero, sp.S.One, True, True))
-    return facts, with_plain_means(facts, rewrite(step, changes.get))
+    meanings = [Relation(later, "=", value) for later, value in changes.items()]
+    return facts, with_plain_means(facts, rewrite(step, changes.get)), meanings
 
 
 def _grows_by_a_time(facts: Facts, total: Expr, n: Symbol) -> bool:

@@ -58,14 +58,23 @@ class Goal:
     signs: Signs
     subject: Expr | None = None
     """What a reader knows the expression as."""
+    setting: Phrase | None = None
+    """The words that are to begin its certificate, such as "For every N >= 12"."""
 
 
-def claiming(proof: _Proof, facts: Facts, expr: Expr, signs: Signs, subject: Expr | None = None) -> _Proof:
+def claiming(
+    proof: _Proof,
+    facts: Facts,
+    expr: Expr,
+    signs: Signs,
+    subject: Expr | None = None,
+    setting: Phrase | None = None,
+) -> _Proof:
     """The same steps, marked with the sign that they prove, for `certificates.certified` to find later."""
     if not proof or signs == ZERO or signs >= NONZERO:
         return proof
-    goal = Goal(replace(facts, study=None), expr, signs, subject)
-    return cast(_Proof, [replace(step, goals=(goal, *step.goals)) for step in proof or ()])
+    goal = Goal(replace(facts, study=None), expr, signs, subject, setting)
+    return cast(_Proof, [replace(step, goals=(goal, *step.goals)) for step in cast(list[Step], proof)])
 
 
 def ranges_of(facts: Facts, expr: Expr) -> Ranges:

@@ -6,12 +6,14 @@ the same form, so the same argument shows that the rest are all infeasible, or a
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import sympy as sp
 from flint import arb, ctx
 from sympy import Expr
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Signs
+from derive.algebra.arrange import in_decimals
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, OPERATORS, POSITIVE, Facts, Signs
 from derive.costrate.derivation import Derivation
 from derive.expressions.nodes import Binder, Relation, Summary
 from derive.expressions.steps import Phrase, Step
@@ -21,9 +23,37 @@ from verify.optimum.bounds.boxes import BITS, Positivity
 from verify.optimum.integer.rates import Rates
 from verify.optimum.outcome import Outcome, levels_above
 from verify.optimum.problem import Constraint
-from verify.optimum.step_bounds import with_plain_means
+from verify.optimum.step_bounds import excess_step, with_plain_means
 from verify.proof.limits import Unknown, limit_at, regimes
 from verify.proof.prover import Prover
+from verify.proof.signs import claiming
+
+
+@dataclass(frozen=True)
+class _Change:
+    """The step of K - c*L from one integer to the next, and the sign that it is proved to have in a tail."""
+
+    facts: Facts
+    in_means: Expr
+    signs: Signs
+    by_boxes: Expr | None
+    """Its explicit form, if the proof is by interval arithmetic on that."""
+
+    @property
+    def falls(self) -> bool:
+        return -1 in self.signs
+
+    def shown(self, setting: Phrase, subject: Expr | None) -> list[Step]:
+        """The step of the argument that states the sign, which a certificate replaces where it is shown."""
+        gap = substitute(self.in_means, self.facts.values)
+        named, op = [] if subject is None else [subject], OPERATORS[self.signs]
+        if self.by_boxes is not None:
+            explicit = in_decimals(substitute(self.by_boxes, self.facts.values))
+            result = Relation(*named, *["="] * len(named), explicit, op, 0)
+            return [Step("tail bound", Phrase("{}, interval arithmetic shows that", setting), result)]
+        result = Relation(*named or [in_decimals(gap)], op, 0)
+        step = Step("tail bound", Phrase("{}, it is proved that", setting), result)
+        return claiming([step], self.facts, gap, self.signs, subject, setting)
 
 
 def by_tail_bound(rates: Rates) -> Outcome | None:
@@ -54,26 +84,38 @@ def _least_of(rates: Rates, best: list[int], end: int) -> Phrase:
 def _by_constraint(rates: Rates, best: list[int], end: int) -> Outcome | None:
     """A constraint is broken at the end, and stays so."""
     for constraint in rates.broken(end):
-        if _keeps_sign(rates, constraint, end, -1):
+        if proof := _keeps_sign(rates, constraint, end, -1):
             reason = Phrase(
-                "For every {}, the constraint {} is proved to be broken",
+                "So for every {}, the constraint {} is proved to be broken",
                 Relation(rates.n, ">=", end),
                 constraint.label,
             )
-            return rates.outcome(
-                best or None, [Step("comparison", _least_of(rates, best, end)), Step("tail bound", reason)]
-            )
+            least = Step("comparison", _least_of(rates, best, end))
+            return rates.outcome(best or None, [least, *proof, Step("tail bound", reason)])
     return None
 
 
-def _keeps_sign(rates: Rates, constraint: Constraint, end: int, side: int) -> bool:
-    """Whether the slack has this sign at the end and ever after."""
+def _keeps_sign(rates: Rates, constraint: Constraint, end: int, side: int) -> list[Step] | None:
+    """The argument that the constraint is met (side 1) or broken (side -1) at the end and ever after."""
     if rates.sign(constraint.slack, end) != side:
-        return False
+        return None
+    setting, facts = Phrase("For every {}", Relation(rates.n, ">=", end)), rates.facts_from(end)
     if constraint.ratio is None:
-        return Prover().sign(rates.facts_from(end), side * constraint.slack, POSITIVE) is not None
+        if Prover().sign(facts, side * constraint.slack, POSITIVE) is None:
+            return None
+        return _Change(facts, side * constraint.slack, POSITIVE, None).shown(setting, None)
     measure, level, feasible = constraint.ratio
-    return _stays_beyond(rates, rates.derivation.of(measure), level, end, side * feasible) is not None
+    change = _stays_beyond(rates, rates.derivation.of(measure), level, end, side * feasible)
+    if change is None:
+        return None
+    words = (
+        "The constraint {} is {} at {}. Multiply the margin by the denominator of its measure, and take the "
+        "step of that product from {} to {}"
+    )
+    place = Relation(rates.n, "=", end)
+    opening = Phrase(words, constraint.label, "met" if side > 0 else "broken", place, rates.n, rates.n + 1)
+    summed = [Step("tail bound", Phrase("These steps do not add up to the whole margin"))] * change.falls
+    return [Step("tail bound", opening), *change.shown(setting, None), *summed]
 
 
 def _by_limit(rates: Rates, best: list[int], end: int) -> Outcome | None:
@@ -123,18 +165,12 @@ def _levels(rates: Rates, best: int, end: int) -> Iterator[Expr]:
 
 def _stays_above(rates: Rates, shown: Expr, end: int) -> list[Step]:
     """The argument that K/L is above the level from the end on, given that it is so there."""
-    falls = _stays_beyond(rates, rates.derivation, canonical(shown), end, 1)
-    if falls is None:
+    change = _stays_beyond(rates, rates.derivation, canonical(shown), end, 1)
+    if change is None:
         return []
     problem, n = rates.problem, rates.n
-    cost, length = (problem.call(name, **{n.name: n + 1}) - problem.call(name) for name in ("cost", "length"))
-    bound = Relation(cost, "<=" if falls else ">=", written(sp.Mul, shown, length))
-    steps = [
-        Step(
-            "tail bound", Phrase("For every {}, bounding each term shows that", Relation(n, ">=", end)), bound
-        )
-    ]
-    if falls:
+    steps = change.shown(Phrase("For every {}", Relation(n, ">=", end)), excess_step(problem, n, shown))
+    if change.falls:
         excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, shown, problem.call("length")))
         steps.append(
             Step(
@@ -144,9 +180,8 @@ def _stays_above(rates: Rates, shown: Expr, end: int) -> list[Step]:
     return [*steps, Step("tail bound", Phrase("So {} stays above {} from there on", problem.call(), shown))]
 
 
-def _stays_beyond(rates: Rates, derivation: Derivation, level: Expr, end: int, side: int) -> bool | None:
-    """Whether side*(K - level*L), which is positive at the end, falls as it stays so. None without a
-    proof."""
+def _stays_beyond(rates: Rates, derivation: Derivation, level: Expr, end: int, side: int) -> _Change | None:
+    """How side*(K - level*L), which is positive at the end, changes as it stays so. None without a proof."""
     means, forms = derivation.means, derivation.explicit
     facts, prover = rates.facts_from(end), Prover()
     step = side * (forms.cost_step - level * forms.length_step)
@@ -161,18 +196,18 @@ def _stays_beyond(rates: Rates, derivation: Derivation, level: Expr, end: int, s
             return None
         wanted = NONPOSITIVE if excess else NEGATIVE
 
-    def has(signs: Signs, in_means: Expr, explicit: Expr) -> bool:
+    def has(signs: Signs, in_means: Expr, explicit: Expr) -> _Change | None:
         if prover.sign(facts, with_plain_means(facts, in_means), signs) is not None:
-            return True
-        return not explicit.has(Binder, Summary) and _by_boxes(
-            rates, -explicit if -1 in signs else explicit, end
-        )
+            return _Change(facts, in_means, signs, None)
+        if explicit.has(Binder, Summary) or not _by_boxes(rates, -explicit if -1 in signs else explicit, end):
+            return None
+        return _Change(facts, in_means, signs, explicit)
 
-    if not has(wanted, side * (means.cost_step - level * means.length_step), step):
+    if not (change := has(wanted, side * (means.cost_step - level * means.length_step), step)):
         return None
     # L is positive at the end. It must stay so, for the sign to say anything of K/L.
     grows = has(NONNEGATIVE, means.length_step, forms.length_step)
-    return falls if grows or prover.sign(facts, means.length, POSITIVE) is not None else None
+    return change if grows or prover.sign(facts, means.length, POSITIVE) is not None else None
 
 
 def _by_boxes(rates: Rates, expr: Expr, start: int) -> bool:

@@ -1,0 +1,101 @@
+"""Certificates: a sign shown by a short sum of products, each factor with the reason for its own sign.
+
+The prover decides a sign quickly, by a substitution that nobody would want to read. A certificate is looked
+for only when a proof is to be shown, and is checked before it is.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from sympy import Expr
+
+from derive.algebra.facts import NONNEGATIVE, Facts, Signs
+from derive.algebra.signals import TooHard
+from derive.errors import StudyError
+from derive.expressions.steps import Step
+from derive.expressions.trees import negated, substitute
+from derive.model.study import Study
+from verify.proof.certificates.check import is_sound
+from verify.proof.certificates.record import Fact
+from verify.proof.certificates.search import Search
+from verify.proof.certificates.wording import told
+from verify.proof.signs import Goal
+
+__all__ = ["Certified", "certificate", "certified", "with_certificates"]
+
+
+@dataclass(frozen=True)
+class Certified:
+    """A goal of a proof, with the certificate of its expression, or of minus that if it is negative."""
+
+    goal: Goal
+    fact: Fact
+    is_whole: bool
+    """Whether it stands for all the steps of the proof."""
+
+    @property
+    def side(self) -> int:
+        return 1 if self.goal.signs <= NONNEGATIVE else -1
+
+
+def certificate(facts: Facts, expr: Expr, signs: Signs) -> Fact | None:
+    """A checked certificate that the expression has one of the signs, which lie on one side of 0; or None.
+
+    >>> from sympy import Symbol
+    >>> x = Symbol("x")
+    >>> certificate(Facts(), x**2 - 2 * x + 3, NONNEGATIVE).form
+    (x - 1)**2 + 2
+    """
+    expr = substitute(expr if signs <= NONNEGATIVE else -expr, facts.values)
+    try:
+        found = Search(strict=0 not in signs).fact(facts, expr)
+        is_enough = found and found.rule != "cited" and (found.strict or 0 in signs)
+        return found if found and is_enough and is_sound(found) else None
+    except (StudyError, TooHard):
+        return None
+
+
+def with_certificates(
+    steps: Sequence[Step], study: Study | None, depth: int = 0
+) -> Iterator[Step | Certified]:
+    """The proof with a certificate in place of each run of steps that proves a sign and has one."""
+    for goal, group in groupby(steps, lambda step: step.goals[depth] if len(step.goals) > depth else None):
+        run = list(group)
+        if goal is None:
+            yield from run
+        elif not _is_known_to_fail(run, depth) and (
+            found := certificate(replace(goal.facts, study=study), goal.expr, goal.signs)
+        ):
+            yield Certified(goal, found, not depth and len(run) == len(steps))
+        else:
+            yield from with_certificates(run, study, depth + 1)
+
+
+def _is_known_to_fail(run: list[Step], depth: int) -> bool:
+    """Whether the goal only repeats the one around it, for which no certificate was found."""
+    goals = run[0].goals
+    return bool(
+        depth
+        and goals[depth].expr == goals[depth - 1].expr
+        and goals[depth].signs == goals[depth - 1].signs
+        and goals[depth].facts.domains == goals[depth - 1].facts.domains
+        and goals[depth].facts.hypotheses == goals[depth - 1].facts.hypotheses
+    )
+
+
+def certified(steps: Iterable[Step], study: Study | None, subject: Expr | None = None) -> tuple[Step, ...]:
+    """The proof as it is to be shown: wherever it proves a sign, by a certificate if one is found.
+
+    `study` is the one in which it was proved. `subject` is what the reader knows the quantity as, if the
+    whole proof is of one sign. The formulas of the new steps are as written.
+    """
+    shown: list[Step] = []
+    for part in with_certificates(tuple(steps), study):
+        if isinstance(part, Step):
+            shown.append(part)
+            continue
+        name = subject if part.is_whole and subject is not None else part.goal.subject
+        name = name if name is None or part.side > 0 else negated(name)
+        shown += told(part.fact, name, part.goal.setting, strict=0 not in part.goal.signs)
+    return tuple(shown)
