@@ -7,7 +7,12 @@ from typing import Any
 
 from sympy import Expr
 
+from derive.expressions.nodes import Named
 from derive.expressions.plain_printer import plain
+
+
+class Verbatim(Named):
+    """`Verbatim("G(N)")`: a quantity in a step, in the LaTeX by which a page already knows it."""
 
 
 @dataclass(frozen=True, init=False)

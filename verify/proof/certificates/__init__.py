@@ -10,8 +10,9 @@ from itertools import groupby
 
 from sympy import Expr
 
-from derive.algebra.facts import NONNEGATIVE, Facts, Signs
+from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.algebra.signals import TooHard
+from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
 from derive.expressions.steps import Step
 from derive.expressions.trees import negated, substitute
@@ -19,10 +20,17 @@ from derive.model.study import Study
 from verify.proof.certificates.check import is_sound
 from verify.proof.certificates.record import Fact
 from verify.proof.certificates.search import Search
-from verify.proof.certificates.wording import told
+from verify.proof.certificates.wording import is_slight, told
 from verify.proof.signs import Goal
 
-__all__ = ["Certified", "certificate", "certified", "with_certificates"]
+__all__ = [
+    "Certified",
+    "certificate",
+    "certified",
+    "growing_length",
+    "length_certificate",
+    "with_certificates",
+]
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,7 @@ def with_certificates(
         run = list(group)
         if goal is None:
             yield from run
-        elif not _is_known_to_fail(run, depth) and (
+        elif not _repeats(run[0].goals[: depth + 1]) and (
             found := certificate(replace(goal.facts, study=study), goal.expr, goal.signs)
         ):
             yield Certified(goal, found, not depth and len(run) == len(steps))
@@ -72,16 +80,10 @@ def with_certificates(
             yield from with_certificates(run, study, depth + 1)
 
 
-def _is_known_to_fail(run: list[Step], depth: int) -> bool:
-    """Whether the goal only repeats the one around it, for which no certificate was found."""
-    goals = run[0].goals
-    return bool(
-        depth
-        and goals[depth].expr == goals[depth - 1].expr
-        and goals[depth].signs == goals[depth - 1].signs
-        and goals[depth].facts.domains == goals[depth - 1].facts.domains
-        and goals[depth].facts.hypotheses == goals[depth - 1].facts.hypotheses
-    )
+def _repeats(goals: tuple[Goal, ...]) -> bool:
+    """Whether the last goal only repeats the one around it, for which no certificate was found."""
+    keys = [(goal.expr, goal.signs, goal.facts.domains, goal.facts.hypotheses) for goal in goals[-2:]]
+    return len(keys) == 2 and keys[0] == keys[1]
 
 
 def certified(steps: Iterable[Step], study: Study | None, subject: Expr | None = None) -> tuple[Step, ...]:
@@ -99,3 +101,21 @@ def certified(steps: Iterable[Step], study: Study | None, subject: Expr | None =
         name = name if name is None or part.side > 0 else negated(name)
         shown += told(part.fact, name, part.goal.setting, strict=0 not in part.goal.signs)
     return tuple(shown)
+
+
+def length_certificate(derivation: Derivation, steps: Sequence[Step]) -> Fact | None:
+    """The certificate that L grows, under the facts of a proof that the criterion is monotone."""
+    goals = [step.goals[0] for step in steps if step.goals]
+    forms = derivation.means if derivation.means.rise is not None else derivation.explicit
+    if len(set(goals)) != 1 or forms.length_step is None:
+        return None
+    return certificate(replace(goals[0].facts, study=derivation.study), forms.length_step, POSITIVE)
+
+
+def growing_length(derivation: Derivation, steps: Sequence[Step], subject: Expr) -> tuple[Step, ...]:
+    """The steps that show L to grow, by the `length_certificate`; none if its formula makes that plain.
+
+    `subject` is what the reader knows the difference or the derivative of L as.
+    """
+    fact = length_certificate(derivation, steps)
+    return () if fact is None or is_slight(fact) else tuple(told(fact, subject, None, strict=True))

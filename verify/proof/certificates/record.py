@@ -39,7 +39,7 @@ nature     it is a mean of a time, a probability, a value of Gamma, or the like
 regrouped  it equals `form`, a sum of products of its premises
 laws       with the laws put in, it is its premise
 monotone   it is f(high) - f(low) for the `rising` f; the first premise is high - low
-stepwise   it is 0 at the first value of the integer `symbol`, and its premise is its step to the next or from the last
+stepwise   it is 0 where the integer `symbol` starts, and its premise is its step from one to the next
 terms      it is a sum, product or integral, and its premise is the term
 cases      its premises are itself at one value of `symbol`, and at the others
 bound      it is a standard inequality, which `why` names

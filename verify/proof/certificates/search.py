@@ -49,7 +49,7 @@ class Search:
         self._found: dict[tuple[Facts, Expr], Fact | None] = {}
         self._reasons: dict[Expr, Phrase] = {}
         self._without_values: dict[Facts, Facts] = {}
-        self._left, self._depth = _GOALS, 0
+        self._left, self._depth, self._in_a_step = _GOALS, 0, False
 
     def fact(self, facts: Facts, expr: Expr) -> Fact | None:
         """The certificate of a canonical expression, or None if none is found."""
@@ -214,7 +214,7 @@ class Search:
         if value.is_zero:
             return []
         factors = regrouping.in_factors(ring, value)
-        if not (value.bottom.is_one() and expr.is_Add and {expr, -expr} & {*factors}):
+        if not (value.bottom.is_one() and expr.is_Add and len(factors) <= 2 and Mul(*factors) == expr):
             return [[factors]]
         self.prover.budget = BUDGET
         found = polynomial_sign(ring, value.top, Bounds(self.prover, ring))
@@ -227,9 +227,9 @@ class Search:
         return [division.products for division in divisions[:5]]
 
     def _stepwise(self, facts: Facts, expr: Expr) -> Iterator[Fact | None]:
-        """A*q + r is (A - A0)*q + (A0*q + r), for a factor A that is monotone in an integer and starts at A0."""
+        """A*q + r is (A - A0)*q + (A0*q + r), for a factor A that is monotone in an integer, from A0."""
         counts = [s for s in sorted(expr.free_symbols, key=str) if facts.domain(s).integer]
-        if not expr.is_Add or len(counts) != 1 or facts.in_laws(expr, n := counts[0]):
+        if self._in_a_step or not expr.is_Add or len(counts) != 1 or facts.in_laws(expr, n := counts[0]):
             return
         domain = facts.domain(n)
         if not domain.low.is_finite or domain.high.is_finite or any(h.has(n) for h, _ in facts.hypotheses):
@@ -258,7 +258,9 @@ class Search:
             return found
         step = settled(substitute(term, {n: n + 1}), facts) - term
         earlier = self._found.get((facts, substitute(step, {n: n - 1})))
+        self._in_a_step = True  # or the step's own terms would be compared with their first values, for ever
         premise = earlier or self.fact(facts, step)
+        self._in_a_step = False
         return premise and Fact(facts, term - start, False, "stepwise", (premise,), symbol=n)
 
     def _laws(self, facts: Facts, expr: Expr) -> Iterator[Fact]:

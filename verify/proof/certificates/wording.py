@@ -153,7 +153,7 @@ class _Teller:
         if fact.rule != "regrouped":
             yield from self.sentences(fact, () if subject is None else (subject,), lead)
             return
-        brackets = [premise for premise in fact.premises if not _is_slight(premise)]
+        brackets = [premise for premise in fact.premises if not is_slight(premise)]
         grounds = _grounds(_slight(fact), self.op == ">")
         is_long = subject is None and size(named) > _LONG
         sides = (fact.form,) if is_long or named == fact.form else (named, "=", fact.form)
@@ -205,7 +205,7 @@ class _Teller:
             return
         said = set(self._said)
         for premise in fact.premises:
-            yield from () if _is_slight(premise) and fact.rule != "stepwise" else self.sentences(premise)
+            yield from () if is_slight(premise) and fact.rule != "stepwise" else self.sentences(premise)
         clauses, ending = (
             _grounds([fact] if fact.is_at_sight else _slight(fact), fact.strict),
             (_op(fact), sp.S.Zero),
@@ -253,10 +253,10 @@ def _chain(forms: tuple[Expr, ...], *ending: Expr | str) -> Relation:
     )
 
 
-def _is_slight(fact: Fact) -> bool:
+def is_slight(fact: Fact) -> bool:
     """Whether it needs no sentence of its own, since its sign can be read off from what is known at sight."""
     is_plain = fact.rule in ("terms", "monotone") or (fact.rule == "regrouped" and not _is_rewritten(fact))
-    return fact.is_at_sight or (is_plain and all(map(_is_slight, fact.premises)))
+    return fact.is_at_sight or (is_plain and all(map(is_slight, fact.premises)))
 
 
 def _is_rewritten(fact: Fact) -> bool:
@@ -267,7 +267,7 @@ def _is_rewritten(fact: Fact) -> bool:
 def _slight(fact: Fact) -> Iterator[Fact]:
     """What the premises without a sentence of their own rest on."""
     for premise in fact.premises:
-        if _is_slight(premise):
+        if is_slight(premise):
             yield from premise.parts()
 
 
