@@ -171,3 +171,9 @@ def by_parts(facts: Facts, integral: Binder) -> Expr | None:
         return None
     start, end = (0 if e == sp.oo else substitute(g * u, {t: e}) for e in integral.args[2:])
     return without_zero_powers(end - start - rest, lambda x: facts.sign(x) == POSITIVE)
+
+
+def vanishes_far_out(facts: Facts, expr: Expr, x: Symbol) -> bool:
+    """Whether the expression is seen to fall faster than any power of x as that grows."""
+    inner, t, term = facts.without(x).inside(Integral(expr, x, 1, sp.oo))
+    return _Range(facts.without(x), inner, t, sp.S.One, sp.oo).size(term) == _Size.DECAYS

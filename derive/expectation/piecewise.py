@@ -13,7 +13,7 @@ from derive.expectation.events import complement
 from derive.expressions.derivatives import differentiate
 from derive.expressions.integral_table import as_terms, closed_form
 from derive.expressions.nodes import Abs, Binder, Indicator, Integral, Max, Min, Node, Pos, Sign, Summary
-from derive.expressions.of_law import OfLaw
+from derive.expressions.of_law import OfLaw, as_in_books
 from derive.expressions.trees import power, rewrite, walk, without_zero_powers
 from derive.model.laws import Law
 
@@ -115,7 +115,21 @@ def against(law: Law, expr: Expr, x: Symbol, high: Expr, facts: Context) -> Expr
             if value.has(Integral):
                 value = _by_survival(law, piece, x, start, end, facts) or value
         total += value
-    return total
+    return _gathered(total) if total.has(OfLaw) else total
+
+
+def _gathered(expr: Expr) -> Expr:
+    """The shortest form that comes of writing an arbitrary law's F in its S, or its S in its F."""
+
+    def without(kind: str, other: str) -> Expr:
+        def rule(node: Expr) -> Expr | None:
+            if isinstance(node, OfLaw) and node.kind == kind:
+                return 1 - node.sibling(other)
+            return node if isinstance(node, Binder) else None
+
+        return as_in_books(multiplied_out(rewrite(expr, rule)))
+
+    return min(expr, without("F", "S"), without("S", "F"), key=size)
 
 
 def _by_survival(law: Law, expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> Expr | None:

@@ -16,6 +16,7 @@ from derive.expressions.trees import substitute
 from derive.model.study import Study
 from derive.typesetting import notebook
 from derive.typesetting.latex_printer import latex
+from verify.proof.any_law import prover_for
 from verify.proof.conditions import sufficient_condition
 from verify.proof.defined import first_doubt
 from verify.proof.limits import has_mean
@@ -65,7 +66,7 @@ def _prove_trend(derivation: Derivation, facts: Facts, wanted: Signs) -> Proof |
     forms = means if means.rise is not None else explicit
     if forms.rise is None or derivation.axis is None:
         return None
-    prover = Prover()
+    prover = prover_for(derivation.study)
     proof = prover.sign(facts, forms.rise, wanted)
     if proof is None or prover.sign(facts, forms.length_step, POSITIVE) is None:
         return None

@@ -1,0 +1,225 @@
+"""Proofs of inequalities for every law of a class, from the trend of its failure rate.
+
+Two methods are added to those for any expression. One bounds a monotone factor of an integrand by its value
+at an end. The other follows the sign of a derivative from an end of a variable's range.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import permutations
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive.algebra.any_law import is_integrable
+from derive.algebra.arrange import displayed, merged_powers
+from derive.algebra.ends import limit_at_end
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Facts, Signs, times
+from derive.algebra.ring import Mode, Ring
+from derive.algebra.signals import TooHard
+from derive.errors import StudyError
+from derive.expressions import nodes
+from derive.expressions.derivatives import differentiate
+from derive.expressions.nodes import Binder, Integral, Relation
+from derive.expressions.of_law import OfLaw, as_in_books
+from derive.expressions.steps import Phrase, Step
+from derive.expressions.trees import fresh, substitute, walk
+from derive.model.study import Study
+from verify.proof.defined import first_doubt
+from verify.proof.prover import Proof, Prover
+from verify.proof.signs import balanced, compared, unfolded
+
+_DERIVATIVES = 2
+_Known = tuple[Expr, Step]
+"""Something that is never negative, and why."""
+
+
+def prover_for(study: Study | None) -> Prover:
+    """The prover that knows the classes of the study's arbitrary laws, if it has any."""
+    return AnyLawProver() if study and study.abstract else Prover()
+
+
+class AnyLawProver(Prover):
+    """A `Prover` with the further methods, which it tries last.
+
+    >>> T = Symbol("T")
+    >>> rate, facts = OfLaw("X", "increasing", "h", T), Facts().assuming(T, POSITIVE)
+    >>> AnyLawProver().comparison(facts, rate.sibling("H"), "<=", T * rate)[0].rule
+    'monotone factor'
+    """
+
+    def comparison(self, facts: Facts, left: Expr, op: str, right: Expr) -> Proof | None:
+        for side, other, below in ((left, right, "<"), (right, left, ">")):
+            if (
+                other == sp.oo
+                and op in (below, below + "=", "!=")
+                and _is_finite(facts, unfolded(facts, side))
+            ):
+                return [
+                    Step("finite", Phrase("Each integral converges, whichever law of the class is taken"))
+                ]
+        return super().comparison(facts, left, op, right)
+
+    def sign(self, facts: Facts, gap: Expr, wanted: Signs, branches: int = 4) -> Proof | None:
+        proof = super().sign(facts, gap, wanted, branches)
+        if proof is not None or not branches or wanted == NONZERO:
+            return proof
+        with suppress(StudyError, TooHard):
+            gap = substitute(unfolded(facts, gap), facts.values)
+            if gap.has(OfLaw) and not gap.has(nodes.Draw):
+                return self._further(facts, gap, wanted, _DERIVATIVES)
+        return None
+
+    def _further(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
+        if wanted != ZERO and (proof := self._by_monotone_factors(facts, gap, wanted)):
+            return proof
+        if proof := depth and self._by_slope(facts, gap, wanted, depth):
+            return proof
+        if depth == _DERIVATIVES and (logs := self._logarithms(facts, gap)) is not None:
+            logs = self._tidy(facts, logs)
+            proof = None if logs.has(sp.log) else self._at_depth(facts, logs, wanted, depth - 1)
+            reason = Phrase("Taking logarithms, it is enough to show that {}", balanced(logs, wanted))
+            return proof and [Step("logarithms", reason), *proof]
+        return None
+
+    def _at_depth(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
+        proof = super().sign(facts, gap, wanted)
+        return proof if proof is not None or not gap.has(OfLaw) else self._further(facts, gap, wanted, depth)
+
+    def _tidy(self, facts: Facts, expr: Expr) -> Expr:
+        """The normal form, in which each integral against a density has been taken by parts."""
+        ring = Ring(facts, Mode(self.signs.sign, identities=True))
+        return displayed(merged_powers(ring.run(lambda: ring.tidy(expr))))
+
+    def _by_monotone_factors(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
+        """With one bound on an integral, or else with all that there are."""
+        tidied = self._tidy(facts, gap)
+        known = list(dict(self._bounds(facts, tidied)).items())[:8]
+        parted = Step("by parts", Phrase("Integrating by parts"), Relation(gap, "=", as_in_books(tidied)))
+        opening = [parted] * any(node.kind[0] in "fh" for i in gap.atoms(Integral) for node in i.atoms(OfLaw))
+        for chosen in [[]] * bool(opening) + [[each] for each in known] + [known] * (len(known) > 1):
+            granted = replace(facts, hypotheses=(*facts.hypotheses, *((e, NONNEGATIVE) for e, _ in chosen)))
+            if (proof := super().sign(granted, tidied, wanted, 0)) is not None:
+                return [*opening, *(step for _, step in chosen), *proof]
+        return None
+
+    def _bounds(self, facts: Facts, gap: Expr) -> Iterator[_Known]:
+        """What follows for the integrals in the gap, and for H, from the trends of h and S."""
+        outside = list(dict.fromkeys(_outside_binders(gap)))
+        present = [node for node in outside if isinstance(node, OfLaw)]
+        rates = [node for node in present if node.kind == "h" and node.direction]
+        for integral in (node for node in outside if isinstance(node, Integral)):
+            t = integral.variable
+            for rate in rates:
+                yield from self._of_factor(facts, integral, rate.sibling("h", t), rate.time)
+            for alive in (
+                f for f in sp.Mul.make_args(integral.term) if isinstance(f, OfLaw) and f.kind == "S"
+            ):
+                for end in (end for end in integral.args[2:] if end != sp.oo):
+                    yield from self._of_factor(facts, integral.of(integral.term / alive), alive, end)
+        for rate in rates:
+            t = fresh("t", gap)
+            others = [node.time for node in present if (node.name, node.kind) == (rate.name, "H")]
+            for ends in permutations(dict.fromkeys([sp.S.Zero, *others]), 2):
+                yield from self._of_factor(facts, Integral(1, t, *ends), rate.sibling("h", t), rate.time)
+        for last, rate in permutations(rates, 2):
+            if last.time == sp.oo != rate.time and last.name == rate.name:
+                excess = last.direction * (last - rate)
+                yield excess, Step("monotone", Phrase(_trend_of(rate)), balanced(excess, NONNEGATIVE))
+
+    def _of_factor(self, facts: Facts, integral: Binder, factor: Expr, point: Expr) -> Iterator[_Known]:
+        """For k >= 0, the integral of factor*k against that of k times the factor at a point on one side."""
+        t, low, high = integral.args[1:]
+        inner, _, kernel = facts.inside(integral)
+        weighted, there = integral.of(factor * integral.term), substitute(factor, {t: point})
+
+        def ordered(smaller: Expr, larger: Expr) -> bool:
+            return larger == sp.oo or (smaller != sp.oo and facts.sign(larger - smaller) <= NONNEGATIVE)
+
+        side = 1 if ordered(high, point) else -1 if ordered(point, low) else 0
+        if not (side and ordered(low, high) and self.signs.sign(inner, kernel) <= NONNEGATIVE):
+            return
+        if t in (factor.time - t).free_symbols or not all(
+            is_integrable(facts, i) for i in (integral, weighted)
+        ):
+            return
+        excess = self._tidy(facts, side * factor.direction * (there * integral - weighted))
+        shown = Relation(
+            displayed(as_in_books(weighted)),
+            "<=" if side == factor.direction else ">=",
+            there * as_in_books(self._tidy(facts, integral)),
+        )
+        reason = Phrase(f"{_trend_of(factor)}, we have {{}}, that is", shown)
+        if excess != 0:
+            yield excess, Step("monotone factor", reason, compared(as_in_books(excess), NONNEGATIVE))
+
+    def _by_slope(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
+        """The gap has the sign at one end of a variable's range, and keeps it on the way from there."""
+        for x in sorted(_free_to_move(facts, gap), key=str):
+            slope, domain = self._tidy(facts, differentiate(gap, x)), facts.domain(x)
+            for end, inward in ((domain.low, POSITIVE), (domain.high, NEGATIVE)):
+                if end == -sp.oo or (start := limit_at_end(facts, gap, x, end)) is None:
+                    continue
+                weak = wanted | ZERO
+                for at_end, onward in dict.fromkeys(
+                    [(wanted, weak), *[(weak, wanted)] * (end not in domain)]
+                ):
+                    first = self._at_depth(facts, start, at_end, 0)
+                    then = first and self._at_depth(facts, slope, times(onward, inward), depth - 1)
+                    if (
+                        first
+                        and then
+                        and not (first_doubt(self, facts, gap) or first_doubt(self, facts, slope))
+                    ):
+                        tends = Phrase("As {} tends to {}, {} tends to {}", x, end, as_in_books(gap), start)
+                        moves = Phrase("Its derivative with respect to {} is", x)
+                        return [
+                            Step("end value", tends),
+                            *(first if start != 0 else ()),
+                            Step("derivative", moves, as_in_books(slope)),
+                            *(then if slope != 0 else ()),
+                            Step("monotone", Phrase("Hence"), compared(as_in_books(gap), wanted)),
+                        ]
+        return None
+
+
+def _trend_of(node: Expr) -> str:
+    if node.kind == "S":
+        return "Since a survival function never rises"
+    return f"Since the failure rate never {'falls' if node.direction > 0 else 'rises'}"
+
+
+def _outside_binders(expr: Expr) -> Iterator[Expr]:
+    yield expr
+    for arg in () if isinstance(expr, Binder) else expr.args:
+        yield from _outside_binders(arg)
+
+
+def _free_to_move(facts: Facts, gap: Expr) -> Iterator[Symbol]:
+    """The real symbols in the times of the gap that no fact ties down, and that stand in no integrand."""
+    tied = [
+        *(known for known, _ in facts.hypotheses),
+        *facts.values.values(),
+        *(e for b in facts.bound for e in b),
+    ]
+    tied += [node.func(*node.args[:2], 0, 1) for node in walk(gap) if isinstance(node, Binder)]
+    timed = [*(node.time for node in gap.atoms(OfLaw)), *(e for i in gap.atoms(Integral) for e in i.args[2:])]
+    for x in gap.free_symbols & set().union(*(time.free_symbols for time in timed)):
+        if not (facts.domain(x).integer or any(x in expr.free_symbols for expr in tied)):
+            yield x
+
+
+def _is_finite(facts: Facts, expr: Expr) -> bool:
+    """Whether it is a polynomial in convergent integrals and finite functions of arbitrary laws."""
+    if isinstance(expr, Integral):
+        return expr.has(OfLaw) and is_integrable(facts, expr)
+    if isinstance(expr, OfLaw) and expr.time == sp.oo:
+        return expr.trend == "decreasing"
+    return (
+        not (expr.is_infinite or isinstance(expr, Binder))
+        and expr.has(OfLaw)
+        and all(not arg.has(sp.oo, Integral) or _is_finite(facts, arg) for arg in expr.args)
+    )
