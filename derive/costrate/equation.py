@@ -157,7 +157,7 @@ def _in_one_rate(marginal: Expr, x: Symbol, facts: Facts) -> tuple[Expr, _Line, 
             return None
         ratios = (ring.expression(c) / ring.expression(bottom[0]) for c in (*top, *bottom, 0 * top[0])[:4])
         k0, k1, l0, l1 = (r if r.is_Rational else displayed(grouped(factored(ring, r))) for r in ratios)
-        return merged_powers(rate), (k0, k1), (l0, l1)
+        return displayed(merged_powers(rate)), (k0, k1), (l0, l1)
 
     with suppress(TooHard):
         return None if marginal.has(Indicator) else ring.run(work)

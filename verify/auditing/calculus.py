@@ -11,12 +11,14 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra.arrange import settled
-from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
+from derive.algebra.ends import grows_without_bound, limit_at_end
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.errors import Unsupported
 from derive.expressions import nodes
 from derive.expressions.derivatives import differentiate
 from derive.expressions.functions import JUMPS, Ceil, Floor
 from derive.expressions.nodes import Binder, Call, Indicator, Relation
+from derive.expressions.of_law import OfLaw
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import evaluated, rewrite, substitute, walk
 from derive.model.study import Study
@@ -219,11 +221,38 @@ def limit_of(facts: Facts, node: Binder, meaning: Meaning) -> Expr:
     """The value of a limit: one formula, oo or -oo, or a finite formula for each regime under its gate."""
     approach = approach_of(facts, node, meaning)
     term = settled(meaning(approach.facts, approach.term), approach.facts)
+    if _study(facts).abstract and (value := _under_any_law(approach, term)) is not None:
+        return value
     with suppress(Unknown):
         first, *others = {_in_all_regimes(*way) for way in approach.ways(term)}
         if not others:
             return first
     raise Unsupported(f"cannot take {plain(node, as_written=True)} for the whole domain at once")
+
+
+def _under_any_law(approach: Approach, term: Expr) -> Expr | None:
+    """The limit of a formula in arbitrary laws. That of a monotone failure rate is a node of its own."""
+    facts, x, point = approach.facts, approach.variable, approach.point
+    if not (term := unfolded(facts, term)).has(OfLaw) or point == -sp.oo:
+        return None
+    if isinstance(term, OfLaw) and point == sp.oo and grows_without_bound(facts, term.time, x):
+        return term.sibling(term.kind, sp.oo) if term.direction and term.kind != "f" else None
+    return limit_at_end(facts, term, x, point)
+
+
+def may_be_infinite(expr: Expr) -> list[Expr]:
+    """The limits of increasing failure rates in the expression."""
+    return [node for node in expr.atoms(OfLaw) if node.time == sp.oo and node.trend == "increasing"]
+
+
+def lean(facts: Facts, gap: Expr) -> Signs | None:
+    """The gap's sign if the one failure rate's limit in it is infinite; None unless it is linear in that."""
+    (rate, *others), x = may_be_infinite(gap), sp.Dummy()
+    line = sp.expand_mul(rewrite(gap, {rate: x}.get))
+    slope = line.coeff(x)
+    if others or slope.has(x) or sp.expand_mul(line - slope * x).has(x):
+        return None
+    return signs if (signs := facts.sign(slope)) in (POSITIVE, NEGATIVE) else None
 
 
 def _in_all_regimes(facts: Facts, x: Symbol, term: Expr) -> Expr:
@@ -239,6 +268,8 @@ def _in_all_regimes(facts: Facts, x: Symbol, term: Expr) -> Expr:
 
 def computes_with_infinity(expr: Expr) -> bool:
     """Whether infinity stands in a canonical expression other than as a side, or as the end of a range."""
+    if isinstance(expr, OfLaw):
+        return expr.time == sp.oo and expr.trend == "increasing"
     parts = [expr.term] if isinstance(expr, Binder) else expr.args
     lone = isinstance(expr, Relation)
     return any(not lone if part in (sp.oo, -sp.oo) else computes_with_infinity(part) for part in parts)

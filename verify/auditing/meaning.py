@@ -18,6 +18,7 @@ from derive.expressions.integral_table import closed_form
 from derive.expressions.nodes import Binder, Call, Draw, Expect, Indicator, Relation, Summary
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import canonical, fresh, is_random, rewrite, substitute, walk, written
+from derive.model.laws import Abstract
 from derive.model.objectives import CALLS, Measure
 from derive.model.study import Claim, Definition, Study, expand_definitions
 from verify.auditing.calculus import derivative_of, limit_of
@@ -209,7 +210,7 @@ class Meanings:
                 substitute(expr.term, {expr.variable: expr.args[2]}, as_written=True)
             )
             return
-        if isinstance(expr, nodes.FailureRate):
+        if isinstance(expr, nodes.FailureRate) and not self._has_no_end(expr.total):
             yield Relation(Expect(Indicator(Relation(expr.total, ">", expr.time))), ">", 0)
         if isinstance(expr, Call):
             for choice, argument in zip(self.study.choices.values(), expr.arguments, strict=True):
@@ -229,6 +230,10 @@ class Meanings:
                     yield Relation(expr.of(1 - Indicator(condition)), "=", 0)
                 elif not isinstance(expr, nodes.Least):
                     yield Relation(nodes.Product(Indicator(condition), *expr.args[1:4]), "=", 1)
+
+    def _has_no_end(self, life: Expr) -> bool:
+        """Whether it is a draw from an arbitrary law, which may outlast any time."""
+        return isinstance(life, Draw) and isinstance(Facts(self.study).law(life), Abstract)
 
     def _is_own_bound(self, binder: Binder, condition: Expr) -> bool:
         """Whether it is a lower bound on a variable that grows without bound."""

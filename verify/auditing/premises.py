@@ -15,15 +15,16 @@ from derive.expressions import nodes
 from derive.expressions.nodes import Call, Expect, Logic, Relation
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import canonical, substitute, walk
+from derive.expressions.trees import canonical, rewrite, substitute, walk
 from derive.model.study import Claim, Study
-from verify.auditing.calculus import computes_with_infinity
+from verify.auditing.calculus import computes_with_infinity, lean, may_be_infinite
 from verify.auditing.meaning import Meanings, is_criterion
 from verify.auditing.optimal import optimum_at
 from verify.auditing.side_conditions import SideConditions
 from verify.auditing.theorems import prove_of_optimum, speaks_of_optimum
+from verify.proof.any_law import prover_for
 from verify.proof.partial_sums import by_partial_sums
-from verify.proof.prover import Proof, Prover, assume
+from verify.proof.prover import Proof, assume
 from verify.witness.across_laws import AcrossLaws
 from verify.witness.points import Values
 from verify.witness.search import Trial
@@ -40,7 +41,7 @@ class Premises:
         study = study.concrete if claim.at_example else study
         self.study, self.claim = study, claim
         self.meanings = Meanings(study)
-        self.prover = Prover()
+        self.prover = prover_for(study)
         self.values = study.values | dict(claim.given) if claim.at_example else {}
         self.conditions = SideConditions(self.meanings, self.prover)
         facts = Facts.of(study).at(self.values)
@@ -53,7 +54,8 @@ class Premises:
             links = list(map(self._with_optimum, links))
             # The optimum is no free symbol, so what is said of it cannot narrow a domain.
             self.of_optimum = [link for link in links if link.has(*study.optima)]
-            facts = assume(facts, Logic("and", *(link for link in links if link not in self.of_optimum)))
+            usable = (link for link in links if link not in self.of_optimum and _is_usable(facts, link))
+            facts = assume(facts, Logic("and", *usable))
         if facts is None:
             raise Unsupported("no values in the domains meet the claim's condition")
         self.facts = facts
@@ -159,9 +161,18 @@ class Premises:
             facts = assume(facts, need) or facts
             opening.append(Step("hypothesis", Phrase("The criterion presumes that {}", need)))
         reduced = self.meanings.reduced(facts, expanded)
+        if isinstance(reduced, Logic) and reduced.name == "=>" and may_be_infinite(given := reduced.parts[0]):
+            if (
+                given.has(*self.study.optima)
+                or not _is_usable(facts, given)
+                or not (granted := assume(facts, given))
+            ):
+                return None, ""
+            facts, reduced = granted, reduced.parts[1]
+            opening.append(Step("hypothesis", Phrase("Suppose that {}", given)))
         if self.of_optimum:
             reduced = Logic("=>", Logic("and", *self.of_optimum), reduced)
-        if computes_with_infinity(reduced):
+        if computes_with_infinity(reduced) and not _is_true_if_infinite(facts, reduced):
             return None, "it computes with an infinite value, and nstar only compares with those"
         if further:
             proof = further(facts, expanded, reduced)
@@ -184,6 +195,25 @@ class Premises:
                 return None, f"true where it has a meaning, but that needs {plain(need, as_written=True)}"
         doubt = self.conditions.doubt(facts, expanded)
         return (None, doubt) if doubt else (opening + proof, "")
+
+
+def _is_usable(facts: Facts, condition: Expr) -> bool:
+    """Whether a proof may suppose the condition, though it takes a failure rate's limit for a number.
+
+    It may if that limit stands linearly: an infinite one then meets the condition as any large number does.
+    """
+    gaps = (left - right for left, _, right in nodes.links_of(condition))
+    return all(lean(facts, gap) for gap in gaps if may_be_infinite(gap))
+
+
+def _is_true_if_infinite(facts: Facts, statement: Expr) -> bool:
+    """Whether it is an inequality whose one infinite part, a failure rate's limit, can only make it true."""
+    if not (isinstance(statement, Relation) and len(statement.sides) == 2 and may_be_infinite(statement)):
+        return False
+    ((left, op, right),) = statement.links
+    finite = rewrite(left - right, dict.fromkeys(may_be_infinite(statement), sp.Dummy()).get)
+    side = None if finite.is_infinite or computes_with_infinity(finite) else lean(facts, left - right)
+    return side is not None and side <= SIGNS[op]
 
 
 def _derived_parts(expr: Expr) -> Iterator[Expr]:

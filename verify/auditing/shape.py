@@ -7,13 +7,17 @@ from functools import cached_property
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO, Facts, Signs
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Facts, Signs
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import Call, Integral, Relation
+from derive.costrate.equation import optimality_equation
+from derive.expressions.functions import JUMPS
+from derive.expressions.nodes import PIECEWISE, Call, Draw, Integral, Relation, Renewals, Sum, Summary
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import substitute, without_zero_powers
+from derive.expressions.trees import rewrite, substitute, without_zero_powers
 from derive.model.objectives import CALLS, WORDS
+from derive.model.processes import laws_in
 from verify.optimum.integer.horizon import criterion_limit
+from verify.proof.course import Course
 from verify.proof.limits import Regime, throughout
 from verify.proof.monotone import has_pole, proof_for_all_values, prove_trend
 from verify.proof.prover import Proof, Prover
@@ -50,6 +54,20 @@ class Shape:
     def has_pole(self) -> bool:
         return has_pole(self.derivation, self.model)
 
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether K and L have no corners: none of their own, no series, and no means but of smooth laws."""
+        rate, study = self.derivation.explicit.rate, self.derivation.study
+        means = {node: sp.Dummy() for node in rate.atoms(Summary)}
+        names = {draw.name for mean in means for draw in mean.atoms(Draw)}
+        laws = (law for name in names for law in laws_in(study.variables[name].process))
+        endless = any(total.high == sp.oo for total in rate.atoms(Sum))
+        times = [node.time for node in rate.atoms(Renewals)] + [
+            s for r in rate.atoms(Relation) for s in r.sides
+        ]
+        bends = any(part.has(*PIECEWISE, *JUMPS) for part in (rewrite(rate, means.get), *times))
+        return all(law.is_smooth for law in laws) and not (endless or bends)
+
     def has_trend(self, signs: Signs) -> bool:
         return prove_trend(self.derivation, self.model, signs) is not None
 
@@ -57,10 +75,20 @@ class Shape:
     def turns_once(self) -> bool:
         """Whether the marginal rate never decreases."""
         # With integrals, a trend that does not hold throughout takes long to look for, and is seldom found.
-        hopeless = (
-            self.derivation.explicit.rate.has(Integral) and proof_for_all_values(self.derivation) is None
-        )
+        hopeless = self.has_named_integrals and proof_for_all_values(self.derivation) is None
         return not hopeless and self.has_trend(NONNEGATIVE)
+
+    @property
+    def has_named_integrals(self) -> bool:
+        """Whether the objective has integrals in it, and no arbitrary law to give them a simple trend."""
+        return bool(self.derivation.explicit.rate.has(Integral)) and not self.derivation.study.abstract
+
+    @cached_property
+    def course(self) -> Course | None:
+        """What the optimality equation shows, under an arbitrary law."""
+        real = self.derivation.study.abstract and not self.choice.integer
+        equation = optimality_equation(self.derivation) if real else None
+        return None if equation is None else Course(equation, self.model)
 
     @cached_property
     def starts_falling(self) -> bool:
@@ -90,6 +118,10 @@ class Shape:
         return (end == sp.oo or not self.choice.integer) and self._criterion_at(end, -1, side)
 
     def _criterion_at(self, end: Expr, inward: int, side: Signs) -> bool:
+        if course := self.course:
+            monotone = course.trend(NONNEGATIVE) or course.trend(NONPOSITIVE)
+            falls = side == NEGATIVE and bool(monotone) and course.is_strict and course.starts_falling
+            return falls if inward > 0 else course.ends(side)
         far, x, place = toward(self.model, self.axis, end, inward)
 
         def is_on_side(regime: Regime) -> bool:

@@ -9,10 +9,11 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra.arrange import size
-from derive.algebra.facts import Facts
+from derive.algebra.facts import POSITIVE, Facts
 from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.nodes import Call, Relation
+from derive.expressions.of_law import OfLaw
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import is_random, substitute
 from derive.model.laws import INDEX
@@ -106,12 +107,22 @@ class SideConditions:
     def _needs(self, facts: Facts, node: Expr) -> Iterator[Obligation]:
         yield from needs_of(facts, node, self.meanings.reduced)
         if isinstance(node, nodes.Density | nodes.FailureRate):  # the law's own formula must have a value
-            yield from obligations(facts, unfolded(facts, self.meanings.reduced(facts, node)))
+            formula = unfolded(facts, self.meanings.reduced(facts, node))
+            yield from obligations(facts, formula)
+            yield from _times_in_laws(facts, formula)
         if isinstance(node, nodes.Derivative) or (
             isinstance(node, Call)
             and not (sp.oo not in node.arguments and _is_always_defined(self.study, node.name))
         ):
             yield from obligations(facts, self.meanings.reduced(facts, node))
+            yield from _times_in_laws(facts, self.meanings.reduced(facts, node))
+
+
+def _times_in_laws(facts: Facts, formula: Expr) -> Iterator[Obligation]:
+    """An arbitrary law's rates need a positive time, unless they are known to have a limit at 0."""
+    for here, node in places(facts, formula) if formula.has(OfLaw) else ():
+        if isinstance(node, OfLaw) and not node.is_continuous_at_zero:
+            yield here, node.time, POSITIVE
 
 
 def of_the_model(facts: Facts) -> Facts:

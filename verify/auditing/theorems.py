@@ -28,6 +28,7 @@ from verify.auditing.meaning import Meanings
 from verify.auditing.optimal import solution_at
 from verify.auditing.shape import Shape, toward
 from verify.auditing.side_conditions import of_the_model
+from verify.proof.any_law import prover_for
 from verify.proof.limits import Regime, throughout
 from verify.proof.prover import Proof, Prover
 from verify.trial_values import simple_values
@@ -55,7 +56,7 @@ def _has_least(expr: Expr) -> bool:
 class _Theorems:
     def __init__(self, meanings: Meanings, facts: Facts) -> None:
         self.meanings, self.facts, self.study = meanings, facts, meanings.study
-        self.prover, self.objective = Prover(), meanings.study.objective
+        self.prover, self.objective = prover_for(self.study), meanings.study.objective
         derivation = derive_study(self.study)
         free = derivation.axis is not None and not self.objective.constraints
         self.shape = Shape(derivation, of_the_model(facts)) if free else None
@@ -130,6 +131,11 @@ class _Theorems:
         best = shape.choice.optimum
         if statement in (Relation(best, "=", sp.oo), Relation(sp.oo, "=", best)):
             return self._never_turns(shape) if shape.choice.interval.high == sp.oo else None
+        finite = {Relation(best, "<", sp.oo), Relation(sp.oo, ">", best), Relation(best, "!=", sp.oo)}
+        if isinstance(statement, Logic) and statement.name == "=>" and not shape.choice.integer:
+            given, conclusion = statement.parts
+            if finite & {Relation(*link) for link in links_of(given)} and isinstance(conclusion, Relation):
+                return self._by_stationarity(shape, conclusion, finite=True)
         if not shape.turns_once:
             return None
         if shape.choice.integer and not (plain := self._in_rises(shape, statement)).has(best, Least):
@@ -150,7 +156,7 @@ class _Theorems:
 
     def _never_turns(self, shape: Shape) -> Proof | None:
         """That the objective improves throughout."""
-        if shape.derivation.explicit.rate.has(nodes.Integral):
+        if shape.has_named_integrals:
             return None
         if shape.has_trend(NONPOSITIVE) and shape.starts_falling:
             words = self.objective.words
@@ -218,23 +224,32 @@ class _Theorems:
         solves = Phrase("The right side solves {}", Relation(Call("B", shape.axis), "=", 1))
         return [shape.turning, Step("criterion", solves), *stationary]
 
-    def _by_stationarity(self, shape: Shape, statement: Relation) -> Proof | None:
-        """What follows from B = 1 at the optimum, once that is shown to lie inside the domain."""
+    def _by_stationarity(self, shape: Shape, statement: Relation, *, finite: bool = False) -> Proof | None:
+        """What follows from B = 1 at the optimum, once that is shown to lie inside the domain.
+
+        If the optimum is supposed `finite`, B need not be monotone, but K and L may have no corners.
+        """
+        forms = shape.derivation.explicit
+        if len(statement.links) > 1 or forms.criterion is None:
+            return None
         ((left, op, right),) = statement.links
         best = shape.choice.optimum
         if op not in ("=", "<=", ">=") or statement.has(sp.oo, Least) or not statement.has(best):
             return None
         excess = substitute(shape.derivation.explicit.criterion, {shape.axis: best}) - 1
-        if not (
-            self.prover.vanishes_with(self.facts, left - right, excess)
-            and shape.starts_falling
-            and shape.criterion_ends(POSITIVE)
-        ):
+        if not (self.prover.vanishes_with(self.facts, left - right, excess) and shape.starts_falling):
             return None
         root = Relation(Call("B", Call(best.name)), "=", 1)
+        multiple = Phrase("The difference of the sides is a multiple of {}", root.sides[0] - 1)
+        if finite:
+            if not (shape.is_smooth and shape.choice.interval.high == sp.oo and shape.avoids(1)):
+                return None
+            inside = Phrase("A finite optimum lies inside the domain, so it has")
+            return [Step("stationary point", inside, root), Step("criterion", multiple)]
+        if not shape.criterion_ends(POSITIVE):
+            return None
         ways = "rises at first and falls" if self.objective.maximised else "falls at first and rises"
         reason = Phrase(f"The {self.objective.words} {ways} in the end, so the optimum is finite and has")
-        multiple = Phrase("The difference of the sides is a multiple of {}", root.sides[0] - 1)
         return [shape.turning, Step("stationary point", reason, root), Step("criterion", multiple)]
 
     def _for_any_policy(self, expanded: Expr, reduced: Expr) -> Proof | None:

@@ -32,7 +32,6 @@ from verify.proof.defined import first_doubt
 from verify.proof.prover import Proof, Prover
 from verify.proof.signs import balanced, compared, unfolded
 
-_DERIVATIVES = 2
 _Known = tuple[Expr, Step]
 """Something that is never negative, and why."""
 
@@ -50,6 +49,11 @@ class AnyLawProver(Prover):
     >>> AnyLawProver().comparison(facts, rate.sibling("H"), "<=", T * rate)[0].rule
     'monotone factor'
     """
+
+    def __init__(self, derivatives: int = 2) -> None:
+        """A proof may take so many derivatives, one after another."""
+        super().__init__()
+        self.derivatives = derivatives
 
     def comparison(self, facts: Facts, left: Expr, op: str, right: Expr) -> Proof | None:
         for side, other, below in ((left, right, "<"), (right, left, ">")):
@@ -70,15 +74,15 @@ class AnyLawProver(Prover):
         with suppress(StudyError, TooHard):
             gap = substitute(unfolded(facts, gap), facts.values)
             if gap.has(OfLaw) and not gap.has(nodes.Draw):
-                return self._further(facts, gap, wanted, _DERIVATIVES)
+                return self._further(facts, gap, wanted, self.derivatives)
         return None
 
     def _further(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
         if wanted != ZERO and (proof := self._by_monotone_factors(facts, gap, wanted)):
             return proof
-        if proof := depth and self._by_slope(facts, gap, wanted, depth):
+        if depth and (proof := self._by_slope(facts, gap, wanted, depth)):
             return proof
-        if depth == _DERIVATIVES and (logs := self._logarithms(facts, gap)) is not None:
+        if depth == self.derivatives > 0 and (logs := self._logarithms(facts, gap)) is not None:
             logs = self._tidy(facts, logs)
             proof = None if logs.has(sp.log) else self._at_depth(facts, logs, wanted, depth - 1)
             reason = Phrase("Taking logarithms, it is enough to show that {}", balanced(logs, wanted))
@@ -100,7 +104,8 @@ class AnyLawProver(Prover):
         known = list(dict(self._bounds(facts, tidied)).items())[:8]
         parted = Step("by parts", Phrase("Integrating by parts"), Relation(gap, "=", as_in_books(tidied)))
         opening = [parted] * any(node.kind[0] in "fh" for i in gap.atoms(Integral) for node in i.atoms(OfLaw))
-        for chosen in [[]] * bool(opening) + [[each] for each in known] + [known] * (len(known) > 1):
+        choices: list[list[_Known]] = [[]] * bool(opening) + [[each] for each in known]
+        for chosen in choices + [known] * (len(known) > 1):
             granted = replace(facts, hypotheses=(*facts.hypotheses, *((e, NONNEGATIVE) for e, _ in chosen)))
             if (proof := super().sign(granted, tidied, wanted, 0)) is not None:
                 return [*opening, *(step for _, step in chosen), *proof]

@@ -21,6 +21,9 @@ from verify.proof.any_law import AnyLawProver
 from verify.proof.defined import first_doubt
 from verify.proof.prover import Proof
 
+_LONGEST = 75
+"""The sign of a derivative with more parts than this takes long to look for, and is seldom found."""
+
 
 class Course:
     """With Q for the equation's left side, K/L rises where `side`*(Q - level) is positive."""
@@ -28,7 +31,7 @@ class Course:
     def __init__(self, equation: Equation, facts: Facts) -> None:
         axis = equation.derivation.axis
         assert axis is not None
-        self.equation, self.facts, self.x, self.prover = equation, facts, axis, AnyLawProver()
+        self.equation, self.facts, self.x, self.prover = equation, facts, axis, AnyLawProver(derivatives=0)
         stated = equation.derivation.study.choices[axis.name].interval
         self.low, self.high = stated.low, stated.high
         self.presumed: list[Expr] = []
@@ -58,7 +61,7 @@ class Course:
 
     def trend(self, wanted: Signs) -> Proof | None:
         """A proof that the derivative of `side`*Q has the wanted sign."""
-        if not self.side or self.equation.rise is None:
+        if self.equation.rise is None or size(self.equation.rise) > _LONGEST or not self.side:
             return None
         return self.prover.sign(self.facts, self.equation.rise, times(wanted, Signs({self.side})))
 
@@ -93,11 +96,15 @@ class Course:
     @cached_property
     def starts_falling(self) -> bool:
         """Whether K/L falls from the lower end, for a monotone rate."""
-        return self.start is not None and self.shows(self.side * (self.equation.level - self.start), POSITIVE)
+        if self.start is None:
+            return False
+        start, level = self.side * self.start, self.side * self.equation.level
+        apart = self.shows(level, POSITIVE) and self.shows(start, NONPOSITIVE)
+        return apart or self.shows(level - start, POSITIVE)
 
     @cached_property
     def last_rate(self) -> tuple[Expr, Expr] | None:
-        """(c, h(oo)), if the rate is a monotone failure rate times something that tends to a constant c > 0."""
+        """(c, h(oo)), if the rate is a monotone failure rate times something that tends to c > 0."""
         for rate in Mul.make_args(self.equation.rate) if self.high == sp.oo else ():
             if isinstance(rate, OfLaw) and rate.kind == "h" and rate.direction:
                 factor = self.limit(self.equation.rate / rate, sp.oo)
@@ -111,14 +118,14 @@ class Course:
 
     @cached_property
     def unbounded_rate(self) -> Expr | None:
-        """The h(oo) that makes K/L rise in the end if it is infinite, as Q' = r'*A shows where A never falls."""
+        """The h(oo) that makes K/L rise in the end if it is infinite: Q' is r'*A, and A never falls."""
         if self.last_rate and self.side > 0 and self.last_rate[1].direction > 0 and self.exposure_grows:
             return self.last_rate[1]
         return None
 
     @cached_property
     def final(self) -> Relation | None:
-        """The condition under which K/L rises at the upper end, for a monotone rate. A side may be infinite."""
+        """The condition for K/L to rise at the upper end, for a monotone rate. A side may be infinite."""
         equation, beyond = self.equation, ">" if self.side > 0 else "<"
         if self.high != sp.oo:
             there = self.limit(equation.left, self.high)

@@ -19,6 +19,7 @@ from derive.algebra.facts import (
     Facts,
     Signs,
 )
+from derive.algebra.functions import renamed
 from derive.costrate.any_law import in_any_law, with_examples, with_means
 from derive.costrate.derivation import Derivation
 from derive.costrate.equation import Equation, optimality_equation
@@ -81,6 +82,14 @@ class Theorem:
     """What the theorem says of the named law, or of the example."""
 
     @property
+    def initial(self) -> Relation | None:
+        """The condition under which the objective improves from the lower end, if that has a formula."""
+        if self.turning is None or self.turning.start is None:
+            return None
+        below, study = "<" if self.turning.direction > 0 else ">", self.equation.derivation.study
+        return Relation(with_means(self.turning.start, study), below, with_means(self.equation.level, study))
+
+    @property
     def summary(self) -> tuple[Step, ...]:
         """The results in a few sentences, without their proofs."""
         return (*_summary(self), *self.named)
@@ -96,15 +105,12 @@ def theorem_of(derivation: Derivation) -> Theorem | None:
     >>> theorem_of(derive_study(load("age"))).turning.final
     E(X)*limit(failure_rate(X, t), t, oo) > c_f/(c_f - c_p)
     """
-    general = in_any_law(derivation)
-    equation = general and optimality_equation(general)
-    if general is None or equation is None:
+    if (equation := _equation(derivation, "any")) is None:
         return None
     conditions = _conditions(equation)
     found: dict[Signs, Monotone] = {}
-    for trend in TRENDS:
-        supposed = in_any_law(derivation, trend)
-        own = supposed and optimality_equation(supposed)
+    for trend in sorted(TRENDS, key="any".__ne__):
+        own = equation if trend == "any" else _equation(derivation, trend)
         if (
             own is None
             or (trend != "any" and own == equation)
@@ -120,6 +126,11 @@ def theorem_of(derivation: Derivation) -> Theorem | None:
     if not found and (course := _course(equation, conditions)):
         theorem = replace(theorem, existence=_by_renewal_theory(course))
     return replace(theorem, named=tuple(_for_the_named_law(theorem)))
+
+
+def _equation(derivation: Derivation, trend: str) -> Equation | None:
+    general = in_any_law(derivation, trend)
+    return None if general is None else optimality_equation(general)
 
 
 def _conditions(equation: Equation) -> tuple[Expr, ...]:
@@ -174,8 +185,8 @@ def _monotone(course: Course, wanted: Signs) -> Monotone | None:
 def _by_renewal_theory(course: Course) -> Relation | None:
     """A condition under which K/L comes up to its limit from below, and is infinite at 0.
 
-    With a finite variance, M(T) - T/mu tends to (sigma^2 - mu^2)/(2*mu^2). If L' is 1 and K' is k0 + k1*m, then
-    K/L tends to c = k0 + k1/mu, and K - c*L is -k1*(L/mu - rest - level), whose limit this gives.
+    With a finite variance, M(T) - T/mu tends to (sigma^2 - mu^2)/(2*mu^2). If L' is 1 and K' is k0 + k1*m,
+    then K/L tends to c = k0 + k1/mu, and K - c*L is -k1*(L/mu - rest - level), whose limit this gives.
     """
     equation, x = course.equation, course.x
     rate, forms, study = equation.rate, equation.derivation.explicit, equation.derivation.study
@@ -195,7 +206,12 @@ def _by_renewal_theory(course: Course) -> Relation | None:
         return None
     mean, variance = Expect(Draw(gap.name)), Variance(Draw(gap.name))
     offset = (1 - variance / mean**2) / 2
-    far = rewrite(equation.exposure / mean - equation.rest, {Expect(rate.count): x / mean - offset}.get)
+    counts = {
+        node: x / mean - offset
+        for node in equation.rest.atoms(Expect)
+        if renamed(node) == renamed(Expect(rate.count))
+    }
+    far = equation.exposure / mean - rewrite(equation.rest, counts.get)
     return (
         Relation(sp.Mul(sp.S.Half, 2 * offset, evaluate=False), ">", equation.level)
         if sp.expand(far - offset) == 0
@@ -232,7 +248,7 @@ def _named_case(
     theorem: Theorem, part: Monotone, law: Abstract, facts: Facts, opening: Phrase, strict: bool
 ) -> Phrase:
     equation, trend = theorem.equation, part.trends[law.label]
-    x, study = equation.derivation.axis, equation.derivation.study
+    study = equation.derivation.study
     shape = f"is strictly {trend}" if strict else NEVER[trend]
     said = Phrase(f"{{}}, the failure rate {shape}", opening)
     if part is not theorem.turning:
@@ -275,7 +291,7 @@ def _no_turn(theorem: Theorem, part: Monotone) -> Phrase:
 
 def _summary(theorem: Theorem) -> Iterator[Step]:
     equation, derivation = theorem.equation, theorem.equation.derivation
-    study, words = derivation.study, WORDS[derivation.measure]
+    study = derivation.study
     solved = Relation(with_means(equation.left, study), "=", with_means(equation.level, study))
     yield Step("optimality equation", Phrase("For any law, the optimality equation is"), solved)
     value = Relation(Call(CALLS[derivation.measure], *study.decisions), "=", equation.at_optimum)
@@ -291,10 +307,11 @@ def _summary(theorem: Theorem) -> Iterator[Step]:
     if turning := theorem.turning:
         reason = "{} the left side is monotone, so each solution is optimal"
         yield Step("monotone", Phrase(reason, supposing(turning)))
-        if turning.final is not None and turning.starts_falling:
+        needs = [turning.final] + [theorem.initial] * (not turning.starts_falling)
+        if all(need is not None for need in needs):
             only = isinstance(equation.rate, OfLaw) and equation.rate.kind == "h" and turning.is_strict
             unique = "; it is unique if the failure rate is strictly monotone" * only
-            yield Step("existence", Phrase(f"There is then a finite optimum if {{}}{unique}", turning.final))
+            yield Step("existence", Phrase(f"There is then a finite optimum if {{}}{unique}", listed(*needs)))
     if contrary := theorem.contrary:
         yield Step("monotone", Phrase("{} {}", supposing(contrary), _no_turn(theorem, contrary)))
     if not (turning or contrary):
