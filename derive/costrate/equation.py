@@ -56,8 +56,8 @@ class Equation:
     exposure: Expr
     rest: Expr
     level: Expr
-    marginal: Expr
-    """K'/L', which K/L equals at a solution."""
+    lines: tuple[_Line, _Line]
+    """(k0, k1) and (l0, l1)."""
     rise: Expr | None
     """The derivative of the rate, if it has one."""
 
@@ -76,11 +76,14 @@ class Equation:
 
     @property
     def at_optimum(self) -> Expr:
-        """The objective at a solution."""
-        if self.derivation.measure != "availability":
-            return self.marginal
-        top, bottom = sp.fraction(self.marginal)
-        return _shortest(bottom - top, Facts(self.derivation.study)) / bottom
+        """The objective at a solution, where K/L equals K'/L'."""
+        cost, length = (constant + slope * self.rate for constant, slope in self.lines)
+        return (length - cost if self.derivation.measure == "availability" else cost) / length
+
+    def criterion_scale(self, fixed: Expr) -> Expr:
+        """The c in B = 1 + c*(`left` - `level`), for the criterion whose fixed cost this is."""
+        forms = self.derivation.explicit
+        return _shortest(self.scale * self.weight / (forms.length_step * fixed), Facts(self.derivation.study))
 
 
 def optimality_equation(derivation: Derivation) -> Equation | None:
@@ -131,7 +134,7 @@ def optimality_equation(derivation: Derivation) -> Equation | None:
         exposure=as_in_books(whole if unit == 1 else common_factors(whole) / unit),
         rest=_shortest(rest, facts),
         level=level,
-        marginal=(k0 + k1 * rate) / (l0 + l1 * rate),
+        lines=((k0, k1), (l0, l1)),
         rise=rise,
     )
 

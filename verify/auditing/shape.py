@@ -120,7 +120,9 @@ class Shape:
     def _criterion_at(self, end: Expr, inward: int, side: Signs) -> bool:
         if course := self.course:
             monotone = course.trend(NONNEGATIVE) or course.trend(NONPOSITIVE)
-            falls = side == NEGATIVE and bool(monotone) and course.is_strict and course.starts_falling
+            falls = (
+                side == NEGATIVE and bool(monotone) and course.is_strict and course.starts_falling is not None
+            )
             return falls if inward > 0 else course.ends(side)
         far, x, place = toward(self.model, self.axis, end, inward)
 

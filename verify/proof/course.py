@@ -94,13 +94,14 @@ class Course:
         return self.limit(-equation.rest, self.low) if vanishes and self.exposure_grows else None
 
     @cached_property
-    def starts_falling(self) -> bool:
-        """Whether K/L falls from the lower end, for a monotone rate."""
+    def starts_falling(self) -> Proof | None:
+        """A proof that K/L falls from the lower end, for a monotone rate. It is empty if that is plain."""
         if self.start is None:
-            return False
+            return None
         start, level = self.side * self.start, self.side * self.equation.level
-        apart = self.shows(level, POSITIVE) and self.shows(start, NONPOSITIVE)
-        return apart or self.shows(level - start, POSITIVE)
+        if start == 0 or not self.shows(level, POSITIVE):
+            return [] if self.shows(level - start, POSITIVE) else None
+        return self.prover.sign(self.facts, start, NONPOSITIVE)
 
     @cached_property
     def last_rate(self) -> tuple[Expr, Expr] | None:
@@ -124,24 +125,28 @@ class Course:
         return None
 
     @cached_property
-    def final(self) -> Relation | None:
-        """The condition for K/L to rise at the upper end, for a monotone rate. A side may be infinite."""
+    def final(self) -> tuple[Expr, Relation] | None:
+        """For a monotone rate: the limit of Q at the upper end, and the condition for K/L to rise there.
+
+        The limit may be infinite.
+        """
         equation, beyond = self.equation, ">" if self.side > 0 else "<"
         if self.high != sp.oo:
             there = self.limit(equation.left, self.high)
-            return None if there is None else Relation(there, beyond, equation.level)
+            return None if there is None else (there, Relation(there, beyond, equation.level))
         presumed: list[Expr] = []
         exposure, rest = (self.limit(part, sp.oo, presumed) for part in (equation.exposure, equation.rest))
         rate = Mul(*self.last_rate) if self.last_rate else self.limit(equation.rate, sp.oo)
         if rate is not None and exposure is not None and rest is not None and self.shows(exposure, POSITIVE):
             self.presumed = list(dict.fromkeys(presumed))
             constant, others = rest.as_coeff_Add()
-            return Relation(rate * exposure, beyond, self._short(equation.level + constant) + others)
+            bound = self._short(equation.level + constant) + others
+            return rate * exposure - rest, Relation(rate * exposure, beyond, bound)
         if self.start is None or not isinstance(equation.rate, OfLaw) or equation.growth is None:
             return None
         t = fresh("t", equation.growth, *map(sp.Symbol, equation.derivation.study.parameters))
         gained = Integral(substitute(equation.growth, {self.x: t}), t, self.low, sp.oo)
-        return Relation(gained, beyond, self._short(equation.level - self.start))
+        return self.start + gained, Relation(gained, beyond, self._short(equation.level - self.start))
 
     def ends(self, wanted: Signs) -> bool:
         """Whether the derivative of K/L is proved to have this strict sign at the upper end."""
@@ -151,5 +156,5 @@ class Course:
             return wanted == POSITIVE
         if self.final is None or self.presumed:
             return False
-        left, right = self.final.sides
+        left, right = self.final[1].sides
         return self.shows(self.side * (left - right), wanted)

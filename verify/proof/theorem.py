@@ -51,18 +51,24 @@ class Monotone:
     """The proof of the sign of the rate's derivative."""
     start: Expr | None
     """The limit of Q at the lower end of the domain."""
-    starts_falling: bool
-    """Whether K/L is proved to fall from there."""
+    first_fall: tuple[Step, ...] | None
+    """The proof that K/L falls from there, which is empty if that is plain; None if there is none."""
     is_strict: bool
     """Whether K/L is stationary only at solutions."""
+    end: Expr | None = None
+    """The limit of Q at the upper end, if that has a formula."""
     final: Relation | None = None
-    """The condition under which K/L rises at the upper end, if that has a formula."""
+    """The condition under which K/L rises there."""
     presumed: tuple[Expr, ...] = ()
     """The means and integrals that are taken to be finite."""
     unbounded: Expr | None = None
     """The h(oo) that meets that condition if it is infinite."""
     limit: Expr | None = None
     """The limit of the objective at an infinite upper end."""
+
+    @property
+    def starts_falling(self) -> bool:
+        return self.first_fall is not None
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,8 @@ class Theorem:
     """The class of laws under which the objective improves, and then worsens if it ever does."""
     contrary: Monotone | None = None
     """The class under which it turns only the other way, if at all."""
+    side: int = 0
+    """The sign that the derivative of K/L has where Q exceeds the level; 0 unless that is proved."""
     existence: Relation | None = None
     """Under a renewal function: a condition on the mean and variance that is enough for a finite optimum."""
     named: tuple[Step, ...] = ()
@@ -87,7 +95,7 @@ class Theorem:
         if self.turning is None or self.turning.start is None:
             return None
         below, study = "<" if self.turning.direction > 0 else ">", self.equation.derivation.study
-        return Relation(with_means(self.turning.start, study), below, with_means(self.equation.level, study))
+        return Relation(self.turning.start, below, with_means(self.equation.level, study))
 
     @property
     def summary(self) -> tuple[Step, ...]:
@@ -103,7 +111,7 @@ def theorem_of(derivation: Derivation) -> Theorem | None:
     >>> from derive import derive_study
     >>> from verify import load
     >>> theorem_of(derive_study(load("age"))).turning.final
-    E(X)*limit(failure_rate(X, t), t, oo) > c_f/(c_f - c_p)
+    limit(failure_rate(X, t), t, oo)*E(X) > c_f/(c_f - c_p)
     """
     if (equation := _equation(derivation, "any")) is None:
         return None
@@ -124,7 +132,7 @@ def theorem_of(derivation: Derivation) -> Theorem | None:
             break
     theorem = Theorem(equation, conditions, found.get(NONNEGATIVE), found.get(NONPOSITIVE))
     if not found and (course := _course(equation, conditions)):
-        theorem = replace(theorem, existence=_by_renewal_theory(course))
+        theorem = replace(theorem, side=course.side * course.is_strict, existence=_by_renewal_theory(course))
     return replace(theorem, named=tuple(_for_the_named_law(theorem)))
 
 
@@ -162,7 +170,9 @@ def _monotone(course: Course, wanted: Signs) -> Monotone | None:
     rates = (node for node in equation.rise.atoms(OfLaw) if node.kind[0] == "h" and node.trend != "any")
     trends = dict(sorted((node.name, node.trend) for node in rates))
     direction = course.side * (1 if wanted == NONNEGATIVE else -1)
-    result = Monotone(trends, direction, tuple(proof), course.start, course.starts_falling, course.is_strict)
+    start = None if course.start is None else with_means(course.start, study)
+    first_fall = None if course.starts_falling is None else tuple(course.starts_falling)
+    result = Monotone(trends, direction, tuple(proof), start, first_fall, course.is_strict)
     if wanted == NONPOSITIVE:
         return result
     forms, final = equation.derivation.explicit, course.final
@@ -175,7 +185,8 @@ def _monotone(course: Course, wanted: Signs) -> Monotone | None:
         )
     return replace(
         result,
-        final=None if final is None else with_means(final, study),
+        end=None if final is None else with_means(final[0], study),
+        final=None if final is None else with_means(final[1], study),
         presumed=tuple(with_means(integral, study) for integral in course.presumed),
         unbounded=course.unbounded_rate,
         limit=limit,
@@ -252,7 +263,7 @@ def _named_case(
     shape = f"is strictly {trend}" if strict else NEVER[trend]
     said = Phrase(f"{{}}, the failure rate {shape}", opening)
     if part is not theorem.turning:
-        return Phrase("{}, so {}", said, _no_turn(theorem, part))
+        return Phrase("{}, so {}", said, no_turn(theorem, part))
     last = law.example.final_rate(facts.meets)
     if last is None and law.example.by_formula:
         last = limit_at(law.example.failure_rate(AGE), AGE, facts, {})
@@ -277,7 +288,8 @@ def _named_case(
     return Phrase("{}, with the limit {}, so the theorem applies", said, last)
 
 
-def _no_turn(theorem: Theorem, part: Monotone) -> Phrase:
+def no_turn(theorem: Theorem, part: Monotone) -> Phrase:
+    """What is said of an objective that cannot turn from improving to worsening."""
     derivation = theorem.equation.derivation
     words, x = WORDS[derivation.measure], derivation.axis
     assert x is not None
@@ -313,7 +325,7 @@ def _summary(theorem: Theorem) -> Iterator[Step]:
             unique = "; it is unique if the failure rate is strictly monotone" * only
             yield Step("existence", Phrase(f"There is then a finite optimum if {{}}{unique}", listed(*needs)))
     if contrary := theorem.contrary:
-        yield Step("monotone", Phrase("{} {}", supposing(contrary), _no_turn(theorem, contrary)))
+        yield Step("monotone", Phrase("{} {}", supposing(contrary), no_turn(theorem, contrary)))
     if not (turning or contrary):
         yield Step(
             "necessary",
