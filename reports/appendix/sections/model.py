@@ -30,7 +30,7 @@ _ON_THE_CLAIMS = re.compile(
 
 
 def about_parts(study: Study) -> tuple[str, str]:
-    """Return the sentences of a study's `about` on the model, and those on the transcription of its claims."""
+    """Return the sentences of a study's `about` on the model, and those on how its claims were read."""
     sentences = re.split(r"(?<=[.!?])\s+(?=[A-Z])", study.about.strip())
     notes = [each for each in sentences if study.claims and _ON_THE_CLAIMS.search(each)]
     return " ".join(each for each in sentences if each not in notes), " ".join(notes)
