@@ -4,24 +4,26 @@ import re
 from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 from sympy import Integer
 
 from derive import size_limits
 from derive.errors import StudyError
-from derive.expressions.steps import Step
 from derive.model.study import Study
+from reports.appendix.released import released_names
 from reports.appendix.rendering import Templates
-from reports.appendix.sections.criteria import criterion, slope
 from reports.appendix.sections.example import example, simulation
 from reports.appendix.sections.findings import findings
 from reports.appendix.sections.glossary import Glossary
-from reports.appendix.sections.measures import measure
-from reports.appendix.sections.model import about_parts, bare_model, measures_used, model
+from reports.appendix.sections.model import bare_model, model
+from reports.appendix.sections.symbols import Definitions
+from reports.appendix.sections.theory import naming_setter, theory
 from reports.appendix.typeset.formulas import Typesetter
-from reports.appendix.typeset.text import listing, number, shortened, text
+from reports.appendix.typeset.text import listing, number
 from reports.appendix.work import PrintedRow, Work, worked_out
 from reports.figures import known
+from reports.policies import is_shorthand
 from verify.auditing.findings import Audit
 from verify.auditing.run import audit_studies
 from verify.clock import Progress
@@ -33,6 +35,8 @@ MARK = "% Written by nstar report."
 """How a file that nstar may overwrite begins."""
 SCRIPT_MARK = "# Written by nstar report."
 PARTS = ("derivation", "review")
+DIGITS = 10
+"""Of the macros, and of the figures that are then rounded for the page, unless others are asked for."""
 ROWS = 2_000
 _DIGITS = ("Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine")
 _PLAIN_NAME = re.compile("[A-Za-z0-9]+(-[A-Za-z0-9]+)*")
@@ -89,27 +93,27 @@ def _check_counts(study: Study, counts: Sequence[int]) -> None:
         raise StudyError(f"{count.name} must be an integer {span}")
 
 
-def _theory(setter: Typesetter, work: Work, glossary: Glossary) -> dict[str, object]:
-    """The measures; the criterion of each decision; and the policy that is left as a real decision grows."""
-    derivation = work.derivation
-    study, rates, said = derivation.study, [], list[Step]()
-    for kind in measures_used(study):
-        tag = "" if kind == derivation.measure else kind.replace("_", "-") + "-"
-        rates.append(measure(setter, derivation.of(kind), glossary, tag, said))
-        said += derivation.of(kind).steps
-    found = {
-        "rates": rates,
-        "criteria": list(filter(None, (criterion(setter, along, glossary) for along in work.decisions))),
-        "slopes": list(filter(None, (slope(setter, a.derivation, a.tag) for a in work.decisions))),
+def _derivation(
+    work: Work, prefix: str, counts: Sequence[int] | None, digits: int | None, draws: tuple[int, int] | None
+) -> tuple[dict[str, object], Sequence[PrintedRow]]:
+    """What the templates of the derivation show, and the rows of its table. `draws` are cycles and a seed."""
+    derivation, solution = work.derivation, work.solution
+    setter = naming_setter(derivation, [a.derivation for a in (*work.decisions, work.limit) if a], prefix)
+    glossary, definitions = Glossary(setter), Definitions(setter)
+    shown: dict[str, Any] = {
+        "title": setter.heading(derivation.study.title),
+        "model": model(setter, glossary, definitions),
+        **theory(setter, work, glossary),
+        "missing": listing([f"${setter.symbol(name)}$" for name in work.missing]),
+        "unsolved": setter.words(work.unsolved),
+        "simulation": solution and draws and simulation(setter, derivation.concrete, solution, *draws),
     }
-    if not work.limit:
-        return found | {"limit": None, "limit_criterion": None}
-    limit = work.limit.derivation
-    own, (gone,) = setter.of(limit.study), set(study.choices) - set(limit.study.choices)
-    policy = ", ".join(map(own.symbol, limit.study.choices))
-    shown = measure(own, limit, glossary, "limit-", said)
-    shown |= {"gone": setter.symbol(gone), "policy": policy if limit.axis else f"({policy})"}
-    return found | {"limit": shown, "limit_criterion": criterion(own, work.limit, glossary)}
+    shown["example"], printed = (
+        example(setter, derivation, solution, counts, digits) if solution else (None, ())
+    )
+    shown["criterion"] = shown["last"] and (shown["last"]["criterion"] or shown["last"])
+    shown["rates"][0]["steps"][:0] = definitions.sentences()  # only now is it known which names are used
+    return shown, printed
 
 
 def _check_parts(study: Study, only: str | None, *, script: bool, simulates: bool, counts: bool) -> None:
@@ -131,7 +135,7 @@ def documents(
     script: bool = False,
     templates: Path | None = None,
     prefix: str | None = None,
-    digits: int = 10,
+    digits: int | None = None,
     counts: Sequence[int] | None = None,
     cycles: int | None = None,
     seed: int = 0,
@@ -146,50 +150,39 @@ def documents(
     """
     renderer, prefix, bare = Templates(templates), _prefix(study, prefix), bare_model(study)
     _check_parts(study, only, script=script, simulates=cycles is not None, counts=counts is not None)
-    bits_for(digits)
+    precision = DIGITS if digits is None else digits
+    bits_for(precision)
     check_time_limit(seconds)
     if counts is not None:
         _check_counts(study, counts)
-    setter, whole = Typesetter(bare, prefix), Typesetter(study, prefix)
     if only == "review":
         work = None
     elif work is None:
         simulates = cycles is not None
-        work = worked_out(bare, digits=digits, seconds=seconds, progress=progress, must_solve=simulates)
+        work = worked_out(bare, digits=precision, seconds=seconds, progress=progress, must_solve=simulates)
     if only == "derivation":
         audited = None
     elif study.claims and not audited:
         (audited,) = audit_studies([study], seconds, lambda done, total: progress(f"claim {done} of {total}"))
     progress("the tables")
-    glossary, solution = Glossary(setter), work.solution if work else None
-    about, transcription = map(whole.note, about_parts(study))
     context: dict[str, object] = {
         "prefix": prefix,
         "only": only or "",
-        "title": text(shortened(study.title.strip())),
         "policy": study.policy,
         "objective": {"kind": study.objective.kind, "words": study.objective.words},
-        "macros": _macros(prefix, solution, audited),
-        "model": model(setter, glossary) | {"about": about},
-        "transcription": transcription,
-        **{key: [] for key in ("rates", "criteria", "slopes")},
-        **dict.fromkeys(("limit", "limit_criterion", "example", "simulation")),
-        **dict.fromkeys(("missing", "unsolved"), ""),
+        "macros": _macros(prefix, work.solution if work else None, audited),
+        "audit": audited and findings(Typesetter(study, prefix), audited, bare),
     }
     printed: Sequence[PrintedRow] = ()
     if work:
-        context |= _theory(setter, work, glossary)
-        context["missing"] = listing([f"${setter.symbol(name)}$" for name in work.missing])
-        context["unsolved"] = setter.words(work.unsolved)
-    if work and solution:
-        context["example"], printed = example(setter, work.derivation, solution, counts, digits)
-        if cycles is not None:
-            progress("the simulation")
-            context["simulation"] = simulation(setter, work.derivation, solution, cycles, seed)
-    context["audit"] = audited and findings(whole, audited, bare)
+        shown, printed = _derivation(
+            work, prefix, counts, digits, (cycles, seed) if cycles is not None else None
+        )
+        context |= shown
+        context |= released_names(context) if is_shorthand(study) else {}
     context["fingerprint"] = _digest(repr(context))[:12]
     notice = " The next run overwrites any edit.\n"
-    sources = {name: MARK + notice + renderer.render(name, context) for name in ("appendix.tex", "main.tex")}
+    sources = {name: MARK + notice + source for name, source in renderer.documents(context).items()}
     if script and work:
         from reports.appendix.script import source
 

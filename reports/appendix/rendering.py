@@ -10,26 +10,36 @@ from importlib.resources import files
 from pathlib import Path
 from traceback import extract_tb
 
-from jinja2 import FunctionLoader, StrictUndefined, TemplateError, TemplateNotFound, TemplateSyntaxError
+from jinja2 import (
+    FunctionLoader,
+    StrictUndefined,
+    TemplateError,
+    TemplateNotFound,
+    TemplateSyntaxError,
+    UndefinedError,
+)
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from derive.characters.decoding import read_text
 from derive.errors import StudyError, located
-from reports.appendix.typeset.formulas import punctuated
+from reports.appendix.typeset.displays import punctuated
 
 SUFFIX = ".j2"
 _RUNTIME = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
+_OUTDATED = (UndefinedError, TypeError)
+_FOLDER = Path(str(files("reports.appendix") / "templates"))
+_AFRESH = f"If one of your templates is from an earlier release, copy it afresh from {_FOLDER}"
 
 
 def _templates(overrides: Path | None) -> dict[str, Path]:
-    own = {path.name: path for path in Path(str(files("reports.appendix") / "templates")).glob(f"*{SUFFIX}")}
+    own = {path.name: path for path in _FOLDER.glob(f"*{SUFFIX}")}
     if overrides is None:
         return own
     given = {path.name: path for path in overrides.glob(f"*{SUFFIX}")} if overrides.is_dir() else {}
     if not given.keys() & own.keys():
         raise StudyError(
             f"{overrides} is not a folder with a template in it",
-            fix=f"Copy any of {', '.join(sorted(own))} into it from {own['main.tex.j2'].parent}",
+            fix=f"Copy any of {', '.join(sorted(own))} into it from {_FOLDER}",
         )
     return own | given
 
@@ -61,6 +71,13 @@ class Templates:
             raise TemplateNotFound(name, f"there is no template '{name}'")
         return read_text(self.paths[name]), str(self.paths[name]), None
 
+    def documents(self, context: Mapping[str, object]) -> dict[str, str]:
+        """The text of appendix.tex and of main.tex."""
+        appendix = self.render("review.tex" if context["only"] == "review" else "appendix.tex", context)
+        if not re.search(r"def\\nstareither", appendix):  # a user's own frame, but the formulas need these
+            appendix = self.render("layout.tex", context) + appendix
+        return {"appendix.tex": appendix, "main.tex": self.render("main.tex", context)}
+
     def render(self, name: str, context: Mapping[str, object]) -> str:
         """The text of one template. A fault in it is reported with its file and line."""
         try:
@@ -72,6 +89,8 @@ class Templates:
             frames = [frame for frame in extract_tb(error.__traceback__) if frame.filename.endswith(SUFFIX)]
             file, key = (frames[-1].filename, f"line {frames[-1].lineno}") if frames else (name + SUFFIX, "")
             with located(file=file, key=key):
-                raise StudyError(f"bad template: {error}") from None
+                raise StudyError(
+                    f"bad template: {error}", fix=_AFRESH * isinstance(error, _OUTDATED)
+                ) from None
         document = re.sub(r"\n\n(\\begin\{equation)", r"\n\1", punctuated(document))
         return "\n".join(map(_wrapped, re.sub(r"\n{3,}", "\n\n", document).split("\n")))

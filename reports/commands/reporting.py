@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from reports.commands.options import Digits, Force, Json, SecondsEach, Seed, Settings, StudyName
+from reports.commands.options import Force, Json, SecondsEach, Seed, Settings, StudyName
 
 
 def report(
@@ -25,7 +25,9 @@ def report(
     simulate: Annotated[int | None, typer.Option(metavar="CYCLES", help="Add a simulation check.")] = None,
     seed: Seed = 0,
     settings: Settings = None,
-    digits: Digits = 10,
+    digits: Annotated[
+        int | None, typer.Option(help="Significant digits.  [default: 10 in macros, fewer on the page]")
+    ] = None,
     n: Annotated[
         str | None, typer.Option("--n", metavar="1..45", help="The table's values of the integer decision.")
     ] = None,

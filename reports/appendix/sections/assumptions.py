@@ -1,19 +1,40 @@
 """The law of each variable, in words."""
 
-import re
-
-import sympy as sp
 from sympy import Expr
 
 from derive.expressions.nodes import Draw, Indicator
 from derive.expressions.trees import substitute, walk
-from derive.model.laws import AGE, INDEX, Law
+from derive.model.laws import AGE, INDEX, Abstract, Law
 from derive.model.processes import SCALINGS, DeltaShock, MinimalRepair, Process, Scaled, VirtualAge, is_single
+from reports.appendix.sections.decisions import noun
 from reports.appendix.typeset.formulas import Typesetter
-from reports.appendix.typeset.text import text
+from reports.appendix.typeset.text import listing, text
 
 _GREEK_ARGUMENTS = ("eta", "beta")
 """The arguments of a process that have no name in words."""
+_Renaming = tuple[tuple[Expr, Expr], ...]
+"""Parameters, each with what stands in its place."""
+
+
+def _form(process: Process) -> object:
+    """What is left of a process without its arguments; or the process itself, where words would not do."""
+    if isinstance(process, Scaled):
+        return process.name, _form(process.base)
+    if isinstance(process, MinimalRepair | VirtualAge):
+        return type(process), _form(process.life)
+    is_plain = isinstance(process, Law) and process.expressions() and not isinstance(process, Abstract)
+    return process.predicate().render(str, lambda _: "") if isinstance(process, Law) and is_plain else process
+
+
+def _renaming(first: Process, other: Process) -> _Renaming | None:
+    """The exchange of parameters that makes the one process the other, if there is one."""
+    if first == other:
+        return ()
+    if _form(first) != _form(other) or len(first.expressions()) != len(other.expressions()):
+        return None
+    pairs = list(zip(first.expressions(), other.expressions(), strict=True))
+    new = {a: b for a, b in pairs if a != b and a.is_Symbol and a != INDEX and not b.has(INDEX, AGE)}
+    return tuple(new.items()) if new and all(substitute(a, new) == b for a, b in pairs) else None
 
 
 class Assumptions:
@@ -23,10 +44,7 @@ class Assumptions:
         self.setter, study = setter, setter.study
         draws = [node for expr in study.cycle for node in walk(expr) if isinstance(node, Draw)]
         self.indexed = {draw.name for draw in draws if draw.index is not None}
-        taken = {*study.parameters, *study.choices, *study.variables}
-        self.index, self.age = (
-            sp.Symbol(next((c for c in own if c not in taken), own[0])) for own in ("nkij", "tusv")
-        )
+        self.index, self.age = setter.index(), setter.time()
         self.n = setter.symbol(self.index.name)
 
     def draw(self, name: str) -> str:
@@ -71,19 +89,45 @@ class Assumptions:
             )
         return self._law(process)
 
-    def of(self, name: str) -> str:
-        """The sentence that gives the variable's law or process."""
-        variable = self.setter.study.variables[name]
-        process, draw = variable.process, self.draw(name)
-        about = re.sub(r"(?i)^(the|an?) |\.$", "", variable.about.strip())
-        about = about if re.fullmatch(r"[^\W\d][^,;:]*", about) else ""  # only a noun phrase can be a subject
+    def _subject(self, name: str) -> str:
+        """The variable with what it is, such as "the repair time Y_n". It may end in a comma."""
+        about = noun(self.setter.study.variables[name].about)  # only a noun phrase can be a subject
         comma = "," * (len(about.split()) > 2)
-        subject = f"The {self.setter.words(about) or 'variable'}{comma} {draw}{comma}"
-        twin = next(other for other, v in self.setter.study.variables.items() if v.process == process)
-        if twin != name and not is_single(process):
-            return f"{subject} has the same distribution as {self.draw(twin)}."
+        return f"the {self.setter.words(about) or 'variable'}{comma} {self.draw(name)}{comma}"
+
+    def _subjects(self, names: list[str]) -> str:
+        return listing([self._subject(name) for name in names]).replace(",,", ",").removesuffix(",")
+
+    def sentences(self) -> list[str]:
+        """Return a sentence for each group of variables whose laws differ at most in their parameters."""
+        variables = self.setter.study.variables
+        groups: dict[str, dict[_Renaming, list[str]]] = {}
+        for name, variable in variables.items():
+            for first, others in groups.items():
+                renaming = _renaming(variables[first].process, variable.process)
+                # A short law is said again more quickly than its parameters are exchanged.
+                if renaming is not None and not (renaming and isinstance(variable.process, Law)):
+                    others.setdefault(renaming, []).append(name)
+                    break
+            else:
+                groups[name] = {}
+        return [self._sentence(first, others) for first, others in groups.items()]
+
+    def _sentence(self, first: str, others: dict[_Renaming, list[str]]) -> str:
+        clauses = []
+        for renaming, names in sorted(others.items(), key=lambda entry: bool(entry[0])):
+            old, new = (listing([self._shown(pair[side]) for pair in renaming]) for side in (0, 1))
+            clauses.append(
+                f", with {new} in place of {old}," * bool(renaming) + f" for {self._subjects(names)}"
+            )
+        likewise = "; the same holds" + "; and".join(clauses) if clauses else ""
+        return f"T{self._of(first)[1:]}{likewise}."
+
+    def _of(self, name: str) -> str:
+        """The clause that gives the variable's law or process."""
+        process, subject = self.setter.study.variables[name].process, self._subject(name)
         if not (isinstance(process, Scaled) and process.name != "scaled" and is_single(process.base)):
-            return f"{subject} {self._predicate(process)}."
+            return f"{subject} {self._predicate(process)}"
         kind = SCALINGS[process.name]
         argument = "parameter" if kind.argument in _GREEK_ARGUMENTS else kind.argument
         first, base = self.setter.inline(Draw(name, 1)), self._predicate(process.base)
@@ -92,5 +136,5 @@ class Assumptions:
         return (
             f"{subject} follows {text(kind.words)} with {argument} {self._shown(process.argument)}: "
             f"for ${self.n} \\geq 2$ it is distributed as {self.setter.inline(later * Draw(name, 1))}, "
-            f"where {first} {base}."
+            f"where {first} {base}"
         )

@@ -1,11 +1,14 @@
 """The criterion B of each decision, and what is proved about it."""
 
+from types import SimpleNamespace
+
 import sympy as sp
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from derive.algebra.facts import POSITIVE, Facts
-from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import MIRRORED, Call, Relation
+from derive.costrate.derivation import Derivation, Forms
+from derive.expressions.nodes import MIRRORED, Call, Indicator, Relation
+from derive.expressions.trees import rewrite
 from derive.model.decisions import Decision
 from derive.model.objectives import CALLS, WORDS
 from reports.appendix.sections.glossary import Glossary
@@ -17,6 +20,8 @@ from reports.policies import varied
 
 _LONGEST_STEP = 12
 """With several decisions, a difference or derivative of more lines than this is not printed."""
+_SHORT = 3
+"""The most lines for a formula that a reader can put together from those before it."""
 
 
 def _lemma(setter: Typesetter, derivation: Derivation, lemma: Lemma, tag: str) -> dict[str, object]:
@@ -27,6 +32,12 @@ def _lemma(setter: Typesetter, derivation: Derivation, lemma: Lemma, tag: str) -
         conditions.append(Relation(derivation.fixed, ">", 0))
     witness = found.witness and {
         "at": setter.values(found.witness.values.items()),
+        "laws": listing(
+            [
+                f"${setter.symbol(name)}$ {setter.phrase(law.predicate())}"
+                for name, law in found.witness.laws.items()
+            ]
+        ),
         "left": number(found.witness.left),
         "right": number(found.witness.right),
     }
@@ -40,12 +51,17 @@ def _lemma(setter: Typesetter, derivation: Derivation, lemma: Lemma, tag: str) -
     }
 
 
+def forms_of(derivation: Derivation) -> Forms:
+    """The forms that a criterion is shown in: the means, if they give one."""
+    return derivation.means if derivation.means.criterion is not None else derivation.explicit
+
+
 def criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str, object] | None:
     """What criterion.tex.j2 shows of a derivation along a decision; None if that has no criterion."""
     derivation, tag = along.derivation, along.tag
     if derivation.explicit.criterion is None:
         return None
-    shown = _criterion(setter, derivation, glossary, tag)
+    shown = _criterion(setter, along, glossary)
     return shown | {"lemma": along.lemma and _lemma(setter, derivation, along.lemma, tag)}
 
 
@@ -60,6 +76,9 @@ def slope(setter: Typesetter, derivation: Derivation, tag: str) -> dict[str, obj
     return {
         **{"x": setter.symbol(str(derivation.axis)), "varied": by, "integer": counts, "tag": tag},
         **{"K": K, "L": L, "dK": dK, "dL": dL},
+        "condition": setter.display(
+            rf"{L} \, {dK} {'>' if counts else '='} {K} \, {dL}", label=f"eq:{tag}criterion"
+        ),
         "length_step": setter.display(dL, "=", forms.length_step, label=f"eq:{tag}length-step"),
         "cost_step": setter.display(dK, "=", forms.cost_step, label=f"eq:{tag}cost-step"),
     }
@@ -99,32 +118,58 @@ class _Names:
     def own(self, *letters: str) -> str:
         """A free letter, marked with the decision if there are several."""
         letter = self.setter.reserved(*letters)
-        return letter if self.is_alone else f"{letter}_{{{self.x}}}"
+        marks = ",".join(filter(None, [self.setter.mark, "" if self.is_alone else self.x]))
+        return f"{letter}_{{{marks}}}" if marks else letter
 
 
-def _criterion(setter: Typesetter, derivation: Derivation, glossary: Glossary, tag: str) -> dict[str, object]:
+def _identities(setter: Typesetter, shown: dict[str, str], names: _Names, tag: str) -> dict[str, str]:
+    """The displays that hold for any model: B, the change in the objective, and the change in B."""
+    s, maximised = SimpleNamespace(**shown), setter.study.objective.maximised
+    F = "" if s.F == "1" else rf"{s.F} \, "
+
+    def over(top: str, bottom: str) -> str:
+        return rf"\frac{{{top}}}{{{bottom}}}" if bottom != "1" else top
+
+    if names.counts:
+        change = f"{s.Cx} - {s.Cnext}" if maximised else f"{s.Cnext} - {s.Cx}"
+        weight = over(F + s.dLx, rf"{s.Lx} \, {s.Lnext}")
+        growth = f"{s.Bnext} - {s.Bx} = " + over(rf"{s.Lnext} \, {s.Gx}", rf"{F}{s.dLx} \, {s.dLnext}")
+    else:
+        change, weight = "-" * maximised + s.dCx, over(F + s.dLx, f"{s.Lx}^{{2}}")
+        growth = f"{s.dBx} = " + over(rf"{s.Lx} \, {s.dmx}", s.F)
+    formulas = {
+        "criterion": f"{s.Bx} = 1 + " + over(rf"{s.mx} \, {s.Lx} - {s.Kx}", s.F),
+        "difference": rf"{change} = {weight} \, [{s.Bx} - 1]",
+        "growth": growth,
+        "optimum": rf"{s.best} = \min\{{{s.range} : {s.Bx} \geq 1\}}",
+    }
+    displays = {
+        f"{key}_display": setter.display(text, label=f"eq:{tag}{key}") for key, text in formulas.items()
+    }
+    return displays | {"change": change}
+
+
+def _criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str, object]:
     """The formulas around B = 1 + (m*L - K)/F, which is the derivation's B with V = K + rho*L - F put in."""
-    names, explicit, study, kind = (
-        _Names(setter, derivation),
-        derivation.explicit,
-        derivation.study,
-        derivation.measure,
-    )
-    choice, x = study.choices[str(derivation.axis)], names.x
-    forms = derivation.means if derivation.means.criterion is not None else explicit
+    derivation, tag = along.derivation, along.tag
+    names, study, kind = _Names(setter, derivation), derivation.study, derivation.measure
+    choice, forms, fixed = study.choices[str(derivation.axis)], forms_of(derivation), derivation.fixed
     called = "B" if names.is_alone else f"B_{choice.name}"
     K, L, C, B = (str(setter.spellings.call(name)) for name in (*setter.means_of(kind), CALLS[kind], called))
-    simple = derivation.fixed.is_Symbol and setter.formula(derivation.fixed) not in (K, L, C, B)
+    m = names.own("q", r"\rho", r"\varphi", "w")
     heads = {
         "K": K,
         "L": L,
         "C": C,
         "B": B,
-        "m": names.own("m", "M", "h", "q"),
-        "G": names.own("G", "H", "Q"),
+        "m": m,
+        "G": names.own("G", "J", "Q", r"\Psi") if names.counts else "",
     }
     shown = {key: text for name, head in heads.items() for key, text in names.of(name, head).items()}
     best, high = setter.symbol(choice.optimum.name), choice.interval.high
+    is_simple = fixed.is_Symbol or fixed.is_Integer
+    F = setter.formula(fixed) if is_simple else names.own("D", "A", "V", "U", r"\Theta", r"\Omega")
+    shown |= {"F": F, "best": best, "Bbest": names.at(B, best), "range": setter.formula(_range(choice))}
     printed: list[Expr] = []
 
     def equation(left: str, expr: Expr | None, label: str, rows: float = MOST_ROWS) -> str:
@@ -136,29 +181,35 @@ def _criterion(setter: Typesetter, derivation: Derivation, glossary: Glossary, t
     longest = sp.oo if names.is_alone else _LONGEST_STEP
     steps = (forms.length_step, forms.cost_step)
     are_shown = all(setter.rows(step) <= longest for step in steps)
-    spelt = forms.criterion != explicit.criterion and spelt_out(
-        setter, called, explicit.criterion, f"eq:{tag}explicit-criterion", 1
+    explicit, is_proved = derivation.explicit.criterion, bool(along.lemma and along.lemma.is_proved)
+    spelt = (
+        setter.draft(forms.criterion) != setter.draft(explicit)
+        and not explicit.has(Indicator)
+        and spelt_out(setter, called, explicit, f"eq:{tag}explicit-criterion", 1)
     )
+    in_full = forms.criterion
+    if fixed.is_Add:
+        in_full = rewrite(in_full, {fixed: Symbol(F)}.get, as_written=True)
     result: dict[str, object] = {
         **shown,
-        **{"x": x, "tag": tag, "integer": names.counts, "best": best, "Bbest": names.at(B, best)},
+        **_identities(setter, shown, names, tag),
+        **{"x": names.x, "tag": tag, "integer": names.counts},
         "others": listing([f"${setter.symbol(name)}$" for name in study.choices if name != choice.name]),
+        "in_the_limit": bool(setter.mark),
         "words": WORDS[kind],
         "ratio": "unavailability" if kind == "availability" else WORDS[kind],
         "maximised": study.objective.maximised,
         "constrained": bool(study.objective.constraints),
-        "range": setter.formula(_range(choice)),
         "last": "" if high.is_infinite else setter.value(high),
-        "F": setter.formula(derivation.fixed) if simple else names.own("F", "D", "A"),
-        "is_number": derivation.fixed.is_Rational,
-        "fixed": "" if simple else setter.inline(derivation.fixed),
-        "presumed": Facts(study).sign(derivation.fixed) != POSITIVE,
+        "fixed": "" if is_simple else setter.inline(fixed),
+        "fixed_equation": "" if is_simple else setter.inline(Relation(Symbol(F), "=", fixed)),
+        "presumed": Facts(study).sign(fixed) != POSITIVE,
         "length_step": equation(shown["dLx"], steps[0], "length-step", longest) if are_shown else "",
         "cost_step": equation(shown["dKx"], steps[1], "cost-step", longest) if are_shown else "",
-        "marginal": "" if names.counts else equation(shown["mx"], forms.marginal, "marginal"),
-        "criterion": equation(shown["Bx"], forms.criterion, "criterion-in-full"),
+        "marginal": "" if names.counts else equation(shown["mx"], forms.marginal, "marginal", _SHORT),
+        "criterion": equation(shown["Bx"], in_full, "criterion-in-full", _SHORT),
         "explicit": spelt,
-        "rise": equation(shown["Gx" if names.counts else "dmx"], forms.rise, "rise"),
+        "rise": is_proved and equation(shown["Gx" if names.counts else "dmx"], forms.rise, "rise"),
     }
     return result | {"glossary": glossary.new_in(result, *printed)}
 

@@ -12,6 +12,7 @@ from derive.model.decisions import Decision
 from derive.model.objectives import CALLS
 from reports.appendix.sections.model import measures_used
 from reports.appendix.sections.sampling import Sampler
+from reports.appendix.typeset.digits import column, enough, rounded
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.plots import Plot, Point, plot
 from reports.appendix.typeset.tables import Grid, grid
@@ -25,7 +26,9 @@ from verify.tables import TableRow, table_rows
 
 TABLE_DIGITS = 50
 """A row with more could not break across pages."""
-_PLOT_DIGITS = 6
+DECISION_DIGITS, _VALUE_DIGITS, _CRITERION_DIGITS = 4, 5, 4
+"""The least that the page gives, unless a number of digits was asked for."""
+_ROW_DIGITS, _PLOT_DIGITS = 10, 8
 _MOST_POINTS = 200
 
 
@@ -36,6 +39,15 @@ class Figure:
     plot: Plot
     words: str
     discrete: bool
+
+    @property
+    def ticks(self) -> str:
+        """The marks along a short axis of whole numbers, where pgfplots would choose halves."""
+        first, last = map(float, self.plot.span)
+        is_short = (
+            self.discrete and first.is_integer() and 1 <= last - first < 7 and "10^" not in self.plot.x_label
+        )
+        return ",".join(map(str, range(int(first), int(last) + 1))) if is_short else ""
 
 
 @dataclass(frozen=True)
@@ -70,16 +82,22 @@ class Curves:
     """Tabulates and plots the objective around a solution."""
 
     def __init__(
-        self, setter: Typesetter, derivation: Derivation, solution: Solution, sampler: Sampler
+        self,
+        setter: Typesetter,
+        derivation: Derivation,
+        solution: Solution,
+        sampler: Sampler,
+        digits: int | None,
     ) -> None:
+        self.digits, self.value_digits = digits, _VALUE_DIGITS
         self.setter, self.derivation, self.solution, self.sampler = setter, derivation, solution, sampler
         self.study, self.words = derivation.study, derivation.study.objective.words
         self.best = {} if solution.at_edge else solution.at or {}
         self.label = setter.formula(Call(CALLS[derivation.measure], *self.study.decisions))
 
-    def shown(self, counts: Sequence[int] | None, digits: int) -> tuple[Table | None, list[Figure]]:
+    def shown(self, counts: Sequence[int] | None) -> tuple[Table | None, list[Figure]]:
         """The table, and up to two figures. `counts` are the rows of the first integer decision."""
-        choices, digits = self.study.choices.values(), min(digits, TABLE_DIGITS)
+        choices, digits = self.study.choices.values(), min(self.digits or _ROW_DIGITS, TABLE_DIGITS)
         scalars = sorted((c for c in choices if c.count is None), key=lambda choice: not choice.integer)
         integers, vectors = [c for c in scalars if c.integer], [c for c in choices if c.count is not None]
         figures = [self._elements(vector) for vector in vectors[:1]]
@@ -103,6 +121,20 @@ class Curves:
                 rows.append(row)
         return rows
 
+    def _column(self, values: Sequence[object], least: int, like: str | None = None) -> list[object]:
+        """The values for the page: to the digits asked for, or to enough to tell the others from `like`."""
+        figures = [known(value) if isinstance(value, Real) else None for value in values]
+        if self.digits:
+            return list(values)
+        short = column(figures, enough(figures, like, least), like)
+        return [figure or value for figure, value in zip(short, values, strict=True)]
+
+    def _objective(self, values: Sequence[Real | None], marked: Sequence[bool]) -> list[object]:
+        """The column of the objective, in which no other row looks as good as the best."""
+        best = next((known(value) for value, mark in zip(values, marked, strict=True) if mark), None)
+        self.value_digits = max(self.value_digits, enough(list(map(known, values)), best, _VALUE_DIGITS))
+        return self._column(values, _VALUE_DIGITS, best)
+
     def _optimum(self, name: str) -> Point | None:
         """Where to mark the best policy in a plot against this decision, if that passes through it."""
         is_finite = self.best and "infinite" not in self.best.values()
@@ -117,7 +149,9 @@ class Curves:
     def _figure(
         self, choice: Decision, y: str, curves: dict[str, list[Point]], words: str, **marks: object
     ) -> Figure | None:
-        drawn = plot(self.setter.symbol(choice.name), y, curves, **marks)  # type: ignore[arg-type]
+        drawn = plot(
+            self.setter.symbol(choice.name), y, curves, maximised=self.study.objective.maximised, **marks
+        )  # type: ignore[arg-type]
         return Figure(drawn, words, choice.integer) if drawn else None
 
     def _section(
@@ -131,8 +165,8 @@ class Curves:
         rows = self._rows(values, digits)
         curve = rows if choice.integer else self._rows({name: sampler.reals(choice, 4)}, _PLOT_DIGITS)
         others = [self.derivation.of(m) for m in measures_used(self.study) if m != self.derivation.measure]
-        columns = [[row.value for row in self._rows(values, digits, other)] for other in others]
-        further = [[column[i] if i < len(column) else None for column in columns] for i in range(len(rows))]
+        beside = [[row.value for row in self._rows(values, digits, other)] for other in others]
+        further = [[each[i] if i < len(each) else None for each in beside] for i in range(len(rows))]
         is_alone, value = len(self.study.choices) == 1, self.solution.objective.value
         marked = [
             is_alone and choice.integer and bool(self.best) and row.at[name] in (best, *self.solution.ties)
@@ -140,22 +174,35 @@ class Curves:
         ]
         is_reached = is_alone and not is_a_limit(self.study, self.solution)
         if is_reached and isinstance(best, Real) and value and 0 < best.digits <= TABLE_DIGITS:
-            keys = [Decimal(str(row.at[name])) for row in rows]
-            place = sum(key < Decimal(best.text) for key in keys)
-            if Decimal(best.text) not in keys:
+            times = [Decimal(str(row.at[name])) for row in rows]
+            place = sum(time < Decimal(best.text) for time in times)
+            if Decimal(best.text) not in times:
                 rows = [*rows[:place], TableRow({name: best.text}, value, None, value), *rows[place:]]
-                further.insert(place, [None] * len(columns))
+                further.insert(place, [None] * len(beside))
             marked = [i == place for i in range(len(rows))]
         B = self.setter.formula(Call("B", *self.study.decisions)) if any(row.B for row in rows) else ""
         header = [self.setter.symbol(name), self.label, *filter(None, [B])]
         header += [self.setter.formula(Call(CALLS[other.measure], *self.study.decisions)) for other in others]
+        columns: dict[str, list[object]] = {
+            self.derivation.measure: self._objective([row.value for row in rows], marked),
+            **({"B": self._column([row.B for row in rows], _CRITERION_DIGITS, "1")} if B else {}),
+        }
+        for i, other in enumerate(others):
+            columns[other.measure] = self._column([more[i] for more in further], _VALUE_DIGITS)
+        keys = [row.at[name] for row in rows]
+        if not (choice.integer or self.digits):  # only the best value is not a round one
+            keys = [
+                rounded(key, DECISION_DIGITS) if isinstance(key, str) and mark else key
+                for key, mark in zip(keys, marked, strict=True)
+            ]
+        dagger = r"\rlap{\ensuremath{^\dagger}}"
         cells = [
             _cells(
-                [r.at[name], r.value, *[r.B] * bool(B), *more],
-                mark,
-                r"\rlap{\ensuremath{^\dagger}}" * (r.feasible is False),
+                [key, *(each[i] for each in columns.values())],
+                marked[i],
+                dagger * (rows[i].feasible is False),
             )
-            for r, more, mark in zip(rows, further, marked, strict=True)
+            for i, key in enumerate(keys)
         ]
         heights = [row.B.mpf for row in sorted(rows, key=lambda row: Decimal(str(row.at[name]))) if row.B]
         against = "" if is_alone else f" against ${header[0]}${self._held(choice)}"
@@ -167,12 +214,8 @@ class Curves:
             any(row.feasible is False for row in rows),
             len(heights) > 1 and heights == sorted(heights),
             [
-                _printed(
-                    {**sampler.centre, **row.at},
-                    {self.derivation.measure: row.value, "B": row.B}
-                    | {other.measure: value for other, value in zip(others, more, strict=True)},
-                )
-                for row, more in zip(rows, further, strict=True)
+                _printed({**sampler.centre, **row.at}, {key: each[i] for key, each in columns.items()})
+                for i, row in enumerate(rows)
             ],
         )
         return table or None, [
@@ -204,7 +247,10 @@ class Curves:
             tied = self.solution.ties if len(integers) == 1 else ()
             return bool(self.best) and all(at[c.name] in (self.best[c.name], *tied) for c in integers)
 
-        cells = [_cells([*(row.at[name] for name in names), row.value], is_best(row.at)) for row in rows]
+        marked = [is_best(row.at) for row in rows]
+        values = self._objective([row.value for row in rows], marked)
+        columns = [self._column([row.at[name] for row in rows], DECISION_DIGITS) for name in names]
+        cells = [_cells(row, mark) for *row, mark in zip(*columns, values, marked, strict=True)]
         header = [f"${head}$" for head in (*(shown[name] for name in names), label)]
         reals = [c.name for c in self.study.choices.values() if not c.integer]
         each = f"for each {listing([f'${setter.symbol(c.name)}$' for c in integers])}"
@@ -212,8 +258,10 @@ class Curves:
         table = rows and Table(
             grid(header, cells, "r" * len(header), fold=True),
             f"the {self.words} at the best {found} that was found {each}",
-            any(is_best(row.at) for row in rows),
-            printed=[_printed(row.at, {self.derivation.measure: row.value}) for row in rows],
+            any(marked),
+            printed=[
+                _printed(row.at, {self.derivation.measure: v}) for row, v in zip(rows, values, strict=True)
+            ],
         )
         points = [
             (str(row.at[first]), height)
@@ -236,7 +284,7 @@ class Curves:
         middle = centre if centre <= max(40, low) else int(max(6, low))
         around = {middle // 2, middle * 3 // 4, middle, middle + max(middle // 2, 1)}
         chosen, symbol = sorted(n for n in around if low <= n <= high), self.setter.symbol(count.name)
-        rows = self._rows({count.name: chosen, real.name: self.sampler.reals(real, 2)}, 4)
+        rows = self._rows({count.name: chosen, real.name: self.sampler.reals(real, 2)}, 5)
         curves = {
             f"${symbol} = {n}$": _points([r for r in rows if r.at[count.name] == n], real.name)
             for n in chosen

@@ -5,15 +5,17 @@ from decimal import Decimal
 
 from derive.costrate.derivation import Derivation
 from derive.model.objectives import WORDS
-from reports.appendix.sections.curves import Curves
+from reports.appendix.sections.curves import DECISION_DIGITS, Curves
 from reports.appendix.sections.model import measures_used
 from reports.appendix.sections.sampling import Sampler
+from reports.appendix.typeset.digits import rounded
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number, sentence
 from reports.appendix.work import PrintedRow
 from reports.figures import estimate, known
 from reports.policies import is_a_limit, open_ends
 from verify.api import simulate
+from verify.numeric.reals import Real
 from verify.optimum.solution import INFINITE, Solution
 from verify.proof.endless import endless_decision, limit_policy
 
@@ -21,11 +23,20 @@ _SIMULATED_DIGITS = 6
 _MOST_TIES, _MOST_LOCAL = 12, 5
 
 
-def _policy(setter: Typesetter, at: Mapping[str, object], *, starred: bool = False) -> str:
+def _short(value: object, digits: int | None) -> object:
+    """A computed number or vector to so many digits; with None, or if it is anything else, as it is."""
+    if isinstance(value, tuple):
+        return tuple(_short(element, digits) for element in value)
+    return rounded(value.text, digits) if digits and isinstance(value, Real) and value.digits else value
+
+
+def _policy(
+    setter: Typesetter, at: Mapping[str, object], digits: int | None = None, *, starred: bool = False
+) -> str:
     def symbol(name: str) -> str:
         return setter.symbol(f"{name}_opt" if starred else name)
 
-    return listing([f"${symbol(name)} = {number(value)}$" for name, value in at.items()])
+    return listing([f"${symbol(name)} = {number(_short(value, digits))}$" for name, value in at.items()])
 
 
 def simulation(
@@ -53,11 +64,18 @@ def simulation(
 
 
 def example(
-    setter: Typesetter, derivation: Derivation, solution: Solution, counts: Sequence[int] | None, digits: int
+    setter: Typesetter,
+    derivation: Derivation,
+    solution: Solution,
+    counts: Sequence[int] | None,
+    digits: int | None,
 ) -> tuple[dict[str, object], Sequence[PrintedRow]]:
     """What example.tex.j2 shows of a solution, and the rows of its table."""
+    laws, derivation = derivation.study.abstract, derivation.concrete
     study, at, value = derivation.study, solution.at or {}, solution.objective.value
-    table, figures = Curves(setter, derivation, solution, Sampler(derivation, solution)).shown(counts, digits)
+    curves = Curves(setter, derivation, solution, Sampler(derivation, solution), digits)
+    table, figures = curves.shown(counts)
+    of_value, of_policy = (None, None) if digits else (curves.value_digits, DECISION_DIGITS)
     ties = [f"${n}$" for n in solution.ties[:_MOST_TIES]] + ["others"] * (len(solution.ties) > _MOST_TIES)
     approached, integers = (
         open_ends(study, solution),
@@ -70,18 +88,30 @@ def example(
     )
     is_told = any(solution.searched in str(step) for step in solution.steps)
     local = [
-        _policy(setter, each.at)
-        + (f", with {WORDS[derivation.measure]} ${number(each.value)}$" if known(each.value) else "")
+        _policy(setter, each.at, of_policy)
+        + (
+            f", with {WORDS[derivation.measure]} ${number(_short(each.value, of_value))}$"
+            if known(each.value)
+            else ""
+        )
         for each in solution.local_optima
     ]
     return {
-        "optimum": _policy(setter, at, starred=not solution.at_edge),
+        "optimum": _policy(setter, at, of_policy, starred=not solution.at_edge),
         "feasible": solution.at is not None,
         "at_edge": solution.at_edge,
-        "infinite": bool(at) and all(setting == INFINITE for setting in at.values()),
+        "infinite": [name for name, setting in at.items() if setting == INFINITE],
+        "all_infinite": bool(at) and all(setting == INFINITE for setting in at.values()),
+        "laws": listing(
+            [
+                f"${setter.symbol(name.split('_0')[0])}$ {setter.phrase(law.example.predicate())}"
+                for name, law in laws.items()
+            ]
+        ),
         "limiting": is_a_limit(study, solution),
-        "value": number(value) if known(value) else "",
-        "cost_rate": number(solution.cost_rate) if has_rate else "",
+        "value": number(_short(value, of_value)) if known(value) else "",
+        "cost_rate": number(_short(solution.cost_rate, of_value)) if known(solution.cost_rate) else "",
+        "has_rate": bool(has_rate),
         "ties": listing(ties),
         "tied": setter.symbol(integers[0]) if integers else "",
         "binding": [setter.condition(label) for label in solution.binding if label not in approached],
@@ -91,7 +121,7 @@ def example(
         "certified": solution.certified,
         "searched": "" if is_told else setter.words(solution.searched),
         "steps": setter.argument(solution.steps, "optimum"),
-        "table": table,
+        "tabulated": table,
         "figures": figures,
         "rising": bool(table and table.rising),
     }, table.printed if table else ()

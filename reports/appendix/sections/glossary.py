@@ -19,16 +19,6 @@ _ENTRIES: dict[type[Expr], tuple[str, str]] = {
         "mathbf{1}",
         r"The indicator $\mathbf{1}_{\{\cdot\}}$ is 1 if its condition is met, and 0 otherwise.",
     ),
-    nodes.Failures: (
-        "{failures}",
-        r"The term $\operatorname{failures}(\cdot, \cdot)$ counts the failures of a minimally repaired unit, "
-        "with the given life, in the given time.",
-    ),
-    nodes.Renewals: (
-        "{renewals}",
-        r"The term $\operatorname{renewals}(\ldots, t)$ counts how many of the partial sums of the given "
-        "times are at most $t$.",
-    ),
     nodes.Kth: (
         "{kth}",
         r"The term $\operatorname{kth}(k, \ldots)$ is the $k$-th smallest of the given values, as their "

@@ -1,6 +1,5 @@
 """The derivation of each measure that the decision problem uses, as a ratio of two means."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -9,10 +8,10 @@ from sympy import Expr
 from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import Call, Indicator, Relation, Sum
-from derive.expressions.steps import Step
+from derive.expressions.nodes import Call, Indicator, Relation, Sum, Summary
 from derive.expressions.trees import rewrite, substitute, term_at
 from derive.model.objectives import CALLS, WORDS
+from reports.appendix.sections.expectations import Expectations
 from reports.appendix.sections.glossary import Glossary
 from reports.appendix.typeset.formulas import Typesetter
 
@@ -22,6 +21,13 @@ MOST_ROWS = 4
 
 def _lone_terms(node: Expr) -> Expr | None:
     return term_at(node, node.low) if isinstance(node, Sum) and node.low == node.high else None
+
+
+def _has_unnamed_mean(setter: Typesetter, expr: Expr) -> bool:
+    if setter.shorthand and setter.shorthand.of(expr):
+        return False
+    inner = (arg for arg in expr.args if isinstance(arg, Expr))
+    return isinstance(expr, Summary) or any(_has_unnamed_mean(setter, arg) for arg in inner)
 
 
 def spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) -> dict[str, str] | None:
@@ -37,6 +43,8 @@ def spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) 
         if count.domain.high > 1 and not (
             rest := settled(expr, Facts(study).over(count.symbol, from_two))
         ).has(Indicator):
+            if setter.rows(rest) > rows:
+                return None
             at_one = Relation(Call(name, *study.decisions), "=", expr)
             sides = [rewrite(substitute(side, {count.symbol: 1}), _lone_terms) for side in at_one.sides]
             later, first = rest, setter.inline(Relation(sides[0], "=", sides[1]))
@@ -49,16 +57,24 @@ def spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) 
 
 
 def measure(
-    setter: Typesetter, derivation: Derivation, glossary: Glossary, tag: str, said: Sequence[Step] = ()
+    setter: Typesetter, derivation: Derivation, glossary: Glossary, tag: str, rules: Expectations
 ) -> dict[str, object]:
-    """What derivation.tex.j2 shows of one measure. Steps that were `said` before are left out.
-
-    `tag` begins the names of its labels.
-    """
-    kind, at = derivation.measure, derivation.study.decisions
-    steps = [s for s in derivation.steps if not said or (s not in said and s.rule != "linearity")]
+    """What derivation.tex.j2 shows of one measure. `tag` begins the names of its labels."""
+    kind, at, steps = derivation.measure, derivation.study.decisions, rules.edited(derivation.steps)
     means, explicit, (top, bottom) = derivation.means, derivation.explicit, setter.means_of(kind)
-    is_cost = kind != "availability"
+    draft = setter.draft
+    is_same = (draft(means.cost), draft(means.length)) == (draft(explicit.cost), draft(explicit.length))
+    # Means that have names have their formulas above, and would only be repeated.
+    is_named = not any(_has_unnamed_mean(setter, part) for part in (means.cost, means.length))
+    rate = None
+    for forms in (explicit, means) if kind != "availability" else ():
+        if forms is explicit or is_named:
+            is_short = forms is means or is_same or not is_named or not forms.rate.has(Indicator)
+            rate = is_short and spelt_out(setter, CALLS[kind], forms.rate, f"eq:{tag}explicit-rate", 1)
+        if rate:
+            is_same |= forms is means
+            break
+    ratio = rf"\frac{{{draft(Call(top, *at))}}}{{{draft(Call(bottom, *at))}}}"
     results = [step.result for step in steps]
     shown: dict[str, object] = {
         "kind": kind,
@@ -67,13 +83,17 @@ def measure(
         "L": setter.formula(Call(bottom, *at)),
         "K": setter.formula(Call(top, *at)),
         "C": setter.formula(Call(CALLS[kind], *at)),
+        "ratio": setter.display(
+            Call(CALLS[kind], *at), "=", "1 - " * (kind == "availability") + ratio, label=f"eq:{tag}rate"
+        ),
         "steps": setter.argument(steps, f"{tag}step"),
         "length": setter.display(Call(bottom, *at), "=", means.length, label=f"eq:{tag}length"),
         "cost": setter.display(Call(top, *at), "=", means.cost, label=f"eq:{tag}cost"),
-        "same": means.rate == explicit.rate,
-        "rate": is_cost and spelt_out(setter, CALLS[kind], explicit.rate, f"eq:{tag}explicit-rate", 1),
+        "same": is_same,
+        "rate": rate,
         "parts": [
-            spelt_out(setter, name, expr, f"eq:{tag}explicit-{key}", MOST_ROWS)
+            not (rate or is_same or is_named)
+            and spelt_out(setter, name, expr, f"eq:{tag}explicit-{key}", MOST_ROWS)
             for name, expr, key in ((bottom, explicit.length, "length"), (top, explicit.cost, "cost"))
         ],
     }

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sympy import Expr
 
-from derive.expressions.domains import COUNTING, Domain
+from derive.expressions.domains import Domain
 from derive.expressions.nodes import Call, Draw, Element
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import walk
@@ -14,26 +14,18 @@ from derive.model.objectives import CALLS, WORDS, Measure
 from derive.model.processes import DeltaShock, Process, Scaled, is_dependent
 from derive.model.study import Study
 from reports.appendix.sections.assumptions import Assumptions
+from reports.appendix.sections.decisions import meaning, noun
 from reports.appendix.sections.glossary import Glossary
+from reports.appendix.sections.symbols import Definitions
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.tables import Grid, grid
-from reports.appendix.typeset.text import CELL, listing, sentence
+from reports.appendix.typeset.text import CELL, listing, sentence, shortened, text
 
 _MEANINGS: dict[Measure, str] = {
     "cost_rate": "long-run cost per unit time",
     "availability": "long-run share of the time that the system is up",
     "discounted_cost": "expected total discounted cost",
 }
-_ON_THE_CLAIMS = re.compile(
-    r"(?i)\btranscri(ption|bed)\b|\bconverted (copy|text|version)\b|\b(the|paper's) claims\b"
-)
-
-
-def about_parts(study: Study) -> tuple[str, str]:
-    """Return the sentences of a study's `about` on the model, and those on how its claims were read."""
-    sentences = re.split(r"(?<=[.!?])\s+(?=[A-Z])", study.about.strip())
-    notes = [each for each in sentences if study.claims and _ON_THE_CLAIMS.search(each)]
-    return " ".join(each for each in sentences if each not in notes), " ".join(notes)
 
 
 def _within(process: Process) -> list[Process]:
@@ -68,21 +60,41 @@ def measures_used(study: Study) -> list[Measure]:
 
 
 def _range(setter: Typesetter, domain: Domain) -> str:
-    if domain == COUNTING:
-        return r"$1, 2, \ldots$"
     low, high = setter.value(domain.low), setter.value(domain.high)
     interval = f"${'[' if domain.low_closed else '('}{low}, {high}{']' if domain.high_closed else ')'}$"
+    if domain.integer and domain.low_closed and (domain.high.is_infinite or domain.high_closed):
+        rest = rf"{setter.value(domain.low + 1)}, \ldots" if domain.high.is_infinite else rf"\ldots, {high}"
+        if domain.low.is_Integer and (domain.high.is_infinite or domain.high.is_Integer):
+            return f"${low}, {rest}$"
     return f"integers in {interval}" if domain.integer else interval
 
 
+def _symbol(setter: Typesetter, choice: Decision) -> str:
+    if choice.count is None:
+        return f"${setter.symbol(choice.name)}$"
+    first, last = (setter.formula(Element(choice.symbol, index)) for index in (1, choice.count))
+    return rf"${first}, \ldots, {last}$"
+
+
 def _decision(setter: Typesetter, choice: Decision) -> list[str]:
-    symbol = setter.symbol(choice.name)
-    if choice.count is not None:
-        first, last = (setter.formula(Element(choice.symbol, index)) for index in (1, choice.count))
-        symbol = rf"{first}, \ldots, {last}"
-    about = setter.note(choice.about, CELL)
-    meaning = f"decision: {about}" if about else "decision variable"
-    return [f"${symbol}$", meaning, _range(setter, choice.interval), ""]
+    about = setter.note(meaning(setter.study, choice), CELL)
+    return [_symbol(setter, choice), about or "decision variable", _range(setter, choice.interval), ""]
+
+
+def _choices(setter: Typesetter) -> str:
+    """The decisions with their meanings, to follow "The policy is to choose". It may end in a comma."""
+    told = []
+    for choice in setter.study.choices.values():
+        about, symbol = meaning(setter.study, choice), _symbol(setter, choice)
+        is_apposed = noun(about) == about and choice.count is None
+        gloss = f", the {setter.note(about)}," if is_apposed else f" ({setter.note(about)})"
+        told.append(symbol + gloss * bool(about))
+    return listing(told).replace(",,", ",")
+
+
+def _about(setter: Typesetter, name: str, about: str) -> str:
+    """A name's meaning in the table; with the name itself, if a letter stands for it."""
+    return setter.note(about, CELL) or (text(shortened(name)) if name in setter.shortened else "")
 
 
 def _notation(setter: Typesetter, assumptions: Assumptions) -> Grid:
@@ -90,20 +102,22 @@ def _notation(setter: Typesetter, assumptions: Assumptions) -> Grid:
     rows = [_decision(setter, choice) for choice in study.choices.values()]
     for name, p in study.parameters.items():
         value = "" if p.value is None else f"${setter.value(p.value)}$"
-        rows.append([f"${setter.symbol(name)}$", setter.note(p.about, CELL), _range(setter, p.domain), value])
+        rows.append(
+            [f"${setter.symbol(name)}$", _about(setter, name, p.about), _range(setter, p.domain), value]
+        )
     for name, variable in study.variables.items():
-        draw = assumptions.draw(name)
-        symbol = draw if draw.startswith("$") else f"${setter.symbol(name)}$"
-        rows.append([symbol, setter.note(variable.about, CELL) or "a random variable", "", ""])
+        # Its assumption says what it is, unless that is no noun phrase.
+        if (variable.about and not noun(variable.about)) or name in setter.shortened:
+            rows.append([assumptions.draw(name), _about(setter, name, variable.about), "", ""])
     derived = {"length": "expected length of a cycle"} if measures != ["discounted_cost"] else {}
     derived |= {"cost": "expected cost of a cycle"} if "cost_rate" in measures else {}
     for name, about in (derived | {CALLS[measure]: _MEANINGS[measure] for measure in measures}).items():
         rows.append([setter.inline(Call(name, *study.decisions)), about, "", ""])
     shown = 4 if study.values else 3
-    return grid(["Symbol", "Meaning", "Range", "Example"][:shown], [r[:shown] for r in rows], "lllr"[:shown])
+    return grid(["Symbol", "Meaning", "Range", "Value"][:shown], [r[:shown] for r in rows], "lllr"[:shown])
 
 
-def model(setter: Typesetter, glossary: Glossary) -> dict[str, object]:
+def model(setter: Typesetter, glossary: Glossary, definitions: Definitions) -> dict[str, object]:
     """What model.tex.j2 shows."""
     study, assumptions, measures = setter.study, Assumptions(setter), measures_used(setter.study)
     objective = study.objective
@@ -113,24 +127,25 @@ def model(setter: Typesetter, glossary: Glossary) -> dict[str, object]:
         "uptime": study.uptime if "availability" in measures else None,
         "present-cost": study.present_cost if "discounted_cost" in measures else None,
     }
-    stops = setter.name_stopping_indices()
     shown = {key: "" if e is None else setter.display(e, label=f"eq:cycle-{key}") for key, e in cycle.items()}
+    shown[[key for key, e in cycle.items() if e is not None][-1]] += definitions.where()
     dependent = [assumptions.draw(name) for name, v in study.variables.items() if is_dependent(v.process)]
     in_laws = [expr for variable in study.variables.values() for expr in variable.process.expressions()]
     symbols = ", ".join(map(setter.symbol, study.choices))
     cited = re.sub("(?i)^after ", "", study.source)
-    assumed = [assumptions.of(name) for name in study.variables]
+    assumed = assumptions.sentences()
     return {
         "source": sentence(cited),
         "follows": cited != study.source,
-        "stops": stops,
+        "about": setter.note(study.about),
+        "choices": _choices(setter),
         "assumptions": assumed,
         "independence": len(study.variables) > 1 or bool(assumptions.indexed),
         "dependent": listing(dependent),
         "policy": f"({symbols})" if len(study.choices) > 1 else symbols,
         **{key.replace("-", "_"): display for key, display in shown.items()},
         "discount": "" if objective.discount is None else setter.inline(objective.discount),
-        "glossary": glossary.new_in([shown, assumed, stops], *cycle.values(), *in_laws),
+        "glossary": glossary.new_in([shown, assumed], *cycle.values(), *in_laws),
         "maximised": objective.maximised,
         "objective": f"{objective.words} {setter.inline(Call(CALLS[objective.kind], *study.decisions))}",
         "constraints": listing(

@@ -1,15 +1,25 @@
-"""Breaking a long formula into lines: before a relation if possible, then a sign, then a factor."""
+"""Breaking a long formula into lines: before a relation if possible, then a sign, then a factor.
 
-from collections.abc import Iterator
+An appendix does not know the width of the document that it will stand in. So a formula is laid out for each
+of a few widths, and TeX takes the first layout that fits.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import inf
 
 from reports.appendix.typeset.widths import Box, boxes, width
 
-LINE = 370.0
-"""The width aimed at. In a narrower document TeX scales the display down."""
-_SHORT_SIDE = 90.0
-_INDENT = 20.0
+LINE = 350.0
+"""The room for a formula in one column, beside its number."""
+NARROW = 180.0
+"""The room in the narrowest column that is served: that of a two-column article in 12 pt type."""
+WIDTHS = (LINE, 214.0, NARROW)
+ROWS_TOGETHER = 5
+"""The most lines of the widest layout that one display has, since it cannot break across pages."""
+_QUAD = 10.0
+_TIMES = 12.0
 _SIZES = (r"\big", r"\big", r"\bigg", r"\Bigg")
 # What a break costs, against 100 for one more line.
 _PENALTIES = {"relation": 0, "sign": 45, "comma": 120, "factor": 150, "number": 400}
@@ -25,6 +35,8 @@ class _Item:
     joint: str = ""
     """The kind of break that may come before it."""
     depth: int = 0
+    box: Box | None = None
+    """What it is made of, unless it is a lone bracket."""
 
     @property
     def is_link(self) -> bool:
@@ -51,7 +63,12 @@ def _bracketed(formula: str) -> str:
 
 
 def _unstacked(box: Box, room: float) -> str:
-    """A fraction or a root rewritten as factors on the line, between which it can break."""
+    """A fraction or a root rewritten as factors on the line, between which it can break; or a power
+    of e as exp. Anything else gives an empty text."""
+    if box.source == "e" + box.scripts and box.scripts.startswith("^{"):
+        return r"\exp" + _bracketed(box.scripts[2:-1])
+    if box.kind not in ("frac", "sqrt"):
+        return ""
     if box.kind == "sqrt":
         root = _bracketed(box.parts[0]) + "^{1/2}"
         return _bracketed(root) + box.scripts if box.scripts else root
@@ -62,24 +79,56 @@ def _unstacked(box: Box, room: float) -> str:
     return f"{_bracketed(below)}^{{-1}}" + ("" if above == "1" else f" {top}")
 
 
-def _items(formula: str, room: float, depth: int = 0) -> Iterator[_Item]:
-    before = None
-    for box in boxes(formula):
-        joint, before = _joint(before, box), box
-        if box.kind == "fence" and box.width > 0.6 * room:
+def _cases(box: Box, room: float) -> str:
+    """A definition by cases, with each value broken into lines and its condition after the last."""
+    values, conditions = box.parts[::2], box.parts[1::2]
+    beside = max(map(width, conditions), default=0) + 2 * _QUAD
+    is_apart = beside > 0.4 * room
+    rows = []
+    for value, condition in zip(values, conditions, strict=False):
+        broken = _rows(_items(value), room - _QUAD - (0 if is_apart else beside), aligned=False)
+        rows += [row.replace("&", "{}") for row in broken]
+        rows[-1] += rf" \\ \quad \text{{if }} {condition}" if is_apart else f" & {condition}"
+    return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+
+
+def _items(formula: str, depth: int = 0) -> list[_Item]:
+    row = boxes(formula)
+    return [
+        _Item(" " * box.apart + box.source, box.width, _joint(before, box), depth, box)
+        for before, box in zip([None, *row], row, strict=False)
+    ]
+
+
+def _opened(items: Iterable[_Item], room: float) -> Iterator[_Item]:
+    """The items, with those that are too wide for the room taken apart."""
+    for item in items:
+        box, depth = item.box, item.depth
+        if box and box.kind == "fence" and box.width > 0.6 * room and box.parts[2]:
             left, inside, right = box.parts
             size = _SIZES[box.height]
-            yield _Item(f" {size}l{left} ", 4 + box.height, joint, depth)
-            yield from _items(inside, room, depth + 1)
-            yield _Item(f" {size}r{right}{box.scripts}", 4 + box.height + width("{}" + box.scripts))
-        elif box.kind in ("frac", "sqrt") and box.width > room:
-            first, *rest = _items(_unstacked(box, room), room, depth)
-            yield from (replace(first, source=" " + first.source, joint=joint), *rest)
+            yield _Item(f" {size}l{left} ", 4.5 + box.height, item.joint, depth)
+            yield from _opened(_items(inside, depth + 1), room)
+            yield _Item(f" {size}r{right}{box.scripts}", 4.5 + box.height + width("{}" + box.scripts))
+        elif not box or box.width <= room:
+            yield item
+        elif box.kind == "cases":
+            yield replace(item, source=" " + _cases(box, room), width=room)
+        elif spread := _unstacked(box, room):
+            first, *rest = _opened(_items(spread, depth), room)
+            yield from (replace(first, source=" " + first.source, joint=item.joint), *rest)
         else:
-            yield _Item(" " * box.apart + box.source, box.width, joint, depth)
+            yield item
 
 
-def _starts(items: list[_Item], first: float, others: float) -> list[int]:
+def _lead(item: _Item, hang: float) -> tuple[str, float]:
+    """What begins a later line that has this item first, and how much room that takes."""
+    quads = (not hang) + (not item.is_link)
+    times = item.joint == "factor"
+    return "&" + ("", r"\quad", r"\qquad")[quads] + r" \times" * times, hang + _QUAD * quads + _TIMES * times
+
+
+def _starts(items: Sequence[_Item], line: float, hang: float, *, continued: bool) -> list[int]:
     """Where each line starts, by least total cost. A line is too long only if it cannot be broken."""
     stops = [0, *(i for i, item in enumerate(items) if i and item.joint), len(items)]
     best: dict[int, tuple[float, int]] = {0: (0, 0)}
@@ -94,18 +143,13 @@ def _starts(items: list[_Item], first: float, others: float) -> list[int]:
             length += sum(item.width for item in items[start : stops[j + 1]])
             continues = bool(start) and not items[start].is_link
             relations += items[start].is_link and start < len(items) - 2  # a last ">= 0" may stay
-            room = others - _INDENT * continues if start else first
+            room = line - (_lead(items[start], hang)[1] if start or continued else hang)
             if length > room and j < k - 1:
-                if length > first:
+                if length > line:
                     break
                 continue
-            cost = (
-                best[start][0]
-                + 100
-                + penalty
-                + _BURIED * relations * continues
-                + 40 * (1 - length / room) ** 2
-            )
+            fill = 40 * (1 - length / room) ** 2 + 50 * max(length - room, 0)
+            cost = best[start][0] + 100 + penalty + _BURIED * relations * continues + fill
             best[end] = min(best[end], (cost, start))
     starts = [best[len(items)][1]]
     while starts[-1]:
@@ -113,29 +157,61 @@ def _starts(items: list[_Item], first: float, others: float) -> list[int]:
     return starts[::-1]
 
 
-def lines(formula: str) -> list[str]:
-    """The formula itself if it fits, or else the rows of an `aligned`."""
-    if width(formula) <= LINE:
-        return [formula]
-    row = boxes(formula)
-    relation = next((i for i, box in enumerate(row) if box.kind == "relation"), 0)
-    hang = sum(box.width for box in row[:relation])
+def _joined(items: Iterable[_Item]) -> str:
+    return " ".join("".join(item.source for item in items).split())
+
+
+def _split(
+    items: Sequence[_Item], line: float, *, aligned: bool = True, continued: bool = False
+) -> tuple[Sequence[_Item], list[list[_Item]]]:
+    """A left side that the later lines hang from, which may be empty; and the items of each line."""
+    relation = (
+        next((i for i, item in enumerate(items) if item.is_link), 0) if aligned and not continued else 0
+    )
+    hang = sum(item.width for item in items[:relation])
     # A fraction is kept whole, if need be, at the price of the alignment.
-    widest = max((box.width for box in row if box.kind == "frac" and box.width < LINE - _INDENT), default=0)
-    if hang > _SHORT_SIDE or hang + widest > LINE - _INDENT:
+    stacked = (i.width for i in items if i.box and i.box.kind in ("frac", "cases"))
+    widest = max((size for size in stacked if size < line - 2.5 * _QUAD), default=0)
+    if hang > line / 4 or hang + widest > line - 2.5 * _QUAD:
         relation, hang = 0, 0
-    left = "".join(" " * box.apart + box.source for box in row[:relation])
-    rest = "".join(" " * box.apart + box.source for box in row[relation:])
-    items = list(_items(rest, LINE - hang - _INDENT))
-    starts = _starts(items, LINE - hang, LINE - hang - (0 if hang else _INDENT / 2))
-    rows = []
-    for start, end in zip(starts, [*starts[1:], len(items)], strict=True):
-        body, opening = " ".join("".join(item.source for item in items[start:end]).split()), items[start]
-        if not start:
-            lead = f"{left} &"
-        elif opening.is_link:
-            lead = "&" if hang else r"&\quad"
-        else:
-            lead = r"&\qquad" + r" \times" * (opening.joint == "factor")
-        rows.append(f"{lead} {body}".strip())
-    return rows
+    rest = list(_opened(items[relation:], line - (hang + 2.5 * _QUAD if hang else 2.5 * _QUAD)))
+    starts = _starts(rest, line, hang, continued=continued)
+    return items[:relation], [rest[start:end] for start, end in pairwise([*starts, len(rest)])]
+
+
+def _rows(items: Sequence[_Item], line: float, *, aligned: bool = True, continued: bool = False) -> list[str]:
+    if not continued and sum(item.width for item in items) <= line:
+        return [_joined(items)]
+    left, rows = _split(items, line, aligned=aligned, continued=continued)
+    leads = [_lead(row[0], len(left))[0] for row in rows]
+    if not continued:
+        leads[0] = f"{_joined(left)} &"
+    return [f"{lead} {_joined(row)}".strip() for lead, row in zip(leads, rows, strict=True)]
+
+
+def lines(formula: str, line: float = LINE) -> list[str]:
+    r"""The formula itself if it fits the line, or else the rows of an `aligned`.
+
+    >>> lines("x = a + b + c", 50)
+    ['x & = a + b', '&\quad + c']
+    """
+    return [formula] if width(formula) <= line else _rows(_items(formula), line)
+
+
+def layouts(formula: str) -> list[list[list[str]]]:
+    """Return the displays that the formula takes, each as its different layouts from the widest down.
+
+    A layout is what `lines` gives. Only a formula of many lines takes more than one display.
+    """
+    if width(formula) <= NARROW:
+        return [[[formula]]]
+    parts = [_items(formula)]
+    if width(formula) > 3 * LINE:
+        left, rows = _split(parts[0], LINE)
+        rows[0][:0] = left
+        displays = -(-len(rows) // ROWS_TOGETHER)
+        ends = [len(rows) * i // displays for i in range(displays + 1)]
+        if displays > 1:
+            parts = [[item for row in rows[start:end] for item in row] for start, end in pairwise(ends)]
+    found = ([_rows(items, line, continued=bool(i)) for line in WIDTHS] for i, items in enumerate(parts))
+    return [[rows for i, rows in enumerate(each) if rows not in each[:i]] for each in found]

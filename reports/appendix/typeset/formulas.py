@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from decimal import Decimal, localcontext
 from itertools import count
@@ -14,16 +15,19 @@ from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
 from derive.expressions.domains import COUNTING, Domain
-from derive.expressions.nodes import MIRRORED, Call, Figure, Indicator, Least, Relation, links_of
+from derive.expressions.nodes import MIRRORED, Call, Figure, Indicator, Integral, Product, Relation, links_of
 from derive.expressions.parser import read_statement
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import canonical, fresh, is_random, rewrite, substitute, walk, written
+from derive.expressions.trees import canonical, fresh, rewrite, substitute, written
 from derive.model.objectives import CALLS, Measure
 from derive.model.study import Study
-from derive.typesetting.latex_names import spellings
+from derive.typesetting.latex_names import Spelling, spellings
+from reports.appendix.naming.letters import Letters
+from reports.appendix.naming.shorthand import Shorthand, Use
 from reports.appendix.typeset.breaking import lines
-from reports.appendix.typeset.printers import ROWS_TOGETHER, DisplayPrinter, Printer, shape_of
+from reports.appendix.typeset.displays import displayed
+from reports.appendix.typeset.printers import DisplayPrinter, Printer
 from reports.appendix.typeset.prose import prose
 from reports.appendix.typeset.text import listing, number, shortened
 from reports.appendix.typeset.widths import TEXT, width
@@ -31,81 +35,67 @@ from reports.appendix.typeset.widths import TEXT, width
 _FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
 _SHORT_RESULT = 100.0
-_NARROW = 220.0
-"""A display within this width fits any document, even in two columns."""
-_STOP, _END = "\x00", "\x01"
-"""A display holds the first where the punctuation after it belongs, and ends with the second."""
+_WIDEST_NAME = 70.0
 _LEADS_ON = re.compile(
     r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|at|needs|probability|since)$"
 )
-_INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$")
-
-
-def punctuated(document: str) -> str:
-    """Move the punctuation that follows each display into it."""
-    document = document.replace("~\n\\begin", "\n\\begin")
-    return re.sub(rf"{_STOP}([^{_END}]*){_END}([.,;:]?)[ ]*\n?", r"\2\1\n", document).replace(" \n", "\n")
-
-
-def _roomy(row: str) -> str:
-    """The row with space between fractions side by side, and those in cases at their full size."""
-    row = row.replace(r"} \frac", r"} \, \frac")
-    if r"\frac" not in row.partition(r"\begin{cases}")[2]:
-        return row
-    return re.sub(r"\\begin\{cases\}|\\\\\[2ex\]", r"\g<0> \\displaystyle", row.replace(r"\\", r"\\[2ex]"))
+_INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$|^Likewise$")
 
 
 class Typesetter:
     """Turns the formulas and sentences of one study into LaTeX. It hands out each spare letter once."""
 
-    def __init__(self, study: Study, prefix: str) -> None:
-        self.study = study
-        self.prefix = prefix
-        self.spellings = spellings(study)
-        running = {node.name for e in study.cycle for node in walk(e) if node.is_Symbol}
-        names = (*study.parameters, *study.variables, *study.definitions, *study.choices, *running)
-        self._taken = {self.spellings.quantity(name).base for name in names}
-        self._taken |= {str(spelling) for spelling in self.spellings.calls.values()}
-        self._reserved: dict[tuple[str, ...], str] = {}
-        self._abbreviation = self.letter("u", "w", "z")
-        self._stops: dict[Expr, str] = {}
+    def __init__(self, study: Study, prefix: str, steps: tuple[Step, ...] | None = None) -> None:
+        """Given the `steps` of the study's derivation, it names what repeats and reuses no letter. Without
+        them it keeps to the study's own notation, as is right for quoting a paper."""
+        self.study, self.prefix, self.letters = study, prefix, Letters(study)
+        self.mark = ""
+        """A subscript for the functions of a policy that is not the study's own."""
+        if steps is None:
+            self.spellings, self.shorthand = copy(spellings(study)), None
+            self.spellings.quantities = dict(self.spellings.quantities)
+            for spelling in self.spellings.calls.values():
+                self.letters.take(spelling.base, of_a_law=True)
+        else:
+            self.spellings = self.letters.spelt(study)
+            self.shorthand = Shorthand(study, self.letters, steps)
+        self.shortened = {
+            name: Spelling(self.letter("w", "z", "y", "s"))
+            for name, spelling in self.letters.of_the_study.items()
+            if width(str(spelling)) > _WIDEST_NAME and name in self.spellings.quantities
+        }
+        """A letter for each name that is too long for a formula."""
+        self.spellings.quantities |= self.shortened
+        self._abbreviated: list[Expr] = []
 
-    def of(self, study: Study) -> "Typesetter":
-        """A typesetter for a study with fewer decisions, with the letters that this one has reserved."""
-        other = Typesetter(study, self.prefix)
-        other._taken, other._reserved, other._stops = self._taken, self._reserved, self._stops
+    def of(self, study: Study, mark: str = r"\infty") -> "Typesetter":
+        """A typesetter for a study with fewer decisions, whose K, L, C and B have the `mark`."""
+        other = copy(self)
+        other.study, other.mark, other.spellings = study, mark, self.letters.spelt(study, mark)
+        other.spellings.quantities |= self.shortened
         return other
 
     def reserved(self, *choices: str) -> str:
         """As `letter`, but the same letter each time for the same choices."""
-        if choices not in self._reserved:
-            self._reserved[choices] = self.letter(*choices)
-        return self._reserved[choices]
+        return self.letters.reserved(*choices)
 
-    def name_stopping_indices(self) -> list[str]:
-        """Give a letter to each stopping index of the cycle, for use from here on; and return their displays.
-
-        One that depends on the index of a sum around it keeps its full form.
-        """
-        own = {*map(sp.Symbol, self.study.parameters), *self.study.decisions}
-        found = [node for expr in self.study.cycle for node in walk(expr) if isinstance(node, Least)]
-        displays: list[str] = []
-        for node in sorted(found, key=lambda node: len(node.atoms(Least))):  # the inner ones first
-            if is_random(node) and node.free_symbols <= own and shape_of(node) not in self._stops:
-                letter = self.letter(r"\nu", r"\kappa", r"\rho", "J")
-                displays.append(self.display(letter, "=", node, label=f"eq:stop-{len(displays) + 1}"))
-                self._stops[shape_of(node)] = letter
-        return displays
+    @property
+    def own_symbols(self) -> list[Expr]:
+        """The letters of the study's names, which no index or bound variable may have."""
+        names = self.letters.of_the_study
+        return [sp.Symbol(letter) for name in names for letter in (name, names[name].base)]
 
     def index(self) -> Expr:
-        """An index letter that is not the name of a parameter or a decision."""
-        return fresh("n", *map(sp.Symbol, (*self.study.parameters, *self.study.choices)))
+        """An index letter that the study has for nothing else."""
+        return fresh("n", *self.own_symbols)
+
+    def time(self) -> Expr:
+        """A letter for the argument of a function, which the study has for nothing else."""
+        return fresh("t", *self.own_symbols)
 
     def means_of(self, measure: Measure) -> tuple[str, str]:
         """The names of the functions K and L whose ratio the measure is, or is 1 less."""
-        if measure == "discounted_cost":
-            return self.reserved(r"\tilde{K}"), self.reserved(r"\tilde{L}")
-        return "cost" if measure == "cost_rate" else self.reserved("U", "V", "W"), "length"
+        return self.letters.means_of(measure)
 
     def _renamed(self, expr: Expr) -> Expr:
         """A solver's formula with its K and L under their names here, and each measure with its arguments."""
@@ -122,60 +112,85 @@ class Typesetter:
 
     def letter(self, *choices: str) -> str:
         """The first of the choices that stands for nothing yet."""
-        spare = (rf"\mathcal{{{c}}}" for c in "ABDFGHJMQUVW")
-        candidates = (*choices, *spare, rf"\tilde{{\mathsf{{{choices[0]}}}}}")
-        chosen = next((c for c in candidates if c not in self._taken), candidates[-1])
-        self._taken.add(chosen)
-        return chosen
+        return self.letters.take(*choices)
 
     def label(self, name: str) -> str:
         return f"{self.prefix}:{name}"
 
+    def _printer(self, *, as_written: bool = False) -> Printer:
+        return Printer(self.spellings, self.shorthand, as_written=as_written)
+
+    def _noted(self, printer: Printer, shown: str) -> str:
+        """The LaTeX, once the names in it are recorded as used."""
+        if self.shorthand:
+            self.shorthand.used |= {u.name: False for u in printer.uses if u.name not in self.shorthand.used}
+        return shown
+
+    def draft(self, expr: Expr) -> str:
+        """The LaTeX of an expression that may not be printed, so that its names need no definition yet."""
+        return self._printer().show(expr)
+
     def formula(self, expr: Expr, *, as_written: bool = False) -> str:
         """The LaTeX of an expression with no delimiters, for use within a longer formula."""
-        return Printer(self.study, self._stops, as_written=as_written).show(expr)
+        printer = self._printer(as_written=as_written)
+        return self._noted(printer, printer.show(expr))
 
-    def display(self, *parts: Expr | str, label: str = "", as_written: bool = False) -> str:
-        """A display of expressions and ready LaTeX, side by side. It is numbered if it has a label."""
-        printer = DisplayPrinter(self.study, self._stops, self._abbreviation, as_written=as_written)
+    def spelt_out(self, expr: Expr) -> str:
+        """The LaTeX of an expression for the run of the text, written out although it has a name."""
+        printer = self._printer()
+        printer.in_script, printer.spelt = True, expr
+        return self._noted(printer, printer.show(expr))
+
+    def named(self, use: Use) -> str:
+        """The LaTeX of a name."""
+        printer = self._printer()
+        return self._noted(printer, printer.named(use))
+
+    def definition(self, *exprs: Expr, label: str) -> str:
+        """The equation between the name of these expressions and each of them, in the text or displayed."""
+        name = self.formula(exprs[0])
+        equation = " = ".join([name, *map(self.spelt_out, exprs)])
+        if len(exprs) > 1 or (width(equation, TEXT) <= _INLINE and not exprs[0].has(Integral, Product)):
+            return f" ${equation}$"
+        return self.display(name, "=", exprs[0], label=label, spelt=exprs[0])
+
+    def display(
+        self, *parts: Expr | str, label: str = "", as_written: bool = False, spelt: Expr | None = None
+    ) -> str:
+        """A display of expressions and ready LaTeX, side by side. It is numbered if it has a label.
+
+        `spelt` is an expression to write out although it has a name.
+        """
+        printer = DisplayPrinter(self.spellings, self.shorthand, as_written=as_written)
+        printer.spelt, printer.abbreviated = spelt, self._abbreviated
+        printer.letter = lambda: self.reserved("u", "w", "z")
+        first = done = len(self._abbreviated)
         result = self._display(" ".join(p if isinstance(p, str) else printer.show(p) for p in parts), label)
-        for i, named in enumerate(printer.named, 1):  # which may grow meanwhile
-            lead = ", where" if i == 1 else ", and"
-            result += f"{lead} ${printer.letter}_{{{i}}}$ stands for{self._display(printer.show(named), '')}"
-        return result
+        while done < len(self._abbreviated):  # which may grow meanwhile
+            lead, script = ", where" if done == first else ", and", self._abbreviated[done]
+            done += 1
+            result += (
+                f"{lead} ${printer.letter()}_{{{done}}}$ stands for{self._display(printer.show(script), '')}"
+            )
+        return self._noted(printer, result)
 
     def _display(self, formula: str, label: str) -> str:
-        rows = lines(formula)
-        size = ROWS_TOGETHER if len(rows) > ROWS_TOGETHER + 2 else len(rows)
-        result = ""
-        for start in range(0, len(rows), size):
-            last = start + size >= len(rows)
-            body = " \\\\\n".join(map(_roomy, rows[start : start + size])) + _STOP * last
-            if rows != [formula]:
-                body = f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
-            body = re.sub(rf" \\end\{{cases\}}{_STOP}", rf"{_STOP} \\end{{cases}}", body)
-            if width(formula) > _NARROW:
-                body = rf"\nstarfit{{{body}}}"
-            name, tag = (
-                ("equation", rf"\label{{{self.label(label)}}}") if label and last else ("equation*", "")
-            )
-            result += f"\n\\begin{{{name}}}{tag}\n{body}\n\\end{{{name}}}"
-        return result + _END
+        return displayed(formula, label and self.label(label))
 
     def rows(self, expr: Expr) -> int:
         """How many lines it takes, displayed after a short left side."""
-        return len(lines("C(N) = " + self.formula(expr)))
+        return len(lines("C(N) = " + self.draft(expr)))
 
     def inline(self, expr: Expr, *, as_written: bool = False) -> str:
         """The formula in the run of the text, or as a display if it is too long for that."""
         if isinstance(expr, Figure):
             return f"${number(expr.name)}$"
-        printer = Printer(self.study, self._stops, as_written=as_written)
+        printer = self._printer(as_written=as_written)
         printer.in_script = True
         shown = printer.show(expr)
         if width(shown, TEXT) > _INLINE:
             return self.display(expr if as_written else self.by_cases(expr), as_written=as_written)
-        return f"${shown}$"
+        return self._noted(printer, f"${shown}$")
 
     def value(self, value: Expr) -> str:
         """An exact number, as a decimal if it has one that ends: 0.85, but 1/3."""
@@ -193,8 +208,7 @@ class Typesetter:
         return listing([rf"${self.symbol(name)} = {self.value(value)}$" for name, value in values])
 
     def symbol(self, name: str) -> str:
-        shown = str(self.spellings.quantity(name))
-        return rf"\nstarfit{{{shown}}}" if width(shown) > _SHORT_RESULT else shown
+        return str(self.spellings.quantity(name))
 
     def by_cases(self, expr: Expr) -> Expr:
         """The formula with the first value of an index set apart from the others, in place of indicators."""
@@ -221,7 +235,7 @@ class Typesetter:
         for link in self.study.objective.constraints:  # a solver names a constraint in the plain syntax
             if words == plain(link, as_written=True):
                 return self.inline(self._renamed(link), as_written=True)
-        return prose(words, self.study, lambda expr: self.inline(expr, as_written=True))
+        return prose(words, self.study, self.spellings, lambda expr: self.inline(expr, as_written=True))
 
     def condition(self, label: str) -> str:
         """A bound or a constraint that is given in the plain syntax."""
@@ -233,6 +247,10 @@ class Typesetter:
     def note(self, words: str, longest: int = 10**9) -> str:
         """A user's remark, without its last stop."""
         return self.words(shortened(words.strip().removesuffix("."), longest))
+
+    def heading(self, words: str) -> str:
+        """A user's title, with the study's symbols in it set as mathematics."""
+        return re.sub(r"(?<!\\)\$(.+?)\$", r"\\nstarmath{\1}", self.words(shortened(words.strip())))
 
     def phrase(self, phrase: Phrase, *, quoting: bool = False) -> str:
         """The phrase without a last stop. If `quoting`, pieces of a paper's formulas keep their order."""

@@ -1,33 +1,20 @@
-"""The LaTeX printer as an appendix uses it: with names for what would be too long to read in place."""
+"""The LaTeX printer as an appendix uses it: with names for what repeats, or is too long to read in place."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 from sympy import Expr, Symbol
 
-from derive.expressions.nodes import Binder, Draw, Kth, Least
-from derive.expressions.trees import rewrite, substitute
-from derive.model.study import Study
+from derive.expressions.nodes import Binder, Derivative, Draw, Kth
+from derive.expressions.trees import fresh, substitute
+from derive.typesetting.latex_names import Spellings
 from derive.typesetting.latex_printer import Binding, Piece, TexPrinter
+from reports.appendix.naming.shorthand import Shorthand, Use
 from reports.appendix.typeset.breaking import LINE
 from reports.appendix.typeset.widths import SCRIPT, width
 
-ROWS_TOGETHER = 6
-"""The most lines that one display has, since it cannot break across pages."""
-_WIDEST_SCRIPT = 150.0
-
-
-def shape_of(expr: Expr, depth: int = 0) -> Expr:
-    """The expression with its bound variables named by their depth, so that renamed copies are equal."""
-
-    def rule(node: Expr) -> Expr | None:
-        if not isinstance(node, Binder):
-            return None
-        variable = Symbol(f"bound'{depth}")
-        term = shape_of(substitute(node.term, {node.variable: variable}), depth + 1)
-        return node.func(term, variable, *(shape_of(end, depth) for end in node.args[2:]))
-
-    return rewrite(expr, rule)
+_WIDEST_SCRIPT = 125.0
+_MOST_CASES = 6
 
 
 def is_order_statistic(node: Expr) -> bool:
@@ -41,47 +28,66 @@ def is_order_statistic(node: Expr) -> bool:
 
 
 class Printer(TexPrinter):
-    """Writes a stopping index by its letter, and an order statistic as X_{(k:n)}."""
+    """Writes what has a name by that name, and an order statistic as X_{(k:n)}."""
 
-    def __init__(self, study: Study, letters: Mapping[Expr, str], *, as_written: bool = False) -> None:
-        """`letters` has the letter for the `shape_of` each stopping index."""
-        super().__init__(study, as_written=as_written)
-        self.letters = letters
+    def __init__(self, names: Spellings, shorthand: Shorthand | None, *, as_written: bool = False) -> None:
+        super().__init__(as_written=as_written)
+        self.spellings, self.shorthand = names, shorthand
+        self.spelt: Expr | None = None
+        """An expression that is written out although it has a name, since it is being defined."""
+        self.uses: list[Use] = []
 
     def piece(self, expr: Expr) -> Piece:
-        if self.letters and isinstance(expr, Least) and (letter := self.letters.get(shape_of(expr))):
-            return Piece(letter)
+        if self.shorthand and expr != self.spelt and (use := self.shorthand.of(expr)):
+            return Piece(self.named(use))
         if is_order_statistic(expr):
             spelling = self.spellings.quantity(expr.term.name)
             place = f"({self.script(expr.rank)}:{self.script(expr.high)})"
             shown = replace(spelling, sub=spelling.sub + "," * bool(spelling.sub) + place)
             return Piece(str(shown), Binding.POWER if shown.sup else Binding.ATOM)
+        if self.shorthand and isinstance(expr, Binder) and not isinstance(expr, Derivative):
+            expr = self._apart(expr, self.shorthand)
         return super().piece(expr)
+
+    def named(self, use: Use) -> str:
+        """The LaTeX of a name with its index and its arguments."""
+        self.uses.append(use)
+        head = use.name.letter + "'" * use.primes
+        head += "" if use.index is None else f"_{{{self.script(use.index)}}}"
+        return head + self.enclosed(self._arguments(use.arguments)) if use.arguments else head
+
+    def _apart(self, binder: Binder, shorthand: Shorthand) -> Expr:
+        """The same, with another bound variable if the study has that letter for something else."""
+        own = {spelling.base for spelling in shorthand.letters.of_the_study.values()}
+        if binder.variable.name not in own:
+            return binder
+        variable = fresh(binder.variable.name, binder, *map(Symbol, (*sorted(own), *self._running)))
+        term = substitute(binder.term, {binder.variable: variable}, as_written=True)
+        return binder.func(term, variable, *binder.args[2:])
 
 
 class DisplayPrinter(Printer):
     """Gives a name to any script that is too long, since a script cannot break."""
 
-    def __init__(self, study: Study, letters: Mapping[Expr, str], letter: str, *, as_written: bool) -> None:
-        super().__init__(study, letters, as_written=as_written)
-        self.letter = letter
-        self.named: list[Expr] = []
+    abbreviated: list[Expr]
+    """The scripts that have a name, in the order of their numbers. Displays share the list."""
+    letter: Callable[[], str]
 
     def script(self, expr: Expr) -> str:
-        known = len(self.named)
+        known = len(self.abbreviated)
         shown = super().script(expr)
         if len(shown) < 20 or width(shown, SCRIPT) <= _WIDEST_SCRIPT:
             return shown
-        del self.named[known:]
-        if expr not in self.named:
-            self.named.append(expr)
-        return f"{self.letter}_{{{self.named.index(expr) + 1}}}"
+        del self.abbreviated[known:]
+        if expr not in self.abbreviated:
+            self.abbreviated.append(expr)
+        return f"{self.letter()}_{{{self.abbreviated.index(expr) + 1}}}"
 
     def is_new(self, x: str) -> bool:
         return True
 
     def cases(self, expr: Expr) -> Piece | None:
         piece = super().cases(expr)
-        if piece is None or width(piece.text) > LINE - 40 or piece.text.count("&") > ROWS_TOGETHER:
+        if piece is None or width(piece.text) > 2 * LINE or piece.text.count("&") > _MOST_CASES:
             return None
         return piece

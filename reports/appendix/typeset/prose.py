@@ -8,7 +8,7 @@ from sympy import Expr
 from derive.errors import StudyError
 from derive.expressions.parser import read_expression, read_statement
 from derive.model.study import Study
-from derive.typesetting.latex_names import spellings
+from derive.typesetting.latex_names import Spellings, spelling_of
 from reports.appendix.typeset.text import number, text
 
 _NAME = r"[A-Za-zα-ωΑ-Ω](?:_?[0-9]+|_[A-Za-z][A-Za-z0-9]*)?"
@@ -23,19 +23,18 @@ _MENTION = re.compile(
 _WORDS = ("a", "A", "I")
 
 
-def prose(words: str, study: Study, inline: Callable[[Expr], str]) -> str:
-    """The words as LaTeX. A mention becomes mathematics only if it parses in the study's names."""
+def prose(words: str, study: Study, names: Spellings, inline: Callable[[Expr], str]) -> str:
+    """The words as LaTeX. A mention becomes mathematics if it parses in the study's names, or is a mean."""
     pieces, done = [], 0
     for match in _MENTION.finditer(words):
         unit = match[0] == "s" and re.search("[0-9] $", words[: match.start()][-2:])
-        if match[0] not in _WORDS and not unit and (shown := _formula(match[0], study, inline)):
+        if match[0] not in _WORDS and not unit and (shown := _formula(match[0], study, names, inline)):
             pieces += [text(words[done : match.start()]), shown]
             done = match.end()
     return "".join(pieces) + text(words[done:])
 
 
-def _formula(mention: str, study: Study, inline: Callable[[Expr], str]) -> str:
-    names = spellings(study)
+def _formula(mention: str, study: Study, names: Spellings, inline: Callable[[Expr], str]) -> str:
     if re.fullmatch(_NUMBER, mention):
         return f"${number(mention.replace('−', '-'))}$"
     if spelling := names.quantities.get(mention) or names.calls.get(mention):
@@ -44,4 +43,5 @@ def _formula(mention: str, study: Study, inline: Callable[[Expr], str]) -> str:
         read = read_statement if re.search("[=<>≤≥≠]", mention) else read_expression
         return inline(read(mention, study.scope))
     except StudyError:
-        return ""
+        mean = re.fullmatch(rf"(E[(\[])({_NAME})([)\]])", mention)  # of a quantity that the study lacks
+        return f"${mean[1]}{spelling_of(mean[2])}{mean[3]}$" if mean and mean[2].isascii() else ""

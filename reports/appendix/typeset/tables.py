@@ -1,60 +1,95 @@
-"""Tables that fit the line and break across pages."""
+"""Tables that fit a column of any width, and go on in further pieces where they are longer than a page."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import fmean
 
-from reports.appendix.typeset.widths import TEXT, width
+from reports.appendix.typeset.widths import TEXT, text_width, width
 
-_LINE = 350.0
-"""What a table may take of the standard classes' text width, in small type, in points of a 10 pt font."""
-_GAP = 10.0
+_LINE = 205.0
+"""The narrowest column that is served, in small type, in points of a 10 pt font."""
+_GAP = 9.0
+_MARGIN = 1.06
+"""For the error of an estimated width."""
 _FOLD_FROM = 9
-_SHORT = 30
+_PIECE = 34
+"""The lines of small type that any page has room for, below a caption."""
+_Rows = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
 class Grid:
     columns: str
-    """The column specification."""
+    """The column specification, with paragraphs where a narrow document would need them."""
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: _Rows
     short: bool
     """Whether it is sure to fit on a page."""
+    natural: str
+    """The specification without paragraphs, for a document that is wide enough."""
+    pieces: Sequence[_Rows]
+    """The rows, in as many runs as it takes for each to fit on a page."""
 
 
 def _width(cell: str) -> float:
     pieces = re.sub(r"\\boldmath|\\rlap.*\}\}", "", cell).split("$")
-    words = re.sub(r"\\[A-Za-z]+|[{}]", "", "".join(pieces[::2]))
-    return 5.0 * len(words) + sum(width(math, TEXT) for math in pieces[1::2])
+    size = text_width("".join(pieces[::2])) + sum(width(math, TEXT) for math in pieces[1::2])
+    return size * (1.16 if r"\boldmath" in cell or r"\textbf" in cell else 1)
 
 
-def grid(header: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, fold: bool = False) -> Grid:
+def _pieces(rows: _Rows, heights: Sequence[int]) -> list[_Rows]:
+    """The rows in runs of about equal height."""
+    share = sum(heights) / math.ceil(sum(heights) / _PIECE) if rows else 0
+    starts, filled = [0], 0
+    for i, height in enumerate(heights):
+        if filled and (filled >= share or filled + height > _PIECE):
+            starts.append(i)
+            filled = 0
+        filled += height
+    return [rows[start:end] for start, end in pairwise([*starts, len(rows)])]
+
+
+def _folded(header: Sequence[str], rows: _Rows, align: str) -> Grid:
+    """The table in two halves side by side. Each piece is read down its left half, then down its right."""
+    size = 2 * math.ceil(len(rows) / 2 / math.ceil(len(rows) / 2 / _PIECE))
+    pieces: list[_Rows] = []
+    for start in range(0, len(rows), size):
+        run = rows[start : start + size]
+        half = (len(run) + 1) // 2
+        right = [*run[half:], [""] * len(header)]
+        pieces.append([[*one, *other] for one, other in zip(run[:half], right, strict=False)])
+    columns = rf"@{{}}{align}@{{\qquad}}{align}@{{}}"
+    return Grid(
+        columns, [*header, *header], [r for p in pieces for r in p], len(pieces) == 1, columns, pieces
+    )
+
+
+def grid(header: Sequence[str], rows: _Rows, align: str, *, fold: bool = False) -> Grid:
     """The table laid out to fit the line.
 
     `align` has "l", "c" or "r" for each column. With `fold`, a narrow table is set in two halves.
     """
-    widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
-    room = _LINE - _GAP * (len(widths) - 1)
-    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE:
-        half = (len(rows) + 1) // 2
-        right = [*rows[half:], [""] * len(header)]
-        halves = [[*one, *other] for one, other in zip(rows[:half], right, strict=False)]
-        return Grid(rf"@{{}}{align}@{{\qquad}}{align}@{{}}", [*header, *header], halves, half <= _SHORT)
-    if sum(widths) <= room:
-        return Grid(f"@{{}}{align}@{{}}", header, rows, len(rows) <= _SHORT)
+    widths = [_MARGIN * max(map(_width, column)) for column in zip(header, *rows, strict=True)]
+    room, natural = _LINE - _GAP * (len(widths) - 1), f"@{{}}{align}@{{}}"
+    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE + 25:
+        return _folded(header, rows, align)
     # The widest columns become paragraphs, and share what the others leave.
     wide = sorted(range(len(widths)), key=widths.__getitem__)
-    while widths[wide[0]] <= room / len(wide):
+    while wide and widths[wide[0]] <= room / len(wide):
         room -= widths[wide.pop(0)]
-    needs = {i: fmean(_width(row[i]) for row in rows) ** 0.6 + 1 for i in wide}
-    total = sum(needs.values())
-    left = rf"(\linewidth-{1.1 * (_LINE - room) / 10:.1f}em)"
+    needs = {i: fmean(_width(row[i]) for row in rows or [header]) ** 0.6 + 1 for i in wide}
+    shares = {i: int(100 * need / sum(needs.values())) for i, need in needs.items()}
+    left = rf"(\linewidth-{(_LINE - room) / 10:.1f}em)"
     columns = "".join(
-        rf">{{\raggedright\arraybackslash}}p{{\dimexpr{left}*{int(100 * needs[i] / total)}/100}}"
-        if i in needs
-        else letter
+        rf">{{\raggedright\arraybackslash}}p{{\dimexpr{left}*{shares[i]}/100}}" if i in shares else letter
         for i, letter in enumerate(align)
     )
-    return Grid(f"@{{}}{columns}@{{}}", header, rows, short=False)
+    heights = [
+        max((math.ceil(_width(row[i]) / (room * max(shares[i], 1) / 100)) for i in shares), default=1) or 1
+        for row in rows
+    ]
+    pieces = _pieces(rows, heights)
+    return Grid(f"@{{}}{columns}@{{}}", header, rows, len(pieces) == 1, natural, pieces)

@@ -1,6 +1,6 @@
 """How much room a printed formula takes, estimated without TeX, in points of 10 pt Computer Modern.
 
-It reads only what `derive.typesetting.latex_printer` prints.
+It reads what `derive.typesetting.latex_printer` prints, and takes any other command for a letter.
 """
 
 from __future__ import annotations
@@ -10,28 +10,46 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal[
-    "ordinary", "number", "sign", "relation", "comma", "operator", "space", "fence", "frac", "sqrt"
+    "ordinary", "number", "sign", "relation", "comma", "operator", "space", "fence", "frac", "sqrt", "cases"
 ]
 
 DISPLAY, TEXT, SCRIPT, TINY = range(4)
 _SCALES = (1, 1, 0.8, 0.68)
 _TOKEN = re.compile(r"\\(?:begin|end)\{cases\}|\\[A-Za-z]+|\\.|[0-9.]{1,24}|\S")
 _CLOSERS = {"(": ")", "[": "]", r"\{": r"\}", r"\lvert": r"\rvert"}
-_FONTS = re.compile(r"\\(math[a-z]+|text|operatorname|bar|hat|tilde|d?dot|check|vec|underline)")
+_FONTS = re.compile(
+    r"\\(math[a-z]+|text[a-z]*|operatorname|boldsymbol|(wide)?(hat|tilde)|bar|d?dot|check|vec|(over|under)line)"
+)
+_UPRIGHT = re.compile(r"\\(mathrm|text[a-z]*|operatorname)")
+_ITALIC = {
+    3.4: "l i",
+    4.6: r"b c t e g j o r s \ell \epsilon \iota \delta \varepsilon \xi",
+    6.6: r"J L S T \Gamma \Lambda \Sigma \Xi \alpha \omega \psi \varphi",
+    8.2: r"w A B C E F G O P Q R U V Y Z \Pi \Psi \Theta \Upsilon \Omega \Phi \Delta",
+    9.2: "m D H K N X",
+    10.9: "M W",
+}
+_ROMAN = {3.2: " fijl.,:;'!()[]-", 4.0: "rstI", 5.6: "bdhnpu", 7.8: "wABCDEFGHKLNOPQRSTUVXYZ", 10.3: "mMW%@"}
+_ROMAN_WIDTHS = {letter: size for size, letters in _ROMAN.items() for letter in letters}
 _SYMBOLS: dict[str, tuple[Kind, float, float]] = {
     # The kind, the width, and the space around it outside scripts.
+    **{letter: ("ordinary", size, 0) for size, letters in _ITALIC.items() for letter in letters.split()},
     **dict.fromkeys(("+", "-", r"\times", r"\pm"), ("sign", 7.8, 4.5)),
-    **dict.fromkeys(("=", "<", ">", r"\leq", r"\geq", r"\neq"), ("relation", 7.8, 5.6)),
+    **dict.fromkeys(("=", "<", ">", r"\approx", r"\equiv", r"\in"), ("relation", 7.8, 5.6)),
+    **dict.fromkeys((r"\leq", r"\geq", r"\neq", r"\le", r"\ge", r"\ne"), ("relation", 7.8, 5.6)),
     **dict.fromkeys((r"\Rightarrow", r"\Leftrightarrow", r"\to"), ("relation", 10, 5.6)),
     **dict.fromkeys((r"\sum", r"\prod", r"\lim"), ("operator", 14.5, 3)),
-    **dict.fromkeys((r"\min", r"\max", r"\exp"), ("ordinary", 17, 1.7)),
-    **dict.fromkeys("NMWTXYm", ("ordinary", 9, 0)),
-    **dict.fromkeys("ijlt", ("ordinary", 3.8, 0)),
+    **dict.fromkeys((r"\min", r"\max", r"\exp", r"\log"), ("ordinary", 17.5, 1.7)),
+    **dict.fromkeys((r"\ldots", r"\cdots", r"\dots"), ("ordinary", 12, 1.7)),
+    **dict.fromkeys((r"\allowbreak", r"\displaystyle", r"\limits", r"\!"), ("space", 0, 0)),
+    r"\ln": ("ordinary", 8.4, 3.3),
     r"\int": ("operator", 8, 3),
     r"\cdot": ("sign", 2.8, 4.5),
     r"\infty": ("ordinary", 10, 0),
-    r"\allowbreak": ("space", 0, 0),
     r"\,": ("space", 1.7, 0),
+    r"\quad": ("space", 10, 0),
+    r"\qquad": ("space", 20, 0),
+    "'": ("ordinary", 2.9, 0),
     ":": ("relation", 2.8, 5.6),
     ",": ("comma", 2.8, 1.7),
 }
@@ -46,7 +64,8 @@ class Box:
     height: int = 0
     """0 for a letter, 1 with scripts, 2 for a fraction, 3 for a sum with its limits."""
     parts: tuple[str, ...] = ()
-    """A fence's two delimiters and what is between; a fraction's two sides; a root's argument."""
+    """A fence's two delimiters and what is between; a fraction's two sides; a root's argument; the cells
+    of a definition by cases."""
     source: str = ""
     scripts: str = ""
     apart: bool = False
@@ -61,6 +80,11 @@ def boxes(formula: str, style: int = DISPLAY) -> list[Box]:
 def width(formula: str, style: int = DISPLAY) -> float:
     """The width of a formula in points, in one of TeX's four styles."""
     return _packed(boxes(formula, style)).width
+
+
+def text_width(words: str) -> float:
+    """The width of words in upright type, in points. A command counts as one letter."""
+    return sum(_ROMAN_WIDTHS.get(c, 5.0) for c in re.sub(r"[{}]", "", re.sub(r"\\[A-Za-z]+", "u", words)))
 
 
 def _packed(row: list[Box]) -> Box:
@@ -123,12 +147,16 @@ class _Reader:
         if token == r"\left":
             left, (box, inside) = self._take(), self._until(style, r"\right")
             self._take()
-            return Box("fence", box.width + 10 + 3 * box.height, box.height, (left, inside, self._take()))
+            return Box(
+                "fence", box.width + (10, 12, 17, 19)[box.height], box.height, (left, inside, self._take())
+            )
         if token in _CLOSERS:
             box, inside = self._until(style, _CLOSERS[token], "}")
             right = self._take() if self._peek() != "}" else ""
             return Box("fence", box.width + 7.8 * scale, box.height, (token, inside, right))
-        if token == r"\frac":
+        if token == r"\binom":
+            return Box("ordinary", max(self._nucleus(style).width for _ in range(2)) + 15, 2)
+        if token in (r"\frac", r"\dfrac", r"\tfrac"):
             (top, above), (bottom, below) = (self._argument(min(style + 1, TINY)) for _ in range(2))
             height = 2 + (r"\frac" in above + below) if style == DISPLAY else 1
             return Box("frac", max(top.width, bottom.width) + 2.4, height, (above, below))
@@ -137,17 +165,21 @@ class _Reader:
             return Box("sqrt", box.width + 10, box.height, (inside,))
         if token == r"\begin{cases}":
             return self._cases()
+        if _UPRIGHT.fullmatch(token):
+            return Box("ordinary", text_width(self._argument(style)[1] or "u") * scale)
         if _FONTS.fullmatch(token):
             return self._nucleus(style)
         if re.match("[0-9.]", token):
-            return Box("number", 5 * len(token) * scale)
-        kind, size, space = _SYMBOLS.get(token, ("ordinary", 7.9 if token.isupper() else 5.5, 0))
+            return Box("number", (5 * len(token) - 2.2 * token.count(".")) * scale)
+        kind, size, space = _SYMBOLS.get(token, ("ordinary", 5.6, 0))
         height = (2 if style == DISPLAY else 1) * (kind == "operator")
         return Box(kind, size * scale + space * (style <= TEXT), height)
 
     def _cases(self) -> Box:
         cells = []
         while True:
-            cells.append(self._until(DISPLAY, "&", "\\\\", r"\end{cases}")[0].width)
+            cells.append(self._until(DISPLAY, "&", "\\\\", r"\end{cases}"))
             if self._take() in ("", r"\end{cases}"):
-                return Box("ordinary", max(cells[::2]) + max(cells[1::2], default=0) + 22, 3)
+                widths = [box.width for box, _ in cells]
+                size = max(widths[::2]) + max(widths[1::2], default=0) + 22
+                return Box("cases", size, 3, tuple(source for _, source in cells))

@@ -1,0 +1,1 @@
+"""The letters of an appendix, and the names that it gives to what repeats."""
