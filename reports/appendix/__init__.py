@@ -42,11 +42,11 @@ def report(
     """Write appendix.tex, to be input, and main.tex, which stands alone; with `pdf`, main.pdf too.
 
     `only` is "derivation" or "review", to leave out the other part. `script` adds check.py, which verifies
-    the derivation without nstar.
-    `check` writes nothing. `force` overwrites files that nstar did not write. `prefix` begins every label
-    and macro, in place of the study's name. `digits` are those of every figure; without it the macros have 10, and the page as many as a reader
-    needs. `simulate` is a number of cycles, `n` the table's rows, and
-    `seconds` the time limit for each claim, and for each lemma. `progress` is told what is being worked on.
+    the derivation without nstar. `check` writes nothing. `force` overwrites files that nstar did not write.
+    `prefix` begins every label and macro, in place of the study's name. `digits` are those of every figure;
+    without it the macros have 10, and the page as many as a reader needs. `simulate` is a number of cycles,
+    `n` the table's rows, and `seconds` the time limit for each claim, and for each lemma. `progress` is told
+    what is being worked on.
     """
     from derive.size_limits import SECONDS
     from reports import files

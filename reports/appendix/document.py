@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from reports.appendix.rendering import Templates
 from reports.appendix.sections.example import example, simulation
 from reports.appendix.sections.findings import findings
 from reports.appendix.sections.glossary import Glossary
-from reports.appendix.sections.model import bare_model, model
+from reports.appendix.sections.model import bare_model, model, with_note_apart
 from reports.appendix.sections.symbols import Definitions
 from reports.appendix.sections.theory import naming_setter, theory
 from reports.appendix.typeset.formulas import Typesetter
@@ -148,7 +149,7 @@ def documents(
 
     `audited` saves auditing the study again, and `work` deriving and solving it.
     """
-    renderer, prefix, bare = Templates(templates), _prefix(study, prefix), bare_model(study)
+    renderer, prefix, bare = Templates(templates), _prefix(study, prefix), bare_model(with_note_apart(study))
     _check_parts(study, only, script=script, simulates=cycles is not None, counts=counts is not None)
     precision = DIGITS if digits is None else digits
     bits_for(precision)
@@ -164,6 +165,8 @@ def documents(
         audited = None
     elif study.claims and not audited:
         (audited,) = audit_studies([study], seconds, lambda done, total: progress(f"claim {done} of {total}"))
+    if audited and (noted := with_note_apart(audited.study)) is not audited.study:
+        audited = replace(audited, study=noted)
     progress("the tables")
     context: dict[str, object] = {
         "prefix": prefix,

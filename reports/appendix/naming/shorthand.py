@@ -42,7 +42,7 @@ class Name:
     kind: Kind
     letter: str
     subject: Expr
-    """What it stands for, at the index `ANY` and the time `TIME`; for a function of a law, whose law it is."""
+    """What it stands for, at the index `ANY` and the time `TIME`; or whose law it is a function of."""
 
 
 @dataclass(frozen=True)

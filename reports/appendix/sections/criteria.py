@@ -3,16 +3,18 @@
 from types import SimpleNamespace
 
 import sympy as sp
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from derive.algebra.facts import POSITIVE, Facts
 from derive.costrate.derivation import Derivation, Forms
 from derive.expressions.nodes import MIRRORED, Call, Indicator, Relation
+from derive.expressions.steps import Verbatim
 from derive.expressions.trees import rewrite
 from derive.model.decisions import Decision
 from derive.model.objectives import CALLS, WORDS
 from reports.appendix.sections.glossary import Glossary
-from reports.appendix.sections.measures import MOST_ROWS, spelt_out
+from reports.appendix.sections.measures import MOST_ROWS, has_unnamed_mean, spelt_out
+from reports.appendix.typeset import proofs
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number
 from reports.appendix.work import Along, Lemma, stretch
@@ -24,7 +26,10 @@ _SHORT = 3
 """The most lines for a formula that a reader can put together from those before it."""
 
 
-def _lemma(setter: Typesetter, derivation: Derivation, lemma: Lemma, tag: str) -> dict[str, object]:
+def _lemma(
+    setter: Typesetter, derivation: Derivation, lemma: Lemma, tag: str, rise: str, step: str
+) -> dict[str, object]:
+    """`rise` is the LaTeX of what the proof shows not to be negative, and `step` that of the change in L."""
     found, at_example, proof = lemma.found, lemma.at_example, lemma.proof
     part = stretch(proof, derivation)
     conditions = [condition for condition in proof.conditions if condition not in part]
@@ -46,7 +51,10 @@ def _lemma(setter: Typesetter, derivation: Derivation, lemma: Lemma, tag: str) -
         "stretch": listing([setter.inline(condition) for condition in part]),
         "at_example": at_example is not None,
         "conditions": listing([setter.inline(condition) for condition in dict.fromkeys(conditions)]),
-        "steps": setter.argument(proof.steps, f"{tag}monotone"),
+        "length": proofs.positive_length(setter, derivation, proof.steps, f"{tag}monotone", step)
+        if lemma.is_proved
+        else [],
+        "steps": proofs.proof(setter, proof.steps, f"{tag}monotone", rise) if lemma.is_proved else [],
         "witness": witness,
     }
 
@@ -62,7 +70,8 @@ def criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str,
     if derivation.explicit.criterion is None:
         return None
     shown = _criterion(setter, along, glossary)
-    return shown | {"lemma": along.lemma and _lemma(setter, derivation, along.lemma, tag)}
+    rise, step = str(shown["Gx" if shown["integer"] else "dmx"]), str(shown["dLx"])
+    return shown | {"lemma": along.lemma and _lemma(setter, derivation, along.lemma, tag, rise, step)}
 
 
 def slope(setter: Typesetter, derivation: Derivation, tag: str) -> dict[str, object] | None:
@@ -173,23 +182,28 @@ def _criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str
     printed: list[Expr] = []
 
     def equation(left: str, expr: Expr | None, label: str, rows: float = MOST_ROWS) -> str:
-        if expr is None or setter.rows(expr) > rows:
+        if expr is None or not setter.fits(expr, rows):
             return ""
         printed.append(expr)
         return setter.display(left, "=", setter.by_cases(expr), label=f"eq:{tag}{label}")
 
-    longest = sp.oo if names.is_alone else _LONGEST_STEP
+    longest, short = (sp.oo, _SHORT) if names.is_alone else (_LONGEST_STEP, 1)
     steps = (forms.length_step, forms.cost_step)
     are_shown = all(setter.rows(step) <= longest for step in steps)
-    explicit, is_proved = derivation.explicit.criterion, bool(along.lemma and along.lemma.is_proved)
+    explicit: Expr = derivation.explicit.criterion
+    is_proved = bool(along.lemma and along.lemma.is_proved)
     spelt = (
-        setter.draft(forms.criterion) != setter.draft(explicit)
+        has_unnamed_mean(setter, forms.criterion)
+        and setter.draft(forms.criterion) != setter.draft(explicit)
         and not explicit.has(Indicator)
         and spelt_out(setter, called, explicit, f"eq:{tag}explicit-criterion", 1)
     )
+    rising = (
+        "{Gx} = {dKnext} \\, {dLx} - {dKx} \\, {dLnext}".format(**shown) if names.counts else shown["dmx"]
+    )
     in_full = forms.criterion
     if fixed.is_Add:
-        in_full = rewrite(in_full, {fixed: Symbol(F)}.get, as_written=True)
+        in_full = rewrite(in_full, {fixed: Verbatim(F)}.get, as_written=True)
     result: dict[str, object] = {
         **shown,
         **_identities(setter, shown, names, tag),
@@ -202,14 +216,18 @@ def _criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str
         "constrained": bool(study.objective.constraints),
         "last": "" if high.is_infinite else setter.value(high),
         "fixed": "" if is_simple else setter.inline(fixed),
-        "fixed_equation": "" if is_simple else setter.inline(Relation(Symbol(F), "=", fixed)),
+        "fixed_equation": "" if is_simple else setter.inline(Relation(Verbatim(F), "=", fixed)),
         "presumed": Facts(study).sign(fixed) != POSITIVE,
         "length_step": equation(shown["dLx"], steps[0], "length-step", longest) if are_shown else "",
         "cost_step": equation(shown["dKx"], steps[1], "cost-step", longest) if are_shown else "",
-        "marginal": "" if names.counts else equation(shown["mx"], forms.marginal, "marginal", _SHORT),
-        "criterion": equation(shown["Bx"], in_full, "criterion-in-full", _SHORT),
+        "marginal": "" if names.counts else equation(shown["mx"], forms.marginal, "marginal", short),
+        "criterion": equation(shown["Bx"], in_full, "criterion-in-full", short),
         "explicit": spelt,
-        "rise": is_proved and equation(shown["Gx" if names.counts else "dmx"], forms.rise, "rise"),
+        "rise": is_proved
+        and (
+            equation(rising, forms.rise, "rise")
+            or (names.counts and setter.display(rising, label=f"eq:{tag}rise"))
+        ),
     }
     return result | {"glossary": glossary.new_in(result, *printed)}
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
@@ -147,11 +148,11 @@ class Curves:
         return f" at {listing(values)}" if values else ""
 
     def _figure(
-        self, choice: Decision, y: str, curves: dict[str, list[Point]], words: str, **marks: object
+        self, choice: Decision, y: str, curves: dict[str, list[Point]], words: str, **marks: Any
     ) -> Figure | None:
         drawn = plot(
             self.setter.symbol(choice.name), y, curves, maximised=self.study.objective.maximised, **marks
-        )  # type: ignore[arg-type]
+        )
         return Figure(drawn, words, choice.integer) if drawn else None
 
     def _section(

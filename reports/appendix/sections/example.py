@@ -10,6 +10,7 @@ from reports.appendix.sections.model import measures_used
 from reports.appendix.sections.sampling import Sampler
 from reports.appendix.typeset.digits import rounded
 from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.proofs import proof
 from reports.appendix.typeset.text import listing, number, sentence
 from reports.appendix.work import PrintedRow
 from reports.figures import estimate, known
@@ -120,7 +121,7 @@ def example(
         "more_local_optima": max(len(local) - _MOST_LOCAL, 0),
         "certified": solution.certified,
         "searched": "" if is_told else setter.words(solution.searched),
-        "steps": setter.argument(solution.steps, "optimum"),
+        "steps": proof(setter, solution.steps, "optimum"),
         "tabulated": table,
         "figures": figures,
         "rising": bool(table and table.rising),

@@ -23,11 +23,12 @@ def _lone_terms(node: Expr) -> Expr | None:
     return term_at(node, node.low) if isinstance(node, Sum) and node.low == node.high else None
 
 
-def _has_unnamed_mean(setter: Typesetter, expr: Expr) -> bool:
+def has_unnamed_mean(setter: Typesetter, expr: Expr) -> bool:
+    """Whether a mean without a name shows in it. Those with names have their formulas on the page."""
     if setter.shorthand and setter.shorthand.of(expr):
         return False
     inner = (arg for arg in expr.args if isinstance(arg, Expr))
-    return isinstance(expr, Summary) or any(_has_unnamed_mean(setter, arg) for arg in inner)
+    return isinstance(expr, Summary) or any(has_unnamed_mean(setter, arg) for arg in inner)
 
 
 def spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) -> dict[str, str] | None:
@@ -43,14 +44,14 @@ def spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) 
         if count.domain.high > 1 and not (
             rest := settled(expr, Facts(study).over(count.symbol, from_two))
         ).has(Indicator):
-            if setter.rows(rest) > rows:
+            if not setter.fits(rest, rows):
                 return None
             at_one = Relation(Call(name, *study.decisions), "=", expr)
             sides = [rewrite(substitute(side, {count.symbol: 1}), _lone_terms) for side in at_one.sides]
             later, first = rest, setter.inline(Relation(sides[0], "=", sides[1]))
             span = setter.inline(Relation(count.symbol, ">=", 2))
             break
-    if setter.rows(later) > rows:
+    if not setter.fits(later, rows):
         return None
     equation = setter.display(Call(name, *study.decisions), "=", later, label=label)
     return {"equation": equation, "first": first, "span": span}
@@ -64,8 +65,7 @@ def measure(
     means, explicit, (top, bottom) = derivation.means, derivation.explicit, setter.means_of(kind)
     draft = setter.draft
     is_same = (draft(means.cost), draft(means.length)) == (draft(explicit.cost), draft(explicit.length))
-    # Means that have names have their formulas above, and would only be repeated.
-    is_named = not any(_has_unnamed_mean(setter, part) for part in (means.cost, means.length))
+    is_named = not any(has_unnamed_mean(setter, part) for part in (means.cost, means.length))
     rate = None
     for forms in (explicit, means) if kind != "availability" else ():
         if forms is explicit or is_named:

@@ -28,6 +28,19 @@ _MEANINGS: dict[Measure, str] = {
 }
 
 
+_ON_THE_CLAIMS = re.compile(r"(?i)\btranscri(ption|bed)\b|\bconverted (copy|text|version)\b|\bthe claims\b")
+
+
+def with_note_apart(study: Study) -> Study:
+    """Return the study with what its `about` says of the claims moved to its `transcription`."""
+    sentences = re.split(r"(?<=[.!?])\s+(?=[A-Z])", study.about.strip())
+    notes = [each for each in sentences if study.claims and _ON_THE_CLAIMS.search(each)]
+    if not notes:
+        return study
+    about = " ".join(each for each in sentences if each not in notes)
+    return replace(study, about=about, transcription=" ".join([*notes, study.transcription]).strip())
+
+
 def _within(process: Process) -> list[Process]:
     if isinstance(process, DeltaShock):
         return [process.gaps, process.threshold, *_within(process.gaps), *_within(process.threshold)]

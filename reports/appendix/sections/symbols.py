@@ -52,13 +52,16 @@ class Definitions:
         """In words, what a count of renewals or of failures by the time t counts."""
         inline, t = self.setter.inline, self.setter.inline(self.setter.time())
         if isinstance(count, nodes.Failures):
-            return f"the number of failures by age {t} of a minimally repaired unit with life {inline(count.args[0])}"
+            life = inline(count.args[0])
+            return f"the number of failures by age {t} of a minimally repaired unit with life {life}"
         n = fresh("n", count, *self.setter.own_symbols)
         total = nodes.Sum(count.term, count.variable, 1, n)
         process = isinstance(count.term, Draw) and self.setter.study.variables[count.term.name].process
         if isinstance(process, MinimalRepair):
             return f"the number of failures by age {t}"
-        return f"the number of ${self.setter.formula(n)} \\geq 1$ with {inline(Relation(total, '<=', count.time))}"
+        return (
+            f"the number of {inline(Relation(n, '>=', 1))} with {inline(Relation(total, '<=', count.time))}"
+        )
 
     def _clause(self, name: Name) -> str:
         """What follows "where", for a name that is not that of a law's function."""
@@ -96,7 +99,7 @@ class Definitions:
             )
             for kind, op in (("F", "<="), ("S", ">")):
                 if kind in shown and kind not in formulas:
-                    formulas[kind] = setter.spelt_out(Expect(Indicator(Relation(total, op, t))))  # type: ignore[index]
+                    formulas[kind] = setter.spelt_out(Expect(Indicator(Relation(total, op, t))))
         first, *rest = (
             (f"${shown[kind]}{' = ' + formulas[kind] if kind in formulas else ''}$", words)
             for kind, words in _OF_A_LAW.items()

@@ -30,14 +30,14 @@ from reports.appendix.typeset.displays import displayed
 from reports.appendix.typeset.printers import DisplayPrinter, Printer
 from reports.appendix.typeset.prose import prose
 from reports.appendix.typeset.text import listing, number, shortened
-from reports.appendix.typeset.widths import TEXT, width
+from reports.appendix.typeset.widths import TEXT, boxes, width
 
 _FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
 _SHORT_RESULT = 100.0
-_WIDEST_NAME = 70.0
+_WIDEST_NAME, _WIDEST_FRACTION = 70.0, 188.0
 _LEADS_ON = re.compile(
-    r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives|then|if|by|at|needs|probability|since)$"
+    r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives?|then|if|by|at|needs|probability|since)$"
 )
 _INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$|^Likewise$")
 
@@ -181,6 +181,12 @@ class Typesetter:
         """How many lines it takes, displayed after a short left side."""
         return len(lines("C(N) = " + self.draft(expr)))
 
+    def fits(self, expr: Expr, rows: float) -> bool:
+        """Whether it takes at most so many lines; for one line, also whether two columns would leave its
+        fractions whole."""
+        stacked = (box.width for box in boxes(self.draft(expr)) if box.kind == "frac")
+        return self.rows(expr) <= rows and (rows > 1 or max(stacked, default=0) <= _WIDEST_FRACTION)
+
     def inline(self, expr: Expr, *, as_written: bool = False) -> str:
         """The formula in the run of the text, or as a display if it is too long for that."""
         if isinstance(expr, Figure):
@@ -274,7 +280,9 @@ class Typesetter:
                 if width(shown) < _SHORT_RESULT and not re.search(r"\\(frac|sum|int|begin)", shown):
                     shown = f" ${shown}$"
                 else:
-                    shown = self.display(result, label=f"eq:{name}-{next(numbers)}")
+                    shown = self.display(
+                        result, label="" if step.rule == "factor" else f"eq:{name}-{next(numbers)}"
+                    )
                 if step.reason == before:
                     sentences[-1] = f"{sentences[-1][:-1]} and{shown}."
                 else:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from sympy import Expr, Symbol
 
 from derive.expressions.nodes import Binder, Derivative, Draw, Kth
+from derive.expressions.steps import Verbatim
 from derive.expressions.trees import fresh, substitute
 from derive.typesetting.latex_names import Spellings
 from derive.typesetting.latex_printer import Binding, Piece, TexPrinter
@@ -38,6 +39,8 @@ class Printer(TexPrinter):
         self.uses: list[Use] = []
 
     def piece(self, expr: Expr) -> Piece:
+        if isinstance(expr, Verbatim):
+            return Piece(expr.name, Binding.PRODUCT)
         if self.shorthand and expr != self.spelt and (use := self.shorthand.of(expr)):
             return Piece(self.named(use))
         if is_order_statistic(expr):
