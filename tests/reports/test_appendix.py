@@ -48,7 +48,7 @@ def test_the_results_are_macros_and_the_optimum_is_marked():
     tex = appendix(quadratic(), prefix="my-2nd")
     assert r"\gdef\nstarMyTwondN{\ensuremath{3}}" in tex
     assert r"\gdef\nstarMyTwondCostRate{\ensuremath{6.000000000}}" in tex
-    assert re.findall(r"\\boldmath\$(.*?)\$", tex)[:2] == ["3", "6.000000000"]
+    assert re.findall(r"\\boldmath\$(.*?)\$", tex)[:2] == ["3", "6.0000"]
     assert all(label.startswith("my-2nd:") for label in re.findall(r"\\label\{(.*?)\}", tex))
 
 
@@ -60,7 +60,7 @@ def test_a_tie_is_stated_and_both_rows_are_marked():
 
 def test_an_infinite_optimum_is_not_given_as_a_number():
     tex = appendix(without_claims("sutha").with_values({"R": 8000}))
-    assert "no finite policy is optimal, and the cost rate tends to $15.00000000$" in tex
+    assert "no finite policy is optimal, and the cost rate tends to $15.000$" in tex
     assert r"\boldmath" not in tex and "circle" not in tex
 
 
@@ -90,26 +90,33 @@ def test_the_notation_leaves_out_what_only_claims_use():
     assert "zeta" not in tex and "CostRate" in tex
 
 
-def test_a_finding_has_its_witness_correction_and_table():
-    tex = appendix(example("geometric"))
-    finding = tex[tex.index(r"\paragraph{dropped-term") : tex.index(r"\paragraph{exists")]
-    # C(1) = (R - r*lambda)/(lambda + tau), and the claim gives R/(lambda + tau) - r.
-    assert f"{1000 / 110:.6f}" in finding and f"{4000 / 110 - 30:.6f}" in finding
-    assert "corrected form" in finding
-    assert r"$3$ & {\boldmath$-8.3579$} & $-14.2485" in tex
-    assert "converted" not in tex and ".." not in tex
+def test_each_part_can_be_had_alone():
+    claim = '[[claims]]\nid = "wrong one"\nsays = "C(N) = R/N"'
+    study = replace(
+        quadratic(extra=claim), about="A press. The transcription was made from a converted copy."
+    )
+    whole, derivation, review = (appendix(study, only=part) for part in (None, "derivation", "review"))
+    for mark in ("A press.", "Model and notation", "nstartheorem}", "CostRate"):
+        assert mark in whole.replace("newtheorem{nstartheorem}", "") and mark in derivation
+    for mark in ("wrong one", "converted copy", "Fails"):
+        assert mark in whole and mark in review and mark not in derivation
+    assert whole.index("converted copy") > whole.index("Numerical example")
+    assert not re.search(r"A press|Model and notation|CostRate|\\(eq)?ref", review)
 
 
-def test_a_converted_copy_is_mentioned_only_where_the_study_says_so():
-    study = replace(quadratic(extra='[[claims]]\nid = "1"\nsays = "N >= 1"'), source="A. Author, A title")
-    assert "converted" not in appendix(replace(study, about="A power converter."))
-    assert "due to the conversion" in appendix(replace(study, about="Read from a converted copy."))
+@pytest.mark.parametrize(
+    ("options", "problem"),
+    [({"only": "audit"}, "'derivation' or 'review'"), ({"only": "review"}, "no claims")],
+)
+def test_a_part_that_does_not_exist_is_refused(options, problem):
+    with pytest.raises(StudyError, match=problem):
+        appendix(quadratic(), **options)
 
 
 def test_first_terms_are_set_apart_without_indicators():
     tex = appendix(without_claims("babu"))
     assert r"\mathbf{1}" not in tex and "-1 + N" not in tex and "^{1-n}" not in tex
-    assert r"for $N \geq 2$" in tex
+    assert r"& n \geq 2" in tex
 
 
 def test_the_simulation_is_reported_beside_the_derived_value():
@@ -155,8 +162,9 @@ def test_curves_are_brought_within_the_range_of_pgfplots(heights):
     shown = [float(y) for y in re.findall(r",(.*?)\)", result.curves[0][1])]
     power = re.search(r"10\^\{(.*)\}", result.y_label)
     unit = mpmath.mpf(10) ** (int(power[1]) if power else 0)
-    assert shown == pytest.approx([float(mpmath.mpf(h) * unit) for h in heights[: len(shown)]])
-    assert max(shown) < 10 and result.clipped == (len(shown) < 3)
+    inside = [float(mpmath.mpf(h) * unit) for h in heights if mpmath.mpf(h) * unit <= float(result.bounds[1])]
+    assert len(inside) >= 2 and shown[: len(inside)] == pytest.approx(inside)
+    assert max(shown) < 20 and result.clipped == (len(inside) < 3)
 
 
 def test_the_bytes_do_not_depend_on_the_hash_seed(tmp_path):

@@ -61,7 +61,7 @@ def test_a_bound_binds(nstar, study):
     assert found["objective"] == {"kind": "cost_rate", "value": "10.25000000"}
     assert "binding: Z <= top" in words(nstar("solve", path))
     assert r"The condition $Z \leq \mathrm{top}$ is binding" in appendix(path)
-    assert r"{\boldmath$4$} & {\boldmath$10.25000000$}" in appendix(path)
+    assert r"{\boldmath$4$} & {\boldmath$10.250$}" in appendix(path)
     rows = nstar("sweep", path, "--vary", "R=9,25", "--digits", "3", "--csv").out.splitlines()
     assert rows == ["R,Z,cost_rate,certified,binding", "9,3.00,6.00,true,", "25,4.00,10.3,true,Z <= top"]
 
@@ -163,7 +163,7 @@ def test_each_decision_has_its_criterion(nstar, study):
     )
     out, tex = words(nstar("derive", path)), appendix(path)
     assert "B_Z never decreases: holds" in out and "B_M(Z, M+1) - B_M(Z, M) =" in out
-    assert tex.count(r"\begin{nstartheorem}") == 2 and "decision: jobs before replacement" in tex
+    assert tex.count(r"\begin{nstartheorem}") == 2 and "$M$, the jobs before replacement," in tex
     labels = re.findall(r"\\label\{(.*?)\}", tex)
     assert len(set(labels)) == len(labels) and set(re.findall(r"ref\{(.*?)\}", tex)) <= set(labels)
     assert not re.search(r"\b[NT]\b", tex)
@@ -202,7 +202,7 @@ def test_a_discounted_cost_is_simulated_as_such(nstar, study):
 def test_an_unfinished_search_is_nowhere_an_optimum(nstar, counted, monkeypatch):
     found = verify.solve(verify.load(counted()))
     unfinished = replace(found, certified=False, searched="M = 2..5", at_edge=True, cost_rate=None)
-    for place in ("verify.solve", "reports.appendix.document.solve", "verify.tables.checked"):
+    for place in ("verify.solve", "reports.appendix.work.solve", "verify.tables.checked"):
         monkeypatch.setattr(place, lambda *_, **__: unfinished)
     out, tex = words(nstar("solve", counted())), appendix(counted())
     assert "no optimum is known" in out and "M*" not in out
@@ -217,7 +217,7 @@ def test_an_unfinished_search_is_nowhere_an_optimum(nstar, counted, monkeypatch)
 def test_a_number_without_digits_is_nowhere_a_number(nstar, counted, monkeypatch):
     found, blank = verify.solve(verify.load(counted())), Real("0±1e-30", 0)
     vague = replace(found, objective=replace(found.objective, value=blank), cost_rate=blank)
-    for place in ("verify.solve", "reports.appendix.document.solve", "verify.tables.checked"):
+    for place in ("verify.solve", "reports.appendix.work.solve", "verify.tables.checked"):
         monkeypatch.setattr(place, lambda *_, **__: vague)
     record = nstar("solve", counted(), "--json").json
     assert (record["cost_rate"], record["objective"]["value"]) == (None, None)

@@ -192,8 +192,9 @@ def _rows(items: Sequence[_Item], line: float, *, aligned: bool = True, continue
 def lines(formula: str, line: float = LINE) -> list[str]:
     r"""The formula itself if it fits the line, or else the rows of an `aligned`.
 
-    >>> lines("x = a + b + c", 50)
-    ['x & = a + b', '&\quad + c']
+    >>> print(*lines("x = a + b + c", 50), sep="\n")
+    x & = a + b
+    &\quad + c
     """
     return [formula] if width(formula) <= line else _rows(_items(formula), line)
 
