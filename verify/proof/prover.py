@@ -14,7 +14,7 @@ from itertools import product
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.arrange import displayed
+from derive.algebra.arrange import displayed, size
 from derive.algebra.facts import (
     NEGATIVE,
     NONZERO,
@@ -41,6 +41,11 @@ __all__ = ["Proof", "Prover", "assume"]
 
 Proof = list[Step]
 _BRANCHES = 4
+_INDUCTION_PARTS = 600
+"""How many parts the steps of all inductions for one inequality may have together.
+
+Each difference of a sum of products is longer than the last, and the work of bounding it grows much faster.
+"""
 _LOGARITHMS = Step("logarithms", Phrase("Two positive quantities compare as their logarithms do"))
 
 
@@ -54,6 +59,7 @@ class Prover:
 
     def __init__(self) -> None:
         self.signs = SignProver()
+        self._parts_left = _INDUCTION_PARTS
 
     def statement(self, facts: Facts, statement: Expr) -> Proof | None:
         """A proof of a canonical chain, conjunction, implication or equivalence."""
@@ -167,6 +173,7 @@ class Prover:
         `branches` limits how deeply it may split into cases.
         """
         gap, self.signs.budget = substitute(gap, facts.values), BUDGET
+        self._parts_left = _INDUCTION_PARTS
         if gap.has(nodes.Summary):
             if (proof := self._cases(facts, gap, wanted, 0)) is not None:
                 return proof
@@ -179,7 +186,7 @@ class Prover:
             if opaque and branches and (proof := self._cases(facts, gap, wanted, 2)) is not None:
                 return proof
             if explicit != gap:
-                self.signs.budget = BUDGET
+                self.signs.budget, self._parts_left = BUDGET, _INDUCTION_PARTS
                 proof = self._cases(facts, explicit, wanted, branches)
                 return proof and [Step("laws", Phrase("Put in the laws of the variables")), *proof]
         return self._cases(facts, gap, wanted, branches)
@@ -312,6 +319,9 @@ class Prover:
             factors = [term_at(b, b.high + 1) for b in products if wanted == ZERO]
             for factor in (1, *factors[:2]):
                 change = substitute(gap, {symbol: symbol + 1}) - factor * gap
+                self._parts_left -= 0 if wanted == ZERO else size(change)
+                if self._parts_left < 0:
+                    return None
                 step = self._cases(facts, change, wanted | ZERO, branches)
                 base = step and self._cases(facts, substitute(gap, {symbol: domain.low}), wanted, branches)
                 if step and base:
