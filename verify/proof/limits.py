@@ -36,6 +36,7 @@ from verify.proof.signs import SignProver, balanced, mean_of, unfolded
 __all__ = [
     "Regime",
     "Unknown",
+    "as_renewals",
     "converges",
     "has_mean",
     "is_finite_surely",
@@ -171,7 +172,7 @@ class Regime(Accumulations):
 
     def _expansion(self, node: Expr) -> Expr | None:
         with suppress(Unknown, StudyError):
-            if (count := _as_renewals(node)) is not None:
+            if (count := as_renewals(node)) is not None:
                 return self._of_renewals(node, *count)
             if isinstance(node, Expect):
                 late, scale = self._late(node.args[0], (FAST, 2, 1, 0))
@@ -264,7 +265,7 @@ class Regime(Accumulations):
         return Estimate(node, 1, time / mean)
 
 
-def _as_renewals(node: Expr) -> tuple[Draw, Expr] | None:
+def as_renewals(node: Expr) -> tuple[Draw, Expr] | None:
     """The draw X[k] and the time t, if the node is the mean number of the sums of X that are at most t."""
     match node.args:
         case (nodes.Renewals() as count,) if isinstance(node, Expect):

@@ -1,0 +1,8 @@
+"""The methods by which papers prove their lemmas. They run only where the ordinary prover has failed.
+
+A method turns a goal into *routes*: steps for the reader, with simpler goals between them.
+"""
+
+from verify.proof.lemmas.search import LemmaProver
+
+__all__ = ["LemmaProver"]

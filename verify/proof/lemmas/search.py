@@ -1,0 +1,143 @@
+"""The search for a proof by the methods: the shortest first, and with a fixed allowance of work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from itertools import tee
+
+import sympy as sp
+from sympy import Expr
+
+from derive.algebra.arrange import size
+from derive.algebra.facts import NEGATIVE, NONZERO, POSITIVE, SIGNS, Facts
+from derive.algebra.signals import Split, TooHard
+from derive.errors import StudyError
+from derive.expressions.nodes import Summary
+from derive.expressions.steps import Step
+from derive.expressions.trees import is_random, substitute
+from verify.clock import tick
+from verify.proof.lemmas import draws, estimates, induction, restating, slopes, totals
+from verify.proof.lemmas.goals import Bench, Goal, Method, Route
+from verify.proof.limits import Unknown
+from verify.proof.prover import Proof, Prover
+
+_RESTATEMENTS: Sequence[Method] = (
+    restating.with_laws,
+    restating.by_cases,
+    restating.by_factors,
+    restating.by_logarithms,
+    slopes.apart_at_points,
+)
+"""These say the same in other words, and do not count toward the length of a proof."""
+_OF_MEANS: Sequence[Method] = (draws.draw_by_draw, estimates.by_chances)
+"""These also take means that have not been pushed inwards."""
+_METHODS: Sequence[Method] = (
+    *_OF_MEANS,
+    totals.term_by_term,
+    slopes.by_slope,
+    estimates.by_bounds,
+    induction.by_induction,
+    slopes.by_one_turn,
+)
+_DEPTH = 5
+"""How many methods may rest on one another."""
+_WORK = 6000
+"""How many parts all the goals that are taken up may have together."""
+_LARGEST = 300
+"""The most parts in one goal."""
+_NO_RULE = StudyError, TooHard, Split, Unknown
+
+
+class LemmaProver(Prover):
+    """Where the ordinary prover fails, it tries slopes, inductions, known bounds and single draws.
+
+    One allowance of work serves all that an instance is asked, so no answer depends on the clock.
+
+    >>> x = sp.Symbol("x")
+    >>> proof = LemmaProver().comparison(Facts().assuming(x, POSITIVE), sp.log(1 + x), ">", x / (1 + x))
+    >>> print(proof[-1])
+    So it increases from its value 0 at x = 0, which gives: log(1 + x) > x/(1 + x)
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._bench, self._work = Bench(Prover()), _WORK
+        self._proofs: dict[Goal, Proof | None] = {}
+        self._failed_at: dict[Goal, int] = {}
+        self._routes: dict[tuple[Goal, Method], Iterator[Route]] = {}
+
+    def comparison(
+        self, facts: Facts, left: Expr, op: str, right: Expr, stated: Expr | None = None
+    ) -> Proof | None:
+        """A proof of one comparison. `stated` is left - right with its means as the claim has them."""
+        proof = super().comparison(facts, left, op, right)
+        if proof is not None or left.is_infinite or right.is_infinite:
+            return proof
+        gap = substitute(left - right, facts.values)
+        if is_random(gap) or size(gap) > _LARGEST:
+            return None
+        sides = (POSITIVE, NEGATIVE) if SIGNS[op] == NONZERO else (SIGNS[op],)
+        goals = [goal for side in sides if self._bench.is_likely(goal := Goal(facts, gap, side))]
+        for depth in range(_DEPTH + 1):
+            for goal in goals:
+                if depth and stated is not None and stated.has(Summary):
+                    as_stated = Goal(facts, substitute(stated, facts.values), goal.wanted)
+                    proof = self._by(_OF_MEANS, as_stated, depth - 1)
+                if proof := proof or self._prove(goal, depth):
+                    return proof
+        return None
+
+    def _prove(self, goal: Goal, depth: int) -> Proof | None:
+        """A proof, wherever the gap has a value, in which at most `depth` methods rest on one another."""
+        if goal not in self._proofs:
+            tick()
+            parts = size(goal.gap)
+            if parts > min(self._work, _LARGEST):
+                return None
+            self._work -= parts + 10
+            self._proofs[goal] = None
+            with suppress(*_NO_RULE):
+                cases = 3 if is_random(goal.gap) else 0
+                self._proofs[goal] = self._bench.prover.sign(goal.facts, goal.gap, goal.wanted, cases)
+        if self._proofs[goal] is None and self._failed_at.get(goal, -1) < depth and not is_random(goal.gap):
+            self._failed_at[goal] = depth  # also keeps a restatement from leading back here
+            proof = self._by(_RESTATEMENTS, goal, depth)
+            self._proofs[goal] = proof or (self._by(_METHODS, goal, depth - 1) if depth else None)
+        return self._proofs[goal]
+
+    def _by(self, methods: Sequence[Method], goal: Goal, depth: int) -> Proof | None:
+        for method in methods:
+            if self._work <= 0:
+                break
+            if (goal, method) not in self._routes:
+                self._routes[goal, method] = tee(self._likely_routes(method, goal), 1)[0]
+            for route in copy(self._routes[goal, method]):
+                if proof := self._follow(route, depth):
+                    return proof
+        return None
+
+    def _likely_routes(self, method: Method, goal: Goal) -> Iterator[Route]:
+        with suppress(*_NO_RULE):
+            for route in method(self._bench, goal):
+                self._work -= 1
+                if all(self._bench.is_likely(part) for part in route if isinstance(part, Goal)):
+                    yield route
+                if self._work <= 0:
+                    return
+
+    def _follow(self, route: Route, depth: int) -> Proof | None:
+        """The route with a proof for each of its goals, all of which must have a value throughout."""
+        goals = sorted((part for part in route if isinstance(part, Goal)), key=lambda goal: size(goal.gap))
+        if any(self._prove(goal, depth) is None for goal in goals):
+            return None
+        with suppress(*_NO_RULE):
+            if all(self._bench.has_value(goal.facts, goal.gap) for goal in goals):
+                return [step for part in route for step in self._steps(part)]
+        return None
+
+    def _steps(self, part: Goal | Step) -> Proof:
+        if not isinstance(part, Goal):
+            return [part]
+        return [] if part.gap.is_Rational else self._proofs[part] or []
