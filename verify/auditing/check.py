@@ -14,7 +14,7 @@ from derive.algebra.arrange import displayed, factored, size
 from derive.algebra.facts import Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
-from derive.errors import TooLarge, Unsupported
+from derive.errors import StudyError, TooLarge, Unsupported
 from derive.expressions import nodes
 from derive.expressions.nodes import Call, Expect, Logic, Relation
 from derive.expressions.steps import Phrase, Step
@@ -23,6 +23,7 @@ from derive.model.objectives import CALLS
 from derive.model.study import Claim, Study
 from verify.auditing import figures
 from verify.auditing.findings import Finding, Link
+from verify.auditing.limit_steps import limit_steps
 from verify.auditing.optimal import solution_at
 from verify.auditing.premises import Premises
 from verify.auditing.printed import Quantity, withdrawn
@@ -139,7 +140,13 @@ class Checker(Premises):
 
     def _judge(self, shown: Expr, statement: Expr) -> Link:
         expanded, self._judged[shown] = self.meanings.expanded(statement), statement
-        trial = None if is_random(expanded) else self.trial(statement)
+        try:
+            trial = None if is_random(expanded) else self.trial(statement)
+        except StudyError:  # it has no numbers, but may still be true of every law with the given moments
+            with suppress(StudyError):
+                if (proof := self._by_lemmas(statement)) is not None:
+                    return Link(shown, "holds", tuple(proof))
+            raise
         # Most false statements fail at a glance, but a series or an optimum may take longer than the proof.
         endless = any(node.high == sp.oo for node in expanded.atoms(nodes.Least, nodes.Sum, nodes.Product))
         witness = trial.glance() if trial and not (endless or (trial.solved and not self.values)) else None
@@ -148,13 +155,18 @@ class Checker(Premises):
             proof = self._by_evaluation(trial, expanded) if trial else None
             if proof is None:
                 proof, doubt = self.attempt(statement, self.facts)
+            # The methods for lemmas wait for the search for a witness, unless that is the slower of the two.
+            costly = bool(trial and (trial.solved or trial.slow or endless))
+            if proof is None and costly and not doubt:
+                proof = self._by_lemmas(statement)
             if proof is not None:
-                return Link(shown, "holds", tuple(proof))
+                return Link(shown, "holds", (*limit_steps(self.meanings, self.facts, expanded), *proof))
             if trial:
-                costly = trial.solved or trial.slow or endless
                 equal = partial(self._of_equal_sides, statement, trial) if not doubt else lambda: None
                 stop = _SETTINGS_IN_DOUBT if doubt and endless else _COSTLY_SETTINGS if costly else None
                 witness = (endless and equal()) or trial.search(stop=stop) or (None if endless else equal())
+            if not (witness or costly or doubt) and (proof := self._by_lemmas(statement)) is not None:
+                return Link(shown, "holds", (*limit_steps(self.meanings, self.facts, expanded), *proof))
         witness = witness or self._against_stated_optimum(shown, expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))
@@ -170,6 +182,11 @@ class Checker(Premises):
         if trial.solved and not trial.agreed:
             tried = "the optimum is not certified"
         return Link(shown, "undecided", reason=doubt or f"no proof was found; {tried}")
+
+    def _by_lemmas(self, statement: Expr) -> Proof | None:
+        from verify.auditing.lemmas import by_lemmas  # the methods load only for a claim that needs them
+
+        return self.attempt(statement, self.facts, partial(by_lemmas, self.meanings))[0]
 
     def _of_equal_sides(self, statement: Expr, trial: Trial) -> Witness | None:
         """No enclosure shows that two numbers are equal, so a < b is refuted by a proof that a = b."""

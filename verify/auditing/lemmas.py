@@ -50,8 +50,16 @@ def _by_a_policy(meanings: Meanings, prover: LemmaProver, facts: Facts, statemen
         reduced = meanings.reduced(facts, rest)
         proof = [] if there == right else prover.statement(facts, reduced)
         if proof is not None and not SideConditions(meanings, prover).doubt(facts, there):
-            bound = Relation(Call(name, *(Call(s.name) for s in study.optima)), better + "=" * (not worse), Call(name, policy))
-            reason = "So in the end the {} only gets worse, and" if worse else "No policy has a better {} than the optimum, so"
+            bound = Relation(
+                Call(name, *(Call(s.name) for s in study.optima)),
+                better + "=" * (not worse),
+                Call(name, policy),
+            )
+            reason = (
+                "So in the end the {} only gets worse, and"
+                if worse
+                else "No policy has a better {} than the optimum, so"
+            )
             onward = [Step("policy", Phrase("It remains to show that"), reduced), *proof] if proof else []
             return [*worse, Step("policy", Phrase(reason, study.objective.words), bound), *onward]
     return None

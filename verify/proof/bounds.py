@@ -27,6 +27,7 @@ from derive.algebra.signals import Split, TooHard
 from derive.expressions import nodes
 from derive.expressions.functions import Floor, LowerGamma, Special
 from derive.expressions.nodes import Draw, Expect
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import power, substitute, term_at
 from verify.numeric import balls
 from verify.proof.polynomial_signs import Bound
@@ -174,6 +175,9 @@ class Bounds:
             return ring.sign(one.args[0] - two.args[0])
         if isinstance(one, Floor):
             return ring.sign(one.x - two.x) | {0}
+        if isinstance(one, OfLaw) and one.direction and one.args[:-1] == two.args[:-1]:
+            finite = sp.oo not in (one.time, two.time)
+            return times(Signs({one.direction}), ring.sign(one.time - two.time)) | {0} if finite else ANY
         if isinstance(one, Special) and one.direction and one.args[:-1] == two.args[:-1]:
             cases = zip(one.domain(), two.domain(), strict=True)  # both must lie in one interval
             if any(all(map(self.facts.meets, (*mine, *its))) for mine, its in cases):
@@ -185,6 +189,9 @@ def _pointwise(facts: Facts, expr: Expr) -> Iterator[Comparison]:
     """Bounds that hold draw by draw, and so for the expectation too."""
     if isinstance(expr, nodes.Indicator):
         yield _ONE, NONPOSITIVE
+    elif isinstance(expr, OfLaw) and expr.kind == "S":
+        yield _ONE, NEGATIVE if facts.sign(expr.sibling("F")) == POSITIVE else NONPOSITIVE
+        yield 1 - expr.sibling("H"), NONNEGATIVE
     elif isinstance(expr, Special):
         yield from ((value, signs) for value, signs in facts.bounds_of(expr) if value != 0)
     elif isinstance(expr, nodes.Pos):

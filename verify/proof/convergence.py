@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 from sympy import Expr, Symbol
 
+from derive.algebra.any_law import is_integrable, runs_in_a_law
 from derive.algebra.facts import NONNEGATIVE, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import TooHard
@@ -116,6 +117,10 @@ class Convergence:
     def _integral(self, facts: Facts, integral: Binder) -> bool:
         """The integrand must be bounded near each point inside the range, and integrable at each end."""
         inner, t, term = facts.inside(integral)
+        if facts.study and facts.study.abstract:
+            with suppress(StudyError):
+                if runs_in_a_law(explicit := unfolded(inner, term), t):
+                    return is_integrable(facts, integral.of(substitute(explicit, {t: integral.variable})))
         closed, _, _ = facts.inside(integral, closed=True)
         _, low, high = inner.bound[-1]
         if {low, high} != set(integral.args[2:]) and not any(end.is_infinite for end in integral.args[2:]):

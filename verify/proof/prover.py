@@ -35,7 +35,7 @@ from derive.expressions.nodes import Binder, Indicator, Logic, Relation, links_o
 from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.trees import substitute, term_at, walk
 from verify.proof.hypotheses import assume, supposing
-from verify.proof.signs import BUDGET, SignProver, compared, unfolded
+from verify.proof.signs import BUDGET, SignProver, claiming, compared, unfolded
 
 __all__ = ["Proof", "Prover", "assume"]
 
@@ -92,9 +92,10 @@ class Prover:
             others = [unfolded(facts, side) for side in (left, right) if not side.is_infinite]
             finite = not any(side.has(sp.oo, -sp.oo, nodes.Integral) for side in others)
             true = finite and nodes.COMPARISONS[op](*ends)
-            return (
-                [Step("finite", Phrase("Wherever it is defined, the other side is finite"))] if true else None
+            reason = (
+                "Wherever it is defined, the other side is finite" if others else "Both sides are infinite"
             )
+            return [Step("finite", Phrase(reason))] if true else None
         both_signs = op == "=" and isinstance(left, nodes.Sign) and isinstance(right, nodes.Sign)
         proof = self._same_sign(facts, left.args[0], right.args[0]) if both_signs else None
         proof = proof or self.sign(facts, left - right, SIGNS[op])
@@ -172,6 +173,9 @@ class Prover:
 
         `branches` limits how deeply it may split into cases.
         """
+        return claiming(self._sign(facts, gap, wanted, branches), facts, gap, wanted)
+
+    def _sign(self, facts: Facts, gap: Expr, wanted: Signs, branches: int) -> Proof | None:
         gap, self.signs.budget = substitute(gap, facts.values), BUDGET
         self._parts_left = _INDUCTION_PARTS
         if gap.has(nodes.Summary):
@@ -257,13 +261,12 @@ class Prover:
         if gap == 0 and 0 in wanted:
             return [Step("normal form", Phrase("The two sides are the same, term by term"))]
         if (signs := facts.sign(gap)) <= wanted:
-            return [
-                Step("evident", Phrase("On the domain, each part has a fixed sign, so"), compared(gap, signs))
-            ]
+            reason = Phrase("On the domain, each part has a fixed sign, so")
+            return claiming([Step("evident", reason, compared(gap, signs))], facts, gap, wanted)
         if wanted != ZERO:
             signs, steps = self.signs.explained(facts, gap, splits=True)
             if signs <= wanted:
-                return steps
+                return claiming(steps, facts, gap, wanted)
         if 0 not in wanted:
             return None
         for geometric in (False, True) if gap.has(nodes.Sum) else (False,):

@@ -1,4 +1,4 @@
-"""Bounds on probabilities and means that hold for any laws: Markov's, Jensen's, and those of renewal theory."""
+"""Bounds on probabilities and means, for any laws: Markov's, Jensen's, and those of renewal theory."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Facts
 from derive.expectation.dependence import all_independent, terms_independent
 from derive.expressions import nodes
 from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import is_random, substitute
+from derive.model.laws import AGE
 from derive.model.processes import is_single
 from verify.proof.lemmas.draws import as_event, context_of, surely
-from verify.proof.lemmas.goals import Bench, Goal, flipped, in_means, new_letter, outer_parts
+from verify.proof.lemmas.goals import Bench, Goal, course, flipped, in_means, new_letter, outer_parts
 from verify.proof.lemmas.known import Known
 from verify.proof.lemmas.restating import replaced
 from verify.proof.lemmas.slopes import path_between
@@ -41,14 +42,17 @@ def _has_density(facts: Facts, draw: Expr) -> bool:
 
 
 def markov(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterator[Known]:
-    """P(S >= t) <= E(S^k)/t^k for S >= 0 and t > 0; and Cantelli's v/(v + d^2), for t = E(S) + d with d > 0."""
+    """P(S >= t) <= E(S^k)/t^k for S >= 0 and t > 0; and Cantelli's v/(v + d^2), for t - E(S) = d > 0."""
     if (event := _event_of(mean)) is None:
         return
     total, op, time = event
     tails = []
     if surely(facts).sign(total) <= NONNEGATIVE and bench.shows(facts, time, POSITIVE):
         square = (total.args[0] if isinstance(total, nodes.Abs) else total) ** 2
-        tails += [(total, Expect(total) / time, "Markov's"), (square, Expect(square) / time**2, "Chebyshev's")]
+        tails += [
+            (total, Expect(total) / time, "Markov's"),
+            (square, Expect(square) / time**2, "Chebyshev's"),
+        ]
     for moment, bound, name in tails:
         if has_mean(facts, moment):
             reason = Phrase("By {} inequality", name)
@@ -74,7 +78,9 @@ def of_totals(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Ite
         each, all_shares, misses = sp.Mul(*whole), sp.Mul(*shares), count - sp.Add(*shares)
     elif isinstance(total, Sum) and not any(is_random(end) or end.is_infinite for end in total.args[2:]):
         k, count = new_letter(facts, "k", mean), total.high - total.low + 1
-        if not (facts.is_integer(total.low) and facts.is_integer(count) and bench.shows(facts, count, POSITIVE)):
+        if not (
+            facts.is_integer(total.low) and facts.is_integer(count) and bench.shows(facts, count, POSITIVE)
+        ):
             return
         term, ends = substitute(total.term, {total.variable: k}), (k, total.low, total.high)
         inner, _, inner_term = sure.inside(total)
@@ -88,7 +94,12 @@ def of_totals(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Ite
     if_all = "The sum stays within {} if each of its terms stays within {}"
     bounds = [
         (signed and apart, each, NONPOSITIVE, Phrase(only_if, time)),
-        (apart, all_shares, NONNEGATIVE, Phrase(if_all + ", and these are independent, so", time, time / count)),
+        (
+            apart,
+            all_shares,
+            NONNEGATIVE,
+            Phrase(if_all + ", and these are independent, so", time, time / count),
+        ),
         (True, 1 - misses, NONNEGATIVE, Phrase(if_all + ", so by Boole's inequality", time, time / count)),
     ]
     for applies, value, signs, reason in bounds:
@@ -123,6 +134,8 @@ def of_renewals(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> I
     """Bounds on the renewal function M(t), t >= 0, of like times with the distribution F and the mean m > 0.
 
     F <= M <= F/(1 - F), and t/m - 1 < M <= t/m + E(X^2)/m^2 - 1 (Wald's equation, and Lorden's bound).
+    If the failure rate never decreases, M is at most t/m and the cumulative hazard; if it never increases, at
+    least those.
     """
     if (count := as_renewals(mean)) is None or facts.study is None:
         return
@@ -132,11 +145,25 @@ def of_renewals(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> I
     if not facts.sign(life) <= NONNEGATIVE or (isinstance(mean, Sum) and not _has_density(facts, life)):
         return
     first, m = _chance(life, "<=", time), Expect(life)
-    yield Known(first, NONNEGATIVE, Phrase("There is a renewal by {} if the first time ends by then, so", time))
-    reason = Phrase("There are {} renewals by {} only if each of the first {} times is at most {}, so", *[new_letter(facts, "k", mean), time] * 2)
+    yield Known(
+        first, NONNEGATIVE, Phrase("There is a renewal by {} if the first time ends by then, so", time)
+    )
+    reason = Phrase(
+        "There are {} renewals by {} only if each of the first {} times is at most {}, so",
+        *[new_letter(facts, "k", mean), time] * 2,
+    )
     yield Known(first / (1 - first), NONPOSITIVE, reason)
     if has_mean(facts, life):
         reason = Phrase("The first renewal after {} comes later than that, so by Wald's equation", time)
         yield Known(time / m - 1, POSITIVE, reason)
+    law = facts.law(life)
+    if law and law.is_smooth and law.ageing is not None and has_mean(facts, life):
+        ages = facts.between(AGE, sp.S.Zero, sp.oo, integer=False, closed=False)
+        if not (trend := bench.sign(ages, law.ageing)) >= NONZERO:
+            kind = "better" if trend <= NONNEGATIVE else "worse"
+            template = "The failure rate of {} {}, so it is new {} than used{}, and"
+            for value, how in ((time / m, " in expectation"), (Expect(nodes.Failures(life, time)), "")):
+                reason = Phrase(template, life, course(trend | ZERO), kind, how)
+                yield Known(value, flipped(trend | ZERO), reason)
     if has_mean(facts, life**2):
         yield Known(time / m + Expect(life**2) / m**2 - 1, NONPOSITIVE, Phrase("By Lorden's inequality"))

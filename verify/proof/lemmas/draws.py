@@ -8,17 +8,17 @@ from dataclasses import replace
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts
+from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Facts
 from derive.expectation.context import Context
 from derive.expectation.dependence import all_independent, terms_independent
 from derive.expressions import nodes
 from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.trees import is_random, term_at
-from verify.proof.lemmas.goals import Bench, Goal, Route, in_means, new_letter, outer_parts
+from verify.proof.lemmas.goals import Bench, Goal, Route, flipped, in_means, new_letter, outer_parts
 from verify.proof.lemmas.known import Known
 from verify.proof.lemmas.restating import replaced
-from verify.proof.signs import ranges_of
+from verify.proof.signs import compared, ranges_of
 
 
 def surely(facts: Facts) -> Facts:
@@ -71,9 +71,24 @@ def draw_by_draw(bench: Bench, goal: Goal) -> Iterator[Route]:
         low = sp.S.Zero if signs <= NONNEGATIVE else -sp.oo
         facts = facts.between(u, low, sp.oo, integer=False, closed=signs != POSITIVE)
         gap, letters = replaced(gap, draw, u), [*letters, Phrase("{} for {}", u, draw)]
-    if not is_random(gap):
+    if not (is_random(gap) or gap.has(nodes.Failures)):
         plain = Goal(facts, gap, goal.wanted)
         yield [opening, plain.so("draw by draw", "With {}, this reads", listed(*letters)), plain, last]
+
+
+def inclusions(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterator[Known]:
+    """P(S <= s) <= P(R <= t) if S - s >= R - t almost surely, as one event then implies the other."""
+    sure = surely(facts)
+    events = {part: as_event(part.args[0]) for part in (mean, *others) if isinstance(part, Expect)}
+    for other, its in events.items() if (mine := events.get(mean)) else ():
+        if mine and its and other != mean and its[1] == mine[1]:
+            excess = in_means(sure, mine[0] - mine[2] - its[0] + its[2])
+            if not (signs := bench.sign(sure, excess) | ZERO) >= NONZERO:
+                order = compared(mine[0] - mine[2], signs, its[0] - its[2])
+                if mine[2] == its[2]:
+                    order = compared(mine[0], signs, its[0])
+                reason = Phrase("With probability 1 we have {}, so one event implies the other, and", order)
+                yield Known(other, signs if mine[1][0] == ">" else flipped(signs), reason)
 
 
 def couplings(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterator[Known]:
@@ -105,7 +120,9 @@ def _below(facts: Facts, small: Expr, large: Expr) -> Route | None:
         t = new_letter(facts, "t", small, large)
         times = facts.between(t, sp.S.Zero, sp.oo, integer=False, closed=False)
         early, late = (Expect(Indicator(Relation(draw, "<=", t))) for draw in (small, large))
-        opening = Step("coupling", Phrase("We show, for {}, that", Relation(t, ">", 0)), Relation(early, ">=", late))
+        opening = Step(
+            "coupling", Phrase("We show, for {}, that", Relation(t, ">", 0)), Relation(early, ">=", late)
+        )
         return [opening, Goal(times, in_means(times, early - late), NONNEGATIVE)]
     pairs: list[tuple[Facts, Expr, Expr]] = []
     if (one := as_event(small)) and (two := as_event(large)) and one[1] == two[1]:
@@ -123,10 +140,15 @@ def _below(facts: Facts, small: Expr, large: Expr) -> Route | None:
         if isinstance(small, nodes.Renewals):  # shorter times give more renewals
             pairs = [(inner, term_at(large, k), term_at(small, k)), (facts, small.time, large.time)]
     elif small.is_Add or small.is_Mul or isinstance(small, nodes.Min | nodes.Max | nodes.Pos):
-        own = [[arg for arg in side.args if arg not in other.args] for side, other in ((small, large), (large, small))]
+        own = [
+            [arg for arg in side.args if arg not in other.args]
+            for side, other in ((small, large), (large, small))
+        ]
         signed = not small.is_Mul or all(facts.sign(arg) <= NONNEGATIVE for arg in (*small.args, *large.args))
         apart = all(all_independent(side.args, place) for side in (small, large))
         if signed and apart and len(small.args) == len(large.args) and len(own[0]) == len(own[1]):
-            pairs = [(facts, *pair) for pair in zip(*(sorted(args, key=is_random) for args in own), strict=True)]
+            pairs = [
+                (facts, *pair) for pair in zip(*(sorted(args, key=is_random) for args in own), strict=True)
+            ]
     routes = [_below(*pair) for pair in pairs]
     return None if not routes or None in routes else [part for route in routes for part in route or ()]

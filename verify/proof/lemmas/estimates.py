@@ -8,7 +8,7 @@ from contextlib import suppress
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.algebra.arrange import displayed
+from derive.algebra.arrange import displayed, size
 from derive.algebra.facts import ANY, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Facts, Signs, times
 from derive.errors import StudyError, Unsupported
 from derive.expressions.derivatives import differentiate
@@ -24,6 +24,7 @@ Source = Callable[[Bench, Facts, Expr, list[Expr]], Iterator[Known]]
 """Yields bounds on a part, given the other parts of the gap."""
 
 _OF_MEANS: Sequence[Source] = (
+    draws.inclusions,
     draws.couplings,
     chances.markov,
     chances.of_totals,
@@ -35,9 +36,10 @@ _OF_FUNCTIONS: Sequence[Source] = (
     totals.by_monotone_factor,
     totals.by_integral,
     known.of_gamma,
-    known.tangents,
     known.of_special,
 )
+_SHORT = 45
+"""The most parts in a gap whose terms are compared with their tangents, of which a long one has too many."""
 
 
 def by_chances(bench: Bench, goal: Goal) -> Iterator[Route]:
@@ -47,7 +49,7 @@ def by_chances(bench: Bench, goal: Goal) -> Iterator[Route]:
 
 def by_bounds(bench: Bench, goal: Goal) -> Iterator[Route]:
     """Bound a sum, an integral or a function."""
-    return _routes(bench, goal, _OF_FUNCTIONS)
+    return _routes(bench, goal, [*_OF_FUNCTIONS, *[known.tangents] * (size(goal.gap) <= _SHORT)])
 
 
 def _routes(bench: Bench, goal: Goal, sources: Sequence[Source]) -> Iterator[Route]:

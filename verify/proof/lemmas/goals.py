@@ -9,19 +9,26 @@ from functools import cache
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.algebra.arrange import displayed, merged_powers
+from derive.algebra.arrange import displayed, merged_powers, size
 from derive.algebra.facts import NEGATIVE, POSITIVE, ZERO, Facts, Signs, times
 from derive.algebra.ring import Mode, Ring
+from derive.algebra.signals import TooHard
 from derive.costrate.derivation import with_constant_means
 from derive.expectation import Expectation
 from derive.expressions import nodes
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import fresh, substitute
+from verify.clock import tick
 from verify.proof.defined import first_doubt, places
 from verify.proof.lemmas.samples import Samples
 from verify.proof.limits import converges, has_mean
 from verify.proof.prover import Prover
 from verify.proof.signs import BUDGET, balanced, ranges_of
+
+LARGEST = 160
+"""The most parts in an expression that the methods take up."""
+_WORK = 60_000
+"""The allowance for one claim, in the units of `Bench.spend`: a few seconds."""
 
 
 @dataclass(frozen=True)
@@ -115,20 +122,35 @@ class Bench:
         self.prover, self.samples = prover, Samples()
         self.shows = cache(self._shows)
         self.has_value = cache(self._has_value)
+        self._work = _WORK
+
+    def spend(self, expr: Expr, weight: int = 1) -> None:
+        """Count some algebra on the expression. Raises `TooHard` if it is too long, or no allowance is left.
+
+        That is a count and no time, so no verdict depends on the clock.
+        """
+        tick()
+        parts = size(expr)
+        if parts > LARGEST or self._work <= 0:
+            raise TooHard
+        self._work -= weight * (20 + parts + parts**2 // 30)
 
     def sign(self, facts: Facts, expr: Expr) -> Signs:
         """The signs that the expression may have."""
         self.prover.signs.budget = BUDGET
         expr = substitute(expr, facts.values)
         at_sight = facts.sign(expr)
-        mixed = len(at_sight) > 1 and self.samples.signs(facts, expr) >= POSITIVE | NEGATIVE
-        return at_sight if mixed else self.prover.signs.sign(facts, expr)
+        if len(at_sight) == 1 or self.samples.signs(facts, expr) >= POSITIVE | NEGATIVE:
+            return at_sight
+        self.spend(expr)
+        return self.prover.signs.sign(facts, expr)
 
     def _shows(self, facts: Facts, expr: Expr, signs: Signs) -> bool:
         return self.sign(facts, expr) <= signs
 
     def _has_value(self, facts: Facts, expr: Expr) -> bool:
         """Whether the expression is defined throughout, with each mean, series and integral finite."""
+        self.spend(expr)
         means = ((here, node) for here, node in places(facts, expr) if isinstance(node, nodes.Expect))
         return (
             not expr.has(sp.nan, sp.zoo)
@@ -140,6 +162,9 @@ class Bench:
 
     def is_likely(self, goal: Goal) -> bool:
         """Whether no sample speaks against the goal. That proves nothing, and only saves work."""
+        if size(goal.gap) > LARGEST:
+            return False
+        self.spend(goal.gap)
         return self.samples.signs(goal.facts, goal.gap) <= goal.wanted
 
     def ring(self, facts: Facts, *, identities: bool = False) -> Ring:
@@ -148,6 +173,7 @@ class Bench:
 
     def tidy(self, facts: Facts, expr: Expr) -> Expr:
         """The expression multiplied out, with like terms collected."""
+        self.spend(expr)
         ring = self.ring(facts)
         terms = ring.run(lambda: [ring.expression(term) for term in ring.normal(expr).monomials()])
         return displayed(merged_powers(sp.Add(*terms)))

@@ -33,6 +33,8 @@ def by_induction(bench: Bench, goal: Goal) -> Iterator[Route]:
         endless = domain.integer and domain.low.is_finite and domain.high == sp.oo
         if not (endless and is_free(facts, n)) or facts.in_laws(gap, n):
             continue
+        if not any(_counts_with(part, n) for part in outer_parts(gap)):
+            continue
         after = substitute(gap, {n: n + 1})
         for multiplier in _multipliers(bench, goal, n):
             yield from _upward(bench, goal, n, after - multiplier * gap, multiplier)
@@ -40,8 +42,17 @@ def by_induction(bench: Bench, goal: Goal) -> Iterator[Route]:
         if goal.wanted != ZERO and bench.is_likely(fall) and (limit := sole_limit(facts, gap, n)) is not None:
             opening = fall.so("induction", "We compare the case {} with the case {}, and show that", n, n + 1)
             way = "falls" if 1 in goal.wanted else "rises"
-            last = goal.so("induction", "So {} {} to its limit {} as {} grows, which gives", gap, way, limit, n)
+            last = goal.so(
+                "induction", "So {} {} to its limit {} as {} grows, which gives", gap, way, limit, n
+            )
             yield [opening, fall, Goal(facts, limit, goal.weak), last]
+
+
+def _counts_with(part: Expr, n: Symbol) -> bool:
+    """Whether the part is one that a step from n to n + 1 makes simpler than a derivative would."""
+    if part.is_Pow:
+        return n in part.exp.free_symbols - part.base.free_symbols
+    return isinstance(part, nodes.Node) and n in part.free_symbols
 
 
 def _upward(bench: Bench, goal: Goal, n: Symbol, change: Expr, multiplier: Expr) -> Iterator[Route]:
@@ -66,7 +77,11 @@ def _multipliers(bench: Bench, goal: Goal, n: Symbol) -> list[Expr]:
     """1, and the factors by which a product, a power or a factorial grows as n goes to n + 1."""
     found = [sp.S.One]
     for part in outer_parts(goal.gap):
-        if isinstance(part, nodes.Product) and part.high.has(n) and n not in part.term.free_symbols - {part.variable}:
+        if (
+            isinstance(part, nodes.Product)
+            and part.high.has(n)
+            and n not in part.term.free_symbols - {part.variable}
+        ):
             found.append(term_at(part, part.high + 1))
         elif isinstance(part, Gamma) and (part.x - n).is_Rational:
             found.append(part.x)

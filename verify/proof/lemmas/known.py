@@ -18,7 +18,7 @@ from verify.proof.lemmas.goals import Bench, Route, flipped
 
 @dataclass(frozen=True)
 class Known:
-    """The part less the value has one of these signs, for this reason, once the goals in `needs` are proved."""
+    """The part less the value has one of these signs, once the goals in `needs` are proved."""
 
     value: Expr
     signs: Signs
@@ -32,7 +32,9 @@ def tangents(bench: Bench, facts: Facts, part: Expr, others: list[Expr]) -> Iter
     Here f is exp, or for positive u and a the logarithm or a power. The point a is that of another such term.
     """
     if isinstance(part, sp.exp | sp.log):
-        name, bend = ("exponential function", POSITIVE) if isinstance(part, sp.exp) else ("logarithm", NEGATIVE)
+        name, bend = (
+            ("exponential function", POSITIVE) if isinstance(part, sp.exp) else ("logarithm", NEGATIVE)
+        )
         kin = [other.args[0] for other in others if other.func == part.func]
         lines = [(a, part.func(a), sp.exp(a) if bend == POSITIVE else 1 / a) for a in kin]
     elif part.is_Pow and not part.exp.is_Integer:
@@ -44,7 +46,9 @@ def tangents(bench: Bench, facts: Facts, part: Expr, others: list[Expr]) -> Iter
         return
     u = part.args[0]
     for a, value, slope in lines if not bend >= NONZERO else ():
-        if u.free_symbols and (isinstance(part, sp.exp) or all(bench.shows(facts, v, POSITIVE) for v in (u, a))):
+        if u.free_symbols and (
+            isinstance(part, sp.exp) or all(bench.shows(facts, v, POSITIVE) for v in (u, a))
+        ):
             signs = bend if bench.shows(facts, u - a, NONZERO) else bend | ZERO
             shape, side = ("concave", "below") if -1 in bend else ("convex", "above")
             reason = Phrase("The {} is {}, and so lies {} its tangent at {}", name, shape, side, a)

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import sympy as sp
-from sympy import Expr
+from sympy import Expr, Symbol
 
-from derive.algebra.arrange import displayed, merged_powers
+from derive.algebra.arrange import displayed, merged_powers, size
 from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO, Signs, raised, times
 from derive.algebra.ratios import coefficients, variables
 from derive.expressions import nodes
+from derive.expressions.functions import Gamma, Special
+from derive.expressions.nodes import Relation
+from derive.expressions.of_law import as_in_books, in_hazards
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import rewrite, substitute
+from derive.expressions.trees import power, rewrite, substitute
 from verify.proof.hypotheses import supposing
-from verify.proof.lemmas.goals import Bench, Goal, Route, outer_parts
+from verify.proof.lemmas.goals import Bench, Goal, Route, is_free, new_letter, outer_parts
 from verify.proof.signs import balanced, unfolded
 
 
@@ -63,6 +67,32 @@ def replaced(expr: Expr, part: Expr, value: Expr) -> Expr:
     return rewrite(expr, lambda node: value if node == part else node if isinstance(node, closed) else None)
 
 
+def without_common_factor(bench: Bench, goal: Goal) -> Iterator[Route]:
+    """Divide by the factors of a fixed sign that all terms share. The terms keep their form."""
+    terms = [dict(f.as_base_exp() for f in sp.Mul.make_args(t)) for t in sp.Add.make_args(goal.gap)]
+    shared = sp.S.One
+    for base in (base for base in terms[0] if not base.is_Number and all(base in term for term in terms)):
+        exponents = {term[base] for term in terms}
+        if len(exponents) == 1 or all(exponent.is_Rational for exponent in exponents):
+            factor = power(base, min(exponents))
+            signs = bench.sign(goal.facts, factor)
+            shared *= factor * min(signs) if signs in (POSITIVE, NEGATIVE) else 1
+    if shared != 1:
+        rest = Goal(goal.facts, sp.Add(*(term / shared for term in sp.Add.make_args(goal.gap))), goal.wanted)
+        if size(rest.gap) < size(goal.gap):
+            yield [
+                rest.so("factors", "Dividing by {}, which is positive, it is to be shown that", shared),
+                rest,
+            ]
+
+
+def by_shorter_factors(bench: Bench, goal: Goal) -> Iterator[Route]:
+    """`by_factors`, if what is left is shorter. It would shift the arguments of the gamma function."""
+    for route in () if goal.gap.has(Gamma) else by_factors(bench, goal):
+        if sum(size(part.gap) for part in route if isinstance(part, Goal)) < size(goal.gap):
+            yield route
+
+
 def by_factors(bench: Bench, goal: Goal) -> Iterator[Route]:
     """Drop the factors whose sign is plain, and ask of each other one the sign that samples suggest."""
     facts, ring = goal.facts, bench.ring(goal.facts, identities=goal.wanted == ZERO)
@@ -72,6 +102,7 @@ def by_factors(bench: Bench, goal: Goal) -> Iterator[Route]:
         factors = [(displayed(merged_powers(ring.expression(poly))), degree) for poly, degree in polys]
         return POSITIVE if number > 0 else NEGATIVE if number < 0 else ZERO, factors
 
+    bench.spend(goal.gap)
     known, factors = ring.run(factored)
     unsigned = []
     for factor, degree in factors:
@@ -97,23 +128,69 @@ def by_factors(bench: Bench, goal: Goal) -> Iterator[Route]:
             yield [opening, *parts, goal.so("factors", "The signs of the factors give")]
 
 
+def with_a_letter(bench: Bench, goal: Goal) -> Iterator[Route]:
+    """Write one letter for a part that recurs, if that does away with two symbols, or with one in Gamma."""
+    facts, gap = goal.facts, goal.gap
+    u = new_letter(facts, "u", gap)
+    parts = [part for part in outer_parts(gap)[1:] if part.is_Mul or part.is_Pow]
+    for part in dict.fromkeys(part.as_coeff_Mul()[1] for part in parts):
+        worth = len(part.free_symbols) > 1 or (part.args and any(f.has(part) for f in gap.atoms(Gamma)))
+        if not worth or part.has(nodes.Node) or not all(is_free(facts, x) for x in part.free_symbols):
+            continue
+        shorter = rewrite(gap, partial(_as_multiple, part, u))
+        if shorter.count(u) < 2 or any(facts.varies(shorter, x) for x in part.free_symbols):
+            continue
+        if bench.shows(facts, part, POSITIVE):
+            side = bench.sign(facts, part - 1)
+            low, high = sp.Integer(side == POSITIVE), sp.S.One if side == NEGATIVE else sp.oo
+            rest = Goal(facts.between(u, low, high, integer=False, closed=False), shorter, goal.wanted)
+            span = Relation(low, "<", u, "<", high) if high == 1 else Relation(u, ">", low)
+            reason = "Put {}; it is to be shown, for {}, that"
+            yield [rest.so("substitution", reason, Relation(u, "=", part), span), rest]
+            return
+
+
+def _as_multiple(part: Expr, u: Symbol, node: Expr) -> Expr | None:
+    if isinstance(node, nodes.Binder | nodes.Summary):
+        return node
+    factors, own = set(sp.Mul.make_args(node)), set(sp.Mul.make_args(part))
+    if not own <= factors:
+        return None
+    return u * sp.Mul(*(rewrite(factor, partial(_as_multiple, part, u)) for factor in factors - own))
+
+
 def by_logarithms(bench: Bench, goal: Goal) -> Iterator[Route]:
-    """Compare log(a) with log(b), if the gap is a - b, both are positive, and a has a power as a factor."""
-    facts, ring = goal.facts, bench.ring(goal.facts)
+    """Compare log(a) with log(b), if the gap is a - b for two positive products with powers in them."""
+    terms = sp.Add.make_args(in_hazards(goal.gap))
+    powers = (factor.as_base_exp()[1] for term in terms for factor in sp.Mul.make_args(term))
+    plain = not goal.gap.has(Special, sp.log, nodes.Binder, nodes.Summary, *nodes.PIECEWISE)
+    if plain and len(terms) == 2 and not all(exponent.is_Integer for exponent in powers):
+        yield from _in_logarithms(bench, goal, *terms)
+
+
+def by_isolated_power(bench: Bench, goal: Goal) -> Iterator[Route]:
+    """Bring the terms that have one power as a factor to one side, and take logarithms."""
+    ring = bench.ring(goal.facts)
 
     def splits() -> list[tuple[Expr, Expr]]:
         value = ring.normal(goal.gap)
-        parts = (coefficients(value.top, ring.context.gen(i)) for i in variables(value.top) if i in ring.powers)
-        whole = ring.expression(value.top)
-        free = (ring.expression(p[0]) for p in parts if not p[0].is_zero() and all(c == 0 for c in p[1:-1]))
-        return [(whole - rest, rest) for rest in free] if value.bottom.is_one() else []
+        powers = (ring.context.gen(i) for i in variables(value.top) if i in ring.powers)
+        parts = (coefficients(value.top, generator) for generator in powers)
+        free = (p[0] for p in parts if not p[0].is_zero() and all(c == 0 for c in p[1:-1]))
+        pairs = ((ring.expression(value.top - rest), ring.expression(rest)) for rest in free)
+        return list(pairs) if value.bottom.is_one() else []
 
-    if any(isinstance(part, sp.log | nodes.Binder | nodes.Summary) for part in outer_parts(goal.gap)):
-        return
-    for one, other in dict.fromkeys(tuple(sp.ordered(pair)) for pair in ring.run(splits)):
-        signs = bench.sign(facts, one), bench.sign(facts, other)
-        if set(signs) == {POSITIVE, NEGATIVE}:
-            above, below = (one, -other) if signs[0] <= NONNEGATIVE else (other, -one)
-            logs = Goal(facts, bench.tidy(facts, sp.log(above) - sp.log(below)), goal.wanted)
-            reason = "Both {} and {} are positive, so their logarithms may be compared; it is to be shown that"
-            yield [logs.so("logarithms", reason, merged_powers(above), merged_powers(below)), logs]
+    if not any(isinstance(part, sp.log | nodes.Binder | nodes.Summary) for part in outer_parts(goal.gap)):
+        for one, other in dict.fromkeys(tuple(sp.ordered(pair)) for pair in ring.run(splits)):
+            yield from _in_logarithms(bench, goal, merged_powers(one), merged_powers(other))
+
+
+def _in_logarithms(bench: Bench, goal: Goal, one: Expr, other: Expr) -> Iterator[Route]:
+    """The gap must be the sum of the two."""
+    facts = goal.facts
+    signs = bench.sign(facts, one), bench.sign(facts, other)
+    if set(signs) == {POSITIVE, NEGATIVE}:
+        above, below = (one, -other) if signs[0] == POSITIVE else (other, -one)
+        logs = Goal(facts, bench.tidy(facts, sp.log(above) - sp.log(below)), goal.wanted)
+        reason = "Taking the logarithms of {} and {}, it is to be shown that"
+        yield [logs.so("logarithms", reason, as_in_books(above), as_in_books(below)), logs]

@@ -15,6 +15,7 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import ZERO, Facts, Signs
 from derive.errors import StudyError
 from derive.expressions import nodes
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import substitute
 from verify.numeric import balls
 from verify.numeric.evaluate import Evaluator, Point
@@ -39,7 +40,7 @@ class Samples:
         self._points = cache(self._all_points)
 
     def _signs(self, facts: Facts, expr: Expr) -> Signs:
-        """The signs that were seen: 0 alone if no value could be told from 0, and none if there is no value."""
+        """The signs that were seen: 0 alone if no value could be told from 0, and none without values."""
         if (explicit := _explicit(facts, expr)) is None:
             return Signs()
         seen = set()
@@ -77,7 +78,7 @@ def _explicit(facts: Facts, expr: Expr) -> Expr | None:
         expr = substitute(unfolded(facts, expr), facts.values)
     except StudyError:
         return None
-    slow = nodes.Summary, nodes.Integral, nodes.Draw, nodes.Element, nodes.Call, nodes.Least
+    slow = OfLaw, nodes.Summary, nodes.Integral, nodes.Draw, nodes.Element, nodes.Call, nodes.Least
     return None if expr.has(*slow, sp.oo, -sp.oo, sp.nan, sp.zoo) else expr
 
 

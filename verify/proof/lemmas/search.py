@@ -7,7 +7,6 @@ from contextlib import suppress
 from copy import copy
 from itertools import tee
 
-import sympy as sp
 from sympy import Expr
 
 from derive.algebra.arrange import size
@@ -17,21 +16,21 @@ from derive.errors import StudyError
 from derive.expressions.nodes import Summary
 from derive.expressions.steps import Step
 from derive.expressions.trees import is_random, substitute
-from verify.clock import tick
 from verify.proof.lemmas import draws, estimates, induction, restating, slopes, totals
-from verify.proof.lemmas.goals import Bench, Goal, Method, Route
+from verify.proof.lemmas.goals import LARGEST, Bench, Goal, Method, Route
 from verify.proof.limits import Unknown
 from verify.proof.prover import Proof, Prover
 
-_RESTATEMENTS: Sequence[Method] = (
-    restating.with_laws,
-    restating.by_cases,
-    restating.by_factors,
+_PLAINER: Sequence[Method] = (
+    restating.without_common_factor,
+    restating.with_a_letter,
     restating.by_logarithms,
-    slopes.apart_at_points,
+    restating.by_shorter_factors,
 )
-"""These say the same in other words, and do not count toward the length of a proof."""
-_OF_MEANS: Sequence[Method] = (draws.draw_by_draw, estimates.by_chances)
+"""The first of these that applies says the same more plainly, and takes the place of the goal."""
+_RESTATEMENTS: Sequence[Method] = (restating.by_cases, restating.by_factors, slopes.apart_at_points)
+"""These also say the same, and do not count toward the length of a proof."""
+_OF_MEANS: Sequence[Method] = (estimates.by_chances, draws.draw_by_draw)
 """These also take means that have not been pushed inwards."""
 _METHODS: Sequence[Method] = (
     *_OF_MEANS,
@@ -40,13 +39,10 @@ _METHODS: Sequence[Method] = (
     estimates.by_bounds,
     induction.by_induction,
     slopes.by_one_turn,
+    restating.by_isolated_power,
 )
 _DEPTH = 5
 """How many methods may rest on one another."""
-_WORK = 6000
-"""How many parts all the goals that are taken up may have together."""
-_LARGEST = 300
-"""The most parts in one goal."""
 _NO_RULE = StudyError, TooHard, Split, Unknown
 
 
@@ -63,7 +59,7 @@ class LemmaProver(Prover):
 
     def __init__(self) -> None:
         super().__init__()
-        self._bench, self._work = Bench(Prover()), _WORK
+        self._bench = Bench(Prover())
         self._proofs: dict[Goal, Proof | None] = {}
         self._failed_at: dict[Goal, int] = {}
         self._routes: dict[tuple[Goal, Method], Iterator[Route]] = {}
@@ -76,13 +72,13 @@ class LemmaProver(Prover):
         if proof is not None or left.is_infinite or right.is_infinite:
             return proof
         gap = substitute(left - right, facts.values)
-        if is_random(gap) or size(gap) > _LARGEST:
+        if is_random(gap) or size(gap) > LARGEST:
             return None
         sides = (POSITIVE, NEGATIVE) if SIGNS[op] == NONZERO else (SIGNS[op],)
-        goals = [goal for side in sides if self._bench.is_likely(goal := Goal(facts, gap, side))]
+        goals = [Goal(facts, gap, side) for side in sides if self._bench.samples.signs(facts, gap) <= side]
         for depth in range(_DEPTH + 1):
             for goal in goals:
-                if depth and stated is not None and stated.has(Summary):
+                if stated is not None and stated.has(Summary):
                     as_stated = Goal(facts, substitute(stated, facts.values), goal.wanted)
                     proof = self._by(_OF_MEANS, as_stated, depth - 1)
                 if proof := proof or self._prove(goal, depth):
@@ -92,40 +88,44 @@ class LemmaProver(Prover):
     def _prove(self, goal: Goal, depth: int) -> Proof | None:
         """A proof, wherever the gap has a value, in which at most `depth` methods rest on one another."""
         if goal not in self._proofs:
-            tick()
-            parts = size(goal.gap)
-            if parts > min(self._work, _LARGEST):
-                return None
-            self._work -= parts + 10
             self._proofs[goal] = None
             with suppress(*_NO_RULE):
+                self._bench.spend(goal.gap, 3)
                 cases = 3 if is_random(goal.gap) else 0
                 self._proofs[goal] = self._bench.prover.sign(goal.facts, goal.gap, goal.wanted, cases)
         if self._proofs[goal] is None and self._failed_at.get(goal, -1) < depth and not is_random(goal.gap):
             self._failed_at[goal] = depth  # also keeps a restatement from leading back here
-            proof = self._by(_RESTATEMENTS, goal, depth)
-            self._proofs[goal] = proof or (self._by(_METHODS, goal, depth - 1) if depth else None)
+            self._proofs[goal] = self._further(goal, depth)
         return self._proofs[goal]
 
-    def _by(self, methods: Sequence[Method], goal: Goal, depth: int) -> Proof | None:
-        for method in methods:
-            if self._work <= 0:
-                break
-            if (goal, method) not in self._routes:
-                self._routes[goal, method] = tee(self._likely_routes(method, goal), 1)[0]
-            for route in copy(self._routes[goal, method]):
-                if proof := self._follow(route, depth):
-                    return proof
-        return None
+    def _further(self, goal: Goal, depth: int) -> Proof | None:
+        if self._applies(restating.with_laws, goal):
+            proof = self._by(_OF_MEANS, goal, depth - 1) or self._by([restating.with_laws], goal, depth)
+            return proof or self._by([restating.by_cases], goal, depth)
+        if plainer := next((method for method in _PLAINER if self._applies(method, goal)), None):
+            return self._by([plainer], goal, depth)
+        return self._by(_METHODS, goal, depth - 1) or self._by(_RESTATEMENTS, goal, depth)
 
-    def _likely_routes(self, method: Method, goal: Goal) -> Iterator[Route]:
-        with suppress(*_NO_RULE):
-            for route in method(self._bench, goal):
-                self._work -= 1
-                if all(self._bench.is_likely(part) for part in route if isinstance(part, Goal)):
-                    yield route
-                if self._work <= 0:
-                    return
+    def _applies(self, method: Method, goal: Goal) -> bool:
+        return next(self._routes_of(method, goal), None) is not None
+
+    def _by(self, methods: Sequence[Method], goal: Goal, depth: int) -> Proof | None:
+        routes = (route for method in methods if depth >= 0 for route in self._routes_of(method, goal))
+        return next(filter(None, (self._follow(route, depth) for route in routes)), None)
+
+    def _routes_of(self, method: Method, goal: Goal) -> Iterator[Route]:
+        """The routes that no sample speaks against. Each is worked out once, when it is first asked for."""
+
+        def likely() -> Iterator[Route]:
+            with suppress(*_NO_RULE):
+                self._bench.spend(goal.gap, 0)
+                for route in method(self._bench, goal):
+                    if all(self._bench.is_likely(part) for part in route if isinstance(part, Goal)):
+                        yield route
+
+        if (goal, method) not in self._routes:
+            self._routes[goal, method] = tee(likely(), 1)[0]
+        return copy(self._routes[goal, method])
 
     def _follow(self, route: Route, depth: int) -> Proof | None:
         """The route with a proof for each of its goals, all of which must have a value throughout."""

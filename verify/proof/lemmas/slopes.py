@@ -11,7 +11,18 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.algebra.arrange import compact, displayed, merged_powers, size
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Facts, Signs, times
+from derive.algebra.facts import (
+    NEGATIVE,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Facts,
+    Signs,
+    times,
+)
+from derive.algebra.signals import TooHard
 from derive.errors import Unsupported
 from derive.expressions import nodes
 from derive.expressions.derivatives import differentiate
@@ -40,10 +51,12 @@ class Path:
     def along(self, expr: Expr) -> Expr:
         return substitute(expr, {self.x: self.u})
 
+    @lru_cache(maxsize=512)  # noqa: B019  (each end of a path asks for the same slope)
     def slope(self, bench: Bench, expr: Expr) -> Expr | None:
         """The derivative of an expression in u, if it is shown to have one all along."""
-        with suppress(Unsupported):
+        with suppress(Unsupported, TooHard):
             slope = differentiate(expr, self.u, self.facts.study)
+            bench.spend(slope)
             if is_smooth(bench, self.facts, expr, self.u) and bench.has_value(self.facts, expr):
                 return compact(slope, self.facts)
         return None
@@ -75,11 +88,13 @@ def _whole_path(facts: Facts, x: Symbol, gap: Expr) -> Path:
 
 
 def _symbols(goal: Goal) -> list[Symbol]:
-    """The symbols that can move, those first that stand in the fewest exponents and the most places."""
+    """The symbols that can move, best first: in no exponent, no parameter, and in the most places."""
     exponents = [part.exp for part in outer_parts(goal.gap) if part.is_Pow]
 
+    parameters = goal.facts.study.parameters if goal.facts.study else {}
+
     def rank(x: Symbol) -> tuple[object, ...]:
-        return any(x in e.free_symbols for e in exponents), -goal.gap.count(x), x.name
+        return any(x in e.free_symbols for e in exponents), x.name in parameters, -goal.gap.count(x), x.name
 
     return sorted((x for x in goal.gap.free_symbols if not goal.facts.in_laws(goal.gap, x)), key=rank)
 
@@ -131,11 +146,14 @@ def _forms(bench: Bench, goal: Goal, x: Symbol) -> list[tuple[Expr, Expr]]:
         terms = sp.Add.make_args(gap)
         divisors += [sp.Mul(*(f for f in sp.Mul.make_args(t) if not f.is_polynomial(x))) for t in terms]
     forms = {sp.S.One: gap}
-    for divisor in (d.as_independent(x, as_Add=False)[1] for d in map(sp.factor_terms, divisors) if not d.has(z)):
+    for divisor in (
+        d.as_independent(x, as_Add=False)[1] for d in map(sp.factor_terms, divisors) if not d.has(z)
+    ):
         if x in divisor.free_symbols and (signs := bench.sign(facts, divisor)) in (POSITIVE, NEGATIVE):
             divisor *= min(signs)
             forms.setdefault(divisor, _divided(gap, divisor, hard))
-    return sorted(forms.items(), key=lambda pair: bool(hard) == (pair[0] == 1))[:_FORMS]
+    isolates = len(forms) == 2 and len(hard) == 1
+    return list(forms.items())[:: -1 if isolates else 1][:_FORMS]
 
 
 def _divided(gap: Expr, divisor: Expr, functions: list[Expr]) -> Expr:
@@ -170,7 +188,7 @@ def by_slope(bench: Bench, goal: Goal) -> Iterator[Route]:
                 (path_between(facts, x, x, whole.high, goal.gap), whole.high, -1),
             ]
         for divisor, form in _forms(bench, goal, x):
-            if is_smooth(bench, facts, form, x):
+            if size(form) <= 2 * size(goal.gap) and is_smooth(bench, facts, form, x):
                 reason = Phrase("Dividing by {}, which is positive, it is to be shown that", divisor)
                 opening = [Step("factors", reason, compared(form, goal.wanted))] * (divisor != 1)
                 for start in starts:
@@ -195,7 +213,12 @@ def _from_end(bench: Bench, goal: Goal, path: Path, end: Expr, inward: int) -> I
         template = "So {} {} {} the limit {} as {} tends to {}, which gives"
         direction = "and has" if slopes == ZERO else "from" if inward > 0 else "to"
         last = goal.so("end value", template, function, course(slopes), direction, value, path.u, end)
-        yield [path.derivative(function, slope), Goal(path.facts, slope, slopes), Goal(facts, value, at_end), last]
+        yield [
+            path.derivative(function, slope),
+            Goal(path.facts, slope, slopes),
+            Goal(facts, value, at_end),
+            last,
+        ]
 
 
 def by_one_turn(bench: Bench, goal: Goal) -> Iterator[Route]:
@@ -223,7 +246,11 @@ def by_one_turn(bench: Bench, goal: Goal) -> Iterator[Route]:
             inside = not any(end in facts.domain(x) for end, _ in ends)
             ways = [(goal.wanted, goal.weak)] * (goal.strict and inside) + [(goal.weak, goal.wanted)]
             turn = "from rising to falling" if 1 in goal.wanted else "from falling to rising"
-            over = [] if weight == 1 else [Step("factors", Phrase("Divided by {}, which is positive, this is", weight), ratio)]
+            over = (
+                []
+                if weight == 1
+                else [Step("factors", Phrase("Divided by {}, which is positive, this is", weight), ratio)]
+            )
             template = "So {} turns at most once, {}; its limits at the two ends are {} and {}, which gives"
             for bends, at_ends in ways:
                 yield [
@@ -239,6 +266,8 @@ def by_one_turn(bench: Bench, goal: Goal) -> Iterator[Route]:
 def _weights(bench: Bench, path: Path, slope: Expr) -> list[Expr]:
     """1, and the positive parts of the terms of the slope."""
     terms = sp.Add.make_args(bench.tidy(path.facts, slope))
-    parts = sorted({term.as_independent(path.u, as_Add=False)[1] for term in terms}, key=lambda w: (size(w), str(w)))
+    parts = sorted(
+        {term.as_independent(path.u, as_Add=False)[1] for term in terms}, key=lambda w: (size(w), str(w))
+    )
     positive = (w for w in parts if w != 1 and bench.shows(path.facts, w, POSITIVE))
     return [sp.S.One, *positive][:_FORMS]

@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 from derive.algebra.facts import NONNEGATIVE, NONZERO, POSITIVE, SIGNS, ZERO, Facts
 from derive.expressions import nodes
 from derive.expressions.functions import Special
+from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import evaluated, substitute, term_at
 from verify.proof.lemmas.goals import Bench
 from verify.proof.limits import Unknown, regimes
@@ -29,6 +30,8 @@ def is_smooth(bench: Bench, facts: Facts, expr: Expr, x: Symbol) -> bool:
         whole = facts.is_integer(exponent) and not facts.varies(exponent, x)
         polynomial = whole and facts.sign(exponent) <= NONNEGATIVE
         needs = [] if polynomial else [(base, NONZERO if whole else POSITIVE)]
+    elif isinstance(expr, OfLaw):
+        return is_smooth(bench, facts, expr.time, x) and bench.shows(facts, expr.time, POSITIVE)
     elif isinstance(expr, sp.log):
         needs = [(expr.args[0], POSITIVE)]
     elif isinstance(expr, Special) and expr.smooth:
@@ -60,11 +63,24 @@ def _is_smooth_total(bench: Bench, facts: Facts, total: nodes.Binder, x: Symbol)
 def end_value(bench: Bench, facts: Facts, expr: Expr, x: Symbol, end: Expr, inward: int) -> Expr | None:
     """The finite limit as x tends to the end from one side, where the expression is smooth; else None."""
     with suppress(Unknown):
-        if not end.is_infinite:
+        if not end.is_infinite or expr.has(OfLaw):
             return _by_continuity(bench, facts, expr, x, end)
+    bench.spend(expr, 5)
     far, w, _ = facts.inside(nodes.Integral(1, x, 0, sp.oo))
-    there = substitute(expr, {x: -inward * w if end.is_infinite else end + inward / w})
+    there = substitute(_joined_logarithms(expr), {x: -inward * w if end.is_infinite else end + inward / w})
     return sole_limit(far, there, w)
+
+
+def _joined_logarithms(expr: Expr) -> Expr:
+    """The sum with c log(a) - c log(b) as c log(a/b), in which leading terms cancel before they are lost."""
+    arguments: dict[Expr, Expr] = {}
+    for term in sp.Add.make_args(expr):
+        number, rest = term.as_coeff_Mul()
+        logs = [factor for factor in sp.Mul.make_args(rest) if isinstance(factor, sp.log)]
+        if len(logs) == 1 and number.is_Integer and abs(number) <= 12:
+            arguments[rest / logs[0]] = arguments.get(rest / logs[0], 1) * logs[0].args[0] ** number
+            expr -= term
+    return expr + sp.Add(*(weight * sp.log(argument) for weight, argument in arguments.items()))
 
 
 def sole_limit(facts: Facts, expr: Expr, x: Symbol) -> Expr | None:
@@ -81,11 +97,23 @@ def _by_continuity(bench: Bench, facts: Facts, expr: Expr, x: Symbol, end: Expr)
     if not facts.varies(expr, x):
         return expr
     if expr == x:
+        if end.is_infinite:
+            raise Unknown
         return end
+    if isinstance(expr, OfLaw):
+        if expr.kind in ("F", "S") and _grows(bench, facts, expr.time, x, end):
+            return expr.sibling(expr.kind, sp.oo)
+        time = _by_continuity(bench, facts, expr.time, x, end)
+        return _if(
+            expr.is_continuous_at_zero or bench.shows(facts, time, POSITIVE), expr, [*expr.args[:3], time]
+        )
     if isinstance(expr, nodes.Integral):  # it converges, and so is continuous in each end by itself
         if sum(facts.varies(part, x) for part in (expr.low, expr.high)) != 1 or x in expr.term.free_symbols:
             raise Unknown
-        low, high = (_by_continuity(bench, facts, part, x, end) for part in (expr.low, expr.high))
+        low, high = (
+            sp.oo if _grows(bench, facts, part, x, end) else _by_continuity(bench, facts, part, x, end)
+            for part in (expr.low, expr.high)
+        )
         value = nodes.Integral(expr.term, expr.variable, low, high).folded()
         if not bench.has_value(facts, value):
             raise Unknown
@@ -107,6 +135,13 @@ def _by_continuity(bench: Bench, facts: Facts, expr: Expr, x: Symbol, end: Expr)
     if isinstance(expr, Special):
         return _if(any(all(map(facts.meets, case)) for case in expr.func(*args).domain()), expr, args)
     return evaluated(expr.func, *args)
+
+
+def _grows(bench: Bench, facts: Facts, expr: Expr, x: Symbol, end: Expr) -> bool:
+    """Whether the expression is a x + b with a > 0, and x tends to infinity."""
+    rate = expr.coeff(x)
+    straight = not any(facts.varies(part, x) for part in (rate, expr - rate * x))
+    return end == sp.oo and straight and bench.shows(facts, rate, POSITIVE)
 
 
 def _if(continuous: bool, node: Expr, args: list[Expr]) -> Expr:

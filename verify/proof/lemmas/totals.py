@@ -24,7 +24,7 @@ def _extent(total: Binder) -> Expr:
 
 
 def _spread(bench: Bench, facts: Facts, total: Expr) -> Signs | None:
-    """The signs of the extent of a sum or integral that starts at a finite point and runs upward; else None."""
+    """The signs of the extent of a sum or integral that runs upward from a finite point; else None."""
     if not isinstance(total, Sum | Integral) or total.low.is_infinite or total.high == -sp.oo:
         return None
     if isinstance(total, Sum) and not all(end == sp.oo or facts.is_integer(end) for end in total.args[2:]):
@@ -67,7 +67,12 @@ def term_by_term(bench: Bench, goal: Goal) -> Iterator[Route]:
             each = Goal(inner, term, goal.wanted)
             verb = "Summing" if isinstance(first, Sum) else "Integrating"
             last = goal.so("term by term", "{} over {} gives", verb, k)
-            yield [each.so("term by term", "We show, for {}, that", where), each, Goal(facts, left, goal.weak), last]
+            yield [
+                each.so("term by term", "We show, for {}, that", where),
+                each,
+                Goal(facts, left, goal.weak),
+                last,
+            ]
 
 
 def geometric(bench: Bench, facts: Facts, total: Expr, others: list[Expr]) -> Iterator[Known]:
@@ -115,7 +120,9 @@ def by_monotone_factor(bench: Bench, facts: Facts, total: Expr, others: list[Exp
             sharp = (POSITIVE, NEGATIVE) if weight == spread == POSITIVE else ()
             goals = [Goal(path.facts, slope, signs) for signs in (*sharp, NONNEGATIVE, NONPOSITIVE)]
         for need in filter(bench.is_likely, goals):
-            for value, signs, name in zip(ends, (need.wanted, flipped(need.wanted)), ("lower", "upper"), strict=True):
+            for value, signs, name in zip(
+                ends, (need.wanted, flipped(need.wanted)), ("lower", "upper"), strict=True
+            ):
                 if value is not None:
                     template = "So {} {}, and its value at the {} end gives"
                     reason = Phrase(template, factor, course(need.wanted), name)
@@ -132,7 +139,9 @@ def by_integral(bench: Bench, facts: Facts, total: Expr, others: list[Expr]) -> 
     a, b, t = total.low, total.high, new_letter(facts, "t", total, *others)
     f = term_at(total, t)
     # The range, the end term that stands apart, and whether each other term is at the left of its step.
-    ways = [(a, b + 1, None, True), (a, b, a, False), (a - 1, b, None, False)] + [(a, b, b, True)] * (b != sp.oo)
+    ways = [(a, b + 1, None, True), (a, b, a, False), (a - 1, b, None, False)] + [(a, b, b, True)] * (
+        b != sp.oo
+    )
     for low, high, apart, at_left in ways:
         path = path_between(facts, t, low, high, total, *others)
         slope = path.slope(bench, path.along(f))
