@@ -94,10 +94,11 @@ class Checker(Premises):
     def _reported(self, statement: Expr) -> Link:
         """The verdict, or undecided if mpmath disagrees with it."""
         link = self.judge(statement)
-        doubt = None if link.verdict == "undecided" else self._second_opinion(link)
+        doubt = None if link.verdict == "undecided" else self.second_opinion(link)
         return Link(statement, "undecided", reason=doubt, rows=withdrawn(link.rows)) if doubt else link
 
-    def _second_opinion(self, link: Link) -> str | None:
+    def second_opinion(self, link: Link) -> str | None:
+        """The sentence in which mpmath disagrees with a verdict, if it does."""
         if link.rows and (found := figures.stated_figure(link.statement)):
             return self.quantity(found[0]).second_opinion(link.rows)
         expanded = self.meanings.expanded(self._judged.get(link.statement, link.statement))
@@ -108,7 +109,9 @@ class Checker(Premises):
             return doubt_about_holds(self.study, expanded, where=where, values=self.values, solve=solve)
         values = {symbol.name: value for symbol, value in self.values.items()} | dict(link.witness.values)
         sides = link.witness.left, link.witness.right
-        return doubt_about_fails(self.study, expanded, values, sides=sides, where=where, solve=solve)
+        return doubt_about_fails(
+            self.study, expanded, values, sides=sides, where=where, solve=solve, laws=link.witness.laws
+        )
 
     def judge(self, statement: Expr) -> Link:
         """The verdict on one comparison, implication or equivalence, without the second opinion."""
@@ -144,7 +147,7 @@ class Checker(Premises):
             trial = None if is_random(expanded) else self.trial(statement)
         except StudyError:  # it has no numbers, but may still be true of every law with the given moments
             with suppress(StudyError):
-                if (proof := self._by_lemmas(statement)) is not None:
+                if (proof := self.by_lemmas(statement)) is not None:
                     return Link(shown, "holds", tuple(proof))
             raise
         # Most false statements fail at a glance, but a series or an optimum may take longer than the proof.
@@ -158,14 +161,14 @@ class Checker(Premises):
             # The methods for lemmas wait for the search for a witness, unless that is the slower of the two.
             costly = bool(trial and (trial.solved or trial.slow or endless))
             if proof is None and costly and not doubt:
-                proof = self._by_lemmas(statement)
+                proof = self.by_lemmas(statement)
             if proof is not None:
                 return Link(shown, "holds", (*limit_steps(self.meanings, self.facts, expanded), *proof))
             if trial:
                 equal = partial(self._of_equal_sides, statement, trial) if not doubt else lambda: None
                 stop = _SETTINGS_IN_DOUBT if doubt and endless else _COSTLY_SETTINGS if costly else None
                 witness = (endless and equal()) or trial.search(stop=stop) or (None if endless else equal())
-            if not (witness or costly or doubt) and (proof := self._by_lemmas(statement)) is not None:
+            if not (witness or costly or doubt) and (proof := self.by_lemmas(statement)) is not None:
                 return Link(shown, "holds", (*limit_steps(self.meanings, self.facts, expanded), *proof))
         witness = witness or self._against_stated_optimum(shown, expanded)
         if witness:
@@ -183,7 +186,8 @@ class Checker(Premises):
             tried = "the optimum is not certified"
         return Link(shown, "undecided", reason=doubt or f"no proof was found; {tried}")
 
-    def _by_lemmas(self, statement: Expr) -> Proof | None:
+    def by_lemmas(self, statement: Expr) -> Proof | None:
+        """A proof by the methods that are too slow to try first."""
         from verify.auditing.lemmas import by_lemmas  # the methods load only for a claim that needs them
 
         return self.attempt(statement, self.facts, partial(by_lemmas, self.meanings))[0]

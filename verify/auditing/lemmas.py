@@ -31,7 +31,8 @@ def by_lemmas(meanings: Meanings, facts: Facts, expanded: Expr, reduced: Expr) -
     if not single or expanded.has(Call, nodes.Derivative, nodes.Limit):
         return prover.statement(facts, reduced)
     left, right = map(canonical, expanded.sides)
-    return prover.comparison(facts, *reduced.links[0], stated=left - right)
+    ((one, op, other),) = reduced.links
+    return prover.comparison(facts, one, op, other, stated=left - right)
 
 
 def _by_a_policy(meanings: Meanings, prover: LemmaProver, facts: Facts, statement: Expr) -> Proof | None:
@@ -48,7 +49,7 @@ def _by_a_policy(meanings: Meanings, prover: LemmaProver, facts: Facts, statemen
         there = meanings.expanded(Call(name, policy))
         rest = Relation(there, better + "=" if worse else op, right)
         reduced = meanings.reduced(facts, rest)
-        proof = [] if there == right else prover.statement(facts, reduced)
+        proof = [] if there == right and rest.operators != (better,) else prover.statement(facts, reduced)
         if proof is not None and not SideConditions(meanings, prover).doubt(facts, there):
             bound = Relation(
                 Call(name, *(Call(s.name) for s in study.optima)),

@@ -65,7 +65,8 @@ def draw_by_draw(bench: Bench, goal: Goal) -> Iterator[Route]:
     opening = each.so("draw by draw", "We show that, with probability 1")
     last = goal.so("draw by draw", "Taking expectations gives")
     yield [opening, each, last]
-    gap, letters = each.gap, []
+    gap = each.gap
+    letters: list[Phrase] = []
     for draw in (part for part in outer_parts(gap) if isinstance(part, Draw)):
         u, signs = new_letter(facts, "u", gap), facts.sign(draw)
         low = sp.S.Zero if signs <= NONNEGATIVE else -sp.oo
@@ -148,7 +149,7 @@ def _below(facts: Facts, small: Expr, large: Expr) -> Route | None:
         apart = all(all_independent(side.args, place) for side in (small, large))
         if signed and apart and len(small.args) == len(large.args) and len(own[0]) == len(own[1]):
             pairs = [
-                (facts, *pair) for pair in zip(*(sorted(args, key=is_random) for args in own), strict=True)
+                (facts, a, b) for a, b in zip(*(sorted(args, key=is_random) for args in own), strict=True)
             ]
     routes = [_below(*pair) for pair in pairs]
     return None if not routes or None in routes else [part for route in routes for part in route or ()]

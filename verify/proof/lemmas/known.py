@@ -31,6 +31,7 @@ def tangents(bench: Bench, facts: Facts, part: Expr, others: list[Expr]) -> Iter
 
     Here f is exp, or for positive u and a the logarithm or a power. The point a is that of another such term.
     """
+    name: str | Phrase
     if isinstance(part, sp.exp | sp.log):
         name, bend = (
             ("exponential function", POSITIVE) if isinstance(part, sp.exp) else ("logarithm", NEGATIVE)

@@ -89,8 +89,8 @@ def _value(facts: Facts, x: Symbol, random: Random) -> int | fmpq:
     reach *= 1 if domain.integer else fmpq(random.randint(90, 110), 101)
     if low is not None and high is not None:
         value = min(low + reach, high) if domain.integer else low + (high - low) * reach / (1 + reach)
-    elif low is None and high is None:
-        value = reach * random.choice((1, -1))
+    elif low is not None:
+        value = low + reach
     else:
-        value = high - reach if low is None else low + reach
+        value = reach * random.choice((1, -1)) if high is None else high - reach
     return int(value) if domain.integer else value

@@ -75,7 +75,7 @@ class LemmaProver(Prover):
         if is_random(gap) or size(gap) > LARGEST:
             return None
         sides = (POSITIVE, NEGATIVE) if SIGNS[op] == NONZERO else (SIGNS[op],)
-        goals = [Goal(facts, gap, side) for side in sides if self._bench.samples.signs(facts, gap) <= side]
+        goals = [Goal(facts, gap, side) for side in sides]
         for depth in range(_DEPTH + 1):
             for goal in goals:
                 if stated is not None and stated.has(Summary):

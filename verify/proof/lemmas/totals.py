@@ -156,5 +156,5 @@ def by_integral(bench: Bench, facts: Facts, total: Expr, others: list[Expr]) -> 
                 first = Phrase("") if apart is None else Phrase("keeping the term at {} and ", apart)
                 template = "So the term of the sum {}; {}comparing {} with {} gives"
                 reason = Phrase(template, course(signs), first, terms, integral)
-                needs = [path.derivative(path.along(f), slope), need]
+                needs: Route = [path.derivative(path.along(f), slope), need]
                 yield Known(value, flipped(signs) if at_left else signs, reason, needs)
