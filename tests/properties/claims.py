@@ -19,6 +19,7 @@ from properties.facts import (
     real,
     stated,
 )
+from properties.lemmas import lemmas
 
 
 def limits(random):
@@ -445,8 +446,10 @@ def wearing_example(random):
     return Case(f"{quantity} = {best + shift}", not shift, study="wearing", given=tuple(given.items()))
 
 
-FAMILIES = {family.__name__: family for family in (limits, means, derivatives, series, equivalences, optima)}
-SHARES = {"limits": 4, "means": 5, "derivatives": 3, "series": 3, "equivalences": 4, "optima": 1}
+FAMILIES = {
+    family.__name__: family for family in (limits, means, derivatives, series, equivalences, optima, lemmas)
+}
+SHARES = {"limits": 4, "means": 5, "derivatives": 3, "series": 3, "equivalences": 4, "optima": 1, "lemmas": 2}
 
 
 def cases(family, count, seed):

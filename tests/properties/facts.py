@@ -76,6 +76,8 @@ class Case:
     """Pairs of a name and a value. If set, the claim is about the example with these changed."""
     figure: object = field(default=None, compare=False)
     """The true value of the quantity, if the claim states a figure for it."""
+    unguarded: bool = False
+    """Whether a false claim also goes straight to the methods for lemmas, which a witness would forestall."""
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,12 @@ from derive.expressions.parser import read_statement
 from derive.loading.studyfile import study_from_text
 from derive.model.study import Claim
 from verify import solve
-from verify.auditing.check import check_claim
+from verify.auditing.check import Checker, check_claim
 from verify.workers import run_limited
 
 COLUMNS = ("right", "undecided", "false", "wrong digits", "caught", "disagreement", "error")
-"""A `caught` result was false, and only the second opinion kept it from being reported. Any other
-`disagreement` is a wrong digit that it caught, or its own mistake. An `error` is an internal one."""
+"""A `caught` result was false, and only a witness or the second opinion kept it from being reported. Any
+other `disagreement` is a wrong digit that it caught, or its own mistake. An `error` is an internal one."""
 FAULTS = COLUMNS[2:]
 
 
@@ -107,6 +107,8 @@ def score_claim(case):
             return subject == ("the witness" if case.true else "the proof")
 
         try:
+            if case.unguarded and not case.true and Checker(study, claim).by_lemmas(claim.statement):
+                return "caught", "proved by the methods for lemmas", deserved
             finding = check_claim(study, claim)
         except StudyError as error:
             return "undecided", f"refused: {error.problem}", deserved

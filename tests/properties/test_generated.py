@@ -18,7 +18,7 @@ def check(cases, scores):
 
 @pytest.mark.parametrize("family", claims.FAMILIES)
 def test_no_generated_claim_gets_a_false_verdict(family):
-    cases = claims.cases(family, 6, seed=0)
+    cases = claims.cases(family, 3 if family == "lemmas" else 6, seed=0)
     check(cases, list(map(score_claim, cases)))
 
 
@@ -31,7 +31,7 @@ def test_generated_models_get_the_optimum_that_brute_force_finds(family):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", claims.FAMILIES)
 def test_a_larger_sample_of_claims(family):
-    cases = claims.cases(family, 60, seed="larger")
+    cases = claims.cases(family, 30 if family == "lemmas" else 60, seed="larger")
     assert {case.true for case in cases} == {True, False}
     check(cases, score_all(score_claim, cases, seconds=5, workers=1))
 

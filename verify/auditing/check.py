@@ -37,6 +37,8 @@ _RESIDUAL = 90
 """The most parts in a residual that is worth showing."""
 _COSTLY_SETTINGS = 60
 """How many settings of the parameters are tried, where each takes integrals, series or an optimum."""
+_SETTINGS_BEFORE_LEMMAS = 20
+"""How many are tried of a statement that is quick to evaluate, before the methods for lemmas are."""
 _SETTINGS_IN_DOUBT = 8
 """How many are tried of a series that is right wherever it converges."""
 
@@ -158,18 +160,17 @@ class Checker(Premises):
             proof = self._by_evaluation(trial, expanded) if trial else None
             if proof is None:
                 proof, doubt = self.attempt(statement, self.facts)
-            # The methods for lemmas wait for the search for a witness, unless that is the slower of the two.
             costly = bool(trial and (trial.solved or trial.slow or endless))
-            if proof is None and costly and not doubt:
-                proof = self.by_lemmas(statement)
+            first = 0 if costly or doubt else _SETTINGS_BEFORE_LEMMAS
+            if proof is None and not doubt:
+                witness = trial.search(stop=first) if trial else None
+                proof = None if witness else self.by_lemmas(statement)
             if proof is not None:
                 return Link(shown, "holds", (*limit_steps(self.meanings, self.facts, expanded), *proof))
-            if trial:
+            if trial and not witness:
                 equal = partial(self._of_equal_sides, statement, trial) if not doubt else lambda: None
                 stop = _SETTINGS_IN_DOUBT if doubt and endless else _COSTLY_SETTINGS if costly else None
-                witness = (endless and equal()) or trial.search(stop=stop) or (None if endless else equal())
-            if not (witness or costly or doubt) and (proof := self.by_lemmas(statement)) is not None:
-                return Link(shown, "holds", (*limit_steps(self.meanings, self.facts, expanded), *proof))
+                witness = (endless and equal()) or trial.search(first, stop) or (None if endless else equal())
         witness = witness or self._against_stated_optimum(shown, expanded)
         if witness:
             return Link(shown, "fails", witness=replace(witness, residual=self._residual(expanded)))

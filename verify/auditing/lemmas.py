@@ -3,36 +3,80 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.facts import Facts
+from derive.algebra.facts import NONNEGATIVE, Facts
 from derive.costrate.derivation import derive_study
+from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.nodes import Call, Relation
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import canonical
+from derive.model.laws import Law
+from derive.model.laws.abstract import Abstract
 from derive.model.objectives import CALLS
+from derive.model.processes import is_single
 from verify.auditing.meaning import Meanings
 from verify.auditing.shape import Shape
 from verify.auditing.side_conditions import SideConditions, of_the_model
 from verify.auditing.theorems import speaks_of_optimum
-from verify.proof.lemmas import LemmaProver
+from verify.proof.lemmas import LemmaProver, course, trend_of
 from verify.proof.prover import Proof
 
 
 def by_lemmas(meanings: Meanings, facts: Facts, expanded: Expr, reduced: Expr) -> Proof | None:
     """A proof of a statement, given in two of its views, wherever it has a meaning."""
-    prover = LemmaProver()
-    single = isinstance(reduced, Relation) and len(reduced.sides) == 2
     if speaks_of_optimum(meanings, nodes.Logic("and", expanded, reduced)):
-        return _by_a_policy(meanings, prover, facts, expanded) if single else None
-    if not single or expanded.has(Call, nodes.Derivative, nodes.Limit):
+        return _by_a_policy(meanings, LemmaProver(), facts, expanded) if _is_single(reduced) else None
+    return _by_methods(facts, expanded, reduced) or _for_the_class(meanings, facts, expanded)
+
+
+def _is_single(statement: Expr) -> bool:
+    return isinstance(statement, Relation) and len(statement.sides) == 2
+
+
+def _by_methods(facts: Facts, expanded: Expr, reduced: Expr) -> Proof | None:
+    prover = LemmaProver()
+    if not _is_single(reduced) or expanded.has(Call, nodes.Derivative, nodes.Limit):
         return prover.statement(facts, reduced)
     left, right = map(canonical, expanded.sides)
     ((one, op, other),) = reduced.links
     return prover.comparison(facts, one, op, other, stated=left - right)
+
+
+def _for_the_class(meanings: Meanings, facts: Facts, expanded: Expr) -> Proof | None:
+    """A proof that uses of each named law only that its failure rate is monotone.
+
+    No derivative or limit may move a parameter of such a law, which the arbitrary law would not mention.
+    """
+    study = meanings.study
+    moving = {node.variable for node in expanded.atoms(nodes.Binder)}
+    variables, steps = dict(study.variables), []
+    for name in sorted(meanings.variables(expanded)) if not expanded.has(Call) else ():
+        law = variables[name].process
+        if not isinstance(law, Law) or isinstance(law, Abstract) or law.memoryless or not is_single(law):
+            continue
+        proper = not law.by_formula  # a user's formula may leave a chance of an endless life
+        if (
+            proper
+            and (trend := trend_of(facts, law))
+            and moving.isdisjoint(study.depends_on(nodes.Draw(name)))
+        ):
+            kind = "increasing" if trend <= NONNEGATIVE else "decreasing"
+            variables[name] = replace(variables[name], process=Abstract(label=name, trend=kind, example=law))
+            template = "The failure rate of {} {}, and we use nothing else of its law"
+            steps.append(Step("ageing", Phrase(template, nodes.Draw(name), course(trend))))
+    with suppress(StudyError):
+        if steps:
+            wider = Meanings(replace(study, variables=variables))
+            facts = replace(facts, study=wider.study)
+            proof = _by_methods(facts, expanded, wider.reduced(facts, expanded))
+            return proof and [*steps, *proof]
+    return None
 
 
 def _by_a_policy(meanings: Meanings, prover: LemmaProver, facts: Facts, statement: Expr) -> Proof | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.arrange import displayed, merged_powers
+from derive.algebra.arrange import displayed
 from derive.algebra.facts import Facts
 from derive.errors import StudyError
 from derive.expressions import nodes
@@ -16,7 +16,7 @@ from derive.expressions.nodes import Relation
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, substitute
 from verify.auditing.meaning import Meanings
-from verify.proof.limits import Regime, Unknown, regimes, throughout
+from verify.proof.limits import leading_term
 
 
 def limit_steps(meanings: Meanings, facts: Facts, expanded: Expr) -> Iterator[Step]:
@@ -45,13 +45,7 @@ def _integral_test(meanings: Meanings, facts: Facts, limit: nodes.Limit, value: 
     inner, n, _ = facts.inside(nodes.Sum(1, total.variable, meanings.reduced(facts, total.low), sp.oo))
     term = meanings.reduced(inner, substitute(total.term, {total.variable: n}, as_written=True))
 
-    def diverges(regime: Regime) -> bool:
-        return not (regime.order(term).bases or regime.converges(term))
-
-    with suppress(Unknown):
-        if not is_random(term) and throughout(inner, n, diverges):
-            conditions, order = next(regimes(inner, n, lambda regime: regime.order(term)))
-            if not conditions:
-                leading = merged_powers(order.coefficient * order.model(total.variable))
-                return Phrase("The terms are asymptotic to {}, whose integral diverges, so", leading)
-    return None
+    if is_random(term) or (leading := leading_term(inner, term, n)) is None:
+        return None
+    shown = substitute(leading, {n: total.variable})
+    return Phrase("The terms are asymptotic to {}, whose integral diverges, so", shown)

@@ -16,6 +16,7 @@ from typing import TypeVar
 import sympy as sp
 from sympy import Expr, Symbol
 
+from derive.algebra.arrange import merged_powers
 from derive.algebra.facts import POSITIVE, Facts, Signs
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
@@ -40,6 +41,7 @@ __all__ = [
     "converges",
     "has_mean",
     "is_finite_surely",
+    "leading_term",
     "limit_at",
     "regimes",
     "throughout",
@@ -100,6 +102,20 @@ def limit_at(expr: Expr, variable: Symbol, facts: Facts, values: Mapping[Symbol,
         return next(regimes(fixed, variable, lambda regime: regime.limit(expr), values))[1] if fixed else None
     except Unknown:
         return None
+
+
+def leading_term(facts: Facts, expr: Expr, variable: Symbol) -> Expr | None:
+    """c x^p log(x)^q, if the expression is asymptotic to that for all values of the other symbols."""
+
+    def leading(regime: Regime) -> Expr | None:
+        order = regime.order(expr)
+        exact = not order.bases and regime.sign(order.coefficient)
+        return merged_powers(order.coefficient * order.model(variable)) if exact else None
+
+    with suppress(Unknown):
+        conditions, term = next(regimes(facts, variable, leading))
+        return None if conditions else term
+    return None
 
 
 def converges(facts: Facts, expr: Expr) -> bool:

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Facts
+from derive.algebra.facts import (
+    ANY,
+    NEGATIVE,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    POSITIVE,
+    ZERO,
+    Facts,
+    Signs,
+)
 from derive.expectation.dependence import all_independent, terms_independent
 from derive.expressions import nodes
 from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum
 from derive.expressions.steps import Phrase
-from derive.expressions.trees import is_random, substitute
-from derive.model.laws import AGE
+from derive.expressions.trees import is_random, rewrite, substitute
+from derive.model.laws import AGE, Law
+from derive.model.laws.abstract import Abstract
 from derive.model.processes import is_single
 from verify.proof.lemmas.draws import as_event, context_of, surely
 from verify.proof.lemmas.goals import Bench, Goal, course, flipped, in_means, new_letter, outer_parts
@@ -22,6 +33,7 @@ from verify.proof.lemmas.restating import replaced
 from verify.proof.lemmas.slopes import path_between
 from verify.proof.lemmas.smoothness import is_smooth
 from verify.proof.limits import as_renewals, has_mean
+from verify.proof.signs import SignProver
 
 
 def _chance(total: Expr, op: str, time: Expr) -> Expr:
@@ -39,6 +51,16 @@ def _has_density(facts: Facts, draw: Expr) -> bool:
         and law.has_density(lambda expr: facts.meets(Relation(expr, ">", 0)))
         and all(map(facts.meets, law.requires_for_density()))
     )
+
+
+def trend_of(facts: Facts, law: Law | None) -> Signs | None:
+    """The signs of the slope of a failure rate that is smooth and monotone on (0, oo), with 0; else None."""
+    if law is None or not law.is_smooth:
+        return None
+    slope = law.of("h'", AGE) if isinstance(law, Abstract) else law.ageing
+    ages = facts.between(AGE, sp.S.Zero, sp.oo, integer=False, closed=False)
+    signs = ANY if slope is None else SignProver().sign(ages, substitute(slope, facts.values)) | ZERO
+    return None if signs == ANY else signs
 
 
 def markov(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterator[Known]:
@@ -130,6 +152,24 @@ def jensen(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterat
         return
 
 
+def cauchy_schwarz(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterator[Known]:
+    """E(A) <= sqrt(E(B) E(C)) if B and C are not negative and A^2 = B C. C may be 1."""
+    if not isinstance(mean, Expect):
+        return
+    sure, middle = surely(facts), mean.args[0]
+    means = [
+        other for other in others if isinstance(other, Expect) and sure.sign(other.args[0]) <= NONNEGATIVE
+    ]
+    for one, two in combinations([*means, sp.S.One], 2):
+        product = sp.Mul(*(side.args[0] for side in (one, two) if side != 1))
+        gated = rewrite(
+            product - middle**2,
+            lambda p: p.base if p.is_Pow and isinstance(p.base, Indicator) and p.exp == 2 else None,
+        )
+        if gated == 0:
+            yield Known(sp.sqrt(one * two), NONPOSITIVE, Phrase("By the Cauchy-Schwarz inequality"))
+
+
 def of_renewals(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterator[Known]:
     """Bounds on the renewal function M(t), t >= 0, of like times with the distribution F and the mean m > 0.
 
@@ -156,14 +196,10 @@ def of_renewals(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> I
     if has_mean(facts, life):
         reason = Phrase("The first renewal after {} comes later than that, so by Wald's equation", time)
         yield Known(time / m - 1, POSITIVE, reason)
-    law = facts.law(life)
-    if law and law.is_smooth and law.ageing is not None and has_mean(facts, life):
-        ages = facts.between(AGE, sp.S.Zero, sp.oo, integer=False, closed=False)
-        if not (trend := bench.sign(ages, law.ageing)) >= NONZERO:
-            kind = "better" if trend <= NONNEGATIVE else "worse"
-            template = "The failure rate of {} {}, so it is new {} than used{}, and"
-            for value, how in ((time / m, " in expectation"), (Expect(nodes.Failures(life, time)), "")):
-                reason = Phrase(template, life, course(trend | ZERO), kind, how)
-                yield Known(value, flipped(trend | ZERO), reason)
+    if (trend := trend_of(facts, facts.law(life))) and has_mean(facts, life):
+        kind = "better" if trend <= NONNEGATIVE else "worse"
+        template = "The failure rate of {} {}, so it is new {} than used{}, and"
+        for value, how in ((time / m, " in expectation"), (Expect(nodes.Failures(life, time)), "")):
+            yield Known(value, flipped(trend), Phrase(template, life, course(trend), kind, how))
     if has_mean(facts, life**2):
         yield Known(time / m + Expect(life**2) / m**2 - 1, NONPOSITIVE, Phrase("By Lorden's inequality"))

@@ -58,7 +58,7 @@ def _opened(expr: Expr) -> Expr:
 def draw_by_draw(bench: Bench, goal: Goal) -> Iterator[Route]:
     """A combination of finite means has the sign that the same combination of the draws has almost surely."""
     gap = _opened(goal.gap)
-    if not is_random(gap):
+    if not is_random(gap) or any(mean.has(Indicator) for mean in gap.atoms(Summary)):
         return
     facts = surely(goal.facts)
     each = Goal(facts, in_means(facts, gap), goal.wanted)

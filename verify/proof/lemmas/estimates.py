@@ -29,6 +29,7 @@ _OF_MEANS: Sequence[Source] = (
     chances.markov,
     chances.of_totals,
     chances.jensen,
+    chances.cauchy_schwarz,
     chances.of_renewals,
 )
 _OF_FUNCTIONS: Sequence[Source] = (

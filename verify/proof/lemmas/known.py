@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Facts, Signs, times
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Facts, Signs, plus, times
 from derive.expressions.functions import Gamma, Special
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import power
@@ -75,6 +75,15 @@ def of_gamma(bench: Bench, facts: Facts, part: Expr, others: list[Expr]) -> Iter
             share = sp.cancel((w - a) / (b - a))
             chord = power(Gamma(a), 1 - share) * power(Gamma(b), share)
             yield Known(chord, bench.sign(facts, share * (share - 1)), convex)
+    for a, q, p in product(kin, *[list(map(sp.Integer, (1, 2, 3)))] * 2):
+        ratio = sp.cancel((w - p) / (a - q)) if a != q else sp.S.Zero
+        if (
+            ratio.is_Rational and ratio > 0
+        ):  # the chord from p to w is steeper if both its ends lie further on
+            order = plus([bench.sign(facts, w - a), bench.sign(facts, p - q)])
+            value = sp.factorial(p - 1) * power(Gamma(a) / sp.factorial(q - 1), ratio)
+            template = "Since log-gamma is strictly convex, its chords from {} to {} and from {} to {} give"
+            yield Known(value, times(order, bench.sign(facts, w - p)), Phrase(template, p, w, q, a))
     for a in dict.fromkeys([*kin, sp.S.One, sp.Integer(2)]):
         for top, below in ((w, sp.S.One), (w + 1, w)):
             s, start = sp.expand(top - a), Gamma(a).folded() / below

@@ -14,7 +14,7 @@ from derive.algebra.ratios import coefficients, variables
 from derive.expressions import nodes
 from derive.expressions.functions import Gamma, Special
 from derive.expressions.nodes import Relation
-from derive.expressions.of_law import as_in_books, in_hazards
+from derive.expressions.of_law import OfLaw, as_in_books, in_hazards
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import power, rewrite, substitute
 from verify.proof.hypotheses import supposing
@@ -27,7 +27,8 @@ def with_laws(bench: Bench, goal: Goal) -> Iterator[Route]:
     explicit = substitute(unfolded(goal.facts, goal.gap), goal.facts.values)
     if explicit != goal.gap:
         rest = Goal(goal.facts, explicit, goal.wanted)
-        yield [rest.so("laws", "With the laws put in, it is to be shown that"), rest]
+        opening = rest.so("laws", "With the laws put in, it is to be shown that")
+        yield [rest] if explicit.has(OfLaw) else [opening, rest]
 
 
 def in_cases(goal: Goal, subject: Expr, cases: tuple[Signs, ...], gaps: tuple[Expr, ...] = ()) -> Route:

@@ -13,8 +13,8 @@ from derive.algebra.arrange import size
 from derive.algebra.facts import NEGATIVE, NONZERO, POSITIVE, SIGNS, Facts
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
-from derive.expressions.nodes import Summary
-from derive.expressions.steps import Step
+from derive.expressions.nodes import COMPARISONS, Summary
+from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, substitute
 from verify.proof.lemmas import draws, estimates, induction, restating, slopes, totals
 from verify.proof.lemmas.goals import LARGEST, Bench, Goal, Method, Route
@@ -51,10 +51,11 @@ class LemmaProver(Prover):
 
     One allowance of work serves all that an instance is asked, so no answer depends on the clock.
 
-    >>> x = sp.Symbol("x")
-    >>> proof = LemmaProver().comparison(Facts().assuming(x, POSITIVE), sp.log(1 + x), ">", x / (1 + x))
-    >>> print(proof[-1])
-    So it increases from its value 0 at x = 0, which gives: log(1 + x) > x/(1 + x)
+    >>> from sympy import Symbol, log
+    >>> x = Symbol("x")
+    >>> proof = LemmaProver().comparison(Facts().assuming(x, POSITIVE), log(1 + x), ">", x / (1 + x))
+    >>> print(proof[-1].reason)
+    So log(1 + x) - x/(1 + x) increases from the limit 0 as x tends to 0, which gives
     """
 
     def __init__(self) -> None:
@@ -69,8 +70,10 @@ class LemmaProver(Prover):
     ) -> Proof | None:
         """A proof of one comparison. `stated` is left - right with its means as the claim has them."""
         proof = super().comparison(facts, left, op, right)
-        if proof is not None or left.is_infinite or right.is_infinite:
+        if proof is not None:
             return proof
+        if left.is_infinite or right.is_infinite:
+            return self._with_infinity(facts, left, op, right)
         gap = substitute(left - right, facts.values)
         if is_random(gap) or size(gap) > LARGEST:
             return None
@@ -83,6 +86,15 @@ class LemmaProver(Prover):
                     proof = self._by(_OF_MEANS, as_stated, depth - 1)
                 if proof := proof or self._prove(goal, depth):
                     return proof
+        return None
+
+    def _with_infinity(self, facts: Facts, left: Expr, op: str, right: Expr) -> Proof | None:
+        """A side whose series and integrals are shown to converge is finite."""
+        side = right if left.is_infinite else left
+        with suppress(*_NO_RULE):
+            true = COMPARISONS[op](*(end if end.is_infinite else 0 for end in (left, right)))
+            if true and not is_random(side) and self._bench.has_value(facts, side):
+                return [*totals.convergence(facts, side), Step("finite", Phrase("So {} is finite", side))]
         return None
 
     def _prove(self, goal: Goal, depth: int) -> Proof | None:

@@ -12,10 +12,11 @@ from derive.expressions.integral_table import closed_form
 from derive.expressions.nodes import Binder, Integral, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import substitute, term_at
-from verify.proof.lemmas.goals import Bench, Goal, Route, course, flipped, new_letter
+from verify.proof.lemmas.goals import Bench, Goal, Route, course, flipped, new_letter, outer_parts
 from verify.proof.lemmas.known import Known
 from verify.proof.lemmas.slopes import path_between
 from verify.proof.lemmas.smoothness import end_value, is_smooth
+from verify.proof.limits import leading_term
 
 
 def _extent(total: Binder) -> Expr:
@@ -73,6 +74,20 @@ def term_by_term(bench: Bench, goal: Goal) -> Iterator[Route]:
                 Goal(facts, left, goal.weak),
                 last,
             ]
+
+
+def convergence(facts: Facts, expr: Expr) -> Iterator[Step]:
+    """The steps that say why the series and integrals in an expression converge, which must be known."""
+    for total in outer_parts(expr):
+        if isinstance(total, Sum | Integral) and total.high == sp.oo:
+            inner, k = _inside(facts, total, expr)
+            if (leading := leading_term(inner, term_at(total, k), k)) is None:
+                yield Step(
+                    "convergence", Phrase("By comparison with powers and exponentials, {} converges", total)
+                )
+            else:
+                template = "As {} grows, {} is asymptotic to {}, whose integral converges; hence so does {}"
+                yield Step("convergence", Phrase(template, k, term_at(total, k), leading, total))
 
 
 def geometric(bench: Bench, facts: Facts, total: Expr, others: list[Expr]) -> Iterator[Known]:
