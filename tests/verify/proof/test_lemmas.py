@@ -81,7 +81,6 @@ def test_each_holds_in_an_audit_and_its_negation_is_not_proved(claim):
         ("Gamma(1 + b) < 1", "Gamma(1 + q) < 1", "convex"),
         ("P(Z > T) <= mu/T", "P(Z > w) <= mu/w", "Markov"),
         ("E(exp(-s*Z)) >= exp(-s*mu)", "E(exp(-s*Z)) > exp(-s*mu)", "Jensen"),
-        ("C(T_opt) < C(oo)", "C(T_opt) < C(T)", "gets worse"),
         slow("P(V[1] + V[2] <= T) <= P(V <= T)^2", "P(V[1] + V[n] <= T) <= P(V <= T)^2", "independent"),
         slow("x^b*y^(1 - b) <= b*x + (1 - b)*y", "c^b*y^(1 - b) < b*c + (1 - b)*y", ""),
         slow("exp(w) >= 1 + w + w^2/2 + w^3/6", "exp(w) >= 1 + w + w^2/2", ""),
@@ -141,6 +140,14 @@ def test_a_lemma_is_proved_by_its_method_and_a_near_miss_is_not(true, false, wor
 )
 def test_no_method_passes_over_a_pole_a_jump_an_atom_or_a_dependence(false):
     assert proof_of(claim_of(false)) is None
+
+
+@pytest.mark.parametrize(
+    ("says", "true"),
+    [("C(T_opt) < (c_p + c_d)/E(X)", True), ("C(T_opt) < C(T)", False), ("C(T_opt) < c_p/E(X)", False)],
+)
+def test_an_optimum_is_strictly_better_only_than_a_policy_that_it_cannot_be(says, true):
+    assert bool(proof_of(Claim("optimum", read_statement(says, PAPERS.scope)), PAPERS)) == true
 
 
 def test_a_bound_for_any_law_holds_of_one_that_has_only_moments():
