@@ -12,7 +12,7 @@ from derive.expressions import nodes
 from derive.expressions.derivatives import differentiate
 from derive.expressions.functions import JUMPS, LowerGamma, Phi, UpperGamma
 from derive.expressions.nodes import Binder, Integral
-from derive.expressions.of_law import OfLaw
+from derive.expressions.of_law import OfLaw, as_in_books
 from derive.expressions.trees import power, substitute, without_zero_powers
 
 
@@ -39,7 +39,9 @@ def is_integrable(facts: Facts, integral: Binder) -> bool:
     """
     inner, t, term = facts.inside(integral)
     _, low, high = inner.bound[-1]
-    return low != -sp.oo and all(_Range(facts, inner, t, low, high).holds(part) for part in addends(term, t))
+    return low != -sp.oo and all(
+        _Range(facts, inner, t, low, high).holds(part) for part in addends(as_in_books(term), t)
+    )
 
 
 class _Range:

@@ -16,6 +16,7 @@ from derive.expressions.nodes import Call, Expect, Logic, Relation
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import canonical, rewrite, substitute, walk
+from derive.model.processes import laws_in
 from derive.model.study import Claim, Study
 from verify.auditing.calculus import computes_with_infinity, lean, may_be_infinite
 from verify.auditing.meaning import Meanings, is_criterion
@@ -27,7 +28,7 @@ from verify.proof.partial_sums import by_partial_sums
 from verify.proof.prover import Proof, assume
 from verify.witness.across_laws import AcrossLaws
 from verify.witness.points import Values
-from verify.witness.search import Trial
+from verify.witness.search import Trial, Witness
 
 
 class Premises:
@@ -73,7 +74,12 @@ class Premises:
         if self.study.abstract:
             stated = [] if self.claim.where is None else [self.meanings.expanded(self.claim.where)]
             if names := self.study.abstract_in(self.meanings.variables(Logic("and", expanded, *stated))):
-                return AcrossLaws(self.facts, names, partial(self._trial_under, statement))
+                return AcrossLaws(
+                    self.facts,
+                    names,
+                    lambda member: self._under(member).trial(statement),
+                    lambda member: self._under(member)._at_the_edge(statement),
+                )
         explicit = partial(self.meanings.explicit, self.facts)
         presumed = self.meanings.presumptions(expanded) + self._criterion_needs(expanded)
         # Where nstar's own formula has no value, the paper is not to blame.
@@ -91,10 +97,31 @@ class Premises:
             partial(self._has_means_at, expanded),
         )
 
-    def _trial_under(self, statement: Expr, member: Study) -> Trial:
+    def _under(self, member: Study) -> Premises:
+        """The same premises, in the study with a named law for each arbitrary one."""
         named = Premises(member, self.claim)
         named.facts = replace(named.facts, domains={**self.facts.domains, **named.facts.domains})
-        return named.trial(statement)
+        return named
+
+    def _at_the_edge(self, statement: Expr) -> Witness | None:
+        """A strict inequality fails if a moment is infinite, or a constant failure rate makes it equal."""
+        if not (isinstance(statement, Relation) and statement.operators in (("<",), (">",), ("!=",))):
+            return None
+        sides = [canonical(self.meanings.expanded(side)) for side in statement.sides]
+        if sp.oo in sides:
+            mean = sides[sides[0] == sp.oo]
+            draw, order = mean.args[0].as_base_exp() if isinstance(mean, Expect) else (None, None)
+            law = self.facts.law(draw) if isinstance(draw, nodes.Draw) and not mean.free_symbols else None
+            infinite = law is not None and self.claim.where is None and law.has_moment(order) is False
+            return Witness({}, "oo", "oo") if infinite else None
+        laws = (law for variable in self.study.variables.values() for law in laws_in(variable.process))
+        if not any(law.memoryless and law.mean == 1 for law in laws):
+            return None
+        proof, _ = self.attempt(Relation(statement.sides[0], "=", statement.sides[1]), self.facts)
+        if proof is None or (witness := self.trial(statement).anywhere()) is None:
+            return None
+        value = min(witness.left, witness.right, key=len)
+        return replace(witness, left=value, right=value)
 
     def _has_means_at(self, expanded: Expr, point: Values) -> bool:
         """A formula may give a number for a mean that is infinite, and that number refutes nothing."""

@@ -26,8 +26,9 @@ from derive.expressions.derivatives import differentiate
 from derive.expressions.nodes import Binder, Integral, Relation
 from derive.expressions.of_law import OfLaw, as_in_books
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import fresh, substitute, walk
+from derive.expressions.trees import fresh, is_random, substitute, walk
 from derive.model.study import Study
+from verify.proof.ageing import classical_bounds
 from verify.proof.defined import first_doubt
 from verify.proof.prover import Proof, Prover
 from verify.proof.signs import balanced, compared, unfolded
@@ -72,8 +73,8 @@ class AnyLawProver(Prover):
         if proof is not None or not branches or wanted == NONZERO:
             return proof
         with suppress(StudyError, TooHard):
-            gap = substitute(unfolded(facts, gap), facts.values)
-            if gap.has(OfLaw) and not gap.has(nodes.Draw):
+            gap = as_in_books(substitute(unfolded(facts, gap), facts.values))
+            if gap.has(OfLaw, nodes.Renewals) and not is_random(gap):
                 return self._further(facts, gap, wanted, self.derivatives)
         return None
 
@@ -101,13 +102,16 @@ class AnyLawProver(Prover):
     def _by_monotone_factors(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
         """With one bound on an integral, or else with all that there are."""
         tidied = self._tidy(facts, gap)
-        known = list(dict(self._bounds(facts, tidied)).items())[:8]
+        known = list(dict([*self._bounds(facts, tidied), *self._classical(facts, gap)]).items())[:10]
         parted = Step("by parts", Phrase("Integrating by parts"), Relation(gap, "=", as_in_books(tidied)))
         opening = [parted] * any(node.kind[0] in "fh" for i in gap.atoms(Integral) for node in i.atoms(OfLaw))
         choices: list[list[_Known]] = [[]] * bool(opening) + [[each] for each in known]
         for chosen in choices + [known] * (len(known) > 1):
             granted = replace(facts, hypotheses=(*facts.hypotheses, *((e, NONNEGATIVE) for e, _ in chosen)))
             if (proof := super().sign(granted, tidied, wanted, 0)) is not None:
+                if chosen and {step.rule for step in proof} <= {"evident", "factors"}:  # it is a multiple
+                    same = len(chosen) == 1 and chosen[0][0] in (tidied, -tidied)
+                    proof = [Step("multiple", Phrase("Hence"), compared(gap, wanted))] * (not same)
                 return [*opening, *(step for _, step in chosen), *proof]
         return None
 
@@ -134,6 +138,11 @@ class AnyLawProver(Prover):
             if last.time == sp.oo != rate.time and last.name == rate.name:
                 excess = last.direction * (last - rate)
                 yield excess, Step("monotone", Phrase(_trend_of(rate)), balanced(excess, NONNEGATIVE))
+
+    def _classical(self, facts: Facts, gap: Expr) -> Iterator[_Known]:
+        parts = [p for form in (as_in_books(gap), self._tidy(facts, gap)) for p in _outside_binders(form)]
+        for smaller, larger, reason in classical_bounds(facts, parts) if facts.study else ():
+            yield self._tidy(facts, larger - smaller), Step("ageing", reason, Relation(smaller, "<=", larger))
 
     def _of_factor(self, facts: Facts, integral: Binder, factor: Expr, point: Expr) -> Iterator[_Known]:
         """For k >= 0, the integral of factor*k against that of k times the factor at a point on one side."""
@@ -164,7 +173,7 @@ class AnyLawProver(Prover):
     def _by_slope(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
         """The gap has the sign at one end of a variable's range, and keeps it on the way from there."""
         for x in sorted(_free_to_move(facts, gap), key=str):
-            slope, domain = self._tidy(facts, differentiate(gap, x)), facts.domain(x)
+            slope, domain = self._tidy(facts, differentiate(gap, x, facts.study)), facts.domain(x)
             for end, inward in ((domain.low, POSITIVE), (domain.high, NEGATIVE)):
                 if end == -sp.oo or (start := limit_at_end(facts, gap, x, end)) is None:
                     continue
@@ -199,7 +208,7 @@ def _trend_of(node: Expr) -> str:
 
 def _outside_binders(expr: Expr) -> Iterator[Expr]:
     yield expr
-    for arg in () if isinstance(expr, Binder) else expr.args:
+    for arg in () if isinstance(expr, Binder | nodes.Summary) else expr.args:
         yield from _outside_binders(arg)
 
 
@@ -211,6 +220,7 @@ def _free_to_move(facts: Facts, gap: Expr) -> Iterator[Symbol]:
         *(e for b in facts.bound for e in b),
     ]
     tied += [node.func(*node.args[:2], 0, 1) for node in walk(gap) if isinstance(node, Binder)]
+    tied += gap.atoms(nodes.Summary)  # a renewal density is not known to be continuous
     timed = [*(node.time for node in gap.atoms(OfLaw)), *(e for i in gap.atoms(Integral) for e in i.args[2:])]
     for x in gap.free_symbols & set().union(*(time.free_symbols for time in timed)):
         if not (facts.domain(x).integer or any(x in expr.free_symbols for expr in tied)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -15,8 +16,8 @@ from verify.witness.search import Trial, Witness
 
 _AT_A_GLANCE = 2
 """How many laws are tried before a proof is."""
-_SETTINGS, _COSTLY_SETTINGS = 30, 4
-"""How many settings of the parameters each law gets."""
+_SETTINGS = (30, 4, 1)
+"""How many settings of the parameters each law gets: as a rule, with integrals or an optimum, with both."""
 
 
 class AcrossLaws(Trial):
@@ -25,10 +26,20 @@ class AcrossLaws(Trial):
     Its points and symbols are those of the first law under which the statement has a formula.
     """
 
-    def __init__(self, facts: Facts, names: frozenset[str], build: Callable[[Study], Trial]) -> None:
-        """`build` makes the trial for a study with named laws. The statement rests on the laws in `names`."""
+    def __init__(
+        self,
+        facts: Facts,
+        names: frozenset[str],
+        build: Callable[[Study], Trial],
+        refute: Callable[[Study], Witness | None] = lambda _: None,
+    ) -> None:
+        """The statement rests on the laws in `names`. Both functions take a study with named laws.
+
+        `build` makes its trial. `refute` is the last resort, for what no enclosure can show.
+        """
         assert facts.study
         self._build, self._names, self._made = build, names, list[tuple[Mapping[str, Law], Trial]]()
+        self._members, self._refute = facts.study.members, refute
         self._waiting, self._refusal = list(facts.study.members), StudyError("no law was tried")
         if (first := next(self._trials(), None)) is None:
             raise self._refusal
@@ -61,12 +72,19 @@ class AcrossLaws(Trial):
         """Each law at the first settings of the parameters, and only then each at further ones."""
 
         def further(trial: Trial) -> Witness | None:
-            most = _COSTLY_SETTINGS if trial.slow or trial.solved else _SETTINGS
+            most = _SETTINGS[trial.slow + bool(trial.solved)]
             return trial.search(start + 1, min(start + most, stop or start + most))
 
         witness = self._first(lambda trial: trial.search(start, start + 1)) or self._first(further)
         self.agreed = sum(trial.agreed for _, trial in self._made)
-        return witness
+        return witness or self._refuted()
+
+    def _refuted(self) -> Witness | None:
+        for laws, member in self._members:
+            with suppress(StudyError):
+                if witness := self._refute(member):
+                    return replace(witness, laws={name: laws[name] for name in laws if name in self._names})
+        return None
 
     def glance(self) -> Witness | None:
         return self._first(Trial.glance, _AT_A_GLANCE)
