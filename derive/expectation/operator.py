@@ -32,6 +32,7 @@ from derive.expressions.nodes import (
     Summary,
     Variance,
 )
+from derive.expressions.of_law import OfLaw
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, power
@@ -244,7 +245,8 @@ class Expectation:
                     error.problem = f"on the way to {leaf}, {error.problem}"
                 raise
         step = self._values[expr, facts]
-        if step.result != Expect(expr):
+        renamed = isinstance(step.result, OfLaw) and step.result.kind == "F" and isinstance(expr, Indicator)
+        if step.result != Expect(expr) and not (renamed and expr.args[0].sides[1] == step.result.time):
             shown = Step(step.rule, step.reason, Relation(Expect(expr), "=", step.result))
             self._record(shown, pattern(expr, facts))
         if isinstance(step, Rewriting):

@@ -234,7 +234,12 @@ class _Theorems:
             return None
         ((left, op, right),) = statement.links
         best = shape.choice.optimum
-        if op not in ("=", "<=", ">=") or statement.has(sp.oo, Least) or not statement.has(best):
+        if (
+            op not in ("=", "<=", ">=")
+            or {left, right} & {sp.oo, -sp.oo}
+            or statement.has(Least)
+            or not statement.has(best)
+        ):
             return None
         excess = substitute(shape.derivation.explicit.criterion, {shape.axis: best}) - 1
         if not (self.prover.vanishes_with(self.facts, left - right, excess) and shape.starts_falling):
