@@ -15,6 +15,7 @@ from support.shared_results import audit_of
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FRAGMENTS = {"toml": tomllib.loads, "python": ast.parse}
+FAULT = r"fails  |^\d+\. (Error|Gap|Misprint|Remark): "
 
 
 def blocks(page):
@@ -30,7 +31,7 @@ def run_examples(page, nstar):
             for example in text.split("$ nstar ")[1:]:
                 command, _, shown = example.partition("\n")
                 result = nstar(*shlex.split(command))
-                assert result.code == int("fails  " in shown), result.err
+                assert result.code == int(bool(re.search(FAULT, shown, re.M))), result.err
                 # The page breaks lines where it likes, and stops where it likes.
                 pattern = ".*".join(re.escape("".join(part.split())) for part in shown.split("..."))
                 assert re.match(pattern, "".join(result.out.split())), f"{command}\n{result.out}"
