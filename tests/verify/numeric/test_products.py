@@ -21,6 +21,9 @@ def lower(s, t):
 
 
 FORMULAS = {
+    "sum((x/9)^n*exp(-n*y)/Gamma(n), n, 1, oo)*exp(-x)": lambda x, y, N: (
+        x / 9 * mp.exp(-y) * mp.exp(x / 9 * mp.exp(-y) - x)
+    ),
     "sum(x^(n-1)*exp(-x)*lowergamma(n, y)/Gamma(n)^2, n, 1, N) - lowergamma(N, x)/7": lambda x, y, N: (
         sum(x ** (n - 1) * mp.exp(-x) * lower(n, y) / mp.gamma(n) ** 2 for n in range(1, N + 1))
         - lower(N, x) / 7
@@ -40,7 +43,8 @@ def read(text):
 
 
 def products(text, axes=(x, y)):
-    return Products.of(Evaluator(None, {}, 80), read(text), axes)
+    with ctx.workprec(80):
+        return Products.of(Evaluator(None, {}, 80), read(text), dict.fromkeys(axes, Span.of(0, 30)))
 
 
 def hull(bounds, box, **held):
@@ -88,6 +92,8 @@ def test_a_pole_or_a_cut_in_the_box_gives_no_bound(text):
         "sum(x^n, n, 1, N)*sum(y^n, n, 1, N)",
         "sum(y, n, 1, floor(x))",
         "sum(y*Gamma(x + n), n, 1, N)",
+        "sum(x^n*y, n, 1, oo)",
+        "sum(x*y/n^2, n, 1, oo)",
     ],
 )
 def test_other_forms_are_left_to_plain_spans(text):

@@ -22,7 +22,9 @@ from sympy import Add, Expr, Mul, Symbol
 
 from derive.errors import StudyError
 from derive.expressions.nodes import Sum
+from derive.expressions.trees import rewrite
 from verify.numeric import balls
+from verify.numeric.balls import Number
 from verify.numeric.bounds.boxes import Numbers, proved, span_in
 from verify.numeric.bounds.curves import Curve, curve_of, names_in
 from verify.numeric.bounds.spans import Doubt, Span
@@ -68,16 +70,16 @@ class Products:
     >>> from verify.numeric.evaluate import Evaluator
     >>> x, y, n = sp.symbols("x y n")
     >>> series = Sum((x / 2) ** n * sp.exp(-n * y) - (x / 2) ** (n + 1) * sp.exp(-n * y - y), n, 0, 30)
-    >>> products = Products.of(Evaluator(None, {}), series, [x, y])  # it telescopes, to nearly 1
-    >>> hull, _ = products.coefficients({x: Span.of(0.5, 1), y: Span.of(1, 1.5)}, {})
+    >>> box = {x: Span.of(0.5, 1), y: Span.of(1, 1.5)}
+    >>> hull, _ = Products.of(Evaluator(None, {}), series, box).coefficients(box, {})  # it telescopes to 1
     >>> all(abs(ball - 1) < 1e-6 for ball in hull)
     True
     """
 
     def __init__(
-        self, evaluator: Numbers, axes: Sequence[Symbol], sums: Mapping[Limits, list[Product]]
+        self, evaluator: Numbers, axes: Sequence[Symbol], sums: Mapping[Limits, list[Product]], rests: Point
     ) -> None:
-        self.evaluator, self.axes, self.sums = evaluator, axes, sums
+        self.evaluator, self.axes, self.sums, self.rests = evaluator, axes, sums, rests
         self._sides: dict[Hashable, _Side] = evaluator.notes.setdefault("sides", {})
         self._totals: dict[Hashable, list[_Total]] = {}
         self._names = {
@@ -87,9 +89,18 @@ class Products:
         }
 
     @classmethod
-    def of(cls, evaluator: Numbers, expr: Expr, axes: Sequence[Symbol]) -> Products | None:
-        """None unless the canonical formula is such a sum of smooth factors, under finite sums at most."""
-        terms, sums = defaultdict(list), {}
+    def of(cls, evaluator: Numbers, expr: Expr, whole: Mapping[Symbol, Span]) -> Products | None:
+        """The bounds within this whole box; None unless the canonical formula has the form.
+
+        A series counts as its first terms, and a constant that holds its rest throughout the whole box.
+        """
+        axes, terms, sums, rests = list(whole), defaultdict(list), {}, dict[str, Number]()
+        for series in sorted((s for s in expr.atoms(Sum) if s.high == sp.oo and s.has(*axes)), key=str):
+            if (cut := _cut(evaluator, series, whole)) is None:
+                return None
+            rests[name := f"_rest{len(rests)}"] = cut[1]
+            head = Sum(series.term, series.variable, series.low, cut[0])
+            expr = rewrite(expr, {series: head + Symbol(name)}.get)
         for limits, term in _under_sums(expr, axes):
             terms[limits].append(term)
         for limits, own in terms.items():
@@ -97,7 +108,7 @@ class Products:
                 return None
             sums[limits] = [tuple(map(curve_of, factors, axes)) for factors in products]
         curves = (curve for products in sums.values() for product in products for curve in product)
-        return cls(evaluator, axes, sums) if all(map(has_series, curves)) else None
+        return cls(evaluator, axes, sums, rests) if all(map(has_series, curves)) else None
 
     def coefficients(self, box: Mapping[Symbol, Span], point: Point) -> tuple[list[arb], list[float]] | None:
         """Balls whose hull holds every value in the box, and about how much each axis widens it.
@@ -107,7 +118,7 @@ class Products:
         cap, ctx.cap = ctx.cap, _TERMS + 1
         try:
             sides = tuple(self._side(x, box[x]) for x in self.axes)
-            parts = [self._total(limits, sides, point) for limits in self.sums]
+            parts = [self._total(limits, sides, point | self.rests) for limits in self.sums]
         except (Singular, StudyError):
             return None
         finally:
@@ -194,6 +205,23 @@ def _bernstein(bits: int) -> arb_mat:
 
     with ctx.workprec(bits):
         return arb_mat(fmpq_mat([[entry(k, i) for i in range(_TERMS)] for k in range(_TERMS)]))
+
+
+def _cut(evaluator: Numbers, series: Sum, whole: Mapping[Symbol, Span]) -> tuple[int, arb] | None:
+    """An index past which the series is negligible beside its first term, and a ball that holds that rest."""
+    n, box = series.variable, {x.name: span for x, span in whole.items()}
+    if not (series.low.is_Integer and series.free_symbols <= {*whole, *evaluator.values}):
+        return None
+    if (key := ("cut", series, *map(identity, box.values()))) not in evaluator.notes:
+        first, evaluator.notes[key] = int(series.low), None
+        lasts = range(first, first + _LONGEST_SUM // 2, 16)
+        sizes = (span_in(evaluator, series.term, {**box, n.name: last}).size for last in lasts)
+        small = next(sizes) * 2.0**-36
+        if last := next((last for last, size in zip(lasts[1:], sizes, strict=True) if size < small), None):
+            rest = span_in(evaluator, Sum(series.term, n, last + 1, sp.oo), box).ball
+            evaluator.notes[key] = (last, rest) if rest.is_finite() else None
+    found: tuple[int, arb] | None = evaluator.notes[key]
+    return found
 
 
 def _under_sums(expr: Expr, axes: Sequence[Symbol], factor: Expr = sp.S.One) -> list[tuple[Limits, Expr]]:

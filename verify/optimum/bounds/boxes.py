@@ -8,7 +8,7 @@ at. A sum of products in several reals is bounded as a polynomial.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -184,10 +184,10 @@ class Positivity:
         return Extreme(line, end, side, arb(4), edge).far.of(self._unrolled[key]).factor.sign == 1
 
 
-def products_of(evaluator: Evaluator, expr: Expr, axes: Collection[Symbol]) -> Products | None:
+def products_of(evaluator: Evaluator, expr: Expr, box: Box) -> Products | None:
     """The sharper bounds of a sum in several reals, if it has the form that they need."""
-    is_long = len(axes) > 1 and any(node.has(*axes) for node in expr.atoms(Sum))
-    return Products.of(evaluator, expr, list(axes)) if is_long and not expr.has(Summary) else None
+    is_long = len(box) > 1 and any(node.has(*box) for node in expr.atoms(Sum))
+    return Products.of(evaluator, expr, box) if is_long and not expr.has(Summary) else None
 
 
 def _is_within(box: Box, other: Box | None) -> bool:

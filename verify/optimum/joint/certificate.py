@@ -47,17 +47,11 @@ def certify(profile: Profile) -> tuple[Step, ...] | None:
     problem = profile.problem
     if profile.estimated or problem.derivation.explicit.rate.has(Element) or not has_length(profile):
         return None
-    if len(profile.reals) > 1 and profile.sums_functions:
-        forms = problem.derivation.explicit
-        if not products_of(problem.evaluator(BITS), forms.cost - LEVEL * forms.length, profile.reals):
-            return (
-                None  # plain spans are so loose that thousands of boxes, of many terms each, do not suffice
-            )
     for _ in range(_RETRIES):
         try:
             with ctx.workprec(BITS):
                 certificate = _Certificate(profile)
-                steps = certificate.steps()
+                steps = None if certificate.is_out_of_reach() else certificate.steps()
             return None if certificate.evaluator.estimated else steps
         except _Improved:
             profile.descend()
@@ -90,6 +84,12 @@ class _Certificate:
         """The last value of each integer that may be feasible."""
         self._derivatives: dict[tuple[Symbol, ...], Expr] = {(): self.forms.cost - LEVEL * self.forms.length}
 
+    def is_out_of_reach(self) -> bool:
+        """Whether only plain spans bound a sum of special functions of several reals. They are so loose that
+        thousands of boxes, of many terms each, do not suffice."""
+        is_hard = len(self.box) > 1 and self.profile.sums_functions
+        return is_hard and not products_of(self.evaluator, self._derivative(()), self.box)
+
     def steps(self) -> tuple[Step, ...] | None:
         profile, contenders = self.profile, self.profile.contenders()
         if not contenders:
@@ -121,7 +121,12 @@ class _Certificate:
             return None
         barred = (step for _, step in self.barred.values())
         opening = Step("case", Phrase("Take {}", named(dict(zip(profile.integers, key, strict=True)))))
-        return (*([opening, *own] if own else []), *barred, rest, *(tail.step for tail in tails.values()))
+        return (
+            *([opening, *own] if own else []),
+            *barred,
+            rest,
+            *(step for tail in tails.values() for step in tail.steps),
+        )
 
     def _level(self, key: Key) -> Expr | None:
         """A short number above the best value, and well below the next best."""

@@ -10,7 +10,7 @@ Krawczyk's test proves that a small box holds a solution of that system, so ever
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product
@@ -264,7 +264,10 @@ class Descent:
                 *slacks,
             ]
             solved = _solved(
-                problem, equations, {**free, c: guess.rate, **dict.fromkeys(weights, abs(guess.rate) or 1.0)}
+                problem,
+                equations,
+                {**free, c: guess.rate, **dict.fromkeys(weights, abs(guess.rate) or 1.0)},
+                free,
             )
         except (StudyError, ZeroDivisionError):
             return None
@@ -323,9 +326,9 @@ class Descent:
 
 
 def _solved(
-    problem: Problem, equations: list[Expr], start: Mapping[Symbol, float]
+    problem: Problem, equations: list[Expr], start: Mapping[Symbol, float], near: Collection[Symbol]
 ) -> dict[Symbol, arb] | None:
-    """Newton's method from the start, and then Krawczyk's test.
+    """Newton's method from the start, and then Krawczyk's test. It gives up if an unknown in `near` strays.
 
     If z - Y*f(z) + (I - Y*J(Z))*(Z - z) lies strictly inside the box Z about z, for any matrix Y and the
     enclosure J(Z) of the Jacobian, then it holds a zero of f.
@@ -357,4 +360,6 @@ def _solved(
                     return {x: value + move for x, value, move in zip(unknowns, z, moves, strict=True)}
                 return None
             z = [(x - s).mid() for x, s in zip(z, step, strict=True)]
+            if not all(abs(z[unknowns.index(x)] - start[x]) < abs(start[x]) / 2 for x in near):
+                return None
     return None

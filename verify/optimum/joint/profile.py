@@ -9,7 +9,7 @@ from itertools import product
 from math import prod
 
 from flint import arb, ctx
-from sympy import Symbol
+from sympy import Symbol, oo
 
 from derive.errors import StudyError, TooLarge, Unsupported
 from derive.expressions.functions import Special
@@ -63,10 +63,9 @@ class Profile:
 
     @property
     def sums_functions(self) -> bool:
-        """Whether a special function of the reals is summed over a range that an integer decision sets."""
-        sums = (
-            node for node in self.problem.derivation.explicit.rate.atoms(Sum) if node.high.has(*self.integers)
-        )
+        """Whether a special function of the reals is summed up to an integer decision, or without end."""
+        rate = self.problem.derivation.explicit.rate
+        sums = (node for node in rate.atoms(Sum) if node.high.has(oo, *self.integers))
         return any(function.has(*self.reals) for node in sums for function in node.term.atoms(Special))
 
     def held(self, key: Key) -> dict[str, int]:

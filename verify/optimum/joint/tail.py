@@ -17,12 +17,13 @@ import sympy as sp
 from flint import arb
 from sympy import Expr, Symbol
 
+from derive.algebra.arrange import in_decimals, size
 from derive.algebra.facts import NONNEGATIVE, Facts
 from derive.errors import StudyError
 from derive.expressions.domains import Domain
 from derive.expressions.nodes import Binder, Least, Pos, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import canonical, substitute, written
+from derive.expressions.trees import canonical, negated, substitute, written
 from verify.clock import tick
 from verify.numeric.bounds.spans import INF, Span
 from verify.numeric.evaluate import Evaluator, span_over
@@ -30,12 +31,14 @@ from verify.optimum.bounds.boxes import Positivity, whole_box
 from verify.optimum.bounds.forms import cleared, gathered, tidied
 from verify.optimum.outcome import levels_above
 from verify.optimum.problem import Problem
-from verify.optimum.step_bounds import relaxed
+from verify.optimum.step_bounds import excess_step, relaxed, step_bound
 from verify.proof.prover import Prover
 from verify.scales import time_scales
 
 _COUNTS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
 _BOXES = 200
+_SHOWN = 150
+"""The most parts in a step that is written out."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Tail:
 
     start: int
     loss: Expr
-    step: Step
+    steps: tuple[Step, ...]
 
 
 def facts_of(problem: Problem) -> Facts:
@@ -81,73 +84,122 @@ def tail_of(
     problem: Problem, evaluator: Evaluator, n: Symbol, level: Expr, after: int, room: arb
 ) -> Tail | None:
     """The earliest tail past the integer `after`. `room` is how much loss the later values could bear."""
-    derivation, c = problem.derivation.along(n), canonical(level)
-    step = derivation.explicit.cost_step - c * derivation.explicit.length_step
-    first = int(problem.ranges[n].low.value)
-    starts = sorted({after + 1, *(first + count - 1 for count in _COUNTS if first + count - 1 > after)})
-    box = _all_policies(problem, evaluator)
-    hopeful = cache(lambda start: not _seems_negative(evaluator, step, box, problem, n, start))
-    cost, length = (problem.call(name, **{n.name: n + 1}) - problem.call(name) for name in ("cost", "length"))
-    others = listed(*(symbol for symbol in problem.ranges if symbol != n))
+    steps = _Steps(problem, evaluator, n, level, after, room)
+    # Steps that fade away have no sign that boxes could show, and boxes take long to find that out. Nor
+    # does the prover often find one in several reals.
+    fades = steps.fade()
+    return (
+        (steps.fading() if fades and len(problem.ranges) > 2 else None)
+        or steps.rising(steps.by_terms)
+        or (steps.fading() if fades else None)
+        or steps.rising(steps.by_boxes)
+        or steps.fading()
+    )
 
-    def by_terms(start: int, facts: Facts) -> bool:
-        gap = derivation.means.cost_step - c * derivation.means.length_step
-        gap = gap if step.has(Summary) or not gap.has(Least) else step
-        return Prover().sign(*relaxed(facts, gap, n), NONNEGATIVE) is not None
 
-    def by_boxes(start: int, facts: Facts) -> bool:
-        later = box | {n: Span(arb(start), INF)}
-        forms = () if step.has(Summary) else dict.fromkeys((tidied(step, facts), step))
-        return any(not Positivity(evaluator, form, later).failures([{}], _BOXES) for form in forms)
+class _Steps:
+    """The steps of K - level*L along one integer, and the ways to bound them."""
 
-    def rising(proves: Callable[[int, Facts], bool], how: str) -> Tail | None:
-        for start in filter(hopeful, starts):
-            tick(f"bounding {n} >= {start}")
-            if proves(start, facts_of(problem).over(n, Domain(sp.Integer(start), sp.oo, True, False, True))):
-                form = cleared(gathered(step, box), facts_of(problem))
-                earlier = _earliest(
-                    evaluator, form, box, n, [k for k in starts if k < start and hopeful(k)], start
-                )
-                if earlier < start and proves is by_terms:
-                    how = f"{how} from {n} = {start} on, and interval arithmetic before that,"
-                reason = Phrase(
-                    "For every {} and all {}, {} shows that", Relation(n, ">=", earlier), others, how
-                )
-                bound = Relation(cost, ">=", written(sp.Mul, level, length))
-                return Tail(earlier, sp.S.Zero, Step("tail bound", reason, bound))
-        return None
+    def __init__(
+        self, problem: Problem, evaluator: Evaluator, n: Symbol, level: Expr, after: int, room: arb
+    ) -> None:
+        self.problem, self.evaluator, self.n, self.level, self.room = problem, evaluator, n, level, room
+        derivation, first = problem.derivation.along(n), int(problem.ranges[n].low.value)
+        self.step, self.in_means = (
+            forms.cost_step - canonical(level) * forms.length_step
+            for forms in (derivation.explicit, derivation.means)
+        )
+        self.starts = sorted(
+            {after + 1, *(first + count - 1 for count in _COUNTS if first + count - 1 > after)}
+        )
+        self.box = _all_policies(problem, evaluator)
+        self.others = listed(*(symbol for symbol in problem.ranges if symbol != n))
+        self.hopeful = cache(
+            lambda start: not _seems_negative(evaluator, self.step, self.box, problem, n, start)
+        )
+        self.loss_from = cache(self._loss_from)
 
-    @cache
-    def loss_from(start: int) -> Expr | None:
-        tick(f"bounding {n} >= {start}")
-        most = arb(0)
-        for taken in (substitute(-step, {n: start}), Sum(Pos(-step), n, start, sp.oo)):
-            for part in _parts({x: span for x, span in box.items() if x != n}):
-                if not (most := max(most, span_over(evaluator, taken, part).high)) < room:
-                    return None
-        return next(levels_above(most + room / 1000), None)
+    def _from(self, start: int) -> dict[Symbol, Span]:
+        return self.box | {self.n: Span(arb(start), INF)}
 
-    def fading() -> Tail | None:
-        if not room > 0 or (start := next(filter(loss_from, starts), None)) is None:
-            return None
-        excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, level, problem.call("length")))
-        words = "For all {}, interval arithmetic shows that the steps of {} from {} on take away at most {}"
-        loss = loss_from(start)
-        return Tail(
-            start, loss, Step("tail bound", Phrase(words, others, excess, Relation(n, "=", start), loss))
+    def _setting(self, start: int) -> Phrase:
+        return Phrase("For every {} and all {}", Relation(self.n, ">=", start), self.others)
+
+    def _enclosed(self, setting: Phrase) -> Step:
+        shown = in_decimals(substitute(self.step, self.problem.values))
+        sides = (excess_step(self.problem, self.n, self.level), *["=", shown] * (size(shown) <= _SHOWN))
+        return Step(
+            "tail bound", Phrase("{}, interval arithmetic shows that", setting), Relation(*sides, ">=", 0)
         )
 
-    # Steps that fade away have no sign that boxes could show, and boxes take long to find that out.
-    fades = (
-        not step.has(Summary)
-        and span_over(evaluator, step, box | {n: Span(arb(starts[-1]), INF)}).size < room
-    )
-    return (
-        rising(by_terms, "bounding each term")
-        or (fading() if fades else None)
-        or rising(by_boxes, "interval arithmetic")
-        or fading()
-    )
+    def by_terms(self, start: int, facts: Facts) -> Step | None:
+        gap = self.in_means if self.step.has(Summary) or not self.in_means.has(Least) else self.step
+        if Prover().sign(*relaxed(facts, gap, self.n), NONNEGATIVE) is None:
+            return None
+        return step_bound(self.problem, facts, gap, self.n, self.level, self._setting(start))
+
+    def by_boxes(self, start: int, facts: Facts) -> Step | None:
+        forms = () if self.step.has(Summary) else dict.fromkeys((tidied(self.step, facts), self.step))
+        proofs = (Positivity(self.evaluator, form, self._from(start)) for form in forms)
+        shown = any(not proof.failures([{}], _BOXES) for proof in proofs)
+        return self._enclosed(self._setting(start)) if shown else None
+
+    def rising(self, proves: Callable[[int, Facts], Step | None]) -> Tail | None:
+        """The tail from which no step is negative."""
+        n, facts = self.n, facts_of(self.problem)
+        for start in filter(self.hopeful, self.starts):
+            tick(f"bounding {n} >= {start}")
+            if found := proves(start, facts.over(n, Domain(sp.Integer(start), sp.oo, True, False, True))):
+                if (earlier := self._earliest(start)) == start:
+                    return Tail(start, sp.S.Zero, (found,))
+                before = Phrase("For {} and all {}", Relation(earlier, "<=", n, "<", start), self.others)
+                return Tail(earlier, sp.S.Zero, (self._enclosed(before), found))
+        return None
+
+    def _earliest(self, stop: int) -> int:
+        """The earliest start from which the steps are positive up to `stop`, or else `stop`.
+
+        A step is one term, so it is quicker to bound than a whole sum.
+        """
+        starts = [start for start in self.starts if start < stop and self.hopeful(start)]
+        if not starts or stop - starts[0] < 8 or self.step.has(Summary, Sum):
+            return stop
+        form = cleared(gathered(self.step, self.box), facts_of(self.problem))
+        proof = Positivity(self.evaluator, form, self.box)
+        for start in reversed(starts):
+            proof.box = self.box | {self.n: Span.of(start, stop - 1)}
+            if proof.failures([{}], _BOXES * (stop - start)):
+                break
+            stop = start
+        return stop
+
+    def fade(self) -> bool:
+        """Whether the steps become too small to matter."""
+        last = self._from(self.starts[-1])
+        return not self.step.has(Summary) and bool(
+            span_over(self.evaluator, self.step, last).size < self.room
+        )
+
+    def _loss_from(self, start: int) -> Expr | None:
+        """A short number above all that the steps from the start on take away, if there is room for it."""
+        tick(f"bounding {self.n} >= {start}")
+        n, most, parts = self.n, arb(0), _parts({x: span for x, span in self.box.items() if x != self.n})
+        for taken, at in ((-self.step, {n.name: start}), (Sum(Pos(-self.step), n, start, sp.oo), {})):
+            for part in parts:
+                if not (most := max(most, span_over(self.evaluator, taken, part, **at).high)) < self.room:
+                    return None
+        return next(levels_above(most + self.room / 1000), None)
+
+    def fading(self) -> Tail | None:
+        """The tail whose steps take little away in all."""
+        if not self.room > 0 or (start := next(filter(self.loss_from, self.starts), None)) is None:
+            return None
+        loss, n, step = self.loss_from(start), self.n, excess_step(self.problem, self.n, self.level)
+        reason = Phrase(
+            "For all {}, interval arithmetic bounds all that the later steps can take away", self.others
+        )
+        taken = written(Sum, written(Pos, negated(step)), n, sp.Integer(start), sp.oo)
+        return Tail(start, loss, (Step("tail bound", reason, Relation(taken, "<=", loss)),))
 
 
 def _parts(box: dict[Symbol, Span]) -> list[dict[Symbol, Span]]:
@@ -157,24 +209,6 @@ def _parts(box: dict[Symbol, Span]) -> list[dict[Symbol, Span]]:
             cut = (span.high - span.width / 4).mid()
             return [box | {x: Span(cut, span.high)}, box | {x: Span(span.low, cut)}]
     return [box]
-
-
-def _earliest(
-    evaluator: Evaluator, step: Expr, box: dict[Symbol, Span], n: Symbol, starts: list[int], stop: int
-) -> int:
-    """The earliest of the starts from which the steps are positive up to `stop`, or else `stop`.
-
-    A step is one term, so it is quicker to bound than a whole sum.
-    """
-    if not starts or stop - starts[0] < 8 or step.has(Summary, Sum):
-        return stop
-    proof = Positivity(evaluator, step, box)
-    for start in reversed(starts):
-        proof.box = box | {n: Span.of(start, stop - 1)}
-        if proof.failures([{}], _BOXES * (stop - start)):
-            break
-        stop = start
-    return stop
 
 
 def _seems_negative(

@@ -38,7 +38,7 @@ class Argument:
             elif each.method == "cells":
                 yield self._subdivision(each)
             else:
-                yield self._trend(each)
+                yield from self._trend(each)
                 yield self._consequence(each)
         for candidate in candidates:
             if candidate.rate == INF:
@@ -59,7 +59,7 @@ class Argument:
         where = self._where(found.stretch)
         return Step("subdivision", Phrase(reason, where, found.cells, self.problem.call(), broken, left))
 
-    def _trend(self, found: Minima) -> Step:
+    def _trend(self, found: Minima) -> list[Step]:
         stretch = found.stretch
         assert stretch.marginal is not None
         discounted = self.problem.derivation.measure == "discounted_cost"
@@ -74,7 +74,7 @@ class Argument:
             stretch.marginal,
         )
         if stretch.bend_signs == ZERO:
-            return Step("monotone", Phrase("{} is constant at these values", opening))
+            return [Step("monotone", Phrase("{} is constant at these values", opening))]
         strict, weak = (
             ("increases", "never falls") if found.method == "rising" else ("decreases", "never rises")
         )

@@ -21,7 +21,7 @@ from itertools import accumulate
 from math import acosh, ceil, exp, factorial, floor, log, pi, sin
 from operator import mul
 
-from flint import acb, arb, arb_mat, arb_poly, ctx
+from flint import acb, acb_mat, arb, arb_mat, arb_poly, ctx
 
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN
@@ -60,6 +60,23 @@ def opening(laws: frozenset[AnalyticLaw], count: int, goal: int) -> tuple[float,
         lost = {a: count * max(float(law.on_ray(0, a).log()) for law in laws) / log(2) for a in angles}
     best = min(angles, key=lambda a: (goal + 24 + min(lost[a], 1e9)) / a)
     return best, ceil(lost[best])
+
+
+class _Rows:
+    """A complex matrix, kept in parts, since only the imaginary part of its products is wanted."""
+
+    def __init__(self, rows: list[list[acb]]) -> None:
+        matrix = acb_mat(rows)
+        self.real, self.imag = matrix.real, matrix.imag
+
+    def times(self, column: tuple[arb_mat, arb_mat]) -> list[arb]:
+        entries: list[arb] = (self.imag * column[0] + self.real * column[1]).entries()
+        return entries
+
+
+def _column(values: list[acb]) -> tuple[arb_mat, arb_mat]:
+    column = acb_mat(len(values), 1, values)
+    return column.real, column.imag
 
 
 @dataclass(frozen=True)
@@ -141,14 +158,13 @@ class Contour:
         ]
 
     @cached_property
-    def _matrices(self) -> dict[int, arb_mat]:
+    def _matrices(self) -> dict[int, _Rows]:
         return {}
 
-    def matrix(self, count: int) -> arb_mat:
-        """It takes both parts of L(s) exp(st), at so many nodes, to the Taylor coefficients."""
+    def matrix(self, count: int) -> _Rows:
+        """It takes L(s) exp(st), at so many nodes, to the Taylor coefficients."""
         if count not in self._matrices:
-            rows = ([w.imag for w in row[:count]] + [w.real for w in row[:count]] for row in self.powers)
-            self._matrices[count] = arb_mat(list(rows))
+            self._matrices[count] = _Rows([row[:count] for row in self.powers])
         return self._matrices[count]
 
     @property
@@ -224,23 +240,17 @@ class _Time:
     cell: _Cell
     t: arb
     first: list[acb]
-    _weights: dict[int, arb_mat] = field(default_factory=dict)
+    _weights: dict[int, _Rows] = field(default_factory=dict)
 
     @cached_property
     def _waves(self) -> list[acb]:
         return [(s * self.t).exp() for s in self.cell.contour.nodes[: self.cell.count]]
 
-    def weights(self, order: int) -> arb_mat:
-        """The row that takes both parts of L(s), at the cell's nodes, to the function of this order."""
+    def weights(self, order: int) -> _Rows:
+        """The row that takes L(s), at the cell's nodes, to the function of this order over (order + 2)!."""
         if order not in self._weights:
-            terms = list(map(mul, self._waves, self.cell.contour.powers[order + 2]))
-            row = arb_mat([[term.imag for term in terms] + [term.real for term in terms]])
-            self._weights[order] = row * factorial(order + 2)
+            self._weights[order] = _Rows([list(map(mul, self._waves, self.cell.contour.powers[order + 2]))])
         return self._weights[order]
-
-
-def _column(values: list[acb]) -> arb_mat:
-    return arb_mat(2 * len(values), 1, [value.real for value in values] + [value.imag for value in values])
 
 
 def _in_steps(count: float) -> int:
@@ -261,7 +271,7 @@ class Window:
     rest: Callable[[int], arb] = lambda order: arb(0)
     _polynomials: dict[tuple[int, int], arb_poly] = field(default_factory=dict)
     _errors: dict[tuple[int, int], arb] = field(default_factory=dict)
-    _columns: dict[int, arb_mat] = field(default_factory=dict)
+    _columns: dict[int, tuple[arb_mat, arb_mat]] = field(default_factory=dict)
     _visits: Counter[int] = field(default_factory=Counter)
 
     @cached_property
@@ -286,7 +296,7 @@ class Window:
                 cell = _cell(self.contour, index)
                 count = min(cell.count, self._count)
                 column = _column(list(map(mul, cell.waves[:count], self.values)))
-                found = arb_poly((self.contour.matrix(count) * column).entries())
+                found = arb_poly(self.contour.matrix(count).times(column))
             self._polynomials[index, order] = found
         return self._polynomials[index, order]
 
@@ -317,7 +327,7 @@ class Window:
             return None
         if cell.count not in self._columns:
             self._columns[cell.count] = _column(self.values[: cell.count])
-        return (time.weights(order) * self._columns[cell.count])[0, 0]
+        return time.weights(order).times(self._columns[cell.count])[0] * factorial(order + 2)
 
     def span(self, order: int, low: arb, high: arb) -> Span:
         """The values for times from low to high, which should be in the window."""
