@@ -193,3 +193,38 @@ def test_a_cost_rate_that_jumps_is_least_just_before_the_jump(short_search):
     """The second failure comes at 200, and up to then C = (100 + N/10)/T."""
     solution = solve("constant(100)", f"100 + 1000*{FAILS} + 1000*(N - 2)^2 + N/10")
     assert (solution.N, solution.T.text, solution.cost_rate.text) == (2, "200.000", "0.501000")
+
+
+def test_boxes_on_a_sum_in_two_reals_find_the_well_that_a_descent_misses():
+    """The deeper well, at x = 5.3, is too narrow for any grid of starts."""
+    wells = "exp(-n*(x - 1)^2) + 2*exp(-400*n*(x - 53/10)^2)"
+    cost = f"9 + (y - 2)^2 - sum(({wells})*exp(-(y - 2)^2/n), n, 1, 2)"
+    solution = verify.solve(make_study(length="1", cost=cost, policy={"x": "(0, 8]", "y": "(0, 8]"}))
+    least = 9 - 4 - mp.exp(-(mp.mpf("4.3") ** 2)) - mp.exp(-2 * mp.mpf("4.3") ** 2)
+    assert solution.certified and agrees(solution.cost_rate, least)
+
+
+@pytest.mark.slow
+def test_a_series_in_two_reals_is_certified():
+    """Unit shocks do unit damage, and the unit is replaced at time T or past the level Z. It fails past 6."""
+    index = "least(n, sum(W[k], k, 1, n) > Z)"
+    time, damage = (f"sum({draw}[j], j, 1, {index})" for draw in "XW")
+    study = make_study(
+        variables=dict.fromkeys("XW", "exponential(mean=1)"),
+        length=f"min({time}, T)",
+        cost=f"0.4 + indicator({time} <= T)*(0.6 + 4*indicator({damage} > 6))",
+        policy={"T": "(0, oo)", "Z": "(0, 6]"},
+    )
+
+    def rate(t, z):
+        came = [mp.gammainc(n + 1, 0, t, regularized=True) for n in range(50)]
+        stops = sum(mp.exp(-z) * z**n / mp.factorial(n) * p for n, p in enumerate(came))
+        length = sum(p * (mp.gammainc(n, 0, z, regularized=True) if n else 1) for n, p in enumerate(came))
+        return (mp.mpf("0.4") + stops * (mp.mpf("0.6") + 4 * mp.exp(z - 6))) / length
+
+    solution = verify.solve(study)
+    with mp.workdps(30):
+        slopes = [lambda t, z, order=order: mp.diff(rate, (t, z), order) for order in ((1, 0), (0, 1))]
+        age, level = mp.findroot(slopes, (3, 4), tol=1e-26)
+    assert solution.certified
+    assert all(map(agrees, (*solution.at.values(), solution.cost_rate), (age, level, rate(age, level))))

@@ -7,12 +7,14 @@ import sympy as sp
 from derive.algebra.facts import OPERATORS, ZERO
 from derive.expressions.nodes import Relation
 from derive.expressions.steps import Phrase, Step, listed
+from derive.expressions.trees import substitute
 from verify.numeric.bounds.spans import INF
 from verify.numeric.reals import best_effort
 from verify.optimum.outcome import rounded
 from verify.optimum.problem import Problem
 from verify.optimum.real.minima import Candidate, Minima, Place
-from verify.optimum.real.stretches import Stretch
+from verify.optimum.real.stretches import Stretch, facts_between
+from verify.proof.signs import claiming
 
 
 class Argument:
@@ -79,8 +81,12 @@ class Argument:
             ("increases", "never falls") if found.method == "rising" else ("decreases", "never rises")
         )
         trend = weak if 0 in stretch.bend_signs else strict
-        reason = Phrase("{} {}, since at these values its derivative keeps one sign", opening, trend)
-        return Step("monotone", reason, Relation(stretch.bend, OPERATORS[stretch.bend_signs], 0))
+        facts, signs = facts_between(self.problem, stretch.low, stretch.high), stretch.bend_signs
+        setting = Phrase("For its derivative there")
+        sign = Step("monotone", setting, Relation(stretch.bend, OPERATORS[signs], 0))
+        bend = substitute(stretch.bend, self.problem.values)
+        trending = Step("monotone", Phrase("{} {} at these values", opening, trend))
+        return [trending, *claiming([sign], facts, bend, signs, setting=setting)]
 
     def _consequence(self, found: Minima) -> Step:
         stretch, place, equation, forms = (

@@ -119,7 +119,7 @@ def _stretch(
     """`parts` are K, L and their derivatives. They are `derived` if the derivation has m and m' for them."""
     forms, study, x = problem.derivation.explicit, problem.derivation.study, line.x
     (cost, length, cost_step, length_step), facts, prover = parts, Facts(study), Prover()
-    here = _facts_between(problem, *ends)
+    here = facts_between(problem, *ends)
 
     def signs_of(expr: Expr) -> Signs:
         expr = substitute(expr, problem.values)
@@ -163,7 +163,7 @@ def _excess(marginal: Expr, cost: Expr, length: Expr, x: Symbol) -> Expr:
     return varying - rest / length if constant != 0 and size(rest) < size(cost) else marginal - cost / length
 
 
-def _facts_between(problem: Problem, *ends: Expr) -> Facts:
+def facts_between(problem: Problem, *ends: Expr) -> Facts:
     facts = Facts(problem.derivation.study)
     low, high = (substitute(end, problem.values) for end in ends)
     stated = facts.domain(problem.axis)  # an irrational end gives way to a wider domain
