@@ -31,7 +31,7 @@ def test_age_replacement_to_thirty_digits():
     assert solution.T.text == "493.046957596634102291604753567"
     assert solution.cost_rate.text == "0.00346204273878926857178560614051"
     assert solution.certified
-    assert [step.rule for step in solution.steps] == ["monotone", "criterion", "optimum"]
+    assert [step.rule for step in solution.steps] == ["monotone", "sign", "criterion", "optimum"]
 
 
 @pytest.mark.parametrize(

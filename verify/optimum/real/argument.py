@@ -83,7 +83,7 @@ class Argument:
         trend = weak if 0 in stretch.bend_signs else strict
         facts, signs = facts_between(self.problem, stretch.low, stretch.high), stretch.bend_signs
         setting = Phrase("For its derivative there")
-        sign = Step("monotone", setting, Relation(stretch.bend, OPERATORS[signs], 0))
+        sign = Step("sign", setting, Relation(stretch.bend, OPERATORS[signs], 0))
         bend = substitute(stretch.bend, self.problem.values)
         trending = Step("monotone", Phrase("{} {} at these values", opening, trend))
         return [trending, *claiming([sign], facts, bend, signs, setting=setting)]
