@@ -8,11 +8,11 @@ from support import make_study
 
 from derive.errors import StudyError, TooLarge
 from derive.expressions import nodes
-from derive.expressions.nodes import Call, Derivative, Draw, Expect, Figure, Limit, N, Relation, T
+from derive.expressions.nodes import Call, Derivative, Draw, Figure, Limit, N, Relation, T
 from derive.expressions.parser import read_expression, read_statement
 from derive.expressions.trees import canonical
 from derive.typesetting.latex_printer import latex
-from verify.latex import PREVIOUS, check_notation, open_names, read_formula, read_latex
+from verify.latex import PREVIOUS, check_notation, read_latex
 from verify.numeric.evaluate import Evaluator
 
 EXTRA = r"""
@@ -76,6 +76,9 @@ X_{1,n} X_2 X_{2n} ¦ X1[n]*X[2]*X[2*n]
 \bar G(t) + \overline{G}(a) ¦ Gbar(t) + Gbar(a)
 c_{\mathrm{p}} c_\text{p} c_{\rm p} \mathit{a} \mathrm{b} ¦ c_p^3*a*b
 E I_{\{H(a) > b\}} ¦ P(H(a) > b)
+X_1 + \dots + X_N + X_1 X_2 \cdots X_N ¦ sum(X[k], k, 1, N) + prod(X[k], k, 1, N)
+{N \choose 2} + \underbrace{a b}_{\text{cost}} \qedhere ¦ binomial(N, 2) + a*b
+P(Z > a | Z > b) ¦ P(Z > a and Z > b)/P(Z > b)
 a + Y_1 + Y_2 + \dots + Y_{N-1} - b ¦ a + sum(Y[k], k, 1, N-1) - b
 \sum_{n=1}^N a^n \cdot \sum_{n=1}^N b^n ¦ sum(a^n, n, 1, N)*sum(b^n, n, 1, N)
 \sum_{n=1}^N a^n \sum_{n=1}^N b^n ¦ sum(a^n, n, 1, N)*sum(b^n, n, 1, N)
@@ -191,12 +194,11 @@ a + ‸z ¦ unknown name 'z'
 ‸p_1(N) ¦ function that is not declared
 ‸r(t) ¦ written like a function
 ‸N(Q(N)) ¦ written like a function
-X_1 + ‸\dots + X_N ¦ dots
 X_1 + X_3 + ‸\dots + X_N ¦ dots
 X_1 + Y_2 + ‸\dots + X_N ¦ dots
 X_1 - X_2 + ‸\dots + X_N ¦ dots
-X_1 + X_2 + ‸\dots ¦ dots
-X_1 X_2 ‸\cdots X_N ¦ dots
+a + b + ‸\dots ¦ dots
+X_1 Y_2 ‸\cdots X_N ¦ dots
 a/b‸c ¦ above or below
 ‸\ln a b ¦ argument ends
 2 ‸3 ¦ one number
@@ -248,26 +250,6 @@ def test_a_bad_notation_names_its_key(key, meaning):
     assert caught.value.key == f"notation.'{key}'"
 
 
-def test_open_mode():
-    n, z = sp.symbols("n z")
-    names = open_names(functions=["F", "B"])
-
-    def opened(text):
-        return canonical(read_formula(text, names))
-
-    assert opened(r"r_c z (N - 1)") == sp.Symbol("r_c") * z * (N - 1)
-    assert opened(r"\mu_n + \mu_1 + \lambda_1") == Call("mu", n) + Call("mu", 1) + sp.Symbol("lambda_1")
-    assert opened("F_n(T) + B_1(N) + B(N)") == Call("F", n, T) + Call("B_1", N) + Call("B", N)
-    assert opened("E(X_n + X_1 + Z + B_n)") == Expect(Draw("X", n) + Draw("X", 1) + Draw("Z") + Draw("B", n))
-    for text in (r"X^{(1)}_{n}", r"\bar{y}", r"\mathbf{v}", "N^{*}"):
-        assert latex(opened(text)) == text
-    assert opened("F^{(n-1)}(z + 1) + W_{n1}") == Call("F^", n - 1, z + 1) + Call("W", n, 1)
-    assert opened(r"\chi_{A_n} X_n^{(i)}") == Draw("chi_A", n) * Draw("X^{(i)}", n)
-    for text in ("g(x)", "F^{n}(x + 1)", r"\sum_{i=1}^2 X_n^{(i)}"):
-        with pytest.raises(StudyError):
-            opened(text)
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -311,9 +293,8 @@ def mutants(count, seed):
 def test_mangled_formulas_are_read_or_refused():
     read_count = 0
     for text in mutants(2000, seed=1):
-        for attempt in (read, lambda text: read_formula(text, open_names(functions=["F"]))):
-            try:
-                read_count += isinstance(attempt(text), sp.Expr)
-            except StudyError as error:
-                assert 0 <= error.position <= len(text), text
-    assert read_count > 200
+        try:
+            read_count += isinstance(read(text), sp.Expr)
+        except StudyError as error:
+            assert 0 <= error.position <= len(text), text
+    assert read_count > 100

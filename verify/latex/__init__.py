@@ -6,10 +6,10 @@ from sympy import Symbol
 
 from derive.expressions.forms import Written
 from derive.model.study import Study
-from verify.latex.names import Names, names_of, open_names
+from verify.latex.names import Names, names_of
 from verify.latex.reader import PREVIOUS, read_formula
 
-__all__ = ["PREVIOUS", "Names", "check_notation", "names_of", "open_names", "read_formula", "read_latex"]
+__all__ = ["PREVIOUS", "Names", "check_notation", "names_of", "read_formula", "read_latex"]
 
 
 def read_latex(

@@ -11,8 +11,7 @@ import sympy as sp
 from sympy import Expr
 
 from derive.expressions import nodes
-from derive.expressions.nodes import Derivative, Draw
-from derive.expressions.trees import canonical, fresh, negated, written
+from derive.expressions.nodes import Derivative
 from verify.latex import letters
 from verify.latex.names import INDICES
 from verify.latex.parts import Part, label_of
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from verify.latex.reader import Reader
 
 _RUNNING = {r"\sum": nodes.Sum, r"\prod": nodes.Product, r"\lim": nodes.Limit}
+OPENERS = (*_RUNNING, r"\int")
 _UPRIGHT_D = (r"\mathrm{d}", r"\operatorname{d}")
 _OPERATORS = ("TIMES", "SIGN")
 _USUAL_VARIABLES = tuple("stuvwxyz")
@@ -74,31 +74,12 @@ def _running(reader: Reader, part: Part, rest: Sequence[Part]) -> list[Expr]:
         value, opening = factors[i]
         if variable in value.free_symbols:
             break
-        if opening.kind == "TIMES" or opening.text in (*_RUNNING, r"\int"):
+        if opening.kind == "TIMES" or opening.text in OPENERS:
             end = i
     if end < len(factors) and part.text == r"\prod":
         raise reader.error(factors[end][1], "this may be inside the product or after it", "Use brackets.")
     values = [value for value, _ in factors]
     return [_RUNNING[part.text](reader.multiplied(values[:end]), variable, *ends), *values[end:]]
-
-
-def dotted_sum(reader: Reader, parts: Sequence[Part]) -> Expr:
-    r"""Return the sum of these terms and signs, with a `Sum` for the run X_1 + X_2 + \dots + X_N in it."""
-    dots = next(part for part in parts if part.text == r"\dots")
-    signs = ["+", *(sign.text for sign in parts[1::2])]
-    others = [(sign, part) for sign, part in zip(signs, parts[::2], strict=True) if part is not dots]
-    terms = [reader.expression(p) if sign == "+" else negated(reader.expression(p)) for sign, p in others]
-    at = parts[::2].index(dots)
-    run = [term for term in terms[max(at - 2, 0) : at + 1] if isinstance(term, Draw) and len(term.args) == 2]
-    if (
-        len(run) < 3
-        or len({d.name for d in run}) > 1
-        or canonical(run[1].args[1]) - canonical(run[0].args[1]) != 1
-    ):
-        raise reader.error(dots, "dots leave the terms to be guessed", r"Write them out with \sum.")
-    k = fresh("k", *run)
-    terms[at - 2 : at + 1] = [nodes.Sum(Draw(run[0].name, k), k, run[0].index, run[2].index)]
-    return written(sp.Add, *terms) if len(terms) > 1 else terms[0]
 
 
 def _differential(reader: Reader, parts: Sequence[Part], at: int) -> int:
@@ -132,7 +113,7 @@ def _lowered(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Sequence[P
     rest = (
         replace(part.children[0], children=above[:-2]) if above[:-2] else Part("NUMBER", "1", part.position)
     )
-    if any(factor.text in (*_RUNNING, r"\int") for factor in above) or rest.factors[-1].kind in _OPERATORS:
+    if any(factor.text in OPENERS for factor in above) or rest.factors[-1].kind in _OPERATORS:
         return parts, 0
     fraction = replace(part, children=(rest, part.children[1]))
     return (*parts[: at + 1], fraction, *above[-2:], *parts[at + 2 :]), 2

@@ -13,7 +13,7 @@ from derive.expressions import nodes
 from derive.expressions.functions import SPECIAL
 from derive.expressions.nodes import Draw, Expect, Indicator
 from derive.expressions.parser import renewals_of
-from derive.expressions.trees import is_random, walk, written
+from derive.expressions.trees import is_random, reciprocal, walk, written
 from verify.latex.parts import STATEMENTS, Part
 
 if TYPE_CHECKING:
@@ -104,9 +104,7 @@ def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tupl
         return None
     if bracket.sub:
         raise reader.error(bracket.sub, "only a name can have a subscript")
-    reader.expectations += (step := head in (Expect, Indicator, nodes.Variance))
     value = _applied(reader, head, part, bracket.inside)
-    reader.expectations -= step
     random = head is Expect and any(isinstance(node, Draw) for node in walk(value))
     if declared and head is not Indicator and len(value.args) == 1 and not random:
         name = r"\mathbb{E}" if head is Expect else rf"\operatorname{{{part.text[1:]}}}"
@@ -116,10 +114,8 @@ def read(reader: Reader, parts: Sequence[Part], at: int, declared: bool) -> tupl
 
 
 def _unbracketed(reader: Reader, head: type[Expr], parts: Sequence[Part], at: int) -> tuple[Expr, int]:
-    reader.expectations += head is Expect
     with reader.deeper():
         (argument, *others), end = reader.factor(parts, at + 1)
-    reader.expectations -= head is Expect
     stops = end == len(parts) or parts[end].text in (".", "*") or parts[end].text in _FUNCTIONS
     if others or not stops:
         raise reader.error(
@@ -132,6 +128,9 @@ def _unbracketed(reader: Reader, head: type[Expr], parts: Sequence[Part], at: in
 
 def _applied(reader: Reader, head: type[Expr], name: Part, inside: Part) -> Expr:
     if head is Indicator:
+        event, given = inside.cut_at_bar()
+        if given:
+            return conditional(sp.S.One, [reader.condition(event)], [reader.condition(given)])
         return Expect(Indicator(reader.condition(inside)))
     if head is nodes.Min and inside.kind == "list" and inside.children[1].text == "|":
         return _least(reader, inside)
@@ -153,6 +152,19 @@ def _applied(reader: Reader, head: type[Expr], name: Part, inside: Part) -> Expr
     if of_a_variable and not (is_random(values[0]) or values[0].has(nodes.Call)):
         raise reader.error(inside, "this function takes a variable first")
     return nodes.Density(*values, 0) if head is nodes.Density else written(head, *values)
+
+
+def all_of(conditions: Sequence[Expr]) -> Expr:
+    """Return the indicator of the event that all these conditions are met."""
+    parts = [p for c in conditions for p in (c.parts if isinstance(c, nodes.Logic) else [c])]
+    return Indicator(nodes.Logic("and", *parts) if len(parts) > 1 else parts[0])
+
+
+def conditional(value: Expr, event: Sequence[Expr], given: Sequence[Expr]) -> Expr:
+    """Return E(value on the event | given), as a ratio of two means."""
+    joint = all_of([*event, *given])
+    above = Expect(joint if value == 1 else written(sp.Mul, value, joint))
+    return written(sp.Mul, above, reciprocal(Expect(all_of(given))))
 
 
 def _with_running_variable(reader: Reader, head: type[Expr], name: Part, items: Sequence[Part]) -> Expr:

@@ -14,8 +14,9 @@ from derive import size_limits
 from derive.errors import nearest
 from derive.expressions.nodes import Call, Derivative, Draw, Element
 from derive.expressions.trees import fresh, substitute, written
-from derive.typesetting.latex_names import GREEK, Key, Spelling, name_of
+from derive.typesetting.latex_names import GREEK, Key, Spelling
 from verify.latex import functions
+from verify.latex.dots import DOTS
 from verify.latex.names import INDICES
 from verify.latex.parts import Part, label_of
 
@@ -123,10 +124,10 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
         if constant is sp.E and part.sup:
             return written(sp.exp, reader.expression(part.sup)), at + 1
         return reader.raised(constant, part.sup), at + 1
+    if part.text == DOTS:
+        raise reader.unclear(part)
     if not is_letter(part):
         raise reader.error(part, f"cannot read '{part.text}' here", _DECLARE * (part.text[0] in r"*\1"))
-    if reader.names.is_open:
-        return _undeclared(reader, parts, at)
     calls = {str(Spelling(*key)) for key in reader.names.calls}
     name = str(Spelling(part.text, label_of(part.sub)))[:60]
     if name in calls:
@@ -138,11 +139,7 @@ def read(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
 def _is_copy(reader: Reader, key: Key, indices: Sequence[Part]) -> bool:
     """Whether a variable's indices are those of X[n, j], and not the arguments of a call with its letter."""
     call = reader.names.calls.get(key)
-    return (
-        len(indices) == 2
-        and not (call and call.subscripted and 2 in call.arities)
-        and not reader.names.is_open
-    )
+    return len(indices) == 2 and not (call and call.subscripted and 2 in call.arities)
 
 
 def _raised(reader: Reader, value: Expr, sup: Part | None) -> Expr:
@@ -243,50 +240,3 @@ def _subscripted_call(
     ):
         raise reader.error(parts[at], "this may be a product, or a function that is not declared", _DECLARE)
     return Call(signature.name, *(_index(reader, index) for index in indices))
-
-
-def _undeclared(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
-    """Read a name that no study declares, by the conventions that `open_names` lists."""
-    part, names, bracket = parts[at], reader.names, _bracket_after(parts, at)
-    running = INDICES | {key[0] for key in reader.bound}
-    base = re.sub(r"^\\(?:mathrm|operatorname)\{(.)\}$", r"\1", part.text)
-    mark, sub, sup = label_of(part.sup), label_of(part.sub), part.sup
-    indices: tuple[Expr, ...] = ()
-    unit = base.isupper() and part.sub and re.fullmatch(r"\([a-z]\)", mark)
-    if re.fullmatch(r"\*+|(\\prime)+|\([0-9]+\)", mark) or (unit and (mark[1], "", "") not in reader.bound):
-        sup = None
-    else:
-        mark = ""
-    family = (base, "", mark)
-    if base in ("I", r"\chi") and part.sub and part.sub.text.isupper() and part.sub.sub and not part.sup:
-        return Draw(name_of(Spelling(base, part.sub.text)), _index(reader, part.sub.sub)), at + 1
-    if part.sub:
-        inner = [p.text for p in part.sub.walk() if p.kind == "NAME"]
-        word = re.fullmatch("[A-Za-z]{3,}", sub) is not None
-        is_label = re.fullmatch(r"[A-Za-z0-9,\\]+", sub) and (word or not running & {*inner})
-        if not is_label or (sub.isdigit() and family in (*names.sequences, *names.variables)):
-            if not {*inner} <= running:
-                raise reader.error(part.sub, "this subscript is neither an index nor a label")
-            items = part.sub.factors if re.fullmatch("[ijkmn][ijkmn0-9]", sub) else part.sub.items
-            sub, indices = "", tuple(_index(reader, item) for item in items)
-            reader.sequences.add(family)
-    key = (base, sub, mark)
-    name = name_of(Spelling(*key))
-    if bracket and any(k in names.functions for k in (key, family, (base, "", ""))):
-        if sup and sup.is_bracket("(") and sup.is_plain:  # a convolution power, or a derivative
-            name, indices = f"{name}^", (*indices, _index(reader, sup.inside))
-        elif sup:
-            raise reader.error(sup, "cannot read a superscript between a function and its arguments")
-        arguments = map(reader.expression, bracket.inside.items)
-        return reader.raised(Call(name, *indices, *arguments), bracket.sup), at + 2
-    if base == "d" and not sub and at + 1 < len(parts):
-        raise reader.error(part, "this d may be a differential")
-    _check_not_applied(reader, parts, at)
-    capital = re.fullmatch(r"[A-Z]|\\(bar|hat|tilde)\{[A-Z]\}", base)
-    capital = capital if reader.expectations or key not in names.functions else None
-    if key in names.variables or (capital and (indices or (reader.expectations and name not in ("N", "T")))):
-        if len(indices) > 1:
-            return _raised(reader, Call(name, *indices), sup), at + 1
-        reader.variables.add(key)
-        return _raised(reader, Draw(name, *indices), sup), at + 1
-    return _raised(reader, Call(name, *indices) if indices else Symbol(name), sup), at + 1

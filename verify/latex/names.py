@@ -33,7 +33,7 @@ class Signature:
 
 @dataclass(frozen=True)
 class Names:
-    """The meaning of each spelling in a formula. Get one from `names_of` or `open_names`."""
+    """The meaning of each spelling in a formula. `names_of` gives those of a study."""
 
     quantities: Mapping[Key, Expr]
     """Symbols, variables (as a `Draw` without an index), and calls without arguments."""
@@ -41,10 +41,6 @@ class Names:
     notation: tuple[Notation, ...] = ()
     reals: Collection[str] = ()
     """The symbols that cannot be part of an index."""
-    is_open: bool = False
-    functions: Collection[Key] = ()
-    sequences: Collection[Key] = ()
-    variables: Collection[Key] = ()
     unvalued: Collection[Key] = ()
     """The real parameters without a value, such as the x of a claim about H(x)."""
     parameters: Collection[str] = ()
@@ -89,30 +85,3 @@ def names_of(study: Study) -> Names:
         parameters=parameters,
         vectors=vectors,
     )
-
-
-def open_names(
-    *,
-    functions: Collection[str] = (),
-    sequences: Collection[str] = (),
-    variables: Collection[str] = (),
-    symbols: Collection[str] = (),
-) -> Names:
-    r"""Return the names for a manuscript with no study, where an undeclared letter is read by convention.
-
-    Names are given as the reader returns them: C, A_v, Fbar, X^{(1)}.
-
-    - A letter in `functions`, followed by a round bracket, is a `Call`: F_n(T) is F(n, T).
-    - A letter with an index for its subscript is a `Draw` if it is a Latin capital, and else a `Call`.
-    - So is a letter in `sequences` or `variables` with a number for its subscript; `variables` are `Draw`s.
-    - A Latin capital other than N and T inside E, Var or P is a `Draw`.
-    - Two indices make a `Call`, as in W_{ni}. So does a function's order: F^{(n)}(t) is F^(n, t).
-    - X_n^{(i)} is a name of its own unless i is running, and \chi_{A_n} is the `Draw` chi_A[n].
-    - Anything else, and anything in `symbols`, is a symbol.
-
-    What one part of a formula shows to be a sequence or a variable is one throughout that formula.
-    """
-    quantities = {spelling_of(name).key: Symbol(name) for name in symbols}
-    quantities |= {spelling.key: Call(name) for name, spelling in spellings(None).quantities.items()}
-    keys = [{spelling_of(name).key for name in group} for group in (functions, sequences, variables)]
-    return Names(quantities, is_open=True, functions=keys[0], sequences=keys[1], variables=keys[2])

@@ -60,6 +60,19 @@ class Part:
         commas = self.kind == "list" and all(part.text in ",;" for part in self.children[1::2])
         return self.children[::2] if commas else (self,)
 
+    def cut_at_bar(self) -> tuple[Part, Part | None]:
+        """Return what stands before the first bar of a list, and what stands after it, if it has one."""
+        bars = [i for i, part in enumerate(self.children) if (part.kind, part.text) == ("SEPARATOR", "|")]
+        if self.kind != "list" or not bars:
+            return self, None
+        return self.of(self.children[: bars[0]]), self.of(self.children[bars[0] + 1 :])
+
+    def of(self, children: Sequence[Part]) -> Part:
+        """Return a part of the same kind with these children; or the child, if there is only one."""
+        if len(children) == 1:
+            return children[0]
+        return Part(self.kind, self.text, children[0].position, tuple(children))
+
     @property
     def factors(self) -> tuple[Part, ...]:
         return self.children if self.kind == "term" else (self,)

@@ -6,7 +6,7 @@ How far things reach:
 - It ends sooner at a \cdot, \times, / or another sum if nothing from there on mentions its index, so
   \sum a_n \cdot \sum b_n is a product of two sums, while \sum a_n (\sum b_n + t) is one sum. The value is
   the same either way, except after \prod, where such a formula is refused.
-- Dots are read only in a sum of successive draws, X_1 + X_2 + \dots + X_N.
+- Dots are read in a sum or a product whose terms show the pattern: see `verify.latex.dots`.
 - An integrand runs to its differential, and needs brackets if it is a sum.
 - a/b \cdot c is (a/b) c. Authors differ on a/bc and on \ln xy, so both are refused.
 - A declared call followed by a round bracket is a call, unless it is also a parameter's name and the bracket
@@ -19,7 +19,6 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Symbol
@@ -33,7 +32,7 @@ from derive.expressions.nodes import Indicator, Logic, Relation
 from derive.expressions.parser import number
 from derive.expressions.trees import negated, reciprocal, written
 from derive.typesetting.latex_names import Key, Spelling, name_of, spelling_of
-from verify.latex import binders, letters
+from verify.latex import binders, dots, letters
 from verify.latex.names import Names
 from verify.latex.parts import STATEMENTS, Part, label_of, parse
 from verify.latex.rows import ONE_AT_A_TIME, Token
@@ -55,8 +54,7 @@ def read_formula(
 
     `bound` names a definition's arguments. What is ambiguous is refused with a `StudyError`.
 
-    >>> from verify.latex.names import open_names
-    >>> read_formula(r"\sum_{n=1}^3 \lceil n/2 \rceil", open_names())
+    >>> read_formula(r"\sum_{n=1}^3 \lceil n/2 \rceil", Names({}))
     sum(ceil(n/2), n, 1, 3)
     """
     tokens = tokenize(text, {base for base, sub, sup in names.quantities if not sub + sup})
@@ -64,12 +62,7 @@ def read_formula(
         if not continues:
             raise StudyError("the left side is missing", text=text, position=tokens[0].position)
         tokens.insert(0, Token("NAME", PREVIOUS.name, tokens[0].position))
-    part = parse(tokens, text)
-    reader = Reader(text, names, bound)
-    result: Written = reader.formula(part)
-    if reader.sequences or reader.variables:  # An open reading has learnt of these: apply them throughout.
-        sequences, variables = {*names.sequences, *reader.sequences}, {*names.variables, *reader.variables}
-        result = Reader(text, replace(names, sequences=sequences, variables=variables), bound).formula(part)
+    result: Written = Reader(text, names, bound).formula(parse(tokens, text))
     return result
 
 
@@ -81,10 +74,6 @@ class Reader:
         spelt = {value.name: key for key, value in names.quantities.items() if value.is_Symbol}
         self.bound: dict[Key, Expr] = {spelt.get(n) or spelling_of(n).key: Symbol(n) for n in map(str, bound)}
         self.bound[PREVIOUS.name, "", ""] = PREVIOUS
-        self.expectations = 0
-        """How many E, Var and P enclose the part being read."""
-        self.sequences: set[Key] = set()
-        self.variables: set[Key] = set()
         self.expanded = 0
         """How many parts the notation has stood for so far."""
         self._depth = 0
@@ -92,10 +81,13 @@ class Reader:
     def error(self, part: Part, problem: str, fix: str = "") -> StudyError:
         return StudyError(problem, fix=fix, text=self.text, position=part.position)
 
+    def unclear(self, part: Part) -> StudyError:
+        return self.error(part, "dots leave the terms to be guessed", r"Write them out with \sum or \prod.")
+
     def is_named(self, part: Part) -> bool:
         """Whether an upright word is declared as a quantity or as a function."""
         key = (part.text.replace(r"\operatorname", r"\mathrm"), "", "")
-        return any(key in names for names in (self.names.quantities, self.names.calls, self.names.functions))
+        return key in self.names.quantities or key in self.names.calls
 
     @contextmanager
     def deeper(self) -> Iterator[None]:
@@ -139,7 +131,7 @@ class Reader:
         if part.kind == "conjunction" or len(part.items) > 1:
             return Logic("and", *map(self.condition, part.children[::2]))
         if part.kind == "list":
-            raise self.error(part.children[1], "nstar reads no conditional expectation or probability")
+            raise self.error(part.children[1], "expected a comparison here, and no further condition")
         if part.kind != "relation":
             raise self.error(part, "expected a comparison")
         if arrow := next((sign for sign in part.children[1::2] if sign.text == "->"), None):
@@ -154,13 +146,39 @@ class Reader:
         if part.kind == "signed":
             return self._signed(*part.children)
         if part.kind == "sum":
-            if any(child.text == r"\dots" for child in part.children):
-                return binders.dotted_sum(self, part.children)
+            if any(child.text == dots.DOTS for child in part.children):
+                return self._dotted_sum(part.children)
             first, *rest = part.children
             return written(Add, self.expression(first), *map(self._signed, rest[::2], rest[1::2]))
         if part.kind == "bracket" and not part.text and part.is_plain:
             return self.expression(part.inside)
         return self.product(part.factors)
+
+    def _dotted_sum(self, parts: Sequence[Part]) -> Expr:
+        signs = [Part("SIGN", "+", parts[0].position), *parts[1::2]]
+        pairs = list(zip(signs, parts[::2], strict=True))
+        terms = dots.filled(
+            [None if p.text == dots.DOTS else self._signed(s, p) for s, p in pairs], nodes.Sum
+        )
+        for at, (sign, part) in enumerate(pairs):
+            # The sign before the dots must go on as the signs before it do.
+            shown = [own.text for own in signs[max(at - 2, 0) : at]]
+            is_odd = len(shown) == 2 and shown[0] == shown[1] != sign.text
+            if part.text == dots.DOTS and (terms is None or is_odd or not part.is_plain):
+                raise self.unclear(part)
+        return written(Add, *terms) if terms and len(terms) > 1 else terms and terms[0]
+
+    def _dotted_product(self, parts: Sequence[Part], at: int) -> list[tuple[Expr, Part]]:
+        """The factors of a term that has dots at this place."""
+        before, after = list(parts[:at]), list(parts[at + 1 :])
+        before = before[:-1] if before and before[-1].kind == "TIMES" and before[-1].text != "/" else before
+        after = after[1:] if after and after[0].kind == "TIMES" and after[0].text != "/" else after
+        if not (before and after) or any(part.text == dots.DOTS for part in after):
+            raise self.unclear(parts[at])
+        values = [*(v for v, _ in self.factors(before)), None, *(v for v, _ in self.factors(after))]
+        if not (terms := dots.filled(values, nodes.Product)):
+            raise self.unclear(parts[at])
+        return [(term, parts[0]) for term in terms]
 
     def _signed(self, sign: Part, part: Part) -> Expr:
         if sign.text == "+":
@@ -178,13 +196,17 @@ class Reader:
         size_limits.within(len(parts), _FACTORS, "factors in a term")
         if figure := _scientific(parts):
             return [(figure, parts[0])]
+        # Dots after a sum or an integral belong to its term, and are met when that is read.
+        first = next((i for i, p in enumerate(parts) if p.text in (dots.DOTS, *binders.OPENERS)), None)
+        if first is not None and parts[first].text == dots.DOTS:
+            return self._dotted_product(parts, first)
         found: list[tuple[Expr, Part]] = []
         at, divided = 0, False
         with self.deeper():
             while at < len(parts):
                 opening = parts[at]
                 if opening.kind != "TIMES" and at:
-                    self._check_juxtaposed(parts, at, divided)
+                    self.check_juxtaposed(parts, at, divided)
                 at += opening.kind == "TIMES"
                 minus = at < len(parts) and parts[at].kind == "SIGN" and parts[at].text == "-"
                 at += at < len(parts) and parts[at].kind == "SIGN"
@@ -198,7 +220,7 @@ class Reader:
                 found += [(reciprocal(value) if divided else value, opening), *((v, opening) for v in after)]
         return found
 
-    def _check_juxtaposed(self, parts: Sequence[Part], at: int, divided: bool) -> None:
+    def check_juxtaposed(self, parts: Sequence[Part], at: int, divided: bool) -> None:
         """Refuse the factor at this place if, beside the one before, it can be read in two ways."""
         before, part = parts[at - 1], parts[at]
         fix = r"Write a product with \cdot."
@@ -228,7 +250,7 @@ class Reader:
             return [value], at
         if part.sub:
             raise self.error(part.sub, "only a name can have a subscript")
-        return [self.raised(self._atom(part), part.sup)], at + 1
+        return [self.raised(self.atom(part), part.sup)], at + 1
 
     def raised(self, value: Expr, sup: Part | None) -> Expr:
         """Return the value with its superscript applied: a power, or the positive part for +."""
@@ -238,7 +260,7 @@ class Reader:
             return nodes.Pos(value)
         return written(Pow, value, self.expression(sup))
 
-    def _atom(self, part: Part) -> Expr:
+    def atom(self, part: Part) -> Expr:
         match part.kind:
             case "NUMBER":
                 return number(part.text)
@@ -253,15 +275,15 @@ class Reader:
             case "factorial":
                 return Gamma(written(Add, self.expression(part.children[0]), sp.S.One))
             case "cases":
-                return self._cases(part)
+                return self.cases(part)
             case "bracket" if not part.text and part.inside.kind in ("sum", "signed", "term"):
                 raise self.error(part, "these braces do not show on the page", r"Use ( ) or \{ \} to group.")
-            case "bracket":
+            case "bracket" if part.text in ("", "(", "[", "{", *_BRACKETED):
                 inner = self.expression(part.inside)
                 return _BRACKETED[part.text](inner) if part.text in _BRACKETED else inner
         raise self.error(part, "this cannot stand here")
 
-    def _cases(self, part: Part) -> Expr:
+    def cases(self, part: Part) -> Expr:
         """Return a definition by cases as the sum of each value times the indicator of its case."""
         rows = [row.children for row in part.children]
         size_limits.within(len(rows), size_limits.NESTING, "cases")

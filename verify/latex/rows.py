@@ -21,7 +21,7 @@ class Token(NamedTuple):
 ENDS_OPERAND = frozenset({"NAME", "NUMBER", "BANG", "_CLOSE", "_END"})
 STARTS_OPERAND = frozenset({"NAME", "NUMBER", "OPEN", "FRACTION", "BINOMIAL", "ROOT", "CASES"})
 _INFIX = ("SIGN", "TIMES", "RELATION", "CONNECTIVE")
-_DEPTH = {"OPEN": 1, "_BEGIN": 1, "CASES": 1, "_CLOSE": -1, "_END": -1}
+DEPTH = {"OPEN": 1, "_BEGIN": 1, "CASES": 1, "_CLOSE": -1, "_END": -1}
 ONE_AT_A_TIME = "Give one formula at a time; a claim's condition goes under 'where'."
 
 
@@ -31,7 +31,7 @@ def outermost(tokens: Sequence[Token]) -> list[Token]:
     for token in tokens:
         if not depth:
             result.append(token)
-        depth += _DEPTH.get(token.kind, 0)
+        depth += DEPTH.get(token.kind, 0)
     return result
 
 

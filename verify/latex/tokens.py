@@ -10,8 +10,9 @@ from derive import size_limits
 from derive.errors import StudyError
 from derive.typesetting.latex_names import ACCENTS, FONTS
 from verify.latex import vocabulary as known
+from verify.latex.brackets import Brackets
 from verify.latex.lexer import COMMENT, LEXEME, Lexer
-from verify.latex.rows import ENDS_OPERAND, Token, as_one_line, outermost
+from verify.latex.rows import Token, as_one_line, outermost
 
 _SPACE = re.compile(rf"(?:[\s\u200b\u2061\u2062\ufeff]|{COMMENT})*")
 _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+")
@@ -23,6 +24,8 @@ _LABEL = re.compile(
     rf"(?:[\s,.~]|\\q?quad|\\[,;: ]){{0,40}}(?:{_TAG}|\\text\{{\s*{_TAG}\s*\}})"
     r"(?=[\s.,;]{0,40}(?:\\\\|\\end|$))"
 )
+_MORE_STOPS = re.compile(r"(?: ?\.)+")
+_BRACED_BRACKET = re.compile(r"(\\?[][()|{}])\}")
 _ROW_SKIP = re.compile(r"\*?(?:\[\s*-?[0-9.]+\s*(?:pt|em|ex|mm|cm|in)\s*\])?")
 _DELIMITERS = (("$$", "$$"), ("$", "$"), (r"\[", r"\]"), (r"\(", r"\)"))
 _MARKS = ("+", "-", "*", r"\prime")
@@ -34,12 +37,14 @@ def tokenize(text: str, letters: Collection[str] = ()) -> list[Token]:
     `letters` are the declared ones: with V, a and r among them, Var(...) is a product.
     """
     size_limits.within(len(text), size_limits.FORMULA_CHARACTERS, "characters in a formula")
-    return as_one_line(_Tokenizer(text, letters).run(None), text)
+    return as_one_line(Tokenizer(text, letters).run(None), text)
 
 
-class _Tokenizer(Lexer):
+class Tokenizer(Lexer):
+    """Cuts one formula into tokens. What it does not know, it refuses."""
+
     def __init__(self, text: str, letters: Collection[str]) -> None:
-        super().__init__(text.rstrip())
+        super().__init__(re.sub(r"(?<!\\)\\\Z", "", text.rstrip()))
         self.original, self.letters, self.depth = text, letters, 0
         self.environments: list[Token] = []
         bare = text.strip()
@@ -51,22 +56,22 @@ class _Tokenizer(Lexer):
     def error(self, position: int, problem: str, fix: str = "") -> StudyError:
         return StudyError(problem, fix=fix, text=self.original, position=position)
 
-    def _peek(self) -> str:
+    def peek(self) -> str:
         """The next lexeme after any spaces and comments, with a pasted character spelt as LaTeX has it."""
         self.take(_SPACE)
         match = self.sees(LEXEME)
         return known.spelt_out(match[0]) if match and len(match[0]) == 1 else match[0] if match else ""
 
-    def _next(self) -> tuple[str, int]:
-        lexeme, position = self._peek(), self.at
+    def next(self) -> tuple[str, int]:
+        lexeme, position = self.peek(), self.at
         self.lexeme()
         return lexeme, position
 
-    def _raw_argument(self, position: int) -> str:
+    def raw_argument(self, position: int) -> str:
         """The text of a command's argument in braces, which is not mathematics."""
-        if self._peek() == "*":
-            self._next()
-        if self._peek() != "{":
+        if self.peek() == "*":
+            self.next()
+        if self.peek() != "{":
             raise self.error(position, "this command needs an argument in braces")
         text = self.group(comments=True, longest=len(self.text))
         if text is None:
@@ -75,60 +80,63 @@ class _Tokenizer(Lexer):
 
     def run(self, brace: int | None) -> list[Token]:
         """The tokens up to the end of the text, or of the group that opens at `brace`."""
-        out: list[Token] = []
-        opened: list[int] = []
+        group = Brackets(self.error)
+        out, opened = group.out, group.opened
         self.depth += 1
-        while (lexeme := self._peek()) not in ("", "}"):
+        while (lexeme := self.peek()) not in ("", "}"):
             size_limits.within(self.depth + len(opened), size_limits.NESTING, "levels of nesting")
-            if lexeme in known.SWITCHES or lexeme == r"\over":
-                _, position = self._next()
+            if lexeme in known.INFIX or (lexeme in known.SWITCHES and brace is not None and not opened):
+                _, position = self.next()
                 if opened or brace is None:
                     raise self.error(position, f"{lexeme} needs braces around all that it acts on")
                 rest = self.run(brace)
                 self.depth -= 1
-                if lexeme == r"\over":
+                if lexeme in known.INFIX:
                     return [
-                        Token("FRACTION", "", position),
-                        *_braced(out, position),
-                        *_braced(rest, position),
+                        Token(known.INFIX[lexeme], "", position),
+                        *braced(out, position),
+                        *braced(rest, position),
                     ]
-                return out + self._styled(known.SWITCHES[lexeme], rest, position)
-            self._step(out, opened)
+                return out + self.styled(known.SWITCHES[lexeme], rest, position)
+            self.step(group)
         self.depth -= 1
         if lexeme and brace is None:
             raise self.error(self.at, "this brace closes nothing")
+        if brace is not None:
+            group.part_at_bar()
         if opened:
-            fix = "nstar reads no conditional expectation or probability." * (out[opened[-1]].text == "|")
-            raise self.error(out[opened[-1]].position, "this bracket is never closed", fix)
-        if brace is not None and not self._next()[0]:
+            raise self.error(out[opened[-1]].position, "this bracket is never closed")
+        if brace is not None and not self.next()[0]:
             raise self.error(brace, "this brace is never closed")
         if brace is None and self.environments:
             raise self.error(self.environments[-1].position, "this environment is never closed")
         return out
 
-    def _argument(self, position: int) -> list[Token]:
+    def operand(self, position: int) -> list[Token]:
         """Return the tokens of an argument as TeX takes it: a group, or one lexeme."""
-        lexeme, start = self._peek(), self.at
+        lexeme, start = self.peek(), self.at
         if lexeme == "{":
-            self._next()
+            self.next()
             return self.run(start)
-        if lexeme in ("", "}", "^", "_", *known.OPENING, *known.CLOSING, *known.SIZES, *known.BARS):
+        if lexeme in ("", "}", "^", "_") or lexeme in known.BRACKETS:
             raise self.error(position, "an argument is missing here", "Put it in braces.")
         if lexeme in tuple("0123456789"):
-            self._next()
+            self.next()
             if self.text[position] in "^_" and _NUMBER.match(self.text, self.at):
                 raise self.error(start, "only the first digit is in this script", "Put the script in braces.")
             return [Token("NUMBER", lexeme, start)]
-        out: list[Token] = []
+        if lexeme.isascii() and lexeme.isalpha():
+            return [Token("NAME", *self.next())]
+        group = Brackets(self.error)
         self.depth += 1
         size_limits.within(self.depth, size_limits.NESTING, "levels of nesting")
-        self._step(out, [])
+        self.step(group)
         self.depth -= 1
-        return out
+        return group.out
 
-    def _step(self, out: list[Token], opened: list[int]) -> None:
-        """Take one lexeme, and add its tokens to `out`. `opened` has the places of the open brackets."""
-        position = self.at
+    def step(self, group: Brackets) -> None:
+        """Take one lexeme, and add its tokens to the group."""
+        position, out = self.at, group.out
         if match := self.take(_NUMBER):
             if re.match("[eE][-+]?[0-9]", self.text[self.at : self.at + 3]):
                 raise self.error(position, "this may be a number or a product", r"Write 2 \times 10^{-3}.")
@@ -136,22 +144,20 @@ class _Tokenizer(Lexer):
         if (match := _BARE_WORD.match(self.text, position)) and not set(match[1]) <= set(self.letters):
             self.at = match.end()
             return out.append(Token("NAME", rf"\operatorname{{{match[1]}}}", position))
-        for script, pattern in _RAISED.items():
+        for sign, pattern in () if self.text[position].isascii() else _RAISED.items():
             if match := self.take(pattern):
-                inner = _Tokenizer(unicodedata.normalize("NFKC", match[0]), ()).run(None)
-                return out.extend(_script(script, [t._replace(position=position) for t in inner], position))
-        lexeme, _ = self._next()
-        if lexeme in known.DOTS and out and out[-1][:2] == ("SIGN", "+") and self._peek() == "+":
-            return out.append(Token("NAME", r"\dots", position))
-        if lexeme in known.DOTS or self.text.startswith("..", position):
-            raise self.error(position, "dots leave the terms to be guessed", r"Write them out with \sum.")
-        if (
-            lexeme in known.SIZES
-            or lexeme in known.OPENING
-            or lexeme in known.CLOSING
-            or lexeme in known.BARS
-        ):
-            return self._bracket(lexeme, position, out, opened)
+                inner = Tokenizer(unicodedata.normalize("NFKC", match[0]), ()).run(None)
+                return out.extend(scripted(sign, [t._replace(position=position) for t in inner], position))
+        lexeme, _ = self.next()
+        if lexeme in known.DOTS or (lexeme == "." and self.take(_MORE_STOPS)):
+            is_repeated = bool(out) and out[-1].text == r"\dots"
+            return out.extend([Token("NAME", r"\dots", position)] * (not is_repeated))
+        if lexeme in known.BRACKETS:
+            size = lexeme if lexeme in known.SIZES else ""
+            lexeme, position = self.next() if size else (lexeme, position)
+            if lexeme == "{" and (braced_size := self.take(_BRACED_BRACKET)):  # \big{(}
+                lexeme = braced_size[1]
+            return group.add(size, lexeme, position, self.peek())
         if lexeme in (":", "<", ">") and self.text.startswith("=", self.at):
             self.at += 1
             return out.append(Token("RELATION", f"{lexeme}=".lstrip(":"), position))
@@ -161,31 +167,41 @@ class _Tokenizer(Lexer):
             )
         if lexeme in known.GAPS:
             if lexeme == r"\hspace":
-                self._raw_argument(position)
+                self.raw_argument(position)
             if not (out and out[-1].kind not in ("SIGN", "TIMES", "RELATION") and self.take(_LABEL)):
                 out.append(Token("GAP", "", position))
             return None
-        return out.extend(self._tokens(lexeme, position))
+        return out.extend(self.tokens(lexeme, position))
 
-    def _tokens(self, lexeme: str, position: int) -> list[Token]:
+    def tokens(self, lexeme: str, position: int) -> list[Token]:
+        """Return the tokens of a lexeme that has just been taken, and of its arguments."""
         command = lexeme[1:] if lexeme.startswith("\\") else ""
         if lexeme in known.NAMES or (lexeme.isascii() and lexeme.isalpha()):
             return [Token("NAME", lexeme, position)]
         if lexeme in known.OPERATORS:
             return [Token(*known.OPERATORS[lexeme], position)]
         if lexeme in ("_", "^"):
-            return _script(lexeme, self._argument(position), position)
+            return scripted(lexeme, self.operand(position), position)
         if lexeme == "'":
             primes = self.text[position : position + 9]
             count = max(1, len(primes) - len(primes.lstrip("'")))
             self.at = position + count
-            return _script("^", [Token("NAME", r"\prime", position)] * count, position)
+            return scripted("^", [Token("NAME", r"\prime", position)] * count, position)
         if lexeme == "{":
-            return self._group(self.run(position), position)
-        if lexeme in known.TRANSPARENT:
-            return self._group(self._argument(position), position)
+            return self.grouped(self.run(position), position)
+        if lexeme in known.COLOURED:
+            self.raw_argument(position)
+        if lexeme in known.TRANSPARENT or lexeme in known.COLOURED:
+            return self.grouped(self.operand(position), position)
+        if lexeme in known.ANNOTATED:
+            inner = self.operand(position)
+            if self.skip("_") or self.skip("^"):
+                self.argument()
+            return self.grouped(inner, position)
+        if lexeme in known.SWITCHES:
+            raise self.error(position, f"{lexeme} needs braces around all that it acts on")
         if lexeme in known.FRACTIONS or lexeme in known.BINOMIALS:
-            above, below = (_braced(self._argument(position), position) for _ in range(2))
+            above, below = (braced(self.operand(position), position) for _ in range(2))
             return [
                 Token("FRACTION" if lexeme in known.FRACTIONS else "BINOMIAL", "", position),
                 *above,
@@ -196,22 +212,22 @@ class _Tokenizer(Lexer):
             degree = (
                 Token("NAME" if match[2] else "NUMBER", match[1] or match[2], position) if match else None
             )
-            parts = [degree or Token("NUMBER", "2", position)], self._argument(position)
-            return [Token("ROOT", "", position), *(t for part in parts for t in _braced(part, position))]
+            parts = [degree or Token("NUMBER", "2", position)], self.operand(position)
+            return [Token("ROOT", "", position), *(t for part in parts for t in braced(part, position))]
         if lexeme in known.TEXT:
-            return self._words(self._raw_argument(position), position)
+            return self.words(self.raw_argument(position), position)
         if command in ("operatorname", "mathrm") and (word := self.take(_WORD)):
             return [Token("NAME", rf"{lexeme}{{{word[1]}}}", position)]
         if command in FONTS or command in ACCENTS:
-            return self._styled(FONTS.get(command) or ACCENTS[command], self._argument(position), position)
-        return self._layout(lexeme, position)
+            return self.styled(FONTS.get(command) or ACCENTS[command], self.operand(position), position)
+        return self.layout(lexeme, position)
 
-    def _layout(self, lexeme: str, position: int) -> list[Token]:
+    def layout(self, lexeme: str, position: int) -> list[Token]:
         in_cases = bool(self.environments) and self.environments[-1].text.endswith("cases")
         if lexeme in known.SILENT:
             return []
         if lexeme in known.SILENT_WITH_ARGUMENT:
-            self._raw_argument(position)
+            self.raw_argument(position)
             return []
         if lexeme in (r"\therefore", r"\because", "∴", "∵"):
             return [Token("WORDS", "therefore", position)]
@@ -220,12 +236,12 @@ class _Tokenizer(Lexer):
         if lexeme == "\\\\":
             self.take(_ROW_SKIP)
             return [Token("_ROW" if in_cases else "GAP", "\\\\", position)]
-        if lexeme == r"\not" and self._next()[0] == "=":
+        if lexeme == r"\not" and self.next()[0] == "=":
             return [Token("RELATION", "!=", position)]
         if lexeme not in (r"\begin", r"\end"):
             shown = lexeme if lexeme.isprintable() else ascii(lexeme)
             raise self.error(position, f"cannot read '{shown[:40]}'")
-        name = self._raw_argument(position).strip().removesuffix("*")
+        name = self.raw_argument(position).strip().removesuffix("*")
         cases = name in ("cases", "dcases")
         if not cases and name not in known.ENVIRONMENTS:
             raise self.error(position, "cannot read this environment")
@@ -236,10 +252,10 @@ class _Tokenizer(Lexer):
         self.environments.append(Token("", name, position))
         self.take(re.compile(r"\[[tbc]\]"))
         for _ in range(known.ENVIRONMENTS.get(name, 0)):
-            self._raw_argument(position)
+            self.raw_argument(position)
         return [Token("CASES", "", position)] if cases else []
 
-    def _words(self, text: str, position: int) -> list[Token]:
+    def words(self, text: str, position: int) -> list[Token]:
         words = text.replace("~", " ").strip(" ,.;:\n")
         if not words:
             return [Token("STOP", ".", position)] if text.strip(" ~\n") else []
@@ -247,16 +263,14 @@ class _Tokenizer(Lexer):
             return [Token("NAME", rf"\mathrm{{{text}}}", position)]
         return [Token("WORDS", words.lower(), position)]
 
-    def _group(self, inner: list[Token], position: int) -> list[Token]:
+    def grouped(self, inner: list[Token], position: int) -> list[Token]:
         """Return a group's tokens. Braces do not show, so they stay only if they might seem to group."""
-        outer = [token.kind for token in outermost(inner)]
-        if ("SIGN" in outer and len(outer) > 1) or (
-            inner and self._peek() in ("^", "_") and "SCRIPT" in outer
-        ):
+        is_scripted = self.peek() in ("^", "_")
+        if _is_sum(inner) or (is_scripted and any(token.kind == "SCRIPT" for token in outermost(inner))):
             return [Token("OPEN", "", position), *inner, Token("_CLOSE", "}", self.at - 1)]
         return inner
 
-    def _styled(self, style: str, inner: list[Token], position: int) -> list[Token]:
+    def styled(self, style: str, inner: list[Token], position: int) -> list[Token]:
         outer = outermost(inner)
         if (
             style == "mathrm"
@@ -270,69 +284,21 @@ class _Tokenizer(Lexer):
         ):
             return [Token("NAME", rf"\{style}{{{inner[0].text}}}", position), *inner[1:]]
         if style == "mathrm" or (style in FONTS and all(token.kind != "NAME" for token in inner)):
-            return self._group(inner, position)
+            return self.grouped(inner, position)
         raise self.error(position, "an accent or a font can be read only on one letter")
 
-    def _bracket(self, lexeme: str, position: int, out: list[Token], opened: list[int]) -> None:
-        size = lexeme if lexeme in known.SIZES else ""
-        if size:
-            lexeme, position = self._next()
-        inner = out[opened[-1]].text if opened else ""
-        if lexeme == "." or (lexeme == "/" and size):
-            return out.append(Token("TIMES", "/", position)) if lexeme == "/" else None
-        if lexeme in known.BARS:
-            after_operand = bool(out) and out[-1].kind in ENDS_OPERAND
-            if inner != "|" and self._peek() == "_":
-                return out.append(Token("NAME", "|", position))
-            if (
-                inner == "{"
-                and size not in known.LEFT
-                and after_operand
-                and _awaits_condition(out, opened[-1])
-            ):
-                return out.append(Token("SEPARATOR", "|", position))
-            closes = size in known.RIGHT or (size not in known.LEFT and inner == "|" and after_operand)
-            lexeme = r"\rvert" if closes else r"\lvert"
-        if lexeme in known.OPENING:
-            opened.append(len(out))
-            return out.append(Token("OPEN", known.OPENING[lexeme], position))
-        if lexeme not in known.CLOSING:
-            raise self.error(position, f"{size} needs a round, square or curly bracket, or a bar")
-        if not opened:
-            raise self.error(position, "this bracket closes nothing")
-        start = opened.pop()
-        if inner != known.CLOSING[lexeme]:
-            problem = f"this bracket does not match the '{inner}' at character {out[start].position + 1}"
-            raise self.error(position, problem)
-        if (
-            inner == "{"
-            and _follows_min(out, start)
-            and [t.text for t in out[start + 2 : start + 3]] == ["/"]
-        ):
-            kinds = {token.kind for token in outermost(out[start + 1 :])}
-            if "RELATION" in kinds:
-                out[start + 2] = Token("SEPARATOR", "|", out[start + 2].position)
-        return out.append(Token("_CLOSE", lexeme, position))
+
+def _is_sum(tokens: list[Token]) -> bool:
+    outer = [token.kind for token in outermost(tokens)]
+    return "SIGN" in outer and len(outer) > 1 and not {"RELATION", "SEPARATOR"} & {*outer}
 
 
-def _follows_min(out: list[Token], start: int) -> bool:
-    return start > 0 and out[start - 1].text in (r"\min", r"\operatorname{min}", r"\mathrm{min}")
-
-
-def _awaits_condition(out: list[Token], start: int) -> bool:
-    """Whether a bar here is the "such that" of min{n | ...}."""
-    if not _follows_min(out, start) or len(out) - start > 20:
-        return False
-    kinds = [token.kind for token in out[start + 1 :]]
-    return "SEPARATOR" not in kinds and (len(kinds) == 1 or "RELATION" in kinds)
-
-
-def _braced(inner: list[Token], position: int) -> list[Token]:
+def braced(inner: list[Token], position: int) -> list[Token]:
     end = inner[-1].position if inner else position
     return [Token("_BEGIN", "{", position), *inner, Token("_END", "}", end)]
 
 
-def _script(sign: str, inner: list[Token], position: int) -> list[Token]:
+def scripted(sign: str, inner: list[Token], position: int) -> list[Token]:
     if inner and all(token.text in _MARKS for token in inner):
         inner = [Token("NAME", "".join(token.text for token in inner), position)]
-    return [Token("SCRIPT", sign, position), *_braced(inner, position)]
+    return [Token("SCRIPT", sign, position), *braced(inner, position)]

@@ -1,7 +1,8 @@
 """A manuscript as it is read, before anything in it is judged."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from derive import size_limits
@@ -10,7 +11,7 @@ from verify.scanning.manuscript.blocks import Block, blocks_of
 from verify.scanning.manuscript.chains import Chain, chains_of
 from verify.scanning.manuscript.reading import Lexicon, Member, lexicon_of
 from verify.scanning.manuscript.scopes import Scope, scopes_of
-from verify.scanning.manuscript.source import Source, read_source
+from verify.scanning.manuscript.source import Omission, Source, read_source
 
 _MOST_MATHEMATICS = 1_000_000
 
@@ -34,7 +35,7 @@ def read_manuscript(path: Path, root: Path | None = None, progress: Progress | N
     `root` is the manuscript's own folder unless it is given. `progress` is told how many formulas are read,
     of how many.
     """
-    source = read_source(path)
+    source = read_source(path, root)
     with located(file=str(path)):
         if not source.text.strip(" \t\n\f") and not source.skipped:
             raise StudyError("the manuscript is empty")
@@ -47,6 +48,24 @@ def document_of(source: Source, progress: Progress | None = None) -> Document:
     size_limits.within(
         sum(len(block.text) for block in blocks), _MOST_MATHEMATICS, "characters of mathematics"
     )
-    lexicon = lexicon_of(blocks)
-    chains = [(chain, list(map(lexicon.read, chain.sides))) for chain in chains_of(source, blocks)]
+    formulas = chains_of(source, blocks)
+    lexicon = lexicon_of(source, blocks, formulas)
+    chains, compared = [], [chain for chain in formulas if len(chain.sides) > 1]
+    for chain in compared:
+        chains.append((chain, list(map(lexicon.read, chain.sides))))
+        if progress and not len(chains) % 50:
+            progress(len(chains), len(compared))
+    source = _with_missing_files(source, [member for _, members in chains for member in members])
     return Document(source, blocks, lexicon, chains, scopes_of(source))
+
+
+def _with_missing_files(source: Source, members: Sequence[Member]) -> Source:
+    """Count the missing styles among the files left out, if a formula has a command that nothing defines."""
+    undefined = Counter(member.undefined for member in members if member.undefined and member.side.displayed)
+    if not undefined or not source.missing:
+        return source
+    commands = ", ".join(name for name, _ in undefined.most_common(3)) + " and others" * (len(undefined) > 3)
+    named = [Omission(file.place, f"{file.reason}. It may define {commands}") for file in source.missing]
+    known = {(file.place, file.reason) for file in source.missing}
+    others = [file for file in source.skipped if (file.place, file.reason) not in known]
+    return replace(source, skipped=(*named, *others), missing=())

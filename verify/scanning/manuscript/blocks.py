@@ -9,7 +9,7 @@ from verify.scanning.manuscript.source import Source
 
 _MOST_BLOCKS = 20_000
 _LONGEST_INLINE = 3_000
-_ENVIRONMENTS = "equation|align|eqnarray|gather|multline|flalign|alignat|displaymath|dmath|IEEEeqnarray"
+_ENVIRONMENTS = "equation|align|eqnarray|gather|multline|flalign|x{0,2}alignat|displaymath|dmath|IEEEeqnarray"
 _OPENING = re.compile(rf"\\begin ?\{{(?P<name>(?:{_ENVIRONMENTS})\*?)\}}|\$\$?|\\.", re.DOTALL)
 _CLOSERS = {"$$": r"\$\$", "$": r"(?<!\\)\$", r"\[": r"(?<!\\)\\\]", r"\(": r"\\\)"}
 _BLANK_LINE = re.compile(r"\n[ \t]*\n")
@@ -37,6 +37,7 @@ class Block:
     closed: bool = True
     numbers_rows: bool = False
     """Whether each row has a number of its own, as in align."""
+    environment: str = ""
 
 
 def blocks_of(source: Source) -> Iterator[Block]:
@@ -49,7 +50,7 @@ def blocks_of(source: Source) -> Iterator[Block]:
         count += 1
         size_limits.within(count, _MOST_BLOCKS, "formulas in a manuscript")
         displayed = match[0] not in ("$", r"\(")
-        if name and name.startswith(("alignat", "IEEE")) and (columns := _COLUMNS.match(text, at)):
+        if name and name.startswith(("alignat", "x", "IEEE")) and (columns := _COLUMNS.match(text, at)):
             at = columns.end()
         # No formula runs over the end of a paragraph, so one lost delimiter spoils only its own.
         reach = min(len(text), at + (2 * size_limits.FORMULA_CHARACTERS if displayed else _LONGEST_INLINE))
@@ -62,7 +63,8 @@ def blocks_of(source: Source) -> Iterator[Block]:
             closing = alone if text[alone.end() : alone.end() + 1] in ("", "\n") else None
         if closing:
             by_row = bool(name) and not name.startswith(("equation", "multline", "dmath"))
-            yield Block(match.start(), closing.end(), at, text[at : closing.start()], displayed, True, by_row)
+            inside = text[at : closing.start()]
+            yield Block(match.start(), closing.end(), at, inside, displayed, True, by_row, name or "")
             at = closing.end()
         elif displayed:
             yield Block(match.start(), stop, at, text[at:stop], True, closed=False)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from derive import size_limits
 from verify.scanning.manuscript.blocks import Block
@@ -13,6 +14,7 @@ _MOST_SIDES, _LONGEST_CHAIN = 20_000, 300
 _NEAR = 200
 """How many characters of prose may interrupt a chain."""
 _LETTER = r"(?:[A-Za-z]|\\[a-z]+)"
+_DOTS = re.compile(r"\s*(?:\\[lcv]?dots|\.\.\.+)\s*")
 _TAG_AFTER = re.compile(rf"[\s.,]{{0,9}}{TAG}[ \t]*(?:\n|\Z)")
 _SENTENCE_END = re.compile(
     r"(?<!\be\.g)(?<!\bi\.e)(?<![Ee]q)(?<![Ee]qs)(?<!Proof)[.?]\**\s+(?=[A-Z*\\])|\n\n|\\(?:sub)*section\*?\{[^\n]*"
@@ -39,13 +41,15 @@ class Chain:
 
 
 def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
-    """Return the manuscript's chains of two or more sides, in order."""
+    """Return the manuscript's chains in order. A formula without a relation is a chain of one side."""
     joiner = _Joiner(source)
     for block in blocks:
         joiner.add(block)
     size_limits.within(
         max((len(c.sides) for c in joiner.chains), default=0), _LONGEST_CHAIN, "sides in a chain"
     )
+    for chain in joiner.chains:
+        _tidy(chain)
     displays = [block.start for block in blocks if block.displayed]
     following = iter([*displays, len(source.text)])
     stop = -1
@@ -55,7 +59,17 @@ def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
         after = source.text[chain.end : min(stop, chain.end + _NEAR)].lstrip(" \n\f,")
         if after[:1].islower() and not chain.sides[-1].text.rstrip().endswith("."):
             chain.tail += " " + re.split(r"\.(?:\s|$)|\n\n", after)[0]
-    return [chain for chain in joiner.chains if len(chain.sides) > 1]
+    return joiner.chains
+
+
+def _tidy(chain: Chain) -> None:
+    """Drop the dots of a = ... = b, and take 2 hours = 120 minutes for no equation between numbers."""
+    for at in range(len(chain.sides) - 2, 0, -1):
+        if _DOTS.fullmatch(chain.sides[at].text) and chain.sides[at].sign == chain.sides[at + 1].sign:
+            del chain.sides[at]
+    for before, after in pairwise(chain.sides):
+        if before.unit and after.unit != before.unit and after.sign == "=":
+            after.sign = "~"
 
 
 def is_range(clause: Clause) -> bool:
@@ -82,17 +96,23 @@ def _gathered(row: Row) -> list[Clause]:
         elif (
             clause.words == "," and len(clause.sides) == 1 and not first.text.lstrip("\\qud ").startswith("(")
         ):
-            last.sides[-1].text += f", {first.text}"
-        elif first.is_blank or (first.opens_with_operator and (len(clause.sides) == 1 or not clause.words)):
+            last.sides[-1].extend(",", first)
+        elif "<=>" in clause.words:
+            clauses.append(clause)
+        elif first.is_blank or (
+            first.opens_with_operator and (len(clause.sides) == 1 or not (clause.words or clause.gap == "&"))
+        ):
             words = rf"\text{{ {clause.words} }}" if clause.words.strip(",") and not first.is_blank else ""
-            last.sides[-1].text += f" {words} {first.text}"
+            if not first.is_blank:
+                last.sides[-1].extend(words, first)
             last.sides += clause.sides[1:]
         elif (
             not clause.words
+            and clause.gap != "&"
             and len(clause.sides) == 1
             and not re.search(r"[=<>≤≥]|\\[lg]eq?|\\text", first.text)
         ):
-            last.sides[-1].text += rf" \quad {first.text}"
+            last.sides[-1].extend(clause.gap, first)
         else:
             clauses.append(clause)
     return clauses
@@ -173,10 +193,12 @@ class _Joiner:
             negative = bool(rest) and len(chain.sides) > 1 and first.text.lstrip()[0] in "-−"
             joined = last.is_unfinished or (first.opens_with_operator and not negative and not ended)
             # With no operator at the break, the reader refuses the side, which is safer than to cut it short.
+            if not rest and _DOTS.fullmatch(first.text) and not last.is_unfinished:
+                return True  # a row of dots, for steps that are left out
             loose = not (rest or ended or opens_block or last.label or clause.words)
             if not (joined or loose):
                 return False
-            last.text += f" {first.text}" if last.is_blank else rf" \\ {first.text}"
-            last.displayed, last.broken = True, last.broken or first.broken
+            last.extend("" if last.is_blank else "\\\\", first)
+            last.displayed = True
         chain.sides += rest
         return True

@@ -4,42 +4,64 @@ import re
 from dataclasses import dataclass, field
 
 from verify.latex import vocabulary
+from verify.latex.conventions.words import SIGNS
 from verify.latex.lexer import Lexer
 from verify.scanning.manuscript.blocks import Block
 
+_THIN = r"(?:\\[ ;:\n]|~|\\enskip|\\enspace)"
 _IN_ONE_PIECE = re.compile(
-    r"\\(?:begin|end) ?\{[A-Za-z]{1,20}\*?\}|\\\\\*?(?:\[[-0-9. ]{1,9}[a-z]{2}\])?|\\not ?="
-    r"|[:<>]=|[0-9]+(?:[.,][0-9]+)*|\s+"
+    r"\\(?:begin|end) ?\{[A-Za-z]{1,20}\*?\}|\\\\\*?(?:\[[-0-9. ]{1,9}[a-z]{2}\])?|\\not ?(?:=|\\in\b)"
+    rf"|[:<>]=|=:|[0-9]+(?:[.,][0-9]+)*|\s+|{_THIN}(?:\s{{0,3}}{_THIN}){{1,40}}|(?:\\, ?){{3,40}}"
 )
 _BEFORE_ARGUMENT = re.compile(r"\*?\s{0,9}(?=\{)")
 _NUMBER = r"(?:[A-Z]\.?)?[0-9]{1,3}(?:\.[0-9]{1,3}){0,3}[a-z]?"
 TAG = rf"\( ?({_NUMBER}) ?\)"
-_ROW_END = r"(?=[\s.,;]{0,40}(?:\\\\|\\end|\Z))"
+_ROW_END = r"(?=[\s.,;]{0,40}(?:\\\\|\\end|\\label|\\qed|\\nonumber|\Z))"
 _SPACED_TAG = re.compile(
     rf"(?:\\q?quad|\\eqno|\\hfill|\\dots|\\ldots)[\s,.~]{{0,20}}(?:\\text\{{ ?)?{TAG}(?: ?\}})?{_ROW_END}"
 )
 _LOOSE_TAG = re.compile(
     rf"(?<![\sA-Z=+*/^_-])(?<!\\Gamma)(?<!\\ln)(?<!\\log)(?<!\\exp)(?<!\\cdot)(?<!\\times)\s{{1,40}}{TAG}{_ROW_END}"
 )
-_DEFINING = (":=", r"\equiv", r"\coloneqq", r"\triangleq", "≡", "≔")
+_LEADING_TAG = re.compile(rf"{TAG}\s{{0,9}}\\q?quad")
+_DEFINING = (":=", "=:", r"\equiv", r"\coloneqq", r"\coloneq", r"\eqqcolon", r"\triangleq", "≡", "≔", "≜")
+_OTHERS = (spelt for spelt, (kind, _) in SIGNS.items() if kind == "RELATION")
 _RELATIONS = {
+    **dict.fromkeys((*_OTHERS, r"\not\in", r"\not \in", r"\nleq", r"\ngeq"), "~"),
     **{spelt: sign for spelt, (kind, sign) in vocabulary.OPERATORS.items() if kind == "RELATION"},
+    **dict.fromkeys((r"\uparrow", r"\downarrow", r"\xrightarrow"), "->"),
     **dict.fromkeys(_DEFINING, ":="),
-    **dict.fromkeys(
-        (r"\approx", r"\sim", r"\simeq", r"\cong", r"\propto", r"\in", r"\ll", r"\gg", *"≈∼∈"), "~"
-    ),
     **{"<=": "<=", ">=": ">=", r"\not=": "!=", r"\not =": "!="},
 }
 _CONNECTIVES = {spelt for spelt, (kind, _) in vocabulary.OPERATORS.items() if kind == "CONNECTIVE"}
+_CONNECTIVES |= {r"\Leftarrow", r"\Longleftarrow", r"\impliedby"}
 _SIGNS_AS_WORDS = {r"\therefore": "therefore", "∴": "therefore", r"\because": "since", r"\forall": "for all"}
-_TEXT = {*vocabulary.TEXT, r"\intertext", r"\shortintertext"}
-_IDLE = {"&", r"\nonumber", r"\notag", r"\displaystyle", r"\eqno"}
-_BLANK = re.compile(r"(?:[\s~]|\\[,;:! ]|\\q?quad|\{\})*")
-_OPERATOR = r"(?:[-+−–×·*/]|\\(?:times|cdot|div|pm)(?![A-Za-z]))"
-_OPENS_WITH_OPERATOR = re.compile(
-    rf"(?:[\s~]|\\[,;:! ]|\\q?quad|\{{\}}|\\left\.|\\phantom\{{[^}}]*\}})*{_OPERATOR}"
+_SIGNS_AS_WORDS |= {r"\exists": "for some", ":": ":", r"\colon": ":"}
+_TEXT = {*vocabulary.TEXT, r"\intertext", r"\shortintertext", r"\textbf", r"\mathrm"}
+_IDLE = vocabulary.commands(
+    "nonumber notag displaystyle eqno qedhere small large Large LARGE huge normalsize"
 )
-_ENDS_WITH_OPERATOR = re.compile(rf"{_OPERATOR}(?:[\s~]|\\[,;:! ]|\\q?quad|\{{\}}|\\right\.)*\Z")
+_ROW_BREAKS = (r"\cr", r"\newline")
+_SPACE = r"(?:[\s~]|\\[,;:! \n]|\\q?quad|\{\})"
+_BLANK = re.compile(rf"(?:{_SPACE}|[.]|\\(?:left|right)\.)*")
+_OPERATOR = r"(?:[-+−–×·*/]|\\(?:times|cdot|div|pm|cup|cap)(?![A-Za-z]))"
+_OPENS_WITH_OPERATOR = re.compile(rf"(?:{_SPACE}|\\left\.|\\h?phantom\{{[^}}]*\}})*{_OPERATOR}")
+_ENDS_WITH_OPERATOR = re.compile(rf"(?<![\^_]){_OPERATOR}(?:{_SPACE}|\\right\.)*\Z")
+_GOES_ON = re.compile(rf"(?:{_SPACE}|&){{0,20}}(?:[=<>(_^]|:=|{_OPERATOR}|\\(?:le|ge|approx|equiv|left))")
+_PROSE = re.compile(
+    rf"\W*(?:{'|'.join(vocabulary.PROSE)}|by|from|using|because|see|due|but|which|that|in|on|at|gives?|"
+    r"we|where\w+|i\.e|a\.s|a\.e|s\.t|w\.p|such|subject|provided|almost|implies)(?![a-z])|\s*\(",
+    re.IGNORECASE,
+)
+_NOTE = re.compile(r"\s{0,9}(?:\\(?:because|parbox)|\\(?:text[a-z]{0,6}|mbox) ?\{ ?(?P<words>[^{}]{0,30}))")
+_BARE_PROSE = re.compile(
+    r"(?:a\. ?[se]|s\. ?t|i\. ?e|w\. ?p)\b\.?|(?:for|and|where|if|when|with|as|or)(?![A-Za-z_^(])"
+)
+_SHORT_CONDITION = re.compile(rf"\s?[a-z]\s?(?:[<>]|\\(?:[lg]eq?|in)(?![a-z]))[^=&+]{{1,25}}?{_ROW_END}")
+_IN_LAW = re.compile(r"(?:\\(?:text|mathrm|mathcal|rm) ?)?\{? ?(?:[dDLpP?!]|law|dist\w*|a\.[se]\.?|iid) ?\}?")
+_ENDS_ROW = re.compile(_ROW_END)
+_ALIGNMENTS = ("eqnarray", "IEEEeqnarray")
+"""Those in which & never parts two formulas."""
 
 
 @dataclass
@@ -47,7 +69,7 @@ class Side:
     """The LaTeX on one side of a relation."""
 
     sign: str
-    """The relation before it, if any: "=", ":=", an inequality, or "~" for all others."""
+    """The relation before it, if any: "=", ":=", an inequality, "->", or "~" for all others."""
     position: int
     displayed: bool
     text: str = ""
@@ -56,6 +78,8 @@ class Side:
     """Why it must not be read."""
     end: int = 0
     """Where it ends in the source."""
+    unit: str = ""
+    """The words that follow its last number, such as "hours"."""
 
     @property
     def is_blank(self) -> bool:
@@ -69,6 +93,10 @@ class Side:
     def is_unfinished(self) -> bool:
         return (bool(self.sign) and self.is_blank) or _ENDS_WITH_OPERATOR.search(self.text[-60:]) is not None
 
+    def extend(self, joint: str, more: "Side") -> None:
+        self.text += f" {joint} {more.text}"
+        self.end, self.broken, self.unit = max(self.end, more.end), self.broken or more.broken, more.unit
+
 
 @dataclass
 class Clause:
@@ -77,6 +105,8 @@ class Clause:
     sides: list[Side]
     words: str = ""
     """What stands before it in the row: words, a comma, or "<=>" for any connective."""
+    gap: str = r"\quad"
+    """Otherwise the space before it: a wide one, none to speak of, or & between the columns of an array."""
 
     @property
     def is_blank(self) -> bool:
@@ -104,8 +134,10 @@ def rows_of(block: Block, *, loose_tags: bool) -> list[Row]:
 class _Cutter(Lexer):
     def __init__(self, block: Block, text: str) -> None:
         super().__init__(text)
-        self.block = block
-        self.braces = self.brackets = 0
+        self.block, self.layout = block, block.environment
+        self.braces = self.brackets = self.cells = 0
+        self.unwrapped: set[int] = set()
+        """Where the braces close that only frame a whole formula."""
         self.rows = [Row()]
         self._open("")
 
@@ -114,13 +146,15 @@ class _Cutter(Lexer):
         return self.rows[-1].clauses[-1].sides[-1]
 
     def _new_side(self, sign: str) -> Side:
-        return Side(sign, self.block.position + self.at, self.block.displayed)
+        position = self.block.position + self.at
+        return Side(sign, position, self.block.displayed, end=position)
 
-    def _open(self, words: str) -> None:
+    def _open(self, words: str, gap: str = r"\quad") -> None:
         clauses = self.rows[-1].clauses
         if clauses and clauses[-1].is_blank:
-            words = f"{clauses.pop().words} {words}".strip()
-        clauses.append(Clause([self._new_side("")], words))
+            last = clauses.pop()
+            words, gap = f"{last.words} {words}".strip(), last.gap or gap
+        clauses.append(Clause([self._new_side("")], words, gap))
 
     def _argument(self) -> str | None:
         if not self.take(_BEFORE_ARGUMENT):
@@ -134,10 +168,11 @@ class _Cutter(Lexer):
         while lexeme := self.lexeme(_IN_ONE_PIECE):
             start = self.at - len(lexeme)
             if not self._structure(lexeme):
-                if not self.side.text and not self.side.sign:
-                    self.side.position = self.block.position + self.at - 1
-                self.side.text += self.text[start : self.at] if self.side.text or lexeme.strip() else ""
-                self.side.end = self.block.position + self.at
+                side = self.side
+                if not side.text and not side.sign:
+                    side.position = self.block.position + start
+                side.text += self.text[start : self.at] if side.text or lexeme.strip() else ""
+                side.end = self.block.position + self.at
         return self.rows
 
     def _structure(self, lexeme: str) -> bool:
@@ -152,56 +187,168 @@ class _Cutter(Lexer):
             return True
         if lexeme.startswith((r"\begin", r"\end")) and lexeme.endswith("}"):
             return self._environment(lexeme)
+        if self.at in self.unwrapped or (not (self.braces or self.brackets) and self._unwraps(lexeme)):
+            return True
         self.braces = max(0, self.braces + (lexeme == "{") - (lexeme == "}"))
         if self.braces:
             return False
-        if lexeme.startswith("\\\\"):
+        if lexeme.startswith("\\\\") or lexeme in _ROW_BREAKS:
             # A bracket may run over rows, but not past a row that opens with "=": then it was never closed.
             if self.brackets and not self.sees(re.compile(r"[\s&]{0,80}=")):
                 return False
-            self.brackets = 0
+            self.brackets = self.cells = 0
             self.rows.append(Row())
             self._open("")
             return True
-        self.brackets = max(0, self.brackets + (lexeme in ("(", "[", r"\{")) - (lexeme in (")", "]", r"\}")))
+        if lexeme in ("(", "[") and not self.brackets and self._opens_note():
+            return True
+        if lexeme == "&":
+            return self._cell()
+        opens, closes = vocabulary.OPENING.get(lexeme, "|"), vocabulary.CLOSING.get(lexeme, "|")
+        self.brackets = max(0, self.brackets + (opens != "|") - (closes != "|"))
         return lexeme in _IDLE or (not self.brackets and self._outermost(lexeme))
+
+    def _unwraps(self, lexeme: str) -> bool:
+        r"""Step into braces that frame a relation and end the row, as those of \boxed{a = b} do."""
+        if lexeme not in ("{", r"\boxed") or not self.side.is_blank:
+            return False
+        probe = Lexer(self.text, self.at - (lexeme == "{"))
+        inside = probe.argument() or ""
+        if "=" not in inside or not probe.sees(_ENDS_ROW) or r"\over" in inside or r"\choose" in inside:
+            return False
+        self.unwrapped.add(probe.at)
+        self.at = probe.at - len(inside) - 1
+        return True
+
+    def _opens_note(self) -> bool:
+        """Take a bracket that holds an equation's number or a reason, and say whether this one did."""
+        start, before = self.at - 1, re.sub(r"\\left\s*\Z", "", self.side.text)
+        opens_row = len(self.rows[-1].clauses) == 1 and not (before or self.side.sign)
+        if opens_row and (tag := _LEADING_TAG.match(self.text, start)):
+            self.rows[-1].label, self.at = f"({tag[1]})", tag.end()
+            return True
+        note = self.sees(_NOTE)
+        if not note or (note["words"] is not None and not _PROSE.match(note["words"])):
+            return False
+        probe = Lexer(self.text, start)
+        words = probe.between(self.text[start], ")" if self.text[start] == "(" else "]")
+        if words is None or not probe.sees(_ENDS_ROW) or re.search(r"(?:[PE]|Pr)\}?\s*\Z", before):
+            return False
+        self.side.text, self.at = before, probe.at
+        self._open(re.sub(r"\\[a-z]+|[{}$]", " ", words).strip())
+        return True
+
+    def _cell(self) -> bool:
+        """Pass an &. It parts two formulas between the columns of an array, and between pairs of columns."""
+        self.cells += 1
+        parts = self.layout == "array" or (not self.cells % 2 and not self.layout.startswith(_ALIGNMENTS))
+        if parts and not (self.brackets or self.side.is_blank or self.side.is_unfinished):
+            self._open("", "&")
+        return True
 
     def _environment(self, lexeme: str) -> bool:
         name = lexeme[lexeme.index("{") + 1 : -1].removesuffix("*")
         opens = lexeme.startswith(r"\begin")
-        before = re.sub(r"\\left ?\.", "", self.side.text[:100]).strip()
-        if self.braces or name not in vocabulary.ENVIRONMENTS or (opens and (self.brackets or before)):
+        before = re.sub(r"\\left ?(?:\.|\\\{)", "", self.side.text[:100]).strip()
+        is_cases = self.side.sign and r"\left" in self.side.text
+        is_system = (
+            name == "cases" and not (self.side.sign or before) and len(self.rows[-1].clauses[-1].sides) == 1
+        )
+        is_layout = name in vocabulary.ENVIRONMENTS or (is_system if opens else name == "cases")
+        if self.braces or not is_layout or (opens and (before or is_cases)):
             self.braces = max(0, self.braces + (1 if opens else -1))
             return False
         if opens:
-            self.side.text = ""
-            for _ in range(vocabulary.ENVIRONMENTS[name]):
+            self.side.text, self.layout, self.brackets, self.cells = "", name, 0, 0
+            self.take(re.compile(r"\[[tbc]\]"))
+            for _ in range(vocabulary.ENVIRONMENTS.get(name, 0)):
                 self._argument()
         else:
-            self.take(re.compile(r"\s*\\right ?\\\}"))
+            self.take(re.compile(r"\s*\\right ?(?:\\\}|\.)"))
         return True
 
     def _outermost(self, lexeme: str) -> bool:
-        if lexeme in _RELATIONS:
-            self.rows[-1].clauses[-1].sides.append(self._new_side(_RELATIONS[lexeme]))
-        elif lexeme in _CONNECTIVES:
+        side = self.side
+        if lexeme in _RELATIONS or lexeme in (r"\stackrel", r"\overset", r"\underset", r"\xlongequal"):
+            return self._relation(lexeme)
+        if lexeme in _CONNECTIVES:
             self._open("<=>")
         elif lexeme in (",", ";"):
             self._open(",")
         elif lexeme in _SIGNS_AS_WORDS:
             self._open(_SIGNS_AS_WORDS[lexeme])
-        elif lexeme in (r"\quad", r"\qquad"):
-            if not (self.side.is_blank or self.side.is_unfinished):
+        elif lexeme in vocabulary.GAPS:
+            is_wide = lexeme != r"\hspace" or not (self._argument() or "").startswith("-")
+            if is_wide and not (side.is_blank or side.is_unfinished):
                 self._open("")
         elif lexeme in _TEXT:
-            start, words = self.at, self._argument()
-            if words is None:
-                return self.at > start
-            is_name = re.fullmatch("[A-Za-z][A-Za-z0-9]*", words) and words.lower() not in vocabulary.PROSE
-            if is_name or self.side.is_unfinished:
-                self.at = start
+            return self._words(lexeme)
+        elif re.match(_THIN, lexeme) or lexeme.startswith(r"\,"):
+            is_gap = len(lexeme) > 2 or (lexeme != r"\," and self.sees(_SHORT_CONDITION) and side.sign)
+            if side.is_blank or side.is_unfinished or not (is_gap or self._sees_prose()):
                 return False
-            self._open(words.strip())
+            self._open("", "")
+        elif side.is_blank and not side.sign and (prose := _BARE_PROSE.match(self.text, self.at - 1)):
+            if len(self.rows[-1].clauses) == 1 or len(lexeme) > 1:
+                return False
+            self.at = prose.end()
+            self._open(prose[0])
         else:
             return False
+        return True
+
+    def _sees_prose(self) -> bool:
+        return _BARE_PROSE.match(self.text, self.at + self.text.startswith(" ", self.at)) is not None
+
+    def _relation(self, lexeme: str) -> bool:
+        r"""Take a relation, with any note on it: \stackrel{(a)}{=} is =, but \stackrel{d}{=} is not."""
+        start, sign = self.at, _RELATIONS.get(lexeme)
+        if lexeme.startswith(r"\x"):
+            self.between("[", "]")
+        note = "" if sign and not lexeme.startswith(r"\x") else (self.argument() or "").strip()
+        if sign is None:
+            sign = "=" if lexeme == r"\xlongequal" else _RELATIONS.get((self.argument() or "").strip())
+        if sign is None:
+            self.at = start
+            return False
+        if sign == "=" and note:
+            sign = ":=" if re.search(r"def|Delta|triangle", note) else "~" if _IN_LAW.fullmatch(note) else "="
+        while self.skip("_") or self.skip("^"):  # =_d
+            self.argument()
+            sign = "~" if sign == "=" else sign
+        sides = self.rows[-1].clauses[-1].sides
+        if sides[-1].is_blank and sides[-1].sign == sign:  # typed twice
+            sides.pop()
+        sides.append(self._new_side(sign))
+        return True
+
+    def _words(self, command: str) -> bool:
+        """Take words that are prose, and leave those that name a quantity to the side."""
+        start, side = self.at, self.side
+        if side.text.endswith(("_", "^")):
+            return False
+        words = self._argument()
+        if words is None:
+            return self.at > start
+        is_prose = (
+            _PROSE.match(words)
+            or "intertext" in command
+            or not words.strip(" ~.,")
+            or words.rstrip()[-1] == ":"
+        )
+        is_unit = (
+            not is_prose
+            and re.search(r"[0-9}](?:\s|\\[,; ]|~)*\Z", side.text[-20:])
+            and (words[0] in " ~\\" or re.search(r"[0-9](?:\s|\\[,; ]|~)*\Z", side.text[-20:]))
+            and words.strip(" ~\\")[:1].islower()
+            and not self.sees(re.compile(r"\s*(?:[(\[_^]|\\left|[A-Za-z])"))
+        )
+        is_name = re.fullmatch("[A-Za-z][A-Za-z0-9]*", words) or command in (r"\mathrm", r"\textbf")
+        is_operand = side.is_unfinished or (side.is_blank and self.sees(_GOES_ON))
+        if is_unit and len(words.strip()) > 1:
+            side.unit = words.strip(" ~.,\\")
+        elif (is_operand or is_name) and (side.is_unfinished or not is_prose):
+            self.at = start
+            return False
+        self._open(words.strip())
         return True

@@ -1,30 +1,45 @@
-"""A manuscript as one text: comments and code blanked, included files spliced in, and each line's origin."""
+"""A manuscript as one text: comments and code blanked, files and macros put in, and each line's origin."""
 
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from derive import size_limits
 from derive.characters.decoding import read_text
 from derive.errors import StudyError, located
-from verify.scanning.manuscript.macros import expanded
+from verify.latex.lexer import Lexer
+from verify.scanning.manuscript.folder import Folder, Outside
+from verify.scanning.manuscript.macros import Expander, usual_packages
+from verify.scanning.manuscript.markdown import SETTINGS, bare_markdown, configured_macros, headers_in
 
-_FILES, _INCLUDE_DEPTH = 500, 20
-_TEX, _MARKDOWN = (".tex", ".ltx", ".latex"), (".md", ".markdown", ".mmd")
+_FILES, _INCLUDE_DEPTH, _FRONT_MATTER = 500, 20, 10_000
+_TEX, _MARKDOWN = (".tex", ".ltx", ".latex"), (".md", ".markdown", ".mmd", ".qmd", ".rmd")
 _HIDDEN_IN_TEX = re.compile(
     r"(?P<hidden>%[^\n]*"
-    r"|\\begin\{(?P<name>verbatim\*?|Verbatim|lstlisting|minted|comment)\}.*?(?:\\end\{(?P=name)\}|\Z)"
-    r"|\\verb\*?(?P<mark>[^A-Za-z\s])[^\n]{0,300}?(?P=mark)|\\url\{[^\n}]{0,300}\}"
-    r"|(?<!\\let)\\iffalse\b.*?(?:\\else\b|\\fi\b|\Z)|\\end\{document\}.*|\\endinput\b.*)|\\.",
-    re.DOTALL,
-)
-_HIDDEN_IN_MARKDOWN = re.compile(
-    r"^(?P<fence>```|~~~)(?P<language>[^\n]*)(?P<code>.*?)(?:^(?P=fence)|\Z)|<!--.*?(?:-->|\Z)|`[^`\n]{1,300}`",
+    r"|\\begin\{(?P<name>[Vv]erbatim\*?|lstlisting|minted|comment|py[a-z]{3,9}|Highlighting|tikzpicture)\}"
+    r".*?(?:\\end\{(?P=name)\}|\Z)"
+    r"|\\(?:verb\*?|lstinline)(?P<mark>[^A-Za-z\s{[])[^\n]{0,300}?(?P=mark)|\\url\{[^\n}]{0,300}\}"
+    r"|(?<!\\let)\\iffalse\b.*?(?:\\else\b|\\fi\b|\Z)|\\end\{document\}.*|^[ \t]*\\endinput\b.*)|\\.",
     re.DOTALL | re.MULTILINE,
 )
-_INCLUDE = re.compile(r"\\(?:input|include|subfile)(?:[ ]*\{([^{}\n]{1,300})\}|[ ]+([\w./-]{1,300}))")
+_BODY = re.compile(r"\\begin ?\{document\}")
+_BARE_NAME = re.compile(r" +([\w./-]{1,300})")
+_INCLUDED = re.compile("\0([0-9]+)\0")
+_HARMLESS = re.compile(
+    r"ams[a-z]*|math(?:tools|rsfs|pazo|ptmx|dots)|bb?m|dsfont|[a-z]*(?:enc|font|fonts|color|ref|url|box|bib)|"
+    r"babel|geometry|graphic[sx]|tikz.*|pgf.*|(?:sub)?caption|subfi.*|enum.*|booktabs|array|multi.*|float|"
+    r"fancy.*|listings|algo.*|microtype|lmodern|times|setspace|title.*|xparse|etoolbox|ifthen|xspace|cancel|"
+    r"biblatex|tabular.|longtable|appendix|parskip|verbatim|comment|wrapfig|epsfig|latexsym|nicefrac|cite|"
+    r"article|book|report|beamer|memoir|scr[a-z]+|elsarticle|IEEEtran|standalone|import|makeidx|csquotes|"
+    r"fontspec|unicode-math|epstopdf|centernot|optional|classicthesis|answers|marginnote|sidenotes|cleveref|"
+    r"todonotes|lipsum|framed|mdframed|minted|pythontex|toc.*|imakeidx|nomencl|rotating|pdf.*|lineno|soul|"
+    r"ulem|placeins|adjustbox|calc|iftex|textcomp|upquote|xurl|bookmark|authblk|thmtools|ntheorem|relsize"
+)
+"""Packages and classes of every installation, whose absence from the folder explains no unknown command."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +72,10 @@ class Source:
     """The included files that could not be read."""
     theorems: dict[str, str] = field(default_factory=dict)
     """The title of each environment that the author declares as a kind of theorem."""
+    missing: tuple[Omission, ...] = ()
+    """The packages and headers that were not read, and may define commands. Each has its file for a label."""
+    files: tuple[Path, ...] = ()
+    """Every file that was read."""
 
     @cached_property
     def _newlines(self) -> list[int]:
@@ -66,27 +85,28 @@ class Source:
         return self.origins[min(bisect_right(self._newlines, position), len(self.origins) - 1)]
 
 
-def read_source(path: Path) -> Source:
-    """Return the manuscript without comments and code, with its includes and its own commands put in."""
+def read_source(path: Path, root: Path | None = None) -> Source:
+    """Return the manuscript without comments and code, with its includes and its own commands put in.
+
+    No file outside `root` is read. It is the manuscript's own folder unless it is given.
+    """
     with located(file=str(path)):
         text, suffix = read_text(path), path.suffix.lower()
         if suffix not in (*_TEX, *_MARKDOWN):
             raise StudyError("this is not named as a manuscript", fix="nstar scans .tex and .md files.")
-        size_limits.within(text.count("\n"), size_limits.ROWS // 5, "lines in a manuscript")
-        if suffix in _MARKDOWN:
-            origins = tuple(Place(line) for line in range(1, text.count("\n") + 2))
-            return Source(expanded(_HIDDEN_IN_MARKDOWN.sub(_without_code, text)), False, origins)
-        splicer = _Splicer(path.parent.resolve())
-        splicer.add(text, "", (path.resolve(),))
+        loader = _Loader(Folder(path, root), is_tex=suffix in _TEX)
+        if not loader.is_tex:
+            loader.configure(text)
+        lines = loader.spliced(loader.loaded(text, path.resolve(), ""))
         return Source(
-            expanded("\n".join(splicer.lines)), True, tuple(splicer.origins), tuple(splicer.skipped)
+            "\n".join(line for line, _ in lines),
+            loader.is_tex,
+            tuple(place for _, place in lines),
+            tuple(loader.skipped),
+            loader.theorems,
+            tuple(loader.missing.values()),
+            tuple(loader.files),
         )
-
-
-def _without_code(match: re.Match[str]) -> str:
-    if (match["language"] or "").strip() == "math":
-        return f"$${match['code']}$$"
-    return "\n" * match[0].count("\n")
 
 
 def _without_comment(match: re.Match[str]) -> str:
@@ -94,56 +114,151 @@ def _without_comment(match: re.Match[str]) -> str:
     return "\f" + "\n\f" * match[0].count("\n") if match["hidden"] else match[0]
 
 
-@dataclass
-class _Splicer:
-    folder: Path
-    lines: list[str] = field(default_factory=list)
-    origins: list[Place] = field(default_factory=list)
-    skipped: list[Omission] = field(default_factory=list)
-    size: int = 0
-    files: int = 0
+@dataclass(frozen=True)
+class _File:
+    """A file with its commands expanded. A number between two NULs stands for what it includes there."""
 
-    def add(self, text: str, file: str, trail: tuple[Path, ...]) -> None:
+    name: str
+    text: str
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What came of naming a file."""
+
+    name: str
+    outcome: _File | StudyError
+    is_style: bool
+
+
+class _Loader:
+    def __init__(self, folder: Folder, *, is_tex: bool) -> None:
+        self.folder, self.is_tex = folder, is_tex
+        self.requests: list[_Request] = []
+        self.files: list[Path] = []
+        self.trail: list[Path] = []
+        self.skipped: list[Omission] = []
+        self.missing: dict[str, Omission] = {}
+        self.theorems: dict[str, str] = {}
+        self.size = self.lines = 0
+        self.expander = Expander(
+            {
+                **dict.fromkeys((r"\input", r"\include", r"\subfile"), self._input),
+                **dict.fromkeys((r"\import", r"\subimport", r"\inputfrom", r"\includefrom"), self._import),
+                **dict.fromkeys(
+                    (r"\usepackage", r"\RequirePackage", r"\require"), partial(self._styles, suffix=".sty")
+                ),
+                **dict.fromkeys((r"\documentclass", r"\LoadClass"), partial(self._styles, suffix=".cls")),
+                **dict.fromkeys((r"\newtheorem", r"\spnewtheorem"), self._theorem),
+            }
+        )
+
+    def configure(self, page: str) -> None:
+        """Take the macros that a Markdown page has from its renderer, its site and its own front matter."""
+        self.expander.expanded(usual_packages()["markdown"])
+        names = [*SETTINGS, *headers_in(page[:_FRONT_MATTER])]
+        for name in names:
+            with suppress(StudyError):
+                path = self.folder.find([name], *self.folder.home.parents)
+                text = read_text(path)
+                self.files.append(path)
+                names += headers_in(text) if name in SETTINGS else []
+                self.expander.expanded(configured_macros(text) + (text if name not in SETTINGS else ""))
+        self.expander.expanded(configured_macros(page[:_FRONT_MATTER]))
+
+    def loaded(self, text: str, path: Path, name: str) -> _File:
         self.size += len(text)
         size_limits.within(
             self.size, size_limits.FILE_BYTES, "characters in a manuscript with its included files"
         )
-        size_limits.within(len(trail), _INCLUDE_DEPTH, "levels of included files")
-        for number, line in enumerate(_HIDDEN_IN_TEX.sub(_without_comment, text).split("\n"), 1):
-            place, start = Place(number, file), 0
-            for match in _INCLUDE.finditer(line):
-                self._append(line[start : match.start()] + "\f", place)
-                self._include((match[1] or match[2]).strip(), place, trail)
-                start = match.end()
-            self._append("\f" * bool(start) + line[start:], place)
+        size_limits.within(len(self.trail), _INCLUDE_DEPTH, "levels of included files")
+        size_limits.within(text.count("\n"), size_limits.ROWS // 5, "lines in a manuscript")
+        text = text.replace("\0", " ")
+        is_markdown = path.suffix.lower() in _MARKDOWN or not (self.is_tex or name)
+        self.files.append(path)
+        self.trail.append(path)
+        text = bare_markdown(text) if is_markdown else _HIDDEN_IN_TEX.sub(_without_comment, text)
+        file = _File(name, self.expander.expanded(text))
+        self.trail.pop()
+        return file
 
-    def _append(self, line: str, place: Place) -> None:
-        size_limits.within(len(self.lines), size_limits.ROWS // 5, "lines in a manuscript")
-        self.lines.append(line)
-        self.origins.append(place)
+    def _theorem(self, lexer: Lexer) -> str:
+        lexer.skip("*")
+        name = lexer.argument() or ""
+        lexer.between("[", "]")
+        self.theorems[name.strip()] = (lexer.argument() or "").strip()
+        return ""
 
-    def _include(self, name: str, place: Place, trail: tuple[Path, ...]) -> None:
-        self.files += 1
-        size_limits.within(self.files, _FILES, "included files")
+    def _name(self, lexer: Lexer) -> str:
+        bare = lexer.take(_BARE_NAME)
+        return self.expander.expanded(bare[1] if bare else lexer.argument() or "").strip(' "\n\f')[:300]
+
+    def _input(self, lexer: Lexer, folder: str = "") -> str:
+        name = folder + self._name(lexer)
+        return self._request(name, (f"{name}.tex", name), is_style=name.endswith(".sty")) if name else ""
+
+    def _import(self, lexer: Lexer) -> str:
+        lexer.skip("*")
+        return self._input(lexer, (self._name(lexer) or ".").removesuffix("/") + "/")
+
+    def _styles(self, lexer: Lexer, suffix: str) -> str:
+        option, marks = (lexer.between("[", "]") or "").strip(), ""
+        for name in filter(None, map(str.strip, self._name(lexer).split(","))):
+            if (name, suffix) == ("subfiles", ".cls") and len(self.trail) == 1:
+                marks += self._request(option, (f"{option}.tex", option), is_style=True)
+            elif name in usual_packages():
+                self.expander.expanded(usual_packages()[name])
+            else:
+                marks += self._request(name + suffix, (name + suffix,), is_style=True)
+        return marks
+
+    def _request(self, name: str, candidates: Sequence[str], *, is_style: bool) -> str:
+        """Load the file, so that its definitions count from here on, and return the mark of its place."""
+        size_limits.within(len(self.requests), 4 * _FILES, "files that are named")
+        size_limits.within(len(self.files), _FILES, "included files")
+        outcome: _File | StudyError
         try:
-            path = self._found(name)
-            if path in trail:
+            path = self.folder.find(candidates, *(file.parent for file in reversed(self.trail)))
+            if is_style and path in self.files:
+                return ""
+            if path in self.trail:
                 raise StudyError("it includes itself")
-            text = read_text(path)
+            text = read_text(path).removesuffix("\n")
         except StudyError as error:
-            self.skipped.append(Omission(place, f"'{name}' is left out: {error.problem}"))
+            outcome = error
         else:
-            self.add(text.removesuffix("\n"), path.relative_to(self.folder).as_posix(), (*trail, path))
+            if is_style:  # A subfile takes only the preamble of its main file.
+                text = _BODY.split(text)[0] if path.suffix == ".tex" else text
+            outcome = self.loaded(text, path, self.folder.shown(path))
+        self.requests.append(_Request(name, outcome, is_style))
+        return f"\0{len(self.requests) - 1}\0"
 
-    def _found(self, name: str) -> Path:
-        """Return the file as TeX finds it: from the paper's folder, and with .tex tried first."""
-        try:
-            for candidate in (f"{name}.tex", name):
-                path = (self.folder / candidate).resolve()
-                if not path.is_relative_to(self.folder):
-                    raise StudyError("it lies outside the paper's folder")
-                if path.is_file():
-                    return path
-        except (OSError, RuntimeError, ValueError):  # a name too long, or links in a loop
-            raise StudyError("this cannot be the name of a file") from None
-        raise StudyError("there is no such file")
+    def spliced(self, file: _File, *, shows: bool = True) -> list[tuple[str, Place]]:
+        """Return each line of the file with its origin, and the lines of what it includes among them.
+
+        Nothing shows of a style or of a preamble.
+        """
+        body = _BODY.search(file.text)
+        preamble = file.text.count("\n", 0, body.start()) if body else 0
+        lines: list[tuple[str, Place]] = []
+        for number, line in enumerate(file.text.split("\n"), 1):
+            place, visible = Place(number, file.name), shows and number > preamble
+            first, *rest = _INCLUDED.split(line)
+            lines += [(first + "\f" * bool(rest), place)] * visible
+            for index, after in zip(rest[::2], rest[1::2], strict=True):
+                lines += self._included(self.requests[int(index)], place, visible)
+                lines += [(f"\f{after}", place)] * visible
+        self.lines += file.text.count("\n") + 1
+        size_limits.within(self.lines, size_limits.ROWS // 5, "lines in a manuscript")
+        return lines
+
+    def _included(self, request: _Request, place: Place, visible: bool) -> list[tuple[str, Place]]:
+        if isinstance(request.outcome, _File):
+            return self.spliced(request.outcome, shows=visible and not request.is_style)
+        hint = ". --root names a wider folder" * isinstance(request.outcome, Outside)
+        omission = Omission(place, f"'{request.name}' is left out: {request.outcome.problem}{hint}")
+        if not request.is_style:
+            self.skipped.append(omission)
+        if not (request.is_style and _HARMLESS.fullmatch(request.name[:-4])):
+            self.missing.setdefault(request.name, Omission(place, omission.reason, request.name))
+        return []

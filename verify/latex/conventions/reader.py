@@ -1,0 +1,226 @@
+r"""From the shape of a manuscript's formula to its tree. Each choice between two readings is noted."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import sympy as sp
+from sympy import Expr, Mul, Symbol
+
+from derive.expressions import nodes
+from derive.expressions.functions import Gamma
+from derive.expressions.nodes import Call
+from derive.expressions.trees import negated, reciprocal, written
+from verify.latex.conventions import (
+    calculus,
+    convolutions,
+    events,
+    functions,
+    letters,
+    operands,
+    reach,
+    series,
+)
+from verify.latex.conventions.usage import Usage, letters_in
+from verify.latex.names import INDICES, Names
+from verify.latex.parts import STATEMENTS, Part
+from verify.latex.reader import Reader
+
+_NO_NAMES = Names({})
+_UNINTERPRETED_BRACKETS = {"‖": "norm", "<": "angles", "bar": "bar", "(]": "interval", "[)": "interval"}
+
+
+class ConventionalReader(Reader):
+    """Reads one side, which stands at `position` in a manuscript with this `usage` of letters.
+
+    `doubts` gathers a sentence on each choice. Those in `otherwise` are made the other way.
+    """
+
+    def __init__(self, text: str, usage: Usage, position: int, otherwise: Collection[str] = ()) -> None:
+        super().__init__(text, _NO_NAMES, ())
+        self.usage, self.position, self.otherwise = usage, position, otherwise
+        self.doubts: dict[str, None] = {}
+
+    def either(self, doubt: str, usual: bool = True) -> bool:
+        """Note the doubt, and return the usual answer unless the other one is asked for."""
+        self.doubts[doubt] = None
+        return usual != (doubt in self.otherwise)
+
+    def is_bound(self, letter: str) -> bool:
+        return (letter, "", "") in self.bound
+
+    increment = staticmethod(letters.increment)
+
+    def ranges(self, operator: Part, rest: Sequence[Part]) -> list[series.Range]:
+        return series.ranges_of(self, operator, rest)
+
+    def unknown(self, part: Part, what: str = "") -> Expr:
+        """Return an uninterpreted call that stands for the part, and depends on the indices in it."""
+        running = sorted(x for x in letters_in(part) if x in INDICES or self.is_bound(x))
+        name = f"?{what}{_spelt(part)}"
+        return Call(name, *(self.bound.get((x, "", ""), Symbol(x)) for x in running))
+
+    def side(self, part: Part) -> Expr:
+        if part.kind in ("list", "logic", "relation"):
+            raise self.error(part.children[1], "this side holds more than one expression")
+        return self.expression(part)
+
+    def expression(self, part: Part) -> Expr:
+        if part.kind == "conjunction":
+            return Call("?set", events.indicator(self, part))
+        if part.kind in ("sum", "signed"):
+            part = reach.regrouped(self, part)
+        return super().expression(part)
+
+    def factors(self, parts: Sequence[Part]) -> list[tuple[Expr, Part]]:
+        if len(parts) > 1:
+            with self.deeper():
+                whole = (
+                    calculus.evaluated(self, parts)
+                    or self._joined(parts)
+                    or convolutions.convolved(self, parts)
+                )
+            if whole is not None:
+                return [(whole, parts[0])]
+            parts = self._below_the_line(calculus.with_fractions(letters.with_increments(parts)))
+            if sum(
+                part.kind == "NAME" and part.text.startswith("?") and part.text != "?±" for part in parts
+            ) > 1 and all(p.kind != "TIMES" for p in parts):
+                return [(self.unknown(reach.term(parts)), parts[0])]
+        found = super().factors(parts)
+        if len(found) > 1 and any(isinstance(value, Call) and value.name == r"?^\top" for value, _ in found):
+            return [(Call("?product", *(value for value, _ in found)), parts[0])]
+        bold = [value for value, opening in found if letters.is_bold(opening)]
+        if len(bold) > 1:  # Matrices do not commute.
+            others = [(value, opening) for value, opening in found if not letters.is_bold(opening)]
+            return [*others, (Call("?product", *bold), parts[0])]
+        return found
+
+    def _joined(self, parts: Sequence[Part]) -> Expr | None:
+        r"""Read a term whose factors are parted by \wedge, \vee or an operator with no arithmetic."""
+        for at, part in enumerate(parts):
+            if series.opens(part):
+                break
+            if part.kind == "TIMES" and part.text in ("min", "max", "of") and 0 < at < len(parts) - 1:
+                left, right = self.product(parts[:at]), self.product(parts[at + 1 :])
+                head = {"min": nodes.Min, "max": nodes.Max}.get(part.text)
+                return head(left, right) if head else Call("?operator", left, right)
+        return None
+
+    def _below_the_line(self, parts: Sequence[Part]) -> Sequence[Part]:
+        """Return the parts with a bracket around what a slash takes below the line, as in a/2b."""
+        for at, part in enumerate(parts):
+            if series.opens(part) or part.text == r"\int":
+                break
+            if part.kind != "TIMES" or part.text != "/" or at + 2 >= len(parts) or not at:
+                continue
+            first = self.attempt(parts, at + 1)
+            ends = (
+                i for i in range(first, len(parts)) if parts[i].kind == "TIMES" or operands.opens(parts, i)
+            )
+            end = next(ends, len(parts))
+            if end > first:
+                is_apart = (
+                    re.search(r"\\[,; ]\s*\Z", self.text[: parts[first].position][-9:])
+                    or parts[first].kind == "fraction"
+                )
+                is_fraction = (
+                    parts[at - 1].kind == parts[at + 1].kind == "NUMBER" and parts[first].kind == "bracket"
+                )
+                if self.either("all of a/bc may be below the line, or only b", not (is_apart or is_fraction)):
+                    group = Part("bracket", "(", parts[at + 1].position, (reach.term(parts[at + 1 : end]),))
+                    return (*parts[: at + 1], group, *self._below_the_line(parts[end:]))
+        return parts
+
+    def attempt(self, parts: Sequence[Part], at: int) -> int:
+        """Return the place after the factor that starts here, judged by its shape alone."""
+        if series.opens(parts[at]) or parts[at].text == r"\int" or parts[at].kind == "SIGN":
+            return len(parts)
+        after = parts[at + 1] if at + 1 < len(parts) else None
+        takes = after is not None and (
+            operands.opens(parts, at) or letters.is_applied(self, parts[at], after)
+        )
+        return at + 1 + takes
+
+    def check_juxtaposed(self, parts: Sequence[Part], at: int, divided: bool) -> None:
+        before, part = parts[at - 1], parts[at]
+        is_spaced = not self.text[part.position - 1].isalpha()
+        if not (before.kind == "NAME" and part.kind == "NUMBER" and is_spaced) and not functions.is_indicator(
+            parts, at
+        ):
+            super().check_juxtaposed(parts, at, False)
+
+    def factor(self, parts: Sequence[Part], at: int) -> tuple[list[Expr], int]:
+        part = parts[at]
+        if series.opens(part):
+            return series.read(self, part, parts[at + 1 :]), len(parts)
+        found = calculus.read(self, parts, at) or functions.read(self, parts, at)
+        if found is None and part.kind == "NAME":
+            found = letters.read(self, parts, at)
+        if found is not None:
+            return [found[0]], found[1]
+        if part.sub:
+            if part.kind != "bracket":
+                raise self.error(part.sub, "only a name can have a subscript")
+            if part.sub.label == "+":
+                return [self.raised(nodes.Pos(self.expression(part.inside)), part.sup)], at + 1
+            entry = Call("?entry", *map(self.expression, (part.inside, *part.sub.items)))
+            return [self.raised(entry, part.sup)], at + 1
+        return [self.raised(self.atom(part), part.sup)], at + 1
+
+    def raised(self, value: Expr, sup: Part | None) -> Expr:
+        label = sup.label if sup else ""
+        if label == "-" or (label == "+" and value.is_Number):
+            return Call(f"?{label}", value)  # a negative part, or a limit from one side
+        if label in (r"\top", r"\dagger", r"\complement") or (
+            sup and sup.is_lone and sup.text.startswith((r"\prime", "*", "?", r"\mathrm{T", r"\mathsf{T"))
+        ):
+            return Call(f"?^{label}", value)
+        if sup and sup.is_bracket("*"):
+            return Call("?^*", value, self.expression(sup.inside))
+        return super().raised(value, sup)
+
+    def atom(self, part: Part) -> Expr:
+        if part.kind == "binomial" and part.children[1].kind == "list":
+            top, below = self.expression(part.children[0]), operands.arguments(self, part.children[1])
+            factorials = [Gamma(written(sp.Add, count, sp.S.One)) for count in (top, *below)]
+            return written(Mul, factorials[0], reciprocal(self.multiplied(factorials[1:])))
+        if part.kind != "bracket":
+            return super().atom(part)
+        inside = part.inside
+        if part.text in _UNINTERPRETED_BRACKETS:
+            return Call(f"?{_UNINTERPRETED_BRACKETS[part.text]}", *operands.arguments(self, inside))
+        if inside.kind in STATEMENTS and part.text == "[":  # Iverson's bracket
+            return events.indicator(self, inside)
+        if part.text == "{" and (
+            inside.kind in STATEMENTS or inside.cut_at_bar()[1] or events.is_in_words(inside)
+        ):
+            return Call("?set", events.indicator(self, replace(part, sup=None)))
+        if inside.kind == "list" and not inside.cut_at_bar()[1]:
+            return Call("?tuple", *operands.arguments(self, inside))
+        return super().atom(part)
+
+    def cases(self, part: Part) -> Expr:
+        """Return the sum of each value times the indicator that its case is the first to apply."""
+        terms, missed = [], list[Expr]()
+        rows = [row.children for row in part.children]
+        if len(rows) > 12 or any(p.kind == "cases" for _, case in rows for p in case.walk()):
+            raise self.error(part, "these cases are too many, or stand inside a condition")
+        for value, case in rows:
+            gates = [] if case.text == "otherwise" else [events.indicator(self, case)]
+            terms.append(self.multiplied([self.expression(value), *missed, *gates]))
+            missed += [written(sp.Add, sp.S.One, negated(gate)) for gate in gates]
+        if rows[-1][1].text != "otherwise":
+            self.either("the cases may not cover all values")
+        return written(sp.Add, *terms) if len(terms) > 1 else terms[0]
+
+
+def _spelt(part: Part) -> str:
+    """Return the part as a short text, in which words keep their spaces."""
+    if part.text.startswith("?"):
+        return f" {part.text[1:]} "
+    if part.kind in ("term", "list", "relation", "conjunction") and part.is_plain:
+        return " ".join(" ".join(map(_spelt, part.children)).split())
+    return part.label

@@ -1,0 +1,243 @@
+"""The tokens of a manuscript's formula: with sets, words and the looser ways of laying out cases."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from derive import size_limits
+from verify.latex import vocabulary as known
+from verify.latex.brackets import Brackets
+from verify.latex.conventions import words
+from verify.latex.rows import DEPTH, ENDS_OPERAND, STARTS_OPERAND, Token, as_one_line
+from verify.latex.tokens import Tokenizer, braced, scripted
+
+_RUN = re.compile(r"[A-Za-z]{2,40}")
+_APPLIED = re.compile(r"\s*(?:[(\[]|\\\{|\\left|\\[Bb]ig)")
+_GROUPED_DIGITS = re.compile(r"[1-9][0-9]{0,2}(?:(?:\{,\}|\\,|,)[0-9]{3})+(?![0-9])(?:\.[0-9]+)?")
+_DECIMAL_COMMA = re.compile(r"[0-9]+\{,\}[0-9]+")
+_CUT_OFF = re.compile(r"([0-9]*\.[0-9]{2,})\s*(?:\\[lc]?dots(?![A-Za-z])|\.\.\.|…)")
+_BRACED_ROWS = re.compile(
+    r"\\left\s*\\(?:\{|lbrace)\s*\\begin\s*\{(array|matrix|aligned|tabular)\}(?:\s*\{[^{}]{0,40}\})?"
+)
+_END_OF_ROWS = re.compile(r"\\end\s*\{[a-z]+\}\s*\\right\s*(?:\.|\\\})")
+_SKIP = re.compile(r"\s*-?[0-9.]+\s*(?:mu|pt|em|ex)")
+_MATHEMATICS = re.compile(r"\$([^$]+)\$|\\\((.+?)\\\)", re.DOTALL)
+_JOINING = {"and": ("AND", "and"), "or": ("AND", "or"), "given": ("SEPARATOR", "|")}
+
+
+def tokens_of(text: str, known_words: Collection[str] = ()) -> list[Token]:
+    """Return the tokens of one side. `known_words` are runs of letters that the manuscript uses as names."""
+    size_limits.within(len(text), size_limits.FORMULA_CHARACTERS, "characters in a formula")
+    tokens = _Tokenizer(text, known_words).run(None)
+    if any(token.kind == "CASES" for token in tokens):
+        tokens = list(_in_two_cells(tokens))
+    return as_one_line(list(_mended(tokens)), text)
+
+
+class _Tokenizer(Tokenizer):
+    def __init__(self, text: str, known_words: Collection[str]) -> None:
+        super().__init__(text, ())
+        self.known_words, self.exponents, self.subscripts = known_words, 0, 0
+
+    def step(self, group: Brackets) -> None:
+        position, out, first = self.at, group.out, self.text[self.at]
+        if first.isalpha() and (run := self.sees(_RUN)):
+            starts = not self.text[position - 1 : position].isalpha()
+            if (starts and words.is_word(run[0], self.known_words, in_exponent=self.exponents > 0)) or (
+                words.is_function(run[0]) and _APPLIED.match(self.text, run.end())
+            ):
+                self.at = run.end()
+                return out.append(Token("NAME", rf"\mathrm{{{run[0]}}}", position))
+        elif first in "0123456789.":
+            # A bare comma parts the items of a list, except where there can be none.
+            match = self.sees(_GROUPED_DIGITS)
+            if match and not ((group.opened or self.subscripts) and re.search("[0-9],", match[0])):
+                self.at = match.end()
+                return out.append(Token("NUMBER", re.sub("[^0-9.]", "", match[0]), position))
+            if match := self.take(_DECIMAL_COMMA) or self.take(_CUT_OFF):
+                return out.append(Token("NUMBER", match[match.lastindex or 0].replace("{,}", "."), position))
+        elif self.text.startswith("||", position) and self.text.count("||") % 2 == 0:
+            self.at += 2
+            return group.add("", "‖", position, "")
+        elif first == "\\" and (rows := self.take(_BRACED_ROWS)):
+            self.environments.append(Token("", f"{rows[1]} of cases", position))
+            return out.append(Token("CASES", "", position))
+        elif (
+            self.environments and self.environments[-1].text.endswith(" of cases") and self.take(_END_OF_ROWS)
+        ):
+            self.environments.pop()
+            return out.append(Token("_END", "end", position))
+        return super().step(group)
+
+    def tokens(self, lexeme: str, position: int) -> list[Token]:
+        lexeme = words.SYNONYMS.get(lexeme, lexeme)
+        if lexeme in ("^", "_"):
+            return self._script(lexeme, position)
+        if lexeme in words.SIGNS:
+            if self.peek() == "_" and lexeme in (r"\cup", r"\cap"):
+                return [Token("NAME", rf"\big{lexeme[1:]}", position)]
+            return [Token(*words.SIGNS[lexeme], position)]
+        if lexeme in words.NAMES:
+            return [Token("NAME", lexeme, position)]
+        if lexeme in words.INTEGRALS:
+            return [Token("NAME", r"\int", position)] * words.INTEGRALS[lexeme]
+        if style := words.FONTS.get(lexeme) or known.SWITCHES.get(lexeme):
+            return self.styled(style, self.operand(position), position)
+        if lexeme in (r"\pm", r"\mp", "±"):
+            return [
+                Token("SIGN", "+-"[lexeme == r"\mp"], position),
+                Token("NAME", "?±", position),
+                Token("TIMES", ".", position),
+            ]
+        if lexeme == r"\%":
+            return [Token("NAME", "%", position)]
+        if lexeme in words.CURRENCIES or (lexeme in (r"\kern", r"\mkern") and self.take(_SKIP)):
+            return []
+        if lexeme == "{" and self.peek() == "}":
+            return self._after_nothing(position)
+        if lexeme in (r"\substack", r"\underset", r"\overset", r"\stackrel", r"\operatorname", r"\not"):
+            return self._stacked(lexeme, position)
+        if lexeme == r"\atop":
+            return [Token("SEPARATOR", ",", position)]
+        return super().tokens(lexeme, position)
+
+    def _script(self, sign: str, position: int) -> list[Token]:
+        self.exponents, self.subscripts = self.exponents + (sign == "^"), self.subscripts + (sign == "_")
+        inner = self.operand(position)
+        self.exponents, self.subscripts = self.exponents - (sign == "^"), self.subscripts - (sign == "_")
+        if not inner or (sign == "^" and inner[0][:2] == ("SCRIPT", "^")):  # x_{} and f^{'}
+            return inner
+        if sign == "_":  # J_{+,k}
+            ends = [token.kind == "SEPARATOR" for token in inner[1:]] + [
+                len(inner) > 1 and inner[-2].kind == "SEPARATOR"
+            ]
+            inner = [
+                t._replace(kind="NAME") if t.kind == "SIGN" and end else t
+                for t, end in zip(inner, ends, strict=True)
+            ]
+        rest = [token for token in inner if token.text != "*"]
+        if rest and len(rest) == len(inner) - 1 and "*" in (inner[0].text, inner[-1].text):
+            inner = [Token("OPEN", "*", position), *rest, Token("_CLOSE", "*", position)]  # F^{*n}
+        return scripted(sign, inner, position)
+
+    def _after_nothing(self, position: int) -> list[Token]:
+        """Take an empty group. With a script it opens {}^nC_k, which is a binomial coefficient."""
+        self.next()
+        if self.peek() not in ("^", "_"):
+            return []
+        top = self.operand(self.next()[1])
+        if self.next()[0] != "C" or self.peek() != "_":
+            raise self.error(position, "cannot read a script that stands before its letter")
+        below = self.operand(self.next()[1])
+        return [Token("BINOMIAL", "", position), *braced(top, position), *braced(below, position)]
+
+    def _stacked(self, lexeme: str, position: int) -> list[Token]:
+        if lexeme == r"\not":
+            after = self.next()[0]
+            return [Token("RELATION", {"=": "!=", r"\in": "notin"}.get(after, "~"), position)]
+        if lexeme == r"\operatorname":
+            self.skip("*")
+            start, name = self.at, re.sub(r"\\[,;! ]|\s", "", self.raw_argument(position))
+            if re.fullmatch("[A-Za-z][A-Za-z0-9]*", name):
+                return [Token("NAME", rf"\mathrm{{{name}}}", position)]
+            self.at = start
+            return self.operand(position)
+        if lexeme == r"\substack":
+            rows = self.operand(position)
+            return [Token("SEPARATOR", ",", t.position) if t.text == "\\\\" else t for t in rows]
+        start = self.at
+        self.raw_argument(position)
+        base, end = self.operand(position), self.at
+        if lexeme != r"\underset" or not base or base[-1].kind != "NAME" or len(base) > 2:
+            if len(base) == 1 and base[0].kind == "NAME":
+                raise self.error(position, "cannot read what stands above or below this letter")
+            return base
+        self.at = start
+        below, self.at = self.operand(position), end
+        return [*base, *scripted("_", below, position)]
+
+    def styled(self, style: str, inner: list[Token], position: int) -> list[Token]:
+        texts = [token.text for token in inner]
+        if texts == ["0"]:
+            return inner
+        if texts == ["1"] and style.startswith("math"):
+            return [Token("NAME", r"\mathbb{1}", position)]
+        if style.startswith("math") and len(inner) == 1 and texts[0].startswith(r"\mathrm{"):
+            return inner
+        if style.startswith("math") and len(inner) > 1 and re.fullmatch("[A-Za-z]+", "".join(texts)):
+            return [Token("NAME", rf"\mathrm{{{''.join(texts)}}}", position)]
+        if style == "bar" and len(inner) > 1 and (inner[1].kind != "SCRIPT" or inner[1].text == "^"):
+            return [Token("OPEN", "bar", position), *inner, Token("_CLOSE", "}", position)]
+        return super().styled(style, inner, position)
+
+    def words(self, text: str, position: int) -> list[Token]:
+        found: list[Token] = []
+        for at, piece in enumerate(_MATHEMATICS.split(text)):
+            if piece and at % 3:
+                inner = _Tokenizer(piece, self.known_words)
+                inner.depth = self.depth
+                found += [token._replace(position=position) for token in inner.run(None)]
+            elif piece and re.fullmatch(r"\s*[0-9.]*[0-9]\s*", piece):
+                found.append(Token("NUMBER", piece.strip(), position))
+            elif piece:
+                found += super().words(piece, position)
+        return found
+
+
+def _in_two_cells(tokens: Sequence[Token]) -> Iterator[Token]:
+    """Yield the tokens with one cell mark in each row of cases, before its condition and without its "if"."""
+    opened: list[list[bool]] = []  # for each bracket: whether it is cases, and whether the row has its mark
+    last = Token("", "", 0)
+    for token in tokens:
+        if opened and opened[-1][0]:
+            link = token.kind == "WORDS" and words.CONDITION.match(token.text)
+            otherwise = words.OTHERWISE.fullmatch(token.text.removeprefix(r"\mathrm{").rstrip("}"))
+            parts = token.kind in ("_CELL", "GAP", "SEPARATOR") or link or otherwise
+            if parts and not opened[-1][1] and last.kind in ENDS_OPERAND:
+                opened[-1][1] = True
+                yield (last := Token("_CELL", "&", token.position))
+            opened[-1][1] = opened[-1][1] and token.kind != "_ROW"
+            if otherwise:
+                token = Token("NAME", "otherwise", token.position)
+            elif link and last.kind == "_CELL":
+                token = token._replace(text=token.text[link.end() :])
+            is_idle = token.kind == "SEPARATOR" or not token.text or token.text == r"\forall"
+            if token.kind in ("_CELL", "GAP") or (
+                last.kind == "_CELL"
+                and token.kind not in DEPTH
+                and token.kind not in ("FRACTION", "ROOT")
+                and is_idle
+            ):
+                continue
+        if DEPTH.get(token.kind) == 1:
+            opened.append([token.kind == "CASES", False])
+        elif token.kind in DEPTH and opened:
+            opened.pop()
+        yield (last := token)
+
+
+def _mended(tokens: Sequence[Token]) -> Iterator[Token]:
+    """Yield the tokens with words as names, and loose spellings as the grammar has them."""
+    end, last = Token("", "", 0), Token("", "", 0)
+    for token, after in zip(tokens, [*tokens[1:], end], strict=False):
+        if token.kind == "WORDS" and not (token is tokens[0] and token.text in known.LEAD_INS):
+            token = Token(*_JOINING.get(token.text, ("NAME", f"?{token.text}")), token.position)
+        elif token.kind == "STOP" and last.kind in ENDS_OPERAND and after.kind in STARTS_OPERAND:
+            token = Token("TIMES", ".", token.position)
+        elif (
+            token.kind in ("SIGN", "TIMES") and last.kind in ENDS_OPERAND and after.kind in ("_CLOSE", "_END")
+        ):
+            if token.text in "+-*" and after.text != "end":  # N(t-), and Q* for Q^*
+                yield from scripted("^", [token], token.position)
+                last = Token("_END", "}", token.position)
+                continue
+        elif token.kind == "NAME" and token.text.startswith(r"\mathrm{"):
+            word = token.text[8:-1]
+            if word in words.BUILT_IN or word in words.UNINTERPRETED:
+                token = token._replace(text=f"\\{word}")
+            elif word.islower() and len(word) > 1 and last.kind == "NUMBER" and after.kind != "OPEN":
+                token = token._replace(text=f"?{word}")  # a unit
+        if last.text == r"\arg" and token.text in (r"\max", r"\min"):
+            token = token._replace(text=rf"\arg{token.text[1:]}")
+        last = token
+        if not (token.text == r"\arg" and after.text.strip("}")[-3:] in ("max", "min")):
+            yield token
