@@ -79,14 +79,11 @@ def _prefixed(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tup
         end = argument_end(reader, parts, at)
         with reader.deeper():
             values = [reader.product(parts[at + 1 : end])]
-    head = {r"\exp": sp.exp, r"\ln": sp.log, r"\log": sp.log}.get(part.text)
-    value = (
-        written(head, *values)
-        if head is not None and len(values) == 1
-        else Call(f"?{part.text[1:]}", *values)
-    )
+    head = sp.exp if part.text == r"\exp" else sp.log
+    is_known = part.text in (r"\exp", r"\ln", r"\log") and len(values) == 1
+    value = written(head, *values) if is_known else Call(f"?{part.text[1:]}", *values)
     if part.sub:
-        if head is not sp.log:
+        if not is_known or head is not sp.log:
             raise reader.error(part, "cannot read a script on this function")
         value = written(Mul, value, reciprocal(written(sp.log, reader.expression(part.sub))))
     if part.sup and not part.sup.label.isdigit():
