@@ -76,7 +76,7 @@ X_{1,n} X_2 X_{2n} ¦ X1[n]*X[2]*X[2*n]
 \bar G(t) + \overline{G}(a) ¦ Gbar(t) + Gbar(a)
 c_{\mathrm{p}} c_\text{p} c_{\rm p} \mathit{a} \mathrm{b} ¦ c_p^3*a*b
 E I_{\{H(a) > b\}} ¦ P(H(a) > b)
-Y_1 + \dots + Y_N + Y_1 Y_2 \cdots Y_N ¦ sum(Y[k], k, 1, N) + prod(Y[k], k, 1, N)
+Y_1 + \dots + Y_N + Y_1 Y_2 \cdots Y_N ¦ sum(Y[n], n, 1, N) + prod(Y[k], k, 1, N)
 {N \choose 2} + \underbrace{a b}_{\text{cost}} \qedhere ¦ binomial(N, 2) + a*b
 P(Z > a | Z > b) ¦ P(Z > a and Z > b)/P(Z > b)
 a + Y_1 + Y_2 + \dots + Y_{N-1} - b ¦ a + sum(Y[k], k, 1, N-1) - b

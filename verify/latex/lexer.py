@@ -76,15 +76,14 @@ class Lexer:
         """
         start = self.at
         if not opening or self.skip(opening):
-            first, depth = self.at, 0
-            while self.at < min(len(self.text), first + (_LONGEST_OPTION if opening else LONGEST_GROUP)):
-                if not depth and self.text.startswith(closing, self.at):
+            first, braces, depth = self.at, 0, 0
+            last = min(len(self.text), first + (_LONGEST_OPTION if opening else LONGEST_GROUP))
+            while self.at < last and braces >= 0:
+                if not (braces or depth) and self.text.startswith(closing, self.at):
                     self.at += len(closing)
                     return self.text[first : self.at - len(closing)]
                 lexeme = self.lexeme()
-                nests = opening not in ("", closing)
-                depth += (lexeme in ("{", nests and opening)) - (lexeme in ("}", nests and closing))
-                if depth < 0:
-                    break
+                braces += (lexeme == "{") - (lexeme == "}")
+                depth += (lexeme == opening) - (lexeme == closing) if opening and not braces else 0
         self.at = start
         return None
