@@ -8,24 +8,23 @@ from pathlib import Path
 from sympy import Expr
 
 from derive import size_limits
-from derive.errors import StudyError, located
+from derive.errors import located
 from derive.expressions.nodes import Relation
 from verify.auditing.findings import Link
+from verify.scanning.document import read_manuscript
 from verify.scanning.draft import draft_of
 from verify.scanning.judging.judge import Judgement, judged
 from verify.scanning.judging.step import Manuscript
 from verify.scanning.manuscript import prose
-from verify.scanning.manuscript.blocks import blocks_of, headings_of
-from verify.scanning.manuscript.chains import chains_of
-from verify.scanning.manuscript.source import Omission, Source, read_source
+from verify.scanning.manuscript.blocks import headings_of
+from verify.scanning.manuscript.source import Omission, Source
 from verify.scanning.meaning.ledger import Equality, Ledger, equalities_of
 from verify.scanning.meaning.quantities import named
-from verify.scanning.meaning.reading import Member, lexicon_of
+from verify.scanning.meaning.reading import Member
 from verify.scanning.meaning.values import domains_of, examples_of, main_example
 from verify.scanning.results import Remark, Scan, Scanned
 from verify.workers import check_time_limit, run_limited
 
-_MOST_MATHEMATICS = 1_000_000
 _MOST_STEPS = 2_000
 
 
@@ -83,16 +82,9 @@ def scan_manuscript(
     With `draft` the result also holds a study file. `progress` is told how many steps are done, of how many.
     """
     check_time_limit(seconds)
-    source = read_source(path)
+    document = read_manuscript(path)
+    source, blocks, lexicon, chains = document.source, document.blocks, document.lexicon, document.chains
     with located(file=str(path)):
-        if not source.text.strip(" \t\n\f") and not source.skipped:
-            raise StudyError("the manuscript is empty")
-        blocks = list(blocks_of(source))
-        size_limits.within(
-            sum(len(block.text) for block in blocks), _MOST_MATHEMATICS, "characters of mathematics"
-        )
-        lexicon = lexicon_of(blocks)
-        chains = [(chain, list(map(lexicon.read, chain.sides))) for chain in chains_of(source, blocks)]
         ledger = Ledger(source, headings_of(source), lexicon.indices)
         for equality in equalities_of(chains):
             ledger.add(equality)

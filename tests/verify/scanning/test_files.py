@@ -130,7 +130,7 @@ def test_included_files_stay_within_the_folder(tmp_path):
     (folder / "main.tex").write_text("\n".join(rf"\input{{{name}}}" for name in names))
     result = verify.scan(folder / "main.tex")
     assert not result.equalities
-    reasons = [omission.reason.split(": ")[-1] for omission in result.skipped]
+    reasons = [omission.reason.split(": ")[-1].split(".")[0] for omission in result.skipped]
     assert reasons == [
         *["it lies outside the paper's folder"] * 3,
         "it includes itself",
