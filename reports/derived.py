@@ -1,7 +1,8 @@
 """All that `nstar derive` reports on a study."""
 
 import time
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from derive.costrate.derivation import Derivation, derive_study
 from derive.errors import StudyError
@@ -10,6 +11,7 @@ from derive.model.study import Study
 from verify.clock import OutOfTime, Progress, timed
 from verify.proof.endless import limit_policy
 from verify.proof.monotone import Monotonicity, monotonicity
+from verify.proof.theorem import Theorem, theorem_of
 from verify.validity import check_model
 
 _EACH = 10
@@ -22,6 +24,8 @@ class Criterion:
 
     derivation: Derivation
     monotone: Monotonicity
+    theorem: Theorem | None = None
+    """What holds of a real decision for any law, if the derivation has such a form."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,12 @@ def derived(study: Study, seconds: float | None, progress: Progress) -> Derived:
         share: float | None = _EACH if name and len(study.choices) > 1 else None
         if seconds is not None:
             share = max((seconds - (time.monotonic() - start)) / waiting, 1e-6)
-        try:
-            with timed(share):
-                return Criterion(source, monotonicity(source))
-        except OutOfTime:
-            stop = Step("time limit", Phrase("The time ran out before a verdict; --time-limit gives more"))
-            return Criterion(source, Monotonicity("undecided", steps=(stop,)))
+        stop = Step("time limit", Phrase("The time ran out before a verdict; --time-limit gives more"))
+        found = Criterion(source, Monotonicity("undecided", steps=(stop,)))
+        with suppress(OutOfTime), timed(share):
+            found = replace(found, theorem=theorem_of(source))
+            found = replace(found, monotone=monotonicity(source))
+        return found
 
     count = len(study.choices)
     in_the_limit = criterion(limit, None, count + 1) if limit else None

@@ -19,7 +19,7 @@ from reports.appendix.sections.findings import findings
 from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.model import bare_model, model, with_note_apart
 from reports.appendix.sections.symbols import Definitions
-from reports.appendix.sections.theory import naming_setter, theory
+from reports.appendix.sections.theory import in_general, naming_setter, theory
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number
 from reports.appendix.work import PrintedRow, Work, worked_out
@@ -95,16 +95,24 @@ def _check_counts(study: Study, counts: Sequence[int]) -> None:
 
 
 def _derivation(
-    work: Work, prefix: str, counts: Sequence[int] | None, digits: int | None, draws: tuple[int, int] | None
+    work: Work,
+    prefix: str,
+    counts: Sequence[int] | None,
+    digits: int | None,
+    draws: tuple[int, int] | None,
+    *,
+    both: bool,
 ) -> tuple[dict[str, object], Sequence[PrintedRow]]:
     """What the templates of the derivation show, and the rows of its table. `draws` are cycles and a seed."""
     derivation, solution = work.derivation, work.solution
-    setter = naming_setter(derivation, [a.derivation for a in (*work.decisions, work.limit) if a], prefix)
+    setter = naming_setter(
+        in_general(work), [a.derivation for a in (*work.decisions, work.limit) if a and not a.theorem], prefix
+    )
     glossary, definitions = Glossary(setter), Definitions(setter)
     shown: dict[str, Any] = {
         "title": setter.heading(derivation.study.title),
         "model": model(setter, glossary, definitions),
-        **theory(setter, work, glossary),
+        **theory(setter, work, glossary, both=both),
         "missing": listing([f"${setter.symbol(name)}$" for name in work.missing]),
         "unsolved": setter.words(work.unsolved),
         "simulation": solution and draws and simulation(setter, derivation.concrete, solution, *draws),
@@ -178,8 +186,9 @@ def documents(
     }
     printed: Sequence[PrintedRow] = ()
     if work:
+        draws = None if cycles is None else (cycles, seed)
         shown, printed = _derivation(
-            work, prefix, counts, digits, (cycles, seed) if cycles is not None else None
+            work, prefix, counts, digits, draws, both=renderer.is_replaced("criterion.tex")
         )
         context |= shown
         context |= released_names(context) if is_shorthand(study) else {}

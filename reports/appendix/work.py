@@ -14,6 +14,7 @@ from verify.clock import Progress
 from verify.optimum.solution import Solution
 from verify.proof.endless import limit_policy
 from verify.proof.monotone import Monotonicity, monotonicity
+from verify.proof.theorem import Theorem, theorem_of
 from verify.validity import check_model, require_values
 from verify.workers import run_limited
 
@@ -46,6 +47,8 @@ class Along:
     """What begins the names of its labels."""
     lemma: Lemma | None
     """None if there is no criterion, or its growth has no formula."""
+    theorem: Theorem | None = None
+    """What holds of a real decision for any law, if the derivation has such a form."""
 
 
 @dataclass(frozen=True)
@@ -86,11 +89,20 @@ def _attempts(derivation: Derivation) -> Iterator[Lemma]:
         yield Lemma(lemma.found, again if again.verdict == "holds" else None)
 
 
-def _lemmas(derivations: Sequence[Derivation], seconds: float) -> list[Lemma | None]:
-    growing = [i for i, derivation in enumerate(derivations) if derivation.explicit.growth is not None]
-    outcomes = run_limited([partial(_attempts, derivations[i]) for i in growing], seconds)
-    found = {i: o.result or Lemma(Monotonicity("undecided")) for i, o in zip(growing, outcomes, strict=True)}
-    return [found.get(i) for i in range(len(derivations))]
+def _proofs(derivation: Derivation) -> Iterator[tuple[Lemma | None, Theorem | None]]:
+    """What is proved along a decision, as it stands after each attempt."""
+    theorem = theorem_of(derivation)
+    yield None, theorem
+    for lemma in _attempts(derivation) if derivation.explicit.growth is not None else ():
+        yield lemma, theorem
+
+
+def _along(derivations: Sequence[Derivation], tags: Sequence[str], seconds: float) -> Iterator[Along]:
+    outcomes = run_limited([partial(_proofs, derivation) for derivation in derivations], seconds)
+    for derivation, tag, outcome in zip(derivations, tags, outcomes, strict=True):
+        lemma, theorem = outcome.result or (None, None)
+        unsettled = None if derivation.explicit.growth is None else Lemma(Monotonicity("undecided"))
+        yield Along(derivation, tag, lemma or unsettled, theorem)
 
 
 def worked_out(
@@ -118,5 +130,5 @@ def worked_out(
     count, limit = len(model.choices), limit_policy(derivation)
     each = [*map(derivation.along, model.decisions), *filter(None, [limit])]
     tags = [f"along-{i}-" * (count > 1) for i in range(1, count + 1)] + [""] * bool(limit)
-    found = tuple(map(Along, each, tags, _lemmas(each, seconds)))
+    found = tuple(_along(each, tags, seconds))
     return Work(derivation, found[:count], found[-1] if limit else None, solution, missing, unsolved)

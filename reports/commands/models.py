@@ -7,17 +7,30 @@ import typer
 from reports.commands.options import Csv, Digits, Json, Seconds, Seed, Settings, StudyName, Within
 
 
-def derive(name: StudyName, settings: Settings = None, seconds: Seconds = None, json: Json = False) -> None:
+def derive(
+    name: StudyName,
+    settings: Settings = None,
+    seconds: Seconds = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Add every rule, expansion and proof.")
+    ] = False,
+    json: Json = False,
+) -> None:
     """Derive the objective and each decision's criterion B, and prove B monotone."""
     from reports import json_records
     from reports.commands import arguments
     from reports.derived import derived
-    from reports.terminal import console, derivations, progress
+    from reports.terminal import console, progress
 
     study = arguments.study(name, settings)
     with progress.shown("Deriving") as line:
         result = derived(study, seconds, line.say)
-    console.emit(json_records.derivation(result)) if json else derivations.derivation(result)
+    if json:
+        console.emit(json_records.derivation(result))
+    else:
+        from reports.terminal import derivations
+
+        derivations.derivation(result, verbose=verbose)
 
 
 def solve(

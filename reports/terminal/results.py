@@ -45,6 +45,8 @@ def exactly(value: Expr) -> str:
 def witness(found: Witness, indent: int = 2) -> None:
     """Print the values at which a statement is false, and its two sides there."""
     values = ", ".join(f"{name}={exactly(value)}" for name, value in found.values.items())
+    for name, law in found.laws.items():
+        say(f"with {law.text} for the law of {name}", indent=indent, hang=3)
     if values:
         say(f"at {values}", indent=indent, hang=3)
     say(

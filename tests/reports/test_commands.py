@@ -78,8 +78,8 @@ def test_derived_formulas_read_back_as_claims(nstar, tmp_path):
 
 
 def test_derive_shows_the_means_first_and_a_condition(nstar):
-    out = nstar("derive", "geometric").out
-    assert out.index("In terms of the means") < out.index("With the laws put in") < out.index("holds")
+    out = nstar("derive", "geometric", "--verbose").out
+    assert out.index("holds") < out.index("In terms of the means") < out.index("With the laws put in")
     assert nstar("derive", "age", "--json").json["monotone"]["conditions"] == ["beta >= 1", "c_f >= c_p"]
 
 

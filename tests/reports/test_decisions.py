@@ -161,7 +161,7 @@ def test_each_decision_has_its_criterion(nstar, study):
     text = "".join(
         f'\n[[claims]]\nid = "{x}"\nsays = "{c} = {found[x]["difference"]}"' for x, c in claims.items()
     )
-    out, tex = words(nstar("derive", path)), appendix(path)
+    out, tex = words(nstar("derive", path, "--verbose")), appendix(path)
     assert "B_Z never decreases: holds" in out and "B_M(Z, M+1) - B_M(Z, M) =" in out
     assert tex.count(r"\begin{nstartheorem}") == 2 and "$M$, the jobs before replacement," in tex
     labels = re.findall(r"\\label\{(.*?)\}", tex)

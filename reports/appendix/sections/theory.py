@@ -11,6 +11,7 @@ from reports.appendix.sections.expectations import Expectations, results
 from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.measures import measure
 from reports.appendix.sections.model import measures_used
+from reports.appendix.sections.theorem import theorem
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.widths import width
 from reports.appendix.work import Along, Work
@@ -34,26 +35,40 @@ def naming_setter(derivation: Derivation, decisions: list[Derivation], prefix: s
     return setter
 
 
-def _along(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str, object]:
-    """The sections on one decision."""
+def in_general(work: Work) -> Derivation:
+    """Return the derivation that the page begins with: that for any law, if a theorem has one."""
+    return next((a.theorem.equation.derivation for a in work.decisions if a.theorem), work.derivation)
+
+
+def _along(
+    setter: Typesetter, along: Along, glossary: Glossary, rules: Expectations, *, both: bool
+) -> dict[str, object]:
+    """The sections on one decision. With `both`, the criterion is there even if the theorem replaces it."""
+    general = along.theorem and theorem(setter, along, along.theorem, glossary)
+    is_needed = not (general and general["alone"])
+    # The page began with any law, and the criterion is about the named one.
+    means = setter.argument(rules.edited(along.derivation.steps), f"{along.tag}law") if is_needed else []
+    own = criterion(setter, along, glossary) if is_needed or both else None
     return {
-        "theorem": None,
-        "criterion": criterion(setter, along, glossary),
-        "slope": slope(setter, along.derivation, along.tag),
+        "theorem": general,
+        "criterion": own and own | {"means": means},
+        "slope": None if general else slope(setter, along.derivation, along.tag),
+        "is_needed": is_needed,
     }
 
 
-def theory(setter: Typesetter, work: Work, glossary: Glossary) -> dict[str, object]:
+def theory(setter: Typesetter, work: Work, glossary: Glossary, *, both: bool = False) -> dict[str, object]:
     """Return what derivation.tex.j2 and criterion.tex.j2 show.
 
-    The latter has the sections on the only decision, or on the one that is left in the limit.
+    The latter has the sections on the only decision, or on the one that is left in the limit. With `both`
+    it is given the criterion even where the theorem for any law replaces that.
     """
-    derivation, steps = work.derivation, Expectations(setter)
+    derivation, steps = in_general(work), Expectations(setter)
     study, rates = derivation.study, []
     for kind in measures_used(study):
         tag = "" if kind == derivation.measure else kind.replace("_", "-") + "-"
         rates.append(measure(setter, derivation.of(kind), glossary, tag, steps))
-    decisions = [_along(setter, along, glossary) for along in work.decisions]
+    decisions = [_along(setter, along, glossary, steps, both=both) for along in work.decisions]
     last = decisions.pop() if len(decisions) == 1 else None
     shown = None
     if work.limit:
@@ -62,5 +77,5 @@ def theory(setter: Typesetter, work: Work, glossary: Glossary) -> dict[str, obje
         policy = ", ".join(map(own.symbol, limit.study.choices))
         shown = measure(own, limit, glossary, "limit-", steps)
         shown |= {"gone": setter.symbol(gone), "policy": policy if limit.axis else f"({policy})"}
-        last = _along(own, work.limit, glossary) if limit.axis else None
+        last = _along(own, work.limit, glossary, steps, both=both) if limit.axis else None
     return {"rates": rates, "decisions": decisions, "limit": shown, "last": last}
