@@ -43,8 +43,11 @@ class Derived:
         return tuple(dict.fromkeys((*self.cost_rate.steps, *self.objective.steps)))
 
 
-def derived(study: Study, seconds: float | None, progress: Progress) -> Derived:
-    """The formulas, and then each proof within an equal share of the time that is left."""
+def derived(study: Study, seconds: float | None, progress: Progress, *, theorems: bool = False) -> Derived:
+    """The formulas, and then each proof within an equal share of the time that is left.
+
+    With `theorems`, a real decision also gets its theorem for any law.
+    """
     start = time.monotonic()
     try:
         with timed(seconds):
@@ -62,8 +65,10 @@ def derived(study: Study, seconds: float | None, progress: Progress) -> Derived:
             share = max((seconds - (time.monotonic() - start)) / waiting, 1e-6)
         stop = Step("time limit", Phrase("The time ran out before a verdict; --time-limit gives more"))
         found = Criterion(source, Monotonicity("undecided", steps=(stop,)))
-        with suppress(OutOfTime), timed(share):
-            found = replace(found, theorem=theorem_of(source))
+        begun = time.monotonic()
+        with suppress(OutOfTime), timed(share and share / 2):
+            found = replace(found, theorem=theorem_of(source) if theorems else None)
+        with suppress(OutOfTime), timed(share and max(share - (time.monotonic() - begun), 1e-6)):
             found = replace(found, monotone=monotonicity(source))
         return found
 

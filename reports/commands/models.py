@@ -24,7 +24,7 @@ def derive(
 
     study = arguments.study(name, settings)
     with progress.shown("Deriving") as line:
-        result = derived(study, seconds, line.say)
+        result = derived(study, seconds, line.say, theorems=not json)
     if json:
         console.emit(json_records.derivation(result))
     else:

@@ -28,6 +28,8 @@ def in_letters(letter: str) -> str:
 def _meaning(name: Name, subject: Expr, t: Expr) -> Expr:
     """What a name stands for, in the forms that a study can write."""
     total = Draw(subject.name) if subject.is_Symbol else subject
+    if name.kind == "H" and isinstance(total, Draw) and total.index == 1:
+        total = Draw(total.name)
     match name.kind:
         case "F" | "S":
             return Expect(Indicator(Relation(total, "<=" if name.kind == "F" else ">", t)))
@@ -60,7 +62,9 @@ class Compact:
     def _named(self, expr: Expr, spelt: Expr | None = None) -> Expr:
         def rule(node: Expr) -> Expr | None:
             use = node != spelt and self.shorthand.of(node)
-            return self._call(use) if use else None
+            if use and use.name.kind != "count":  # the language has a word for a count
+                return self._call(use)
+            return node if isinstance(node, nodes.RenewalDensity) else None
 
         return rewrite(expr, rule, as_written=True)
 
@@ -84,11 +88,7 @@ class Compact:
         found = [(self.shorthand.of(each[0]), each[0], each[-1]) for each in sides]
         while new := self.shorthand.undefined():
             for name in new:
-                given = [
-                    (use, left, right)
-                    for use, left, right in found
-                    if use and use.name == name and name.kind in ("mean", "term")
-                ]
+                given = [(use, left, right) for use, left, right in found if use and use.name == name]
                 if given:
                     use, meaning, *value = given[0]
                 else:

@@ -6,10 +6,11 @@ from derive.algebra.facts import POSITIVE, Facts
 from derive.costrate.any_law import with_means
 from derive.costrate.derivation import Derivation
 from derive.expressions.nodes import Call
+from derive.expressions.of_law import as_in_books
 from derive.expressions.plain_printer import plain
 from derive.model.objectives import CALLS, WORDS
 from reports.appendix.sections.criteria import forms_of
-from reports.appendix.sections.measures import has_unnamed_mean
+from reports.appendix.sections.measures import has_unnamed_mean, in_means
 from reports.appendix.sections.theory import naming_setter
 from reports.derived import Criterion, Derived
 from reports.terminal import expansions
@@ -24,7 +25,7 @@ _LONGEST = 280
 
 
 def derivation(result: Derived, *, verbose: bool = False) -> None:
-    """Print each decision's verdict, the objective and the criteria; if `verbose`, every step and expansion."""
+    """Print each decision's verdict, the objective and the criteria; if `verbose`, all else too."""
     study, criteria = result.objective.study, [*result.criteria.values(), *filter(None, [result.limit])]
     theorems = [each.theorem for each in result.criteria.values() if each.theorem]
     general = theorems[0].equation.derivation if theorems else result.objective
@@ -37,7 +38,7 @@ def derivation(result: Derived, *, verbose: bool = False) -> None:
     heading(f"The {WORDS[general.measure]}")
     _objective(general, short, in_any_law=bool(theorems))
     for criterion in criteria:
-        if not criterion.theorem and criterion.derivation.axis is not None:
+        if criterion.derivation.axis is not None:
             _criterion(criterion, short, _scope(result, criterion))
     steps = [*general.steps, *(result.limit.derivation.steps if result.limit else ())]
     if definitions := list(short.definitions(steps)):
@@ -101,7 +102,7 @@ def _objective(source: Derivation, short: Compact, *, in_any_law: bool = False) 
     top, bottom = (call(source, name) for name in MEANS[source.measure])
     complement = "1 - " * (source.measure == "availability")
     _formula(f"{call(source, CALLS[source.measure])} = {complement}{top}/{bottom}")
-    means, explicit = source.means, source.explicit
+    means, explicit = in_means(source), source.explicit
     for name, brief, full in ((top, means.cost, explicit.cost), (bottom, means.length, explicit.length)):
         is_fuller = has_unnamed_mean(short.setter, brief) and short.length(full) <= _LONGEST
         shown = with_means(full, source.study) if in_any_law else full if is_fuller else brief
@@ -110,7 +111,8 @@ def _objective(source: Derivation, short: Compact, *, in_any_law: bool = False) 
 
 def _criterion(criterion: Criterion, short: Compact, scope: str) -> None:
     """B by way of the marginal rate, and the certificate of its growth."""
-    source, monotone, forms = criterion.derivation, criterion.monotone, forms_of(criterion.derivation)
+    source, monotone, theorem = criterion.derivation, criterion.monotone, criterion.theorem
+    forms = theorem.equation.derivation.explicit if theorem else forms_of(source)
     if forms.criterion is None:
         if forms.difference is not None and short.length(forms.difference) <= _LONGEST:
             heading(f"Along {source.axis}")
@@ -137,12 +139,14 @@ def _criterion(criterion: Criterion, short: Compact, scope: str) -> None:
     ratio = "/".join(
         f"({change(source, name)})" if counts or mark else change(source, name) for name in (K, L)
     )
-    value = f" = {short(forms.marginal)}" if short.length(forms.marginal) <= _LONGEST else ""
+    marginal = as_in_books(forms.marginal)
+    value = f" = {short(marginal)}" if short.length(marginal) <= _LONGEST else ""
     _formula(f"{q} = {ratio}{value}")
     if Facts(source.study).sign(fixed) != POSITIVE:
         _formula(f"This presumes that {plain(fixed)} > 0.")
-    if monotone.verdict == "holds" or monotone.conditions:
+    if not theorem and (monotone.verdict == "holds" or monotone.conditions):
         G = Call(in_letters(short.setter.reserved("G", "J", "Q", r"\Psi")) + mark, *source.study.decisions)
         shown = [s.result for s in certified(monotone.steps, source.study, G) if s.rule == "certificate"]
         if shown and shown[0] is not None and shown[0].has(G) and short.length(shown[0]) <= _LONGEST:
-            _formula(f"The change in {q} has the sign of {short(shown[0])}")
+            sign = ", which is never negative" + " under that condition" * bool(monotone.conditions)
+            _formula(f"The change in {q} has the sign of {short(shown[0])}{sign}.")

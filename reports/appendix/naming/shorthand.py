@@ -15,7 +15,8 @@ from derive.expressions.nodes import MIRRORED, Draw, Expect, Indicator, Least, R
 from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Step
 from derive.expressions.trees import canonical, is_random, substitute, walk
-from derive.model.processes import is_single
+from derive.model.laws import Abstract
+from derive.model.processes import is_single, unscaled
 from derive.model.study import Study
 from reports.appendix.naming.letters import Letters
 from reports.appendix.naming.patterns import ANY, general_term, places, shape_of
@@ -185,7 +186,11 @@ class Shorthand:
         if variable and is_single(variable.process):
             first = self.twins(node.name)[0]
             return Use(self._name(kind, Draw(first), first), None, (node.time,), primes)
-        return Use(self._name(kind, Symbol(node.name), ("law", node.name)), None, (node.time,), primes)
+        core, factor = unscaled(variable.process, sp.S.One) if variable else (None, None)
+        life = getattr(core, "life", core)
+        is_first = factor == 1 and isinstance(life, Abstract) and life.label == node.name and life.factor == 1
+        subject = Draw(node.name, 1) if is_first else Symbol(node.name)
+        return Use(self._name(kind, subject, ("law", node.name)), None, (node.time,), primes)
 
     def _summary(self, node: Expr) -> Use | None:
         if isinstance(node, nodes.Density):

@@ -13,7 +13,7 @@ from derive.expressions.trees import rewrite
 from derive.model.decisions import Decision
 from derive.model.objectives import CALLS, WORDS
 from reports.appendix.sections.glossary import Glossary
-from reports.appendix.sections.measures import MOST_ROWS, has_unnamed_mean, spelt_out
+from reports.appendix.sections.measures import MOST_ROWS, has_unnamed_mean, in_means, spelt_out
 from reports.appendix.typeset import proofs
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.text import listing, number
@@ -61,7 +61,8 @@ def _lemma(
 
 def forms_of(derivation: Derivation) -> Forms:
     """The forms that a criterion is shown in: the means, if they give one."""
-    return derivation.means if derivation.means.criterion is not None else derivation.explicit
+    means = in_means(derivation)
+    return means if means.criterion is not None else derivation.explicit
 
 
 def criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str, object] | None:

@@ -7,7 +7,7 @@ from sympy import Expr
 
 from derive.algebra.arrange import settled
 from derive.algebra.facts import Facts
-from derive.costrate.derivation import Derivation
+from derive.costrate.derivation import Derivation, Forms
 from derive.expressions.nodes import Call, Indicator, Relation, Sum, Summary
 from derive.expressions.trees import rewrite, substitute, term_at
 from derive.model.objectives import CALLS, WORDS
@@ -29,6 +29,12 @@ def has_unnamed_mean(setter: Typesetter, expr: Expr) -> bool:
         return False
     inner = (arg for arg in expr.args if isinstance(arg, Expr))
     return isinstance(expr, Summary) or any(has_unnamed_mean(setter, arg) for arg in inner)
+
+
+def in_means(derivation: Derivation) -> Forms:
+    """Return the forms in the means; or, if no mean is left in them, the explicit ones, which are tidier."""
+    means = derivation.means
+    return means if means.cost.has(Summary) or means.length.has(Summary) else derivation.explicit
 
 
 def spelt_out(setter: Typesetter, name: str, expr: Expr, label: str, rows: int) -> dict[str, str] | None:
@@ -62,7 +68,7 @@ def measure(
 ) -> dict[str, object]:
     """What derivation.tex.j2 shows of one measure. `tag` begins the names of its labels."""
     kind, at, steps = derivation.measure, derivation.study.decisions, rules.edited(derivation.steps)
-    means, explicit, (top, bottom) = derivation.means, derivation.explicit, setter.means_of(kind)
+    means, explicit, (top, bottom) = in_means(derivation), derivation.explicit, setter.means_of(kind)
     draft = setter.draft
     is_same = (draft(means.cost), draft(means.length)) == (draft(explicit.cost), draft(explicit.length))
     is_named = not any(has_unnamed_mean(setter, part) for part in (means.cost, means.length))

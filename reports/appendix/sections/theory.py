@@ -9,8 +9,8 @@ from reports.appendix.naming.repeats import name_repeats
 from reports.appendix.sections.criteria import criterion, forms_of, slope
 from reports.appendix.sections.expectations import Expectations, results
 from reports.appendix.sections.glossary import Glossary
-from reports.appendix.sections.measures import measure
-from reports.appendix.sections.model import measures_used
+from reports.appendix.sections.measures import in_means, measure
+from reports.appendix.sections.model import bare_model, measures_used
 from reports.appendix.sections.theorem import theorem
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.widths import width
@@ -20,7 +20,7 @@ from reports.appendix.work import Along, Work
 def _formulas(derivation: Derivation, decisions: list[Derivation]) -> Iterator[Expr]:
     for kind in measures_used(derivation.study):
         each = derivation.of(kind)
-        yield from (*results(each.steps), each.means.cost, each.means.length)
+        yield from (*results(each.steps), in_means(each).cost, in_means(each).length)
     for forms in map(forms_of, decisions):
         yield from (
             e for e in (forms.cost_step, forms.length_step, forms.criterion, forms.rise) if e is not None
@@ -29,7 +29,7 @@ def _formulas(derivation: Derivation, decisions: list[Derivation]) -> Iterator[E
 
 def naming_setter(derivation: Derivation, decisions: list[Derivation], prefix: str = "") -> Typesetter:
     """Return a typesetter with names for what repeats in the derivation, and in those along its decisions."""
-    setter = Typesetter(derivation.study, prefix, derivation.steps)
+    setter = Typesetter(bare_model(derivation.study), prefix, derivation.steps)
     assert setter.shorthand
     name_repeats(setter.shorthand, list(_formulas(derivation, decisions)), lambda e: width(setter.draft(e)))
     return setter
