@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import mpmath
 import pytest
-from support import STUDIES, example, make_study
+from support import STUDIES, make_study
 from typer.testing import CliRunner
 
 from derive.errors import StudyError
@@ -65,7 +65,7 @@ def test_an_infinite_optimum_is_not_given_as_a_number():
 
 
 def test_the_lemma_carries_its_condition():
-    tex = appendix(example("age"))
+    tex = appendix(load("minimal-repair"))
     lemma = re.search(r"begin\{nstarlemma\}(.*?)\\end\{nstarlemma", tex)[1]
     assert r"\beta \geq 1" in lemma
     assert "does not extend to the whole domain" in tex
