@@ -45,7 +45,7 @@ def in_any_law(derivation: Derivation, trend: str = "any") -> Derivation | None:
 @lru_cache(maxsize=32)
 def _generalised(study: Study, trend: str) -> list[Study]:
     """The study with all its lives left arbitrary, and then with one at a time."""
-    if study.abstract:
+    if study.abstract_in(draw.name for part in study.cycle for draw in part.atoms(Draw)):
         laws = {name: replace(law, trend=trend, factor=sp.S.One) for name, law in study.abstract.items()}
         changed = {name: law for name, law in laws.items() if study.abstract[name].trend == "any" != trend}
         return [study.with_laws(changed)]

@@ -82,6 +82,8 @@ class _Moments:
         if expr.is_Pow or isinstance(expr, sp.exp | nodes.Power):
             base, exponent = expr.args if isinstance(expr, nodes.Power) else expr.as_base_exp()
             return self._power(base, exponent, order, facts)
+        if isinstance(expr, sp.log):  # 0 <= log(u) <= u for u >= 1
+            return facts.at_most(sp.S.One, expr.args[0]) and each(expr.args[0])
         if isinstance(expr, Draw):
             return self._draw(expr, order, facts)
         if isinstance(expr, nodes.Failures):

@@ -167,13 +167,20 @@ def test_an_integral_keeps_its_value_by_parts_or_by_substitution(term):
     assert not other.has(integral) and number(other, T=1) == pytest.approx(number(integral, T=1))
 
 
-SLOW = ["opportunity", "ordering", "inspection", "periodic-imperfect", "imperfect-then-age"]
+SLOW = [
+    "replacement-last",
+    "opportunity",
+    "ordering",
+    "inspection",
+    "periodic-imperfect",
+    "imperfect-then-age",
+]
 
 
 @pytest.mark.parametrize(
     "name",
     [
-        *["age-availability", "age-discounted", "block-gamma", "repair-limit", "replacement-last"],
+        *["age-availability", "age-discounted", "block-gamma", "repair-limit"],
         *["two-failure-types", "two-out-of-three"],
         *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW),
     ],

@@ -163,6 +163,14 @@ class Premises:
             Relation(fixed, ">", 0) for fixed in dict.fromkeys(needs) if self.facts.sign(fixed) != POSITIVE
         ]
 
+    def _may_cancel_infinity(self, facts: Facts, expanded: Expr, reduced: Expr) -> bool:
+        """Whether a limit that may be infinite stands twice in the statement, or has dropped out of it."""
+        limits = (
+            [node for node in walk(expanded) if isinstance(node, nodes.Limit)] if self.study.abstract else []
+        )
+        count = sum(bool(may_be_infinite(self.meanings.reduced(facts, limit))) for limit in limits)
+        return count > bool(may_be_infinite(reduced))
+
     def attempt(
         self,
         statement: Expr,
@@ -188,6 +196,8 @@ class Premises:
             facts = assume(facts, need) or facts
             opening.append(Step("hypothesis", Phrase("The criterion presumes that {}", need)))
         reduced = self.meanings.reduced(facts, expanded)
+        if self._may_cancel_infinity(facts, expanded, reduced):
+            return None, "it computes with the limit of a failure rate, which may be infinite"
         if isinstance(reduced, Logic) and reduced.name == "=>" and may_be_infinite(given := reduced.parts[0]):
             if (
                 given.has(*self.study.optima)

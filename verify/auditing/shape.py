@@ -78,15 +78,21 @@ class Shape:
         hopeless = self.has_named_integrals and proof_for_all_values(self.derivation) is None
         return not hopeless and self.has_trend(NONNEGATIVE)
 
+    @cached_property
+    def is_general(self) -> bool:
+        """Whether the cycle rests on an arbitrary law."""
+        study = self.derivation.study
+        return bool(study.abstract_in(draw.name for part in study.cycle for draw in part.atoms(Draw)))
+
     @property
     def has_named_integrals(self) -> bool:
         """Whether the objective has integrals in it, and no arbitrary law to give them a simple trend."""
-        return bool(self.derivation.explicit.rate.has(Integral)) and not self.derivation.study.abstract
+        return bool(self.derivation.explicit.rate.has(Integral)) and not self.is_general
 
     @cached_property
     def course(self) -> Course | None:
         """What the optimality equation shows, under an arbitrary law."""
-        real = self.derivation.study.abstract and not self.choice.integer
+        real = self.is_general and not self.choice.integer
         equation = optimality_equation(self.derivation) if real else None
         return None if equation is None else Course(equation, self.model)
 

@@ -1,7 +1,7 @@
 """Proofs of inequalities for every law of a class, from the trend of its failure rate.
 
-Two methods are added to those for any expression. One bounds a monotone factor of an integrand by its value
-at an end. The other follows the sign of a derivative from an end of a variable's range.
+A monotone factor of an integrand is bounded by its value at an end. With k >= 0 and an increasing h, the
+integral of h*k up to T is at most h(T) times that of k, and the first is then taken by parts.
 """
 
 from __future__ import annotations
@@ -12,24 +12,20 @@ from dataclasses import replace
 from itertools import permutations
 
 import sympy as sp
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from derive.algebra.any_law import is_integrable
 from derive.algebra.arrange import displayed, merged_powers
-from derive.algebra.ends import limit_at_end
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Facts, Signs, times
+from derive.algebra.facts import NONNEGATIVE, NONZERO, ZERO, Facts, Signs
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import TooHard
 from derive.errors import StudyError
 from derive.expressions import nodes
-from derive.expressions.derivatives import differentiate
 from derive.expressions.nodes import Binder, Integral, Relation
 from derive.expressions.of_law import OfLaw, as_in_books
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import fresh, is_random, substitute, walk
+from derive.expressions.trees import fresh, is_random, substitute
 from derive.model.study import Study
-from verify.proof.ageing import classical_bounds
-from verify.proof.defined import first_doubt
 from verify.proof.prover import Proof, Prover
 from verify.proof.signs import balanced, compared, unfolded
 
@@ -43,18 +39,13 @@ def prover_for(study: Study | None) -> Prover:
 
 
 class AnyLawProver(Prover):
-    """A `Prover` with the further methods, which it tries last.
+    """A `Prover` with that method, which it tries last.
 
-    >>> T = Symbol("T")
-    >>> rate, facts = OfLaw("X", "increasing", "h", T), Facts().assuming(T, POSITIVE)
+    >>> T = sp.Symbol("T")
+    >>> rate, facts = OfLaw("X", "increasing", "h", T), Facts().assuming(T, Signs({1}))
     >>> AnyLawProver().comparison(facts, rate.sibling("H"), "<=", T * rate)[0].rule
     'monotone factor'
     """
-
-    def __init__(self, derivatives: int = 2) -> None:
-        """A proof may take so many derivatives, one after another."""
-        super().__init__()
-        self.derivatives = derivatives
 
     def comparison(self, facts: Facts, left: Expr, op: str, right: Expr) -> Proof | None:
         for side, other, below in ((left, right, "<"), (right, left, ">")):
@@ -70,29 +61,13 @@ class AnyLawProver(Prover):
 
     def sign(self, facts: Facts, gap: Expr, wanted: Signs, branches: int = 4) -> Proof | None:
         proof = super().sign(facts, gap, wanted, branches)
-        if proof is not None or not branches or wanted == NONZERO:
+        if proof is not None or not branches or wanted in (ZERO, NONZERO):
             return proof
         with suppress(StudyError, TooHard):
             gap = as_in_books(substitute(unfolded(facts, gap), facts.values))
-            if gap.has(OfLaw, nodes.Renewals) and not is_random(gap):
-                return self._further(facts, gap, wanted, self.derivatives)
+            if gap.has(OfLaw) and not is_random(gap):
+                return self._by_monotone_factors(facts, gap, wanted)
         return None
-
-    def _further(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
-        if wanted != ZERO and (proof := self._by_monotone_factors(facts, gap, wanted)):
-            return proof
-        if depth and (proof := self._by_slope(facts, gap, wanted, depth)):
-            return proof
-        if depth == self.derivatives > 0 and (logs := self._logarithms(facts, gap)) is not None:
-            logs = self._tidy(facts, logs)
-            proof = None if logs.has(sp.log) else self._at_depth(facts, logs, wanted, depth - 1)
-            reason = Phrase("Taking logarithms, it is enough to show that {}", balanced(logs, wanted))
-            return proof and [Step("logarithms", reason), *proof]
-        return None
-
-    def _at_depth(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
-        proof = super().sign(facts, gap, wanted)
-        return proof if proof is not None or not gap.has(OfLaw) else self._further(facts, gap, wanted, depth)
 
     def _tidy(self, facts: Facts, expr: Expr) -> Expr:
         """The normal form, in which each integral against a density has been taken by parts."""
@@ -102,7 +77,7 @@ class AnyLawProver(Prover):
     def _by_monotone_factors(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
         """With one bound on an integral, or else with all that there are."""
         tidied = self._tidy(facts, gap)
-        known = list(dict([*self._bounds(facts, tidied), *self._classical(facts, gap)]).items())[:10]
+        known = list(dict([*self._bounds(facts, tidied), *self._second_moments(facts, tidied)]).items())[:10]
         parted = Step("by parts", Phrase("Integrating by parts"), Relation(gap, "=", as_in_books(tidied)))
         opening = [parted] * any(node.kind[0] in "fh" for i in gap.atoms(Integral) for node in i.atoms(OfLaw))
         choices: list[list[_Known]] = [[]] * bool(opening) + [[each] for each in known]
@@ -139,10 +114,24 @@ class AnyLawProver(Prover):
                 excess = last.direction * (last - rate)
                 yield excess, Step("monotone", Phrase(_trend_of(rate)), balanced(excess, NONNEGATIVE))
 
-    def _classical(self, facts: Facts, gap: Expr) -> Iterator[_Known]:
-        parts = [p for form in (as_in_books(gap), self._tidy(facts, gap)) for p in _outside_binders(form)]
-        for smaller, larger, reason in classical_bounds(facts, parts) if facts.study else ():
-            yield self._tidy(facts, larger - smaller), Step("ageing", reason, Relation(smaller, "<=", larger))
+    def _second_moments(self, facts: Facts, gap: Expr) -> Iterator[_Known]:
+        """The integral of t*S(t) is that of S(s + t) over both times, to be compared with S(s)*S(t)."""
+        whole = [
+            node
+            for node in _outside_binders(gap)
+            if isinstance(node, Integral) and node.args[2:] == (0, sp.oo)
+        ]
+        for mean, second in permutations(whole, 2):
+            alive, t = mean.term, second.variable
+            if not (isinstance(alive, OfLaw) and (alive.kind, alive.time) == ("S", mean.variable)):
+                continue
+            if (side := alive.sibling("h").direction) and second.term == t * alive.sibling("S", t):
+                s, op = fresh("s", t, gap), "<=" if side > 0 else ">="
+                used = Relation(alive.sibling("S", s + t), op, alive.sibling("S", s) * alive.sibling("S", t))
+                reason = Phrase(
+                    f"{_trend_of(alive.sibling('h'))}, {{}}; integrating over both times gives", used
+                )
+                yield side * (mean**2 - second), Step("ageing", reason, Relation(second, op, mean**2))
 
     def _of_factor(self, facts: Facts, integral: Binder, factor: Expr, point: Expr) -> Iterator[_Known]:
         """For k >= 0, the integral of factor*k against that of k times the factor at a point on one side."""
@@ -170,35 +159,6 @@ class AnyLawProver(Prover):
         if excess != 0:
             yield excess, Step("monotone factor", reason, compared(as_in_books(excess), NONNEGATIVE))
 
-    def _by_slope(self, facts: Facts, gap: Expr, wanted: Signs, depth: int) -> Proof | None:
-        """The gap has the sign at one end of a variable's range, and keeps it on the way from there."""
-        for x in sorted(_free_to_move(facts, gap), key=str):
-            slope, domain = self._tidy(facts, differentiate(gap, x, facts.study)), facts.domain(x)
-            for end, inward in ((domain.low, POSITIVE), (domain.high, NEGATIVE)):
-                if end == -sp.oo or (start := limit_at_end(facts, gap, x, end)) is None:
-                    continue
-                weak = wanted | ZERO
-                for at_end, onward in dict.fromkeys(
-                    [(wanted, weak), *[(weak, wanted)] * (end not in domain)]
-                ):
-                    first = self._at_depth(facts, start, at_end, 0)
-                    then = first and self._at_depth(facts, slope, times(onward, inward), depth - 1)
-                    if (
-                        first
-                        and then
-                        and not (first_doubt(self, facts, gap) or first_doubt(self, facts, slope))
-                    ):
-                        tends = Phrase("As {} tends to {}, {} tends to {}", x, end, as_in_books(gap), start)
-                        moves = Phrase("Its derivative with respect to {} is", x)
-                        return [
-                            Step("end value", tends),
-                            *(first if start != 0 else ()),
-                            Step("derivative", moves, as_in_books(slope)),
-                            *(then if slope != 0 else ()),
-                            Step("monotone", Phrase("Hence"), compared(as_in_books(gap), wanted)),
-                        ]
-        return None
-
 
 def _trend_of(node: Expr) -> str:
     if node.kind == "S":
@@ -210,21 +170,6 @@ def _outside_binders(expr: Expr) -> Iterator[Expr]:
     yield expr
     for arg in () if isinstance(expr, Binder | nodes.Summary) else expr.args:
         yield from _outside_binders(arg)
-
-
-def _free_to_move(facts: Facts, gap: Expr) -> Iterator[Symbol]:
-    """The real symbols in the times of the gap that no fact ties down, and that stand in no integrand."""
-    tied = [
-        *(known for known, _ in facts.hypotheses),
-        *facts.values.values(),
-        *(e for b in facts.bound for e in b),
-    ]
-    tied += [node.func(*node.args[:2], 0, 1) for node in walk(gap) if isinstance(node, Binder)]
-    tied += gap.atoms(nodes.Summary)  # a renewal density is not known to be continuous
-    timed = [*(node.time for node in gap.atoms(OfLaw)), *(e for i in gap.atoms(Integral) for e in i.args[2:])]
-    for x in gap.free_symbols & set().union(*(time.free_symbols for time in timed)):
-        if not (facts.domain(x).integer or any(x in expr.free_symbols for expr in tied)):
-            yield x
 
 
 def _is_finite(facts: Facts, expr: Expr) -> bool:

@@ -31,7 +31,7 @@ class Course:
     def __init__(self, equation: Equation, facts: Facts) -> None:
         axis = equation.derivation.axis
         assert axis is not None
-        self.equation, self.facts, self.x, self.prover = equation, facts, axis, AnyLawProver(derivatives=0)
+        self.equation, self.facts, self.x, self.prover = equation, facts, axis, AnyLawProver()
         stated = equation.derivation.study.choices[axis.name].interval
         self.low, self.high = stated.low, stated.high
         self.presumed: list[Expr] = []

@@ -66,7 +66,10 @@ class AcrossLaws(Trial):
 
     def outcomes(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Values, bool | None]]:
         for _, trial in islice(self._trials(), _AT_A_GLANCE):
-            yield from trial.outcomes(start, stop)
+            for point, truth in trial.outcomes(start, stop):
+                # A symbol may drop out of the formulas under one law.
+                if (whole := self.points.base | point).keys() >= self.points.domains.keys():
+                    yield whole, truth
 
     def search(self, start: int = 0, stop: int | None = None) -> Witness | None:
         """Each law at the first settings of the parameters, and only then each at further ones."""

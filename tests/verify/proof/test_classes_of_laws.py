@@ -1,18 +1,19 @@
 """Claims about every law of a class: proved for the class, and refuted by a named law of it."""
 
 import logging
+from contextlib import suppress
 from functools import cache
 
 import mpmath as mp
 import pytest
 from support import example, make_study
 from support.by_mpmath import value
-from support.proving import is_proved_in
 
 import verify
 from derive import derive_study
+from derive.errors import StudyError
 from derive.expressions.plain_printer import plain
-from verify.auditing.check import check_claim
+from verify.auditing.check import Checker, check_claim
 from verify.proof.theorem import theorem_of
 from verify.second_opinion import doubt_about_holds
 
@@ -48,6 +49,16 @@ def claimed(line, more=""):
     )
 
 
+def is_proved(line, *, by_lemmas=True):
+    """By the provers alone, with no numerical guard in between."""
+    study = claimed(line)
+    with suppress(StudyError):
+        checker, statement = Checker(study, study.claims[0]), study.claims[0].statement
+        proof, _ = checker.attempt(statement, checker.facts)
+        return proof is not None or (by_lemmas and checker.by_lemmas(statement) is not None)
+    return False
+
+
 def finding(line, more=""):
     study = claimed(line, more)
     return check_claim(study, study.claims[0])
@@ -81,14 +92,14 @@ TRUE = [
     "rising periodic: T_opt < oo where last = oo",
     "falling periodic: T*h(T) <= H(T)",
     "rising block: T/E(X) - 1 <= M(T) <= T/E(X)",
-    "falling block: M(T) >= H(T)",
+    "falling age: derivative(C(T), T, T) < 0",
     "rising block: C(T_opt) = c_d*derivative(M(t), t, T_opt) where T_opt < oo",
 ]
 
 
 @pytest.mark.parametrize("line", TRUE)
 def test_a_true_statement_is_proved_for_the_class(line):
-    assert is_proved_in(claimed(line))
+    assert is_proved(line)
 
 
 @pytest.mark.slow
@@ -131,15 +142,16 @@ def test_it_holds_once_mpmath_has_tried_several_laws(line):
         *["rising block: derivative(B(T), T, T) >= 0", "rising age: C(T_opt) = c_d*h(T_opt)"],
     ],
 )
-def test_a_statement_that_some_law_of_the_class_breaks_is_not_proved(line):
-    assert not is_proved_in(claimed(line))
+@pytest.mark.parametrize("by_lemmas", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_statement_that_some_law_of_the_class_breaks_is_not_proved(line, by_lemmas):
+    assert not is_proved(line, by_lemmas=by_lemmas)
 
 
 @pytest.mark.parametrize(
     ("line", "laws"),
     [
         ("rising age: derivative(Q(T), T, T) > 0", ["exponential(mean=1)"]),
-        ("rising age: Q(T) > 0", ["exponential(mean=1)"]),
+        pytest.param("rising age: Q(T) > 0", ["exponential(mean=1)"], marks=pytest.mark.slow),
         ("rising age: E(X) < 100", ["exponential(mean=1000000)"]),
         ("rising age: h(2*T) - h(T) = h(3*T) - h(2*T)", ["gamma(shape=2, scale=1)"]),
         ("any age: h(T + x) >= h(T)", ["weibull(scale=1, shape=1/2)"]),
@@ -177,13 +189,22 @@ def theorem(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["age", "periodic", "age-availability", "age-discounted", "replacement-last"]
+    "name",
+    [
+        "age",
+        "periodic",
+        *(
+            pytest.param(n, marks=pytest.mark.slow)
+            for n in ("age-availability", "age-discounted", "replacement-last")
+        ),
+    ],
 )
 def test_a_weibull_life_has_one_finite_optimum_exactly_when_it_wears_out(name):
     found = theorem(name)
     assert found.turning.trends == {"X": "increasing"} and found.contrary.trends == {"X": "decreasing"}
     assert str(found.named[0]) == (
-        "For beta > 1, the failure rate is strictly increasing and unbounded, so there is a unique finite optimum."
+        "For beta > 1, the failure rate is strictly increasing and unbounded, "
+        "so there is a unique finite optimum."
     )
 
 
