@@ -245,8 +245,7 @@ class Expectation:
                     error.problem = f"on the way to {leaf}, {error.problem}"
                 raise
         step = self._values[expr, facts]
-        renamed = isinstance(step.result, OfLaw) and step.result.kind == "F" and isinstance(expr, Indicator)
-        if step.result != Expect(expr) and not (renamed and expr.args[0].sides[1] == step.result.time):
+        if step.result != Expect(expr) and not _is_only_a_name(step.result, expr):
             shown = Step(step.rule, step.reason, Relation(Expect(expr), "=", step.result))
             self._record(shown, pattern(expr, facts))
         if isinstance(step, Rewriting):
@@ -256,6 +255,11 @@ class Expectation:
             self._nested -= 1
             return facts.map(value, self._summed)
         return step.result
+
+
+def _is_only_a_name(value: Expr, leaf: Expr) -> bool:
+    """Whether the value is F(t) for an arbitrary law, and the leaf is its own event X <= t."""
+    return isinstance(value, OfLaw) and value.kind == "F" and value.spelt() == Expect(leaf)
 
 
 def _doubtful(value: Expr) -> list[Expr]:
