@@ -13,13 +13,13 @@ from derive.expressions.nodes import Call
 from derive.expressions.plain_printer import plain
 from derive.typesetting.latex_names import spelling_of
 from verify.numeric.reals import decimal
-from verify.scanning.judging.sampling import obstacle
 from verify.scanning.judging.step import Manuscript
 from verify.scanning.manuscript.clauses import Side
 from verify.scanning.manuscript.source import Source
 from verify.scanning.manuscript.tables import Column, columns_of
-from verify.scanning.meaning.ledger import Equality, Version
-from verify.scanning.meaning.quantities import Quantity, named, quantities
+from verify.scanning.meaning.equalities import Equality
+from verify.scanning.meaning.ledger import Version
+from verify.scanning.meaning.quantities import Quantity, named, obstacle, quantities
 from verify.scanning.meaning.values import Example
 
 _NAME = re.compile("[A-Za-z][A-Za-z0-9_]*")
@@ -78,7 +78,7 @@ class _Drafter:
         self.used = quantities(*(side for equality in self.shown for side in equality.readable))
         self.random = {q.name for q in self.used if q.is_draw or (q.moment and not q.arity)}
         self.formulas: dict[Quantity, list[Version]] = {}
-        for versions in (*(e.versions for e in paper.equalities), paper.last_versions):
+        for versions in (paper.last_versions,):
             for name, own in versions.items():
                 known = self.formulas.setdefault(name, [])
                 known += [v for v in reversed(own) if not any(v.member is k.member for k in known)]
@@ -158,7 +158,8 @@ class _Drafter:
         for name, version in self.defined.items():
             head = plain(name.applied(*version.arguments))
             about = _quoted(version.where)
-            yield f'"{head}" = {{ about = {about}, latex = {_quoted(_latex(version.member.side))} }}'
+            body = _quoted(_latex(version.member.side) if version.member else "")
+            yield f'"{head}" = {{ about = {about}, latex = {body} }}'
 
     def notation(self) -> Iterator[str]:
         for name in sorted(self.used - {*self.defined, self.rate}):
@@ -211,8 +212,8 @@ class _Drafter:
         head, about = named(equality.readable[0]), quantities(*equality.readable)
         if equality.restriction and not (head and head[0].moment) and not equality.defines:
             return f"it may be a condition or a special case ('{equality.restriction}'){_UNLESS}"
-        if equality.anew and head and not head[0].moment:
-            return f"it may belong to another model, since {equality.anew}{_UNLESS}"
+        if (doubt := self.paper.doubts.get(equality)) and not (head and head[0].moment):
+            return f"{doubt}{_UNLESS}"
         for name in sorted(about - {*self.defined}):
             parts = [
                 quantities(v.body) for v in self.formulas.get(name, ()) if not name.arity and not name.moment

@@ -1,6 +1,6 @@
 """What a scan finds, as frozen values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sympy import Expr
@@ -8,6 +8,7 @@ from sympy import Expr
 from derive.typesetting import notebook
 from derive.typesetting.latex_printer import latex
 from verify.auditing.findings import Finding
+from verify.scanning.document import Document
 from verify.scanning.manuscript.source import Omission, Place
 
 READING = (
@@ -32,9 +33,11 @@ class Scanned(Finding):
     evidence: Evidence | None = None
     """For an undecided claim: whether its sides agree wherever they were tried, or differ with a doubt."""
     doubt: str = ""
-    """Why a suspect may be right all the same."""
+    """Why it may be right although its sides differ. Every suspect has one."""
     rank: int | None = None
     """A suspect's place among the suspects, from 1 for the likeliest slip."""
+    strength: float = field(default=0.0, repr=False)
+    """The evidence of a slip, by which the suspects are ranked."""
     span: tuple[int, int] = (0, 0)
     """Where its sides, or its table, start and end in the text of the source."""
     step_evidence: tuple[Evidence | None, ...] = ()
@@ -50,6 +53,7 @@ class Remark:
     label: str
     place: Place
     statement: Expr
+    span: tuple[int, int] = (0, 0)
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class Scan:
     """Included files that were not read."""
     draft: str = ""
     """A study file with what was found, if one was asked for."""
+    document: Document | None = field(default=None, repr=False, compare=False)
 
     @property
     def read(self) -> int:

@@ -1,183 +1,145 @@
-"""Scanning a manuscript: each step under a time limit, and the steps of one formula as one finding."""
+"""Scanning a manuscript: each step and each table is judged apart, so that a fault in one loses no other."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from sympy import Expr
-
 from derive import size_limits
-from derive.errors import located
+from derive.errors import StudyError, located
 from derive.expressions.nodes import Relation
 from verify.auditing.findings import Link
-from verify.scanning.document import read_manuscript
+from verify.scanning.claims import Piece, pieces_of, ranked, settled, with_judgement
+from verify.scanning.document import Document, Progress, read_manuscript
 from verify.scanning.draft import draft_of
 from verify.scanning.judging.judge import Judgement, judged
-from verify.scanning.judging.step import Manuscript
-from verify.scanning.manuscript import prose
-from verify.scanning.manuscript.blocks import headings_of
-from verify.scanning.manuscript.source import Omission, Source
-from verify.scanning.meaning.ledger import Equality, Ledger, equalities_of
-from verify.scanning.meaning.quantities import named
-from verify.scanning.meaning.reading import Member
-from verify.scanning.meaning.values import domains_of, examples_of, main_example
-from verify.scanning.results import Remark, Scan, Scanned
-from verify.workers import check_time_limit, run_limited
+from verify.scanning.judging.step import Manuscript, PrintedStep
+from verify.scanning.judging.tables import judged_table
+from verify.scanning.manuscript.source import Omission
+from verify.scanning.manuscript.tables import columns_of
+from verify.scanning.meaning.atoms import names_in
+from verify.scanning.meaning.equalities import equalities_of
+from verify.scanning.meaning.ledger import Ledger
+from verify.scanning.meaning.values import Example, domains_of, examples_of, main_example
+from verify.scanning.results import Scan, Scanned
+from verify.workers import LOG, check_time_limit, run_limited
 
-_MOST_STEPS = 2_000
-
-
-@dataclass(frozen=True)
-class _Piece:
-    """The sides of an equality that come under one label, by their places in it."""
-
-    equality: Equality
-    places: range
-
-    @property
-    def members(self) -> Sequence[Member]:
-        return self.equality.members[self.places.start : self.places.stop]
-
-    @property
-    def label(self) -> str:
-        return self.members[-1].side.label
-
-    def rank(self, place: int) -> int:
-        """How many readable sides come before it."""
-        return sum(member.expr is not None for member in self.equality.members[:place])
-
-    @property
-    def steps(self) -> list[int]:
-        """The places of the sides that are to be held against an earlier one."""
-        if self.equality.value or self.equality.chain.conditional:
-            return []
-        members, first = self.equality.members, 1 + self.equality.defines
-        return [at for at in self.places if members[at].expr is not None and self.rank(at) >= first]
-
-    @property
-    def unread(self) -> list[Member]:
-        """For each = that cannot be checked, the side that is to blame."""
-        members = self.equality.members
-        missed = (at for at in self.places if members[at].expr is None or not self.rank(at))
-        return [members[at if members[at].expr is None else 0] for at in missed]
-
-    @property
-    def missed(self) -> list[Member]:
-        """The unread sides that leave a claim open. One that explains a name in words does not."""
-        head = self.equality.members[0].expr
-        has_name = head is None or named(head) is not None
-        return [member for member in self.unread if not (member.is_in_words and has_name)]
+_MOST_STEPS = 20_000
+_EARLIER = 2
+"""Against how many earlier sides of its chain a side is held, if the one before it is about other things."""
 
 
 def scan_manuscript(
     path: Path,
     seconds: float = size_limits.SECONDS,
     *,
+    root: Path | None = None,
     draft: bool = False,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> Scan:
-    """A verdict on each displayed step of a manuscript, with `seconds` allowed for each.
+    """Return a verdict on each displayed step of a manuscript, with `seconds` allowed for each.
 
-    With `draft` the result also holds a study file. `progress` is told how many steps are done, of how many.
+    Files are read only from within `root`. With `draft` the result also holds a study file. `progress` is
+    told how many steps are done, of how many.
     """
     check_time_limit(seconds)
-    document = read_manuscript(path)
-    source, blocks, lexicon, chains = document.source, document.blocks, document.lexicon, document.chains
+    document = read_manuscript(path, root)
     with located(file=str(path)):
-        ledger = Ledger(source, headings_of(source), lexicon.indices)
-        for equality in equalities_of(chains):
-            ledger.add(equality)
-        pieces = [piece for equality in ledger.entries for piece in _pieces(equality)]
-        steps = [(piece, at) for piece in pieces for at in piece.steps]
-        size_limits.within(len(steps), _MOST_STEPS, "steps in a manuscript")
-    examples = examples_of(source, blocks, ledger.entries)
-    conditions = [list(map(lexicon.read, clause.sides)) for chain, _ in chains for clause in chain.conditions]
-    domains = domains_of([*conditions, *(members for _, members in chains)], main_example(examples))
-    paper = Manuscript(
-        ledger.entries,
-        ledger.versions,
-        lexicon,
-        main_example(examples),
-        domains,
-        prose.alike(source.text),
-        prose.new_models(source.text),
-    )
-    tasks = [partial(judged, paper, piece.equality, piece.rank(at)) for piece, at in steps]
-    outcomes = iter(run_limited(tasks, seconds, progress=progress))
+        scan = replace(scan_document(document, seconds, progress=progress), file=str(path))
+    if not draft:
+        return scan
+    paper, examples = meaning_of(document)
+    doubted = {claim.span[0]: claim.doubt for claim in scan.claims if claim.doubt}
+    firsts = ((entry, entry.members[0].side.position) for entry in paper.equalities)
+    paper = replace(paper, doubts={entry: doubted[start] for entry, start in firsts if start in doubted})
+    return replace(scan, draft=draft_of(path, document.source, paper, examples))
+
+
+def meaning_of(document: Document) -> tuple[Manuscript, list[Example]]:
+    """Return what the document says of its names, and its passages of values."""
+    ledger, lexicon = Ledger(document), document.lexicon
+    for equality in equalities_of(document):
+        ledger.add(equality)
+    examples = examples_of(document.source, document.blocks, ledger.entries)
+    conditions = [
+        [*map(lexicon.read, clause.sides)] for chain, _ in document.chains for clause in chain.conditions
+    ]
+    domains = domains_of([*conditions, *(members for _, members in document.chains)], main_example(examples))
+    return Manuscript(ledger, lexicon, main_example(examples), domains), examples
+
+
+def scan_document(
+    document: Document,
+    seconds: float = size_limits.SECONDS,
+    *,
+    progress: Progress | None = None,
+    only: Callable[[Piece], bool] | None = None,
+) -> Scan:
+    """Return the scan of a document that has been read. With `only`, just those pieces of it are judged."""
+    source, (paper, examples) = document.source, meaning_of(document)
+    pieces = [*filter(only, (piece for entry in paper.ledger.entries for piece in pieces_of(source, entry)))]
+    steps = [(piece, at) for piece in pieces for at in piece.steps]
+    size_limits.within(len(steps), _MOST_STEPS, "steps in a manuscript")
+    columns = [] if only else [*columns_of(source)]
+    tasks = [partial(_judged, paper, piece, at) for piece, at in steps]
+    tasks += [partial(judged_table, paper, examples, column) for column in columns]
+    outcomes = iter(run_limited([partial(_guarded, task) for task in tasks], seconds, progress=progress))
     claims, remarks = [], []
     for piece in pieces:
-        links = {}
+        judgements = {}
         for at in piece.steps:
             outcome, rank = next(outcomes), piece.rank(at)
             before, after = piece.equality.readable[rank - 1 : rank + 1]
-            unfinished = Link(Relation(before, "=", after), "undecided", reason=outcome.stopped)
-            links[at] = outcome.result or (unfinished, None)
-        if links or piece.missed:
-            claims.append(_finding(source, piece, links))
-        if remark := _remark(source, piece):
-            remarks.append(remark)
+            unfinished = Link(
+                Relation(before, piece.equality.operator, after), "undecided", reason=outcome.stopped
+            )
+            judgements[at] = outcome.result or Judgement(unfinished)
+        claim, own = settled(source, piece, judgements)
+        claims += [claim] if claim else []
+        remarks += own
+    for column, outcome in zip(columns, outcomes, strict=True):
+        if found := outcome.result:
+            place, link = source.place(column.position), found.link
+            claim = Scanned(
+                f"table of {column.heading}", "undecided", link.statement, (link,), reason=link.reason
+            )
+            claim = replace(claim, line=place.line, file=place.file, span=(column.position, column.position))
+            claims.append(with_judgement(replace(claim, step_evidence=(found.evidence,)), found))
     unread = [Omission(source.place(m.side.position), m.problem, p.label) for p in pieces for m in p.unread]
+    equalities = sum(len(piece.places) for piece in pieces if piece.equality.operator == "=")
     return Scan(
-        str(path),
-        tuple(claims),
-        tuple(remarks),
-        sum(len(piece.places) for piece in pieces),
-        tuple(unread),
-        source.skipped,
-        draft_of(path, source, paper, examples) if draft else "",
+        "", ranked(claims), tuple(remarks), equalities, tuple(unread), source.skipped, document=document
     )
 
 
-def _pieces(equality: Equality) -> Iterator[_Piece]:
-    start, members = 1, equality.members
-    for at in range(1, len(members)) if equality.displayed else ():
-        if members[at].side.label or at == len(members) - 1:
-            yield _Piece(equality, range(start, at + 1))
-            start = at + 1
+def _guarded(task: Callable[[], Iterator[Judgement]]) -> Iterator[Judgement]:
+    """Yield what the task does. Bad input to it, such as a formula that grows too large, ends it alone."""
+    try:
+        yield from task()
+    except StudyError as error:
+        LOG.debug("a step was given up: %s", error.problem)
 
 
-def _chained(sides: Sequence[Expr]) -> Expr | None:
-    return Relation(*[part for side in sides for part in ("=", side)][1:]) if len(sides) > 1 else None
-
-
-def _remark(source: Source, piece: _Piece) -> Remark | None:
-    equality = piece.equality
-    statement = _chained(equality.readable[:2])
-    if statement is None or not piece.rank(piece.places.start) < 2 <= piece.rank(piece.places.stop):
-        return None
-    kinds = {"condition": equality.chain.conditional, "value": equality.value, "definition": equality.defines}
-    kind = next((kind for kind, applies in kinds.items() if applies), None)
-    return (
-        Remark(kind, piece.label, source.place(equality.members[0].side.position), statement)
-        if kind
-        else None
-    )
-
-
-def _finding(source: Source, piece: _Piece, judgements: dict[int, Judgement]) -> Scanned:
-    links = {at: link for at, (link, _) in judgements.items()}
-    members = piece.equality.members
-    missed = piece.missed
-    failed = next((at for at, link in links.items() if link.verdict == "fails"), None)
-    open_step = next((at for at, link in links.items() if link.verdict == "undecided"), None)
-    bad = failed or open_step
-    opening = members[0 if piece.places.start == 1 else piece.places.start]
-    place = source.place((members[failed] if failed and len(links) > 1 else opening).side.position)
-    reason = links[bad].reason if bad else ""
-    if bad and reason and len(links) > 1:
-        reason = f"step {list(links).index(bad) + 1}: {reason}"
-    if missed and not failed:
-        reason = "; ".join(filter(None, [f"cannot read a side: {missed[0].problem}", reason]))
-    first = max(piece.rank(piece.places.start) - 1, int(piece.equality.defines))
-    return Scanned(
-        piece.label or str(place),
-        "fails" if failed else "undecided" if bad or missed else "holds",
-        _chained(piece.equality.readable[first : piece.rank(piece.places.stop)]),
-        tuple(links.values()),
-        witness=links[failed].witness if failed else None,
-        reason=reason,
-        diagnosis=judgements[failed][1] if failed else None,
-        line=place.line,
-        file=place.file,
-    )
+def _judged(paper: Manuscript, piece: Piece, at: int) -> Iterator[Judgement]:
+    """Yield the judgements on the step to this side. One against an earlier side can only accuse."""
+    equality, after = piece.equality, piece.equality.members[at]
+    earlier: Sequence[PrintedStep] = [
+        PrintedStep(paper, equality, member, after, member.expr, after.expr)
+        for member in reversed(equality.members[:at])
+        if member.expr is not None and after.expr is not None
+    ]
+    last = None
+    for last in judged(earlier[0]):
+        yield last
+    if last is None or not last.says_nothing or names_in(earlier[0].left) == names_in(earlier[0].right):
+        return
+    for place, step in enumerate(earlier[1 : 1 + _EARLIER], 2):
+        if not step.is_defining:
+            *_, found = judged(step)
+            if found.link.witness:
+                reason = (
+                    f"held against side {len(earlier) + 1 - place} of its chain {found.link.reason}".strip()
+                )
+                yield replace(found, link=replace(found.link, reason=reason))
+            if not found.says_nothing:
+                return

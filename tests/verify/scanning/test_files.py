@@ -53,6 +53,7 @@ def test_tex(pump):
         ("eq:slip", part, 12, "fails"),
         (f"{part}, line 16", part, 16, "undecided"),
         ("(M2)", part, 21, "undecided"),
+        ("table of C(N)", "", 28, "fails"),
     ]
     assert (pump.equalities, pump.read) == (10, 10)
     slip = pump.claims[3]
@@ -188,7 +189,7 @@ def test_running_out_of_time_is_undecided(scanned, monkeypatch):
         while True:
             pass
 
-    monkeypatch.setattr(judge, "_verdict", endless)
+    monkeypatch.setattr(judge.Inquiry, "agreement", endless)
     (claim,) = scanned(r"\[ x + x = 3x \]", seconds=0.2).claims
     assert (claim.verdict, claim.reason) == ("undecided", "time limit of 0.2 s")
 
@@ -213,8 +214,7 @@ def mangled(text, random):
     return text
 
 
-def test_mangled_manuscripts_are_scanned_or_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(judge, "diagnosis_of", lambda *_: None)
+def test_mangled_manuscripts_are_scanned_or_refused(tmp_path):
     shutil.copytree(MANUSCRIPTS, tmp_path, dirs_exist_ok=True)
     random, read = Random(5), 0
     for name in ["pump.tex", "valve.md", "sections/optimum.tex"] * 4:

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 import verify
-from verify.scanning.judging import judge
+from verify.scanning.judging import judge, witness
 
 RATE = r"\frac{c \sum_{n=1}^{N-1} \mu b^{n} + R}{\sum_{n=1}^{N} \lambda a^{n}}"
 OTHER = r"\frac{c \sum_{n=1}^{N} \mu b^{n} + R}{\sum_{n=1}^{N} \lambda a^{n}}"
@@ -14,8 +14,7 @@ AGE = r"The cost rate is $$C(T) = \frac{c_f F(T) + c_p \bar F(T)}{\int_0^T \bar 
 
 
 @pytest.fixture
-def scanned(tmp_path, monkeypatch):
-    monkeypatch.setattr(judge, "diagnosis_of", lambda *_: None)  # tested on whole manuscripts
+def scanned(tmp_path):
 
     def run(text):
         (tmp_path / "paper.md").write_text(text.replace("¶", "\n\n"), encoding="utf-8")
@@ -39,6 +38,7 @@ def scanned(tmp_path, monkeypatch):
         r"$$C(T) = \frac{c}{T} + k T^2$$ so $$\frac{dC(T)}{dT} = 2kT - \frac{c}{T^2}$$",
         AGE + r"That is, $$C(T) = \frac{c_p + (c_f - c_p) F(T)}{\int_0^T \bar F(t) dt}.$$",
         r"$$C(N) = C + C_r (N + a)$$ $$C(N) = C + C_r N + C_r a$$",
+        r"$$C(T) = \frac{c}{T} + kT$$ Thus $$C(T^*) = \frac{c}{2 T^*} + \frac{3}{2} k T^*$$",
         "$$λ × (μ − 1) = λμ − λ$$",
     ],
 )
@@ -60,8 +60,7 @@ def test_holds(scanned, text):
         r"$$\int_0^T \lambda e^{-\lambda t} dt = 1 + e^{-\lambda T}$$",
         r"$$\sum_{n=1}^{N+1} E(X_n) = \sum_{n=1}^{N} E(X_n) + E(X_N)$$",
         FIRST + rf"Hence $$C(N) = {OTHER}$$",
-        FIRST + rf"¶## Optimal policy¶Under these assumptions we have $$C(N) = {OTHER}$$",
-        FIRST + rf"¶## Bounds¶By (1), $$C(N) = {OTHER}$$",
+        FIRST + rf"¶## Bounds¶By (1) this can be written as $$C(N) = {OTHER}$$",
         FIRST + rf"To find the optimal $N$ we compute $$C(N+1) - C(N) = {OTHER} - {RATE}$$",
         r"$$L(N) = K + a N^2$$ $$L(N+1) - L(N) = a (2N - 1)$$",
         r"$$\rho = \frac{\lambda}{\mu}$$ Then $$W = \frac{\rho}{1 - \rho} = \frac{\lambda}{\mu + \lambda}$$",
@@ -86,59 +85,105 @@ def test_each_of_two_slips_is_found_with_a_true_witness(scanned):
         assert Fraction(claim.witness.right) == right(**values)
 
 
+def outcome(result):
+    """The last claim's evidence or verdict, or the kind of a remark that comes after every claim."""
+    last = max([*result.claims, *result.remarks], key=lambda item: item.span)
+    return getattr(last, "kind", None) or last.evidence or last.verdict
+
+
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        # Substitutions that the scan does not know.
-        (r"$$S = \sum_{n=1}^N E(X_n) = \sum_{n=1}^N \frac{\lambda}{a^{n-1}}$$", "only one side has"),
-        (r"$$K = c (u + v) = c$$", "only one side has u and v"),
-        (r"$$K = p^2 + pq + q = p + q$$", "p and q may be related"),
+        (r"$$K = p^2 + pq + q = p + q^2 + pq$$", "q = 1 - p"),
         (r"$$K = u^2 + uv + v = u + v$$ and $u + v = 1$.", "u + v = 1"),
-        (r"$$K = \frac{R}{\lambda} = \frac{6000}{40}$$", "one side is a number"),
-        (r"$$K = \frac{a}{3} = 0.333 a$$", "rounded"),
-        (r"Let $a = 2$. $$K = a^2 x = 2 a x$$", "a = 2"),
-        (r"$$K = \sum_{n=1}^N E(X_n) = N E(X_1)$$", "same for every index"),
-        (r"The $X_n$ are i.i.d. $$K = \sum_{n=1}^N E(X_n) = N E(X_N)$$", "same for every index"),
-        (r"$$K = \mu + \sum_{n=2}^N \mu_n + \mu = \sum_{n=1}^N \mu_n + \mu$$", "related"),
-        (r"$$K = y_N + x_N = y_N + z_N$$ $$M = 2 x_N + z_N = x_N + 2 z_N$$", "another relation"),
-        (r"$$K = E(XY) = E(X) E(Y)$$", "only one side"),
-        (r"$$K = E(\xi^2) = E(\xi)^2$$", "only one side"),
-        (r"$$K = \int_0^T t f(t) dt + F(T) = (T + 1) F(T) - \int_0^T F(t) dt + 0 f(T)$$", "related"),
-        (r"$$K = (1 + h)^2 + o(h) = 1 + 2h + o(h)$$", "order of magnitude"),
-        (r"Because the two rates are reciprocal, $$V = a^2 b + b = a + b$$", "a = 1/b"),
+        (r"$$K = \frac{a}{3} = 0.333 a$$", "digits printed"),
+        (r"Let $a = 2$. $$K = a^2 x = 2 a x$$", "with a from"),
+        (r"The $X_n$ are i.i.d. $$K = \sum_{n=1}^N E(X_n) = N E(X_N)$$", "alike"),
+        (r"They are independent, so $$E(XY) = E(X) E(Y)$$", "independent"),
+        (r"$$\operatorname{Var}(X) = E(X^2) - E(X)^2$$", "wherever"),
+        (r"$$\sum_{k=1}^\infty P(X \ge k) = E(X)$$", "wherever"),
+        (r"$$E(\min(X, T)) = \int_0^T \bar F(t) dt$$", "lifetime laws"),
+        (r"$$K = \int_0^T t f(t) dt = T F(T) - \int_0^T F(t) dt$$", "f as a density"),
+        (r"$$K = \int_0^T h(t) \bar F(t) dt = 1 - e^{-H(T)}$$", "cumulative hazard"),
+        (
+            r"$$K = \sum_{n=1}^\infty F^{(n)}(t) = F(t) + \int_0^t M(t - u) dF(u) + 0 M(t)$$",
+            "renewal function",
+        ),
         (r"$$Y = \log(1000 x) = 3 + \log x$$", "base 10"),
-        (r"$$K(x) = a x^2$$ Similarly, for the spare, $$K(x) = a x^3$$", "analogy"),
-        # Conditions.
-        (FIRST + r"$$C(N+1) = C(N)$$", "condition"),
-        (FIRST + r"$$C(N) = 1$$", "one side is a number"),
-        (r"$$x^2 + 1 = 3x$$", "condition"),
-        (r"$$(\lambda + \mu) p_n = \lambda p_{n-1} + \mu p_{n+1}$$", "condition"),
-        (r"We solve $$\int_0^T t dt = T$$", "solve"),
-        (r"$$C(T) = \frac{c}{T} + kT$$ At the optimum, $$C(T) = 2 \sqrt{ck} + 0 T$$", "optimum"),
-        (r"$$C(T) = \frac{c}{T} + kT$$ Thus $$C(T^*) = \frac{c}{2 T^*} + \frac{3}{2} k T^*$$", "optimum"),
-        # Special cases, and other models.
-        (FIRST + rf"If a last repair is paid for, $$C(N) = {OTHER}$$", "special case"),
-        (FIRST + rf"¶## Paying for a last repair¶The cost rate is $$C(N) = {OTHER}$$", "new section"),
-        (FIRST + rf"Now consider a last repair. The rate is $$C(N) = {OTHER}$$", "Now consider"),
-        (FIRST + rf"$$C(N) := {OTHER}$$", "anew"),
-        (r"$$f(x) = x^2, \quad x < 1$$ $$f(x) = 2x - 1, \quad x \ge 1$$", "side conditions"),
-        (r"When parts are cheap, $$g(x) = x^2.$$ For dear ones we get $$g(x) = x^3$$", "one case"),
-        (r"$$u = 2A, \text{ where } A = a + b$$ $$v = 3A, \text{ where } A = a - b$$", "afresh"),
-        (r"$$m_n = \frac{g}{2^{n} h}$$ $$m_1 = \frac{g}{h}$$", "particular value"),
-        (r"$$L(N) = a N^2$$ ¶## Model II¶Here $$L(N+1) - L(N) = a N$$", "another model"),
-        # Values that an author would exclude.
-        (r"$$\sum_{n=1}^{N-1} x_n = x_1 + \sum_{n=2}^{N-1} x_n$$", "N >= 2"),
-        (r"$$K = \sqrt{(\mu - \lambda)^2} = \mu - \lambda$$", "some values"),
-        (r"$$K = \max(a, b, c) + 0 b c = a + 0 b c$$", "some values"),
-        (r"$$K = \sum_{i=1}^{N} i + n = \sum_{i=1}^{n} i + \sum_{i=n+1}^{N} i + n$$", "some values"),
-        (r"$$\sum_{n=0}^{\infty} a^n = \frac{1}{1 - a}$$", "agree"),
+        (r"$$\sum_{n=1}^{N-1} x_n = x_1 + \sum_{n=2}^{N-1} x_n$$", "wherever"),  # false for N = 1
+        (r"$$\lim_{n \to \infty} (1 + x/n)^n = e^x$$", "wherever"),
+        (r"$$a u = b (1 - u)$$ so $$u = \frac{b}{a + b}$$", "where a*u"),
     ],
 )
-def test_no_false_alarm(scanned, text, reason):
+def test_agrees(scanned, text, reason):
+    claim = scanned(text).claims[-1]
+    assert (claim.verdict, claim.evidence) == ("undecided", "agrees"), claim.reason
+    assert reason in claim.reason
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (FIRST + rf"If a last repair is paid for, $$C(N) = {OTHER}$$", "anew"),
+        (FIRST + rf"Now consider a last repair. The rate is $$C(N) = {OTHER}$$", "anew"),
+        (FIRST + rf"¶## Paying for a last repair¶The cost rate is $$C(N) = {OTHER}$$", "anew"),
+        (FIRST + rf"¶## Optimal policy¶Under these assumptions we have $$C(N) = {OTHER}$$", "anew"),
+        (r"Because the two rates are reciprocal, $$V = a^2 b + b = a + b$$", "in words"),
+        (r"$$K = \int_0^T t f(t) dt = T \bar F(T) - \int_0^T F(t) dt$$", "property"),
+    ],
+)
+def test_a_suspect_has_a_witness_and_a_doubt(scanned, text, doubt):
+    result = scanned(text)
+    (claim,) = result.suspects
+    assert (claim.verdict, claim.rank, result.counts["fails"]) == ("undecided", 1, 0)
+    assert claim.witness.left != claim.witness.right
+    assert doubt in claim.doubt
+
+
+def test_a_suspect_near_an_identity_ranks_first(scanned):
+    result = scanned(r"$$V = a^2 b + b = a + b$$ ¶" + FIRST + rf"Should it be paid for, $$C(N) = {OTHER}$$")
+    assert [(claim.rank, claim.diagnosis is not None) for claim in result.claims] == [(2, False), (1, True)]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        # Substitutions that the scan does not know.
+        (r"$$S = \sum_{n=1}^N E(X_n) = \sum_{n=1}^N \frac{\lambda}{a^{n-1}}$$", "undecided"),
+        (r"$$K = c (u + v) = c$$", "undecided"),
+        (r"$$K = \frac{R}{\lambda} = \frac{6000}{40}$$", "undecided"),
+        (r"$$K = \sum_{n=1}^N E(X_n) = N E(X_1)$$", "undecided"),
+        (r"$$K = \mu + \sum_{n=2}^N \mu_n + \mu = \sum_{n=1}^N \mu_n + \mu$$", "undecided"),
+        (r"$$K = E(XY) = E(X) E(Y)$$", "undecided"),
+        (r"$$K = E(\xi^2) = E(\xi)^2$$", "undecided"),
+        (r"$$K = (1 + h)^2 + o(h) = 1 + 2h + o(h)$$", "undecided"),
+        # Conditions.
+        (FIRST + r"$$C(N+1) = C(N)$$", "undecided"),
+        (r"$$x^2 + 1 = 3x$$", "undecided"),
+        (r"$$(\lambda + \mu) p_n = \lambda p_{n-1} + \mu p_{n+1}$$", "undecided"),
+        (r"We solve $$\int_0^T t dt = T$$", "undecided"),
+        (r"$$\frac{\lambda}{\mu} < 1$$", "condition"),
+        (r"$$0 < a \le 1$$", "condition"),
+        # Special cases, and other models.
+        (r"$$K(x) = a x^2$$ Similarly, for the spare, $$K(x) = a x^3$$", "undecided"),
+        (FIRST + rf"$$C(N) := {OTHER}$$", "definition"),
+        (r"$$f(x) = x^2, \quad x < 1$$ $$f(x) = 2x - 1, \quad x \ge 1$$", "definition"),
+        (r"$$u = 2A, \text{ where } A = a + b$$ $$v = 3A, \text{ where } A = a - b$$", "undecided"),
+        (r"$$m_n = \frac{g}{2^{n} h}$$ $$m_1 = \frac{g}{h}$$", "undecided"),
+        (r"$$L(N) = a N^2$$ ¶## Model II¶Here $$L(N+1) - L(N) = a N$$", "undecided"),
+        # Values that an author would exclude.
+        (r"$$K = \sqrt{(\mu - \lambda)^2} = \mu - \lambda$$", "undecided"),
+        (r"$$K = \max(a, b, c) + 0 b c = a + 0 b c$$", "undecided"),
+        # A proof would be empty.
+        (FIRST + FIRST, "definition"),
+        (r"Here $a = 0$. $$K = a x^2 = a (x + 1)$$", "undecided"),
+        (r"$$s(n) = 0, \quad n \ge 2$$ $$3 s(0) + s(1) = 7 s(1) - s(0)$$", "undecided"),
+    ],
+)
+def test_nothing_is_made_of(scanned, text, expected):
     result = scanned(text)
     assert not result.counts["fails"]
-    assert result.claims[-1].verdict == "undecided"
-    assert reason in result.claims[-1].reason
+    assert outcome(result) == expected
 
 
 def test_definitions_values_and_equivalences_are_no_claims(scanned):
@@ -168,10 +213,10 @@ def test_what_is_rounded_may_be_an_integer(scanned):
 
 
 def test_the_second_opinion_can_hold_a_verdict_back(scanned, monkeypatch):
-    for name in ("doubt_about_holds", "doubt_about_fails"):
-        monkeypatch.setattr(judge, name, lambda *_, **__: "mpmath disagrees")
+    for module, name in ((judge, "doubt_about_holds"), (witness, "doubt_about_fails")):
+        monkeypatch.setattr(module, name, lambda *_, **__: "mpmath disagrees")
     result = scanned(r"$$(a + b)^2 = a^2 + 2ab + b^2$$ ¶ Expanding, $$(c - d)^2 = c^2 - d^2$$")
-    assert [(claim.verdict, claim.reason) for claim in result.claims] == [
+    assert [(claim.verdict, claim.doubt or claim.reason) for claim in result.claims] == [
         ("undecided", "mpmath disagrees")
     ] * 2
     assert "2 undecided" in result._repr_latex_()

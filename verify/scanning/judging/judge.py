@@ -1,91 +1,237 @@
-"""The verdict on one step of a manuscript.
+"""The verdict on one step of a manuscript: evaluate first, then prove, or look for the slip.
 
-A step holds if it is proved, with any of the formulas that the manuscript gives for its names. It fails only
-if its sides are about the same quantities, they differ wherever they are tried, and there is no excuse.
+A step whose sides agree under some reading `holds` if that is then proved, and else it "agrees". One whose
+sides differ under every reading is a "suspect" if there is evidence of a slip, and `fails` if no doubt is
+left and ball arithmetic confirms the witness.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from derive.errors import StudyError
+from derive.expressions import nodes
 from derive.expressions.nodes import Relation
 from derive.expressions.plain_printer import plain
+from derive.expressions.steps import Phrase, listed
+from derive.expressions.trees import canonical, substitute
 from verify.auditing.findings import Diagnosis, Link
-from verify.proof.prover import Proof
-from verify.scanning.judging.excuses import excuse
-from verify.scanning.judging.sampling import Trial, stand_ins, unknowns_of
-from verify.scanning.judging.slips import diagnosis_of
-from verify.scanning.judging.step import Manuscript, PrintedStep, Reading
-from verify.scanning.meaning.ledger import Equality
-from verify.scanning.meaning.quantities import quantities
-from verify.second_opinion import doubt_about_fails, doubt_about_holds
+from verify.scanning.judging.doubts import Difference, cannot_accuse, doubt_of
+from verify.scanning.judging.edits import Edit
+from verify.scanning.judging.inquiry import Inquiry, distance
+from verify.scanning.judging.premises import turns_the_same_way
+from verify.scanning.judging.proofs import domains_of, proof_of
+from verify.scanning.judging.step import PrintedStep, Reading
+from verify.scanning.judging.witness import approximate, certified
+from verify.scanning.meaning.atoms import has, head_of, heads_in, names_in
+from verify.scanning.meaning.ledger import Version
+from verify.scanning.results import Evidence
+from verify.scanning.trials.chance import NoValue
+from verify.scanning.trials.evaluator import Budget, Spent
+from verify.scanning.trials.stand_ins import GENERAL
+from verify.scanning.trials.trial import Trial
+from verify.second_opinion import doubt_about_holds
+from verify.witness.search import Witness
 
-Judgement = tuple[Link, Diagnosis | None]
-
-
-def judged(paper: Manuscript, equality: Equality, at: int) -> Iterator[Judgement]:
-    """Ever fuller judgements of the step that leads to the readable side at this place.
-
-    The bare verdict goes out first, in case the search for a diagnosis runs out of time.
-    """
-    sides, step = equality.readable, PrintedStep(paper, equality, at - 1, at)
-    link, reading = _verdict(step)
-    yield link, None
-    # If the side before it is about other quantities, an earlier one may serve.
-    for earlier in range(at - 2, max(int(equality.defines), at - 4) - 1, -1):
-        if link.verdict != "undecided" or quantities(sides[at - 1]) == quantities(sides[at]):
-            break
-        step = PrintedStep(paper, equality, earlier, at)
-        other, reading = _verdict(step)
-        if reading:
-            link = replace(
-                other, reason=f"held against side {earlier + 1} of its chain {other.reason}".strip()
-            )
-            yield link, None
-    if reading:
-        yield link, diagnosis_of(step, reading, link)
+_WITNESS = 100_000
+"""The work allowed for a witness, in nodes evaluated."""
 
 
-def _verdict(step: PrintedStep) -> tuple[Link, Reading | None]:
-    """The verdict on the step and, if it fails, the reading under which it does."""
-    try:
-        if proved := step.proof():
-            return _success(step, *proved), None
-        comparable = [reading for reading in step.testable() if not step.unlike(reading)]
-        reason = next(filter(None, (excuse(step, reading) for reading in comparable)), "")
-        if comparable and not reason and (link := _failure(step, comparable[-1])):  # the earliest formulas
-            return link, comparable[-1] if link.verdict == "fails" else None
-        nearest = min([*step.readings, step.read({})], key=lambda reading: len(reading.unshared))
-        reason = reason or step.unlike(nearest) or nearest.obstacle or "no proof was found"
-    except StudyError as error:
-        reason = error.problem
-    except RecursionError:
-        reason = "the formula is too long to evaluate"
-    return Link(step.statement, "undecided", reason=reason), None
+@dataclass(frozen=True)
+class Judgement:
+    link: Link
+    evidence: Evidence | None = None
+    doubt: str = ""
+    strength: float = 0.0
+    diagnosis: Diagnosis | None = None
+    remark: str = ""
+    """"definition" or "condition", if the step turns out to assert nothing that could be checked."""
+
+    @property
+    def says_nothing(self) -> bool:
+        return self.link.verdict == "undecided" and self.evidence is None
 
 
-def _success(step: PrintedStep, proof: Proof, reading: Reading) -> Link:
-    """The verdict on a proved step: it holds, unless it has no value or the second opinion disagrees."""
-    sides = reading if reading.obstacle else step.trial(reading)
-    if isinstance(sides, Trial) and not any(unknowns_of(reading.left, reading.right)) and sides.diverges():
-        return Link(
-            step.statement, "undecided", reason="a side has no finite value at any point that was tried"
+def judged(step: PrintedStep) -> Iterator[Judgement]:
+    """Yield ever fuller judgements of the step, so that a time limit loses only the last of them."""
+    inquiry = Inquiry(step)
+    with np.errstate(all="ignore"):
+        try:
+            if agreed := inquiry.agreement():
+                yield from _agreed(step, *agreed)
+            else:
+                yield from _disagreed(inquiry)
+        except Spent:
+            yield _open(step, "it is too long to try in every way")
+        except StudyError as error:
+            yield _open(step, error.problem)
+        except RecursionError:
+            yield _open(step, "the formula is too long to evaluate")
+
+
+def _open(step: PrintedStep, reason: str, remark: str = "") -> Judgement:
+    return Judgement(Link(step.statement, "undecided", reason=reason), remark=remark)
+
+
+def _given(reading: Reading, *taken: str) -> str:
+    """Return words for all that a comparison rests on."""
+    premise = reading.premise
+    notes = [
+        f"with {reading.sources}" if reading.used else "",
+        f"where {plain(premise.statement, as_written=True)} ({premise.where})" if premise else "",
+        f"taking {', '.join(filter(None, taken))}" if any(taken) else "",
+    ]
+    return "; ".join(filter(None, notes))
+
+
+def _agreed(step: PrintedStep, reading: Reading, trial: Trial) -> Iterator[Judgement]:
+    if restated := _restates(step, reading):
+        yield replace(
+            _open(step, restated, "definition" * step.opens), evidence=None if step.opens else "agrees"
         )
-    statement, domains = Relation(sides.left, "=", sides.right), step.domains(reading.left, reading.right)
-    if doubt := doubt_about_holds(None, statement, domains=domains):
-        return Link(step.statement, "undecided", reason=doubt)
-    return Link(step.statement, "holds", tuple(proof))
+        return
+    rounded = " to the digits printed" * has(step.statement, nodes.Figure)
+    reason = f"the sides agree{rounded} wherever they were tried"
+    if step.operator != "=" and reading.root:
+        direction = turns_the_same_way(step, reading, trial)
+        if direction is False:
+            yield _reversed(step, reading, trial)
+            return
+        reason = "it turns between true and false at the same points as its premise"
+        reason += "" if direction else ", in a direction that was not checked"
+    reason = "; ".join(filter(None, [reason, _given(reading, trial.setting.words)]))
+    agrees = Judgement(Link(step.statement, "undecided", reason=reason), "agrees")
+    yield agrees
+    # A number given to a letter is an example's, or a case, and so no ground for a proof.
+    grounded = all(step.in_force(v) and not v.is_value and v.body != 0 for v in reading.used)
+    if not grounded or (reading.premise and not reading.premise.is_stationary):
+        return
+    if trial.setting is GENERAL and (proof := proof_of(step, reading)) is not None:
+        doubt = None
+        if not (reading.root or heads_in(trial.both) or has(trial.both, nodes.Integral, nodes.Derivative)):
+            statement = Relation(reading.left, step.operator, reading.right)
+            doubt = doubt_about_holds(None, statement, domains=domains_of(step, reading.left, reading.right))
+        yield _open(step, doubt) if doubt else Judgement(Link(step.statement, "holds", tuple(proof)))
 
 
-def _failure(step: PrintedStep, reading: Reading) -> Link | None:
-    """The verdict on a step whose sides differ without excuse; None if no witness is found."""
-    trial = step.trial(reading)
-    if not (witness := trial.witness(step.paper.example)):
-        return None
-    statement = Relation(trial.left, "=", trial.right)
-    if doubt := doubt_about_fails(None, statement, witness.values, sides=(witness.left, witness.right)):
-        return Link(step.statement, "undecided", reason=doubt)
-    taken = ", ".join(f"{plain(a)} = {plain(b)}" for a, b in stand_ins(reading.left, reading.right).items())
-    notes = [f"with {reading.sources}" if reading.used else "", f"taking {taken}" if taken else ""]
-    note = "; ".join(filter(None, notes))
-    return Link(step.statement, "fails", witness=witness, reason=note)
+def _restates(step: PrintedStep, reading: Reading) -> str:
+    """Return words for it if the step only repeats a formula that the text has given, or ""."""
+    for name, body in ((step.left, step.right), (step.right, step.left)):
+        head = head_of(name)
+        version = next((v for v in reading.used if head and v.quantity == head[0] and v.where), None)
+        if not (head and version and (name == version.head or all(a.is_Symbol for a in head[1]))):
+            continue
+        formula = substitute(version.body, dict(zip(version.arguments, head[1], strict=True)))
+        if canonical(formula) == canonical(body):
+            return f"it repeats the formula for {plain(name, as_written=True)} from {version.where}"
+    return ""
+
+
+def _reversed(step: PrintedStep, reading: Reading, trial: Trial) -> Judgement:
+    """Return the suspect for an inequality that turns where its premise does, but the other way."""
+    assert reading.premise is not None
+    bare = step.trial(replace(reading, root=None), trial.setting, Budget(_WITNESS))
+    bare.conditions = [
+        Relation(reading.root.gap if reading.root else 0, reading.premise.statement.operators[0], 0)
+    ]
+    bare.both = trial.both
+    turn = bare.differing_turn()
+    found = None if turn is None else approximate(bare, turn, step.paper.example)
+    if not found:
+        return _open(step, "it turns at the same points as its premise, but seemingly the other way")
+    link = Link(step.statement, "undecided", witness=found[0], reason=_given(reading, found[1]))
+    diagnosis = Diagnosis("direction", Phrase("it follows with the inequality the other way round"))
+    return Judgement(link, "suspect", "the text may presume that a factor is negative", 4, diagnosis)
+
+
+def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
+    step = inquiry.step
+    if inquiry.presumed:
+        yield _open(step, f"the sides agree taking {inquiry.presumed}, which the text does not say here")
+        return
+    yield (verdict := _unexplained(inquiry))
+    found = max(inquiry.differences(), key=lambda difference: difference.strength, default=None)
+    if found is None or found.strength <= 0 or (verdict.remark and not found.edit):
+        return
+    found.trial.draw_on(Budget(_WITNESS))
+    if not (seen := approximate(found.trial, found.turn, step.paper.example)):
+        return
+    doubt, diagnosis = doubt_of(found), _diagnosis(found, found.edit) if found.edit else None
+    doubt = doubt or "not every way to read it was tried" * (not inquiry.is_complete)
+    link = Link(step.statement, "undecided", witness=seen[0], reason=_given(found.reading, seen[1]))
+    suspect = Judgement(
+        link, "suspect", doubt or "the difference is not certified", found.strength, diagnosis
+    )
+    yield suspect
+    if not doubt:
+        outcome = _certified(inquiry, found)
+        if isinstance(outcome, str):
+            yield replace(suspect, doubt=outcome)
+        else:
+            link = Link(step.statement, "fails", witness=outcome[0], reason=_given(found.reading, outcome[1]))
+            yield Judgement(link, diagnosis=diagnosis)
+
+
+def _certified(inquiry: Inquiry, found: Difference) -> tuple[Witness, str] | str:
+    """Return a certified witness, which for means must come from true laws; or why there is none."""
+    step, reading = found.step, found.reading
+    settings = [found.trial.setting]
+    # E(X) can have any positive value whatever the others are, but E(X^2) or P(X > t) cannot.
+    if any(head and head[0].moment not in ("", "E") for head in map(head_of, heads_in(found.trial.both))):
+        settings = [replace(found.trial.setting, parts=0, continuous=True)]
+    elif reading.root:
+        settings += [trial.setting for own, trial in inquiry.differing if own is reading][1:]
+    outcome: tuple[Witness, str] | str = "the difference could not be certified"
+    for setting in settings:
+        trial = step.trial(reading, setting, Budget(_WITNESS))
+        with suppress(Spent, NoValue):
+            turn = trial.differing_turn()
+            outcome = outcome if turn is None else certified(trial, turn, step.paper.example)
+        if not isinstance(outcome, str):
+            break
+    return outcome
+
+
+def _diagnosis(found: Difference, edit: Edit) -> Diagnosis:
+    """Return what the edit is. The mended step is given as a correction only once it is proved."""
+    step, reading = found.step, found.reading
+    mended = replace(reading, left=reading.expand(edit.left), right=reading.expand(edit.right))
+    proved = found.trial.setting is GENERAL and proof_of(step, mended) is not None
+    return Diagnosis(edit.kind, edit.says, Relation(edit.left, step.operator, edit.right) if proved else None)
+
+
+def _unexplained(inquiry: Inquiry) -> Judgement:
+    """Return the judgement on a step that does not agree, in case no evidence of a slip turns up."""
+    step, doubt = inquiry.step, ""
+    plain_readings = (reading for reading, _ in inquiry.differing if not reading.root)
+    nearest = min(plain_readings, key=distance, default=None) or step.read({})
+    extra = sorted(names_in(nearest.left) ^ names_in(nearest.right)) if any(nearest.unshared) else []
+    if reason := cannot_accuse(nearest):
+        pass
+    elif not inquiry.differing and not extra:
+        reason = "it has no finite value, or none that could be computed, at the points tried"
+    elif not (names_in(step.left) and names_in(step.right)):
+        reason = "one side is a number: a value, a condition to solve, or parameters put to numbers"
+    elif extra:
+        names = listed(*extra[:6], *["others"] * (len(extra) > 6))
+        reason = f"only one side has {names}, and no definition accounts for that"
+    else:
+        doubt = "it may be a condition, or rest on what the text says in words"
+        reason = f"it is no identity, and no small edit was found to make it one: {doubt}"
+    earlier = step.earlier_formula
+    if earlier and not step.is_near(earlier) and not heads_in(earlier.body):
+        doubt = f"it may belong to another model than that of {earlier.where}"
+    remark = "definition" if earlier and _defines_anew(step, earlier) else ""
+    return replace(_open(step, reason, remark), doubt=doubt)
+
+
+def _defines_anew(step: PrintedStep, earlier: Version) -> bool:
+    """Whether the step gives a name other arguments than its last formula had, or none of its quantities."""
+    arguments = (head_of(step.left) or (None, ()))[1]
+    if not all(argument.is_Symbol and "*" not in argument.name for argument in arguments):
+        return False
+    old = names_in(earlier.body) - {*map(str, earlier.arguments)}
+    shared = old & names_in(step.right) or heads_in(earlier.body)
+    return arguments != earlier.arguments or bool(earlier.range) or not shared

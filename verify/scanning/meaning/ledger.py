@@ -1,283 +1,273 @@
-"""A manuscript's equalities in order, with the definitions that are in force at each."""
+"""The formulas that a manuscript gives for its names, each with its range and its scope."""
 
-from __future__ import annotations
-
-from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive import size_limits
 from derive.expressions import nodes
-from derive.expressions.nodes import Binder
-from derive.expressions.trees import canonical, negated, rewrite, substitute, walk, written
+from derive.expressions.nodes import Call, Relation
+from derive.expressions.trees import canonical, fresh, negated, reciprocal, substitute, written
 from verify.latex.names import INDICES
-from verify.scanning.manuscript import prose
-from verify.scanning.manuscript.chains import Chain, is_range
-from verify.scanning.manuscript.clauses import Clause
-from verify.scanning.manuscript.source import Source
-from verify.scanning.meaning.quantities import Quantity, by_linearity, is_index, named, quantities
-from verify.scanning.meaning.reading import Member
+from verify.scanning.document import Document
+from verify.scanning.manuscript.chains import Chain
+from verify.scanning.manuscript.reading import Member
+from verify.scanning.manuscript.scopes import SECTIONS, Scope
+from verify.scanning.meaning.atoms import Head, about, has, head_of, heads_in, names_in
+from verify.scanning.meaning.equalities import Equality
+from verify.scanning.meaning.quantities import Quantity
 
-_VERSIONS = 6
-_LARGEST = 200_000
+_CLOSED = ("part", "chapter", "example", "exercise", "solution", "proof")
+"""The scopes at whose end a definition lapses. One in a section or a theorem is there to be used later."""
+_LOOKED_AT, _OFFERED = 24, 5
+_AHEAD = 500
+"""How far after a formula the names in it may be explained."""
+_EXPLAINS = re.compile(r"\W*(?:where|with|in which|here)\b", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Version:
     """One of the formulas that the manuscript gives for a name."""
 
+    head: Expr
+    """The name as it is printed there."""
     arguments: tuple[Expr, ...]
     body: Expr
-    member: Member
-    where: str
-    end: int
-    is_partial: bool
-    """Whether it may be stated for one case only."""
-    conditions: str
-    live: bool = True
-    """False once the name may have been defined anew."""
+    range: tuple[Expr, ...] = ()
+    """The comparisons that its arguments must meet."""
+    where: str = ""
+    """Its label or its line; empty if it is a convention that the text does not state."""
+    member: Member | None = None
+    equality: Equality | None = None
+    start: int = 0
+    reach: float = float("inf")
+    """Where its scope ends."""
+
+    @property
+    def quantity(self) -> Quantity | None:
+        return head[0] if (head := head_of(self.head)) else None
+
+    @property
+    def is_value(self) -> bool:
+        """Whether it gives a letter a number, or another letter: often an example's, or a mere case."""
+        return bool(self.head.is_Symbol and (self.body.is_Symbol or not names_in(self.body)))
+
+    @property
+    def is_reversed(self) -> bool:
+        """Whether the name is printed after the formula, where it is seldom being defined."""
+        return bool(self.member and self.equality and self.equality.members[-1].expr is self.head)
+
+    @property
+    def is_particular(self) -> bool:
+        """Whether it is about one value of an argument, as p_0 = 1 - a is."""
+        return any(condition.operators == ("=",) for condition in self.range)
 
 
 Versions = Mapping[Quantity, tuple[Version, ...]]
 """The formulas for each name, the latest first."""
 
 
-@dataclass(frozen=True)
-class Equality:
-    """A run of sides with = between them."""
-
-    chain: Chain
-    members: tuple[Member, ...]
-    restriction: str
-    """The word that makes it look like a condition or a special case."""
-    least: Mapping[Symbol, Expr]
-    """The first value of each index for which it is stated."""
-    versions: Versions = field(default_factory=dict)
-    defines: bool = False
-    """Whether its first side is a name that gets its meaning here."""
-    section: int = 0
-    anew: str = ""
-    """Why that name, which already has a formula, may now mean something else."""
-
-    @property
-    def displayed(self) -> bool:
-        return any(member.side.displayed for member in self.members)
-
-    @cached_property
-    def readable(self) -> list[Expr]:
-        return [member.expr for member in self.members if member.expr is not None]
-
-    @cached_property
-    def value(self) -> tuple[str, Expr] | None:
-        """The parameter and its number, if this is like a = 0.88."""
-        left, right = (member.expr for member in self.members[:2])
-        if len(self.members) > 2 or left is None or right is None or not left.is_Symbol:
-            return None
-        number = canonical(right)
-        return (left.name, number) if number.is_Rational else None
-
-
-def equalities_of(chains: Sequence[tuple[Chain, list[Member]]]) -> Iterator[Equality]:
-    """Yield each run of sides joined by = in the chains, with what the text says to restrict it."""
-    for chain, members in chains:
-        least, partial = _conditions(chain)
-        # An optimum over N is never the root of an equation, and a derivative is not yet one.
-        sides = [member.expr for member in members if member.expr is not None]
-        solvable = not any(nodes.N in side.free_symbols or side.has(nodes.Derivative) for side in sides)
-        cue = partial or prose.restriction(chain.lead, chain.tail, solvable=solvable)
-        starts = [i for i, member in enumerate(members) if member.side.sign not in ("=", ":=")]
-        for start, stop in zip(starts, [*starts[1:], len(members)], strict=True):
-            if stop - start > 1 and not is_range(Clause(chain.sides)):
-                yield Equality(chain, tuple(members[start:stop]), cue, least)
-
-
-def _conditions(chain: Chain) -> tuple[dict[Symbol, Expr], str]:
-    """Return where the chain's indices start, and words for any side condition that singles out a case."""
-    least, partial = {}, ""
-    for clause in chain.conditions:
-        first, *rest = clause.sides
-        letter = first.text.strip("\\,; ~\n\f")
-        digits = rest[0].text.split(",")[0].strip(" .\n\f") if len(rest) == 1 else ""
-        starts = len(rest) == 1 and (is_range(clause) or rest[0].sign in (">", ">="))
-        if starts and letter in INDICES and digits.isascii() and digits.isdigit() and len(digits) < 4:
-            least[Symbol(letter)] = sp.Integer(int(digits) + (rest[0].sign == ">"))
-        elif (
-            not rest
-            or not (is_range(clause) or {side.sign for side in rest} <= {"<", ">", "<=", ">=", "!="})
-            or (
-                not is_range(clause)
-                and sum(len(side.text.strip(" .\n0123456789")) > 0 for side in clause.sides) > 1
-            )
-        ):
-            partial = "a side condition"
-    return least, partial
-
-
 class Ledger:
-    """Gives each equality the definitions in force there."""
+    """Records the equalities in order, and says which formulas are in force at any of them."""
 
-    def __init__(self, source: Source, headings: Sequence[tuple[int, str]], indices: frozenset[str]) -> None:
-        self.source, self.headings, self.indices = source, headings, indices
-        self.versions: dict[Quantity, tuple[Version, ...]] = {}
+    def __init__(self, document: Document) -> None:
+        self.source, self.indices = document.source, document.lexicon.indices
+        self.scopes = _with_solutions(document.scopes)
+        self.headings = [scope.start for scope in self.scopes if scope.kind in SECTIONS]
         self.entries: list[Equality] = []
+        self.versions: dict[Quantity, list[Version]] = {}
+        self._open: list[Scope] = []
+        self._passed = 0
 
     def add(self, equality: Equality) -> None:
-        first = equality.members[0].expr
-        head = None if first is None else named(first)
-        earlier = self.versions.get(head[0], ()) if head else ()
-        anew = self._anew(equality, earlier[0]) if earlier else ""
-        section = bisect_left(self.headings, (equality.chain.start, ""))
-        entry = replace(equality, versions=self.versions, section=section, anew=anew)
-        if head and _is_pattern(*head) and not equality.value and not equality.chain.conditional:
-            entry = replace(entry, defines=not any(version.live for version in earlier))
-            self._define(entry)
-        self.entries.append(entry)
-        if (entry.defines or entry.anew) and prose.explains(equality.chain.lead):
-            self._explain(entry)
+        """Record the equality, and the formulas that it gives for any side that is a name."""
+        members, chain = equality.members, equality.chain
+        head = None if members[0].expr is None or equality.operator != "=" else head_of(members[0].expr)
+        if head and not equality.value:
+            is_new = members[1].side.sign == ":=" or not self.earlier(members[0].expr, chain)
+            equality = replace(equality, defines=is_new and _can_define(head, members[1].expr))
+        self.entries.append(equality)
+        last = len(members) - 1
+        for at in dict.fromkeys((0, 1, last)) if equality.operator == "=" else ():
+            # In a = E(X) = b/c = d both names get both formulas, and a name at the end gets the one before.
+            others = [last - 1] if at == last else [*range(at + 1, last + 1)]
+            for other in others[:1] + others[1:][-2:] if head or at != 1 or at == last else ():
+                self._record(equality, at, other)
 
-    def _anew(self, equality: Equality, latest: Version) -> str:
-        """Return why the equality may define its name anew, or "" if it restates the latest formula."""
-        if equality.members[1].side.sign == ":=":
-            return "its sign defines it anew"
-        if latest.conditions and _said(equality.chain) not in ("", latest.conditions):
-            return "their side conditions differ"
-        if not latest.arguments and prose.is_aside(equality.chain.lead):
-            return "the letter may be used afresh"
-        start, stop = latest.end, equality.chain.start
-        passed = self.headings[
-            bisect_left(self.headings, (start, "")) : bisect_left(self.headings, (stop, ""))
-        ]
-        between = self.source.text[max(start, stop - 20_000) : stop]
-        return prose.redefinition(equality.chain.lead, between, [title for _, title in passed[:50]])
+    def earlier(self, name: Expr, chain: Chain) -> Version | None:
+        """Return the last formula in scope that the text has given for a name, before this chain."""
+        for version in self._stated(head[0], chain) if (head := head_of(name)) else ():
+            covers = not version.is_particular or version.head == name
+            if (
+                version.start < chain.start < version.reach
+                and covers
+                and not (version.is_value or version.is_reversed)
+            ):
+                return version
+        return None
 
-    def _define(self, equality: Equality) -> None:
-        """Record the equality's formulas. In a = E(X) = b/c = d, both names get both formulas."""
-        members, versions = equality.members, dict(self.versions)
-        for at, member in enumerate(members[:2]):
-            head = None if member.expr is None else named(member.expr)
-            if not head or not _is_pattern(*head) or (at and (len(members) == 2 or head[0] in versions)):
-                break
-            if not (equality.displayed or head[1] or head[0].moment) and prose.supposes(equality.chain.lead):
-                break  # "if a = b" is a case, and defines nothing
-            own = [self._version(equality, head, later) for later in range(len(members) - 1, at, -1)]
-            new = [version for version in own if version]
-            old = versions.get(head[0], ())
-            if equality.anew or equality.restriction or not new:
-                old = tuple(replace(version, live=False) for version in old)
-            versions[head[0]] = (*new[: _VERSIONS - 2], *old)[:_VERSIONS]
-        size_limits.within(len(versions), size_limits.NAMES, "names defined in a manuscript")
-        self.versions = versions
-
-    def _version(
-        self, equality: Equality, head: tuple[Quantity, tuple[Expr, ...]], at: int
-    ) -> Version | None:
-        (quantity, arguments), member = head, equality.members[at]
-        if member.expr is None or member.expr.has(nodes.Least) or quantity in quantities(member.expr):
-            return None
-        loose = {symbol.name for symbol in member.expr.free_symbols - set(arguments)} & (self.indices - {"N"})
-        if (loose and arguments) or any(equality.least.get(a, 1) > 1 for a in arguments):
-            return None
-        label = next((m.side.label for m in equality.members[at:] if m.side.label), "")
-        where = label or str(self.source.place(member.side.position))
-        return Version(
-            arguments,
-            member.expr,
-            member,
-            where,
-            equality.chain.end,
-            prose.is_case(equality.restriction),
-            _said(equality.chain),
+    def _record(self, equality: Equality, at: int, other: int) -> None:
+        name, member = equality.members[at].expr, equality.members[other]
+        head = None if name is None else head_of(name)
+        if not head or member.expr is None or head[0] in about(member.expr) or has(member.expr, nodes.Least):
+            return
+        if has(member.expr, type(sp.oo)) and not has(member.expr, nodes.Sum, nodes.Integral, nodes.Limit):
+            return
+        arguments, shifts, gates = _pattern(head[1], member.expr)
+        letters = {*map(str, arguments)}
+        stated = (substitute(condition, shifts, as_written=True) for condition in equality.conditions.stated)
+        gates += [c for c in stated if names_in(c) and names_in(c) <= letters]
+        if arguments and (names_in(member.expr) - letters - names_in(name)) & (self.indices - {"N"}):
+            return
+        label = next((m.side.label for m in equality.members[other:] if m.side.label), "")
+        where, start = label or str(self.source.place(member.side.position)), equality.chain.start
+        body = substitute(member.expr, shifts, as_written=True)
+        version = Version(name, arguments, body, tuple(gates), where, member, equality, start)
+        ends = (
+            s.end
+            for s in self._around(start)
+            if s.kind in _CLOSED or (version.is_value and s.kind in SECTIONS)
         )
+        reach = min(ends, default=version.reach)
+        if version.is_value and (following := self.section(start)) < len(self.headings) and not following:
+            reach = min(reach, self.headings[0])
+        self.versions.setdefault(head[0], []).append(replace(version, reach=reach))
 
-    def _explain(self, entry: Equality) -> None:
-        """Give a definition after "where" to the earlier formula that it explains."""
-        new = {
-            name: own for name, own in self.versions.items() if own and own is not entry.versions.get(name)
-        }
-        for at in range(len(self.entries) - 2, max(len(self.entries) - 12, -1), -1):
-            earlier = self.entries[at]
-            self.entries[at] = replace(earlier, versions={**earlier.versions, **new})
-            if earlier.displayed and not prose.explains(earlier.chain.lead):
-                break
+    def _around(self, position: int) -> list[Scope]:
+        while self._passed < len(self.scopes) and self.scopes[self._passed].start <= position:
+            self._open.append(self.scopes[self._passed])
+            self._passed += 1
+        self._open = [scope for scope in self._open if scope.end > position]
+        return self._open
+
+    def section(self, position: int) -> int:
+        """Return how many headings come before the position."""
+        return bisect_right(self.headings, position)
+
+    def offered(self, quantity: Quantity, chain: Chain) -> list[Version]:
+        """Return the formulas that the name may have in this chain, the likeliest first.
+
+        Those are: one that explains it just after the chain, those in scope, conventions, and a few whose
+        scope has ended. A value is never offered outside its scope.
+        """
+        stated = self._stated(quantity, chain)
+        in_scope = [version for version in stated if version.reach > chain.start]
+        lapsed = [version for version in stated if version.reach <= chain.start and not version.is_value]
+        in_scope.sort(key=lambda version: version.is_reversed)
+        return [*in_scope, *self._conventions(quantity, chain), *lapsed[:3]]
+
+    def _stated(self, quantity: Quantity, chain: Chain) -> list[Version]:
+        own = self.versions.get(quantity, [])
+        at = bisect_left(own, chain.start, key=lambda version: version.start)
+        found, ahead = own[max(at - _LOOKED_AT, 0) : at][::-1], list[Version]()
+        for version in own[at : at + _OFFERED]:
+            other = version.equality.chain if version.equality else chain
+            if other is chain or other.start > chain.end + _AHEAD or version.head == _first(self, chain):
+                continue
+            beside = other.start == chain.start or _EXPLAINS.match(other.lead)
+            if (beside or not other.sides[0].displayed) and self.section(other.start) == self.section(
+                chain.end
+            ):
+                (ahead if beside else found).append(version)
+        return [*ahead, *found]
+
+    def _conventions(self, quantity: Quantity, chain: Chain) -> Iterator[Version]:
+        """Yield what the notation alone suggests: f is F', F is 1 - Fbar, h is f/Fbar, and q is 1 - p."""
+        name, letters = quantity.name, tuple(Symbol(f"x_{i}") for i in range(quantity.arity))
+        head = quantity.applied(*letters) if not quantity.moment else None
+
+        def kin(letter: str, *last: Expr) -> Expr | None:
+            other = quantity._replace(name=letter + name[1:])
+            known = any(version.reach > chain.start for version in self._stated(other, chain))
+            return other.applied(*letters[:-1], *(last or letters[-1:])) if known else None
+
+        if head is None or quantity.is_draw or name[1:2] not in ("", "_"):
+            return
+        bodies, u = [], Symbol("u_0")
+        if name[0] == "q":
+            bodies.append(
+                written(sp.Add, sp.S.One, negated(quantity._replace(name=f"p{name[1:]}").applied(*letters)))
+            )
+        if letters and name[0] in "fg" and (kin(name[0].upper()) or kin(f"{name[0].upper()}bar")):
+            bodies.append(
+                nodes.Derivative(Call(name[0].upper() + name[1:], *letters[:-1], u), u, letters[-1])
+            )
+        if letters and name[0] in "FG" and (survival := kin(f"{name[0]}bar")):
+            bodies.append(written(sp.Add, sp.S.One, negated(survival)))
+        if letters and name[0] in "FGH" and (density := kin(name[0].lower(), u)):
+            bodies.append(nodes.Integral(density, u, 0, letters[-1]))
+        if letters and name[0] in "hr" and (kin("F") or kin("Fbar") or kin("f")):
+            above, below = (Call(letter + name[1:], *letters) for letter in ("f", "Fbar"))
+            bodies.append(written(sp.Mul, above, reciprocal(below)))
+        yield from (Version(head, letters, body) for body in bodies)
+
+    def general_versions(self) -> Versions:
+        """Return the formulas that are stated for a plain name and for all its arguments."""
+
+        def serves(version: Version) -> bool:
+            own = version.equality
+            if own is None or own.value or own.chain.conditional or version.member is own.members[0]:
+                return False
+            head = head_of(version.head)
+            return head is not None and head[1] == version.arguments and not version.is_particular
+
+        named = (
+            item for item in self.versions.items() if item[0].moment != "mean" and item[0].name not in INDICES
+        )
+        return {quantity: tuple(filter(serves, reversed(own))) for quantity, own in named}
 
 
-def _said(chain: Chain) -> str:
-    """Return the chain's side conditions, but for lists of an index, as one string to compare."""
-    sides = (side for clause in chain.conditions if not is_range(clause) for side in clause.sides)
-    return "".join("".join(f"{side.sign}{side.text}".split()).rstrip(".") for side in sides)
+def _first(ledger: Ledger, chain: Chain) -> Expr | None:
+    at = bisect_left(ledger.entries, chain.start, key=lambda entry: entry.chain.start)
+    return next((e.members[0].expr for e in ledger.entries[at : at + 9] if e.chain is chain), None)
 
 
-def _is_pattern(quantity: Quantity, arguments: tuple[Expr, ...]) -> bool:
-    """Whether it can be defined: C(N) can, but neither C(N+1), C(T^*) nor the index n."""
-    if not arguments:
-        return bool(quantity.moment) or quantity.name not in INDICES
-    return len(set(arguments)) == len(arguments) and all(a.is_Symbol and "*" not in a.name for a in arguments)
+def _with_solutions(scopes: list[Scope]) -> list[Scope]:
+    """Return the scopes, with each exercise or example stretched over the solutions that follow it."""
+    ends: dict[int, int] = {}
+    for scope, following in reversed([*pairwise(scopes)]):
+        if following.kind == "solution" and scope.kind in _CLOSED[2:]:
+            ends[scope.start] = max(scope.end, ends.get(following.start, following.end))
+    return [replace(scope, end=ends.get(scope.start, scope.end)) for scope in scopes]
 
 
-@dataclass
-class Expander:
-    """Puts one version of each definition into a formula, and keeps note of those that it used."""
+def _can_define(head: Head, body: Expr | None) -> bool:
+    """Whether name = body gives the name its meaning, and does not assert something that could be checked.
 
-    chosen: Mapping[Quantity, Version]
-    constants: frozenset[Symbol]
-    twofold: frozenset[str]
-    used: dict[Quantity, Version] = field(default_factory=dict)
-    has_complements: bool = False
-    size: int = 0
-
-    def __call__(self, expr: Expr) -> Expr:
-        return self._expand(by_linearity(expr, self.constants), (), frozenset())
-
-    def _expand(self, expr: Expr, trail: tuple[Quantity, ...], bound: frozenset[Expr]) -> Expr:
-        size_limits.within(len(trail), size_limits.NESTING // 3, "levels of definitions")
-
-        def rule(node: Expr) -> Expr | None:
-            if isinstance(node, Binder):
-                term = self._expand(node.term, trail, bound | {node.variable})
-                return node.func(term, node.variable, *(self._expand(e, trail, bound) for e in node.args[2:]))
-            found = named(node)
-            if not found or node in bound:
-                return node if isinstance(node, nodes.Expect | nodes.Variance) else None
-            quantity, arguments = found[0], [self._expand(a, trail, bound) for a in found[1]]
-            version = self.chosen.get(quantity)
-            if version is None or quantity in trail or may_be_product(found, self.twofold):
-                return self._complement(quantity, arguments, trail, bound)
-            self.used[quantity] = version
-            body = by_linearity(version.body, self.constants | {*version.arguments})
-            body = self._expand(body, (*trail, quantity), frozenset(version.arguments))
-            result = substitute(body, dict(zip(version.arguments, arguments, strict=True)), as_written=True)
-            for _ in walk(result):
-                self.size += 1
-                size_limits.within(self.size, _LARGEST, "parts in a formula with its definitions put in")
-            return result
-
-        return rewrite(expr, rule, as_written=True)
-
-    def _complement(
-        self, quantity: Quantity, arguments: list[Expr], trail: tuple[Quantity, ...], bound: frozenset[Expr]
-    ) -> Expr:
-        """Apply the quantity to its arguments. A bar over F, G or H gives 1 minus that function."""
-        if (
-            quantity.name not in ("Fbar", "Gbar", "Hbar")
-            or quantity.is_draw
-            or not arguments
-            or quantity.moment
-        ):
-            return quantity.applied(*arguments)
-        plain = quantity._replace(name=quantity.name[0])
-        if plain in trail:
-            return quantity.applied(*arguments)
-        self.has_complements = True
-        inner = self._expand(plain.applied(*arguments), (*trail, quantity), bound)
-        return written(sp.Add, sp.S.One, negated(inner))
+    E(X) = 1/a does, and so does P(X > t) = exp(-a*t). Var(X) = E(X^2) - E(X)^2 and F(s + t) = F(s)*F(t)
+    do not.
+    """
+    quantity, arguments = head
+    if body is None or not (arguments or quantity.moment):
+        return bool(quantity.moment or arguments) or quantity.name not in INDICES or body is not None
+    if quantity.moment == "mean":
+        return not heads_in(body)
+    if quantity.moment:
+        return quantity.name not in names_in(body)
+    return quantity not in about(body) or all(len(names_in(argument)) == 1 for argument in arguments)
 
 
-def may_be_product(use: tuple[Quantity, tuple[Expr, ...]], twofold: frozenset[str]) -> bool:
-    """Whether a call may be a product, as C(r + 1) may where C is both a function and a constant."""
-    quantity, arguments = use
-    compound = len(arguments) == 1 and bool(arguments[0].has(sp.Add, Binder)) and not is_index(arguments[0])
-    return compound and quantity.name in twofold and not quantity.is_draw
+def _pattern(
+    printed: tuple[Expr, ...], body: Expr
+) -> tuple[tuple[Expr, ...], dict[Symbol, Expr], list[Expr]]:
+    """Return a letter for each printed argument, what to put for it in the body, and the range it covers.
+
+    In d_{j+1} = ... the letter is j, and j - 1 goes into the body. In p_0 = ... the range is that one value.
+    """
+    letters: list[Expr] = []
+    shifts, gates = {}, []
+    for argument in printed:
+        shift, letter = canonical(argument).as_coeff_Add()
+        if letter.is_Symbol and letter not in letters and "*" not in letter.name and shift.is_Integer:
+            if shift:
+                shifts[letter] = written(sp.Add, letter, -shift)
+                gates += [Relation(letter, ">=", shift)] * bool(shift > 0 and letter.name in INDICES)
+        else:
+            letter = fresh("x_0", body, *printed, *letters)
+            gates.append(Relation(letter, "=", argument))
+        letters.append(letter)
+    return tuple(letters), shifts, gates

@@ -125,3 +125,13 @@ def constants_of(*sides: Expr) -> set[Symbol]:
     bare = [rewrite(side, lambda n: sp.S.One if n in means else None, as_written=True) for side in sides]
     random = {part for node in means for part in (node.args[0], node.args[0].as_base_exp()[0])}
     return set().union(*(side.free_symbols for side in bare)) - random
+
+
+def obstacle(*sides: Expr) -> str:
+    """Return why the sides are no explicit formulas in symbols, sequences and means, or "" if they are."""
+    for node in (node for side in sides for node in walk(side)):
+        if isinstance(node, nodes.Summary | nodes.Renewals) and not named(node):
+            return "it needs the laws of the random variables"
+        if isinstance(node, nodes.Limit | nodes.Derivative | nodes.Least | nodes.Failures):
+            return "it holds a limit, a least value or a derivative"
+    return ""

@@ -14,9 +14,9 @@ from derive.expressions.nodes import MIRRORED
 from derive.expressions.trees import canonical
 from verify.latex.names import INDICES
 from verify.scanning.manuscript.blocks import Block
+from verify.scanning.manuscript.reading import Member
 from verify.scanning.manuscript.source import Source
-from verify.scanning.meaning.ledger import Equality
-from verify.scanning.meaning.reading import Member
+from verify.scanning.meaning.equalities import Equality
 
 _APART = 120
 _MOST_VALUES = 2_000

@@ -1,0 +1,244 @@
+"""What a difference between two sides shows: nothing, a suspect with its doubt, or a certain failure.
+
+Mathematics decides whether a step is reported, and no word can hide one. Words count in one place: an
+equation that could be a condition or a new definition is certain to be wrong only if its sentence says that
+it comes from an operation that keeps equality.
+"""
+
+import re
+from dataclasses import dataclass
+
+from derive.expressions import nodes
+from derive.expressions.functions import Ceil, Floor
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import negated, walk
+from verify.scanning.judging.edits import KINDS, Edit
+from verify.scanning.judging.proofs import never_equal
+from verify.scanning.judging.step import PrintedStep, Reading
+from verify.scanning.meaning.atoms import about, has, head_of, heads_in, names_in, weight
+from verify.scanning.meaning.expansion import may_be_product
+from verify.scanning.meaning.ledger import Version
+from verify.scanning.trials.trial import Outcome, Trial
+
+_OPERATION = re.compile(
+    r"\b(?:hence|thus|therefore|that is|(?:re)?writ|simplif|rearrang|expand|multiplying|cancel|collecting"
+    r"|adding|summing|integrating|differentiat|taking expectations)",
+    re.IGNORECASE,
+)
+_DERIVATIVE = re.compile(r"differentiat|derivative", re.IGNORECASE)
+_ONE_SENTENCE = 120
+_BINDERS = (nodes.Sum, nodes.Product, nodes.Integral, nodes.Limit, nodes.Derivative)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A reading of a step whose sides differ, with the edit that would mend it, if there is one."""
+
+    step: PrintedStep
+    reading: Reading
+    trial: Trial
+    turn: int
+    outcome: Outcome
+    edit: Edit | None
+
+    @property
+    def restated(self) -> Version | None:
+        """The earlier formula for the name that is the step's first side, if it is held against that."""
+        head = head_of(self.step.left) if self.step.opens else None
+        return next((v for v in self.reading.used if head and v.quantity == head[0]), None)
+
+    @property
+    def is_arithmetic(self) -> bool:
+        return not names_in(self.step.statement) and self.step.operator == "="
+
+    @property
+    def works_out(self) -> bool:
+        """Whether it evaluates or rearranges a sum, an integral, a limit or a derivative."""
+        left, right = self.step.left, self.step.right
+        return has(left, *_BINDERS) and bool(names_in(right) or (self.edit and self.edit.kind == "number"))
+
+    @property
+    def strength(self) -> float:
+        """Return the evidence of a slip, on a scale where a suspect needs more than 0.
+
+        An edit counts for more in a long formula, where chance would not mimic it, and for less if it only
+        makes one side a copy of the other, or if the comparison leans on what stands far off.
+        """
+        step, reading, edit = self.step, self.reading, self.edit
+        size = (
+            min(weight(reading.left), weight(reading.right))
+            + (weight(reading.left) + weight(reading.right)) / 4
+        )
+        if self.is_arithmetic:
+            return 3.0 if size > 1.5 else 0.0
+        if step.operator != "=" and not reading.root:
+            return float(size > 2 and not any(reading.unshared)) * (
+                self.outcome == "differs" or self._is_universal
+            )
+        if edit is None:
+            return 0.5 * self._must_be_identity
+        score = min(size, 12) - 2.5 - (KINDS.index(edit.kind) > 4)
+        score += self.works_out + (not step.opens) - 2 * edit.is_copy - 2 * (self.outcome == "mixed")
+        score -= 3 * any(not step.is_near(v) for v in reading.used if v.where)
+        score -= 3 * any(v.is_value for v in reading.used) + 2 * bool(self.restated)
+        is_solved = not (names_in(step.left) and names_in(step.right)) and KINDS.index(edit.kind) > 4
+        return 0.0 if is_solved else score
+
+    @property
+    def _is_universal(self) -> bool:
+        chain = self.step.equality.chain
+        return not self.reading.used and bool(
+            re.search(r"for (?:all|every|any)", f"{chain.lead} {chain.tail}")
+        )
+
+    @property
+    def _must_be_identity(self) -> bool:
+        """Whether it is a step of a calculation on explicit formulas in the same letters."""
+        step, reading = self.step, self.reading
+        if any(reading.unshared) or self.outcome == "mixed" or not all(map(step.is_near, reading.used)):
+            return False
+        if reading.premise:
+            return reading.premise.is_stationary and bool(_DERIVATIVE.search(step.equality.chain.lead))
+        if self.restated:
+            return _is_derived(step, self.restated)
+        explicit = not heads_in(reading.left) and not heads_in(reading.right)
+        return (
+            explicit
+            and (not step.opens or self.works_out or _is_worked(step))
+            and not (step.equality.restriction or _cases(self))
+        )
+
+
+def cannot_accuse(reading: Reading) -> str:
+    """Return why a difference between the sides would show nothing, or ""."""
+    quantities = about(reading.left) | about(reading.right)
+    if any(q.name in ("o", "O") and q.arity for q in quantities):
+        return "it holds an order of magnitude"
+    if any(
+        isinstance(head, nodes.Call) and head.name[0] == "?"
+        for head in heads_in(reading.left) + heads_in(reading.right)
+    ):
+        return "a part of it was not interpreted"
+    return ""
+
+
+def doubt_of(found: Difference) -> str:
+    """Return why the step may be right although its sides differ, or "" if nothing could make it so."""
+    checks = (_notation, _assumptions, _definitions, _condition)
+    return next(filter(None, (check(found) for check in checks)), "")
+
+
+def _notation(found: Difference) -> str:
+    step, lexicon = found.step, found.step.paper.lexicon
+    members = [step.before, step.after, *(v.member for v in found.reading.used if v.member)]
+    if doubts := [doubt for member in members for doubt in member.doubts]:
+        return f"it can be read in another way: {doubts[0]}"
+    both = found.trial.both
+    for head in filter(None, map(head_of, walk(both))):
+        name = head[0].name
+        if (name in lexicon.ambiguous and not head[1]) or may_be_product(head, lexicon.twofold):
+            return f"{name} before a bracket may be a factor or a function"
+        if re.search(r"\\(?:math(?:bf|bb|sf|cal)|bold|vec)|^Delta$", name):
+            return f"{name} may be a matrix, a set or an operator"
+        if name[0] == "?":
+            return "the text does not give the range of a sum or an integral"
+    if "i" in names_in(both) and not heads_in(both) and not has(both, nodes.Sum, nodes.Product):
+        return "i may be the imaginary unit"
+    if (
+        has(step.statement, nodes.Derivative)
+        and len(step.statement.free_symbols) > 1
+        and not found.reading.used
+    ):
+        return "a symbol under the derivative may depend on its variable"
+    if has(both, Ceil, Floor):
+        return "what is rounded may be an integer"
+    return "its decimals may be rounded" if has(both, nodes.Figure) and not found.edit else ""
+
+
+def _cases(found: Difference) -> list[nodes.Relation]:
+    """Return the equations in the step's sentence that are about its own quantities."""
+    conditions, names = found.step.equality.conditions, names_in(found.trial.both)
+    defining = {version.head for version in found.reading.used}
+    equations = (c for c in (*conditions.stated, *conditions.nearby) if c.operators == ("=",))
+    return [c for c in equations if names_in(c) <= names and c.sides[0] not in defining]
+
+
+def _assumptions(found: Difference) -> str:
+    step = found.step
+    if found.outcome == "mixed" and not found.trial.setting.continuous:
+        return "the sides agree for some values, which the text may presume"
+    if special := _cases(found):
+        return f"it may be stated only for {plain(special[0], as_written=True)}"
+    if step.equality.restriction or step.equality.chain.conditional:
+        return "it may be stated for one case only"
+    expands = _is_worked(step) and "expand" in step.equality.chain.lead.lower() and step.left.is_Pow
+    if found.edit is None and not (found.is_arithmetic or expands):
+        return "no small edit makes the sides agree, so it may rest on something that is said in words"
+    return ""
+
+
+def _definitions(found: Difference) -> str:
+    step = found.step
+    for version in found.reading.used:
+        name = plain(version.head, as_written=True)
+        if not version.where:
+            return f"{name} may not have its usual meaning"
+        if version is found.restated and not _is_derived(step, version):
+            return f"it may define {name} anew, for another model than that of {version.where}"
+        if (
+            version.is_value
+            or not step.is_near(version)
+            or (version.equality and version.equality.restriction)
+        ):
+            return f"the formula for {name} from {version.where} may not be meant to hold here"
+    return ""
+
+
+def _condition(found: Difference) -> str:
+    step, reading, lead = found.step, found.reading, found.step.equality.chain.lead
+    if reading.premise:
+        said = reading.premise.is_stationary and _DERIVATIVE.search(lead) and step.operator == "="
+        return (
+            ""
+            if said
+            else f"it may not be meant to follow from {plain(reading.premise.statement, as_written=True)}"
+        )
+    if found.is_arithmetic:
+        return "" if step.stands_alone or found.edit else "a unit or a factor may be left unsaid"
+    unknowns = heads_in(reading.left) + heads_in(reading.right)
+    if any(mark in name for name in names_in(found.trial.both) for mark in ("*", "hat")):
+        return "it may hold only at an optimum or an estimate"
+    if found.restated or (_is_worked(step) and not (found.edit and found.edit.is_copy)):
+        return ""
+    if found.edit and found.edit.is_copy and unknowns and not _inverts_a_condition(found):
+        return f"it may be a property of {plain(unknowns[0], as_written=True)}"
+    if unknowns and not (step.stands_alone and (found.works_out or _inverts_a_condition(found))):
+        return f"it may rest on a property of {plain(unknowns[0], as_written=True)}"
+    if found.works_out or not step.opens or unknowns or reading.used or never_equal(step, reading):
+        return ""
+    # Nobody writes the condition f = 0 as f = -f.
+    opposite = found.trial.outcome(reading.left, negated(reading.right)) == "agrees"
+    return "" if opposite else "it may be a condition to solve, and no identity"
+
+
+def _inverts_a_condition(found: Difference) -> bool:
+    """Whether it is about probabilities alone, and has their ratio upside down."""
+    heads = heads_in(found.reading.left) + heads_in(found.reading.right)
+    chances = all(
+        isinstance(head, nodes.Expect) and isinstance(head.args[0], nodes.Indicator) for head in heads
+    )
+    return chances and found.edit is not None and found.edit.kind == "inverted"
+
+
+def _is_worked(step: PrintedStep) -> bool:
+    """Whether its sentence names an operation that keeps equality, and mentions no quantity."""
+    lead = step.equality.chain.lead
+    return len(lead) < _ONE_SENTENCE and not re.search(r"\$|\\\(", lead) and bool(_OPERATION.search(lead))
+
+
+def _is_derived(step: PrintedStep, version: Version) -> bool:
+    """Whether the step is presented as another form of that formula, with no room for a new model between."""
+    chain = step.equality.chain
+    between = chain.start - (version.equality.chain.end if version.equality else 0)
+    follows = between <= len(chain.lead) + 25 or version.where in chain.lead
+    return follows and _is_worked(step) and step.after.side.sign != ":="

@@ -1,0 +1,276 @@
+"""The search for one small edit that makes a step agree: the mark of a slip, as against a condition."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from math import log
+
+import sympy as sp
+from sympy import Add, Expr, Mul, Symbol
+
+from derive.errors import StudyError
+from derive.expressions import nodes
+from derive.expressions.functions import Binomial, Gamma
+from derive.expressions.nodes import Binder, Call, Draw, Figure, Relation
+from derive.expressions.steps import Phrase
+from derive.expressions.trees import canonical, negated, reciprocal, walk, written
+from verify.scanning.judging.step import PrintedStep, Reading
+from verify.scanning.meaning.atoms import has, head_of, is_mean, names_in, weight
+from verify.scanning.meaning.expansion import rebuilt
+from verify.scanning.meaning.quantities import integers
+from verify.scanning.trials.chance import NoValue
+from verify.scanning.trials.evaluator import is_unstated
+from verify.scanning.trials.trial import Trial
+
+KINDS = (
+    "sign",
+    "off by one",
+    "number",
+    "power",
+    "inverted",
+    "letter",
+    "stray part",
+    "missing factor",
+    "missing term",
+)
+"""From the kind that chance is least likely to mimic."""
+_TIERS = (KINDS[:5], KINDS[5:7], KINDS[7:])
+_ONE = sp.S.One
+_Change = tuple[str, Expr, Expr, Expr]
+"""Its kind, the whole after it, and the part before and after it."""
+
+
+@dataclass(frozen=True)
+class Edit:
+    """One change to one side, after which the two sides agree wherever they were tried."""
+
+    kind: str
+    old: Expr
+    new: Expr
+    left: Expr
+    right: Expr
+    """The two sides, as written, after it."""
+
+    @property
+    def says(self) -> Phrase:
+        return Phrase("the sides agree with {} in place of {}", self.new, self.old)
+
+    @property
+    def is_copy(self) -> bool:
+        """Whether it only makes one side a copy of the other."""
+        return bool(canonical(self.left) == canonical(self.right))
+
+
+def small_edit(step: PrintedStep, reading: Reading, trial: Trial, turn: int) -> Edit | None:
+    """Return an edit that makes the sides agree, of the likeliest kind, and to the later side first.
+
+    Each is tried at this turn, where the sides differ, and the few that pass are tried in full.
+    """
+    evaluator, sides = trial.at(turn), (step.left, step.right)
+    if evaluator is None:
+        return None
+
+    def candidates() -> Iterator[Edit]:
+        premise = reading.root.gap if reading.root else _ONE
+        editors = {at: _Editor(sides[at], (reading.left, reading.right)[1 - at], premise) for at in (1, 0)}
+        for kinds in _TIERS:
+            for at, editor in editors.items():
+                editor.kinds = kinds
+                for kind, whole, old, new in editor.changes(sides[at], "term", ()):
+                    yield Edit(kind, old, new, *((sides[0], whole) if at else (whole, sides[1])))
+        yield from _missing_term(step, trial, turn)
+
+    as_printed = reading.left is step.left and reading.right is step.right
+    for edit in candidates():
+        trial.budget.spend(10 if as_printed else 30)
+        with suppress(NoValue, StudyError):
+            left, right = (side if as_printed else reading.expand(side) for side in (edit.left, edit.right))
+            met = trial.compare(evaluator, left, right)
+            if met and _is_fair(edit, sides) and trial.outcome(left, right, whole=True) == "agrees":
+                return edit
+    return None
+
+
+def _is_fair(edit: Edit, sides: tuple[Expr, Expr]) -> bool:
+    """Whether most of the formula survives the edit, which could otherwise make anything agree."""
+    before, after = sum(map(weight, sides)), weight(edit.left) + weight(edit.right)
+    return 3 * abs(before - after) <= max(before, after) and canonical(edit.new) != canonical(edit.old)
+
+
+class _Editor:
+    """Makes every change of some kinds to one side. New parts come from the step itself."""
+
+    def __init__(self, side: Expr, other: Expr, premise: Expr) -> None:
+        self.kinds: Sequence[str] = ()
+        self.copied = {part for part in walk(other) if weight(part) > 2}
+        """What the other side has too. Inside such a part only an index or a limit is likely to be wrong."""
+        both = written(Add, other, side, premise)
+        parts = [*dict.fromkeys(walk(both))]
+        self.counts = integers(both) | {p.variable for p in parts if isinstance(p, nodes.Sum | nodes.Product)}
+        self.symbols = sorted((s for s in both.free_symbols if not is_unstated(s)), key=str)[:12]
+        self.calls = {(type(p), p.name, len(p.args)): None for p in parts if isinstance(p, Call | Draw)}
+        self.numbers = [p for p in parts if (p.is_Integer and p > 1) or isinstance(p, Figure)][:6]
+        factors = (f.base if _is_divisor(f) else f for p in walk(other) if p.is_Mul for f in p.args)
+        self.factors = [f for f in dict.fromkeys(factors) if weight(f) and not has(f, *_HEAVY)][:8]
+        terms = (t for p in walk(other) if p.is_Add for t in p.args)
+        self.terms = [*dict.fromkeys([_ONE, *terms])][:8]
+
+    def changes(
+        self, node: Expr, role: str, bound: tuple[Symbol, ...], copied: bool = False
+    ) -> Iterator[_Change]:
+        """Yield the changes within a node. Its role is "term", "factor", "base", "index" or "operand"."""
+        if not copied:
+            yield from ((kind, new, node, new) for kind, new in self._own(node, role, bound))
+        elif role == "index":
+            yield from (("off by one", new, node, new) for new in _shifted(node))
+        copied = copied or node in self.copied
+        if copied and (role == "index" or "sign" not in self.kinds):
+            return
+        for at, part in enumerate(node.args):
+            if not isinstance(part, Expr) or (isinstance(node, Binder) and at == 1):
+                continue
+            if part == -1 and (node.is_Mul or node.is_Pow):
+                continue
+            inner = (*bound, node.variable) if isinstance(node, Binder) and not at else bound
+            for kind, whole, old, new in self.changes(part, _role(node, at, role), inner, copied):
+                changed = rebuilt(node, [*node.args[:at], whole, *node.args[at + 1 :]])
+                # A lone letter or number is shown with what stands around it.
+                alone = weight(old) < 2 and not isinstance(node, Relation) and weight(node) < 12
+                yield (kind, changed, node, changed) if alone and old is part else (kind, changed, old, new)
+
+    def _own(self, node: Expr, role: str, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
+        if isinstance(node, Relation):
+            if "sign" in self.kinds and len(node.operators) == 1:
+                others = dict.fromkeys(table[node.operators[0]] for table in (nodes.MIRRORED, nodes.NEGATED))
+                yield from (("sign", Relation(node.args[0], op, node.args[2])) for op in others if op != "!=")
+        elif not (isinstance(node, nodes.Logic) or is_unstated(node) or node.is_infinite):
+            if "sign" in self.kinds:
+                yield from self._altered(node, role)
+            elif "letter" in self.kinds:
+                yield from self._replaced(node, bound)
+            else:
+                yield from self._extended(node, role, bound)
+
+    def _altered(self, node: Expr, role: str) -> Iterator[tuple[str, Expr]]:
+        if role != "factor":
+            yield "sign", _minus(node)
+        if node.is_Add and len(node.args) == 2 and role == "factor":
+            yield "sign", rebuilt(node, [*map(_minus, node.args)])
+        if node.is_Integer:
+            near = (node + 1, node - 1, 2 * node, *self.numbers)
+            yield from (("number", n) for n in dict.fromkeys(near) if n != node and (n or role == "index"))
+        elif isinstance(node, Figure):
+            yield from (("number", n) for n in self.numbers if n != node)
+        elif role == "index" or node in self.counts:
+            yield from (("off by one", new) for new in _shifted(node))
+        if node.is_Pow and not _is_divisor(node):
+            yield "power", node.base
+        elif (
+            role != "base"
+            and node not in self.counts
+            and (head_of(node) or (node.is_Add and role == "factor"))
+        ):
+            yield "power", written(sp.Pow, node, sp.Integer(2))
+        if node.is_Mul and any(map(_is_divisor, node.args)):
+            yield "inverted", rebuilt(node, [f if f == -1 else _inverse(f) for f in node.args])
+        elif role == "factor" and weight(node):
+            yield "inverted", _inverse(node)
+
+    def _replaced(self, node: Expr, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
+        if node.is_Symbol:
+            letters = dict.fromkeys([*bound, *self.symbols])
+            yield from (
+                ("letter", s) for s in letters if s != node and (s in self.counts) == (node in self.counts)
+            )
+        elif isinstance(node, Call | Draw) and not is_mean(node):
+            names = [
+                name for kind, name, count in self.calls if (kind, count) == (type(node), len(node.args))
+            ]
+            if node.name[0] in "FG":
+                names.append(
+                    node.name.replace("bar", "")
+                    if "bar" in node.name
+                    else f"{node.name[0]}bar{node.name[1:]}"
+                )
+            yield from (("letter", node.func(name, *node.args[1:])) for name in names if name != node.name)
+        elif isinstance(node, nodes.Min | nodes.Max):
+            yield "letter", (nodes.Max if isinstance(node, nodes.Min) else nodes.Min)(*node.args)
+        elif isinstance(node, Gamma):
+            yield "stray part", canonical(node.args[0]) - 1
+        elif node.is_Add or node.is_Mul:
+            for at in (at for at, part in enumerate(node.args) if part != -1 or node.is_Add):
+                rest = [*node.args[:at], *node.args[at + 1 :]]
+                yield "stray part", written(node.func, *rest) if rest[1:] else rest[0]
+
+    def _extended(self, node: Expr, role: str, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
+        inside = role in ("term", "index", "operand")
+        if inside and not (node.is_Add and role != "term"):
+            letters = {*self.symbols, *bound}
+            factors = dict.fromkeys([sp.Integer(2), *bound, *self.symbols, *self.factors * (role == "term")])
+            for factor in (f for f in factors if f.free_symbols <= letters):
+                yield "missing factor", factor if node == 1 else written(Mul, factor, node)
+                if role == "term":
+                    yield "missing factor", written(Mul, node, reciprocal(factor))
+        if node.is_Add or (role != "term" and node.is_Symbol):
+            terms = node.args if node.is_Add else (node,)
+            for term in self.terms if node.is_Add else self.terms[:1]:
+                yield from (("missing term", written(Add, *terms, new)) for new in (term, _minus(term)))
+
+
+_HEAVY = (nodes.Sum, nodes.Integral, nodes.Product, nodes.Limit)
+
+
+def _role(parent: Expr, at: int, role: str) -> str:
+    if parent.is_Add:
+        return "term" if role in ("term", "factor", "base") else "operand"
+    if parent.is_Mul or _is_divisor(parent):
+        return "factor"
+    if parent.is_Pow:
+        return "index" if at else "base"
+    if isinstance(parent, Binder):
+        return "index" if at else "term"
+    return "index" if isinstance(parent, Call | Draw | Gamma | Binomial) else "operand"
+
+
+@lru_cache(maxsize=10_000)
+def _shifted(node: Expr) -> tuple[Expr, ...]:
+    return () if node.is_infinite or is_unstated(node) else (canonical(node) + 1, canonical(node) - 1)
+
+
+def _is_divisor(node: Expr) -> bool:
+    return bool(node.is_Pow and node.exp == -1)
+
+
+def _inverse(node: Expr) -> Expr:
+    return node.base if _is_divisor(node) else reciprocal(node)
+
+
+def _minus(node: Expr) -> Expr:
+    if node.is_Mul and len(node.args) == 2 and node.args[0] == -1:
+        return node.args[1]
+    return negated(node)
+
+
+def _missing_term(step: PrintedStep, trial: Trial, turn: int) -> Iterator[Edit]:
+    """Yield the term c*a^i*b^j... by which the sides seem to differ. Doubling a letter shows its power."""
+    symbols = sorted(step.statement.free_symbols, key=str)
+    if trial.root or not symbols or names_in(step.statement) != {*map(str, symbols)} or symbols[6:]:
+        return
+
+    def gap(doubled: Expr | None) -> float:
+        point = trial.point(turn)
+        point.update({doubled: 2 * point[doubled]} if doubled is not None else {})
+        evaluator = trial.evaluator(point, turn)
+        return evaluator(trial.left) - evaluator(trial.right)
+
+    with suppress(NoValue, ValueError, ZeroDivisionError, OverflowError):
+        size, term = gap(None), _ONE
+        for symbol in symbols:
+            power = round(log(gap(symbol) / gap(None), 2))
+            size, term = size / trial.point(turn)[symbol] ** power, term * symbol**power
+        if 0 < abs(round(size)) < 10 and weight(term) < 5:
+            right = written(
+                Add, *(step.right.args if step.right.is_Add else [step.right]), round(size) * term
+            )
+            yield Edit("missing term", step.right, right, step.left, right)

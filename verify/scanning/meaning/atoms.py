@@ -1,0 +1,143 @@
+"""What a formula is made of: its names, and its means and probabilities, each taken as one quantity."""
+
+import re
+from functools import lru_cache
+
+from sympy import Expr, Symbol
+
+from derive.expressions import nodes
+from derive.expressions.nodes import Binder, Call, Draw
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import rewrite, walk
+from verify.latex.names import INDICES
+from verify.scanning.meaning.quantities import Quantity, named
+
+Head = tuple[Quantity, tuple[Expr, ...]]
+_CAPITAL = re.compile(r"[A-Z?]|\\\w+\{[A-Z]")
+_HOLE = Symbol(".")
+_CACHE = 100_000
+
+
+def parts_of(expr: Expr) -> list[Expr]:
+    """Return the arguments of a node that are expressions, without its name or its running variable."""
+    if isinstance(expr, Binder):
+        return [expr.term, *expr.args[2:]]
+    return [arg for arg in expr.args if isinstance(arg, Expr)]
+
+
+def is_mean(expr: Expr) -> bool:
+    """Whether the node is a mean, a variance or a probability, perhaps a conditional one."""
+    return isinstance(expr, nodes.Expect | nodes.Variance) or (
+        isinstance(expr, Call) and expr.name in ("E|", "Var|")
+    )
+
+
+@lru_cache(maxsize=_CACHE)
+def names_in(expr: Expr) -> frozenset[str]:
+    """Return the names of the free symbols, the sequences and the functions in the expression."""
+    if isinstance(expr, Binder):
+        return (names_in(expr.term) - {expr.variable.name}).union(*map(names_in, expr.args[2:]))
+    own = [expr.name] if expr.is_Symbol or (isinstance(expr, Call | Draw) and not is_mean(expr)) else []
+    return frozenset(own).union(*map(names_in, parts_of(expr)))
+
+
+@lru_cache(maxsize=_CACHE)
+def kinds_in(expr: Expr) -> frozenset[type]:
+    """Return the types of all its nodes. SymPy's `has` would walk the tree at every call."""
+    return frozenset([type(expr)]).union(*map(kinds_in, parts_of(expr)))
+
+
+def has(expr: Expr, *kinds: type) -> bool:
+    return not kinds_in(expr).isdisjoint(kinds)
+
+
+@lru_cache(maxsize=_CACHE)
+def weight(expr: Expr) -> int:
+    """Return how many names and numbers are printed in it. Minus signs and fraction bars do not count."""
+    own = expr.is_Symbol or isinstance(expr, nodes.Named | Binder) or (expr.is_Number and expr != -1)
+    return int(own) + sum(map(weight, parts_of(expr)))
+
+
+@lru_cache(maxsize=_CACHE)
+def candidates_in(mean: Expr) -> frozenset[str]:
+    """Return the names in a mean that may be random: its capitals, or else its first name but an index."""
+    inside = [node for part in parts_of(mean) for node in walk(part) if not is_mean(node)]
+    found = [
+        n.name for n in inside if (n.is_Symbol or isinstance(n, Call | Draw)) and n.name in names_in(mean)
+    ]
+    laws = {n.name for n in inside if isinstance(n, Call) and re.fullmatch("[FGH](bar)?(_.*)?", n.name)}
+    capitals = {name for name in found if _CAPITAL.match(name)} - laws
+    return frozenset(capitals or [name for name in found if name not in INDICES][:1] or found[:1])
+
+
+@lru_cache(maxsize=_CACHE)
+def head_of(expr: Expr) -> Head | None:
+    """Return the quantity and its arguments, if the expression is just one; else None.
+
+    Any mean is one. Its arguments are its parts that are not random, so P(X > s + t) is P(X > .) at s + t.
+
+    >>> X, t = Symbol("X"), Symbol("t")
+    >>> head_of(nodes.Expect(nodes.Indicator(nodes.Relation(X, ">", 2 * t))))
+    (Quantity(name='P(X > .)', arity=1, is_draw=False, moment='mean'), (2*t,))
+    """
+    found = named(expr)
+    if not is_mean(expr) or (found and found[0].moment and not any(map(_holds_capital, found[1]))):
+        return found
+    random = candidates_in(expr)
+    timed = {node.name for node in walk(expr) if isinstance(node, Call | Draw)}
+    random = (random - ({"N", "T"} - timed)) or random
+    random |= {node.variable.name for node in walk(expr) if isinstance(node, Binder)}
+    arguments: list[Expr] = []
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, nodes.Logic) and (ordered := sorted(node.parts, key=_order)) != [*node.parts]:
+            return rewrite(nodes.Logic(node.name, *ordered), rule, as_written=True)
+        if node is expr or names_in(node) & random or node == -1 or has(node, nodes.Relation):
+            return None
+        arguments.append(node)
+        return _HOLE
+
+    shape = plain(rewrite(expr, rule, as_written=True), as_written=True)
+    return Quantity(shape, len(arguments), moment="mean"), tuple(arguments)
+
+
+def _holds_capital(argument: Expr) -> bool:
+    return any(_CAPITAL.match(name) for name in names_in(argument) - {"N", "T"}) or has(argument, Call, Draw)
+
+
+def _order(event: Expr) -> list[str]:
+    return sorted(names_in(event))
+
+
+@lru_cache(maxsize=_CACHE)
+def about(expr: Expr) -> frozenset[Quantity]:
+    """Return every quantity in the expression, also those inside a mean."""
+    if isinstance(expr, Binder):
+        return (about(expr.term) - {Quantity(expr.variable.name)}).union(*map(about, expr.args[2:]))
+    head = head_of(expr)
+    return frozenset(head[:1] if head else ()).union(*map(about, parts_of(expr)))
+
+
+@lru_cache(maxsize=_CACHE)
+def heads_in(expr: Expr) -> tuple[Expr, ...]:
+    """Return the sequences, functions and means that stand outside every mean, each as it is applied."""
+    if is_mean(expr):
+        return (expr,)
+    own = [expr] if isinstance(expr, Call | Draw) else []
+    return tuple(dict.fromkeys([*own, *(head for part in parts_of(expr) for head in heads_in(part))]))
+
+
+@lru_cache(maxsize=_CACHE)
+def outside_means(expr: Expr) -> frozenset[str]:
+    """Return the names that stand outside every mean, running variables included."""
+    if is_mean(expr):
+        return frozenset()
+    own = [expr.name] if expr.is_Symbol or isinstance(expr, Call | Draw) else []
+    return frozenset(own).union(*(outside_means(arg) for arg in expr.args if isinstance(arg, Expr)))
+
+
+def random_names(*sides: Expr) -> frozenset[str]:
+    """Return the names that are taken as random inside the means of these sides."""
+    fixed = frozenset[str]().union(*map(outside_means, sides))
+    means = (candidates_in(head) for side in sides for head in heads_in(side) if is_mean(head))
+    return frozenset[str]().union(*(own - fixed or own for own in means))
