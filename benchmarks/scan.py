@@ -209,7 +209,7 @@ def main():
         counts |= {name: steps[name] for name in ("holds", "agrees", "suspect", "fails")}
         counts["remarks"] = len(scan.remarks)
         total.update(counts)
-        total.update(claims=len(scan.claims))
+        total.update(claims=len(scan.claims), uninterpreted=scan.uninterpreted)
         total.update(good=sum(c.verdict == "holds" or c.evidence == "agrees" for c in scan.claims))
         print(path.relative_to(options.folder), *counts.values(), sep="\t", flush=True)
         for population, *place in places(document, scan):
@@ -227,6 +227,7 @@ def main():
     print(
         f"\nread: {total['read']} of {total['equalities']} ({total['read'] / (total['equalities'] or 1):.0%})"
     )
+    print(f"of those, with a part that has no arithmetic: {total['uninterpreted']}")
     good = total["holds"] + total["agrees"]
     print(f"steps that hold or agree: {total['holds']} + {total['agrees']} of {steps} ({good / steps:.0%})")
     print(f"claims that hold or agree: {total['good']} of {total['claims']}")

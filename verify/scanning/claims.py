@@ -49,6 +49,15 @@ class Piece:
         ]
 
     @property
+    def uninterpreted(self) -> int:
+        """How many of its = signs stand beside a side with a part that has no arithmetic."""
+        members, unread = self.equality.members, self.unread
+        beside = (members[at - 1 : at + 1] for at in self.places if self.equality.operator == "=")
+        return sum(
+            any(m.uninterpreted for m in pair) and not any(m in unread for m in pair) for pair in beside
+        )
+
+    @property
     def missed(self) -> list[Member]:
         """The unread sides that leave a claim open. One that explains a name in words does not."""
         head = self.equality.members[0].expr

@@ -71,6 +71,8 @@ class Scan:
     """Included files that were not read."""
     draft: str = ""
     """A study file with what was found, if one was asked for."""
+    uninterpreted: int = 0
+    """How many of the equalities that were read have a part for which nstar has no arithmetic."""
     document: Document | None = field(default=None, repr=False, compare=False)
 
     @property

@@ -103,13 +103,12 @@ def scan_document(
             claim = Scanned(
                 f"table of {column.heading}", "undecided", link.statement, (link,), reason=link.reason
             )
-            claim = replace(claim, line=place.line, file=place.file, span=(column.position, column.position))
+            claim = replace(claim, line=place.line, file=place.file, span=(column.position, column.end))
             claims.append(with_judgement(replace(claim, step_evidence=(found.evidence,)), found))
     unread = [Omission(source.place(m.side.position), m.problem, p.label) for p in pieces for m in p.unread]
     equalities = sum(len(piece.places) for piece in pieces if piece.equality.operator == "=")
-    return Scan(
-        "", ranked(claims), tuple(remarks), equalities, tuple(unread), source.skipped, document=document
-    )
+    scan = Scan("", ranked(claims), tuple(remarks), equalities, tuple(unread), source.skipped)
+    return replace(scan, uninterpreted=sum(piece.uninterpreted for piece in pieces), document=document)
 
 
 def _guarded(task: Callable[[], Iterator[Judgement]]) -> Iterator[Judgement]:

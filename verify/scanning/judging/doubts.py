@@ -16,7 +16,6 @@ from verify.scanning.judging.edits import KINDS, Edit
 from verify.scanning.judging.proofs import never_equal
 from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import about, has, head_of, heads_in, names_in, weight
-from verify.scanning.meaning.expansion import may_be_product
 from verify.scanning.meaning.ledger import Version
 from verify.scanning.trials.trial import Outcome, Trial
 
@@ -112,7 +111,7 @@ class Difference:
 def cannot_accuse(reading: Reading) -> str:
     """Return why a difference between the sides would show nothing, or ""."""
     quantities = about(reading.left) | about(reading.right)
-    if any(q.name in ("o", "O") and q.arity for q in quantities):
+    if any(q.name in ("o", "O", "?O") and q.arity for q in quantities):
         return "it holds an order of magnitude"
     if any(
         isinstance(head, nodes.Call) and head.name[0] == "?"
@@ -129,15 +128,13 @@ def doubt_of(found: Difference) -> str:
 
 
 def _notation(found: Difference) -> str:
-    step, lexicon = found.step, found.step.paper.lexicon
+    step = found.step
     members = [step.before, step.after, *(v.member for v in found.reading.used if v.member)]
     if doubts := [doubt for member in members for doubt in member.doubts]:
         return f"it can be read in another way: {doubts[0]}"
     both = found.trial.both
     for head in filter(None, map(head_of, walk(both))):
         name = head[0].name
-        if (name in lexicon.ambiguous and not head[1]) or may_be_product(head, lexicon.twofold):
-            return f"{name} before a bracket may be a factor or a function"
         if re.search(r"\\(?:math(?:bf|bb|sf|cal)|bold|vec)|^Delta$", name):
             return f"{name} may be a matrix, a set or an operator"
         if name[0] == "?":

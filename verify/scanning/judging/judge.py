@@ -61,6 +61,8 @@ def judged(step: PrintedStep) -> Iterator[Judgement]:
         try:
             if agreed := inquiry.agreement():
                 yield from _agreed(step, *agreed)
+            elif other := next(_read_otherwise(step), None):
+                yield other
             else:
                 yield from _disagreed(inquiry)
         except Spent:
@@ -69,6 +71,15 @@ def judged(step: PrintedStep) -> Iterator[Judgement]:
             yield _open(step, error.problem)
         except RecursionError:
             yield _open(step, "the formula is too long to evaluate")
+
+
+def _read_otherwise(step: PrintedStep) -> Iterator[Judgement]:
+    for doubt, other in () if step.is_defining else step.read_otherwise():
+        if Inquiry(other).agreement():
+            reason = (
+                f"the sides agree wherever they were tried, but only when read otherwise than that {doubt}"
+            )
+            yield Judgement(Link(other.statement, "undecided", reason=reason), "agrees")
 
 
 def _open(step: PrintedStep, reason: str, remark: str = "") -> Judgement:

@@ -133,6 +133,15 @@ class PrintedStep:
     def stands_alone(self) -> bool:
         return len(self.equality.chain.sides) == 2
 
+    def read_otherwise(self) -> Iterator[tuple[str, "PrintedStep"]]:
+        """Yield each doubt about how its sides were read, and the step with the other reading taken there."""
+        for doubt in [*dict.fromkeys(self.before.doubts + self.after.doubts)][:3]:
+            left, right = (
+                self.paper.lexicon.read(own.side, {doubt}).expr for own in (self.before, self.after)
+            )
+            if left is not None and right is not None:
+                yield doubt, PrintedStep(self.paper, self.equality, self.before, self.after, left, right)
+
     def in_force(self, version: Version) -> bool:
         """Whether the text states the formula, and the step is within its scope."""
         return bool(version.where) and version.reach > self.equality.chain.start
@@ -158,7 +167,7 @@ class PrintedStep:
             if quantity.name[0] == "q" and f"p{quantity.name[1:]}" not in names_in(self.statement):
                 versions = [version for version in versions if version.where]
             partial = {v.range: v for v in reversed(versions) if v.range and self.in_force(v)}
-            backing = sorted([*partial.values()][::-1], key=lambda v: not v.is_particular)[:4]
+            backing = sorted(partial.values(), key=lambda v: (not v.is_particular, -v.start))[:4]
             general = [v for v in versions if not v.is_particular][:_MOST_VERSIONS]
             particular = [v for v in versions if v.is_particular and v not in backing][:2]
             own: list[tuple[Version, ...]] = [(v,) for v in general]
@@ -169,7 +178,7 @@ class PrintedStep:
         return self._offers[quantity]
 
     def expander(self, chosen: Choice, pinned: Mapping[Expr, Expr] | None = None) -> Expander:
-        return Expander(chosen, self._constants, self.paper.lexicon.twofold, pinned or {})
+        return Expander(chosen, self._constants, pinned or {})
 
     @cached_property
     def _constants(self) -> frozenset[Expr]:

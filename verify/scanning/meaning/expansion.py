@@ -13,7 +13,7 @@ from derive.expressions.trees import canonical, negated, substitute, written
 from verify.latex.names import INDICES
 from verify.scanning.meaning.atoms import Head, about, has, head_of, is_mean, weight
 from verify.scanning.meaning.ledger import Version
-from verify.scanning.meaning.quantities import Quantity, by_linearity, constants_of, is_index
+from verify.scanning.meaning.quantities import Quantity, by_linearity, constants_of
 
 Choice = Mapping[Quantity, tuple[Version, ...]]
 """The formulas to put in for each name. The first whose range holds the arguments is taken."""
@@ -47,7 +47,6 @@ class Expander:
 
     chosen: Choice
     constants: frozenset[Symbol]
-    twofold: frozenset[str]
     pinned: Mapping[Expr, Expr] = field(default_factory=dict)
     """Parts of the result that give way to a symbol, so that they can be solved for."""
     used: dict[Version, None] = field(default_factory=dict)
@@ -73,12 +72,7 @@ class Expander:
         head = head_of(node)
         if node.is_Symbol and any(node == variable for variable, _ in bound):
             return node
-        if (
-            head
-            and head[0] in self.chosen
-            and head[0] not in trail
-            and not may_be_product(head, self.twofold)
-        ):
+        if head and head[0] in self.chosen and head[0] not in trail:
             return self._defined(node, head, trail, bound)
         if is_mean(node):
             return self._mean(node, trail, bound)
@@ -150,11 +144,3 @@ def _settled(condition: Relation, bound: _Bound) -> Expr | bool:
     if least > 0 or (least == 0 and (strict or op in (">=", "<"))):
         return op in (">", ">=", "!=")
     return condition if op != "=" or gap.free_symbols & {*lows} else False
-
-
-def may_be_product(use: Head, twofold: frozenset[str]) -> bool:
-    """Whether a call may be a product, as C(r + 1) may where C is both a function and a constant."""
-    quantity, arguments = use
-    if quantity.name not in twofold or quantity.is_draw or len(arguments) != 1:
-        return False
-    return has(arguments[0], sp.Add, nodes.Sum, nodes.Integral) and not is_index(arguments[0])
