@@ -7,7 +7,7 @@ from flint import ctx
 from derive.algebra.facts import Facts
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError, located
-from derive.expressions.steps import Phrase, Step
+from derive.expressions.steps import Phrase, Step, listed
 from derive.model.objectives import Measure
 from verify.clock import OutOfTime, tick
 from verify.numeric.balls import UNKNOWN, Number
@@ -23,7 +23,16 @@ from verify.validity import check_laws_at, check_model, for_numbers, require_val
 
 def solve_derivation(derivation: Derivation, digits: int, within: Within | None = None) -> Solution:
     """The optimum at the study's values. If the caller's time runs out, the best policy seen until then."""
-    study, derivation = for_numbers(derivation.study), derivation.concrete
+    for_numbers(derivation.study)
+    solution = _solution(derivation.concrete, digits, within)
+    if laws := [f"{name} = {law.example.text}" for name, law in derivation.study.abstract.items()]:
+        opening = Step("example", Phrase("The optimum is that of the example, {}", listed(*laws)))
+        return replace(solution, steps=(opening, *solution.steps))
+    return solution
+
+
+def _solution(derivation: Derivation, digits: int, within: Within | None) -> Solution:
+    study = derivation.study
     bits_for(digits)
     require_values(study, *study.cycle, *study.objective.constraints, *study.bounds)
     check_model(derivation)
