@@ -39,6 +39,9 @@ DIRECT = {
     "sum((x - n)*0.5^n*y, n, 1, oo)": lambda x, y: (x - 2) * y,
     "sum(lowergamma(n, x)/Gamma(n), n, 1, oo)": lambda x, y: x,
     "sum(exp(-n*x*10^9), n, 0, oo)": lambda x, y: 1,
+    "sum(uppergamma(1, n*x)*2, n, 1, oo)": lambda x, y: 2 / mp.expm1(x),
+    "sum(1/(n + x)^2, n, 1, oo)": lambda x, y: mp.zeta(2, x + 1),
+    "sum((n*x - 1)*exp(-n*x), n, 1, oo)": lambda x, y: x * mp.exp(x) / mp.expm1(x) ** 2 - 1 / mp.expm1(x),
     "sum(x/n, n, 1, 3000)": lambda x, y: x * mp.harmonic(3000),
     "sum(y - n, n, ceil(x), 7)": lambda x, y: sum(y - n for n in range(math.ceil(x), 8)),
     "sum(1/n^2, n, 1, floor(x))": lambda x, y: mp.zeta(2) - mp.zeta(2, math.floor(x) + 1),
@@ -83,6 +86,7 @@ def test_spans_stay_finite_far_out():
     assert span("x*uppergamma(20, x)/Gamma(20)", x=(1, inf)).high < 1000
     assert span("integral(exp(-t - (x + t)^2), t, 0, oo)", x=(3, inf)).high < 1e-3
     assert span("sum(exp(-(n*x)^2), n, 1, oo)", x=(3, inf)).high < 1e-3
+    assert span("sum(uppergamma(2.5, n*x), n, 1, oo)", x=(9, inf)).high < 0.005  # 0.0039 at 9
     assert span("sum(exp(-(n*x)^2), n, 1, oo)", x=(0, 2**-20)).low > 1e5
 
 

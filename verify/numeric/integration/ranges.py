@@ -13,10 +13,11 @@ from derive.expressions import nodes
 from derive.expressions.trees import substitute
 from verify.numeric import balls
 from verify.numeric.bounds.boxes import Box, Numbers, is_fixed, proved, span_in
-from verify.numeric.bounds.curves import names_in
+from verify.numeric.bounds.curves import curve_of, names_in
 from verify.numeric.bounds.sections import Section, unrolled
 from verify.numeric.bounds.spans import INF, LINE, ONE, UNIT, ZERO, Span
 from verify.numeric.bounds.tails import Growth, Tail
+from verify.numeric.bounds.trends import trend
 from verify.numeric.integration import rough
 from verify.numeric.integration.cuts import halves
 from verify.numeric.memory import identity, store
@@ -135,8 +136,45 @@ def integers_in(span: Span) -> tuple[int | None, int | None]:
 def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
     """A span that holds the sum or product everywhere in the box.
 
-    A term that only some values of the limits take in counts as anything between itself and 0.
+    A series in a symbol that reaches 0 or infinity has no uniform bound on its rest, unless its term is
+    monotone in that symbol.
     """
+    spans = [name for name in names_in(binder) if type(box.get(name)) is Span]
+    if not (
+        isinstance(binder, nodes.Sum) and binder.high == sp.oo and binder.low.is_Integer and len(spans) == 1
+    ):
+        return _by_terms(evaluator, binder, box)
+    (name,), n = spans, binder.variable.name
+    if box[name].low > 0 and box[name].high < INF:
+        return _by_terms(evaluator, binder, box)
+    far, farther = (span_in(evaluator, binder.term, {**box, n: 2**k}, n).size for k in (20, 40))
+    if farther < INF and farther * 2**20 <= far:
+        found = _by_terms(evaluator, binder, box)
+        return found if found.size < INF else _by_ends(evaluator, binder, box, name) or found
+    # The terms fade no faster than 1/n, so that only their signs can say anything of the rest.
+    last = int(binder.low) + _SPLITS
+    later = span_in(evaluator, binder.term, {**box, n: Span.of(last + 1, INF)}, n) * Span(ZERO, INF)
+    head = nodes.Sum(*binder.args[:3], last)
+    return _by_ends(evaluator, binder, box, name) or _by_terms(evaluator, head, box) + later
+
+
+def _by_ends(evaluator: Numbers, series: nodes.Binder, box: Box, name: str) -> Span | None:
+    """The span from its values at the ends, if its term is never negative, and is monotone in the symbol."""
+    whole, inner = box[name], {**box, series.variable.name: Span.of(int(series.low), INF)}
+    if not (whole.low >= 0 and span_in(evaluator, series.term, inner).low >= 0):
+        return None
+    direction = trend(curve_of(series.term, name), lambda part: span_in(evaluator, part.expr, inner))
+    if not direction:
+        return None
+    least, most = (
+        _by_terms(evaluator, series, {**box, name: Span(end, end)}) if 0 < end < INF else Span(ZERO, INF)
+        for end in (whole.low, whole.high)[::direction]
+    )
+    return None if LINE in (least, most) else Span(least.low, most.high)
+
+
+def _by_terms(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
+    """A term that only some values of the limits take in counts as anything between itself and 0."""
     n = binder.variable
     earliest, first = integers_in(span_in(evaluator, binder.low, box))
     high = span_in(evaluator, binder.high, box)
