@@ -16,6 +16,7 @@ from derive.expressions.nodes import (
     Indicator,
     Integral,
     Pos,
+    Power,
     Product,
     Relation,
     Sum,
@@ -227,6 +228,8 @@ def in_decimals(expr: Expr) -> Expr:
     """The expression, as written, with 19.3 for 193/10. Halves, quarters and exponents stay fractions."""
 
     def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Power):
+            return written(sp.Pow, in_decimals(node.args[0]), node.args[1])
         if node.is_Pow:
             base = in_decimals(node.base)
             if base.is_Rational and base.q > 1 and isinstance(turned := in_decimals(1 / base), Figure):

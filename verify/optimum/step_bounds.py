@@ -1,5 +1,7 @@
 """Steps of K and L in an integer decision, in forms whose sign the prover can see."""
 
+from itertools import chain, count
+
 import sympy as sp
 from sympy import Expr, Symbol
 
@@ -8,7 +10,7 @@ from derive.expressions.domains import Domain
 from derive.expressions.nodes import Draw, Expect, Indicator, Min, Relation, Sum
 from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.term_order import is_negative, unsigned
-from derive.expressions.trees import fresh, is_random, negated, rewrite, substitute, term_at, written
+from derive.expressions.trees import is_random, negated, rewrite, substitute, term_at, written
 from derive.model.processes import law_of
 from verify.optimum.problem import Problem
 from verify.proof.signs import claiming, unfolded
@@ -29,14 +31,17 @@ def step_bound(problem: Problem, facts: Facts, gap: Expr, n: Symbol, level: Expr
     `setting` says where, as "For every N >= 12 and all T" does. The step carries its goal, so that it can be
     shown with a certificate.
     """
-    loose, shown, meanings = _relaxed(facts, gap, n)
+    loose, shown, changes = _relaxed(facts, gap, n)
     subject = excess_step(problem, n, level)
     step = Step("tail bound", Phrase("{}, it is proved that", setting), Relation(subject, ">=", 0))
-    if meanings:
+    if changes:
+        meanings = [Relation(later, "=", value) for later, value in changes.items()]
         shares = listed(*(symbol for symbol in loose.domains if symbol not in facts.domains))
         words = "One more term cannot shorten a sum, nor add more than itself. So {}, with {} from 0 to 1. {}"
         setting = Phrase(words, listed(*meanings), shares, setting)
-    return claiming([step], loose, shown, NONNEGATIVE, subject, setting)[0]
+    return claiming(
+        [step], loose, shown, NONNEGATIVE, subject=subject, setting=setting, given=tuple(changes.items())
+    )[0]
 
 
 def with_plain_means(facts: Facts, expr: Expr) -> Expr:
@@ -61,16 +66,19 @@ def relaxed(facts: Facts, step: Expr, n: Symbol) -> tuple[Facts, Expr]:
     since the minimum can grow only where S(n) <= t, and by at most X. So a sign that holds for all such
     shares holds for the step.
     """
-    return _relaxed(facts, step, n)[:2]
+    facts, loose, _ = _relaxed(facts, step, n)
+    return facts, with_plain_means(facts, loose)
 
 
-def _relaxed(facts: Facts, step: Expr, n: Symbol) -> tuple[Facts, Expr, list[Expr]]:
-    """As `relaxed`, and the equations that define the shares."""
+def _relaxed(facts: Facts, step: Expr, n: Symbol) -> tuple[Facts, Expr, dict[Expr, Expr]]:
+    """As `relaxed` before any mean is put in, and what it puts for each mean."""
     shares: list[Symbol] = []
     names = (*facts.study.parameters, *facts.study.choices, *facts.study.variables) if facts.study else ()
 
     def share() -> Symbol:
-        shares.append(fresh("u", step, *shares, *map(Symbol, names)))
+        taken = {*names, *(symbol.name for symbol in (*shares, *step.atoms(Symbol)))}
+        letters = chain("uvw", (f"u_{i}" for i in count(1)))
+        shares.append(Symbol(next(letter for letter in letters if letter not in taken)))
         return shares[-1]
 
     changes: dict[Expr, Expr] = {}
@@ -98,8 +106,7 @@ def _relaxed(facts: Facts, step: Expr, n: Symbol) -> tuple[Facts, Expr, list[Exp
             changes[later] = gain if is_event else earlier + gain
     for symbol in shares:
         facts = facts.over(symbol, Domain(sp.S.Zero, sp.S.One, True, True))
-    meanings = [Relation(later, "=", value) for later, value in changes.items()]
-    return facts, with_plain_means(facts, rewrite(step, changes.get)), meanings
+    return facts, rewrite(step, changes.get), changes
 
 
 def _grows_by_a_time(facts: Facts, total: Expr, n: Symbol) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import sympy as sp
 from flint import arb, ctx
@@ -60,20 +60,18 @@ class Goal:
     """What a reader knows the expression as."""
     setting: Phrase | None = None
     """The words that are to begin its certificate, such as "For every N >= 12"."""
+    given: tuple[tuple[Expr, Expr], ...] = ()
+    """Parts of the subject, each with what stands for it in the expression."""
 
 
-def claiming(
-    proof: _Proof,
-    facts: Facts,
-    expr: Expr,
-    signs: Signs,
-    subject: Expr | None = None,
-    setting: Phrase | None = None,
-) -> _Proof:
-    """The same steps, marked with the sign that they prove, for `certificates.certified` to find later."""
+def claiming(proof: _Proof, facts: Facts, expr: Expr, signs: Signs, **known_as: Any) -> _Proof:
+    """The same steps, marked with the sign that they prove, for `certificates.certified` to find later.
+
+    The keywords are the further fields of a `Goal`.
+    """
     if not proof or signs == ZERO or signs >= NONZERO:
         return proof
-    goal = Goal(replace(facts, study=None), expr, signs, subject, setting)
+    goal = Goal(replace(facts, study=None), expr, signs, **known_as)
     return cast(_Proof, [replace(step, goals=(goal, *step.goals)) for step in cast(list[Step], proof)])
 
 

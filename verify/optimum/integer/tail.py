@@ -53,7 +53,7 @@ class _Change:
             return [Step("tail bound", Phrase("{}, interval arithmetic shows that", setting), result)]
         result = Relation(*named or [in_decimals(gap)], op, 0)
         step = Step("tail bound", Phrase("{}, it is proved that", setting), result)
-        return claiming([step], self.facts, gap, self.signs, subject, setting)
+        return claiming([step], self.facts, gap, self.signs, subject=subject, setting=setting)
 
 
 def by_tail_bound(rates: Rates) -> Outcome | None:

@@ -5,7 +5,9 @@ for only when a proof is to be shown, and is checked before it is.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby
 
 from sympy import Expr
@@ -14,6 +16,7 @@ from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.algebra.signals import TooHard
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
+from derive.expressions.nodes import Summary
 from derive.expressions.steps import Step
 from derive.expressions.trees import negated, substitute
 from derive.model.study import Study
@@ -55,13 +58,28 @@ def certificate(facts: Facts, expr: Expr, signs: Signs) -> Fact | None:
     >>> certificate(Facts(), x**2 - 2 * x + 3, NONNEGATIVE).form
     (x - 1)**2 + 2
     """
-    expr = substitute(expr if signs <= NONNEGATIVE else -expr, facts.values)
-    try:
-        found = Search(strict=0 not in signs).fact(facts, expr)
-        is_enough = found and found.rule != "cited" and (found.strict or 0 in signs)
-        return found if found and is_enough and is_sound(found) else None
-    except (StudyError, TooHard):
-        return None
+    expr = expr if signs <= NONNEGATIVE else -expr
+    for under, form in (*_in_letters(facts, expr), (facts, substitute(expr, facts.values))):
+        with suppress(StudyError, TooHard):
+            found = Search(strict=0 not in signs).fact(under, form)
+            if found and found.rule != "cited" and (found.strict or 0 in signs) and is_sound(found):
+                return found
+    return None
+
+
+def _in_letters(facts: Facts, expr: Expr) -> Iterator[tuple[Facts, Expr]]:
+    """A product with its parameters left as letters, of which only the signs of its factors are kept."""
+    known = {
+        x: value for x, value in facts.values.items() if facts.study and x.name in facts.study.parameters
+    }
+    if not expr.is_Mul or expr.free_symbols.isdisjoint(known) or expr.has(Summary):
+        return
+    loose: Facts | None = replace(facts, values={x: v for x, v in facts.values.items() if x not in known})
+    for base in (factor.as_base_exp()[0] for factor in expr.args):
+        if base.free_symbols and base.free_symbols <= set(known):
+            loose = loose and loose.assuming(base, facts.sign(substitute(base, known)))
+    if loose:
+        yield loose, substitute(expr, loose.values)
 
 
 def with_certificates(
@@ -72,12 +90,16 @@ def with_certificates(
         run = list(group)
         if goal is None:
             yield from run
-        elif not _repeats(run[0].goals[: depth + 1]) and (
-            found := certificate(replace(goal.facts, study=study), goal.expr, goal.signs)
-        ):
+        elif not _repeats(run[0].goals[: depth + 1]) and (found := _of_goal(goal, study)):
             yield Certified(goal, found, not depth and len(run) == len(steps))
         else:
             yield from with_certificates(run, study, depth + 1)
+
+
+@lru_cache(maxsize=64)
+def _of_goal(goal: Goal, study: Study | None) -> Fact | None:
+    """It is kept, since a page and its script show the same proofs."""
+    return certificate(replace(goal.facts, study=study), goal.expr, goal.signs)
 
 
 def _repeats(goals: tuple[Goal, ...]) -> bool:

@@ -14,7 +14,7 @@ from derive.algebra.arrange import merged_powers, size
 from derive.algebra.facts import Facts
 from derive.expressions.nodes import Power
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import written
+from derive.expressions.trees import canonical, written
 
 Rule = Literal[
     "range",
@@ -89,11 +89,21 @@ class Fact:
 
     @cached_property
     def length(self) -> int:
-        """How much there is to read, in nodes."""
-        return sum(
+        """How much there is to read, in nodes. A long number counts as several."""
+        parts = list(self.parts())
+        numbers = {number for part in parts for number in (part.form or part.expr).atoms(sp.Rational)}
+        return sum(max(abs(number.p), number.q).bit_length() // 12 * 3 for number in numbers) + sum(
             1 if part.is_at_sight else _BURDEN.get(part.rule, 4) + size(part.form or part.expr)
-            for part in self.parts()
+            for part in parts
         )
+
+
+def is_rewritten(fact: Fact) -> bool:
+    """Whether the fact has a form that shows more than its expression does."""
+    if fact.form is None:
+        return False
+    has_inner_sum = any(term.is_Add for part in fact.form.atoms(Add) for term in part.args)
+    return has_inner_sum or bool(canonical(fact.form) != fact.expr)
 
 
 @dataclass(frozen=True)

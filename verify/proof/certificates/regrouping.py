@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Add, Expr, Mul
 
-from derive.algebra.arrange import displayed, grouped, merged_powers
+from derive.algebra.arrange import displayed, grouped, merged_powers, size
 from derive.algebra.facts import POSITIVE
 from derive.algebra.ratios import Poly, Ratio, coefficients, variables
 from derive.algebra.ring import Ring, rational
@@ -85,7 +85,11 @@ def in_factors(ring: Ring, value: Ratio) -> list[Expr]:
     """The number and the powers of irreducible polynomials whose product the value is."""
     number, polys = value.factored()
     factors = [power(readable(ring, poly), sp.Integer(degree)) for poly, degree in polys]
-    single = Mul(rational(number), *(f for f in factors if not f.as_base_exp()[0].is_Add))
+    scale, sums = rational(number), [i for i, factor in enumerate(factors) if factor.is_Add]
+    if sums and scale.q >= 5 and 10**8 % scale.q == 0:  # decimals stay in their bracket
+        longest = max(sums, key=lambda i: len(factors[i].args))
+        factors[longest], scale = factors[longest] * abs(scale), sp.sign(scale)
+    single = Mul(scale, *(f for f in factors if not f.as_base_exp()[0].is_Add))
     return [
         *Mul.make_args(_joined(merged_powers(single))),
         *(f for f in factors if f.as_base_exp()[0].is_Add),
@@ -94,15 +98,11 @@ def in_factors(ring: Ring, value: Ratio) -> list[Expr]:
 
 def gathered(expr: Expr) -> Expr:
     """A sum without negative terms, with the factors that its terms share taken out, at any depth."""
-
-    def rule(node: Expr) -> Expr | None:
-        if not (node.is_Add or node.is_Mul):
-            return node
-        if node.is_Add and (shorter := grouped(node)) != node:
-            return shorter.func(*map(gathered, shorter.args))
-        return None
-
-    return rewrite(expr, rule)
+    terms = (
+        Mul(*(gathered(f) if f.is_Add and size(f) < size(expr) else f for f in Mul.make_args(term)))
+        for term in Add.make_args(grouped(expr))
+    )
+    return Add(*terms)
 
 
 def completed_squares(ring: Ring, poly: Poly) -> Iterator[Products]:

@@ -244,6 +244,8 @@ class Search:
                 options.append(((side, size(factor), str(factor)), factor, weight, others))
         for (side, _, _), factor, weight, others in sorted(options, key=lambda option: option[0])[:3]:
             start = settled(substitute(factor, {n: domain.low}), facts)
+            if factor.is_Pow and start.is_Rational and max(start.p, start.q) > 10**4:  # 1.1^12 stays so
+                start = nodes.Power(*(substitute(part, {n: domain.low}) for part in factor.args))
             gain = self._from_the_start(facts, side * factor, side * start, n)
             scale = gain and self.fact(facts, side * weight)
             if gain and scale:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from decimal import ROUND_FLOOR, Context, Decimal
 
 import sympy as sp
-from sympy import Add, Expr, Symbol
+from sympy import Expr, Symbol
 
 from derive.algebra.arrange import in_decimals, size
 from derive.algebra.facts import NONNEGATIVE, POSITIVE
@@ -16,7 +16,7 @@ from derive.expressions.steps import Phrase, Step, listed
 from derive.expressions.term_order import is_negative
 from derive.expressions.trees import canonical
 from verify.numeric.balls import to_sympy
-from verify.proof.certificates.record import Fact
+from verify.proof.certificates.record import Fact, is_rewritten
 from verify.proof.signs import SignProver, balanced
 
 _LONG = 70
@@ -84,9 +84,7 @@ def _grounds(facts: Iterable[Fact], strict: bool) -> list[Expr | Phrase]:
     clauses = _ranges(facts)
     for fact in facts:
         if fact.rule == "assumed":
-            clauses.append(
-                Phrase("{} by assumption", balanced(fact.expr, POSITIVE if fact.strict else NONNEGATIVE))
-            )
+            clauses.append(balanced(fact.expr, POSITIVE if fact.strict else NONNEGATIVE))
         elif fact.rule == "nature" and (trend := _trend(fact)):
             clauses.append(trend)
         elif fact.rising and not (fact.rising.low.is_Rational or fact.rising.high.is_Rational):
@@ -213,7 +211,7 @@ class _Teller:
         if fact.form is not None:
             is_repeated = sp.expand_mul(canonical(fact.form), deep=False) == fact.expr and len(forms) > 1
             kept = forms[:-1] if len(forms) > 1 and (is_repeated or size(fact.expr) > _LONG) else forms
-            forms = (*kept, fact.form) if _is_rewritten(fact) else forms
+            forms = (*kept, fact.form) if is_rewritten(fact) else forms
         elif fact.rule == "number":
             floor = _rounded_down(fact)
             reason = Phrase("Evaluating with a proved error bound gives")
@@ -243,10 +241,6 @@ class _Teller:
         )
 
 
-def _has_inner_sum(form: Expr) -> bool:
-    return any(term.is_Add for part in form.atoms(Add) for term in part.args)
-
-
 def _chain(forms: tuple[Expr, ...], *ending: Expr | str) -> Relation:
     return Relation(
         *[part for form in forms if form != 0 or form is forms[0] for part in ("=", form)][1:], *ending
@@ -255,13 +249,8 @@ def _chain(forms: tuple[Expr, ...], *ending: Expr | str) -> Relation:
 
 def is_slight(fact: Fact) -> bool:
     """Whether it needs no sentence of its own, since its sign can be read off from what is known at sight."""
-    is_plain = fact.rule in ("terms", "monotone") or (fact.rule == "regrouped" and not _is_rewritten(fact))
+    is_plain = fact.rule in ("terms", "monotone") or (fact.rule == "regrouped" and not is_rewritten(fact))
     return fact.is_at_sight or (is_plain and all(map(is_slight, fact.premises)))
-
-
-def _is_rewritten(fact: Fact) -> bool:
-    assert fact.form is not None
-    return bool(canonical(fact.form) != fact.expr or _has_inner_sum(fact.form))
 
 
 def _slight(fact: Fact) -> Iterator[Fact]:
