@@ -101,27 +101,34 @@ def _derivation(
     digits: int | None,
     draws: tuple[int, int] | None,
     *,
-    both: bool,
+    is_adapted: bool,
 ) -> tuple[dict[str, object], Sequence[PrintedRow]]:
-    """What the templates of the derivation show, and the rows of its table. `draws` are cycles and a seed."""
+    """What the templates of the derivation show, and the rows of its table. `draws` are cycles and a seed.
+
+    If `is_adapted`, the templates are partly a user's, which may ask for what the bundled ones leave out.
+    """
     derivation, solution = work.derivation, work.solution
     setter = naming_setter(
-        in_general(work), [a.derivation for a in (*work.decisions, work.limit) if a and not a.theorem], prefix
+        derivation.study,
+        in_general(work),
+        [a.derivation for a in (*work.decisions, work.limit) if a and not a.theorem],
+        prefix,
     )
     glossary, definitions = Glossary(setter), Definitions(setter)
     shown: dict[str, Any] = {
         "title": setter.heading(derivation.study.title),
-        "model": model(setter, glossary, definitions),
-        **theory(setter, work, glossary, both=both),
+        "model": model(setter, glossary, definitions, numbered=is_adapted),
+        **theory(setter, work, glossary, both=is_adapted),
         "missing": listing([f"${setter.symbol(name)}$" for name in work.missing]),
         "unsolved": setter.words(work.unsolved),
         "simulation": solution and draws and simulation(setter, derivation.concrete, solution, *draws),
     }
     shown["example"], printed = (
-        example(setter, derivation, solution, counts, digits) if solution else (None, ())
+        example(setter, glossary, derivation, solution, counts, digits) if solution else (None, ())
     )
     shown["criterion"] = shown["last"] and (shown["last"]["criterion"] or shown["last"])
-    shown["rates"][0]["steps"][:0] = definitions.sentences()  # only now is it known which names are used
+    first = shown["rates"][0]  # only now is it known which names are used
+    first["steps"][:0] = filter(None, [first.pop("opening", ""), *definitions.sentences()])
     return shown, printed
 
 
@@ -187,9 +194,7 @@ def documents(
     printed: Sequence[PrintedRow] = ()
     if work:
         draws = None if cycles is None else (cycles, seed)
-        shown, printed = _derivation(
-            work, prefix, counts, digits, draws, both=renderer.is_replaced("criterion.tex")
-        )
+        shown, printed = _derivation(work, prefix, counts, digits, draws, is_adapted=templates is not None)
         context |= shown
         context |= released_names(context) if is_shorthand(study) else {}
     context["fingerprint"] = _digest(repr(context))[:12]

@@ -71,10 +71,6 @@ class Templates:
             raise TemplateNotFound(name, f"there is no template '{name}'")
         return read_text(self.paths[name]), str(self.paths[name]), None
 
-    def is_replaced(self, name: str) -> bool:
-        """Whether the user has a template of this name."""
-        return self.paths[name + SUFFIX].parent != _FOLDER
-
     def documents(self, context: Mapping[str, object]) -> dict[str, str]:
         """The text of appendix.tex and of main.tex."""
         appendix = self.render("review.tex" if context["only"] == "review" else "appendix.tex", context)

@@ -29,7 +29,7 @@ def derivation(result: Derived, *, verbose: bool = False) -> None:
     study, criteria = result.objective.study, [*result.criteria.values(), *filter(None, [result.limit])]
     theorems = [each.theorem for each in result.criteria.values() if each.theorem]
     general = theorems[0].equation.derivation if theorems else result.objective
-    short = Compact(naming_setter(general, [each.derivation for each in criteria if not each.theorem]))
+    short = Compact(naming_setter(study, general, [each.derivation for each in criteria if not each.theorem]))
     title(study)
     problem(study)
     for criterion in criteria:

@@ -163,7 +163,7 @@ def test_each_decision_has_its_criterion(nstar, study):
     )
     out, tex = words(nstar("derive", path, "--verbose")), appendix(path)
     assert "B_Z never decreases: holds" in out and "B_M(Z, M+1) - B_M(Z, M) =" in out
-    assert tex.count(r"\begin{nstartheorem}") == 2 and "$M$, the jobs before replacement," in tex
+    assert tex.count(r"\begin{nstartheorem}") == 2 and "$M$, the number of jobs before replacement," in tex
     labels = re.findall(r"\\label\{(.*?)\}", tex)
     assert len(set(labels)) == len(labels) and set(re.findall(r"ref\{(.*?)\}", tex)) <= set(labels)
     assert not re.search(r"\b[NT]\b", tex)

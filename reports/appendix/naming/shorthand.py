@@ -15,7 +15,7 @@ from derive.expressions.nodes import MIRRORED, Draw, Expect, Indicator, Least, R
 from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Step
 from derive.expressions.trees import canonical, is_random, substitute, walk
-from derive.model.laws import Abstract
+from derive.model.laws import Abstract, Law
 from derive.model.processes import is_single, unscaled
 from derive.model.study import Study
 from reports.appendix.naming.letters import Letters
@@ -77,6 +77,10 @@ class Shorthand:
         self._given: dict[Hashable, str] = {}
         self._terms: dict[Expr, Name] = {}
         self._means = self._mean_letters(steps)
+        for step in steps:  # F is for the law that is left arbitrary, before any other
+            for node in walk(step.result) if step.result is not None else ():
+                if isinstance(node, OfLaw):
+                    self._of_any_law(OfLaw(node.name, node.trend, "F", node.time))
         # A sum that is only added to others is clearer as it is.
         inner = (self._partial(node) for expr in study.cycle for node in _sums_within_functions(expr))
         self._sums = {shape_of(total) for total in inner if total is not None}
@@ -92,8 +96,10 @@ class Shorthand:
     def _mean_letters(self, steps: tuple[Step, ...]) -> dict[str, str]:
         """A letter for the means of each process. That of a parameter is borrowed, as in lambda_n =
         lambda/a^(n-1), if it is a factor of these means and no other name has the letter."""
-        firsts = [n for n, v in self.study.variables.items() if self.twins(n)[0] == n]
-        varying = [name for name in firsts if not is_single(self.study.variables[name].process)]
+        drawn = {self.twins(draw.name)[0] for expr in self.study.cycle for draw in expr.atoms(Draw)}
+        varying = [
+            name for name, v in self.study.variables.items() if name in drawn and not is_single(v.process)
+        ]
         own, found = self.letters.of_the_study, dict[str, str]()
         for left, right in (s.result.sides for s in steps if s.rule == "mean" and s.result is not None):
             draw = left.args[0]
@@ -188,7 +194,9 @@ class Shorthand:
             return Use(self._name(kind, Draw(first), first), None, (node.time,), primes)
         core, factor = unscaled(variable.process, sp.S.One) if variable else (None, None)
         life = getattr(core, "life", core)
-        is_first = factor == 1 and isinstance(life, Abstract) and life.label == node.name and life.factor == 1
+        is_first = (
+            factor == 1 and isinstance(life, Law) and (life.factor == 1 or not isinstance(life, Abstract))
+        )
         subject = Draw(node.name, 1) if is_first else Symbol(node.name)
         return Use(self._name(kind, subject, ("law", node.name)), None, (node.time,), primes)
 

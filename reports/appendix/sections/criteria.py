@@ -89,8 +89,8 @@ def slope(setter: Typesetter, derivation: Derivation, tag: str) -> dict[str, obj
         "condition": setter.display(
             rf"{L} \, {dK} {'>' if counts else '='} {K} \, {dL}", label=f"eq:{tag}criterion"
         ),
-        "length_step": setter.display(dL, "=", forms.length_step, label=f"eq:{tag}length-step"),
-        "cost_step": setter.display(dK, "=", forms.cost_step, label=f"eq:{tag}cost-step"),
+        "length_step": setter.equation(dL, forms.length_step, label=f"eq:{tag}length-step"),
+        "cost_step": setter.equation(dK, forms.cost_step, label=f"eq:{tag}cost-step"),
     }
 
 
@@ -177,6 +177,8 @@ def _criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str
     }
     shown = {key: text for name, head in heads.items() for key, text in names.of(name, head).items()}
     best, high = setter.symbol(choice.optimum.name), choice.interval.high
+    if study.objective.constraints or setter.mark or not names.is_alone:  # it is not the study's optimum
+        best = best.replace("^{*}", r"^{\circ}")
     is_simple = fixed.is_Symbol or fixed.is_Integer
     F = setter.formula(fixed) if is_simple else names.own("D", "A", "V", "U", r"\Theta", r"\Omega")
     shown |= {"F": F, "best": best, "Bbest": names.at(B, best), "range": setter.formula(_range(choice))}
@@ -186,7 +188,7 @@ def _criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str
         if expr is None or not setter.fits(expr, rows):
             return ""
         printed.append(expr)
-        return setter.display(left, "=", setter.by_cases(expr), label=f"eq:{tag}{label}")
+        return setter.equation(left, setter.by_cases(expr), label=f"eq:{tag}{label}")
 
     longest, short = (sp.oo, _SHORT) if names.is_alone else (_LONGEST_STEP, 1)
     steps = (forms.length_step, forms.cost_step)

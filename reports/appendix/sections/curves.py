@@ -10,10 +10,10 @@ from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
 from derive.expressions.nodes import Call, Element
 from derive.model.decisions import Decision
-from derive.model.objectives import CALLS
+from derive.model.objectives import CALLS, WORDS
 from reports.appendix.sections.model import measures_used
 from reports.appendix.sections.sampling import Sampler
-from reports.appendix.typeset.digits import column, enough, rounded
+from reports.appendix.typeset.digits import aligned, column, enough
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.plots import Plot, Point, plot
 from reports.appendix.typeset.tables import Grid, grid
@@ -136,6 +136,12 @@ class Curves:
         self.value_digits = max(self.value_digits, enough(list(map(known, values)), best, _VALUE_DIGITS))
         return self._column(values, _VALUE_DIGITS, best)
 
+    def _criterion(self, rows: Sequence[TableRow], marked: Sequence[bool], choice: Decision) -> list[object]:
+        """The column of B, in which each row shows its side of 1. At a real optimum it has no side."""
+        sided = [known(row.B) for row, mark in zip(rows, marked, strict=True) if choice.integer or not mark]
+        figures = column([known(row.B) for row in rows], enough(sided, "1", _CRITERION_DIGITS), "1")
+        return [row.B if self.digits else figure or row.B for row, figure in zip(rows, figures, strict=True)]
+
     def _optimum(self, name: str) -> Point | None:
         """Where to mark the best policy in a plot against this decision, if that passes through it."""
         is_finite = self.best and "infinite" not in self.best.values()
@@ -178,7 +184,9 @@ class Curves:
             times = [Decimal(str(row.at[name])) for row in rows]
             place = sum(time < Decimal(best.text) for time in times)
             if Decimal(best.text) not in times:
-                rows = [*rows[:place], TableRow({name: best.text}, value, None, value), *rows[place:]]
+                there = [] if self.digits else self._rows({name: [Decimal(best.text)]}, digits)
+                row = TableRow({name: best.text}, value, there[0].B if there else None, value)
+                rows = [*rows[:place], row, *rows[place:]]
                 further.insert(place, [None] * len(beside))
             marked = [i == place for i in range(len(rows))]
         B = self.setter.formula(Call("B", *self.study.decisions)) if any(row.B for row in rows) else ""
@@ -186,16 +194,13 @@ class Curves:
         header += [self.setter.formula(Call(CALLS[other.measure], *self.study.decisions)) for other in others]
         columns: dict[str, list[object]] = {
             self.derivation.measure: self._objective([row.value for row in rows], marked),
-            **({"B": self._column([row.B for row in rows], _CRITERION_DIGITS, "1")} if B else {}),
+            **({"B": self._criterion(rows, marked, choice)} if B else {}),
         }
         for i, other in enumerate(others):
             columns[other.measure] = self._column([more[i] for more in further], _VALUE_DIGITS)
-        keys = [row.at[name] for row in rows]
-        if not (choice.integer or self.digits):  # only the best value is not a round one
-            keys = [
-                rounded(key, DECISION_DIGITS) if isinstance(key, str) and mark else key
-                for key, mark in zip(keys, marked, strict=True)
-            ]
+        keys: Sequence[object] = [row.at[name] for row in rows]
+        if not (choice.integer or self.digits):
+            keys = aligned([str(key) for key in keys], marked, DECISION_DIGITS)
         dagger = r"\rlap{\ensuremath{^\dagger}}"
         cells = [
             _cells(
@@ -210,7 +215,9 @@ class Curves:
         words = f"the {self.words}{against}"
         table = rows and Table(
             grid([f"${head}$" for head in header], cells, "r" * len(header), fold=True),
-            words + " and the criterion" * bool(B),
+            listing(
+                [words, *["the criterion"] * bool(B), *(f"the {WORDS[other.measure]}" for other in others)]
+            ),
             any(marked),
             any(row.feasible is False for row in rows),
             len(heights) > 1 and heights == sorted(heights),

@@ -11,7 +11,9 @@ from derive.expressions.trees import canonical, substitute
 from derive.model.decisions import Decision
 from derive.model.study import Study
 
-_HEAD = re.compile(r"([a-z-]+ )*?([a-z]+)(?= (of|between|to|in|for|from|until|that|done|by)\b|$)")
+_HEAD = re.compile(
+    r"([a-z-]+ )*?([a-z]+)(?= (of|between|to|in|for|from|until|that|done|by|before|after|per)\b|$)"
+)
 
 
 def noun(about: str) -> str:
@@ -54,7 +56,8 @@ def _count(study: Study, length: Expr, x: Expr) -> str:
         return "number of periods in a cycle"
     last = {draw.name for draw in _last_draws(length) if draw.index == x and draw.copy is None}
     for name in (name for name in study.variables if name in last):
-        things = _plural(_about(study, name)) or f"terms of the sequence {name}"
+        ends = re.fullmatch(r"\w+ between (?:successive|two) (\w+s)", _about(study, name))
+        things = (ends and ends[1]) or _plural(_about(study, name)) or f"terms of the sequence {name}"
         return f"{'greatest ' * length.has(Min, Indicator, Least)}number of {things} in a cycle"
     return ""
 
@@ -78,5 +81,10 @@ def _time(study: Study, length: Expr, x: Expr) -> str:
 def meaning(study: Study, choice: Decision) -> str:
     """Return what the decision is, as a noun phrase without an article; or nothing, if that is not known."""
     if choice.about.strip() or choice.count is not None:
-        return re.sub(r"(?i)^the |\.$", "", choice.about.strip())
+        about = re.sub(r"(?i)^the |\.$", "", choice.about.strip())
+        head = _HEAD.match(about)
+        is_plural = (
+            choice.integer and head and re.search("[^siu]s$", head[2]) and not re.match("how|number", about)
+        )
+        return "number of " * bool(is_plural) + about
     return (_count if choice.integer else _time)(study, canonical(study.length), choice.symbol)

@@ -6,6 +6,8 @@ from decimal import Decimal
 from derive.costrate.derivation import Derivation
 from derive.model.objectives import WORDS
 from reports.appendix.sections.curves import DECISION_DIGITS, Curves
+from reports.appendix.sections.expectations import results
+from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.model import measures_used
 from reports.appendix.sections.sampling import Sampler
 from reports.appendix.typeset.digits import rounded
@@ -66,6 +68,7 @@ def simulation(
 
 def example(
     setter: Typesetter,
+    glossary: Glossary,
     derivation: Derivation,
     solution: Solution,
     counts: Sequence[int] | None,
@@ -121,7 +124,9 @@ def example(
         "more_local_optima": max(len(local) - _MOST_LOCAL, 0),
         "certified": solution.certified,
         "searched": "" if is_told else setter.words(solution.searched),
-        "steps": proof(setter, solution.steps, "optimum"),
+        "steps": glossary.within(
+            proof(setter, solution.steps, "optimum"), derivation.explicit.rate, *results(solution.steps)
+        ),
         "tabulated": table,
         "figures": figures,
         "rising": bool(table and table.rising),

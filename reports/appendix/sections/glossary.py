@@ -1,5 +1,7 @@
 """Sentences that explain a piece of notation, given where it is first used."""
 
+import re
+
 from sympy import Expr
 
 from derive.expressions import nodes
@@ -11,12 +13,12 @@ from reports.appendix.typeset.printers import is_order_statistic
 from reports.appendix.typeset.text import text
 
 _ENTRIES: dict[type[Expr], tuple[str, str]] = {
-    # What shows in print, and the sentence on it.
+    # A pattern for what shows in print, and the sentence on it.
     nodes.Sum: ("sum_", "An empty sum is 0."),
     nodes.Product: ("prod_", "An empty product is 1."),
-    nodes.Pos: ("^{+}", r"Here $(x)^{+} = \max(x, 0)$."),
+    nodes.Pos: (r"\^\{\+\}", r"Here $(x)^{+} = \max(x, 0)$."),
     nodes.Indicator: (
-        "mathbf{1}",
+        r"mathbf\{1\}",
         r"The indicator $\mathbf{1}_{\{\cdot\}}$ is 1 if its condition is met, and 0 otherwise.",
     ),
     nodes.Kth: (
@@ -34,6 +36,7 @@ _ENTRIES: dict[type[Expr], tuple[str, str]] = {
     ),
 }
 _ORDER = "A subscript $(k:n)$ marks the $k$-th smallest of the first $n$ terms of a sequence."
+_SECOND_ARGUMENT = r"[^(]{0,9}\((?:[^(),]|\([^()]*\))*,"
 _COPIES = "A second index marks independent copies of a variable."
 
 
@@ -55,10 +58,14 @@ class Glossary:
         new = [
             sentence
             for mark, sentence in entries
-            if sentence and mark in source and sentence not in self._said
+            if sentence and re.search(mark, source) and sentence not in self._said
         ]
         self._said.update(new)
         return new
+
+    def within(self, sentences: list[str], *formulas: Expr | None) -> list[str]:
+        """The sentences, each followed by those on the notation that it is the first to use."""
+        return [said for sentence in sentences for said in (sentence, *self.new_in(sentence, *formulas))]
 
     def _entry(self, node: Expr) -> tuple[str, str]:
         if isinstance(node, nodes.Draw) and node.copy is not None:
@@ -71,4 +78,6 @@ class Glossary:
             return _ENTRIES.get(type(node), ("", ""))
         opening, closing = node.brackets or (self._printer.symbol_for(type(node)) + "(", ")")
         places = ", ".join([r"\cdot"] * len(node.args))
-        return opening.removesuffix("("), f"Here ${opening} {places} {closing}$ is {text(node.words)}."
+        # The comma tells the incomplete gamma function from the complete one.
+        mark = re.escape(opening.removesuffix("(")) + _SECOND_ARGUMENT * (len(node.args) > 1)
+        return mark, f"Here ${opening} {places} {closing}$ is {text(node.words)}."

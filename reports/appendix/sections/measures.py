@@ -11,7 +11,7 @@ from derive.costrate.derivation import Derivation, Forms
 from derive.expressions.nodes import Call, Indicator, Relation, Sum, Summary
 from derive.expressions.trees import rewrite, substitute, term_at
 from derive.model.objectives import CALLS, WORDS
-from reports.appendix.sections.expectations import Expectations
+from reports.appendix.sections.expectations import Expectations, results
 from reports.appendix.sections.glossary import Glossary
 from reports.appendix.typeset.formulas import Typesetter
 
@@ -81,7 +81,6 @@ def measure(
             is_same |= forms is means
             break
     ratio = rf"\frac{{{draft(Call(top, *at))}}}{{{draft(Call(bottom, *at))}}}"
-    results = [step.result for step in steps]
     shown: dict[str, object] = {
         "kind": kind,
         "words": WORDS[kind],
@@ -92,9 +91,9 @@ def measure(
         "ratio": setter.display(
             Call(CALLS[kind], *at), "=", "1 - " * (kind == "availability") + ratio, label=f"eq:{tag}rate"
         ),
-        "steps": setter.argument(steps, f"{tag}step"),
-        "length": setter.display(Call(bottom, *at), "=", means.length, label=f"eq:{tag}length"),
-        "cost": setter.display(Call(top, *at), "=", means.cost, label=f"eq:{tag}cost"),
+        "steps": glossary.within(setter.argument(steps, f"{tag}step"), *results(steps)),
+        "length": setter.equation(Call(bottom, *at), means.length, label=f"eq:{tag}length"),
+        "cost": setter.equation(Call(top, *at), means.cost, label=f"eq:{tag}cost"),
         "same": is_same,
         "rate": rate,
         "parts": [
@@ -103,4 +102,4 @@ def measure(
             for name, expr, key in ((bottom, explicit.length, "length"), (top, explicit.cost, "cost"))
         ],
     }
-    return shown | {"glossary": glossary.new_in(shown, *results, means.rate, explicit.rate)}
+    return shown | {"glossary": glossary.new_in(shown, means.rate, explicit.rate)}

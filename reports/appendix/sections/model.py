@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from sympy import Expr
+from sympy import Add, Expr
 
 from derive.expressions.domains import Domain
-from derive.expressions.nodes import Call, Draw, Element
+from derive.expressions.nodes import Call, Draw, Element, Node
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import walk
 from derive.model.decisions import Decision
@@ -130,8 +130,10 @@ def _notation(setter: Typesetter, assumptions: Assumptions) -> Grid:
     return grid(["Symbol", "Meaning", "Range", "Value"][:shown], [r[:shown] for r in rows], "lllr"[:shown])
 
 
-def model(setter: Typesetter, glossary: Glossary, definitions: Definitions) -> dict[str, object]:
-    """What model.tex.j2 shows."""
+def model(
+    setter: Typesetter, glossary: Glossary, definitions: Definitions, *, numbered: bool
+) -> dict[str, object]:
+    """What model.tex.j2 shows. With `numbered`, even the shortest formula of the cycle is displayed."""
     study, assumptions, measures = setter.study, Assumptions(setter), measures_used(setter.study)
     objective = study.objective
     cycle: dict[str, Expr | None] = {
@@ -141,8 +143,12 @@ def model(setter: Typesetter, glossary: Glossary, definitions: Definitions) -> d
         "present-cost": study.present_cost if "discounted_cost" in measures else None,
     }
     shown = {key: "" if e is None else setter.display(e, label=f"eq:cycle-{key}") for key, e in cycle.items()}
+    if not numbered and not study.length.has(Node, Add):
+        shown["length"] = " " + setter.inline(study.length)
     shown[[key for key, e in cycle.items() if e is not None][-1]] += definitions.where()
     dependent = [assumptions.draw(name) for name, v in study.variables.items() if is_dependent(v.process)]
+    in_cycle = {node.name for expr in study.cycle for node in expr.atoms(Draw)}
+    drawn = [assumptions.draw(name) for name in study.variables if name in in_cycle]
     in_laws = [expr for variable in study.variables.values() for expr in variable.process.expressions()]
     symbols = ", ".join(map(setter.symbol, study.choices))
     cited = re.sub("(?i)^after ", "", study.source)
@@ -153,7 +159,10 @@ def model(setter: Typesetter, glossary: Glossary, definitions: Definitions) -> d
         "about": setter.note(study.about),
         "choices": _choices(setter),
         "assumptions": assumed,
-        "independence": len(study.variables) > 1 or bool(assumptions.indexed),
+        "independence": len(drawn) > 1 or bool(assumptions.indexed),
+        "drawn": listing(drawn),
+        "is_alone": len(drawn) == 1,
+        "sequences": len(assumptions.indexed),
         "dependent": listing(dependent),
         "policy": f"({symbols})" if len(study.choices) > 1 else symbols,
         **{key.replace("-", "_"): display for key, display in shown.items()},

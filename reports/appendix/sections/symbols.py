@@ -60,7 +60,8 @@ class Definitions:
         if isinstance(process, MinimalRepair):
             return f"the number of failures by age {t}"
         return (
-            f"the number of {inline(Relation(n, '>=', 1))} with {inline(Relation(total, '<=', count.time))}"
+            f"the number of renewals by time {t}, that is, of those {inline(n)} "
+            f"with {inline(Relation(total, '<=', count.time))}"
         )
 
     def _clause(self, name: Name) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from sympy import Expr
 
 from derive.costrate.derivation import Derivation
+from derive.model.study import Study
 from reports.appendix.naming.repeats import name_repeats
 from reports.appendix.sections.criteria import criterion, forms_of, slope
 from reports.appendix.sections.expectations import Expectations, results
@@ -13,6 +14,7 @@ from reports.appendix.sections.measures import in_means, measure
 from reports.appendix.sections.model import bare_model, measures_used
 from reports.appendix.sections.theorem import theorem
 from reports.appendix.typeset.formulas import Typesetter
+from reports.appendix.typeset.text import listing
 from reports.appendix.typeset.widths import width
 from reports.appendix.work import Along, Work
 
@@ -27,9 +29,14 @@ def _formulas(derivation: Derivation, decisions: list[Derivation]) -> Iterator[E
         )
 
 
-def naming_setter(derivation: Derivation, decisions: list[Derivation], prefix: str = "") -> Typesetter:
-    """Return a typesetter with names for what repeats in the derivation, and in those along its decisions."""
-    setter = Typesetter(bare_model(derivation.study), prefix, derivation.steps)
+def naming_setter(
+    study: Study, derivation: Derivation, decisions: list[Derivation], prefix: str = ""
+) -> Typesetter:
+    """Return a typesetter with names for what repeats in the derivation, and in those along its decisions.
+
+    The derivation may be one that leaves some of the study's laws arbitrary.
+    """
+    setter = Typesetter(bare_model(study), prefix, derivation.steps)
     assert setter.shorthand
     name_repeats(setter.shorthand, list(_formulas(derivation, decisions)), lambda e: width(setter.draft(e)))
     return setter
@@ -47,7 +54,8 @@ def _along(
     general = along.theorem and theorem(setter, along, along.theorem, glossary)
     is_needed = not (general and general["alone"])
     # The page began with any law, and the criterion is about the named one.
-    means = setter.argument(rules.edited(along.derivation.steps), f"{along.tag}law") if is_needed else []
+    steps = rules.edited(along.derivation.steps) if is_needed else []
+    means = glossary.within(setter.argument(steps, f"{along.tag}law"), *results(steps))
     own = criterion(setter, along, glossary) if is_needed or both else None
     return {
         "theorem": general,
@@ -68,6 +76,9 @@ def theory(setter: Typesetter, work: Work, glossary: Glossary, *, both: bool = F
     for kind in measures_used(study):
         tag = "" if kind == derivation.measure else kind.replace("_", "-") + "-"
         rates.append(measure(setter, derivation.of(kind), glossary, tag, steps))
+    if left := [name for name in study.abstract if name not in work.derivation.study.abstract]:
+        whose = listing([f"${setter.symbol(name)}$" for name in left])
+        rates[0]["opening"] = f"At first we leave the law{'s' * (len(left) > 1)} of {whose} arbitrary."
     decisions = [_along(setter, along, glossary, steps, both=both) for along in work.decisions]
     last = decisions.pop() if len(decisions) == 1 else None
     shown = None

@@ -22,8 +22,8 @@ _QUAD = 10.0
 _TIMES = 12.0
 _SIZES = (r"\big", r"\big", r"\bigg", r"\Bigg")
 # What a break costs, against 100 for one more line.
-_PENALTIES = {"relation": 0, "sign": 45, "comma": 120, "factor": 150, "number": 400}
-_DEEPER = 110
+_PENALTIES = {"relation": 0, "sign": 45, "comma": 120, "factor": 210, "number": 400}
+_DEEPER = 150
 _BURIED = 200
 """For a relation in the middle of a line that continues a side."""
 
@@ -74,6 +74,7 @@ def _unstacked(box: Box, room: float) -> str:
         return _bracketed(root) + box.scripts if box.scripts else root
     above, below = box.parts
     top = _bracketed(above) if any(part.kind == "sign" for part in boxes(above)) else above
+    top = rf"\cdot {top}" if top[:1].isdigit() else top
     if width(reciprocal := rf"\frac{{1}}{{{below}}}") <= room:
         return f"{reciprocal} {top}"
     return f"{_bracketed(below)}^{{-1}}" + ("" if above == "1" else f" {top}")
@@ -174,9 +175,17 @@ def _split(
     widest = max((size for size in stacked if size < line - 2.5 * _QUAD), default=0)
     if hang > line / 4 or hang + widest > line - 2.5 * _QUAD:
         relation, hang = 0, 0
-    rest = list(_opened(items[relation:], line - (hang + 2.5 * _QUAD if hang else 2.5 * _QUAD)))
-    starts = _starts(rest, line, hang, continued=continued)
-    return items[:relation], [rest[start:end] for start, end in pairwise([*starts, len(rest)])]
+    # What stands inseparably before a wide item, such as a sum's sign, leaves less room for it.
+    for spare in range(25, int(line - hang) // 2 + 30, 12):
+        rest = list(_opened(items[relation:], line - hang - spare))
+        starts = _starts(rest, line, hang, continued=continued)
+        rows = [rest[start:end] for start, end in pairwise([*starts, len(rest)])]
+        leads = [_lead(row[0], hang)[1] if i or continued else hang for i, row in enumerate(rows)]
+        if all(
+            lead + sum(item.width for item in row) <= line + 3 for lead, row in zip(leads, rows, strict=True)
+        ):
+            break
+    return items[:relation], rows
 
 
 def _rows(items: Sequence[_Item], line: float, *, aligned: bool = True, continued: bool = False) -> list[str]:

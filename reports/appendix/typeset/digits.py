@@ -75,3 +75,21 @@ def enough(figures: Sequence[str | None], apart_from: str | None, least: int) ->
     mark = _decimal(apart_from)
     gaps = [abs(value - mark) for value in map(_decimal, figures) if mark and value and value != mark]
     return max(least, mark.adjusted() - min(gaps).adjusted() + 1) if mark and gaps else least
+
+
+def aligned(figures: Sequence[str], computed: Sequence[bool], digits: int) -> list[str]:
+    """Return exact decimals with `computed` ones among them, the latter rounded, and all to the same places.
+
+    >>> aligned(["40", "50.77226407", "60"], [False, True, False], 4)
+    ['40.00', '50.77', '60.00']
+    """
+    pairs = list(zip(figures, computed, strict=True))
+    exact = [figure for figure, is_computed in pairs if not is_computed]
+    short = [rounded(f, enough(exact, f, digits)) if is_computed else f for f, is_computed in pairs]
+    values = [value for value in map(_decimal, short) if value is not None]
+    if len(values) < len(short) or any(value and value.adjusted() not in _PLAIN for value in values):
+        return short
+    places = max((-int(value.as_tuple().exponent) for value in values), default=0)
+    return [
+        f if mark else f"{v:.{max(places, 0)}f}" for f, v, mark in zip(short, values, computed, strict=True)
+    ]

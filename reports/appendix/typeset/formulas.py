@@ -34,12 +34,16 @@ from reports.appendix.typeset.widths import TEXT, boxes, width
 
 _FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
-_SHORT_RESULT = 100.0
+_SHORT_RESULT = 112.0
 _WIDEST_NAME, _WIDEST_FRACTION = 70.0, 188.0
 _LEADS_ON = re.compile(
     r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives?|then|if|by|at|needs|probability|since)$"
 )
 _INTRODUCES = re.compile(r"(^|[;.] (so )?)([Bb]y|Since|For|On|With) [^,;]*$|^Likewise$")
+
+
+def _is_slight(formula: str) -> bool:
+    return width(formula) < _SHORT_RESULT and not re.search(r"\\(frac|sum|prod|int|begin)", formula)
 
 
 class Typesetter:
@@ -174,6 +178,11 @@ class Typesetter:
             )
         return self._noted(printer, result)
 
+    def equation(self, left: Expr | str, right: Expr, *, label: str) -> str:
+        """As `display`, for an equation that nothing refers to. A very short one is set in the text."""
+        shown = f"{left if isinstance(left, str) else self.formula(left)} = {self.formula(right)}"
+        return f" ${shown}$" if _is_slight(shown) else self.display(left, "=", right, label=label)
+
     def _display(self, formula: str, label: str) -> str:
         return displayed(formula, label and self.label(label))
 
@@ -277,7 +286,7 @@ class Typesetter:
             else:
                 result = self.by_cases(self._renamed(step.result))
                 shown = self.formula(result)
-                if width(shown) < _SHORT_RESULT and not re.search(r"\\(frac|sum|int|begin)", shown):
+                if _is_slight(shown):
                     shown = f" ${shown}$"
                 else:
                     shown = self.display(

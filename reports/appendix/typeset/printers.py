@@ -1,11 +1,12 @@
 """The LaTeX printer as an appendix uses it: with names for what repeats, or is too long to read in place."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from sympy import Expr, Symbol
+from sympy import Expr, Mul, Symbol
 
-from derive.expressions.nodes import Binder, Derivative, Draw, Kth
+from derive.expressions.nodes import Binder, Derivative, Draw, Expect, Indicator, Kth
 from derive.expressions.steps import Verbatim
 from derive.expressions.trees import fresh, substitute
 from derive.typesetting.latex_names import Spellings
@@ -29,7 +30,7 @@ def is_order_statistic(node: Expr) -> bool:
 
 
 class Printer(TexPrinter):
-    """Writes what has a name by that name, and an order statistic as X_{(k:n)}."""
+    """Writes names, P(A, B) for a joint probability, and an order statistic as X_{(k:n)}."""
 
     def __init__(self, names: Spellings, shorthand: Shorthand | None, *, as_written: bool = False) -> None:
         super().__init__(as_written=as_written)
@@ -40,9 +41,14 @@ class Printer(TexPrinter):
 
     def piece(self, expr: Expr) -> Piece:
         if isinstance(expr, Verbatim):
-            return Piece(expr.name, Binding.PRODUCT)
+            is_one_name = re.fullmatch(r"[^ ^(]+(\([^()]*\))?", expr.name)
+            return Piece(expr.name, Binding.ATOM if is_one_name else Binding.PRODUCT)
         if self.shorthand and expr != self.spelt and (use := self.shorthand.of(expr)):
             return Piece(self.named(use))
+        events = Mul.make_args(expr.args[0]) if isinstance(expr, Expect) and self.shorthand else ()
+        if len(events) > 1 and all(isinstance(event, Indicator) for event in events):
+            joint = self._arguments([event.args[0] for event in events])
+            return Piece(self.symbol_for(Indicator) + self.enclosed(joint), Binding.POWER)
         if is_order_statistic(expr):
             spelling = self.spellings.quantity(expr.term.name)
             place = f"({self.script(expr.rank)}:{self.script(expr.high)})"

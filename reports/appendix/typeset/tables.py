@@ -74,7 +74,7 @@ def grid(header: Sequence[str], rows: _Rows, align: str, *, fold: bool = False) 
     """
     widths = [_MARGIN * max(map(_width, column)) for column in zip(header, *rows, strict=True)]
     room, natural = _LINE - _GAP * (len(widths) - 1), f"@{{}}{align}@{{}}"
-    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE + 25:
+    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE + 14:
         return _folded(header, rows, align)
     # The widest columns become paragraphs, and share what the others leave.
     wide = sorted(range(len(widths)), key=widths.__getitem__)
