@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 from derive import size_limits
@@ -49,12 +50,17 @@ def document_of(source: Source, progress: Progress | None = None) -> Document:
         sum(len(block.text) for block in blocks), _MOST_MATHEMATICS, "characters of mathematics"
     )
     formulas = chains_of(source, blocks)
-    lexicon = lexicon_of(source, blocks, formulas)
-    chains, compared = [], [chain for chain in formulas if len(chain.sides) > 1]
+    compared = [chain for chain in formulas if len(chain.sides) > 1]
+    done = count(1)
+
+    def advance() -> None:
+        if progress and not (so_far := next(done)) % 100:
+            progress(so_far, len(formulas) + len(compared))
+
+    lexicon, chains = lexicon_of(source, blocks, formulas, advance), []
     for chain in compared:
         chains.append((chain, list(map(lexicon.read, chain.sides))))
-        if progress and not len(chains) % 50:
-            progress(len(chains), len(compared))
+        advance()
     source = _with_missing_files(source, [member for _, members in chains for member in members])
     return Document(source, blocks, lexicon, chains, scopes_of(source))
 

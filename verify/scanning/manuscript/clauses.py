@@ -41,6 +41,7 @@ _TEXT = {*vocabulary.TEXT, r"\intertext", r"\shortintertext", r"\textbf", r"\mat
 _IDLE = vocabulary.commands(
     "nonumber notag displaystyle eqno qedhere small large Large LARGE huge normalsize"
 )
+_LAYOUT = ("&", "{", "}", "\0", r"\boxed", r"\begin", r"\end", r"\label", r"\tag")
 _ROW_BREAKS = (r"\cr", r"\newline")
 _SPACE = r"(?:[\s~]|\\[,;:! \n]|\\q?quad|\{\})"
 _BLANK = re.compile(rf"(?:{_SPACE}|[.]|\\(?:left|right)\.)*")
@@ -117,6 +118,8 @@ class Clause:
 class Row:
     clauses: list[Clause] = field(default_factory=list)
     label: str = ""
+    printed: list[str] = field(default_factory=lambda: ["", ""])
+    """Its LaTeX without the layout: what stands before its first relation, and the rest."""
 
 
 def rows_of(block: Block, *, loose_tags: bool) -> list[Row]:
@@ -166,8 +169,14 @@ class _Cutter(Lexer):
 
     def run(self) -> list[Row]:
         while lexeme := self.lexeme(_IN_ONE_PIECE):
-            start = self.at - len(lexeme)
-            if not self._structure(lexeme):
+            start, row, labelled = self.at - len(lexeme), self.rows[-1], self.rows[-1].label
+            is_structure = self._structure(lexeme)
+            is_layout = row is not self.rows[-1] or row.label != labelled or lexeme.startswith(_LAYOUT)
+            shown = self.text[start : self.at]
+            if is_structure and (is_layout or lexeme in _IDLE):
+                shown = r"\quad " * (lexeme == "&" and len(row.clauses) > 1 and row.clauses[-1].is_blank)
+            row.printed[bool(row.printed[1]) or len(row.clauses[-1].sides) > 1] += shown
+            if not is_structure:
                 side = self.side
                 if not side.text and not side.sign:
                     side.position = self.block.position + start

@@ -1,7 +1,7 @@
 """Reading each side of each chain, with the names that the manuscript as a whole suggests."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from sympy import Expr
@@ -133,13 +133,19 @@ def _words(source: Source, blocks: Sequence[Block], chains: Sequence[Chain]) -> 
             yield match[1]
 
 
-def lexicon_of(source: Source, blocks: Sequence[Block], chains: Sequence[Chain]) -> Lexicon:
-    """Survey how the manuscript uses its letters. `chains` include the formulas that have only one side."""
+def lexicon_of(
+    source: Source, blocks: Sequence[Block], chains: Sequence[Chain], surveyed: Callable[[], object]
+) -> Lexicon:
+    """Survey how the manuscript uses its letters. `chains` include the formulas that have only one side.
+
+    `surveyed` is called after each chain.
+    """
     lexicon = Lexicon(frozenset(_words(source, blocks, chains)))
     formulas = []
     for chain in chains:
         for side in chain.sides:
             if isinstance(shape := lexicon.shape(side), Part):
                 formulas.append(Formula(side.position, shape, len(chain.sides) > 1))
+        surveyed()
     lexicon.usage = Usage(formulas)
     return lexicon
