@@ -1,6 +1,7 @@
 """What the terminal and the page both say of a scan."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -38,9 +39,9 @@ def marked(scan: Scan, mark: str) -> list[Scanned]:
     return scan.suspects if mark == "suspect" else [claim for claim in scan.claims if mark_of(claim) == mark]
 
 
-def location(scan: Scan, place: Place | Scanned) -> str:
-    """Return file:line, with the file's path from where the manuscript was named."""
-    file = os.path.normpath(Path(scan.file).parent / place.file) if place.file else scan.file
+def location(paper: str, place: Place | Scanned) -> str:
+    """Return file:line, with an included file's path made from that of the paper."""
+    file = os.path.normpath(Path(paper).parent / place.file) if place.file else paper
     return f"{file}:{place.line}"
 
 
@@ -77,12 +78,11 @@ def notes(claim: Scanned) -> Iterator[Note]:
     if accused and len(claim.links) > 1:
         step = next(at for at, link in enumerate(claim.links, 1) if link is accused)
         yield Note(f"step {step} of {len(claim.links)}, read as", accused.statement)
-    elif claim.statement is not None:
-        yield Note("table of" if claim.rows else "read as", claim.statement)
-    if claim.reason:
-        yield Note(
-            claim.reason.removeprefix(f"step {step}: ") if accused and len(claim.links) > 1 else claim.reason
-        )
+    elif claim.statement is not None and not claim.rows:
+        yield Note("read as", claim.statement)
+    is_accused = claim.witness is not None and not claim.rows
+    if claim.reason and not is_accused:
+        yield Note(claim.reason)
     wrong = [row for row in claim.rows if row.status == "wrong"]
     for row in wrong[:_MOST_ROWS]:
         at = "" if row.key is None else f"at {row.symbol}={_value(row.key)} "
@@ -105,3 +105,5 @@ def notes(claim: Scanned) -> Iterator[Note]:
             )
     if claim.evidence == "suspect" and claim.doubt:
         yield Note(f"doubt: {claim.doubt}")
+    if claim.reason and is_accused:
+        yield Note("compared " + re.sub("^step [0-9]+: ", "", claim.reason))

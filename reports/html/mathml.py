@@ -1,4 +1,4 @@
-"""LaTeX as MathML. The converter's tree is copied through a list of harmless tags, and all its text is escaped."""
+"""LaTeX as MathML. The converter's tree is copied through a list of harmless tags, with its text escaped."""
 
 import html
 import re
@@ -17,8 +17,8 @@ _TAGS = (
     "mstyle mpadded mphantom"
 )
 _ATTRIBUTES = (
-    "stretchy fence form lspace rspace minsize maxsize linethickness accent accentunder movablelimits largeop "
-    "displaystyle scriptlevel width columnalign"
+    "stretchy fence form lspace rspace minsize maxsize linethickness accent accentunder movablelimits "
+    "largeop displaystyle scriptlevel width columnalign"
 )
 _HARMLESS = re.compile(r"[a-z]{1,9}|[0-9](?:\.[0-9]{1,9})?(?:em|ex|pt)?")
 _REFERENCE = re.compile(r"&#x[0-9A-Fa-f]{1,6};")
@@ -34,6 +34,7 @@ _RESPELT |= {r"\nicefrac": r"\frac", r"\intertext": r"\text", r"\mleft": r"\left
 _RESPELT |= {r"\textnormal": r"\text", r"\eqref": r"\text", r"\ref": r"\text", r"\cref": r"\text"}
 _RESPELT |= {r"\enskip": r"\;", r"\hdots": r"\dots", r"\coloneq": ":=", r"\emph": r"\text"}
 _ALIGNED = re.compile(r"(\\(?:begin|end) ?)\{(?:aligned|gathered)\}")
+_ONE_LETTER = re.compile(r"\{[A-Za-z]\}")
 _IN_TEXT = re.compile(r"\$([^$]*)\$")
 _PLAIN_BRACKETS = frozenset("()[]{}|‖")
 
@@ -73,6 +74,8 @@ def _respelt(latex: str) -> str:
             words = (re.sub(r"\\[A-Za-z]+|[{}\\]", "", piece).replace("~", " ") for piece in pieces[::2])
             pieces[::2] = (rf"\text{{{piece}}}" * bool(piece) for piece in words)
             out.append(f"{{{''.join(pieces)}}}")
+        elif lexeme == r"\operatorname" and (letter := lexer.take(_ONE_LETTER)):
+            out.append(rf"\mathrm{letter[0]}")
         elif lexeme not in _DROPPED:
             out.append(_RESPELT.get(lexeme, lexeme))
     return "".join(out).removesuffix("\\") if out[-1:] == ["\\"] else "".join(out)

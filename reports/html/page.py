@@ -11,7 +11,9 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 from sympy import Expr
 
+from derive.expressions.nodes import Call
 from derive.expressions.plain_printer import plain
+from derive.expressions.trees import walk
 from derive.typesetting.latex_printer import latex
 from reports import scan_notes
 from reports.html import MARK
@@ -78,7 +80,7 @@ def page_of(scan: Scan) -> str:
         coverage=scan_notes.coverage(scan),
         marks=[(mark, len(scan_notes.marked(scan, mark)), meaning) for mark, meaning in MARKS.items()],
         listed=listed,
-        skipped=[f"{location(scan, file.place)}: {file.reason}" for file in scan.skipped],
+        skipped=[f"{location(Path(scan.file).name, file.place)}: {file.reason}" for file in scan.skipped],
         reading=READING,
         pieces=list(_Layout(scan.document, verdicts).pieces()),
     )
@@ -89,8 +91,9 @@ def _formula(words: str, formula: Expr | None) -> tuple[str, str, str]:
     if formula is None:
         return words, "", ""
     text = plain(formula, as_written=True)
+    names = (part.name for part in walk(formula) if isinstance(part, Call) or part.is_Symbol)
     # A name such as F^ or ?sup has no spelling in LaTeX.
-    is_spelt = "correction" in words and not re.search(r"[?|^]\(|\?|\(\]|\[\)", text)
+    is_spelt = "correction" in words and not any(re.search(r"[?|(\[]|\^$", name) for name in names)
     return words, text, mathml(latex(formula, as_written=True), displayed=True) if is_spelt else ""
 
 
@@ -98,13 +101,15 @@ def _verdicts(scan: Scan) -> Iterator[_Verdict]:
     for at, claim in enumerate(scan.claims, 1):
         notes = [_formula(*note) for note in scan_notes.notes(claim)]
         notes += [(str(step), "", "") for step in claim.steps if claim.verdict == "holds"][:12]
+        if claim.witness and not claim.rows:  # The formula itself stands beside it.
+            notes = [*notes[1:], notes[0]]
         mark = mark_of(claim)
         if mark == "undecided" and not claim.links:
             mark = "unread"
         yield _Verdict(
             mark,
             claim.span,
-            location(scan, claim),
+            location(Path(scan.file).name, claim),
             f"claim-{at}",
             scan_notes.label_of(claim),
             claim.rank,
@@ -112,7 +117,7 @@ def _verdicts(scan: Scan) -> Iterator[_Verdict]:
         )
     for remark in scan.remarks:
         notes = [_formula("read as", remark.statement)]
-        yield _Verdict(remark.kind, remark.span, location(scan, remark.place), notes=notes)
+        yield _Verdict(remark.kind, remark.span, location(Path(scan.file).name, remark.place), notes=notes)
 
 
 class _Layout:
@@ -157,7 +162,7 @@ class _Layout:
                 yield _Piece("heading", html.escape(stop.kind.capitalize()), 6)
 
     def _title(self, start: int) -> tuple[int, int, int]:
-        """Return where the title of the heading that starts here starts and ends, and where the heading ends."""
+        """Return where the title of the heading here starts and ends, and where the heading ends."""
         text = self.source.text
         if self.source.is_tex:
             lexer = Lexer(text, text.index("{", start))
@@ -190,7 +195,7 @@ class _Layout:
             own = [v.mark for v in near if start < v.span[1] <= end] or [
                 v.mark for v in near if v.span[0] < end < v.span[1]
             ]
-            left, right = row.printed
+            left, right = row.printed if row.printed[1] or not piece.lines else row.printed[::-1]
             left, right = (mathml(half, displayed=True) for half in (left, right and f"{{}}{right}"))
             piece.lines.append(_Line(left, right, row.label, min(own, key=_GRAVEST.index, default="")))
         return piece

@@ -1,4 +1,4 @@
-"""A scan, for a reader at a terminal and as JSON: failures and suspects by file and line, the rest in counts."""
+"""A scan, at a terminal and as JSON: failures and suspects by file and line, the rest in counts."""
 
 import re
 from collections.abc import Sequence
@@ -63,7 +63,7 @@ def record(scan: Scan) -> json_records.Record:
 
 def _title(scan: Scan, claim: Scanned) -> str:
     rank = f" {claim.rank}" if claim.rank else ""
-    return f"{location(scan, claim)}: {mark_of(claim)}{rank}  {label_of(claim)}".strip()
+    return f"{location(scan.file, claim)}: {mark_of(claim)}{rank}  {label_of(claim)}".strip()
 
 
 def _in_full(scan: Scan, claim: Scanned, *, verbose: bool) -> None:
@@ -94,7 +94,7 @@ def _rest(scan: Scan) -> None:
         causes.setdefault(re.split(", at '| at character ", omission.reason)[0], []).append(omission)
     for cause, own in sorted(causes.items(), key=lambda item: -len(item[1]))[:_MOST_CAUSES]:
         others = f" (and {len(own) - 1} more)" * (len(own) > 1)
-        say(f"{location(scan, own[0].place)}: {cause}{others}", indent=4, hang=2)
+        say(f"{location(scan.file, own[0].place)}: {cause}{others}", indent=4, hang=2)
 
 
 def _listing(title: str, lines: Sequence[str], most: int | None = None) -> None:
@@ -116,12 +116,12 @@ def terminal(scan: Scan, *, verbose: bool) -> None:
         for claim in marked(scan, mark)[: None if verbose or mark == "fails" else _IN_FULL]:
             _in_full(scan, claim, verbose=verbose)
     _listing("Less likely slips", [] if verbose else [_title(scan, claim) for claim in suspects[_IN_FULL:]])
-    left_out = [f"{location(scan, file.place)}: {file.reason}" for file in scan.skipped]
+    left_out = [f"{location(scan.file, file.place)}: {file.reason}" for file in scan.skipped]
     _listing("Files left out", left_out, None if verbose else _MOST_FILES)
     if verbose:
-        _listing("Not read", [f"{location(scan, side.place)}: {side.reason}" for side in scan.unread])
+        _listing("Not read", [f"{location(scan.file, side.place)}: {side.reason}" for side in scan.unread])
         remarks = [
-            f"{location(scan, r.place)}: {_KINDS[r.kind]}: {plain(r.statement, as_written=True)}"
+            f"{location(scan.file, r.place)}: {_KINDS[r.kind]}: {plain(r.statement, as_written=True)}"
             for r in scan.remarks
         ]
         _listing("No claim", remarks)

@@ -35,6 +35,7 @@ def scan_manuscript(
     *,
     root: Path | None = None,
     draft: bool = False,
+    reading: Progress | None = None,
     progress: Progress | None = None,
 ) -> Scan:
     """Return a verdict on each displayed step of a manuscript, with `seconds` allowed for each.
@@ -43,7 +44,7 @@ def scan_manuscript(
     told how many steps are done, of how many.
     """
     check_time_limit(seconds)
-    document = read_manuscript(path, root)
+    document = read_manuscript(path, root, reading)
     with located(file=str(path)):
         scan = replace(scan_document(document, seconds, progress=progress), file=str(path))
     if not draft:

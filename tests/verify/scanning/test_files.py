@@ -1,6 +1,7 @@
 """Whole manuscripts: their layout, their included files, their encodings, and broken ones."""
 
 import json
+import re
 import shutil
 import tomllib
 from fractions import Fraction
@@ -91,7 +92,7 @@ def test_markdown_on_the_command_line(tmp_path):
     assert draft.read_text() == "mine"
     lines = CliRunner().invoke(app, [*command, "--force"]).stdout.splitlines()
     assert "2 hold, 1 fails, 2 undecided" in " ".join(lines[:2])
-    assert "fails  (3) (line 17)" in lines[:6]
+    assert re.search(r"valve\.md:17: fails\s+\(3\)", " ".join(lines[:8]))
     assert draft.read_text(encoding="utf-8").startswith("# Drafted")
 
 

@@ -194,11 +194,6 @@ class Usage:
         """Return how far away the nearest integral or derivative by this letter is."""
         return _distance(self._differentials.get(letter, ()), position)
 
-    @property
-    def twofold(self) -> set[Stem]:
-        """The letters that are functions in one place and quantities in another."""
-        return {stem for stem, places in self._applied.items() if places and self._alone.get(stem)}
-
 
 def is_word_label(sub: Part) -> bool:
     """Whether a subscript is a word such as "min" or "in", though it has the letters of indices."""

@@ -1,4 +1,4 @@
-"""Where the mathematics and the headings of a manuscript stand."""
+"""Where the mathematics of a manuscript stands."""
 
 import re
 from collections.abc import Iterator
@@ -15,13 +15,6 @@ _CLOSERS = {"$$": r"\$\$", "$": r"(?<!\\)\$", r"\[": r"(?<!\\)\\\]", r"\(": r"\\
 _BLANK_LINE = re.compile(r"\n[ \t]*\n")
 _TEXT = re.compile(r"\S")
 _COLUMNS = re.compile(r"\s*\{[^{}]{0,40}\}")
-_HEADING = re.compile(
-    r"\\(?:chapter|(?:sub){0,2}section|paragraph)\*?(?:\[[^\]\n]{0,100}\])?"
-    r"\{((?:[^{}\n]|\{[^{}\n]{0,50}\}){0,200})"
-    r"|^#{1,6} ([^\n]{1,200})"
-    r"|(?<=\n\n)(?:\*\*)?[0-9]{1,2}(?:\.[0-9]{1,2}){0,2}\.? ([A-Z][^\n]{2,80})(?<![.,])(?=\n\n)",
-    re.MULTILINE,
-)
 
 
 @dataclass(frozen=True)
@@ -69,10 +62,3 @@ def blocks_of(source: Source) -> Iterator[Block]:
         elif displayed:
             yield Block(match.start(), stop, at, text[at:stop], True, closed=False)
             at = stop
-
-
-def headings_of(source: Source) -> list[tuple[int, str]]:
-    """Return each heading with its position. A converter may have left one as a short numbered line."""
-    return [
-        (match.start(), match[1] or match[2] or match[3] or "") for match in _HEADING.finditer(source.text)
-    ]

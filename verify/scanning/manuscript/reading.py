@@ -11,7 +11,6 @@ from derive.errors import StudyError
 from derive.expressions.nodes import Call
 from derive.expressions.size_guard import bounded_canonical
 from derive.expressions.trees import walk
-from derive.typesetting.latex_names import Spelling, name_of
 from verify.latex.conventions.reader import ConventionalReader
 from verify.latex.conventions.tokens import tokens_of
 from verify.latex.conventions.usage import Formula, Usage
@@ -63,12 +62,6 @@ class Lexicon:
     """The runs of letters that are names, and not products."""
     usage: Usage = field(default_factory=lambda: Usage(()))
     _shapes: dict[str, Part | Member] = field(default_factory=dict)
-    ambiguous: frozenset[str] = frozenset()
-
-    @property
-    def twofold(self) -> frozenset[str]:
-        """Functions whose names also stand alone, so that a call may be a product."""
-        return frozenset(name_of(Spelling(base, label.strip("#"))) for base, label in self.usage.twofold)
 
     @property
     def indices(self) -> frozenset[str]:
