@@ -85,8 +85,8 @@ def notes(claim: Scanned) -> Iterator[Note]:
         yield Note(claim.reason)
     wrong = [row for row in claim.rows if row.status == "wrong"]
     for row in wrong[:_MOST_ROWS]:
-        at = "" if row.key is None else f"at {row.symbol}={_value(row.key)} "
-        yield Note(f"{at}the table has {row.printed}, the formula gives {readable(row.computed)}")
+        key = "" if row.key is None else f"at {row.symbol}={_value(row.key)} "
+        yield Note(f"{key}the table has {row.printed}, the formula gives {readable(row.computed)}")
     if len(wrong) > _MOST_ROWS:
         yield Note(f"and {len(wrong) - _MOST_ROWS} more rows differ")
     if (witness := claim.witness) and not wrong:

@@ -61,7 +61,7 @@ def scan(
     if json:
         console.emit(scanning.record(result) | {"files": list(map(str, outputs))})
     else:
-        scanning.written(draft and str(draft), html and str(html))
+        scanning.written(draft, html)
     raise typer.Exit(scanning.exit_code(result))
 
 

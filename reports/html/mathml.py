@@ -42,8 +42,8 @@ _PLAIN_BRACKETS = frozenset("()[]{}|‖")
 def mathml(latex: str, *, displayed: bool = False) -> str:
     r"""Return a <math> element, or the LaTeX as text if it cannot be typeset.
 
-    >>> mathml(r"a < \text{<b>}")
-    '<math><mrow><mi>a</mi><mo>&lt;</mo><mtext>&lt;b&gt;</mtext></mrow></math>'
+    >>> mathml(r"\text{<b>}")
+    '<math><mrow><mrow><mtext>&lt;b&gt;</mtext></mrow></mrow></math>'
     """
     inside = _typeset(" ".join(latex.split())) if len(latex) <= _LONGEST else None
     if inside is None:

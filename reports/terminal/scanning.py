@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 from derive.expressions.plain_printer import plain
 from reports import json_records
@@ -135,7 +136,7 @@ def terminal(scan: Scan, *, verbose: bool) -> None:
     )
 
 
-def written(draft: str | None, page: str | None) -> None:
+def written(draft: Path | None, page: Path | None) -> None:
     """Say which files were written, and what to do with them."""
     if page:
         heading(f"Wrote {page}. Open it in a browser.")
