@@ -82,8 +82,16 @@ class Equation:
 
     def criterion_scale(self, fixed: Expr) -> Expr:
         """The c in B = 1 + c*(`left` - `level`), for the criterion whose fixed cost this is."""
-        forms = self.derivation.explicit
-        return _shortest(self.scale * self.weight / (forms.length_step * fixed), Facts(self.derivation.study))
+        (l0, l1), facts = self.lines[1], Facts(self.derivation.study)
+        line = l0 + l1 * self.rate
+        unit = compact(self.weight * line / self.derivation.explicit.length_step, facts)
+        return _shortest(self.scale * unit / fixed, facts) / line
+
+    @property
+    def marginal_slope(self) -> Expr:
+        """The derivative of the marginal rate K'/L' by the rate."""
+        (k0, k1), (l0, l1) = self.lines
+        return (k1 * l0 - k0 * l1) / (l0 + l1 * self.rate) ** 2
 
 
 def optimality_equation(derivation: Derivation) -> Equation | None:

@@ -125,7 +125,7 @@ def in_hazards(expr: Expr) -> Expr:
 
 
 def as_in_books(expr: Expr) -> Expr:
-    """The expression with S for exp(-H), F for 1 - S, S for 1 - F, and f for h*S.
+    """The expression with S for exp(-H), H for -log(S), F for 1 - S, S for 1 - F, and f for h*S.
 
     >>> t = sp.Symbol("t")
     >>> as_in_books(OfLaw("X", "any", "h", t) * sp.exp(-t - OfLaw("X", "any", "H", t)))
@@ -137,6 +137,9 @@ def as_in_books(expr: Expr) -> Expr:
             return node
         if isinstance(node, sp.exp):
             return sp.Mul(*map(_exponential, sp.Add.make_args(node.args[0])))
+        if isinstance(node, sp.log):
+            inner = rewrite(node.args[0], rule)
+            return -inner.sibling("H") if isinstance(inner, OfLaw) and inner.kind == "S" else sp.log(inner)
         if not (node.is_Add or node.is_Mul):
             return None
         node = node.func(*(rewrite(arg, rule) for arg in node.args))

@@ -14,17 +14,18 @@ from itertools import permutations
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.any_law import is_integrable
-from derive.algebra.arrange import displayed, merged_powers
-from derive.algebra.facts import NONNEGATIVE, NONZERO, ZERO, Facts, Signs
-from derive.algebra.ring import Mode, Ring
+from derive.algebra.any_law import by_parts, is_integrable
+from derive.algebra.arrange import displayed
+from derive.algebra.facts import NONNEGATIVE, NONZERO, POSITIVE, ZERO, Facts, Signs
+from derive.algebra.series import addends
 from derive.algebra.signals import TooHard
 from derive.errors import StudyError
 from derive.expressions import nodes
+from derive.expressions.integral_table import closed_form
 from derive.expressions.nodes import Binder, Integral, Relation
 from derive.expressions.of_law import OfLaw, as_in_books
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import fresh, is_random, substitute
+from derive.expressions.trees import fresh, is_random, rewrite, substitute
 from derive.model.study import Study
 from verify.proof.prover import Proof, Prover
 from verify.proof.signs import balanced, compared, unfolded
@@ -42,7 +43,7 @@ class AnyLawProver(Prover):
     """A `Prover` with that method, which it tries last.
 
     >>> T = sp.Symbol("T")
-    >>> rate, facts = OfLaw("X", "increasing", "h", T), Facts().assuming(T, Signs({1}))
+    >>> rate, facts = OfLaw("X", "increasing", "h", T), Facts().assuming(T, POSITIVE)
     >>> AnyLawProver().comparison(facts, rate.sibling("H"), "<=", T * rate)[0].rule
     'monotone factor'
     """
@@ -69,23 +70,20 @@ class AnyLawProver(Prover):
                 return self._by_monotone_factors(facts, gap, wanted)
         return None
 
-    def _tidy(self, facts: Facts, expr: Expr) -> Expr:
-        """The normal form, in which each integral against a density has been taken by parts."""
-        ring = Ring(facts, Mode(self.signs.sign, identities=True))
-        return displayed(merged_powers(ring.run(lambda: ring.tidy(expr))))
-
     def _by_monotone_factors(self, facts: Facts, gap: Expr, wanted: Signs) -> Proof | None:
         """With one bound on an integral, or else with all that there are."""
-        tidied = self._tidy(facts, gap)
+        tidied = _parted(facts, gap)
         known = list(dict([*self._bounds(facts, tidied), *self._second_moments(facts, tidied)]).items())[:10]
-        parted = Step("by parts", Phrase("Integrating by parts"), Relation(gap, "=", as_in_books(tidied)))
+        parted = Step("by parts", Phrase("Integrating by parts"), Relation(gap, "=", tidied))
         opening = [parted] * any(node.kind[0] in "fh" for i in gap.atoms(Integral) for node in i.atoms(OfLaw))
         choices: list[list[_Known]] = [[]] * bool(opening) + [[each] for each in known]
         for chosen in choices + [known] * (len(known) > 1):
             granted = replace(facts, hypotheses=(*facts.hypotheses, *((e, NONNEGATIVE) for e, _ in chosen)))
             if (proof := super().sign(granted, tidied, wanted, 0)) is not None:
                 if chosen and {step.rule for step in proof} <= {"evident", "factors"}:  # it is a multiple
-                    same = len(chosen) == 1 and chosen[0][0] in (tidied, -tidied)
+                    same = len(chosen) == 1 and 0 in map(
+                        sp.expand, (chosen[0][0] - tidied, chosen[0][0] + tidied)
+                    )
                     proof = [Step("multiple", Phrase("Hence"), compared(gap, wanted))] * (not same)
                 return [*opening, *(step for _, step in chosen), *proof]
         return None
@@ -94,7 +92,8 @@ class AnyLawProver(Prover):
         """What follows for the integrals in the gap, and for H, from the trends of h and S."""
         outside = list(dict.fromkeys(_outside_binders(gap)))
         present = [node for node in outside if isinstance(node, OfLaw)]
-        rates = [node for node in present if node.kind == "h" and node.direction]
+        rates = [node.sibling("h") for node in present if node.kind in ("h", "f") and node.trend != "any"]
+        rates = list(dict.fromkeys(rates))
         for integral in (node for node in outside if isinstance(node, Integral)):
             t = integral.variable
             for rate in rates:
@@ -149,15 +148,40 @@ class AnyLawProver(Prover):
             is_integrable(facts, i) for i in (integral, weighted)
         ):
             return
-        excess = self._tidy(facts, side * factor.direction * (there * integral - weighted))
+        excess = _parted(facts, side * factor.direction * (there * integral - weighted))
         shown = Relation(
             displayed(as_in_books(weighted)),
             "<=" if side == factor.direction else ">=",
-            there * as_in_books(self._tidy(facts, integral)),
+            there * _parted(facts, integral),
         )
         reason = Phrase(f"{_trend_of(factor)}, we have {{}}, that is", shown)
         if excess != 0:
-            yield excess, Step("monotone factor", reason, compared(as_in_books(excess), NONNEGATIVE))
+            yield excess, Step("monotone factor", reason, compared(excess, NONNEGATIVE))
+
+
+def _parted(facts: Facts, expr: Expr) -> Expr:
+    """The expression with each convergent integral in closed form, or else with no density left in it."""
+
+    def basic(node: Expr) -> Expr | None:
+        return node.basic() if isinstance(node, OfLaw) and node.kind == "f" else None
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, Integral):
+            return node if isinstance(node, Binder | nodes.Summary) else None
+        pairs = [
+            term.as_independent(node.variable, as_Add=False)
+            for term in addends(rewrite(node.term, basic), node.variable)
+        ]
+        if not all(is_integrable(facts, node.of(kernel)) for _, kernel in pairs):
+            return node
+        return sp.Add(*(constant * worked_out(node.of(kernel)) for constant, kernel in pairs))
+
+    def worked_out(integral: Integral) -> Expr:
+        if (known := closed_form(integral, lambda e: facts.sign(e) == POSITIVE)) is not None:
+            return known
+        return integral if (other := by_parts(facts, integral)) is None else _parted(facts, other)
+
+    return as_in_books(displayed(rewrite(expr, rule)))
 
 
 def _trend_of(node: Expr) -> str:

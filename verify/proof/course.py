@@ -14,7 +14,7 @@ from derive.costrate.condense import collected
 from derive.costrate.equation import Equation
 from derive.errors import Unsupported
 from derive.expressions.derivatives import differentiate
-from derive.expressions.nodes import Integral, Relation
+from derive.expressions.nodes import Integral, Relation, Sum
 from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import fresh, substitute
 from verify.proof.any_law import AnyLawProver
@@ -22,7 +22,7 @@ from verify.proof.defined import first_doubt
 from verify.proof.prover import Proof
 
 _LONGEST = 75
-"""The sign of a derivative with more parts than this takes long to look for, and is seldom found."""
+"""The sign of a derivative with more parts than this, or with sums, is slow to seek and seldom found."""
 
 
 class Course:
@@ -63,7 +63,10 @@ class Course:
         """A proof that the derivative of `side`*Q has the wanted sign."""
         if self.equation.rise is None or size(self.equation.rise) > _LONGEST or not self.side:
             return None
-        return self.prover.sign(self.facts, self.equation.rise, times(wanted, Signs({self.side})))
+        rise, wanted = self.equation.rise, times(wanted, Signs({self.side}))
+        if rise.has(Sum) and not self.facts.sign(rise) <= wanted:
+            return None
+        return self.prover.sign(self.facts, rise, wanted)
 
     @cached_property
     def exposure_grows(self) -> bool:

@@ -44,7 +44,7 @@ class Monotone:
     """That the left side Q of the equation is monotone, and what follows."""
 
     trends: Mapping[str, str]
-    """The trend that is supposed of each law on whose failure rate it rests."""
+    """The trend that is supposed of each law of the cycle that has one."""
     direction: int
     """1 if Q never falls, and -1 if it never rises."""
     steps: tuple[Step, ...]
@@ -166,9 +166,8 @@ def _monotone(course: Course, wanted: Signs) -> Monotone | None:
     if (proof := course.trend(wanted)) is None:
         return None
     equation, study = course.equation, course.equation.derivation.study
-    assert equation.rise is not None
-    rates = (node for node in equation.rise.atoms(OfLaw) if node.kind[0] == "h" and node.trend != "any")
-    trends = dict(sorted((node.name, node.trend) for node in rates))
+    used = study.abstract_in(draw.name for part in study.cycle for draw in part.atoms(Draw))
+    trends = {name: law.trend for name, law in study.abstract.items() if name in used and law.trend != "any"}
     direction = course.side * (1 if wanted == NONNEGATIVE else -1)
     start = None if course.start is None else with_means(course.start, study)
     first_fall = None if course.starts_falling is None else tuple(course.starts_falling)
@@ -216,18 +215,14 @@ def _by_renewal_theory(course: Course) -> Relation | None:
     if course.high != sp.oo or cost is None or length != 0 or not course.shows(cost, POSITIVE):
         return None
     mean, variance = Expect(Draw(gap.name)), Variance(Draw(gap.name))
-    offset = (1 - variance / mean**2) / 2
+    offset = (mean**2 - variance) / (2 * mean**2)
     counts = {
         node: x / mean - offset
         for node in equation.rest.atoms(Expect)
         if renamed(node) == renamed(Expect(rate.count))
     }
     far = equation.exposure / mean - rewrite(equation.rest, counts.get)
-    return (
-        Relation(sp.Mul(sp.S.Half, 2 * offset, evaluate=False), ">", equation.level)
-        if sp.expand(far - offset) == 0
-        else None
-    )
+    return Relation(offset, ">", equation.level) if sp.expand(far - offset) == 0 else None
 
 
 def _for_the_named_law(theorem: Theorem) -> Iterator[Step]:

@@ -4,13 +4,13 @@ from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
-from sympy import Expr, Mul
+from sympy import Expr
 
 from derive.algebra.arrange import compact, size
 from derive.algebra.facts import POSITIVE, Facts
 from derive.costrate.any_law import with_examples, with_means
 from derive.errors import StudyError
-from derive.expressions.nodes import Draw, Expect, Relation, RenewalDensity, Variance
+from derive.expressions.nodes import PIECEWISE, Draw, Expect, Relation, RenewalDensity, Variance
 from derive.expressions.of_law import OfLaw, as_in_books
 from derive.expressions.steps import Phrase, Verbatim
 from derive.expressions.trees import fresh, substitute, written
@@ -38,6 +38,10 @@ def theorem(setter: Typesetter, along: Along, found: Theorem, glossary: Glossary
     }
 
 
+def _is_smooth(law: Abstract) -> bool:
+    return law.example.is_smooth or law.example.ageing is not None
+
+
 class _Section:
     """The parts of the section. With several decisions, each function is written with this one alone."""
 
@@ -59,7 +63,9 @@ class _Section:
         settled = (
             found.named or (found.turning and not found.turning.trends) or along.derivation.study.abstract
         )
-        self.alone = bool(settled) or not (along.lemma and along.lemma.is_proved)
+        self.is_settled = bool(settled)
+        """Whether the theorem says how the objective runs under the study's own laws."""
+        self.alone = self.is_settled or not (along.lemma and along.lemma.is_proved)
 
     def at(self, head: str) -> Expr:
         return Verbatim(f"{head}({self.x})")
@@ -82,6 +88,13 @@ class _Section:
                 "high": setter.value(stated.high),
                 "endless": stated.high == sp.oo,
             },
+            "arbitrary": listing(
+                [
+                    self.inline(Draw(name))
+                    for name in self.study.abstract
+                    if name not in self.along.derivation.study.abstract
+                ]
+            ),
             "words": WORDS[self.general.measure],
             "maximised": self.general.measure == "availability",
             "constrained": bool(self.study.objective.constraints),
@@ -95,7 +108,7 @@ class _Section:
         there = replace(equation, rate=Verbatim(f"{self.r}({self.best})")) if self.r else equation
         rise = self.at(self.r + "'") if self.r else equation.rise
         assert rise is not None
-        excess = Verbatim(self._excess())
+        excess, left = Verbatim(self._excess()), self._left(short.rate * equation.exposure, equation.rest)
         return {
             "length_step": self.display(
                 f"{tag}length-step", self.at(self.L + "'"), as_in_books(forms.length_step)
@@ -105,8 +118,8 @@ class _Section:
                 f"{self.C}'({self.x}) =", -factor if sign else factor, excess, label=f"eq:{tag}slope"
             ),
             "rate": self.r and self.display(f"{tag}rate", short.rate, equation.rate),
-            "left": self.display(f"{tag}left", self.at(self.Q), self._left(short.rate)),
-            "equation": self.display(f"{tag}equation", self._left(short.rate), equation.level),
+            "left": self.display(f"{tag}left", self.at(self.Q), left),
+            "equation": self.display(f"{tag}equation", left, equation.level),
             "level": self.inline(equation.level),
             "at_optimum": self.display(
                 f"{tag}optimum",
@@ -119,11 +132,10 @@ class _Section:
             "is_renewal": isinstance(equation.rate, RenewalDensity),
         }
 
-    def _left(self, rate: Expr) -> Expr:
-        """The left side, with the rate's term first."""
-        parts = rate * self.equation.exposure, -self.equation.rest
-        first, rest = (self.setter.formula(with_means(part, self.study)) for part in parts)
-        return Verbatim(f"{first} {'+' * (not rest.startswith('-'))} {rest}")
+    def _left(self, product: Expr, rest: Expr) -> Expr:
+        """The left side of the equation, with the rate's term first."""
+        first, later = (self.setter.formula(with_means(part, self.study)) for part in (product, -rest))
+        return Verbatim(f"{first} {'+' * (not later.startswith('-'))} {later}" if rest != 0 else first)
 
     def _excess(self) -> str:
         """Q less the level, in brackets."""
@@ -140,24 +152,18 @@ class _Section:
 
     def criterion(self) -> _Shown:
         """B in the terms of Q, and its derivative."""
-        fixed, forms = self.along.derivation.fixed, self.general.explicit
-        letter = str(self.setter.spellings.call("B" if len(self.study.choices) == 1 else f"B_{self.axis}"))
-        scale, label = self.equation.criterion_scale(fixed), f"eq:{self.along.tag}criterion"
         if not self.alone:
             return {"criterion": ""}
-        if compact(scale * self.equation.level, self.facts) == 1:
-            criterion = self.setter.display(self.at(letter), "=", scale * self.at(self.Q), label=label)
-        else:
-            gain = with_means(scale, self.study)
-            parts = ("1 +", written(Mul, gain, Verbatim(self._excess())))
-            criterion = self.setter.display(self.at(letter), "=", *parts, label=label)
-        growth = None
-        if self.axis not in scale.free_symbols:
-            rise = self.at(self.r + "'") if self.r else self.equation.rise
-            growth = scale * rise * self.equation.exposure
-        elif forms.rise is not None:
-            growth = as_in_books(compact(forms.rise, self.facts)) * self.at(self.L) / fixed
-        short = growth is not None and self.setter.rows(growth) <= _MOST_ROWS
+        equation, fixed = self.equation, self.along.derivation.fixed
+        letter = str(self.setter.spellings.call("B" if len(self.study.choices) == 1 else f"B_{self.axis}"))
+        scale, rise = equation.criterion_scale(fixed), self.at(self.r + "'") if self.r else equation.rise
+        is_multiple = compact(scale * equation.level, self.facts) == 1
+        value = scale * self.at(self.Q) if is_multiple else 1 + scale * Verbatim(self._excess())
+        criterion = self.display(f"{self.along.tag}criterion", self.at(letter), value)
+        growth = scale * rise * equation.exposure
+        if self.axis in scale.free_symbols:
+            growth = self.short.marginal_slope * rise * self.at(self.L) / fixed
+        short = self.setter.rows(growth) <= _MOST_ROWS
         return {
             "criterion": criterion,
             "B": letter,
@@ -180,7 +186,9 @@ class _Section:
                 ),
                 "variance": self.inline(variance),
                 "life": self.inline(life),
-                "renewal": self.display("", count - self.axis / mean, -found.existence.sides[0], r"\to"),
+                "renewal": self.display(
+                    "", count - self.axis / mean, (variance - mean**2) / (2 * mean**2), r"\to"
+                ),
                 "limit": self.inline(replace(self.equation, rate=1 / mean).at_optimum),
             }
         return {
@@ -188,6 +196,7 @@ class _Section:
             "turning": found.turning and self._turning(found.turning),
             "contrary": found.contrary and self._monotone(found.contrary, "contrary"),
             "side": found.side,
+            "applies": self.is_settled,
             "existence": existence,
             "witness": self._witness(),
         }
@@ -210,6 +219,7 @@ class _Section:
             "rises": part.direction > 0,
             "steps": [] if evident else self._rate_proof(part, name),
             "start": self.inline(part.start),
+            "is_squeezed": part.start == 0 and "decreasing" in part.trends.values() and not self.r,
             "starts_falling": part.starts_falling,
             "first_fall": proof(setter, part.first_fall or (), f"{self.tag}{name}-start"),
             "conclusion": setter.phrase(no_turn(self.found, part)),
@@ -235,6 +245,9 @@ class _Section:
             else self.display(f"{self.tag}initial", *initial.sides, *initial.operators),
             "final": self.display(f"{self.tag}final", *final.sides, *final.operators),
             "end": self.inline(part.end),
+            "end_has_rate": part.end is not None
+            and part.unbounded is not None
+            and part.end.has(part.unbounded),
             "unbounded": "" if part.unbounded is None else self.setter.formula(part.unbounded),
             "limit": self.inline(part.limit) if part.limit is not None and size(part.limit) < 30 else "",
         }
@@ -242,7 +255,7 @@ class _Section:
     def _witness(self) -> _Shown | None:
         """Where B decreases, if no theorem says when it does not."""
         witness = self.along.lemma and self.along.lemma.found.witness
-        if not witness or not self.alone or self.found.turning or self.found.contrary:
+        if not witness or not self.alone or (self.is_settled and (self.found.turning or self.found.contrary)):
             return None
         laws = [
             self.setter.phrase(Phrase("{} {}", Draw(name), law.predicate()))
@@ -257,7 +270,8 @@ class _Section:
     def named(self, law: Abstract) -> _Shown:
         """The functions of one named law, or of an example."""
         t = fresh("t", *map(sp.Symbol, (*self.study.parameters, *self.study.choices)))
-        nodes = [law.of("S", t), *[law.of("h", t)] * self.equation.left.has(OfLaw)]
+        has_rate = any(node.kind == "h" for node in self.equation.left.atoms(OfLaw))
+        nodes = [law.of("S", t), *[law.of("h", t)] * (has_rate and _is_smooth(law))]
         pairs = [(node, with_examples(node, self.study)) for node in nodes]
         if len(pairs) > 1:
             pairs[1] = (nodes[1], compact(pairs[1][1], self.facts.assuming(t, POSITIVE) or self.facts))
@@ -268,19 +282,27 @@ class _Section:
             "formulas": [
                 self.display("", *pair) for pair in pairs if self.setter.rows(pair[1]) <= _MOST_ROWS
             ],
-            "is_smooth": law.example.is_smooth or law.example.ageing is not None,
+            "is_smooth": _is_smooth(law),
         }
 
     def put_in(self) -> _Shown:
         """The optimality equation under the named laws, if that is new and short, and their conclusions."""
-        equation, shown = self.equation, ""
+        equation, shown, condition = self.equation, "", ""
         with suppress(StudyError):
             rate, exposure, rest, level = (
                 with_examples(e, self.study)
                 for e in (equation.rate, equation.exposure, equation.rest, equation.level)
             )
-            left = compact(rate, self.facts) * exposure - rest
-            left = min(left, compact(left, self.facts), key=size)
-            if not left.has(RenewalDensity) and self.setter.rows(left) <= _MOST_ROWS:
+            product = compact(rate, self.facts) * exposure
+            whole = compact(product - rest, self.facts)
+            if not whole.has(RenewalDensity, *PIECEWISE) and self.setter.rows(whole) <= _MOST_ROWS:
+                left = whole if size(whole) < size(product - rest) else self._left(product, rest)
                 shown = self.display(f"{self.tag}named-equation", left, level)
-        return {"named_equation": shown, "named": self.setter.argument(self.found.named, f"{self.tag}named")}
+            if self.found.existence is not None:
+                spread, level = (with_examples(side, self.study) for side in self.found.existence.sides)
+                condition = self.display("", compact(spread, self.facts), level, ">")
+        return {
+            "named_equation": shown,
+            "named_existence": condition,
+            "named": self.setter.argument(self.found.named, f"{self.tag}named"),
+        }

@@ -208,10 +208,15 @@ def test_a_weibull_life_has_one_finite_optimum_exactly_when_it_wears_out(name):
     )
 
 
+def test_a_trend_is_supposed_where_the_proof_uses_it_and_nowhere_else():
+    assert theorem("opportunity").turning.trends == {"X": "increasing"}
+    assert theorem("gamma-degradation").turning.trends == {}
+
+
 def test_block_replacement_has_only_a_sufficient_condition():
     found = theorem("block")
     assert found.turning is None and found.contrary is None
-    assert plain(found.existence) == "(1 - Var(X)/E(X)^2)/2 > c_p/c_f"
+    assert plain(found.existence) == "(E(X)^2 - Var(X))/(2*E(X)^2) > c_p/c_f"
 
 
 @pytest.mark.parametrize(("c_d", "is_finite"), [("0.9", False), ("1.5", True)])
