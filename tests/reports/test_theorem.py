@@ -8,7 +8,7 @@ from support import example, make_study
 
 import verify
 from reports.appendix.document import documents
-from reports.json_records import audit_record
+from reports.json_records import audits
 
 
 def section(study):
@@ -60,6 +60,6 @@ def test_the_theorem_is_not_applied_to_a_law_outside_its_class(law):
 def test_a_witness_names_its_law_in_json_and_in_the_appendix():
     study = example("age-general")
     audited = verify.audit(study)
-    witnesses = [claim["witness"] for claim in audit_record(audited)["claims"] if claim["witness"]]
+    witnesses = [claim["witness"] for claim in audits([audited])["claims"] if claim["witness"]]
     assert [witness["laws"] for witness in witnesses] == [{"X": "exponential(mean=1)"}] * 2
     assert "exponential distribution" in documents(study, only="review", audited=audited)["appendix.tex"]
