@@ -8,12 +8,17 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr, Symbol
 
+from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE
+from derive.algebra.ring import Ring
 from derive.expressions import nodes
 from derive.expressions.functions import Floor, LowerGamma, Special
+from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Phrase
-from derive.expressions.trees import power
+from derive.expressions.trees import power, substitute
+from verify.proof.bounds import Bounds
 from verify.proof.certificates.record import Rising
-from verify.proof.certificates.regrouping import Division
+from verify.proof.polynomial_signs import Bound
+from verify.proof.signs import SignProver
 
 
 @dataclass(frozen=True)
@@ -82,11 +87,11 @@ def _of_functions(one: Expr, other: Expr, x: Symbol) -> Iterator[Comparison]:
         yield Comparison(Rising(side * function, x, low, high, one.cut_at_zero), is_steep=one.smooth)
 
 
-def reason_for(division: Division, x: Symbol) -> Phrase | None:
+def reason_for(atom: Expr, end: Bound, is_lower: bool, x: Symbol) -> Phrase | None:
     """Why the atom has this bound, if that is a standard inequality. The words can follow "since"."""
-    atom, bound, is_lower = division.atom, division.bound.expr, division.is_lower
-    if division.bound.why:
-        return division.bound.why
+    if end.why:
+        return end.why
+    bound = end.expr
     base, exponent = _base_and_exponent(atom)
     inner = atom.args[0] if isinstance(atom, nodes.Expect) else atom
     if base == sp.E and sp.expand(bound - 1 - exponent) == 0:
@@ -95,6 +100,17 @@ def reason_for(division: Division, x: Symbol) -> Phrase | None:
         return Phrase("Bernoulli's inequality holds for the exponent {}", nodes.Relation(exponent, ">=", 1))
     if isinstance(atom, sp.log) and sp.expand(bound + 1 - atom.args[0]) == 0:
         return Phrase("{} for all {}", nodes.Relation(sp.log(x), "<=", x - 1), nodes.Relation(x, ">", 0))
+    if isinstance(atom, OfLaw) and atom.kind == "S" and bound == 1:
+        return Phrase("a probability is at most 1")
+    if isinstance(atom, OfLaw) and atom.kind == "S" and bound == 1 - atom.sibling("H"):
+        return Phrase(
+            "{} and {} for all {}",
+            nodes.Relation(atom, "=", sp.exp(bound - 1)),
+            nodes.Relation(sp.exp(x), ">=", 1 + x),
+            x,
+        )
+    if isinstance(inner, sp.exp) and inner != atom and bound == 1 and not is_lower:
+        return Phrase("a discount factor is at most 1")
     if isinstance(inner, nodes.Indicator) and bound == 1:
         return Phrase("a probability is at most 1" if inner != atom else "an indicator is at most 1")
     if isinstance(inner, nodes.Pos) and bound != 0:
@@ -116,3 +132,32 @@ def reason_for(division: Division, x: Symbol) -> Phrase | None:
     if isinstance(atom, Special) and bound != 0 and not bound.has(atom.func):
         return Phrase("this is a standard bound on {}", atom.words)
     return None
+
+
+class WithMeans:
+    """The prover's bounds of an atom, and for a mean some more that keep a certificate in terms of the means.
+
+    They are the same mean at the next or the last index, and 1 for the mean of a discount factor.
+    """
+
+    def __init__(self, prover: SignProver, ring: Ring) -> None:
+        self.prover, self.ring, self.bounds = prover, ring, Bounds(prover, ring)
+
+    def __call__(self, index: int, others: list[int]) -> tuple[list[Bound], list[Bound]]:
+        (lows, highs), ring = self.bounds(index, others), self.ring
+        atom = ring.atoms[index]
+        if (
+            not isinstance(atom, nodes.Expect)
+            or isinstance(atom.args[0], nodes.Draw)
+            or atom.has(nodes.Binder)
+        ):
+            return lows, highs
+        if isinstance(atom.args[0], sp.exp) and ring.facts.sign(atom.args[0].args[0]) <= NONPOSITIVE:
+            highs = [*highs, Bound(sp.S.One, ring.one, False)]
+        counts = [n for n in atom.free_symbols if ring.facts.domain(n).integer]
+        neighbours = {substitute(atom, {n: n + step}) for n in counts for step in (-1, 1)}
+        for other in (ring.atoms[i] for i in others if ring.atoms[i] in neighbours):
+            signs = self.prover.order_of_means(ring.facts, atom, other)
+            bound = Bound(other, ring.atom(other), 0 not in signs)
+            lows, highs = [bound] * (signs <= NONNEGATIVE) + lows, [bound] * (signs <= NONPOSITIVE) + highs
+        return lows, highs

@@ -12,6 +12,7 @@ from sympy import Add, Expr, Mul, Symbol
 
 from derive.algebra.arrange import merged_powers, size
 from derive.algebra.facts import Facts
+from derive.algebra.functions import renamed
 from derive.expressions.nodes import Power
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import canonical, written
@@ -103,7 +104,7 @@ def is_rewritten(fact: Fact) -> bool:
     if fact.form is None:
         return False
     has_inner_sum = any(term.is_Add for part in fact.form.atoms(Add) for term in part.args)
-    return has_inner_sum or bool(canonical(fact.form) != fact.expr)
+    return has_inner_sum or bool(renamed(canonical(fact.form)) != renamed(fact.expr))
 
 
 @dataclass(frozen=True)

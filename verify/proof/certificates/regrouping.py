@@ -6,7 +6,6 @@ Nothing here need be right about a sign: each way is only a candidate, whose fac
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import sympy as sp
 from sympy import Add, Expr, Mul
@@ -115,30 +114,20 @@ def completed_squares(ring: Ring, poly: Poly) -> Iterator[Products]:
             yield [[readable(ring, a), readable(ring, x + shift) ** 2], [readable(ring, c - shift * b / 2)]]
 
 
-@dataclass(frozen=True)
-class Division:
-    """A polynomial as gap*quotient + rest, where the gap lies between an atom and one of its bounds."""
-
-    atom: Expr
-    bound: Bound
-    is_lower: bool
-    gap: Expr
-    products: Products
-
-
-def divisions(ring: Ring, poly: Poly, plan: Plan) -> list[Division]:
-    """The divisions of P by the gap to a bound whose quotient and rest seem never negative, shortest first.
+def divisions(ring: Ring, poly: Poly, plan: Plan) -> list[Products]:
+    """P as gap*quotient + rest, for each gap between an atom and a bound, if both seem never negative.
 
     For x >= low the rest is P(low), so that the quotient is a divided difference. If also x <= high, the rest
     may instead be P(low)*((high - x)/(high - low))^d, for the degree d in x; and likewise from the upper end.
     If the plan's substitutions leave P no negative term, one of these leaves none in quotient or rest.
+    The shortest come first.
     """
     points, whole = list(points_within(poly, plan, _POINTS)), ring.whole(poly)
 
     def is_plausible(value: Ratio) -> bool:
         return all(value.top(*point) * value.bottom(*point) >= 0 for point in points)
 
-    found: list[tuple[int, int, Division]] = []
+    found: list[tuple[int, int, Products]] = []
     for slack in plan:
         x, atom = ring.context.gen(slack.index), ring.atoms[slack.index]
         if len(parts := coefficients(poly, x)) < 2 or not atom.free_symbols:
@@ -157,9 +146,8 @@ def divisions(ring: Ring, poly: Poly, plan: Plan) -> list[Division]:
                     shown = side * (readable(ring, x) - displayed(near.expr))
                     products = [[shown, *in_factors(ring, quotient)]] * (not quotient.is_zero)
                     products += [] if rest.is_zero else [in_factors(ring, rest)]
-                    division = Division(readable(ring, x), near, side > 0, shown, products)
-                    found.append((_disorder(quotient) + _disorder(rest), len(found), division))
-    return [division for _, _, division in sorted(found)]
+                    found.append((_disorder(quotient) + _disorder(rest), len(found), products))
+    return [products for _, _, products in sorted(found)]
 
 
 def _at(ring: Ring, parts: list[Poly], x: Ratio) -> Ratio:

@@ -11,7 +11,7 @@ from itertools import chain
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
 
-from derive.algebra.arrange import combination, merged_powers, settled, size
+from derive.algebra.arrange import combination, displayed, merged_powers, settled, size
 from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, Facts
 from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
@@ -20,9 +20,8 @@ from derive.expressions import nodes
 from derive.expressions.steps import Phrase
 from derive.expressions.term_order import is_negative
 from derive.expressions.trees import canonical, fresh, substitute, written
-from verify.proof.bounds import Bounds
 from verify.proof.certificates import regrouping
-from verify.proof.certificates.comparisons import comparisons, reason_for
+from verify.proof.certificates.comparisons import WithMeans, comparisons, reason_for
 from verify.proof.certificates.record import Fact, Form, product, total, visible
 from verify.proof.certificates.regrouping import Products
 from verify.proof.polynomial_signs import polynomial_sign
@@ -31,7 +30,7 @@ from verify.proof.signs import BUDGET, SignProver, unfolded
 _GOALS = 400
 """How many expressions are examined. A count, so that no certificate depends on the clock."""
 _DEPTH = 14
-_LARGEST = 4000
+_SHORT, _LARGEST = 60, 4000
 
 
 class Search:
@@ -69,13 +68,15 @@ class Search:
         return self.prover.sign(facts, expr)
 
     def _at_sight(self, facts: Facts, expr: Expr) -> Fact | None:
-        if (strict := visible(expr, {})) is not None:
+        if (strict := visible(expr, {})) is not None and (strict or expr == 0 or not self.strict):
             return Fact(facts, expr, strict, "regrouped", form=expr)
         if all(term.is_Rational or term.as_coeff_Mul()[1].is_Symbol for term in Add.make_args(expr)):
-            ranges = replace(facts, hypotheses=(), bound=())
+            ranges = Facts(domains={symbol: facts.domain(symbol) for symbol in expr.free_symbols})
             signs = ranges.sign(expr)
             if signs <= NONNEGATIVE and not (self.strict and facts.sign(expr) < signs):
                 return Fact(facts, expr, signs == POSITIVE, "range")
+            if (signs := facts.sign(expr)) <= NONNEGATIVE:  # by an end that is no number, as in Z <= K
+                return Fact(facts, expr, signs == POSITIVE, "assumed")
         for known, signs in facts.hypotheses:
             if (expr == known and signs <= NONNEGATIVE) or (expr == -known and signs <= NONPOSITIVE):
                 return Fact(facts, expr, 0 not in signs, "assumed")
@@ -106,11 +107,12 @@ class Search:
             as_it_is,
             any(facts.domain(s).integer and facts.domain(s).low > 2 for s in expr.free_symbols),
         )
+        is_short = size(expr) < _SHORT and not expr.has(nodes.Summary)
         for rules in (
             [self._by_cases] if expr.has(nodes.Indicator) else [],
             [self._monotone, self._common, self._algebra, *[self._stepwise] * is_tail],
             [self._laws],
-            [self._by_cases, *[self._stepwise] * (not is_tail and not expr.has(nodes.Summary))],
+            [self._by_cases, *[self._stepwise] * (not is_tail and is_short)],
             [self._cited],
         ):
             best = self._best(chain([best], *(rule(facts, expr) for rule in rules)))
@@ -167,6 +169,7 @@ class Search:
             base, exponent = factor.args if is_power else (factor, sp.S.One)
             # The last factor has no choice of side.
             sides = (1, -1) if factor is not others[-1] or exponent.is_even else (sp.sign(number),)
+            sides = () if exponent.is_even and not (self.strict and exponent > 0) else sides
             for side in sides if exponent.is_Integer else (1,):
                 if fact := self.fact(facts, side * base):
                     number *= side**exponent
@@ -217,14 +220,15 @@ class Search:
         if not (value.bottom.is_one() and expr.is_Add and len(factors) <= 2 and Mul(*factors) == expr):
             return [[factors]]
         self.prover.budget = BUDGET
-        found = polynomial_sign(ring, value.top, Bounds(self.prover, ring))
+        found = polynomial_sign(ring, value.top, WithMeans(self.prover, ring))
         if found is None or not found[0] <= NONNEGATIVE:
             return list(regrouping.completed_squares(ring, value.top))
-        divisions = regrouping.divisions(ring, value.top, found[1])
-        for division in divisions:
-            if reason := reason_for(division, spare_letter(ring.facts, expr)):
-                self._reasons[division.gap] = reason
-        return [division.products for division in divisions[:5]]
+        for slack in found[1]:
+            atom = regrouping.readable(ring, ring.context.gen(slack.index))
+            for bound, side in ((slack.low, 1), (slack.high, -1)):
+                if bound and (reason := reason_for(atom, bound, side > 0, spare_letter(ring.facts, expr))):
+                    self._reasons[side * (atom - displayed(bound.expr))] = reason
+        return regrouping.divisions(ring, value.top, found[1])[:5]
 
     def _stepwise(self, facts: Facts, expr: Expr) -> Iterator[Fact | None]:
         """A*q + r is (A - A0)*q + (A0*q + r), for a factor A that is monotone in an integer, from A0."""
@@ -276,7 +280,7 @@ class Search:
         for under in dict.fromkeys([self._without_values[facts]] * is_bare + [facts]):
             with suppress(StudyError):
                 explicit = unfolded(under, expr)
-                if explicit != expr and (found := self.fact(under, explicit)):
+                if explicit != expr and explicit != 0 and (found := self.fact(under, explicit)):
                     yield Fact(facts, expr, found.strict, "laws", (found,))
                     if self._is_enough(found):
                         return

@@ -87,6 +87,8 @@ def _grounds(facts: Iterable[Fact], strict: bool) -> list[Expr | Phrase]:
             clauses.append(balanced(fact.expr, POSITIVE if fact.strict else NONNEGATIVE))
         elif fact.rule == "nature" and (trend := _trend(fact)):
             clauses.append(trend)
+        elif fact.why:
+            clauses.append(fact.why)
         elif fact.rising and not (fact.rising.low.is_Rational or fact.rising.high.is_Rational):
             clauses.append(_rising(fact))
     if means := [fact for fact in facts if fact.rule == "nature" and isinstance(fact.expr, nodes.Expect)]:
@@ -154,7 +156,16 @@ class _Teller:
         brackets = [premise for premise in fact.premises if not is_slight(premise)]
         grounds = _grounds(_slight(fact), self.op == ">")
         is_long = subject is None and size(named) > _LONG
-        sides = (fact.form,) if is_long or named == fact.form else (named, "=", fact.form)
+        sides: tuple[Expr | str, ...] = (
+            (fact.form,) if is_long or named == fact.form else (named, "=", fact.form)
+        )
+        if (
+            fact is not self.certificate
+            and len(sides) > 1
+            and is_rewritten(fact)
+            and size(fact.expr) < _LONG // 2
+        ):
+            sides = named, "=", fact.expr, "=", fact.form
         if not brackets and not is_long and size(fact.form) < _LONG:
             yield Step("certificate", _since(grounds, lead), Relation(*sides, self.op, 0))
             return
@@ -250,7 +261,8 @@ def _chain(forms: tuple[Expr, ...], *ending: Expr | str) -> Relation:
 def is_slight(fact: Fact) -> bool:
     """Whether it needs no sentence of its own, since its sign can be read off from what is known at sight."""
     is_plain = fact.rule in ("terms", "monotone") or (fact.rule == "regrouped" and not is_rewritten(fact))
-    return fact.is_at_sight or (is_plain and all(map(is_slight, fact.premises)))
+    is_familiar = fact.why is not None and not fact.why.parts and fact.expr.as_coeff_Add()[0] == 1
+    return fact.is_at_sight or is_familiar or (is_plain and all(map(is_slight, fact.premises)))
 
 
 def _slight(fact: Fact) -> Iterator[Fact]:
