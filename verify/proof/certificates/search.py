@@ -168,7 +168,9 @@ class Search:
             is_power = factor.is_Pow or isinstance(factor, nodes.Power)
             base, exponent = factor.args if is_power else (factor, sp.S.One)
             # The last factor has no choice of side.
-            sides = (1, -1) if factor is not others[-1] or exponent.is_even else (sp.sign(number),)
+            sides: tuple[int, ...] = (
+                (1, -1) if factor is not others[-1] or exponent.is_even else (sp.sign(number),)
+            )
             sides = () if exponent.is_even and not (self.strict and exponent > 0) else sides
             for side in sides if exponent.is_Integer else (1,):
                 if fact := self.fact(facts, side * base):
