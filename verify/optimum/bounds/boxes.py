@@ -32,7 +32,7 @@ from verify.numeric.evaluate import Evaluator, span_over
 from verify.numeric.memory import identity
 from verify.optimum.bounds.extremes import Extreme
 from verify.optimum.bounds.forms import gathered
-from verify.optimum.bounds.line import ODD, Line, between
+from verify.optimum.bounds.line import ODD, Line, between, breadth, is_too_broad
 from verify.optimum.problem import Constraint, Problem
 from verify.scales import time_scales
 
@@ -112,13 +112,13 @@ class Positivity:
                 else:
                     left.append(i)
             if left:
-                x = max(box, key=lambda x: (weights[x].upper(), _breadth(box[x], self.origin)))
+                x = max(box, key=lambda x: (weights[x].upper(), breadth(box[x], self.origin)))
                 edges = (
                     end
                     for end in ((but[x].low, but[x].high) if but else ())
                     if box[x].low < end < box[x].high
                 )
-                near = but and _breadth(box[x], self.origin) < 4 * _breadth(but[x], self.origin)
+                near = but and breadth(box[x], self.origin) < 4 * breadth(but[x], self.origin)
                 cut = next(edges, centre[x]) if near else centre[x]
                 halves = [{**box, x: part} for part in (Span(box[x].low, cut), Span(cut, box[x].high))]
                 queue += [(half, left) for half in halves]
@@ -157,6 +157,8 @@ class Positivity:
             return positive
         if self._span(self.expr, box, held).low > 0:
             return True
+        if any(is_too_broad(self.expr, span, self.origin) for span in box.values()):
+            return False
         slopes = {x: self._span(self.slopes[x], box, held) if x in self.slopes else LINE for x in box}
         face = {x: _lower_face(span, slopes[x]) for x, span in box.items()}
         if _is_within(face, but):
@@ -204,12 +206,3 @@ def _lower_face(span: Span, slope: Span) -> Span:
     if slope.low >= 0:
         return Span(span.low, span.low)
     return Span(span.high, span.high) if slope.high <= 0 and span.high < INF else span
-
-
-def _breadth(span: Span, origin: arb) -> float:
-    """Of its logarithm. A span that reaches 0 or infinity counts for less the further out it starts."""
-    if span.low > 0 and span.high < INF:
-        return float((span.high / span.low).log())
-    edge = span.low if span.low > 0 else span.high
-    outwards = float((edge / origin).log()) * (1 if span.low > 0 else -1) if 0 < edge < INF else -100
-    return 8 / (1 + outwards) if outwards > 0 else 8 - outwards

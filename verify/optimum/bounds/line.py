@@ -9,6 +9,7 @@ from flint import arb
 from sympy import Expr, Symbol
 
 from derive.errors import TooLarge
+from derive.expressions.nodes import Summary
 from verify.clock import tick
 from verify.numeric import balls
 from verify.numeric.balls import UNKNOWN, Number, Undefined
@@ -58,6 +59,23 @@ def between(low: arb, high: arb, origin: arb) -> arb:
         distance = (direction * (edge / origin).log()).max(arb(1))
         return (edge * (direction * distance).exp()).mid()
     return (low * high).sqrt().mid()
+
+
+def breadth(span: Span, origin: arb) -> float:
+    """Of its logarithm. A span that reaches 0 or infinity counts for less the further out it starts."""
+    if span.low > 0 and span.high < INF:
+        return float((span.high / span.low).log())
+    edge = span.low if span.low > 0 else span.high
+    outwards = float((edge / origin).log()) * (1 if span.low > 0 else -1) if 0 < edge < INF else -100
+    return 8 / (1 + outwards) if outwards > 0 else 8 - outwards
+
+
+def is_too_broad(expr: Expr, span: Span, origin: arb) -> bool:
+    """Whether dividing the span is less work than bounding a derivative of the formula on it.
+
+    A probability is bounded by its values at the ends, but a density has to be inverted all along.
+    """
+    return bool(span.low >= 0) and breadth(span, origin) > 1.9 and expr.has(Summary)
 
 
 def root(f: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:

@@ -7,7 +7,6 @@ import sympy as sp
 from derive.algebra.facts import OPERATORS, ZERO
 from derive.expressions.nodes import Relation
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import substitute
 from verify.numeric.bounds.spans import INF
 from verify.numeric.reals import best_effort
 from verify.optimum.outcome import rounded
@@ -84,9 +83,8 @@ class Argument:
         facts, signs = facts_between(self.problem, stretch.low, stretch.high), stretch.bend_signs
         setting = Phrase("For its derivative there")
         sign = Step("sign", setting, Relation(stretch.bend, OPERATORS[signs], 0))
-        bend = substitute(stretch.bend, self.problem.values)
         trending = Step("monotone", Phrase("{} {} at these values", opening, trend))
-        return [trending, *claiming([sign], facts, bend, signs, setting=setting)]
+        return [trending, *claiming([sign], facts, stretch.bend, signs, setting=setting)]
 
     def _consequence(self, found: Minima) -> Step:
         stretch, place, equation, forms = (

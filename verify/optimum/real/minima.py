@@ -24,7 +24,7 @@ from verify.numeric.balls import Number
 from verify.numeric.bounds.spans import INF, LINE, ZERO, Span
 from verify.optimum.bounds.extremes import Extreme, limit, shifted
 from verify.optimum.bounds.forms import gathered
-from verify.optimum.bounds.line import ODD, Line, between
+from verify.optimum.bounds.line import ODD, Line, between, is_too_broad
 from verify.optimum.problem import Constraint
 from verify.optimum.real.stretches import LEVEL, Stretch
 from verify.scales import time_scales
@@ -223,6 +223,9 @@ class Certifier:
 
     def _slopes(self, low: arb, high: arb) -> Slopes | None:
         stretch, cell = self.stretch, Span(low, high)
+        if is_too_broad(stretch.rate, cell, self.origin):
+            cost, length = (self.line.span(part, cell) for part in (stretch.cost, stretch.length))
+            return (0, 0) if length.low >= 0 and (cost * length.inverse()).low > self.best else None
         cost, cost_step = self._range(stretch.cost, stretch.cost_step, cell)
         length, length_step = self._range(stretch.length, stretch.length_step, cell)
         self._refuse_if(length.high < 0)
