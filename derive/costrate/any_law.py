@@ -8,6 +8,7 @@ from functools import lru_cache
 import sympy as sp
 from sympy import Expr
 
+from derive.algebra.arrange import size
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
@@ -19,9 +20,12 @@ from derive.model.laws import AGE, INDEX, Abstract, Law, under_laws
 from derive.model.processes import Scaled, unscaled, with_laws
 from derive.model.study import Study
 
+_LONGEST = 120
+"""A marginal rate of more parts than this makes an equation that tells a reader nothing."""
+
 
 def in_any_law(derivation: Derivation, trend: str = "any") -> Derivation | None:
-    """The derivation with its lives left arbitrary; None unless that gives a real decision a criterion.
+    """The derivation with its lives left arbitrary; None unless a real decision gets a short criterion.
 
     Each named law becomes the example of an arbitrary one. That, and any other law without a trend, gets this
     one. An exponential law stays if there are others, since a model tends to rest on its lack of memory.
@@ -37,7 +41,8 @@ def in_any_law(derivation: Derivation, trend: str = "any") -> Derivation | None:
     for general in _generalised(study, trend):
         with suppress(StudyError):
             found = derivation.under(general)
-            if (marginal := found.explicit.marginal) is not None and marginal.has(OfLaw, RenewalDensity):
+            marginal = found.explicit.marginal
+            if marginal is not None and marginal.has(OfLaw, RenewalDensity) and size(marginal) <= _LONGEST:
                 return replace(found, study=replace(derivation.study, variables=general.variables))
     return None
 

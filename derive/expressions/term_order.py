@@ -119,7 +119,7 @@ def _key(expr: Expr) -> tuple[object, ...]:
 def _rank(factor: Expr) -> tuple[object, ...]:
     """Return a factor's place in a product: numbers, symbols, powers, functions, sums, then indicators."""
     base = factor.base if factor.is_Pow and factor.exp.is_Rational else factor
-    if base.is_Rational:
+    if base.is_Rational or isinstance(base, nodes.Figure):
         rank = -1
     elif base.is_Pow and base.base.is_Integer and not base.has(Binder):
         rank = 0

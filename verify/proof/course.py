@@ -44,6 +44,10 @@ class Course:
     def side(self) -> int:
         """The sign of the equation's scale; 0 if that is open, or if any other factor may be negative."""
         equation, forms = self.equation, self.equation.derivation.explicit
+        if (rise := equation.rise) is None or size(rise) > _LONGEST:
+            return 0
+        if rise.has(Sum) and len(self.facts.sign(rise)) == 3:
+            return 0
         needs = (forms.length, POSITIVE), (equation.exposure, POSITIVE), (equation.weight, NONNEGATIVE)
         if not all(self.shows(*need) for need in needs):
             return 0
@@ -61,12 +65,9 @@ class Course:
 
     def trend(self, wanted: Signs) -> Proof | None:
         """A proof that the derivative of `side`*Q has the wanted sign."""
-        if self.equation.rise is None or size(self.equation.rise) > _LONGEST or not self.side:
+        if not self.side or self.equation.rise is None:
             return None
-        rise, wanted = self.equation.rise, times(wanted, Signs({self.side}))
-        if rise.has(Sum) and not self.facts.sign(rise) <= wanted:
-            return None
-        return self.prover.sign(self.facts, rise, wanted)
+        return self.prover.sign(self.facts, self.equation.rise, times(wanted, Signs({self.side})))
 
     @cached_property
     def exposure_grows(self) -> bool:

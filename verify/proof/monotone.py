@@ -156,8 +156,8 @@ def _monotonicity(derivation: Derivation, axis: Symbol, values: Mapping[Symbol, 
     criterion = Call("B" if len(study.choices) == 1 else f"B_{axis}", *study.decisions)
     tried = Phrase("No proof was found, and {} was not evaluated at any point", criterion)
     if trial.agreed:
-        reason = "No proof was found; {} does not decrease at the {} points that were tried"
-        tried = Phrase(reason, criterion, trial.agreed)
+        points = "one point that was" if trial.agreed == 1 else f"{trial.agreed} points that were"
+        tried = Phrase(f"No proof was found; {{}} does not decrease at the {points} tried", criterion)
     return Monotonicity(verdict, (), witness, () if witness else (Step("checked numerically", tried),))
 
 

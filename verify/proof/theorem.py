@@ -31,6 +31,7 @@ from derive.expressions.trees import rewrite, substitute
 from derive.model.laws import AGE, Abstract
 from derive.model.objectives import CALLS, WORDS
 from derive.model.processes import is_single
+from derive.model.study import Study
 from verify.proof.course import Course
 from verify.proof.limits import has_mean, limit_at
 from verify.proof.prover import Prover, assume
@@ -133,7 +134,7 @@ def theorem_of(derivation: Derivation) -> Theorem | None:
     theorem = Theorem(equation, conditions, found.get(NONNEGATIVE), found.get(NONPOSITIVE))
     if not found and (course := _course(equation, conditions)):
         theorem = replace(theorem, side=course.side * course.is_strict, existence=_by_renewal_theory(course))
-    return replace(theorem, named=tuple(_for_the_named_law(theorem)))
+    return replace(theorem, named=tuple(_for_the_named_law(theorem, derivation.study)))
 
 
 def _equation(derivation: Derivation, trend: str) -> Equation | None:
@@ -225,7 +226,7 @@ def _by_renewal_theory(course: Course) -> Relation | None:
     return Relation(offset, ">", equation.level) if sp.expand(far - offset) == 0 else None
 
 
-def _for_the_named_law(theorem: Theorem) -> Iterator[Step]:
+def _for_the_named_law(theorem: Theorem, own: Study) -> Iterator[Step]:
     """A sentence for each range of the law's parameters over which its failure rate has one trend."""
     parts = [part for part in (theorem.turning, theorem.contrary) if part and part.trends]
     study = theorem.equation.derivation.study
@@ -235,6 +236,8 @@ def _for_the_named_law(theorem: Theorem) -> Iterator[Step]:
     if (ageing := law.example.ageing) is None:
         return
     facts = Facts.of(study).between(AGE, sp.S.Zero, sp.oo, integer=False, closed=False)
+    kind = "law" if law.example.by_formula else law.example.words.partition(" ")[2]
+    whose = f"the example's {kind}" if name in own.abstract else f"this {kind}"
     left = Prover().signs.sign(facts, ageing)
     for part in parts:
         side = TRENDS[part.trends[name]]
@@ -245,7 +248,7 @@ def _for_the_named_law(theorem: Theorem) -> Iterator[Step]:
             continue
         condition = None if signs == left or ageing.has(AGE) else balanced(ageing, signs)
         if (granted := facts if condition is None else assume(facts, condition)) is not None:
-            opening = Phrase("For this law") if condition is None else Phrase("For {}", condition)
+            opening = Phrase(f"For {whose}") if condition is None else Phrase("For {}", condition)
             strict = signs == Signs({side}) and (condition is not None or left == signs)
             yield Step("named law", _named_case(theorem, part, law, granted, opening, strict))
 

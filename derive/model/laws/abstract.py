@@ -114,7 +114,7 @@ def _stock(trend: str) -> Iterator[Law]:
         _named("weibull", scale=1, shape=2),
         _named("gamma", shape=2, scale=1),  # h is bounded
         _named("gompertz", shape=1, rate=1),  # h is convex, and positive at 0
-        _named("weibull", scale=2, shape=5),  # the renewal density swings
+        _named("weibull", scale="4/5", shape=5),  # the renewal density swings
     ]
     falling = [
         _named("weibull", scale=1, shape="1/2"),  # h is infinite at 0

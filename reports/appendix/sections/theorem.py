@@ -74,6 +74,10 @@ class _Section:
         sides = (with_means(side, self.study) for side in (left, right))
         return self.setter.display(next(sides), op, next(sides), label=label and f"eq:{label}")
 
+    def aside(self, label: str, left: Expr, right: Expr) -> str:
+        """An equation that nothing refers to."""
+        return self.setter.equation(left, with_means(right, self.study), label=label and f"eq:{label}")
+
     def inline(self, expr: Expr | None) -> str:
         return "" if expr is None else self.setter.inline(with_means(expr, self.study))
 
@@ -110,10 +114,10 @@ class _Section:
         assert rise is not None
         excess, left = Verbatim(self._excess()), self._left(short.rate * equation.exposure, equation.rest)
         return {
-            "length_step": self.display(
+            "length_step": self.aside(
                 f"{tag}length-step", self.at(self.L + "'"), as_in_books(forms.length_step)
             ),
-            "cost_step": self.display(f"{tag}cost-step", self.at(self.K + "'"), self._cost_step()),
+            "cost_step": self.aside(f"{tag}cost-step", self.at(self.K + "'"), self._cost_step()),
             "slope": self.setter.display(
                 f"{self.C}'({self.x}) =", -factor if sign else factor, excess, label=f"eq:{tag}slope"
             ),
@@ -169,7 +173,7 @@ class _Section:
             "B": letter,
             "fixed": "" if self.facts.sign(fixed) == POSITIVE else self.inline(Relation(fixed, ">", 0)),
             "criterion_growth": short
-            and self.display(f"{self.tag}criterion-growth", self.at(letter + "'"), growth),
+            and self.aside(f"{self.tag}criterion-growth", self.at(letter + "'"), growth),
         }
 
     def results(self) -> _Shown:
@@ -279,9 +283,7 @@ class _Section:
             "life": self.inline(Draw(law.label)),
             "is_example": law.label in self.along.derivation.study.abstract,
             "predicate": self.setter.phrase(law.example.predicate()),
-            "formulas": [
-                self.display("", *pair) for pair in pairs if self.setter.rows(pair[1]) <= _MOST_ROWS
-            ],
+            "formulas": [self.aside("", *pair) for pair in pairs if self.setter.rows(pair[1]) <= _MOST_ROWS],
             "is_smooth": _is_smooth(law),
         }
 
