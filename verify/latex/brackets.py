@@ -48,7 +48,7 @@ class Brackets:
         after_operand = bool(out) and out[-1].kind in ENDS_OPERAND
         grouped = self._unseen and self._unseen[1] == len(self.opened) and size in known.RIGHT
         if shape == "|" and not is_inside and (following == "_" or (following == "^" and size)):
-            if grouped and self._unseen:
+            if grouped and self._unseen and any(t.kind == "SIGN" for t in outermost(out[self._unseen[0] :])):
                 out.insert(
                     self._unseen[0], Token("OPEN", "(", out[self._unseen[0] - 1].position if out else 0)
                 )

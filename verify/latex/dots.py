@@ -89,7 +89,7 @@ def filled(terms: Sequence[Expr | None], head: type[Expr]) -> list[Expr] | None:
 
 def _is_linear(expr: Expr, *, of_names: bool = False) -> bool:
     """Whether it is a whole number and whole multiples of letters; or, if so asked, of names such as N(t)."""
-    if not isinstance(expr, Expr) or (expr.has(nodes.Node) and not of_names):
+    if not isinstance(expr, Expr) or expr.has(Pow) or (expr.has(nodes.Node) and not of_names):
         return False
     split = (term.as_coeff_Mul() for term in Add.make_args(canonical(expr)))
     return all(
@@ -222,6 +222,8 @@ def _fitted(pattern: _Pattern, before: Sequence[Expr], after: Sequence[Expr], k:
     )
     if not back or (after and not on) or back + on < (2 if pattern.is_evident and not doubled else 3):
         return None
+    if end.is_Integer and not pattern.is_evident and back + on < 4 and pattern.general(k).has(Mul):
+        return None  # 1 + 4 + ... + 100 may be squares
     if back < len(before) and back + on < 4:  # X_1 + X_3 + ... + X_n is not X_1 and then X_3, X_4, ...
         gaps: dict[Symbol, tuple[Expr, Expr]] = {}
         shape = _shared(_sign_and_size(before[-back - 1])[1], _sign_and_size(before[-back])[1], gaps)

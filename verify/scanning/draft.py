@@ -3,38 +3,46 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from sympy import Expr
 
 from derive.characters.decoding import UNREADABLE
+from derive.errors import StudyError
 from derive.expressions.domains import COUNTING, POSITIVE
-from derive.expressions.nodes import Call
+from derive.expressions.nodes import Call, Expect
 from derive.expressions.plain_printer import plain
-from derive.typesetting.latex_names import spelling_of
+from derive.loading.studyfile import study_from_text
+from derive.model.study import Study
+from verify.latex.names import INDICES
 from verify.numeric.reals import decimal
+from verify.scanning.drafting.names import NAME, Names, is_plain
+from verify.scanning.drafting.spelling import spelt, variable_key
 from verify.scanning.judging.step import Manuscript
 from verify.scanning.manuscript.clauses import Side
+from verify.scanning.manuscript.reading import Member
 from verify.scanning.manuscript.source import Source
 from verify.scanning.manuscript.tables import Column, columns_of
 from verify.scanning.meaning.equalities import Equality
-from verify.scanning.meaning.ledger import Version
-from verify.scanning.meaning.quantities import Quantity, named, obstacle, quantities
+from verify.scanning.meaning.quantities import named, quantities
 from verify.scanning.meaning.values import Example
 
-_NAME = re.compile("[A-Za-z][A-Za-z0-9_]*")
 _UNLESS = "; if not, remove this line"
 _OPENING = """\
 # Drafted by nstar scan. Before other commands will take it:
 #   1. give each random variable its law under [variables];
 #   2. fill in [cycle], and remove the # before its three lines;
 #   3. confirm the policy, and each parameter's domain.
-# Formulas are as printed. C stands for the cost rate that nstar derives from the cycle.
+# Formulas are as printed, or in the plain syntax where a study would read their LaTeX otherwise.
+# C stands for the cost rate that nstar derives from the cycle.
 format = 1"""
-_CYCLE = """\
-# [cycle]
-# length = "sum(X[n], n, 1, N) + sum(Y[n], n, 1, N-1)"
-# cost = "c*sum(Y[n], n, 1, N-1) + R - r*sum(X[n], n, 1, N)\""""
+_CYCLES = {
+    "N": ("sum(X[n], n, 1, N) + sum(Y[n], n, 1, N-1)", "c*sum(Y[n], n, 1, N-1) + R - r*sum(X[n], n, 1, N)"),
+    "T": ("min(X, T)", "c_p + (c_f - c_p)*indicator(X <= T)"),
+    "T,N": ("min(sum(X[n], n, 1, N), T)", "c_p + (c_f - c_p)*indicator(sum(X[n], n, 1, N) <= T)"),
+}
+"""For each policy, the length and the cost of an example of a cycle."""
 
 
 def _quoted(text: str) -> str:
@@ -50,20 +58,20 @@ def _value(number: Expr) -> str:
     )
 
 
-def _latex(side: Side) -> str:
-    return re.sub(r"(?<!\\right)[.,]\s*$", "", side.text.strip())
-
-
 def draft_of(path: Path, source: Source, paper: Manuscript, examples: Sequence[Example]) -> str:
     """Return the text of a study file with the manuscript's parameters, definitions, claims and tables."""
     drafter = _Drafter(source, paper, examples)
+    policy = drafter.names.policy
+    head = [_OPENING, f"title = {_quoted(path.stem)}", f'policy = "{policy}"', "", "[parameters]"]
+    head += drafter.parameters()
+    drafter.rehearse(head)
+    length, cost = _CYCLES[policy]
     sections = [
-        [_OPENING, f"title = {_quoted(path.stem)}", f'policy = "{drafter.policy}"'],
-        ["[parameters]", *drafter.parameters()],
+        head,
         ["[variables]", *drafter.variables()],
-        [_CYCLE],
-        ["[definitions]", *drafter.definitions()],
-        ["[notation]", *drafter.notation()],
+        ["# [cycle]", f'# length = "{length}"', f'# cost = "{cost}"'],
+        ["[definitions]", *drafter.definitions(), *drafter.gaps()],
+        ["[notation]", r"# For example: '\lambda_n' = " + '"E(X[n])"'],
         *drafter.cost_rate(),
         *drafter.claims(),
         *map(drafter.table, columns_of(source)),
@@ -74,98 +82,55 @@ def draft_of(path: Path, source: Source, paper: Manuscript, examples: Sequence[E
 class _Drafter:
     def __init__(self, source: Source, paper: Manuscript, examples: Sequence[Example]) -> None:
         self.source, self.paper, self.examples = source, paper, examples
-        self.shown = [e for e in paper.equalities if e.displayed and not (e.value or e.chain.conditional)]
-        self.used = quantities(*(side for equality in self.shown for side in equality.readable))
-        self.random = {q.name for q in self.used if q.is_draw or (q.moment and not q.arity)}
-        self.formulas: dict[Quantity, list[Version]] = {}
-        for versions in (paper.last_versions,):
-            for name, own in versions.items():
-                known = self.formulas.setdefault(name, [])
-                known += [v for v in reversed(own) if not any(v.member is k.member for k in known)]
-        firsts = (equality.members[0].expr for equality in self.shown)
-        heads = [{*map(str, first.arguments)} for first in firsts if isinstance(first, Call)]
-        timed, counted = (any(letter in head for head in heads) for letter in "TN")
-        self.policy: str = "T,N" if {"T", "N"} in heads else "T" if timed and not counted else "N"
-        self.rate = Quantity("C", len(self.policy.split(",")))
-        self.defined = self._chosen()
-        self.declared = self._declared()
+        self.names = Names(paper)
+        self.shown, self.defined, self.rate = self.names.shown, self.names.defined, self.names.rate
         self.labels: set[str] = set()
+        self.study: Study | None = None
 
-    def _chosen(self) -> dict[Quantity, Version]:
-        """For each name, its first formula that needs only parameters, means and names chosen before."""
-        chosen: dict[Quantity, Version] = {}
-
-        def serves(version: Version, explicit: bool) -> bool:
-            needs = quantities(version.body)
-            known = all(
-                q in chosen or (q.is_draw and not explicit) or not (q.arity or q.moment or q in wanted)
-                for q in needs
-            )
-            return known and not (explicit and obstacle(version.body))
-
-        wanted = [
-            q
-            for q, own in self.formulas.items()
-            if own
-            and _NAME.fullmatch(q.name)
-            and not (q.is_draw or q.moment or q == self.rate)
-            and q in self.used
-            and (q.arity or q.name not in {*self.paper.example, *self.random, "T"})
-            and all(_NAME.fullmatch(argument.name) for argument in own[0].arguments)
-        ]
-        for explicit in (True, True, False, False, False):
-            for name in wanted:
-                version = next((v for v in self.formulas[name] if serves(v, explicit)), None)
-                if version and not any(q.name == name.name for q in chosen):
-                    chosen[name] = version
-        return chosen
-
-    def _symbols(self, found: frozenset[Quantity]) -> list[str]:
-        taken = {
-            *self.paper.lexicon.indices,
-            "T",
-            "oo",
-            "and",
-            *self.random,
-            *(q.name for q in self.defined if not q.arity),
-        }
-        names = (q.name for q in sorted(found) if not (q.arity or q.moment))
-        return [name for name in names if name not in taken and _NAME.fullmatch(name)]
-
-    def _declared(self) -> list[str]:
-        """Return the parameters to declare. A symbol with no value and no part in the results is left out."""
-        results = [*self.defined.values(), *self.formulas.get(self.rate, ())]
-        needed = [n for v in results for n in self._symbols(quantities(v.body) - quantities(*v.arguments))]
-        valued = [name for name in self.paper.example if name not in {*self.random, "T", "oo", "and"}]
-        return list(dict.fromkeys([*valued, *needed, *(() if valued else self._symbols(self.used))]))
+    def rehearse(self, head: Sequence[str]) -> None:
+        """Load the draft with any laws and any cycle, so that its formulas can be tried in its own names."""
+        lines = [*head, "[variables]", *self.variables("exponential(mean=1)"), "[definitions]"]
+        cycle = ["[cycle]", f'length = "{self.names.policy.replace(",", "+")}"', 'cost = "1"']
+        with suppress(StudyError):
+            self.study = study_from_text("\n".join([*lines, *self.definitions(), *cycle]))
 
     def parameters(self) -> Iterator[str]:
-        for name in dict.fromkeys([*self.declared, *self._symbols(self.used)]):
-            counts = name in self.paper.lexicon.counts and name not in self.paper.example
+        for name in self.names.parameters:
+            counts = name in self.paper.lexicon.counts | INDICES and name not in self.paper.example
             domain = COUNTING if counts else self.paper.domains.get(name, POSITIVE)
             value = f", value = {_value(self.paper.example[name])}" if name in self.paper.example else ""
-            line = f'{name} = {{ domain = "{domain}"{value}{", integer = true" * counts} }}'
-            yield line if name in self.declared else f"# {line}  # no value is printed: is it a parameter?"
+            note = "  # no value is printed" * (bool(self.paper.example) and not value)
+            yield f'{name} = {{ domain = "{domain}"{value}{", integer = true" * counts} }}{note}'
 
-    def variables(self) -> Iterator[str]:
+    def variables(self, law: str = "") -> Iterator[str]:
         yield '# For example: X = "geometric(general(mean=lambda), ratio=a)"'
-        for name in sorted(self.random):
-            key = re.sub(r"\W", "", name)
-            if key and key.isascii():
-                yield f'# {key} = ""' if key == name else f'# {key} = {{ law = "", latex = {_quoted(name)} }}'
+        for name in sorted(self.names.random):
+            key = variable_key(name)
+            entry = f'"{law}"' if key == name else f'{{ law = "{law}", latex = {_quoted(name)} }}'
+            if NAME.fullmatch(key):
+                yield f"{key} = {entry}" if law else f"# {key} = {entry}"
 
     def definitions(self) -> Iterator[str]:
+        for name, body in self.names.means.items():
+            yield f'"{name.name}(n)" = "{body}"'
+        for name, body in self.names.usual.items():
+            yield f'"{name.name}(t)" = "{body}"  # its usual meaning: confirm it'
         for name, version in self.defined.items():
-            head = plain(name.applied(*version.arguments))
-            about = _quoted(version.where)
-            body = _quoted(_latex(version.member.side) if version.member else "")
-            yield f'"{head}" = {{ about = {about}, latex = {body} }}'
+            assert version.member
+            key, body = spelt(self.study, [version.member], version.arguments)
+            head, about = plain(name.applied(*version.arguments)), _quoted(version.where)
+            entry = (
+                f"{{ about = {about}, latex = {_quoted(body)} }}"
+                if key == "latex"
+                else f'"{body}"  # {about}'
+            )
+            yield f'"{head}" = {entry}'
 
-    def notation(self) -> Iterator[str]:
-        for name in sorted(self.used - {*self.defined, self.rate}):
-            if name.arity == 1 and not (name.is_draw or name.moment) and _NAME.fullmatch(name.name):
-                yield f"# No usable definition of {spelling_of(name.name)} was found."
-        yield r"# For example: '\lambda_n' = " + '"E(X[n])"'
+    def gaps(self) -> Iterator[str]:
+        sides = (m for equality in self.shown for m in equality.members if is_plain(m))
+        heads = {head for side in sides for head in self.names.gaps(side.expr)}
+        for head in sorted(head for head in heads if NAME.fullmatch(head.split("(")[0])):
+            yield f'# "{head}" = ""  # no usable formula was found'
 
     def _opening(self, label: str, position: int) -> list[str]:
         place = str(self.source.place(position))
@@ -177,35 +142,46 @@ class _Drafter:
 
     def cost_rate(self) -> Iterator[list[str]]:
         """Yield a claim that holds the paper's cost rate against the model, if it is not called C."""
-        for equality in self.shown if self.rate not in self.used else ():
+        for equality in self.shown if self.rate not in self.names.used else ():
             head = named(equality.readable[0]) if equality.readable else None
-            if head and head[0] in self.defined and ",".join(map(str, head[1])) == self.policy:
+            if head and head[0] in self.defined and ",".join(map(str, head[1])) == self.names.policy:
                 if re.search("cost (rate|per unit)|average cost", equality.chain.lead):
-                    says = f"{plain(equality.readable[0])} = C({self.policy})"
+                    says = f"{plain(equality.readable[0])} = C({self.names.policy})"
                     yield [*self._opening("cost rate", equality.chain.start), f'says = "{says}"']
                 return
 
     def claims(self) -> Iterator[list[str]]:
-        bodies = {id(version.member) for version in self.defined.values()}
+        """Yield a claim for the sides of each chain that the study can read, and one for each other side."""
         for equality in self.shown:
-            members = [m for m in equality.members if not m.is_in_words and not m.side.is_blank]
-            readable = [member for member in members if member.expr is not None]
+            members = [m for m in equality.members if not m.side.is_blank and not m.is_in_words]
+            plain_ones = [m for m in members if is_plain(m)]
+            closed = [member for member in plain_ones if not self.names.gaps(member.expr)]
             label = next((m.side.label for m in reversed(equality.members) if m.side.label), "")
-            position = equality.members[0].side.position
-            if len(readable) > 2 or (len(readable) == 2 and id(readable[1]) not in bodies):
-                lines = [
-                    *self._opening(label, position),
-                    f"latex = {_quoted(' = '.join(_latex(m.side) for m in readable))}",
-                ]
-                if starts := [f"{index} >= {first}" for index, first in equality.least.items() if first > 1]:
-                    lines.append(f'where = "{" and ".join(starts)}"')
-                yield lines + [f"unchecked = {_quoted(doubt)}" for doubt in [self._doubt(equality)] if doubt]
-            for member in (member for member in members if member.expr is None):
-                yield [
-                    *self._opening(f"{label} unread side".strip(), member.side.position),
-                    f"latex = {_quoted(member.side.text)}",
-                    f"unchecked = {_quoted(member.problem)}",
-                ]
+            main = closed if len(closed) > 1 else plain_ones
+            if len(main) > 2 or (len(main) == 2 and not self._is_definition(*main)):
+                yield self._claim(label, equality, main)
+            for member in members:
+                if not any(member is own for own in plain_ones):
+                    reason = member.problem or "it has a part that nstar cannot compute"
+                    opening = self._opening(f"{label} unread side".strip(), member.side.position)
+                    yield [*opening, f"latex = {_quoted(member.side.text)}", f"unchecked = {_quoted(reason)}"]
+                elif not any(member is own for own in main):
+                    yield self._claim(f"{label} other side".strip(), equality, [main[0], member])
+
+    def _is_definition(self, name: Member, body: Member) -> bool:
+        head = named(name.expr)
+        is_mean = head and head[0] in self.names.means and isinstance(body.expr, Expect)
+        return bool(is_mean) or any(body is version.member for version in self.defined.values())
+
+    def _claim(self, label: str, equality: Equality, sides: Sequence[Member]) -> list[str]:
+        key, text = spelt(self.study, sides)
+        lines = [*self._opening(label, sides[0].side.position), f"{key} = {_quoted(text)}"]
+        starts = (f"{index} >= {first}" for index, first in equality.least.items() if first > 1)
+        if where := " and ".join(start for start in starts if start.split()[0] in INDICES):
+            lines.append(f'where = "{where}"')
+        gaps = dict.fromkeys(head for side in sides for head in self.names.gaps(side.expr))
+        doubt = f"define {', '.join(gaps)}, and remove this line" if gaps else self._doubt(equality)
+        return lines + [f"unchecked = {_quoted(doubt)}"] * bool(doubt)
 
     def _doubt(self, equality: Equality) -> str:
         """Return why the equality may be no identity, or "". An audit would take it for one."""
@@ -216,13 +192,15 @@ class _Drafter:
             return f"{doubt}{_UNLESS}"
         for name in sorted(about - {*self.defined}):
             parts = [
-                quantities(v.body) for v in self.formulas.get(name, ()) if not name.arity and not name.moment
+                quantities(v.body)
+                for v in self.names.formulas.get(name, ())
+                if not name.arity and not name.moment
             ]
             if any(own <= about for own in parts):
                 return f"it rests on a formula for {name}, which is not among the definitions"
         if not (
             head
-            or about & {*self.defined, self.rate}
+            or about & {*self.defined, *self.names.usual, self.rate}
             or any(q.moment for q in about)
             or self._has_sums(equality)
         ):
@@ -248,7 +226,7 @@ class _Drafter:
             name: value
             for name, value in (before[-1] if before else {}).items()
             if self.paper.example.get(name, value) != value
-            and name in self.declared
+            and name in self.names.parameters
             and value in self.paper.domains.get(name, POSITIVE)
         }
         if changed:

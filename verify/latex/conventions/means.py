@@ -23,7 +23,7 @@ from verify.latex.conventions.operands import (
     has_capital,
 )
 from verify.latex.conventions.reach import term
-from verify.latex.conventions.usage import is_simple, letters_in
+from verify.latex.conventions.usage import letters_in
 from verify.latex.parts import Part, label_of
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def _is_moment(reader: ConventionalReader, part: Part, after: Part) -> bool:
         is_operand = has_capital(after) or after.text in ("e", r"\sum", r"\int")
         return part.text == "E" and part.is_plain and is_operand and after.text not in OPERATORS
     if part.text == "E":
-        return after.text != "(" or has_capital(after) or not is_simple(after.inside)
+        return after.text != "(" or has_capital(after) or not after.inside.is_lone
     if after.text != "(":
         return has_capital(after) and part.sub is None
     arguments = reader.usage.arguments.get(("V", ""), set())

@@ -23,7 +23,7 @@ from verify.latex.conventions import (
     reach,
     series,
 )
-from verify.latex.conventions.usage import Usage, letters_in
+from verify.latex.conventions.usage import Usage, base_of, letters_in
 from verify.latex.names import INDICES, Names
 from verify.latex.parts import STATEMENTS, Part
 from verify.latex.reader import Reader
@@ -41,6 +41,8 @@ class ConventionalReader(Reader):
     def __init__(self, text: str, usage: Usage, position: int, otherwise: Collection[str] = ()) -> None:
         super().__init__(text, _NO_NAMES, ())
         self.usage, self.position, self.otherwise = usage, position, otherwise
+        self.indexed: set[str] = set()
+        """The letters that take an index in this very side."""
         self.doubts: dict[str, None] = {}
 
     def either(self, doubt: str, usual: bool = True) -> bool:
@@ -65,6 +67,8 @@ class ConventionalReader(Reader):
     def side(self, part: Part) -> Expr:
         if part.kind in ("list", "logic", "relation"):
             raise self.error(part.children[1], "this side holds more than one expression")
+        scripted = (inner for inner in part.walk() if inner.sub and inner.kind == "NAME")
+        self.indexed = {base_of(inner) for inner in scripted if self.usage.stem(inner)[1] == "#"}
         return self.expression(part)
 
     def expression(self, part: Part) -> Expr:

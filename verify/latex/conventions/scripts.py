@@ -120,7 +120,11 @@ def _subscript(reader: ConventionalReader, part: Part) -> tuple[str, tuple[Expr,
         if (
             item.kind == "NUMBER"
             and item.text.isdigit()
-            and (base in usage.sequences or (len(items) > 1 and letters_in(sub) & running))
+            and (
+                base in usage.sequences
+                or base in reader.indexed
+                or (len(items) > 1 and letters_in(sub) & running)
+            )
         ):
             indices.append(reader.expression(item))
         elif (

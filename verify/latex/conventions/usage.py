@@ -29,6 +29,7 @@ class Formula(NamedTuple):
     part: Part
     is_compared: bool
     """Whether it is a side of a relation, and so more than a mention of its letters."""
+    is_displayed: bool
 
 
 def base_of(part: Part) -> str:
@@ -89,7 +90,7 @@ class Usage:
         self._alone: defaultdict[Stem, list[int]] = defaultdict(list)
         self._differentials: defaultdict[str, list[int]] = defaultdict(list)
         self.sequences: set[str] = set()
-        """The letters that take an index."""
+        """The letters that take an index in a display, so that a number below them is an index too."""
         self.in_subscripts: set[str] = set()
         self.has_exponentials = False
         shapes = {id(formula.part): list(formula.part.walk()) for formula in formulas}
@@ -101,10 +102,11 @@ class Usage:
         # In c_m, m is a label if the manuscript has no other use for it.
         labels = {letter for letter in "ijklmt" if everywhere[letter] == as_label[letter] > 0}
         self.counters = (_COUNTERS - labels) | self.counts
-        for parts in shapes.values():
-            self._survey_sequences(parts)
+        displayed = {id(formula.part) for formula in formulas if formula.is_displayed}
+        for key, parts in shapes.items():
+            self._survey_sequences(parts, is_displayed=key in displayed)
         notes = {key: list(self._notes(parts)) for key, parts in shapes.items()}
-        for position, part, is_compared in formulas:
+        for position, part, is_compared, _ in formulas:
             if is_compared or part.kind != "NAME":
                 for places in notes[id(part)]:
                     places.append(position)
@@ -136,11 +138,11 @@ class Usage:
                     self.varying[base] |= inner if base in numbered or is_arithmetic else inner & bound
                     self.sequences.add(base)
 
-    def _survey_sequences(self, parts: Sequence[Part]) -> None:
+    def _survey_sequences(self, parts: Sequence[Part], *, is_displayed: bool) -> None:
         for part in parts:
             if part.sub and is_letter(part) and (inner := letters_in(part.sub) & self.indices_of(part)):
                 if not is_word_label(part.sub):
-                    self.sequences.add(base_of(part))
+                    self.sequences |= {base_of(part)} if is_displayed else set()
                     self.in_subscripts |= inner
                 items = part.sub.factors if part.sub.kind == "term" else part.sub.items
                 if (

@@ -138,7 +138,7 @@ def lexicon_of(
     for chain in chains:
         for side in chain.sides:
             if isinstance(shape := lexicon.shape(side), Part):
-                formulas.append(Formula(side.position, shape, len(chain.sides) > 1))
+                formulas.append(Formula(side.position, shape, len(chain.sides) > 1, side.displayed))
         surveyed()
     lexicon.usage = Usage(formulas)
     return lexicon
