@@ -96,7 +96,7 @@ def test_the_terminal_leads_with_the_slip_and_the_page_is_kept_apart(tmp_path):
 def test_a_draft_holds_the_cost_rate_against_the_model():
     draft = verify.scan(MANUSCRIPTS / "bearing.tex", draft=True).draft
     draft = draft.replace('# X = ""', 'X = "exponential(mean=2)"')
-    study = study_from_text(re.sub(r"^# (?=\[cycle|length|cost)", "", draft, flags=re.MULTILINE))
+    study = study_from_text(re.sub(r"^# (?=\[cycle|length|cost)|^unchecked.*", "", draft, flags=re.MULTILINE))
     verdicts = {claim.id: claim.verdict for claim in verify.audit(study, seconds=120).claims}
     assert verdicts == {"rate": "holds", "parts": "holds", "cost": "fails"}
 
