@@ -212,13 +212,14 @@ class _Section:
         supposed = [f"${heads[law]}$ {NEVER[trend]}" for law, trend in part.trends.items()]
         evident = [step.rule for step in part.steps] == ["evident"] and not self.r
         monotone = "increasing" if part.direction > 0 else "decreasing"
-        strict = isinstance(self.equation.rate, OfLaw) and len(heads) == 1
-        moving = next(iter(heads.values())) if strict else self.r or self.Q
+        rate, strictly = self.equation.rate, f"${self.r or self.Q}$ is strictly {monotone}"
+        if isinstance(rate, OfLaw) and rate.kind == "h" and rate.name in heads:
+            strictly = f"${heads[rate.name]}$ is strictly {part.trends[rate.name]}"
         return {
             "supposed": supposed,
             "presumed": [f"{self.inline(mean)} is finite" for mean in part.presumed],
             "never": NEVER[monotone],
-            "strictly": f"${moving}$ is strictly {monotone}",
+            "strictly": strictly,
             "is_strict": part.is_strict,
             "rises": part.direction > 0,
             "steps": [] if evident else self._rate_proof(part, name),

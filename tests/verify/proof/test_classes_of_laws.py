@@ -202,10 +202,11 @@ def theorem(name):
 def test_a_weibull_life_has_one_finite_optimum_exactly_when_it_wears_out(name):
     found = theorem(name)
     assert found.turning.trends == {"X": "increasing"} and found.contrary.trends == {"X": "decreasing"}
-    assert str(found.named[0]) == (
-        "For beta > 1, the failure rate is strictly increasing and unbounded, "
-        "so there is a unique finite optimum."
-    )
+    said = str(found.named[0])
+    assert said.startswith("For beta > 1, the failure rate is strictly increasing and is unbounded. So")
+    assert said.endswith("there is a unique finite optimum.")
+    assert all(plain(condition) in said for condition in found.conditions)
+    assert len(found.conditions) == (name != "periodic")
 
 
 def test_a_trend_is_supposed_where_the_proof_uses_it_and_nowhere_else():
@@ -223,7 +224,7 @@ def test_block_replacement_has_only_a_sufficient_condition():
 def test_the_condition_for_a_finite_optimum_is_the_solvers_too(c_d, is_finite):
     """For a gamma life of shape 2, h(oo)*mu is 2, so the threshold lies at c_d = c_p."""
     study = claimed("gamma(shape=2,scale=x) age: T > 0").with_values({"c_d": c_d})
-    *_, condition = theorem_of(derive_study(study)).named[0].reason.parts
+    *_, condition = theorem_of(derive_study(study)).named[0].reason.parts[-1].parts
     left, right = (
         value(side, {s: mp.mpf(float(v)) for s, v in study.values.items()}) for side in condition.sides
     )
