@@ -12,6 +12,8 @@ Poly = Any
 """An `fmpq_mpoly`."""
 
 MAX_TERMS = 200_000
+_HIGH_DEGREE = 300
+"""With a higher degree in two atoms, factoring may take hours, and no alarm can stop FLINT."""
 
 
 def product(left: Poly, right: Poly) -> Poly:
@@ -89,6 +91,12 @@ class Ratio:
 
     def factored(self) -> tuple[Any, list[tuple[Poly, int]]]:
         """A rational number, and irreducible polynomials with their (perhaps negative) exponents."""
+        for poly in (poly for poly in (self.top, self.bottom) if poly.total_degree() > _HIGH_DEGREE):
+            spans = (
+                high - low for high, low in zip(poly.degrees(), poly.term_content().degrees(), strict=True)
+            )
+            if sum(span > _HIGH_DEGREE for span in spans) > 1:
+                raise TooHard
         (above, tops), (below, bottoms) = self.top.factor(), self.bottom.factor()
         return above / below, [(f, int(k)) for f, k in tops] + [(f, -int(k)) for f, k in bottoms]
 

@@ -168,6 +168,8 @@ def test_an_integral_keeps_its_value_by_parts_or_by_substitution(term):
 
 
 SLOW = [
+    "age-discounted",
+    "two-failure-types",
     "replacement-last",
     "opportunity",
     "ordering",
@@ -180,8 +182,8 @@ SLOW = [
 @pytest.mark.parametrize(
     "name",
     [
-        *["age-availability", "age-discounted", "block-gamma", "repair-limit"],
-        *["two-failure-types", "two-out-of-three"],
+        *["age-availability", "block-gamma", "repair-limit"],
+        *["two-out-of-three"],
         *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW),
     ],
 )

@@ -36,6 +36,7 @@ def test_age_replacement_reads_as_in_the_books(words):
     assert words in of_age() and r"\gamma" not in of_age()
 
 
+@pytest.mark.slow
 def test_periodic_replacement_is_derived_before_its_law_is_put_in():
     general, _, named = section(verify.load("periodic")).partition("We now put in the law")
     assert r"T h(T) -H(T) = \frac{c_{p}}{c_{m}}" in general and r"\beta" not in general

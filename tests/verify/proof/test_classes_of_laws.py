@@ -97,7 +97,9 @@ TRUE = [
 ]
 
 
-@pytest.mark.parametrize("line", TRUE)
+@pytest.mark.parametrize(
+    "line", [pytest.param(t, marks=[pytest.mark.slow] * (i % 2)) for i, t in enumerate(TRUE)]
+)
 def test_a_true_statement_is_proved_for_the_class(line):
     assert is_proved(line)
 
@@ -177,6 +179,7 @@ def test_mpmath_tries_other_laws_than_the_example(monkeypatch):
     assert "X = exponential(mean=1)" in doubt_about_holds(study, study.claims[0].statement)
 
 
+@pytest.mark.slow
 def test_the_criterion_is_monotone_for_an_increasing_failure_rate_alone():
     results = [verify.monotonicity(claimed(f"{law} age: T > 0")) for law in LAWS]
     assert [result.verdict for result in results] == ["holds", "fails", "fails"]
@@ -209,6 +212,7 @@ def test_a_weibull_life_has_one_finite_optimum_exactly_when_it_wears_out(name):
     assert len(found.conditions) == (name != "periodic")
 
 
+@pytest.mark.slow
 def test_a_trend_is_supposed_where_the_proof_uses_it_and_nowhere_else():
     assert theorem("opportunity").turning.trends == {"X": "increasing"}
     assert theorem("gamma-degradation").turning.trends == {}
