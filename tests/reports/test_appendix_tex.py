@@ -2,8 +2,10 @@
 
 import json
 import re
+import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from support import make_study, study_text
@@ -14,11 +16,15 @@ from derive.loading.studyfile import study_from_text
 from reports import report
 from reports.appendix.document import documents
 from reports.appendix.pdf import compiled
+from reports.appendix.typeset.displays import displayed, punctuated
+from reports.appendix.work import worked_out
 from verify import load
 from verify.library import bundled
 
 pytestmark = pytest.mark.tex
 
+RELEASED = Path(__file__).with_name("released_templates")
+TEMPLATES = Path(__file__).parents[2] / "reports/appendix/templates"
 SPECIALS = r"% & _ # $ { } \ ~ ^ < > |"
 AWKWARD = SPECIALS + r" \input{secret} ^^5c [*] é ő ç ß ą α Ω ά 中文 Жук 🙂 " + "\u202e\x00 " + "W" * 90
 
@@ -39,26 +45,91 @@ def clean_text(sources, tmp_path):
     return " ".join(subprocess.check_output(["pdftotext", tmp_path / "main.pdf", "-"], text=True).split())
 
 
+PACKAGES = r"\usepackage{amsmath,amssymb,array,booktabs,longtable,pgfplots}"
+CLASSES = {
+    "article": r"\documentclass[twocolumn]{article}",
+    "narrowest": r"\documentclass[12pt,twocolumn]{article}",
+    "IEEEtran": r"\documentclass[journal]{IEEEtran}\let\appendix\appendices",
+    "elsarticle": r"\documentclass[3p,twocolumn]{elsarticle}",
+}
 SAMPLE = ["damage-level", "two-out-of-three", "geometric-availability", "sequential"]
 
 
 @pytest.mark.parametrize(
     "names", [SAMPLE, pytest.param(bundled(), marks=pytest.mark.slow)], ids=["some", "all"]
 )
-def test_bundled_studies_compile_cleanly_in_one_document(tmp_path, names):
+def test_bundled_studies_compile_cleanly_in_each_class(tmp_path, names):
     files = {}
     for name in names:
         audited = audit_of(name) if load(name).claims else None
-        files[name] = documents(
-            audited.study if audited else load(name), audited=audited, digits=6, seconds=3
-        )
-    preamble = files["sequential"]["main.tex"].partition(r"\begin{document}")[0]
+        files[name] = documents(audited.study if audited else load(name), audited=audited, seconds=3)
+    own = files["sequential"]["main.tex"].partition(r"\begin{document}")[0]
+    two_columns = [CLASSES[name] + PACKAGES for name in ("article", "IEEEtran", "elsarticle")]
     for start in range(0, len(files), 26):  # LaTeX has a letter for only so many appendices
         batch = {name: files[name]["appendix.tex"] for name in list(files)[start : start + 26]}
-        words = clean_text(manuscript(batch, preamble), tmp_path)
-        assert words.count("Model and notation") == len(batch) and "??" not in words
+        assert not re.search("resizebox|scalebox|begin{longtable", "".join(batch.values()))
+        for preamble in (own, *two_columns):
+            # Drawing takes most of the time, and a plot's box has the same size in any class.
+            sources = batch if preamble is own else {name: without_plots(tex) for name, tex in batch.items()}
+            words = clean_text(manuscript(sources, preamble), tmp_path)
+            assert words.count("Model and notation") == len(batch) and "??" not in words
+            assert "Lemma Appendix" not in words
     assert r"\sum_{k=1}^{\nu} X_{k}" in files["damage-level"]["appendix.tex"]
     assert "X_{(2:3)}" in files["two-out-of-three"]["appendix.tex"]
+
+
+def without_plots(tex):
+    frame = r"\\rule{\\dimexpr\\nstarwidth+4.8em}{14em}"
+    return re.sub(r"(?s)\\begin\{tikzpicture\}.*?\\end\{tikzpicture\}", frame, tex)
+
+
+def test_a_long_table_has_every_row_in_two_columns(tmp_path):
+    tex = documents(make_study({"R": 9}, cost="R + N^2"), counts=range(1, 1001))["appendix.tex"]
+    words = clean_text(manuscript({"long": tex}, CLASSES["IEEEtran"] + PACKAGES), tmp_path).split()
+    assert words.count("continued") >= 13
+    assert all(f"{n + 9 / n:.4f}" in words for n in range(1, 1001, 14))
+
+
+def test_a_formula_takes_the_widest_layout_that_fits(tmp_path):
+    formula = "x = " + " + ".join(f"a_{{{k}}}" for k in range(10, 22))
+    tex = (TEMPLATES / "layout.tex.j2").read_text() + punctuated(displayed(formula, "x") + ".")
+    rows = []
+    for preamble in (r"\documentclass{article}", CLASSES["article"]):
+        clean_text(manuscript({"x": tex}, preamble + r"\usepackage{amsmath}\pagestyle{empty}"), tmp_path)
+        boxes = subprocess.check_output(["pdftotext", "-bbox", tmp_path / "main.pdf", "-"], text=True)
+        signs = [
+            (float(top), float(bottom))
+            for top, bottom in re.findall(r'yMin="(.*?)".*yMax="(.*?)">\+<', boxes)
+        ]
+        assert len(signs) == 11
+        rows.append((len({top for top, _ in signs}), {round(bottom - top, 1) for top, bottom in signs}))
+    assert [count for count, _ in rows] == [1, 2] and rows[0][1] == rows[1][1]
+
+
+@pytest.mark.parametrize(
+    "policy", ["N", pytest.param("T", marks=pytest.mark.slow), pytest.param("T,N", marks=pytest.mark.slow)]
+)
+def test_the_released_templates_still_work(tmp_path, policy):
+    study = load({"N": "minimal-repair", "T": "age", "T,N": "minimal-repair-age"}[policy])
+    work = worked_out(study, digits=10, seconds=5, progress=lambda _: None)
+    released = sorted(path for path in RELEASED.glob("*.j2") if path.name != "audit.tex.j2")
+    appendices = {}
+    for i, chosen in enumerate([released, *([path] for path in released)]):
+        (folder := tmp_path / str(i)).mkdir()
+        for path in chosen:
+            shutil.copy(path, folder)
+        tex = documents(study, templates=folder, work=work, prefix=f"p{i}")["appendix.tex"]
+        appendices[f"a{i}"] = re.sub(r"(?s)\\begin\{tikzpicture\}.*?\\end\{tikzpicture\}", "", tex)
+    words = clean_text(manuscript(appendices, r"\documentclass{article}" + PACKAGES), tmp_path)
+    assert words.count("Numerical example") == words.count("the optimal policy is") == len(appendices)
+
+
+@pytest.mark.parametrize(("name", "study"), [("audit", "geometric"), ("derivation", "age-availability")])
+def test_a_released_template_that_cannot_serve_is_refused(tmp_path, name, study):
+    shutil.copy(RELEASED / f"{name}.tex.j2", tmp_path)
+    with pytest.raises(StudyError, match=rf"(?s){name}.tex.j2.*line.*copy it afresh"):
+        report(load(study), tmp_path / "out", templates=tmp_path, only="review" if name == "audit" else None)
+    assert not (tmp_path / "out").exists()
 
 
 def awkward_text():
@@ -90,7 +161,7 @@ def test_awkward_studies_fit_a_narrow_manuscript_that_uses_their_macros(tmp_path
         "two": documents(awkward_formulas(), digits=120, seconds=5),
         "three": documents(same_name, prefix="other"),
     }
-    preamble = r"\documentclass[12pt]{article}\input{one}\input{three}\newtheorem{lemma}{Hilfssatz}"
+    preamble = CLASSES["narrowest"] + r"\input{one}\input{three}\newtheorem{lemma}{Hilfssatz}"
     body = r"We replace at failure \nstarOtherN."
     sources = manuscript({name: f["appendix.tex"] for name, f in appendices.items()}, preamble, body)
     words = clean_text(sources, tmp_path)

@@ -1,5 +1,6 @@
 """The numerical example: the optimum with what binds it, and the check by simulation."""
 
+import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
@@ -90,7 +91,17 @@ def example(
         and "cost_rate" in measures_used(study)
         and known(solution.cost_rate)
     )
-    is_told = any(solution.searched in str(step) for step in solution.steps)
+    steps = solution.steps
+    if not (solution.certified or solution.at_edge):  # the template gives the result, and its standing
+        steps = tuple(s for s in steps if s.rule != "comparison" and "is not proved" not in s.reason.template)
+    is_told = any(solution.searched in str(step) or step.rule == "checked numerically" for step in steps)
+    argument = proof(setter, steps, "optimum")
+    for figure, places in ((value, of_value), *((setting, of_policy) for setting in at.values())):
+        if isinstance(figure, Real):  # a result has the same digits wherever it is named
+            whole = rf"(?<![0-9.]){re.escape(number(figure))}(?![0-9])"
+            argument = [
+                re.sub(whole, number(_short(figure, places)).replace("\\", r"\\"), each) for each in argument
+            ]
     local = [
         _policy(setter, each.at, of_policy)
         + (
@@ -124,9 +135,7 @@ def example(
         "more_local_optima": max(len(local) - _MOST_LOCAL, 0),
         "certified": solution.certified,
         "searched": "" if is_told else setter.words(solution.searched),
-        "steps": glossary.within(
-            proof(setter, solution.steps, "optimum"), derivation.explicit.rate, *results(solution.steps)
-        ),
+        "steps": glossary.within(argument, derivation.explicit.rate, *results(solution.steps)),
         "tabulated": table,
         "figures": figures,
         "rising": bool(table and table.rising),
