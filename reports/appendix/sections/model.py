@@ -55,7 +55,9 @@ def bare_model(study: Study) -> Study:
     parts = [part for name in drawn for part in _within(study.variables[name].process)]
     ends = [e for c in study.choices.values() for e in (c.interval.low, c.interval.high, c.count)]
     stated = (*study.cycle, *study.objective.constraints, study.objective.discount, *ends)
-    used = {symbol.name for symbol in study.depends_on(*(expr for expr in stated if expr is not None))}
+    used = {
+        symbol.name for symbol in study.concrete.depends_on(*(expr for expr in stated if expr is not None))
+    }
     # A process that was given by name is the very object that the earlier variable has.
     variables = {
         name: variable

@@ -88,8 +88,8 @@ def _cases(box: Box, room: float) -> str:
     rows = []
     for value, condition in zip(values, conditions, strict=False):
         broken = _rows(_items(value), room - _QUAD - (0 if is_apart else beside), aligned=False)
-        rows += [row.replace("&", "{}") for row in broken]
-        rows[-1] += rf" \\ \quad \text{{if }} {condition}" if is_apart else f" & {condition}"
+        rows += [row.replace("&", "{}") + " &" for row in broken]
+        rows[-1] += rf" \\ \quad \text{{if }} {condition} &" if is_apart else f" {condition}"
     return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
 
 

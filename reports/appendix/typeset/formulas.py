@@ -35,6 +35,7 @@ from reports.appendix.typeset.widths import TEXT, boxes, width
 _FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
 _SHORT_RESULT = 112.0
+_LONGEST_HEADING = 160
 _WIDEST_NAME, _WIDEST_FRACTION = 70.0, 188.0
 _LEADS_ON = re.compile(
     r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives?|then|if|by|at|needs|probability|since)$"
@@ -265,7 +266,9 @@ class Typesetter:
 
     def heading(self, words: str) -> str:
         """A user's title, with the study's symbols in it set as mathematics."""
-        return re.sub(r"(?<!\\)\$(.+?)\$", r"\\nstarmath{\1}", self.words(shortened(words.strip())))
+        return re.sub(
+            r"(?<!\\)\$(.+?)\$", r"\\nstarmath{\1}", self.words(shortened(words.strip(), _LONGEST_HEADING))
+        )
 
     def phrase(self, phrase: Phrase, *, quoting: bool = False) -> str:
         """The phrase without a last stop. If `quoting`, pieces of a paper's formulas keep their order."""

@@ -40,6 +40,12 @@ def _width(cell: str) -> float:
     return size * (1.16 if r"\boldmath" in cell or r"\textbf" in cell else 1)
 
 
+def _lines(cell: str, room: float) -> int:
+    """How many lines a cell takes as a paragraph, with about half a word left over in each."""
+    size = _width(cell)
+    return 1 if size <= room else math.ceil(size / max(room - 25, room / 2))
+
+
 def _pieces(rows: _Rows, heights: Sequence[int]) -> list[_Rows]:
     """The rows in runs of about equal height."""
     share = sum(heights) / math.ceil(sum(heights) / _PIECE) if rows else 0
@@ -88,8 +94,7 @@ def grid(header: Sequence[str], rows: _Rows, align: str, *, fold: bool = False) 
         for i, letter in enumerate(align)
     )
     heights = [
-        max((math.ceil(_width(row[i]) / (room * max(shares[i], 1) / 100)) for i in shares), default=1) or 1
-        for row in rows
+        max((_lines(row[i], room * max(shares[i], 1) / 100) for i in shares), default=1) for row in rows
     ]
     pieces = _pieces(rows, heights)
     return Grid(f"@{{}}{columns}@{{}}", header, rows, len(pieces) == 1, natural, pieces)
