@@ -60,12 +60,7 @@ def _for_the_class(meanings: Meanings, facts: Facts, expanded: Expr) -> Proof | 
         law = variables[name].process
         if not isinstance(law, Law) or isinstance(law, Abstract) or law.memoryless or not is_single(law):
             continue
-        proper = not law.by_formula  # a user's formula may leave a chance of an endless life
-        if (
-            proper
-            and (trend := trend_of(facts, law))
-            and moving.isdisjoint(study.depends_on(nodes.Draw(name)))
-        ):
+        if (trend := trend_of(facts, law)) and moving.isdisjoint(study.depends_on(nodes.Draw(name))):
             kind = "increasing" if trend <= NONNEGATIVE else "decreasing"
             variables[name] = replace(variables[name], process=Abstract(label=name, trend=kind, example=law))
             template = "The failure rate of {} {}, and we use nothing else of its law"

@@ -87,6 +87,13 @@ def test_each_holds_in_an_audit_and_its_negation_is_not_proved(claim):
         slow("(1 + 1/(n + 1))^(n + 1) > (1 + 1/n)^n", "(1 + 1/(n + 1))^(n + 2) > (1 + 1/n)^(n + 1)", "logar"),
         slow("sum(x^n/Gamma(n + 1), n, 0, N) < exp(x)", "sum(w^n/Gamma(n + 1), n, 0, N) <= exp(w)", ""),
         slow("sum(1/n, n, N + 1, 2*N) < log(2)", "sum(1/n, n, N, 2*N) < log(2)", ""),
+        slow(
+            "1/n^(1/4) + 1/(n + 2)^(1/4) > 2/(n + 1)^(1/4)",
+            "n^(1/4) + (n + 2)^(1/4) > 2*(n + 1)^(1/4)",
+            "tangent",
+        ),
+        slow("P(V[1] + V[2] <= T) <= P(V <= 2*T)^2", "P(V[1] + V[2] <= T) <= P(V <= T/2)^2", ""),
+        slow("E(renewals(K, T)) >= -log(P(K > T))", "E(renewals(K, T)) >= T/mu", "worse than used"),
         slow("Var(D) > E(D)^2", "Var(D) < E(D)^2", "chords"),
         slow(
             "Gamma(2*x) = 4^x*Gamma(x)*Gamma(x + 1/2)/(2*sqrt(pi))",

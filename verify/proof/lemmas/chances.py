@@ -55,7 +55,7 @@ def _has_density(facts: Facts, draw: Expr) -> bool:
 
 def trend_of(facts: Facts, law: Law | None) -> Signs | None:
     """The signs of the slope of a failure rate that is smooth and monotone on (0, oo), with 0; else None."""
-    if law is None or not law.is_smooth:
+    if law is None or law.by_formula or not law.is_smooth:  # a formula may leave a chance of an endless life
         return None
     slope = law.of("h'", AGE) if isinstance(law, Abstract) else law.ageing
     ages = facts.between(AGE, sp.S.Zero, sp.oo, integer=False, closed=False)
@@ -196,10 +196,11 @@ def of_renewals(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> I
     if has_mean(facts, life):
         reason = Phrase("The first renewal after {} comes later than that, so by Wald's equation", time)
         yield Known(time / m - 1, POSITIVE, reason)
-    if (trend := trend_of(facts, facts.law(life))) and has_mean(facts, life):
+    if trend := trend_of(facts, facts.law(life)):
         kind = "better" if trend <= NONNEGATIVE else "worse"
         template = "The failure rate of {} {}, so it is new {} than used{}, and"
-        for value, how in ((time / m, " in expectation"), (Expect(nodes.Failures(life, time)), "")):
+        by_mean = [(time / m, " in expectation")] * has_mean(facts, life)
+        for value, how in (*by_mean, (Expect(nodes.Failures(life, time)), "")):
             yield Known(value, flipped(trend), Phrase(template, life, course(trend), kind, how))
     if has_mean(facts, life**2):
         yield Known(time / m + Expect(life**2) / m**2 - 1, NONPOSITIVE, Phrase("By Lorden's inequality"))

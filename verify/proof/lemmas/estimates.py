@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
+from typing import cast
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -53,6 +55,21 @@ def by_bounds(bench: Bench, goal: Goal) -> Iterator[Route]:
     return _routes(bench, goal, [*_OF_FUNCTIONS, *[known.tangents] * (size(goal.gap) <= _SHORT)])
 
 
+def by_tangents(bench: Bench, goal: Goal) -> Iterator[Route]:
+    """Bound several values of one convex or concave function by its tangent at the argument of another."""
+    parts = outer_parts(goal.gap)
+    for pivot in parts:
+        rest = goal
+        steps: Route = []
+        kin = [part for part in parts if known.are_akin(part, pivot)]
+        for part in kin if len(kin) > 1 else ():
+            for bound in islice(known.tangents(bench, goal.facts, part, [pivot]), 1):
+                for *before, after in _with_bound(bench, rest, part, bound):
+                    rest, steps = cast(Goal, after), [*steps, before[0]]
+        if len(steps) > 1:
+            yield [*steps, _onward(goal, rest), rest]
+
+
 def _routes(bench: Bench, goal: Goal, sources: Sequence[Source]) -> Iterator[Route]:
     parts = outer_parts(goal.gap)
     for source in sources:
@@ -75,8 +92,15 @@ def _with_bound(bench: Bench, goal: Goal, part: Expr, bound: Known) -> Iterator[
     rest = Goal(facts, gap, goal.wanted if 0 in loss else goal.weak)
     if bench.is_likely(rest) and bench.has_value(facts, value):
         step = Step("known bound", bound.reason, displayed(compared(part, bound.signs, bound.value)))
-        onward = [] if gap.is_Rational else [rest.so("known bound", "So it is enough to show that")]
+        is_the_goal = gap == 0 and part in sp.Add.make_args(goal.gap) + sp.Add.make_args(-goal.gap)
+        onward = [] if is_the_goal else [_onward(goal, rest)]
         yield [*bound.needs, step, *onward, rest]
+
+
+def _onward(goal: Goal, rest: Goal) -> Step:
+    if rest.gap.is_Rational:
+        return goal.so("known bound", "Hence")
+    return rest.so("known bound", "So it is enough to show that")
 
 
 def _direction(bench: Bench, goal: Goal, part: Expr, value: Expr) -> Signs:

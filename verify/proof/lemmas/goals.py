@@ -17,7 +17,7 @@ from derive.costrate.derivation import with_constant_means
 from derive.expectation import Expectation
 from derive.expressions import nodes
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import fresh, substitute
+from derive.expressions.trees import fresh, substitute, walk
 from verify.clock import tick
 from verify.proof.defined import first_doubt, places
 from verify.proof.lemmas.samples import Samples
@@ -27,7 +27,8 @@ from verify.proof.signs import BUDGET, balanced, ranges_of
 
 LARGEST = 160
 """The most parts in an expression that the methods take up."""
-_WORK = 60_000
+_DEGREE = 24
+_WORK = 100_000
 """The allowance for one claim, in the units of `Bench.spend`: a few seconds."""
 
 
@@ -108,6 +109,16 @@ def outer_parts(expr: Expr) -> list[Expr]:
     return list(dict.fromkeys([expr, *inner]))
 
 
+def occurrences(expr: Expr, x: Symbol) -> int:
+    return sum(node == x for node in walk(expr))
+
+
+def _is_of_high_degree(expr: Expr) -> bool:
+    """Whether it has a power x^(p/q) of such a degree in the root that it may take minutes to factor."""
+    exponents = (node.args[1] for node in walk(expr) if node.is_Pow or isinstance(node, nodes.Power))
+    return any(max(abs(r.p), r.q) > _DEGREE for k in exponents for r in k.atoms(sp.Rational))
+
+
 def in_means(facts: Facts, expr: Expr) -> Expr:
     """The expression with each E pushed inwards, in the form that a claim has when it is proved."""
     if facts.study and expr.has(nodes.Summary):
@@ -131,7 +142,7 @@ class Bench:
         """
         tick()
         parts = size(expr)
-        if parts > LARGEST or self._work <= 0:
+        if parts > LARGEST or self._work <= 0 or (weight and _is_of_high_degree(expr)):
             raise TooHard
         self._work -= weight * (20 + parts + parts**2 // 30)
 
@@ -162,7 +173,7 @@ class Bench:
 
     def is_likely(self, goal: Goal) -> bool:
         """Whether no sample speaks against the goal. That proves nothing, and only saves work."""
-        if size(goal.gap) > LARGEST:
+        if size(goal.gap) > LARGEST or _is_of_high_degree(goal.gap):
             return False
         self.spend(goal.gap)
         return self.samples.signs(goal.facts, goal.gap) <= goal.wanted

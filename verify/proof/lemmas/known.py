@@ -26,6 +26,13 @@ class Known:
     needs: Route = ()
 
 
+def are_akin(one: Expr, other: Expr) -> bool:
+    """Whether they are different values of exp, of log, or of one power."""
+    if one.is_Pow and other.is_Pow:
+        return bool(one.exp == other.exp and one.base != other.base)
+    return isinstance(one, sp.exp | sp.log) and one.func == other.func and one != other
+
+
 def tangents(bench: Bench, facts: Facts, part: Expr, others: list[Expr]) -> Iterator[Known]:
     """A convex f lies above its tangents, f(u) >= f(a) + f'(a) (u - a), and a concave one below them.
 
@@ -36,12 +43,12 @@ def tangents(bench: Bench, facts: Facts, part: Expr, others: list[Expr]) -> Iter
         name, bend = (
             ("exponential function", POSITIVE) if isinstance(part, sp.exp) else ("logarithm", NEGATIVE)
         )
-        kin = [other.args[0] for other in others if other.func == part.func]
+        kin = [other.args[0] for other in others if are_akin(other, part)]
         lines = [(a, part.func(a), sp.exp(a) if bend == POSITIVE else 1 / a) for a in kin]
     elif part.is_Pow and not part.exp.is_Integer:
         k = part.exp
         name, bend = Phrase("power with the exponent {}", k), bench.sign(facts, k * (k - 1))
-        kin = [other.base for other in others if other.is_Pow and other.exp == k]
+        kin = [other.base for other in others if are_akin(other, part)]
         lines = [(a, power(a, k), k * power(a, k - 1)) for a in dict.fromkeys([*kin, sp.S.One])]
     else:
         return

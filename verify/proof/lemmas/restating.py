@@ -1,4 +1,4 @@
-"""Ways to say the same in a form on which a method can work: with the laws, in cases, in factors, in logs."""
+"""Ways to say the same in a form on which a method can work: with the laws, in cases, in factors."""
 
 from __future__ import annotations
 
@@ -10,15 +10,14 @@ from sympy import Expr, Symbol
 
 from derive.algebra.arrange import displayed, merged_powers, size
 from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO, Signs, raised, times
-from derive.algebra.ratios import coefficients, variables
 from derive.expressions import nodes
-from derive.expressions.functions import Gamma, Special
+from derive.expressions.functions import Gamma
 from derive.expressions.nodes import Relation
-from derive.expressions.of_law import OfLaw, as_in_books, in_hazards
+from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import power, rewrite, substitute
+from derive.expressions.trees import power, rewrite, substitute, walk
 from verify.proof.hypotheses import supposing
-from verify.proof.lemmas.goals import Bench, Goal, Route, is_free, new_letter, outer_parts
+from verify.proof.lemmas.goals import Bench, Goal, Route, is_free, new_letter, occurrences, outer_parts
 from verify.proof.signs import balanced, unfolded
 
 
@@ -139,7 +138,7 @@ def with_a_letter(bench: Bench, goal: Goal) -> Iterator[Route]:
         if not worth or part.has(nodes.Node) or not all(is_free(facts, x) for x in part.free_symbols):
             continue
         shorter = rewrite(gap, partial(_as_multiple, part, u))
-        if shorter.count(u) < 2 or any(facts.varies(shorter, x) for x in part.free_symbols):
+        if occurrences(shorter, u) < 2 or any(facts.varies(shorter, x) for x in part.free_symbols):
             continue
         if bench.shows(facts, part, POSITIVE):
             side = bench.sign(facts, part - 1)
@@ -151,6 +150,41 @@ def with_a_letter(bench: Bench, goal: Goal) -> Iterator[Route]:
             return
 
 
+def with_any_exponent(bench: Bench, goal: Goal) -> Iterator[Route]:
+    """Prove it for every exponent between the two integers that a fractional one lies between.
+
+    The letter stands for the fraction in the exponents alone, or else wherever that occurs.
+    """
+    exponents = (part.args[1] for part in walk(goal.gap) if part.is_Pow or isinstance(part, nodes.Power))
+    fractions = [k % 1 for k in exponents if k.is_Rational and k.q > 2]
+    if not fractions:
+        return
+    fraction, u = fractions[0], new_letter(goal.facts, "u", goal.gap)
+
+    def rule(everywhere: bool, node: Expr) -> Expr | None:
+        if isinstance(node, nodes.Summary):
+            return node
+        if node.is_Pow or isinstance(node, nodes.Power):
+            base, k = node.args
+            return power(rewrite(base, partial(rule, everywhere)), rule(True, k) or k)
+        if everywhere and node.is_Rational:
+            shifted = (
+                node + side * (u - fraction) for side in (1, -1) if (node - side * fraction).is_Integer
+            )
+            return next(shifted, node)
+        return None
+
+    facts = goal.facts.between(u, sp.S.Zero, sp.S.One, integer=False, closed=False)
+    for gap in dict.fromkeys(rewrite(goal.gap, partial(rule, everywhere)) for everywhere in (False, True)):
+        rest = Goal(facts, gap, goal.wanted)
+        reason = "This is the case {} of the following, which we show for {}"
+        if gap != goal.gap:
+            yield [
+                rest.so("substitution", reason, Relation(u, "=", fraction), Relation(0, "<", u, "<", 1)),
+                rest,
+            ]
+
+
 def _as_multiple(part: Expr, u: Symbol, node: Expr) -> Expr | None:
     if isinstance(node, nodes.Binder | nodes.Summary):
         return node
@@ -158,40 +192,3 @@ def _as_multiple(part: Expr, u: Symbol, node: Expr) -> Expr | None:
     if not own <= factors:
         return None
     return u * sp.Mul(*(rewrite(factor, partial(_as_multiple, part, u)) for factor in factors - own))
-
-
-def by_logarithms(bench: Bench, goal: Goal) -> Iterator[Route]:
-    """Compare log(a) with log(b), if the gap is a - b for two positive products with powers in them."""
-    terms = sp.Add.make_args(in_hazards(goal.gap))
-    powers = (factor.as_base_exp()[1] for term in terms for factor in sp.Mul.make_args(term))
-    plain = not goal.gap.has(Special, sp.log, nodes.Binder, nodes.Summary, *nodes.PIECEWISE)
-    if plain and len(terms) == 2 and not all(exponent.is_Integer for exponent in powers):
-        yield from _in_logarithms(bench, goal, *terms)
-
-
-def by_isolated_power(bench: Bench, goal: Goal) -> Iterator[Route]:
-    """Bring the terms that have one power as a factor to one side, and take logarithms."""
-    ring = bench.ring(goal.facts)
-
-    def splits() -> list[tuple[Expr, Expr]]:
-        value = ring.normal(goal.gap)
-        powers = (ring.context.gen(i) for i in variables(value.top) if i in ring.powers)
-        parts = (coefficients(value.top, generator) for generator in powers)
-        free = (p[0] for p in parts if not p[0].is_zero() and all(c == 0 for c in p[1:-1]))
-        pairs = ((ring.expression(value.top - rest), ring.expression(rest)) for rest in free)
-        return list(pairs) if value.bottom.is_one() else []
-
-    if not any(isinstance(part, sp.log | nodes.Binder | nodes.Summary) for part in outer_parts(goal.gap)):
-        for one, other in dict.fromkeys(tuple(sp.ordered(pair)) for pair in ring.run(splits)):
-            yield from _in_logarithms(bench, goal, merged_powers(one), merged_powers(other))
-
-
-def _in_logarithms(bench: Bench, goal: Goal, one: Expr, other: Expr) -> Iterator[Route]:
-    """The gap must be the sum of the two."""
-    facts = goal.facts
-    signs = bench.sign(facts, one), bench.sign(facts, other)
-    if set(signs) == {POSITIVE, NEGATIVE}:
-        above, below = (one, -other) if signs[0] == POSITIVE else (other, -one)
-        logs = Goal(facts, bench.tidy(facts, sp.log(above) - sp.log(below)), goal.wanted)
-        reason = "Taking the logarithms of {} and {}, it is to be shown that"
-        yield [logs.so("logarithms", reason, as_in_books(above), as_in_books(below)), logs]

@@ -16,7 +16,7 @@ from derive.errors import StudyError
 from derive.expressions.nodes import COMPARISONS, Summary
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, substitute
-from verify.proof.lemmas import draws, estimates, induction, restating, slopes, totals
+from verify.proof.lemmas import draws, estimates, induction, logarithms, restating, slopes, totals
 from verify.proof.lemmas.goals import LARGEST, Bench, Goal, Method, Route
 from verify.proof.limits import Unknown
 from verify.proof.prover import Proof, Prover
@@ -24,7 +24,7 @@ from verify.proof.prover import Proof, Prover
 _PLAINER: Sequence[Method] = (
     restating.without_common_factor,
     restating.with_a_letter,
-    restating.by_logarithms,
+    logarithms.by_logarithms,
     restating.by_shorter_factors,
 )
 """The first of these that applies says the same more plainly, and takes the place of the goal."""
@@ -35,12 +35,15 @@ _OF_MEANS: Sequence[Method] = (estimates.by_chances, draws.draw_by_draw)
 _METHODS: Sequence[Method] = (
     *_OF_MEANS,
     totals.term_by_term,
+    estimates.by_tangents,
+    logarithms.by_exponentials,
     slopes.by_slope,
     estimates.by_bounds,
     induction.by_induction,
     slopes.by_one_turn,
-    restating.by_isolated_power,
+    logarithms.by_isolated_power,
 )
+_WITHOUT_ALGEBRA = restating.with_laws, restating.with_any_exponent
 _DEPTH = 5
 """How many methods may rest on one another."""
 _NO_RULE = StudyError, TooHard, Split, Unknown
@@ -114,6 +117,8 @@ class LemmaProver(Prover):
         if self._applies(restating.with_laws, goal):
             proof = self._by(_OF_MEANS, goal, depth - 1) or self._by([restating.with_laws], goal, depth)
             return proof or self._by([restating.by_cases], goal, depth)
+        if proof := self._by([restating.with_any_exponent], goal, depth):
+            return proof
         if plainer := next((method for method in _PLAINER if self._applies(method, goal)), None):
             return self._by([plainer], goal, depth)
         return self._by(_METHODS, goal, depth - 1) or self._by(_RESTATEMENTS, goal, depth)
@@ -130,7 +135,7 @@ class LemmaProver(Prover):
 
         def likely() -> Iterator[Route]:
             with suppress(*_NO_RULE):
-                self._bench.spend(goal.gap, 0)
+                self._bench.spend(goal.gap, int(method not in _WITHOUT_ALGEBRA))
                 for route in method(self._bench, goal):
                     if all(self._bench.is_likely(part) for part in route if isinstance(part, Goal)):
                         yield route

@@ -30,7 +30,17 @@ from derive.expressions.functions import Special
 from derive.expressions.nodes import Relation
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import substitute
-from verify.proof.lemmas.goals import Bench, Goal, Route, course, flipped, is_free, new_letter, outer_parts
+from verify.proof.lemmas.goals import (
+    Bench,
+    Goal,
+    Route,
+    course,
+    flipped,
+    is_free,
+    new_letter,
+    occurrences,
+    outer_parts,
+)
 from verify.proof.lemmas.restating import in_cases, replaced
 from verify.proof.lemmas.smoothness import end_value, is_smooth
 from verify.proof.signs import compared
@@ -94,7 +104,12 @@ def _symbols(goal: Goal) -> list[Symbol]:
     parameters = goal.facts.study.parameters if goal.facts.study else {}
 
     def rank(x: Symbol) -> tuple[object, ...]:
-        return any(x in e.free_symbols for e in exponents), x.name in parameters, -goal.gap.count(x), x.name
+        return (
+            any(x in e.free_symbols for e in exponents),
+            x.name in parameters,
+            -occurrences(goal.gap, x),
+            x.name,
+        )
 
     return sorted((x for x in goal.gap.free_symbols if not goal.facts.in_laws(goal.gap, x)), key=rank)
 
