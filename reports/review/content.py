@@ -2,21 +2,34 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count, groupby
 
 from derive.algebra.arrange import size
 from derive.expressions.steps import Phrase, listed
 from derive.model.study import Claim
 from reports.review import notes, printed
-from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Quoted, Review, joined, sentence
-from reports.review.evidence import Evidence, marks
+from reports.review.blocks import (
+    Block,
+    Formula,
+    Heading,
+    Items,
+    Paragraph,
+    Quoted,
+    Review,
+    Table,
+    joined,
+    sentence,
+)
+from reports.review.evidence import Evidence, marks, shown
 from verify.auditing.findings import Audit, Fault, Finding, Kind
 
 _KINDS: dict[Kind, str] = {
-    "error": "an error may be carried into later formulas or figures",
-    "gap": "a gap is a statement that needs a further condition",
-    "misprint": "a misprint is not carried on",
+    "error": "An error is, or may be, carried into later formulas or figures.",
+    "gap": "A gap is a statement that needs a further condition.",
+    "misprint": "A misprint is not carried on.",
 }
+_OUR_WORD = "What is “on the auditor's word” is our judgement, and is not proved."
 _LONG_CORRECTION = 110
 
 
@@ -77,8 +90,9 @@ class _Writer:
         kinds = [gloss for kind, gloss in _KINDS.items() if any(f.kind == kind for f in audit.findings)]
         total = len(audit.claims)
         checked = f"With nstar, we checked {total} claim{'s' * (total > 1)} against the model."
-        gloss = Phrase("Here {}.", joined(kinds, "; ")) if kinds else None
-        yield Paragraph(joined([checked, counted(audit), gloss]))
+        faults = (*audit.findings, *audit.remarks)
+        judged = any(f.cause.needs or any(heir.by == "auditor" for heir in f.heirs) for f in faults)
+        yield Paragraph(joined([checked, counted(audit), *kinds, _OUR_WORD * judged]))
         if note := notes.transcription(self.study):
             yield Paragraph(sentence(note))
 
@@ -101,19 +115,32 @@ class _Writer:
         cause, evidence = fault.cause, self._evidence(fault.cause)
         kind = "remark" if ours else fault.kind
         yield Heading(f"{next(self.numbers)}. {kind.capitalize()}: {cause.id}", kind)
-        if (opening := joined([sentence(cause.about), marks(cause)])).parts:
-            yield Paragraph(opening)
-        yield from evidence.blocks(fault.summary, fault.counterexample)
+        opening = joined([sentence(cause.about), marks(cause)])
+        yield from self._after(opening, list(evidence.blocks(fault.summary, fault.counterexample)))
         yield from self._corrections(fault)
         yield Paragraph(sentence(fault.consequence), "Consequence")
         if fault.heirs:
-            yield Items(Phrase("With it go:"), tuple(self._heirs(fault)))
+            yield Items(Phrase("This finding also covers:"), tuple(self._heirs(fault)))
+
+    def _after(self, opening: Phrase, blocks: list[Block]) -> list[Block]:
+        """Return the blocks after the opening words, which in a full report run on into a formula's lead."""
+        match blocks:
+            case [Formula(label="") as first, *rest] if not self.brief:
+                return [replace(first, lead=joined([opening, first.lead])), *rest]
+            case [Paragraph(label="") as first, *rest] if not self.brief:
+                return [Paragraph(joined([opening, first.text])), *rest]
+            case [Table() as first, *rest] if not self.brief:
+                return [replace(first, caption=joined([opening, first.caption])), *rest]
+        return [Paragraph(opening), *blocks] if opening.parts else blocks
 
     def _heirs(self, fault: Fault) -> Iterator[Phrase]:
         for heir in fault.heirs:
             found = heir.claim
             detail = [] if self.brief else [sentence(found.about), self._evidence(found).figures()]
-            yield Phrase("{}: {}", found.id, joined([*detail, sentence(heir.says), marks(found)]))
+            # Two tables with a fault in common may each have others.
+            own = found.diagnosis if heir.how == "same fault" and not found.links else None
+            words = [*detail, sentence(heir.says), sentence(own.says if own else None), marks(found)]
+            yield Phrase("{}: {}", found.id, joined(words))
 
     def _corrections(self, fault: Fault) -> Iterator[Block]:
         """Yield the claims that the study offers in place of those of a finding, if they were proved."""
@@ -128,7 +155,7 @@ class _Writer:
                 continue
             chain = printed.members(claim.latex) if claim.latex else None
             whole = chain.between(0, len(chain.signs)) if chain else ""
-            yield Formula(lead, found.statement, whole, "Correction")
+            yield shown(lead, found.statement, whole, "Correction")
 
     def verified(self) -> Iterator[Block]:
         right = [c for c in self.audit.claims if c.verdict == "holds" and not c.repeats_definition]

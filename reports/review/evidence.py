@@ -20,13 +20,20 @@ _MOST_REPEATED = 4
 """How many of the example's values a counterexample spells out."""
 _MOST_ROWS = 6
 # Sizes of formulas, in nodes.
-_SHORT, _LONG, _LONGEST = 14, 110, 260
+_SHORT, _MEDIUM, _LONG, _LONGEST = 14, 45, 110, 260
 
 
 def marks(claim: Finding) -> Phrase:
     """Return the sentences that say that a claim is the auditor's, or is not as printed."""
-    ours = Phrase("The claim is ours, not the source's.") if claim.by == "auditor" else None
+    ours = Phrase("This claim is ours, not the authors'.") if claim.by == "auditor" else None
     return joined([ours, sentence(Phrase("Mended: {}", claim.mended)) if claim.mended else None])
+
+
+def shown(lead: Phrase, expr: Expr, latex: str = "", label: str = "") -> Block:
+    """Return a formula after its lead: in the run of the text if it is short and in our own notation."""
+    if latex or size(expr) > _SHORT:
+        return Formula(lead, expr, latex, label)
+    return Paragraph(Phrase("{} {}.", lead, expr), label)
 
 
 @dataclass(frozen=True)
@@ -41,89 +48,101 @@ class Evidence:
     def blocks(self, summary: Phrase, simplest: Witness | None) -> Iterator[Block]:
         """Yield the formula, a counterexample and the correction of each bad step, or a table's wrong rows.
 
-        `summary` says what is wrong with the first bad step, and `simplest` is a counterexample to it.
+        `summary` says what is wrong with the claim, and `simplest` is a counterexample to its first bad step.
         """
-        if not self.found.links:
+        found = self.found
+        if not found.links:
             yield from self._rows()
-            yield Paragraph(sentence(summary), "Cause")
-        for step in self.found.bad_steps:
-            link = self.found.links[step - 1]
+            yield from self._correction(summary, None)
+        for step in found.bad_steps:
+            link, first = found.links[step - 1], step == found.first_bad_step
+            diagnosis = found.diagnosis if first else link.diagnosis
+            says = diagnosis.says if diagnosis and diagnosis.kind != "none" else Phrase("")
+            if not says.template and step - 1 in found.bad_steps:
+                yield Paragraph(Phrase("Step {}, which starts from the same member, fails too.", step))
+                continue
             yield from self._formula(step)
-            if witness := (step == self.found.first_bad_step and simplest) or link.witness:
-                label = "Counterexample" + f" to step {step}" * (len(self.found.links) > 1)
+            # The correction of a single figure gives both numbers already.
+            is_told = says.template and self._is_figure(link.statement)
+            if (witness := (first and simplest) or link.witness) and not is_told:
+                label = "Counterexample" + f" to step {step}" * (len(found.links) > 1)
                 yield Paragraph(self._counterexample(link, witness), label)
-            if step == self.found.first_bad_step:
-                yield from self._correction(summary, self.found.diagnosis)
-            elif link.diagnosis and link.diagnosis.kind != "none":
-                yield from self._correction(link.diagnosis.says, link.diagnosis)
+            yield from self._correction(summary if len(found.bad_steps) == 1 else says, diagnosis)
+
+    def _is_figure(self, statement: Expr) -> bool:
+        is_equation = isinstance(statement, Relation) and statement.operators == ("=",)
+        return self.claim.at_example and is_equation and any(map(_is_number, statement.sides))
 
     def figures(self) -> Phrase:
         """Return the evidence in one short sentence."""
         if not self.found.links:
             wrong = sum(row.status == "wrong" for row in self.found.rows)
             verb = "differs" if wrong == 1 else "differ"
-            return Phrase("Of its {} rows, {} {} from the recomputed.", len(self.found.rows), wrong, verb)
+            return Phrase(
+                "Of its {} rows, {} {} from the recomputed values.", len(self.found.rows), wrong, verb
+            )
         step, witness = self.found.first_bad_step, self.found.witness
         if step is None or witness is None:
             return Phrase("")
-        sides = self._sides(self.found.links[step - 1].statement, witness)
-        steps = self.found.bad_steps if len(self.found.links) > 1 else ()
-        which = Phrase("Step{} {} fail{}.", "s" * (len(steps) > 1), listed(*steps), "s" * (len(steps) == 1))
-        lead = self._lead(witness, most=0)
-        if len(steps) > 1:
-            return Phrase("{} {}, in step {}, {}.", which, lead, step, sides)
-        return joined([which if steps else None, Phrase("{}, {}.", lead, sides)])
+        link = self.found.links[step - 1]
+        if link.shows:
+            return self._counterexample(link, witness)
+        lead, steps = self._lead(witness, most=0), self.found.bad_steps
+        if named := self._value(link.statement, witness):
+            return Phrase("{}, {}.", lead, named)
+        # The two sides mean nothing to a reader who has the formula neither here nor in the source.
+        if not self.claim.latex:
+            if size(link.statement) > _MEDIUM:
+                return Phrase("")
+            lead = Phrase("We read it as {}. {}", link.statement, lead)
+        which = Phrase(" in step {}", step) if len(self.found.links) > 1 else Phrase("")
+        also = Phrase("Steps {} fail.", listed(*steps)) if len(steps) > 1 else None
+        return joined([also, Phrase("{},{} {}.", lead, which, _sides(witness))])
 
     def _correction(self, says: Phrase, diagnosis: Diagnosis | None) -> Iterator[Block]:
-        """Yield what is wrong, in words, and the corrected formula if one was proved."""
-        new = diagnosis.correction if diagnosis else None
-        label = (
-            "Correction" if new is not None or (diagnosis and diagnosis.condition is not None) else "Cause"
-        )
-        if new is None or (self.claim.at_example and _has_number(new)):
-            yield Paragraph(sentence(says), label)
-            return
-        shown, lead = new, "So changed, it is proved:"
-        if size(new) > _LONG and isinstance(new, Relation):
-            known = {side for link in self.found.links for side in link.statement.args}
-            if len(changed := [side for side in new.sides if side not in known]) == 1:
-                shown, lead = changed[0], "It is proved with that side changed to"
-        if self.brief or size(shown) > _LONG:
-            yield Paragraph(Phrase("{} So changed, it is proved.", sentence(says)), label)
+        """Yield what is wrong, in words, with the corrected formula if one was proved and is short."""
+        new, words = diagnosis.correction if diagnosis else None, sentence(says)
+        mends = new is not None or (diagnosis is not None and diagnosis.condition is not None)
+        if new is None or self._is_figure(new):
+            if words.parts:
+                yield Paragraph(words, "Correction" if mends else "Cause")
+        elif size(new) > _MEDIUM:
+            yield Paragraph(joined([words, "The corrected formula is proved."]), "Correction")
         else:
-            yield Formula(Phrase("{} {}", sentence(says), lead), shown, label=label)
+            yield shown(joined([words, "We proved instead:"]), new, label="Correction")
 
-    def _formula(self, step: int) -> Iterator[Formula]:
+    def _formula(self, step: int) -> Iterator[Block]:
         """Yield the whole claim once if it is short, or else as much of the bad step as there is room for."""
         found, link = self.found, self.found.links[step - 1].statement
         assert found.statement is not None
         chain = None if self.brief or not self.claim.latex else printed.members(self.claim.latex)
         if chain and isinstance(found.statement, Relation) and len(chain.signs) != len(found.links):
             chain = None
-        how = "as read" if not chain else "as mended" if found.mended else "as printed"
+        how = "in our notation" * bool(self.study.source)
+        if chain and found.by != "auditor":
+            how = "as mended" if found.mended else "as printed"
         tail = self._conditions(how)
         if len(found.links) == 1 or size(found.statement) <= _LONG:
             if step == found.first_bad_step and size(found.statement) <= (_LONG if self.brief else _LONGEST):
                 whole = chain.between(0, len(chain.signs)) if chain else ""
-                what = "formula" if self.claim.latex else "claim"
-                yield Formula(Phrase("The {}, {}:", what, tail), found.statement, whole)
+                yield shown(Phrase("It reads{}:", tail), found.statement, whole)
             return
         chain = chain if isinstance(found.statement, Relation) else None
         which = Phrase("{} of {}", step, len(found.links))
         if size(link) <= _LONG:
             yield Formula(
-                Phrase("Step {}, {}:", which, tail), link, chain.between(step - 1, step) if chain else ""
+                Phrase("Step {} reads{}:", which, tail), link, chain.between(step - 1, step) if chain else ""
             )
         elif not self.brief and isinstance(link, Relation) and size(link.sides[1]) <= _LONGEST:
-            lead = Phrase("The right side of step {}, {}:", which, tail)
+            lead = Phrase("The right side of step {} reads{}:", which, tail)
             yield Formula(lead, link.sides[1], chain.members[step] if chain else "")
 
     def _conditions(self, how: str) -> Phrase:
         """Return how the formula is shown, with the condition and the values under which it is claimed."""
         given = {symbol.name: value for symbol, value in self.claim.given.items()}
         where = None if self.found.where is None else Phrase("for {}", self.found.where)
-        how = how if self.claim.latex else "in our notation" if self.study.source else "as read"
-        return joined([how, where, Phrase("with {}", settings(given)) if given else None], ", ")
+        words = joined([how, where, Phrase("with {}", settings(given)) if given else None], ", ")
+        return Phrase(", {}", words) if words.parts else words
 
     def _lead(self, witness: Witness, most: int, word: str = "At") -> Phrase:
         """Return "At a = 1 and b = 2", without the example's values if there are more than `most` of them."""
@@ -140,19 +159,16 @@ class Evidence:
             values = Phrase("{} the example's values", word)
         return joined([values, *laws], ", ")
 
-    def _sides(self, statement: Expr, witness: Witness) -> Phrase:
-        left, right = figure(witness.left), figure(witness.right)
-        if isinstance(statement, Relation) and len(statement.sides) == 2:
-            for quantity, value, other, stated in (
-                (statement.sides[0], left, statement.sides[1], right),
-                (statement.sides[1], right, statement.sides[0], left),
-            ):
-                if _is_number(other) and not _is_number(quantity) and size(quantity) <= _SHORT:
-                    denial = Phrase(", not {}", stated) if statement.operators == ("=",) else Phrase("")
-                    return Phrase("{} is {}{}", quantity, value, denial)
-        if left == right:
-            return Phrase("both sides are {}", left)
-        return Phrase("the left side is {} and the right side is {}", left, right)
+    def _value(self, statement: Expr, witness: Witness) -> Phrase | None:
+        """Return "C(5) is 2, not 3" if the statement compares a short quantity with a number."""
+        if not isinstance(statement, Relation):
+            return None
+        pairs = list(zip(statement.sides, map(figure, (witness.left, witness.right)), strict=False))
+        for (quantity, value), (other, stated) in (pairs, pairs[::-1]):
+            if _is_number(other) and not _is_number(quantity) and size(quantity) <= _SHORT:
+                denial = Phrase(", not {}", stated) if statement.operators == ("=",) else Phrase("")
+                return Phrase("{} is {}{}", quantity, value, denial)
+        return None
 
     def _counterexample(self, link: Link, witness: Witness) -> Phrase:
         statement, lead = link.statement, self._lead(witness, _MOST_REPEATED)
@@ -160,7 +176,7 @@ class Evidence:
             return Phrase(
                 "{}. {}", self._lead(link.witness or witness, _MOST_REPEATED, "Take"), sentence(link.shows)
             )
-        said = Phrase("{}, {}.", lead, self._sides(statement, witness))
+        said = Phrase("{}, {}.", lead, self._value(statement, witness) or _sides(witness))
         if self.brief or not isinstance(statement, Relation) or witness.laws:
             return said
         forms = [
@@ -177,9 +193,9 @@ class Evidence:
         wrong = [row for row in self.found.rows if row.status == "wrong"]
         if not wrong or self.found.statement is None:
             return
-        shown, symbol = wrong[:_MOST_ROWS], Symbol(wrong[0].symbol)
-        cells = [(exact(row.key), figure(row.printed), figure(str(row.computed or ""))) for row in shown]
-        first = f" Here are the first {len(shown)}." * (len(shown) < len(wrong))
+        rows, symbol = wrong[:_MOST_ROWS], Symbol(wrong[0].symbol)
+        cells = [(exact(row.key), figure(row.printed), figure(str(row.computed or ""))) for row in rows]
+        first = f" Here are the first {len(rows)}." * (len(rows) < len(wrong))
         yield Table(
             Phrase("The table gives {}. {}{}", self.found.statement, self.figures(), first),
             (Phrase("{}", symbol), Phrase("printed"), Phrase("recomputed")),
@@ -193,9 +209,11 @@ class Evidence:
             )
 
 
+def _sides(witness: Witness) -> Phrase:
+    if witness.left == witness.right:
+        return Phrase("both sides are {}", figure(witness.left))
+    return Phrase("the left side is {} and the right side is {}", figure(witness.left), figure(witness.right))
+
+
 def _is_number(side: Expr) -> bool:
     return bool(side.is_Number or printed_figure(side))
-
-
-def _has_number(statement: Expr) -> bool:
-    return isinstance(statement, Relation) and any(map(_is_number, statement.sides))

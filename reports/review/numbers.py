@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from decimal import Decimal, localcontext
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -23,11 +24,11 @@ from derive.expressions.trees import (
 )
 from derive.model.study import Claim, Study
 from verify.auditing.premises import Premises
-from verify.numeric.reals import decimal
 
 _MOST_TERMS = 3
 _LARGEST = 70
 """The most parts in a formula that one would type."""
+_FOLDED = 11
 _NUMBER = re.compile(r"(-?)([0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?)")
 _WORDS = {"oo": "infinite", "-oo": "minus infinity"}
 
@@ -40,8 +41,16 @@ def figure(text: str) -> Expr | str:
 
 
 def exact(value: Expr) -> Expr:
-    """Return a rational number as a decimal if it has a short one: 0.85, but 1/3."""
-    return figure(decimal(value)) if value.is_Rational and 10**12 % value.q == 0 else value
+    """Return a rational number as a decimal if it has one that ends.
+
+    >>> [str(exact(sp.Rational(x))) for x in ("0.85", "1/3", "9e400", "-2e-30")]
+    ['0.85', '1/3', '9e+400', '-2e-30']
+    """
+    if not value.is_Rational or 10 ** (places := value.q.bit_length()) % value.q:
+        return value
+    with localcontext(prec=4 * places + abs(value.p).bit_length()):
+        digits = (Decimal(value.p) / value.q).normalize()
+    return figure(format(digits, "f" if -6 <= digits.adjusted() < 12 else "e"))
 
 
 def settings(values: Mapping[str, Expr]) -> Phrase:
@@ -70,9 +79,19 @@ def worked(study: Study, claim: Claim, side: Expr, values: Mapping[str, Expr]) -
         return None
     if len(expr.atoms(nodes.Integral)) > 1 or not {s.name for s in expr.free_symbols} <= values.keys():
         return None
+    given = {Symbol(name): value for name, value in values.items()}
+
+    def folded(node: Expr) -> Expr | None:
+        """Return the value of a short product within a long formula, if that is a short decimal."""
+        if node is expr or not node.is_Mul or size(node) > _FOLDED:
+            return None
+        value = substitute(node, given)
+        return exact(value) if value.is_Rational and 10**4 % value.q == 0 and abs(value.p) < 10**12 else None
+
+    shown = rewrite(expr, folded, as_written=True) if size(expr) > 2 * _FOLDED else expr
+    shown = rewrite(shown, _as_fraction, as_written=True)
     # As figures, the values are not folded into one number.
-    expr = rewrite(expr, _as_fraction, as_written=True)
-    return substitute(expr, {Symbol(k): exact(v) for k, v in values.items()}, as_written=True)
+    return substitute(shown, {symbol: exact(value) for symbol, value in given.items()}, as_written=True)
 
 
 def _as_fraction(node: Expr) -> Expr | None:

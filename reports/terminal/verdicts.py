@@ -6,6 +6,7 @@ from sympy import Expr
 
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase
+from derive.model.study import Study
 from reports.figures import readable
 from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Table, keeps_order
 from reports.review.content import counted, review
@@ -50,7 +51,7 @@ def audits(results: Sequence[Audit], *, verbose: bool) -> None:
         if verbose and audit.claims:
             heading("Every claim")
             for claim in audit.claims:
-                finding(claim, verbose=True)
+                finding(claim, verbose=True, study=audit.study)
     if not verbose and any(audit.claims for audit in results):
         say()
         say("--verbose shows every claim as it was read, with its proof; --markdown writes the full report.")
@@ -100,8 +101,11 @@ def _formula(lead: str, expr: Expr, verbose: bool) -> None:
     say(f"{lead} {text[:_LONGEST_FORMULA]} ..." if cut else f"{lead} {text}", indent=2, hang=4)
 
 
-def finding(claim: Finding, *, verbose: bool) -> None:
-    """Print one claim with its verdict, evidence, diagnosis and effect."""
+def finding(claim: Finding, *, verbose: bool, study: Study | None = None) -> None:
+    """Print one claim with its verdict, evidence, diagnosis and effect; if `verbose`, with its proof.
+
+    Given the study in which it was proved, a proof of a sign ends in a certificate.
+    """
     say()
     about = f": {claim.about}" if claim.about else ""
     say(f"{claim.verdict}  {claim.id}{about}", colour=VERDICT_COLOURS[claim.verdict], bold=True, hang=4)
@@ -132,7 +136,9 @@ def finding(claim: Finding, *, verbose: bool) -> None:
     if claim.effect:
         say(f"effect: {claim.effect}", indent=2, hang=4, colour="red" if claim.changes_decision else None)
     if verbose:
-        results.steps(claim.steps, indent=4)
+        from verify.proof.certificates import certified  # only a proof that is shown needs the search
+
+        results.steps(certified(claim.steps, study) if study else claim.steps, indent=4)
 
 
 def _cause(witness: Witness | None, diagnosis: Diagnosis | None, verbose: bool) -> None:
