@@ -32,6 +32,8 @@ class Brackets:
             out.append(Token("TIMES", "/", position))
         elif lexeme in known.BARS:
             self._bar(size, known.BARS[lexeme], position, following)
+        elif lexeme == r"\rvert" and self._inner != "|":
+            self._bar(size, "|", position, following)
         elif lexeme in known.OPENING:
             self._open(known.OPENING[lexeme], position)
         elif lexeme in known.CLOSING:

@@ -14,7 +14,7 @@ from verify.scanning.manuscript.reading import Lexicon, Member, lexicon_of
 from verify.scanning.manuscript.scopes import Scope, scopes_of
 from verify.scanning.manuscript.source import Omission, Source, read_source
 
-_MOST_MATHEMATICS = 1_000_000
+_MOST_MATHEMATICS = 2_000_000
 
 Progress = Callable[[int, int], object]
 

@@ -166,7 +166,7 @@ def test_a_side_is_never_cut_short(scanned, text):
         + r"\A",
         r"\newcommand{\f}[1]{#1#1}" + r"\f{" * 50 + "x" + "}" * 50,
         r"\newcommand{\f}[1]{#1}" + r"\f{" * 5000,
-        "$x$ " * 30_000,
+        "$x$ " * 70_000,
     ],
     ids=["commands", "arguments", "braces", "formulas"],
 )

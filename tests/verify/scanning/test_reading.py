@@ -10,6 +10,7 @@ import sympy as sp
 from derive.expressions.plain_printer import plain
 from verify.numeric.evaluate import Evaluator
 from verify.scanning.document import document_of
+from verify.scanning.manuscript.reading import OWN_FAULT
 from verify.scanning.manuscript.source import Place, Source
 
 
@@ -47,6 +48,11 @@ P(A \cup B^c) ¦ E(1 - (1 - indicator(A = 1))*(1 - (1 - indicator(B = 1))))
 P(X \in (a, b]) ¦ P(a < X <= b)
 P(X_1 \le x, \dots, X_n \le x) ¦ E(prod(indicator(X[k] <= x), k, 1, n))
 P(\text{no arrival in } t) ¦ P(?no arrival in t = 1)
+P(HH) + P(AB) + P(\textbf{A}) ¦ P(?H H = 1) + P(A = 1 and B = 1) + P(\mathbf{A} = 1)
+E[X \mid Y, Z = 1] ¦ E|(X*indicator(Z = 1), Y)/E|(indicator(Z = 1), Y)
+\Pi_{k=1}^n x_k + L(M/M/1) ¦ prod(x(k), k, 1, n) + L(?M / M / 1)
+\int_0^T dF(t) \, e^{-t} ¦ integral(exp(-t)*derivative(F(t), t, t), t, 0, T)
+\frac{MTBF}{0,95} ¦ MTBF/0.95
 P_n(t) + P(Q, t) ¦ P(n, t) + P(Q, t)
 1_A + \mathbb{1}\{x \le c\} ¦ indicator(A = 1) + indicator(x <= c)
 M(0, t] + M[s, t) ¦ M(](0, t) + M[)(s, t)
@@ -237,6 +243,6 @@ def test_mangled_formulas_are_read_or_refused(count):
     read = 0
     for text in mangled(count, seed=count):
         members = [member for _, own in document(rf"\[ 0 = {text} \]").chains for member in own[1:]]
-        assert all(shown(member) for member in members), text
+        assert not any(OWN_FAULT in shown(member) for member in members), text
         read += any(member.expr is not None for member in members)
     assert read > count // 10

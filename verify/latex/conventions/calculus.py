@@ -41,7 +41,11 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
         return Call(f"?{part.label}", reader.multiplied(values)), end
     if part.is_lone and part.text in DIFFERENTIALS and after and is_letter(after):
         is_constant = reader.usage.distances(("d", ""), reader.position)[1] < 5000 and part.text == "d"
-        if not is_constant or not reader.either("d may be a factor, or a differential"):
+        if (
+            not is_constant
+            or after.text in ("F", "G", "H")
+            or not reader.either("d may be a factor, or a differential")
+        ):
             values, end = reader.factor(parts, at + 1)
             return Call("?d", reader.multiplied(values)), end
     return None
@@ -146,7 +150,9 @@ def _integral(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tup
         raise reader.error(first, "cannot tell what this differential is of")
     letter = first if is_plain else _running_in(reader, measure, integrand)
     later = parts[end:]
-    goes_on = is_plain and later and letter.text in letters_in(term(later)) - letters_in(sign)
+    if sign.sub and sign.sub.kind == "relation" and sign.sub.children[0].label != letter.label:
+        raise reader.error(sign, "the letter below this integral is not that of its differential")
+    goes_on = later and letter.text in letters_in(term(later)) - letters_in(sign)
     if goes_on and not (integrand and any(is_differential(later, i) for i in range(len(later)))):
         integrand, end = [*integrand, *later], len(parts)  # the differential was written first
     integrand = integrand[:-1] if integrand and integrand[-1].kind == "TIMES" else integrand

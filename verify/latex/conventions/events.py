@@ -6,9 +6,11 @@ and so is any other whose indicator is known: the complement of A is 1 - indicat
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -28,6 +30,7 @@ from verify.latex.parts import STATEMENTS, Part, label_of
 if TYPE_CHECKING:
     from verify.latex.conventions.reader import ConventionalReader
 
+_EVENT_NAME = re.compile(r"[A-Z]|\\(?:bar|mathbf)\{[A-Z]\}|\\mathrm\{\w+\}")
 _COMPLEMENTS = ("c", "C", r"\complement", r"\prime", r"\mathsf{c}", r"\mathsfc")
 
 
@@ -43,7 +46,7 @@ def is_event(part: Part) -> bool:
     if part.kind == "list":
         return any(map(is_event, part.children[::2]))
     if part.kind == "bracket":
-        return part.text in ("", "(", "[", "{") and is_event(part.inside)
+        return part.text in ("", "(", "[", "{", "bar") and is_event(part.inside)
     first = part.factors[0]
     is_set = first.text in (r"\bigcup", r"\bigcap", r"\emptyset", r"\Omega", r"\neg")
     return part.kind in STATEMENTS or is_set or is_in_words(part)
@@ -53,11 +56,7 @@ def is_named(part: Part) -> bool:
     """Whether the part may be the name of an event, or several side by side: A, B_n, A^c, AB."""
     if part.kind == "list":
         return all(map(is_named, part.children[::2]))
-    return all(
-        is_letter(p)
-        and (base_of(p).removeprefix(r"\bar{")[0].isupper() or len(base_of(p)) > 10 or p.text == r"\omega")
-        for p in part.factors
-    )
+    return all(is_letter(factor) and _EVENT_NAME.fullmatch(base_of(factor)) for factor in part.factors)
 
 
 def indicator(reader: ConventionalReader, part: Part) -> Expr:
@@ -96,6 +95,8 @@ def _conditions(reader: ConventionalReader, part: Part) -> list[Expr] | None:
         found = conditions(reader, inner)
         return [_complement(indicator_of(found))] if bool(part.sup) != (part.text == "bar") else found
     if part.kind == "list":
+        if listed := _listed(reader, part.items):
+            return listed
         is_listed = all(is_event(item) or is_named(item) or item.text == dots.DOTS for item in part.items)
         is_quantified = any(is_in_words(item) for item in part.items[1:])
         if len(part.items) == 1 or not is_listed or is_quantified:
@@ -121,14 +122,29 @@ def _conditions(reader: ConventionalReader, part: Part) -> list[Expr] | None:
             is_named(factor) or factor.text == dots.DOTS or (factor.kind == "bracket" and is_event(factor))
             for factor in part.factors
         )
-        return _all(reader, part.factors) if together else None
-    if not is_named(part) or part.text == r"\omega" or reader.is_bound(part.text):
+        names = [factor.label for factor in part.factors]
+        are_trials = len(set(names)) < len(names) or set(names) in ({"H", "T"}, {"S", "F"})  # P(HHT)
+        return _all(reader, part.factors) if together and not are_trials else None
+    if not is_named(part) or reader.is_bound(part.text):
         return None
     if label_of(part.sup) in _COMPLEMENTS:
         return [_complement(indicator(reader, replace(part, sup=None)))]
     if part.text.startswith(r"\bar{"):
         return [_complement(indicator(reader, replace(part, text=part.text[5:-1])))]
     return _named(reader.expression(part)) if part.sup is None else None
+
+
+def _listed(reader: ConventionalReader, items: Sequence[Part]) -> list[Expr] | None:
+    r"""Read k = 0, 1, \dots, n as 0 <= k <= n."""
+    first, texts = items[0], [item.text for item in items]
+    if first.kind != "relation" or first.children[1].text != "=" or dots.DOTS not in texts[-2:]:
+        return None
+    shown = [first.children[2].text, *texts[1 : texts.index(dots.DOTS)]]
+    if not all(map(str.isdigit, shown)) or any(int(b) - int(a) != 1 for a, b in pairwise(shown)):
+        return None
+    ends = [first.children[2], first.children[0], *items[texts.index(dots.DOTS) + 1 :]]
+    reader.either("a list of whole numbers is read as the interval that holds it")
+    return [Relation(*[piece for end in ends for piece in ("<=", reader.expression(end))][1:])]
 
 
 def _compared(reader: ConventionalReader, part: Part) -> list[Expr] | None:

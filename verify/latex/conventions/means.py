@@ -24,6 +24,7 @@ from verify.latex.conventions.operands import (
 )
 from verify.latex.conventions.reach import term
 from verify.latex.conventions.usage import letters_in
+from verify.latex.dots import DOTS
 from verify.latex.parts import Part, label_of
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 def _is_probability(part: Part, bracket: Part) -> bool:
     """Whether P is applied to an event. A plain P may also be any function, as in P(t) and P_n(t)."""
-    if len(part.text) > 1 or events.is_event(bracket.inside):
+    if len(part.text) > 1 or events.is_event(bracket.inside) or bracket.inside.is_bracket("{"):
         return True
     is_time = letters_in(bracket.inside) <= {"T", "N"} or (
         bracket.inside.kind == "list" and not bracket.inside.cut_at_bar()[1]
@@ -46,20 +47,15 @@ def _mean(reader: ConventionalReader, head: Part, inside: Part, *, is_event: boo
     event, value = events.conditions(reader, shown) if is_event else [], sp.S.One
     if not is_event:
         first, *others = shown.items  # E[X; A] is the mean of X on the event A.
-        value = reader.expression(first) if not events.is_in_words(first) else reader.unknown(first)
-        event = [condition for other in others for condition in events.conditions(reader, other)]
-    conditions: list[Expr] = []
-    variables = [Call("?under", *_starts(reader, head.sub))] if head.sub else []
-    if given and given.cut_at_bar()[1]:
-        raise reader.error(given, "cannot read a second condition")
-    if given and (
-        events.is_event(given) or (is_event and events.is_named(given) and not events.is_event(shown))
-    ):
-        conditions = events.conditions(reader, given)
-    elif given:
-        variables += arguments(reader, given)
-        if is_event and events.is_named(given):
-            reader.either("the condition may be an event, or a random variable")
+        is_restricted = all(map(events.is_event, others)) or shown.children[1].text == ";"
+        if events.is_in_words(first) or not is_restricted:
+            value = reader.unknown(shown)
+        else:
+            value = reader.expression(first)
+            event = [condition for other in others for condition in events.conditions(reader, other)]
+    of_names = is_event and not any(part.kind == "relation" for part in shown.walk())
+    conditions, variables = _given(reader, given, of_names=of_names) if given else ([], [])
+    variables[:0] = [Call("?under", *_starts(reader, head.sub))] if head.sub else []
 
     def on(found: Sequence[Expr], value: Expr) -> Expr:
         factors = [value] * (value != 1) + [events.indicator_of(found)] * bool(found)
@@ -80,6 +76,28 @@ def _mean(reader: ConventionalReader, head: Part, inside: Part, *, is_event: boo
             Add, given_mean(written(Pow, value, two)), negated(written(Pow, given_mean(value), two))
         )
     return Call("Var|", on(event, value), *variables) if variables else Variance(on(event, value))
+
+
+def _given(reader: ConventionalReader, given: Part, *, of_names: bool) -> tuple[list[Expr], list[Expr]]:
+    """Return the conditions and the random variables after a bar. `of_names` says an event is before it."""
+    if given.cut_at_bar()[1]:
+        raise reader.error(given, "cannot read a second condition")
+    items = [item for item in given.items if item.text != DOTS]
+    if all(map(events.is_event, items)) or events.is_in_words(given) or (of_names and events.is_named(given)):
+        return events.conditions(reader, given), []
+    if len(items) < len(given.items) or any(p.text == DOTS for item in items for p in item.factors):
+        return [], [reader.unknown(given)]
+    conditions, variables = [], []
+    for item in items:
+        may_be_event = item.kind == "NAME" and item.text in ("A", "B", "C", "E", "H")
+        doubt = f"the condition {item.text} may be an event, or a random variable"
+        if events.is_event(item) or (
+            may_be_event and reader.either(doubt, item.text == "A" or bool(item.sub))
+        ):
+            conditions += events.conditions(reader, item)
+        else:
+            variables.append(reader.expression(item))
+    return conditions, variables
 
 
 def _starts(reader: ConventionalReader, sub: Part) -> list[Expr]:

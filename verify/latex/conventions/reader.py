@@ -23,11 +23,14 @@ from verify.latex.conventions import (
     reach,
     series,
 )
+from verify.latex.conventions.applications import is_applied
 from verify.latex.conventions.usage import Usage, base_of, letters_in
 from verify.latex.names import INDICES, Names
 from verify.latex.parts import STATEMENTS, Part
 from verify.latex.reader import Reader
 
+_QUEUE = re.compile(r"[MGDE]/[MGDEH]/")
+"""Kendall's notation, which is no quotient."""
 _NO_NAMES = Names({})
 _UNINTERPRETED_BRACKETS = {"‖": "norm", "<": "angles", "bar": "bar", "(]": "interval", "[)": "interval"}
 
@@ -61,7 +64,7 @@ class ConventionalReader(Reader):
     def unknown(self, part: Part, what: str = "") -> Expr:
         """Return an uninterpreted call that stands for the part, and depends on the indices in it."""
         running = sorted(x for x in letters_in(part) if x in INDICES or self.is_bound(x))
-        name = f"?{what}{_spelt(part)}"
+        name = f"?{what}{_spelt(part).strip()}"
         return Call(name, *(self.bound.get((x, "", ""), Symbol(x)) for x in running))
 
     def side(self, part: Part) -> Expr:
@@ -80,6 +83,8 @@ class ConventionalReader(Reader):
 
     def factors(self, parts: Sequence[Part]) -> list[tuple[Expr, Part]]:
         if len(parts) > 1:
+            if _QUEUE.match("".join(part.text for part in parts[:5])):
+                return [(self.unknown(reach.term(parts)), parts[0])]
             with self.deeper():
                 whole = (
                     calculus.evaluated(self, parts)
@@ -143,9 +148,7 @@ class ConventionalReader(Reader):
         if series.opens(parts[at]) or parts[at].text == r"\int" or parts[at].kind == "SIGN":
             return len(parts)
         after = parts[at + 1] if at + 1 < len(parts) else None
-        takes = after is not None and (
-            operands.opens(parts, at) or letters.is_applied(self, parts[at], after)
-        )
+        takes = after is not None and (operands.opens(parts, at) or is_applied(self, parts[at], after))
         return at + 1 + takes
 
     def check_juxtaposed(self, parts: Sequence[Part], at: int, divided: bool) -> None:
@@ -170,7 +173,7 @@ class ConventionalReader(Reader):
                 raise self.error(part.sub, "only a name can have a subscript")
             if part.sub.label == "+":
                 return [self.raised(nodes.Pos(self.expression(part.inside)), part.sup)], at + 1
-            entry = Call("?entry", *map(self.expression, (part.inside, *part.sub.items)))
+            entry = Call("?entry", self.expression(part.inside), self.unknown(part.sub))
             return [self.raised(entry, part.sup)], at + 1
         return [self.raised(self.atom(part), part.sup)], at + 1
 
@@ -198,9 +201,7 @@ class ConventionalReader(Reader):
             return Call(f"?{_UNINTERPRETED_BRACKETS[part.text]}", *operands.arguments(self, inside))
         if inside.kind in STATEMENTS and part.text == "[":  # Iverson's bracket
             return events.indicator(self, inside)
-        if part.text == "{" and (
-            inside.kind in STATEMENTS or inside.cut_at_bar()[1] or events.is_in_words(inside)
-        ):
+        if part.text == "{" and (inside.cut_at_bar()[1] or events.is_event(inside)):
             return Call("?set", events.indicator(self, replace(part, sup=None)))
         if inside.kind == "list" and not inside.cut_at_bar()[1]:
             return Call("?tuple", *operands.arguments(self, inside))

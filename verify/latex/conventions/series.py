@@ -99,6 +99,9 @@ def _points(reader: ConventionalReader, limit: Part) -> list[Range]:
             waiting.append(item)
             continue
         letter, arrow, point = item.children[:3]
+        if arrow.text == "in" and point.label == r"\mathbbN":
+            ranges.append(Range(letter, (sp.oo,)))
+            continue
         if arrow.text != "->" or len(item.children) > 3 or limit.sup:
             raise reader.error(limit, "cannot read where this limit is taken")
         if label_of(point.sup) in ("+", "-"):

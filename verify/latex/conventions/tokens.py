@@ -7,18 +7,21 @@ from derive import size_limits
 from verify.latex import vocabulary as known
 from verify.latex.brackets import Brackets
 from verify.latex.conventions import words
-from verify.latex.rows import DEPTH, ENDS_OPERAND, STARTS_OPERAND, Token, as_one_line
+from verify.latex.rows import DEPTH, ENDS_OPERAND, STARTS_OPERAND, Token, as_one_line, outermost
 from verify.latex.tokens import Tokenizer, braced, scripted
 
-_RUN = re.compile(r"[A-Za-z]{2,40}")
+_RUN = re.compile("[A-Za-zÀ-ÖØ-öø-ſ]{2,40}")
 _APPLIED = re.compile(r"\s*(?:[(\[]|\\\{|\\left|\\[Bb]ig)")
 _GROUPED_DIGITS = re.compile(r"[1-9][0-9]{0,2}(?:(?:\{,\}|\\,|,)[0-9]{3})+(?![0-9])(?:\.[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"[0-9]+\{,\}[0-9]+")
+_BARE_DECIMAL_COMMA = re.compile(r"0,[0-9]+(?![0-9]|\s*,)")
+_SCIENTIFIC = re.compile(r"[0-9]+\.[0-9]+[eE][-+]?[0-9]{1,2}(?![0-9.])")
 _CUT_OFF = re.compile(r"([0-9]*\.[0-9]{2,})\s*(?:\\[lc]?dots(?![A-Za-z])|\.\.\.|…)")
 _BRACED_ROWS = re.compile(
     r"\\left\s*\\(?:\{|lbrace)\s*\\begin\s*\{(array|matrix|aligned|tabular)\}(?:\s*\{[^{}]{0,40}\})?"
 )
 _END_OF_ROWS = re.compile(r"\\end\s*\{[a-z]+\}\s*\\right\s*(?:\.|\\\})")
+_FROM = re.compile(r"\s*_\s*\{\s*[a-z]\s*=")
 _SKIP = re.compile(r"\s*-?[0-9.]+\s*(?:mu|pt|em|ex)")
 _MATHEMATICS = re.compile(r"\$([^$]+)\$|\\\((.+?)\\\)", re.DOTALL)
 _JOINING = {"and": ("AND", "and"), "or": ("AND", "or"), "given": ("SEPARATOR", "|")}
@@ -53,8 +56,12 @@ class _Tokenizer(Tokenizer):
             if match and not ((group.opened or self.subscripts) and re.search("[0-9],", match[0])):
                 self.at = match.end()
                 return out.append(Token("NUMBER", re.sub("[^0-9.]", "", match[0]), position))
-            if match := self.take(_DECIMAL_COMMA) or self.take(_CUT_OFF):
-                return out.append(Token("NUMBER", match[match.lastindex or 0].replace("{,}", "."), position))
+            match = self.take(_DECIMAL_COMMA) or self.take(_CUT_OFF) or self.take(_SCIENTIFIC)
+            if match := match or (
+                None if group.opened or self.subscripts else self.take(_BARE_DECIMAL_COMMA)
+            ):
+                digits = re.sub(r"\{,\}|,", ".", match[match.lastindex or 0]).lower()
+                return out.append(Token("NUMBER", digits, position))
         elif self.text.startswith("||", position) and self.text.count("||") % 2 == 0:
             self.at += 2
             return group.add("", "‖", position, "")
@@ -76,6 +83,8 @@ class _Tokenizer(Tokenizer):
             if self.peek() == "_" and lexeme in (r"\cup", r"\cap"):
                 return [Token("NAME", rf"\big{lexeme[1:]}", position)]
             return [Token(*words.SIGNS[lexeme], position)]
+        if lexeme in (r"\Pi", r"\Sigma") and self.sees(_FROM):
+            return [Token("NAME", r"\prod" if lexeme == r"\Pi" else r"\sum", position)]
         if lexeme in words.NAMES:
             return [Token("NAME", lexeme, position)]
         if lexeme in words.INTEGRALS:
@@ -165,6 +174,8 @@ class _Tokenizer(Tokenizer):
             return inner
         if style.startswith("math") and len(inner) > 1 and re.fullmatch("[A-Za-z]+", "".join(texts)):
             return [Token("NAME", rf"\mathrm{{{''.join(texts)}}}", position)]
+        if len(inner) > 1 and _is_call(inner):  # \hat{X_i(t)} is \hat{X}_i(t)
+            return [*super().styled(style, inner[:1], position), *inner[1:]]
         if style == "bar" and len(inner) > 1 and (inner[1].kind != "SCRIPT" or inner[1].text == "^"):
             return [Token("OPEN", "bar", position), *inner, Token("_CLOSE", "}", position)]
         return super().styled(style, inner, position)
@@ -178,9 +189,19 @@ class _Tokenizer(Tokenizer):
                 found += [token._replace(position=position) for token in inner.run(None)]
             elif piece and re.fullmatch(r"\s*[0-9.]*[0-9]\s*", piece):
                 found.append(Token("NUMBER", piece.strip(), position))
+            elif piece and _RUN.fullmatch(piece) and not piece.isascii():
+                found.append(Token("NAME", rf"\mathrm{{{piece}}}", position))
+            elif piece and piece.strip() in words.BUILT_IN:
+                found.append(Token("NAME", f"\\{piece.strip()}", position))
             elif piece:
                 found += super().words(piece, position)
         return found
+
+
+def _is_call(tokens: Sequence[Token]) -> bool:
+    """Whether the tokens are one letter with any subscript, and then any arguments."""
+    first, *rest = (token[:2] for token in outermost(tokens))
+    return first[0] == "NAME" and rest in ([("OPEN", "(")], [("SCRIPT", "_"), ("_BEGIN", "{"), ("OPEN", "(")])
 
 
 def _in_two_cells(tokens: Sequence[Token]) -> Iterator[Token]:

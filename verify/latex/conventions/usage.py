@@ -66,7 +66,7 @@ def running_letters(binder: Part) -> list[Part]:
     for item in binder.sub.cut_at_bar()[0].items if binder.sub else ():
         sides = item.children[::2] if item.kind == "relation" else (item,)
         inner = sides[1:-1] or [side for side in sides if side.kind != "NUMBER"][:1]
-        found += [side for side in inner if is_letter(side) and side.text not in {p.text for p in found}]
+        found += [side for side in inner if is_letter(side) and side not in found]
     return found
 
 
@@ -81,8 +81,7 @@ class Usage:
         """The letters that take two indices."""
         self.ordered: set[str] = set()
         """The letters that take an index in brackets above them, as the n-th convolution does."""
-        self.numbered_above: set[str] = set()
-        """The letters whose superscripts are seen to number them."""
+        self._first_powers: defaultdict[str, list[int]] = defaultdict(list)
         self.counts: set[str] = set()
         """The capitals at which a sum ends."""
         self.arguments: defaultdict[Stem, set[str]] = defaultdict(set)
@@ -125,8 +124,6 @@ class Usage:
             if not is_letter(part):
                 continue
             self.has_exponentials |= part.text == "e" and has_exponent(part)
-            if part.sub and label_of(part.sup) == "1":  # nobody writes a first power
-                self.numbered_above.add(base_of(part))
             if part.sup and part.sup.is_bracket("(*") and letters_in(part.sup) & {*"nkm"}:
                 self.ordered.add(base_of(part))
             if part.sub:
@@ -159,6 +156,8 @@ class Usage:
         for part in parts:
             if not is_letter(part) or id(part) in labels:
                 continue
+            if part.sub and label_of(part.sup) == "1":
+                yield self._first_powers[base_of(part)]
             after = following.get(id(part))
             after = after.children[0] if after and after.kind == "factorial" else after
             if part.text in DIFFERENTIALS and after and is_letter(after):
@@ -191,6 +190,10 @@ class Usage:
         return _distance(self._applied.get(stem, ()), position), _distance(
             self._alone.get(stem, ()), position
         )
+
+    def is_numbered_above(self, part: Part, position: int) -> bool:
+        """Whether the letter has a superscript 1 near by. Nobody writes a first power."""
+        return _distance(self._first_powers.get(base_of(part), ()), position) < 1_500
 
     def integrated(self, letter: str, position: int) -> float:
         """Return how far away the nearest integral or derivative by this letter is."""

@@ -27,7 +27,7 @@ SET_OPERATORS = commands("bigcup bigcap")
 INTEGRALS = {r"\int": 1, r"\oint": 1, r"\iint": 2, r"\iiint": 3}
 _NO_ARITHMETIC = (
     "sin cos tan cot sec csc sinh cosh tanh arcsin arccos arctan det arg gcd dim deg tr trace rank diag erf "
-    "corr cor sd se std bias mse median mode card span logit re im"
+    "mod corr cor sd se std bias mse median mode card span logit re im"
 )
 UNINTERPRETED = frozenset(_NO_ARITHMETIC.split())
 """Functions, in lower case, for which nstar has no arithmetic."""
@@ -37,7 +37,8 @@ NAMES = (
     | commands(" ".join(UNINTERPRETED))
     | commands("emptyset varnothing neg lnot top intercal complement dagger nabla # forall exists Re Im")
 )
-SYNONYMS = {r"\varnothing": r"\emptyset", r"\lnot": r"\neg", r"\lg": r"\log", r"\intercal": r"\top"}
+SYNONYMS = {r"\vline": r"\mid"}
+SYNONYMS |= {r"\varnothing": r"\emptyset", r"\lnot": r"\neg", r"\lg": r"\log", r"\intercal": r"\top"}
 SYNONYMS |= {r"\varGamma": r"\Gamma", r"\varPhi": r"\Phi", r"\varpi": r"\pi", r"\varsigma": r"\sigma"}
 SYNONYMS |= {r"\varOmega": r"\Omega", r"\varLambda": r"\Lambda", r"\varDelta": r"\Delta", r"\micro": r"\mu"}
 FONTS = {r"\symbf": "mathbf", r"\symbfup": "mathbf", r"\pmb": "mathbf", r"\mathtt": "mathrm"}
@@ -54,6 +55,8 @@ _FUNCTIONS = {*BUILT_IN, *UNINTERPRETED, "Var", "var", "Cov", "cov", "Corr", "Pr
     "tr",
 }
 _WORDLIKE = re.compile(r"[A-Z]?[a-z]*(?:[aeou][a-z]+[aeiouy]|[aeiou]{2}|i[a-z]+[aeou])[a-z]*")
+_SEQUENCE = re.compile("E?[U-Z]+|[A-E]+|[HT]+")
+"""Capitals that are more likely to be variables, events or tosses side by side."""
 _LINKS = r"if|for|when|whenever|where|with|provided|on|at"
 CONDITION = re.compile(rf"(?:{_LINKS})\b(?: (?:all|any|every|each)\b)?\s*")
 OTHERWISE = re.compile(r"(?:otherwise|else|elsewhere|o\W{0,2}w|other cases)")
@@ -73,6 +76,8 @@ def is_word(run: str, known: Collection[str], *, in_exponent: bool) -> bool:
     """
     if run in _FUNCTIONS or (len(run) > 4 and _WORDLIKE.fullmatch(run)):
         return True
+    if not run.isascii():
+        return True
     if run.isupper():
-        return run in known
+        return run in known or (len(run) > 3 and not _SEQUENCE.fullmatch(run) and not in_exponent)
     return len(run) > 2 + in_exponent and run.lower() in known

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from derive import size_limits
 from verify.scanning.manuscript.source import Source
 
-_MOST_BLOCKS = 20_000
+_MOST_BLOCKS = 60_000
 _LONGEST_INLINE = 3_000
 _ENVIRONMENTS = "equation|align|eqnarray|gather|multline|flalign|x{0,2}alignat|displaymath|dmath|IEEEeqnarray"
 _OPENING = re.compile(rf"\\begin ?\{{(?P<name>(?:{_ENVIRONMENTS})\*?)\}}|\$\$?|\\.", re.DOTALL)

@@ -10,7 +10,7 @@ from verify.scanning.manuscript.blocks import Block
 from verify.scanning.manuscript.clauses import TAG, Clause, Row, Side, rows_of
 from verify.scanning.manuscript.source import Source
 
-_MOST_SIDES, _LONGEST_CHAIN = 20_000, 300
+_MOST_SIDES, _LONGEST_CHAIN = 100_000, 300
 _NEAR = 200
 """How many characters of prose may interrupt a chain."""
 _LETTER = r"(?:[A-Za-z]|\\[a-z]+)"
@@ -75,8 +75,8 @@ def _tidy(chain: Chain) -> None:
 def is_range(clause: Clause) -> bool:
     """Whether the clause lists the values of an index, as n = 1, 2, ... does."""
     first, *rest = clause.sides
-    listing = len(rest) == 1 and re.match(r"\s*[0-9]+\s*,(?![0-9]{3})", rest[0].text)
-    return bool(listing and re.fullmatch(rf"(?:\\[ ,;])*\s*{_LETTER}\s*", first.text))
+    listing = len(rest) == 1 and re.match(r"(?!\s*0,[0-9]{2})\s*[0-9]+\s*,(?![0-9]{3})", rest[0].text)
+    return bool(listing and re.fullmatch(rf"(?:\\[ ,;]|[~\s])*{_LETTER}\s*", first.text))
 
 
 def _is_condition(clause: Clause) -> bool:

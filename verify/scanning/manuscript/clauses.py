@@ -41,7 +41,7 @@ _TEXT = {*vocabulary.TEXT, r"\intertext", r"\shortintertext", r"\textbf", r"\mat
 _IDLE = vocabulary.commands(
     "nonumber notag displaystyle eqno qedhere small large Large LARGE huge normalsize"
 )
-_LAYOUT = ("&", "{", "}", "\0", r"\boxed", r"\begin", r"\end", r"\label", r"\tag")
+_LAYOUT = ("&", "{", "}", "\0", r"\boxed", r"\color", r"\begin", r"\end", r"\label", r"\tag")
 _ROW_BREAKS = (r"\cr", r"\newline")
 _SPACE = r"(?:[\s~]|\\[,;:! \n]|\\q?quad|\{\})"
 _BLANK = re.compile(rf"(?:{_SPACE}|[.]|\\(?:left|right)\.)*")
@@ -60,6 +60,9 @@ _BARE_PROSE = re.compile(
 )
 _SHORT_CONDITION = re.compile(rf"\s?[a-z]\s?(?:[<>]|\\(?:[lg]eq?|in)(?![a-z]))[^=&+]{{1,25}}?{_ROW_END}")
 _IN_LAW = re.compile(r"(?:\\(?:text|mathrm|mathcal|rm) ?)?\{? ?(?:[dDLpP?!]|law|dist\w*|a\.[se]\.?|iid) ?\}?")
+_AFTER_NUMBER = re.compile(r"[0-9](?:\s|\\[,; ]|~)*\Z")
+_AFTER_NUMBER_OR_GROUP = re.compile(r"[0-9}](?:\s|\\[,; ]|~)*\Z")
+_OPERAND = re.compile(r"\s*(?:[(\[_^A-Za-z]|\\left)")
 _ENDS_ROW = re.compile(_ROW_END)
 _ALIGNMENTS = ("eqnarray", "IEEEeqnarray")
 """Those in which & never parts two formulas."""
@@ -213,6 +216,9 @@ class _Cutter(Lexer):
             return True
         if lexeme == "&":
             return self._cell()
+        if lexeme == r"\color":
+            self._argument()
+            return True
         opens, closes = vocabulary.OPENING.get(lexeme, "|"), vocabulary.CLOSING.get(lexeme, "|")
         self.brackets = max(0, self.brackets + (opens != "|") - (closes != "|"))
         return lexeme in _IDLE or (not self.brackets and self._outermost(lexeme))
@@ -340,21 +346,14 @@ class _Cutter(Lexer):
         if words is None:
             return self.at > start
         is_prose = (
-            _PROSE.match(words)
-            or "intertext" in command
-            or not words.strip(" ~.,")
-            or words.rstrip()[-1] == ":"
+            bool(_PROSE.match(words)) or "intertext" in command or words.strip(" ~.,\n\f")[-1:] in ("", ":")
         )
-        is_unit = (
-            not is_prose
-            and re.search(r"[0-9}](?:\s|\\[,; ]|~)*\Z", side.text[-20:])
-            and (words[0] in " ~\\" or re.search(r"[0-9](?:\s|\\[,; ]|~)*\Z", side.text[-20:]))
-            and words.strip(" ~\\")[:1].islower()
-            and not self.sees(re.compile(r"\s*(?:[(\[_^]|\\left|[A-Za-z])"))
-        )
+        # 2\text{h} and \frac{a}{b}\text{ hours} end in a unit, but 2\text{cov}(X, Y) does not.
+        follows = _AFTER_NUMBER if words[:1] not in tuple(" ~\\") else _AFTER_NUMBER_OR_GROUP
+        is_unit = not is_prose and follows.search(side.text[-20:]) and not self.sees(_OPERAND)
         is_name = re.fullmatch("[A-Za-z][A-Za-z0-9]*", words) or command in (r"\mathrm", r"\textbf")
         is_operand = side.is_unfinished or (side.is_blank and self.sees(_GOES_ON))
-        if is_unit and len(words.strip()) > 1:
+        if is_unit and re.match(r"[\s~\\]*[a-z]\S", words):
             side.unit = words.strip(" ~.,\\")
         elif (is_operand or is_name) and (side.is_unfinished or not is_prose):
             self.at = start

@@ -20,7 +20,9 @@ from verify.scanning.manuscript.blocks import Block
 from verify.scanning.manuscript.chains import Chain
 from verify.scanning.manuscript.clauses import Side
 from verify.scanning.manuscript.source import Source
+from verify.workers import LOG
 
+OWN_FAULT = "nstar met a fault of its own here"
 _WORDS = re.compile(r"\\(?:text|mbox|textrm)\s?\{\s*[A-Za-z]+ [A-Za-z]")
 _PROSE_WORD = re.compile(r"\\[A-Za-z]+(?:\{[^{} ]{0,80}\})?|([^\W\d_]{2,40})")
 _ABBREVIATION = re.compile(
@@ -82,7 +84,7 @@ class Lexicon:
         if side.text not in self._shapes:
             try:
                 self._shapes[side.text] = parse(tokens_of(side.text, self.words), side.text)
-            except StudyError as error:
+            except Exception as error:  # noqa: BLE001 - no fault in one formula may lose the others
                 self._shapes[side.text] = _refused(side, error)
         found = self._shapes[side.text]
         return found if isinstance(found, Part) else Member(side, None, found.problem, (), found.undefined)
@@ -99,12 +101,15 @@ class Lexicon:
         try:
             expr = reader.side(shape)
             bounded_canonical(expr)
-        except StudyError as error:
+        except Exception as error:  # noqa: BLE001 - as above
             return _refused(side, error)
         return Member(side, expr, doubts=tuple(reader.doubts))
 
 
-def _refused(side: Side, error: StudyError) -> Member:
+def _refused(side: Side, error: Exception) -> Member:
+    if not isinstance(error, StudyError):
+        LOG.debug("a fault in reading %r", side.text[:200], exc_info=error)
+        return Member(side, None, f"{OWN_FAULT} ({type(error).__name__})")
     if command := _UNKNOWN_COMMAND.fullmatch(error.problem):
         return Member(side, None, f"nstar does not know the command {command[1]}", undefined=command[1])
     near = "" if error.position is None else " ".join(side.text[error.position :][:30].split())
