@@ -95,6 +95,7 @@ def _check_counts(study: Study, counts: Sequence[int]) -> None:
 
 
 def _derivation(
+    study: Study,
     work: Work,
     prefix: str,
     counts: Sequence[int] | None,
@@ -109,7 +110,7 @@ def _derivation(
     """
     derivation, solution = work.derivation, work.solution
     setter = naming_setter(
-        derivation.study,
+        study,
         in_general(work),
         [a.derivation for a in (*work.decisions, work.limit) if a and not a.theorem],
         prefix,
@@ -194,7 +195,9 @@ def documents(
     printed: Sequence[PrintedRow] = ()
     if work:
         draws = None if cycles is None else (cycles, seed)
-        shown, printed = _derivation(work, prefix, counts, digits, draws, is_adapted=templates is not None)
+        shown, printed = _derivation(
+            with_note_apart(study), work, prefix, counts, digits, draws, is_adapted=templates is not None
+        )
         context |= shown
         context |= released_names(context) if is_shorthand(study) else {}
     context["fingerprint"] = _digest(repr(context))[:12]

@@ -83,6 +83,11 @@ def test_no_letter_of_the_study_is_used_again():
     assert "stand for" not in tex and r"\mathrm{cost}" not in tex
 
 
+def test_a_letter_of_the_claims_is_not_given_to_another_quantity():
+    study = load("kumar")  # its B[n] are repair times, and its Q(N) is the cost rate
+    assert shown(setter_of(study), "B(N)") not in ("B(N)", "Q(N)")
+
+
 def test_the_letters_of_a_law_are_kept_for_it_and_none_runs_out():
     letters = Letters(make_study({"R": 1}))
     given = [letters.take("F", "m", "R", "G") for _ in range(80)]

@@ -24,12 +24,23 @@ _HEADS = {
 class Letters:
     """Hands out letters that a study has not used, each once."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, whole: Study | None = None) -> None:
+        """`whole` is the study with its claims. Their Latin letters are left to them, where custom allows."""
         self.study, names = study, spellings(study)
         running = {node.name for expr in study.cycle for node in walk(expr) if node.is_Symbol}
         own = (*study.parameters, *study.variables, *study.definitions, *study.choices)
         self.of_the_study = {name: names.quantity(name) for name in own}
         self._taken = {names.quantity(name).base for name in (*own, *running)}
+        theirs = spellings(whole or study)
+        names_there = (
+            *(whole or study).definitions,
+            *(whole or study).parameters,
+            *(whole or study).variables,
+        )
+        bases = {(theirs.calls.get(name) or theirs.quantity(name)).base for name in names_there}
+        self._of_the_claims = {base for base in bases if not base.startswith("\\")} - {
+            c[0] for c in _HEADS.values()
+        }
         self._reserved: dict[tuple[str, ...], str] = {}
 
     def is_free(self, letter: str) -> bool:
@@ -37,7 +48,11 @@ class Letters:
 
     def take(self, *choices: str, of_a_law: bool = False) -> str:
         """Return the first of the choices that stands for nothing yet, or else a spare letter."""
-        allowed = (c for c in (*choices, *_SPARE) if of_a_law or c not in OF_A_LAW)
+        allowed = (
+            c
+            for c in (*choices, *_SPARE)
+            if (of_a_law and c in OF_A_LAW) or c not in {*OF_A_LAW, *self._of_the_claims}
+        )
         chosen = next(filter(self.is_free, allowed), rf"\mathrm{{V{len(self._taken)}}}")
         self._taken.add(chosen)
         return chosen

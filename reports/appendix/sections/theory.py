@@ -36,7 +36,7 @@ def naming_setter(
 
     The derivation may be one that leaves some of the study's laws arbitrary.
     """
-    setter = Typesetter(bare_model(study), prefix, derivation.steps)
+    setter = Typesetter(bare_model(study), prefix, derivation.steps, study)
     assert setter.shorthand
     name_repeats(setter.shorthand, list(_formulas(derivation, decisions)), lambda e: width(setter.draft(e)))
     return setter

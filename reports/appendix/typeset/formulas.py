@@ -50,10 +50,13 @@ def _is_slight(formula: str) -> bool:
 class Typesetter:
     """Turns the formulas and sentences of one study into LaTeX. It hands out each spare letter once."""
 
-    def __init__(self, study: Study, prefix: str, steps: tuple[Step, ...] | None = None) -> None:
+    def __init__(
+        self, study: Study, prefix: str, steps: tuple[Step, ...] | None = None, whole: Study | None = None
+    ) -> None:
         """Given the `steps` of the study's derivation, it names what repeats and reuses no letter. Without
-        them it keeps to the study's own notation, as is right for quoting a paper."""
-        self.study, self.prefix, self.letters = study, prefix, Letters(study)
+        them it keeps to the study's own notation, as is right for quoting a paper. `whole` is the study
+        with its claims, if this one is without."""
+        self.study, self.prefix, self.letters = study, prefix, Letters(study, whole)
         self.mark = ""
         """A subscript for the functions of a policy that is not the study's own."""
         if steps is None:
