@@ -5,7 +5,7 @@ from sympy import Expr
 from derive.algebra.facts import POSITIVE, Facts
 from derive.costrate.any_law import with_means
 from derive.costrate.derivation import Derivation
-from derive.expressions.nodes import Call
+from derive.expressions.nodes import Call, Relation
 from derive.expressions.of_law import as_in_books
 from derive.expressions.plain_printer import plain
 from derive.model.objectives import CALLS, WORDS
@@ -147,6 +147,11 @@ def _criterion(criterion: Criterion, short: Compact, scope: str) -> None:
     if not theorem and (monotone.verdict == "holds" or monotone.conditions):
         G = Call(in_letters(short.setter.reserved("G", "J", "Q", r"\Psi")) + mark, *source.study.decisions)
         shown = [s.result for s in certified(monotone.steps, source.study, G) if s.rule == "certificate"]
-        if shown and shown[0] is not None and shown[0].has(G) and short.length(shown[0]) <= _LONGEST:
+        if (
+            shown
+            and isinstance(shown[0], Relation)
+            and shown[0].sides[0] == G
+            and short.length(shown[0]) <= _LONGEST
+        ):
             sign = ", which is never negative" + " under that condition" * bool(monotone.conditions)
-            _formula(f"The change in {q} has the sign of {short(shown[0])}{sign}.")
+            _formula(f"The change in {q} has the sign of {short(Relation(*shown[0].args[:3]))}{sign}.")

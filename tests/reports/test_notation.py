@@ -15,7 +15,7 @@ from reports.appendix.naming.letters import Letters
 from reports.appendix.sections.assumptions import Assumptions
 from reports.appendix.sections.decisions import meaning
 from reports.appendix.sections.model import bare_model
-from reports.appendix.sections.symbols import Definitions
+from reports.appendix.sections.symbols import Definitions, bearer
 from reports.appendix.sections.theory import naming_setter
 from reports.appendix.typeset.breaking import WIDTHS, layouts
 from reports.appendix.typeset.digits import column, rounded
@@ -133,6 +133,17 @@ def test_the_notation_has_the_parameters_of_an_example():
     life = {"X": "general(example=weibull(scale=eta, shape=2))"}
     study = make_study({"eta": 7, "R": 1, "unused": 3}, life, "T", "R + failures(X, T)", "T")
     assert list(bare_model(study).parameters) == ["eta", "R"]
+
+
+def test_a_cap_on_each_time_does_not_end_a_cycle_early():
+    study = make_study(PARAMETERS, PROCESSES, "sum(min(X[n], 2), n, 1, N)", "R")
+    assert meaning(study, study.choices["N"]).startswith("number of")
+
+
+def test_a_part_of_a_mixture_is_not_taken_for_the_whole():
+    life = {"X": "mixture(1/2, general(example=weibull(scale=1, shape=2)), exponential(mean=1))"}
+    setter = setter_of(make_study({"R": 1}, life, "N*min(X, 1)", "R + N^2"))
+    assert bearer(setter, "X_0") == "a variable $X_{0}$ with the arbitrary law on which $X$ is built"
 
 
 def test_no_meaning_is_made_up():

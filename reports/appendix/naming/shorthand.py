@@ -186,19 +186,26 @@ class Shorthand:
         family = self.twins(draw.name)[0] if is_convolution else partial
         return Use(self._name(kind, partial, family), total.high, (time,), primes)
 
-    def _of_any_law(self, node: OfLaw) -> Use | None:
-        kind: Kind = node.kind.rstrip("'")  # type: ignore[assignment]
-        variable, primes = self.study.variables.get(node.name), node.kind.count("'")
-        if variable and is_single(variable.process):
-            first = self.twins(node.name)[0]
-            return Use(self._name(kind, Draw(first), first), None, (node.time,), primes)
-        core, factor = unscaled(variable.process, sp.S.One) if variable else (None, None)
+    def bearer(self, label: str) -> Expr:
+        """The draw that has the arbitrary law of this label; or, if none has, a symbol for that law."""
+        if (variable := self.study.variables.get(label)) is None:
+            return Symbol(label)
+        if isinstance(variable.process, Law) and is_single(variable.process):
+            return Draw(label)
+        core, factor = unscaled(variable.process, sp.S.One)
         life = getattr(core, "life", core)
         is_first = (
             factor == 1 and isinstance(life, Law) and (life.factor == 1 or not isinstance(life, Abstract))
         )
-        subject = Draw(node.name, 1) if is_first else Symbol(node.name)
-        return Use(self._name(kind, subject, ("law", node.name)), None, (node.time,), primes)
+        return Draw(label, 1) if is_first else Symbol(label)
+
+    def _of_any_law(self, node: OfLaw) -> Use:
+        kind: Kind = node.kind.rstrip("'")  # type: ignore[assignment]
+        subject = self.bearer(node.name)
+        family: Hashable = "law", node.name
+        if subject == Draw(node.name):
+            subject = Draw(family := self.twins(node.name)[0])
+        return Use(self._name(kind, subject, family), None, (node.time,), node.kind.count("'"))
 
     def _summary(self, node: Expr) -> Use | None:
         if isinstance(node, nodes.Density):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sympy import Add, Expr, Mul
 
 from derive.expressions.functions import Ceil
-from derive.expressions.nodes import Draw, Indicator, Least, Min, Sum
+from derive.expressions.nodes import Draw, Indicator, Min, Sum
 from derive.expressions.trees import canonical, substitute
 from derive.model.decisions import Decision
 from derive.model.study import Study
@@ -34,16 +34,18 @@ def _about(study: Study, name: str) -> str:
     return re.sub(r"^[a-z]-?th ", "", noun(study.variables[name].about))
 
 
-def _last_draws(expr: Expr) -> Iterator[Draw]:
-    """The draws of the expression, each with the last index that the sums around it give it."""
+def _last_draws(expr: Expr, may_stop: bool = False) -> Iterator[tuple[Draw, bool]]:
+    """The draws of the expression, each with the last index that the sums around it give it, and whether the
+    cycle may end before that."""
     if isinstance(expr, Draw):
-        yield expr
+        yield expr, may_stop
     elif isinstance(expr, Sum):
-        for draw in _last_draws(expr.term) if expr.low == 1 else ():
-            yield substitute(draw, {expr.variable: expr.high})
+        for draw, stops in _last_draws(expr.term, may_stop) if expr.low == 1 else ():
+            yield substitute(draw, {expr.variable: expr.high}), stops
     elif expr.is_Add or expr.is_Mul or isinstance(expr, Min):
+        is_gated = expr.is_Mul and any(isinstance(factor, Indicator) for factor in expr.args)
         for arg in expr.args:
-            yield from _last_draws(arg)
+            yield from _last_draws(arg, may_stop or is_gated or (isinstance(expr, Min) and arg.has(Sum)))
 
 
 def _count(study: Study, length: Expr, x: Expr) -> str:
@@ -54,11 +56,11 @@ def _count(study: Study, length: Expr, x: Expr) -> str:
         and length.free_symbols <= {*study.decisions}
     ):
         return "number of periods in a cycle"
-    last = {draw.name for draw in _last_draws(length) if draw.index == x and draw.copy is None}
+    last = {draw.name: stops for draw, stops in _last_draws(length) if draw.index == x and draw.copy is None}
     for name in (name for name in study.variables if name in last):
         ends = re.fullmatch(r"\w+ between (?:successive|two) (\w+s)", _about(study, name))
         things = (ends and ends[1]) or _plural(_about(study, name)) or f"terms of the sequence {name}"
-        return f"{'greatest ' * length.has(Min, Indicator, Least)}number of {things} in a cycle"
+        return f"{'greatest ' * last[name]}number of {things} in a cycle"
     return ""
 
 

@@ -11,6 +11,7 @@ from reports.appendix.sections.expectations import results
 from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.model import measures_used
 from reports.appendix.sections.sampling import Sampler
+from reports.appendix.sections.symbols import bearer
 from reports.appendix.typeset.digits import rounded
 from reports.appendix.typeset.formulas import Typesetter
 from reports.appendix.typeset.proofs import proof
@@ -91,7 +92,7 @@ def example(
         and "cost_rate" in measures_used(study)
         and known(solution.cost_rate)
     )
-    steps = solution.steps
+    steps = tuple(step for step in solution.steps if step.rule != "example")  # the template names its laws
     if not (solution.certified or solution.at_edge):  # the template gives the result, and its standing
         steps = tuple(s for s in steps if s.rule != "comparison" and "is not proved" not in s.reason.template)
     is_told = any(solution.searched in str(step) or step.rule == "checked numerically" for step in steps)
@@ -118,10 +119,7 @@ def example(
         "infinite": [name for name, setting in at.items() if setting == INFINITE],
         "all_infinite": bool(at) and all(setting == INFINITE for setting in at.values()),
         "laws": listing(
-            [
-                f"${setter.symbol(name.split('_0')[0])}$ {setter.phrase(law.example.predicate())}"
-                for name, law in laws.items()
-            ]
+            [f"{bearer(setter, name)} {setter.phrase(law.example.predicate())}" for name, law in laws.items()]
         ),
         "limiting": is_a_limit(study, solution),
         "value": number(_short(value, of_value)) if known(value) else "",

@@ -27,6 +27,17 @@ def at_a_point(setter: Typesetter, subject: Expr) -> Expr:
     return substitute(subject, {ANY: setter.index(), TIME: setter.time()})
 
 
+def bearer(setter: Typesetter, label: str) -> str:
+    """Return the words for a variable with the arbitrary law of this label, which may be part of a law."""
+    assert setter.shorthand
+    subject, variables = setter.shorthand.bearer(label), setter.study.variables
+    if isinstance(subject, Draw):
+        return setter.inline(subject)
+    whole = max((name for name in variables if label.startswith(name)), key=len, default=label)
+    own = "" if label in variables else f" ${setter.symbol(label)}$"
+    return f"a variable{own} with the arbitrary law on which ${setter.symbol(whole)}$ is built"
+
+
 def _joined(clauses: Iterable[str]) -> str:
     """Clauses that each begin with a space or a display, joined as in "a, b and c"."""
     *rest, last = clauses
@@ -91,7 +102,7 @@ class Definitions:
         if "H" in shown and "S" in shown:
             formulas["H"] = rf"-\ln {shown['S']}"
         if subject.is_Symbol:
-            whose = f"the arbitrary law on which ${setter.symbol(subject.name.split('_0')[0])}$ is built"
+            whose = bearer(setter, subject.name)
         else:
             total = at_a_point(setter, subject)
             twins = self.shorthand.twins(total.name) if isinstance(total, Draw) else []

@@ -78,7 +78,8 @@ def _frame(rows: Sequence[_Curve], level: Any | None, marks: Sequence[Any]) -> t
         high = min(high, low + max(_reach(best), *others))
     elif low < level < high:
         first_above = min(b for b in heights if b > level) - level
-        reach = max(_STEEPER * min(level - low, high - level), 1.2 * first_above, abs(level) / 10)
+        half = sorted(abs(b - level) for b in heights)[len(heights) // 2]
+        reach = max(_STEEPER * min(level - low, high - level), 1.2 * first_above, half)
         low, high = max(low, level - reach), min(high, level + reach)
     return min([low, *marks]), max([high, *marks])
 
