@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from derive.algebra.arrange import size
 from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts
 from derive.costrate.derivation import Derivation
 from derive.errors import StudyError
 from derive.expectation import Expectation
-from derive.expressions.nodes import Draw, Expect, Integral, RenewalDensity, Renewals
+from derive.expressions.nodes import Density, Draw, Expect, Integral, RenewalDensity, Renewals
 from derive.expressions.of_law import OfLaw
 from derive.expressions.trees import rewrite
 from derive.model.laws import AGE, INDEX, Abstract, Law, under_laws
@@ -28,7 +28,7 @@ def in_any_law(derivation: Derivation, trend: str = "any") -> Derivation | None:
     """The derivation with its lives left arbitrary; None unless a real decision gets a short criterion.
 
     Each named law becomes the example of an arbitrary one. That, and any other law without a trend, gets this
-    one. An exponential law stays if there are others, since a model tends to rest on its lack of memory.
+    one. An exponential law stays if another can go, since a model tends to rest on its lack of memory.
 
     >>> from derive import derive_study
     >>> from verify import load
@@ -42,14 +42,22 @@ def in_any_law(derivation: Derivation, trend: str = "any") -> Derivation | None:
         with suppress(StudyError):
             found = derivation.under(general)
             marginal = found.explicit.marginal
-            if marginal is not None and marginal.has(OfLaw, RenewalDensity) and size(marginal) <= _LONGEST:
+            if marginal is not None and size(marginal) <= _LONGEST and _moves_in_a_law(marginal, axis):
                 return replace(found, study=replace(derivation.study, variables=general.variables))
     return None
 
 
+def _moves_in_a_law(marginal: Expr, axis: Symbol) -> bool:
+    """Whether it varies through an arbitrary law's own functions, and not through those of sums of draws."""
+    parts = (
+        node for node in marginal.atoms(OfLaw, RenewalDensity, Integral) if node.has(OfLaw, RenewalDensity)
+    )
+    return any(axis in part.free_symbols for part in parts) and not marginal.has(Density)
+
+
 @lru_cache(maxsize=32)
 def _generalised(study: Study, trend: str) -> list[Study]:
-    """The study with all its lives left arbitrary, and then with one at a time."""
+    """The study with all its lives that age left arbitrary, and then with one life at a time."""
     if study.abstract_in(draw.name for part in study.cycle for draw in part.atoms(Draw)):
         laws = {name: replace(law, trend=trend, factor=sp.S.One) for name, law in study.abstract.items()}
         changed = {name: law for name, law in laws.items() if study.abstract[name].trend == "any" != trend}
@@ -57,9 +65,8 @@ def _generalised(study: Study, trend: str) -> list[Study]:
     lives: dict[Law, Law] = {}
     for name, law in _lives(study):
         lives.setdefault(law, Abstract(label=name, trend=trend, example=law))
-    if len(study.variables) > 1:
-        lives = {law: general for law, general in lives.items() if not law.memoryless}
-    choices = [lives, *([{law: lives[law]} for law in lives] if len(lives) > 1 else [])]
+    ageing = {law: general for law, general in lives.items() if not law.memoryless}
+    choices = [ageing, *({law: lives[law]} for law in reversed(ageing or lives) if [law] != list(ageing))]
 
     def under(chosen: dict[Law, Law]) -> Study:
         variables = {

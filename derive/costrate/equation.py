@@ -164,7 +164,12 @@ def _in_one_rate(marginal: Expr, x: Symbol, facts: Facts) -> tuple[Expr, _Line, 
         if len(moving) != 1 or not isinstance(rate := ring.atoms[moving[0]], OfLaw | RenewalDensity):
             return None
         top, bottom = (coefficients(part, ring.context.gen(moving[0])) for part in (value.top, value.bottom))
-        if len(top) != 2 or len(bottom) > 2 or bottom[0].is_zero():
+        if len(top) != 2 or len(bottom) > 2:
+            return None
+        if isinstance(rate, OfLaw) and rate.kind == "S" and as_in_books(marginal).has(rate.sibling("F")):
+            rate = rate.sibling("F")  # which the normal form writes as 1 - S
+            top, bottom = ([sum(line[1:], line[0]), *(-c for c in line[1:])] for line in (top, bottom))
+        if bottom[0].is_zero():
             return None
         ratios = (ring.expression(c) / ring.expression(bottom[0]) for c in (*top, *bottom, 0 * top[0])[:4])
         k0, k1, l0, l1 = (r if r.is_Rational else displayed(grouped(factored(ring, r))) for r in ratios)

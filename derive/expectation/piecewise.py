@@ -14,7 +14,7 @@ from derive.expressions.derivatives import differentiate
 from derive.expressions.integral_table import as_terms, closed_form
 from derive.expressions.nodes import Abs, Binder, Indicator, Integral, Max, Min, Node, Pos, Sign, Summary
 from derive.expressions.of_law import OfLaw, as_in_books
-from derive.expressions.trees import power, rewrite, walk, without_zero_powers
+from derive.expressions.trees import power, rewrite, substitute, walk, without_zero_powers
 from derive.model.laws import Law
 
 _MOST_TERMS = 200
@@ -99,6 +99,8 @@ def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, facts: Context) -> E
         constant = Mul(*(factor for factor in Mul.make_args(term) if x not in factor.free_symbols))
         if constant != 0:
             varying = Mul(*(factor for factor in Mul.make_args(term) if x in factor.free_symbols))
+            if varying.has(OfLaw) and not end.is_infinite:  # F(T - x) over (0, T) is F(x)
+                varying = min(varying, substitute(varying, {x: start + end - x}), key=size)
             integral = Integral(varying, x, start, end)
             value = closed_form(integral, facts.positive)
             total += constant * (integral if value is None else value)

@@ -168,6 +168,7 @@ def test_an_integral_keeps_its_value_by_parts_or_by_substitution(term):
 
 
 SLOW = [
+    "damage-level",
     "age-discounted",
     "two-failure-types",
     "replacement-last",
@@ -182,22 +183,23 @@ SLOW = [
 @pytest.mark.parametrize(
     "name",
     [
-        *["age-availability", "block-gamma", "repair-limit"],
+        *["age-availability", "block-gamma", "repair-limit", "delay-time"],
         *["two-out-of-three"],
         *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW),
     ],
 )
 def test_the_equation_for_any_law_is_met_at_the_optimum_from_the_textbook_formula(name):
     study, (at, best) = verify.load(name), OPTIMA[name]
-    equation = optimality_equation(in_any_law(derive_study(study).along(T)))
+    (x,) = (decision for decision in study.decisions if not study.domain(decision).integer)
+    equation = optimality_equation(in_any_law(derive_study(study).along(x)))
     point = {s: value(v) for s, v in study.values.items()} | {sp.Symbol(k): mp.mpf(v) for k, v in at.items()}
 
     def found(expr, shift=0):
-        return value(with_examples(expr, equation.derivation.study), point | {T: point[T] * (1 + shift)})
+        return value(with_examples(expr, equation.derivation.study), point | {x: point[x] * (1 + shift)})
 
     assert found(equation.left) == pytest.approx(found(equation.level), rel=1e-4)
     assert found(equation.at_optimum) == pytest.approx(float(best), rel=1e-4)
-    rate, step = equation.derivation.explicit.rate, 2e-4 * point[T]
+    rate, step = equation.derivation.explicit.rate, 2e-4 * point[x]
     slope, growth = ((found(e, 0.2001) - found(e, 0.1999)) / step for e in (rate, equation.left))
     assert found(equation.factor * (equation.left - equation.level), 0.2) == pytest.approx(slope, rel=1e-3)
     assert found(equation.growth, 0.2) == pytest.approx(growth, rel=1e-3)
