@@ -115,10 +115,10 @@ def test_one_claims_exception_costs_only_that_claim(error, reason, logged, monke
 
 @forks
 def test_a_verdict_survives_an_exception_in_its_diagnosis(monkeypatch, faults):
-    def explained(*_):
+    def diagnose(*_):
         raise StudyError("planted")
 
-    monkeypatch.setattr(run, "explained", explained)
+    monkeypatch.setattr("verify.auditing.grouping.tracing.diagnose", diagnose)
     assert verdicts() == ["holds", "fails"]
     assert len(faults.take()) == 1
 

@@ -61,6 +61,8 @@ class Diagnosis:
     correction: Expr | None = None
     """The statement as it should read, as written."""
     condition: Expr | None = None
+    mistake: str = ""
+    """Names a fault that is no chance slip, such as "positive part". Claims that share it are grouped."""
 
 
 @dataclass(frozen=True)

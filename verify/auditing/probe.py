@@ -25,7 +25,7 @@ from derive.expressions.domains import COUNTING, POSITIVE, Domain
 from derive.expressions.functions import JUMPS, SPECIAL
 from derive.expressions.nodes import Call, Draw, Expect, Indicator, Logic, Relation
 from derive.expressions.trees import is_random, walk, written
-from derive.model.study import Definition
+from derive.model.study import Claim, Definition, Study
 from verify.auditing.check import Checker
 from verify.numeric.evaluate import Evaluator
 from verify.trial_values import moderate_value
@@ -34,7 +34,7 @@ Path = tuple[int, ...]
 Part = Callable[[int, "Point"], float]
 
 _INDEX = Symbol("index'")
-_TERMS, _SEARCHED = 500, 25
+_TERMS = 500
 _REDUCTION, _ENCLOSURE = 4_000, 40_000
 """What taking an expectation by the rules, and a call to Arb's integrator, count in steps."""
 _RULE = [
@@ -99,21 +99,32 @@ class Point:
 class Probe:
     """Evaluates one claim's formulas. A comparison is 1 or 0, and exceeding `steps` raises `Exhausted`."""
 
-    def __init__(self, checker: Checker, steps: float = math.inf) -> None:
+    def __init__(
+        self, checker: Checker, steps: float = math.inf, *, patient: bool = False, reach: int = 25
+    ) -> None:
+        """A `patient` one also works out convolutions. A least index is looked for among `reach` values."""
+        if checker.study.abstract:
+            checker = Checker(checker.study.concrete, checker.claim)
         self.checker, self.study, self.meanings = checker, checker.study, checker.meanings
-        self.steps = steps
+        self.steps, self.patient, self.reach = steps, patient, reach
         self.called = cache(self._called)
         self._expanded = cache(self.meanings.expanded)
         self._explicit = cache(self._with_laws)
 
     def points(self, *formulas: Expr, generic: bool = False) -> Iterator[Point]:
         """Seeded points with unrelated values. Unless `generic`, they meet the claim's terms."""
-        random, facts, where = Random(0), self.checker.facts, self.checker.claim.where
-        symbols = {*map(Symbol, self.study.parameters), *self.study.decisions, *facts.domains}
-        symbols = symbols.union(*(f.free_symbols for f in (*formulas, where) if f is not None))
+        facts, where = self.checker.facts, self.checker.claim.where
+        own = {*map(Symbol, self.study.parameters), *self.study.decisions}
+        free = set(facts.domains).union(*(f.free_symbols for f in (*formulas, where) if f is not None))
+        # The study's own symbols have the same values for every claim, so that their convolutions are shared.
+        draws = [
+            (s, random)
+            for symbols, random in ((own, Random(0)), (free - own, Random(1)))
+            for s in sorted(symbols, key=str)
+        ]
         domain = self.study.domain if generic else facts.domain
         for _ in range(200):
-            point = Point({s: float(moderate_value(domain(s), random)) for s in sorted(symbols, key=str)})
+            point = Point({s: float(moderate_value(domain(s), random)) for s, random in draws})
             if not generic:
                 point = Point({**point.values, **{s: self.value(v, point) for s, v in facts.values.items()}})
             if generic or where is None or self.value(where, point) == 1:
@@ -188,7 +199,7 @@ class Probe:
                 return math.nan
             if head in (Relation, Logic):
                 return _truth(node, point, part)
-            return part(0, point) if head in (Expect, Indicator) else _bound(node, point, part)
+            return part(0, point) if head in (Expect, Indicator) else _bound(node, point, part, self.reach)
         except (ArithmeticError, ValueError, TypeError, StudyError):
             return math.nan
 
@@ -240,12 +251,26 @@ class Probe:
         explicit = self._explicit(node, tuple(domains))
         if not is_opaque(explicit):
             return self.value(explicit, point)
-        if explicit.has(Expect):  # a convolution takes seconds, which no screening is worth
+        if explicit.has(Expect) and not self.patient:  # a convolution takes longer than most screenings
             return math.nan
         self._spend(_ENCLOSURE)
         values = {s: sp.Rational(x) for s, x in point.values.items() if s.name in self.study.parameters}
         exact = {s.name: int(x) if x % 1 == 0 else fmpq(*x.as_integer_ratio()) for s, x in at.items()}
-        return float(arb(Evaluator(self.study, values, 53)(explicit, **exact)))
+        ball = arb(_evaluator(self.study, frozenset(values.items()))(explicit, **exact))
+        return float(ball) if ball.rad() <= 1e-5 * abs(ball.mid()) + 1e-12 else math.nan
+
+
+@lru_cache(maxsize=8)
+def shared_probe(study: Study) -> tuple[Probe, Point]:
+    """A patient probe and a generic point for all of a study's claims, which have many parts in common."""
+    probe = Probe(Checker(study, Claim("")), patient=True, reach=300)
+    return probe, next(probe.points(generic=True))
+
+
+@lru_cache(maxsize=16)
+def _evaluator(study: Study, values: frozenset[tuple[Symbol, Expr]]) -> Evaluator:
+    """One for each setting of the parameters, since it remembers its convolutions."""
+    return Evaluator(study, dict(values), 53)
 
 
 @lru_cache(maxsize=20_000)
@@ -289,7 +314,7 @@ def _truth(node: Expr, point: Point, part: Part) -> float:
     return float(all(nodes.COMPARISONS[op](x, x if close(x, y) else y) for x, op, y in links))
 
 
-def _bound(node: Expr, point: Point, part: Part) -> float:
+def _bound(node: Expr, point: Point, part: Part, reach: int) -> float:
     variable, low = node.variable, part(2, point)
 
     def term(x: float) -> float:
@@ -302,7 +327,7 @@ def _bound(node: Expr, point: Point, part: Part) -> float:
     if isinstance(node, nodes.Integral):
         return _integral(term, low, high)
     if isinstance(node, nodes.Least):
-        tried = range(int(low), int(min(high + 1, low + _SEARCHED)))
+        tried = range(int(low), int(min(high + 1, low + reach)))
         return next((k if met == 1 else met for k in tried if (met := term(k)) != 0), math.inf)
     if low % 1 or high % 1 or high - low > _TERMS:
         return math.nan

@@ -1,21 +1,25 @@
 """Auditing whole studies, each claim under a time limit."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 
 from derive.algebra.arrange import size
 from derive.costrate.derivation import derive_study
 from derive.errors import StudyError, located
-from derive.expressions.steps import Phrase
 from derive.model.study import Claim, Study
 from derive.size_limits import SECONDS
 from verify.auditing.check import check_claim
-from verify.auditing.explain import explained
-from verify.auditing.findings import Audit, Fault, Finding
+from verify.auditing.explain import Explanation
+from verify.auditing.findings import Audit, Finding
+from verify.auditing.meaning import Meanings
+from verify.auditing.subject import repeats_definition
 from verify.validity import check_model
-from verify.workers import LOG, Progress, check_time_limit, run_limited
+from verify.workers import Progress, check_time_limit, run_limited
+
+_MARKS = ("by", "mended", "follows", "corrects", "needs")
 
 
 def audit_studies(
@@ -40,24 +44,21 @@ def audit_studies(
     tasks = [partial(_findings, *pairs[i]) for i in order]
     outcomes = dict(zip(order, run_limited(tasks, seconds, progress=progress), strict=True))
     findings = (outcomes[i].result or _undecided(c, outcomes[i].stopped) for i, (_, c) in enumerate(pairs))
-    return [_audit(study, list(islice(findings, len(study.claims)))) for study in studies]
+    explanations = [
+        Explanation(study, list(map(_marked, study.claims, islice(findings, len(study.claims)))))
+        for study in studies
+    ]
+    for jobs_of in (Explanation.first_round, Explanation.second_round):
+        jobs = [job for explanation in explanations for job in jobs_of(explanation)]
+        done = run_limited([task for task, _, _ in jobs], seconds)
+        for (_, results, key), outcome in zip(jobs, done, strict=True):
+            if outcome.result is not None:
+                results[key] = outcome.result
+    return [explanation.audit() for explanation in explanations]
 
 
-def _audit(study: Study, found: list[Finding]) -> Audit:
-    claims = [
-        replace(
-            finding, **{key: getattr(claim, key) for key in ("by", "mended", "follows", "corrects", "needs")}
-        )
-        for claim, finding in zip(study.claims, found, strict=True)
-    ]
-    untold = Phrase("Whether the paper goes on from it could not be told.")
-    faults = [
-        Fault("error", c, (), c.diagnosis.says if c.diagnosis else Phrase("It fails."), None, None, untold)
-        for c in claims
-        if c.verdict == "fails"
-    ]
-    theirs, ours = (tuple(f for f in faults if f.cause.by == by) for by in ("authors", "auditor"))
-    return Audit(study, tuple(claims), findings=theirs, remarks=ours)
+def _marked(claim: Claim, finding: Finding) -> Finding:
+    return replace(finding, **{key: getattr(claim, key) for key in _MARKS})
 
 
 def _length(claim: Claim) -> int:
@@ -66,7 +67,7 @@ def _length(claim: Claim) -> int:
 
 
 def _findings(study: Study, claim: Claim) -> Iterator[Finding]:
-    """The claim's finding, ever more complete. The verdict survives a diagnosis that does not finish.
+    """The claim's verdict.
 
     A plain `StudyError` is a mistake in the study, and stops the audit. Its subclasses say that nstar has no
     rule, no room or no value for something in this claim, and cost that claim alone.
@@ -80,11 +81,14 @@ def _findings(study: Study, claim: Claim) -> Iterator[Finding]:
         yield _undecided(claim, error.problem)
         return
     yield finding
-    if finding.verdict != "holds" and not finding.unchecked:
-        try:
-            yield from explained(study, claim, finding)
-        except StudyError:
-            LOG.exception("the diagnosis of claim '%s' failed", claim.id)
+    if finding.verdict == "holds" and finding.links and not finding.rows:
+        assert finding.statement is not None
+        with suppress(StudyError):
+            if repeats_definition(_meanings(study), finding.statement):
+                yield replace(finding, repeats_definition=True)
+
+
+_meanings = lru_cache(maxsize=8)(Meanings)
 
 
 def _undecided(claim: Claim, reason: str) -> Finding:

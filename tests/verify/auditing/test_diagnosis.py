@@ -94,7 +94,7 @@ def test_the_first_bad_step_of_a_chain_is_the_one_diagnosed():
 
 
 def test_a_rival_edit_is_named_too():
-    assert "; or else, " in str(diagnosed("E(X[n]) = mu/a^(n-1) - mu/a^(n-1) + E(Y[n])").says)
+    assert "; or else, " in str(diagnosed("a*mu + b = b + tau*a").says)
 
 
 @pytest.mark.parametrize("says", ["C(N) = exp(N)*log(R + 7) - N^3", "length(N) = Gamma(R + N) + sqrt(b)"])
@@ -170,7 +170,7 @@ def test_the_known_faults_of_the_papers(name, label, words):
 
 def test_a_draw_within_a_definition_is_not_taken_for_its_mean():
     found = diagnosed("E(W(n)*W(n)) = E(X[n])^2", '"W(n)" = "X[n]"')
-    assert (found.kind, "the factor 2 is missing" in str(found.says)) == ("missing factor", True)
+    assert (found.kind, plain(found.correction.sides[1])) == ("dependent factors", "2*lambda^2/a^(2*n-2)")
 
 
 def test_a_false_inequality_is_not_mended_by_the_sign_of_a_whole_side():

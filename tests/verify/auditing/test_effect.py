@@ -9,8 +9,8 @@ from support import STUDIES, study_text
 
 from derive.loading.studyfile import study_from_text
 from verify import load
-from verify.auditing.check import check_claim
-from verify.auditing.explain import explained
+from verify.auditing.check import Checker, check_claim
+from verify.auditing.effect.optimum_shift import effect_of
 
 MODEL = (STUDIES / "geometric.toml").read_text(encoding="utf-8").partition("[[claims]]")[0]
 # C(T) = (K + m*(T/s)^2)/T is least at T = s*sqrt(K/m) = 20.
@@ -31,8 +31,8 @@ def best(**changes):
 def effect(paper, claim):
     finding = check_claim(paper, claim)
     assert finding.verdict == "fails"
-    finding = next(explained(paper, claim, finding))
-    return finding.changes_decision, str(finding.effect)
+    changes, says = effect_of(Checker(paper, claim), finding)
+    return changes, str(says)
 
 
 def effect_in(model, *claims):

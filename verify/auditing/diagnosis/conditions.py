@@ -21,6 +21,7 @@ from derive.expressions.nodes import (
     Pos,
     Relation,
 )
+from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase
 from verify.auditing.check import Checker
 from verify.auditing.findings import Diagnosis, Link
@@ -61,7 +62,9 @@ def condition_for(checker: Checker, link: Link, step: int | None) -> Diagnosis |
         return None
     template = "{} holds for {}." if len(conditions) == 1 else "{} holds for {}, and also for {}."
     says = Phrase(template, f"Step {step}" if step else "It", *conditions)
-    return Diagnosis("condition", says, condition=conditions[0])
+    # That two formulas both fail at their first index is no sign of a common cause.
+    is_of_model = any(symbol.name in checker.study.parameters for symbol in conditions[0].free_symbols)
+    return Diagnosis("condition", says, condition=conditions[0], mistake=plain(conditions[0]) * is_of_model)
 
 
 def _is_smooth_equation(checker: Checker, statement: Expr) -> bool:

@@ -20,6 +20,7 @@ from verify.auditing.diagnosis.screen import Screen
 from verify.auditing.diagnosis.slips import SLIPS, Names
 from verify.auditing.findings import Diagnosis, Finding
 from verify.auditing.probe import Exhausted, Probe, changed
+from verify.auditing.subject import DEFINED, is_named, rank, subject
 
 _STEPS = 250_000
 _PROOFS, _RANKED, _SLOW = 5, 16, 16
@@ -43,9 +44,13 @@ def proves(checker: Checker, statement: Expr) -> bool:
 
 
 class EditSearch:
-    """Looks for the likeliest slip in one link of a finding. The links are counted from 1."""
+    """Looks for the likeliest slip in one link of a finding. The links are counted from 1.
 
-    def __init__(self, checker: Checker, finding: Finding, step: int) -> None:
+    The quantity that is being computed is never rewritten: that would make a truth about something else.
+    """
+
+    def __init__(self, checker: Checker, finding: Finding, step: int, fixed: int | None = None) -> None:
+        """`fixed` is 0 or 1 for a side that stands for that quantity, although it does not name it."""
         self.checker, self.whole, study = checker, finding.statement, checker.study
         link, later = finding.links[step - 1], finding.links[step:]
         self.statement, self.step = link.statement, step if len(finding.links) > 1 else None
@@ -58,7 +63,28 @@ class EditSearch:
         constants = [Call(name) for name, d in study.definitions.items() if not d.arguments]
         counters = frozenset(symbol for symbol in free if study.domain(symbol).integer)
         self.names = Names(study, (*free, *parameters, *constants), counters)
+        self._fixed = [2 * i for i in (self._quantities() if fixed is None else [fixed])]
+        # A member that the step before confirms is not at fault, unless the chain strays and comes back.
+        strayed = finding.end_result == "holds" and finding.first_bad_step != step
+        self._fixed += [0] * (step > 1 and finding.links[step - 2].verdict == "holds" and not strayed)
         self._tried: dict[Expr, bool] = {}
+
+    def _quantities(self) -> list[int]:
+        """The sides that name what is being computed, or what an inequality compares."""
+        if not isinstance(self.statement, Relation):
+            return []
+        if self.screen.is_bound:
+            return [i for i, side in enumerate(self.statement.sides) if is_named(side)]
+        found = subject(self.checker.meanings, self.statement.sides)
+        return [] if found is None else [found]
+
+    def _definitions(self) -> Iterator[Definition]:
+        """Those in which the slip may lie: the paper's own formulas, and those of the other side."""
+        named = set().union(*(self.probe.called(self.statement.args[i]) for i in self._fixed))
+        for name in () if self.screen.is_bound else sorted(self.probe.called(self.statement)):
+            found = self.probe.definition(name)
+            if found and (name not in named or rank(self.checker.meanings, found.body) <= DEFINED):
+                yield found
 
     def diagnosis(self, *, comparison_only: bool = False) -> Diagnosis | None:
         """The cheapest edit after which the link is proved. `comparison_only` edits only its relation."""
@@ -87,12 +113,13 @@ class EditSearch:
 
     def _rounds(self) -> Iterator[Iterator[Edit]]:
         """The edits in batches: the formula before its definitions, and the quick to try before the slow."""
-        places = list(Place(self.statement).within())
+        places = [p for p in Place(self.statement).within() if not p.path or p.path[0] not in self._fixed]
         yield self._first(places)
         if self.screen.is_equation:
             yield self._missing([place for place in places if self.screen.need(place) is None])
-        called = map(self.probe.definition, sorted(self.probe.called(self.statement)))
-        places = [p for d in called if d for p in Place(d.body, None, (), d.arguments, d.name).within()]
+        places = [
+            p for d in self._definitions() for p in Place(d.body, None, (), d.arguments, d.name).within()
+        ]
         yield self._listed(places)
         if self.screen.is_equation:
             yield self._missing(places)
@@ -117,10 +144,8 @@ class EditSearch:
                 slow += [edit for edit in edits if edit.cost <= _COMMON and self.screen.is_equation]
             elif not self.screen.is_bound or not place.path:
                 yield from edits
-            else:  # almost anything can make an inequality true, and above all the sign of a whole side
-                yield from (
-                    e for e in edits if e.cost <= _COMMON and not (place.is_side and e.kind == "sign")
-                )
+            else:  # almost anything can make an inequality true
+                yield from (edit for edit in edits if edit.cost <= _COMMON)
         yield from sorted(slow, key=lambda edit: edit.cost)[:_SLOW]
 
     def _missing(self, places: list[Place]) -> Iterator[Edit]:

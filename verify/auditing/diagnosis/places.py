@@ -167,8 +167,16 @@ def _landmark(place: Place, side: Place) -> tuple[Phrase, bool] | None:
     if place.is_index:
         return Phrase(f"the {'index' if isinstance(above, Draw) else 'argument'} of {{}}", above.name), False
     if place.is_exponent:
-        short = above.is_Pow and size(above.base) < 6
-        return Phrase("the exponent of {}", above.base) if short else Phrase("the exponent"), False
+        if not (above.is_Pow and size(above.base) < 6):
+            return Phrase("the exponent"), False
+        powers = [
+            p
+            for p in side.within()
+            if p.node.is_Pow and p.node.base == above.base and not is_reciprocal(p.node)
+        ]
+        if len(powers) > 2 and not is_reciprocal(above):
+            return Phrase(f"the exponent of {numbered('power', parent, powers)} of {{}}", above.base), True
+        return Phrase("the exponent of {}", above.base), False
     below = is_reciprocal(above)
     fraction = parent.parent if below else parent
     if not fraction or not _is_fraction(fraction.node) or is_reciprocal(place.node):

@@ -1,11 +1,11 @@
 """What can go wrong with a single printed figure. A new fault is a function, listed in `FAULTS`."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from verify.auditing import figures
 from verify.auditing.findings import Row
@@ -43,15 +43,15 @@ def repeated(row: Row, column: Column) -> Fault | None:
     return None
 
 
-SHIFTS: Mapping[int, str] = {1: "{} + 1", -1: "{} - 1", 2: "{} + 2", -2: "{} - 2"}
+SHIFTS = (1, -1, 2, -2)
 
 
 def shifted(row: Row, column: Column) -> Fault | None:
     if row.key is None or not row.key.is_Integer:
         return None
-    for shift, place in SHIFTS.items():
+    for shift in SHIFTS:
         if column.matches(row.printed, column.true_at(row.key + shift)):
-            at = (place.format(row.symbol),)
+            at = (Symbol(row.symbol) + shift,)
             return Fault("shifted rows", "holds the value at {}", at, "hold the values at {}")
     return None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Add, Expr, Mul, Pow, Symbol
 
-from derive.expressions.nodes import MIRRORED, Call, Draw, Expect, Logic, Relation, Sum
+from derive.expressions.nodes import MIRRORED, Call, Draw, Logic, Relation, Sum
 from derive.expressions.term_order import is_negative, unsigned
 from derive.expressions.trees import negated, reciprocal, substitute, walk, written
 from derive.model.study import Study
@@ -31,6 +31,8 @@ def wrong_sign(place: Place, names: Names) -> Iterator[Edit]:
     node = place.node
     if place.is_statement or place.above.is_Mul or is_reciprocal(place.above) or place.is_limit:
         return
+    if isinstance(place.above, Relation) and place.above.operators != ("=",):
+        return  # the sign of a whole side makes almost any inequality true
     if is_negative(node):
         bare = unsigned(node)
         yield Edit(place, bare, "sign", 1, "the term {} should have a plus sign, not a minus", (bare,))
@@ -173,13 +175,12 @@ def wrong_comparison(place: Place, names: Names) -> Iterator[Edit]:
             yield Edit(place, Relation(left, new, right), "reversed inequality", 0.4 + len(new) / 10, says)
 
 
-def other_mean(place: Place, names: Names) -> Iterator[Edit]:
-    """The mean of a part, taken for the mean of the whole."""
-    if isinstance(place.node, Expect) and place.is_side:
-        for draw in dict.fromkeys(part for part in walk(place.node) if isinstance(part, Draw)):
-            if draw != place.node.args[0] and draw.free_symbols <= place.node.free_symbols:
-                says = "the mean {} is equated with the value of a different mean, {}"
-                yield Edit(place, Expect(draw), "other mean", 0.9, says, (place.node, Expect(draw)))
+def other_index(place: Place, names: Names) -> Iterator[Edit]:
+    """An index such as n + 1, where another letter should stand alone."""
+    if place.is_index and place.node.is_Add and place.is_whole_number(names.counters):
+        for index in (*place.bound, *sorted(names.counters, key=str)):
+            if index not in place.node.free_symbols:
+                yield Edit(place, index, "swapped symbol", 1.6, SHOULD_READ, (place.node, index))
 
 
 def swapped_throughout(place: Place, names: Names) -> Iterator[Edit]:
@@ -196,7 +197,6 @@ def swapped_throughout(place: Place, names: Names) -> Iterator[Edit]:
 
 SLIPS: tuple[Callable[[Place, Names], Iterator[Edit]], ...] = (
     wrong_comparison,
-    other_mean,
     wrong_sign,
     off_by_one,
     stray_part,
@@ -204,6 +204,7 @@ SLIPS: tuple[Callable[[Place, Names], Iterator[Edit]], ...] = (
     wrong_number,
     upside_down,
     missing_index,
+    other_index,
     missing_square,
     misplaced_bracket,
     swapped_throughout,

@@ -67,7 +67,8 @@ class _Search:
                     )
                     change = Phrase("with {} in place of {}", value, f"{usual:.6g}")
                     if source.name is None:
-                        return Diagnosis("other value", Phrase("{} from the model {}.", rows, change))
+                        says = Phrase("{} from the model {}.", rows, change)
+                        return Diagnosis("other value", says, mistake=str(change))
                     says = Phrase("{} from {} {}, not from the model.", rows, source.name, change)
                     return Diagnosis("printed formula", says)
         return None

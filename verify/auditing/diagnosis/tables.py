@@ -67,13 +67,15 @@ def diagnose_figure(checker: Checker, link: Link) -> Diagnosis | None:
             fault = Fault("neighbouring value", "")
             cause = Phrase(", which is {}", changed(subject, (i,), other))
     right = _as_printed(row)
-    says = Phrase("The value is {}, not {}{}.", right, row.printed, cause)
-    correction = changed(
-        link.statement, (position,), negated(Figure(right[1:])) if right[0] == "-" else Figure(right)
-    )
+    says = Phrase("The value is {}, not {}{}.", _figure(right), _figure(row.printed), cause)
+    correction = changed(link.statement, (position,), _figure(right))
     if checker.judge(correction).verdict != "holds":
         return None
     return Diagnosis(fault.kind if fault else "wrong figure", says, correction)
+
+
+def _figure(text: str) -> Expr:
+    return negated(Figure(text[1:])) if text[0] == "-" else Figure(text)
 
 
 def _as_printed(row: Row) -> str:
@@ -111,20 +113,26 @@ def diagnose_table(checker: Checker, finding: Finding) -> Diagnosis | None:
     if left := len(faults) - sum(len(run) for _, run in runs[:_CLAUSES]):
         clauses.append(Phrase("{} more {} wrong", left, "row is" if left == 1 else "rows are"))
     kind = max(runs, key=lambda run: len(run[1]))[0].kind
-    return Diagnosis(kind, Phrase("As printed, " + "; ".join(["{}"] * len(clauses)) + ".", *clauses))
+    says = Phrase("As printed, " + "; ".join(["{}"] * len(clauses)) + ".", *clauses)
+    shifts = (
+        f"{kind} {fault.parts[0]}" for fault, run in runs if fault.kind == kind == "shifted rows" and run[2:]
+    )
+    return Diagnosis(kind, says, mistake=next(shifts, ""))
 
 
 def _clause(fault: Fault, run: list[Row], rows: Sequence[Row]) -> Phrase:
     first, last = run[0].key, run[-1].key
     if len(run) == 1:
-        return Phrase("row {} " + fault.says + " ({} is right)", first, *fault.parts, _as_printed(run[0]))
+        return Phrase(
+            "row {} " + fault.says + " ({} is right)", first, *fault.parts, _figure(_as_printed(run[0]))
+        )
     remark, keys = Phrase(""), [row.key for row in rows]
     if fault.kind == "shifted rows":
         assert first is not None and last is not None
         skipped = [k for k in (last + 1, first - 1) if keys[0] < k < keys[-1] and k not in keys]
         if skipped:
             remark = Phrase(", and the row number {} is skipped", skipped[0])
-        elif str(fault.parts[0]).endswith("+ 1"):
+        elif fault.parts[0] == Symbol(run[0].symbol) + 1:
             remark = Phrase(", so the value at {} is missing", Relation(Symbol(run[0].symbol), "=", first))
     return Phrase(
         "rows {} to {} " + (fault.plural or "each " + fault.says) + "{}", first, last, *fault.parts, remark

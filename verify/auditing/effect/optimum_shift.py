@@ -44,8 +44,15 @@ def effect_of(checker: Checker, finding: Finding) -> Effect:
         return UNKNOWN
 
 
+def implied_optimum(checker: Checker, finding: Finding) -> Policy | None:
+    """The optimum by a printed table, criterion or first crossing; None if the claim is none of those."""
+    return _Fault(checker, finding).implied()
+
+
 class _Fault:
     def __init__(self, checker: Checker, finding: Finding) -> None:
+        if checker.study.abstract:
+            checker = Checker(checker.study.concrete, checker.claim)
         self.checker, self.finding, self.study, self.claim = checker, finding, checker.study, checker.claim
         self.values = self.study.values | dict(self.claim.given)
         self.probe = Probe(checker)
@@ -55,6 +62,31 @@ class _Fault:
             symbol in self.values or symbol.name not in self.study.parameters
             for symbol in self.study.depends_on(*self.study.cycle)
         )
+
+    def implied(self) -> Policy | None:
+        statement, rows, objective = self.finding.statement, self.finding.rows, self.study.objective
+        if self.claim.table is None:
+            if stated := self._stated_crossing(statement):
+                return stated
+            role = next(
+                filter(None, map(self.model.role, readings(self.study, statement, self.claim.where))), None
+            )
+        elif isinstance(statement, Call) and statement.name == CALLS[objective.kind]:
+            role = Role(sense=1)
+        else:
+            role = self.model.role(of_table(statement, rows))
+        if role and role.sense and self.claim.table is not None:
+            sense = -role.sense if objective.maximised else role.sense
+            best = min(rows, key=lambda row: sense * Decimal(row.printed))
+            fixed = (
+                zip(self.study.decisions, statement.arguments, strict=False)
+                if isinstance(statement, Call)
+                else ()
+            )
+            return Policy(
+                {d: canonical(x) for d, x in fixed if not x.free_symbols} | {Symbol(best.symbol): best.key}
+            )
+        return self.optima.by_slope(role.slope) if role and role.slope is not None else None
 
     def of_statement(self) -> Effect:
         statement = self.finding.statement

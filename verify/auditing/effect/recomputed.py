@@ -64,7 +64,7 @@ class Comparison:
             return self._by_criterion(role, self.true, opening)
         if role.only_at and (found := self._among_few(role, self.true)):
             return _beside(found, self.true, opening)
-        solution = self._solution(role)
+        solution = self.solution(role)
         if solution and solution.certified and solution.at is None:
             return True, Phrase("{}, no policy meets the constraints.", opening)
         if solution is None or (found := policy_of(solution)) is None:
@@ -85,10 +85,11 @@ class Comparison:
 
     def optimum(self, role: Role) -> Policy | None:
         """The certified optimum with the role's parts replaced."""
-        solution = self._solution(role)
+        solution = self.solution(role)
         return policy_of(solution) if solution and solution.certified else None
 
-    def _solution(self, role: Role) -> Solution | None:
+    def solution(self, role: Role) -> Solution | None:
+        """What the solver makes of the model with the role's parts replaced; None if it refuses that."""
         return _solved(self.study, frozenset(self.values.items()), *self._problem(role))
 
     def _problem(self, role: Role) -> tuple[Expr, tuple[Relation, ...]]:
@@ -152,29 +153,62 @@ class Comparison:
                 if role.only_at
                 else self._by_root(slope, own, true, opening)
             )
-        low, high = self.study.choices[axis.name].ends_at(self.values)
-        farthest = _FARTHEST_WITH_INTEGRALS if slope.has(Integral, Expect) else _FARTHEST
-        counts = range(int(low), int(min(high, low + farthest)) + 1)
-
-        def crossing(expr: Expr) -> Expr | None:
-            """The first count that meets the criterion or is the last allowed; oo if none that was tried."""
-            for n in map(sp.Integer, counts):
-                if (sign := 1 if n == high else self._sign(expr, {axis: n})) != -1:
-                    return None if sign is None else n
-            return sp.oo
-
-        if (true.is_finite and crossing(own) != true.value) or (found := crossing(slope)) is None:
+        counts = self._counts(slope)
+        if true.is_finite and self._crossing(own, counts) != true.value:
+            return UNKNOWN
+        if (found := self._crossing(slope, counts)) is None:
             return UNKNOWN
         if (
             found == sp.oo
             and Prover().sign(Facts(self.study, values=self.values), canonical(slope), NEGATIVE) is None
         ):
-            tried = Relation(low, "<=", axis, "<=", counts[-1])
+            tried = Relation(counts[0], "<=", axis, "<=", counts[-1])
             says = Phrase(
                 "{}, the criterion is not met for {}; the true optimum is {}.", opening, tried, true.named()
             )
             return True if true.is_finite else None, says
         return _beside(Policy({axis: found}), true, opening, "the optimum by the criterion")
+
+    def by_slope(self, slope: Expr) -> Policy | None:
+        """Where a printed slope stops being negative; for a real decision, near the true optimum."""
+        axis, true = self.model.axis, self.true
+        if self.study.domain(axis).integer:
+            found = self._crossing(slope, self._counts(slope))
+        else:
+            found = (
+                self._root(slope, float(true.value)) if true and true.is_finite and true.value > 0 else None
+            )
+        return None if found in (None, sp.oo) else Policy({axis: found})
+
+    def _counts(self, slope: Expr) -> range:
+        low, high = self.study.choices[self.model.axis.name].ends_at(self.values)
+        farthest = _FARTHEST_WITH_INTEGRALS if slope.has(Integral, Expect) else _FARTHEST
+        return range(int(low), int(min(high, low + farthest)) + 1)
+
+    def _crossing(self, slope: Expr, counts: range) -> Expr | None:
+        """The first count that meets the criterion or is the last allowed; oo if none that was tried."""
+        axis = self.model.axis
+        last = self.study.choices[axis.name].ends_at(self.values)[1]
+        for n in map(sp.Integer, counts):
+            if (sign := 1 if n == last else self._sign(slope, {axis: n})) != -1:
+                return None if sign is None else n
+        return sp.oo
+
+    def _root(self, slope: Expr, start: float) -> Expr | None:
+        """The root that a reader finds by following the slope downhill; None if there is none in reach."""
+
+        def sign(x: float) -> int | None:
+            return self._sign(slope, {self.model.axis: sp.Rational(x)})
+
+        near, far, side = start, start, sign(start)
+        while sign(far) == side and 1 / _REACH < far / start < _REACH:
+            near, far = far, far * 1.9 if side == -1 else far / 1.9
+        if sign(far) in (side, None):
+            return None
+        for _ in range(30):
+            middle = (near + far) / 2
+            near, far = (middle, far) if sign(middle) == side else (near, middle)
+        return sp.Rational(far)
 
     def _by_sides(self, role: Role, own: Expr, opening: str) -> Effect:
         """A printed value of a real decision's criterion tells only on which side of it the optimum lies."""
@@ -201,17 +235,10 @@ class Comparison:
             return UNKNOWN
         if signs == [-1, 1]:
             return False, Phrase("{}, the optimality equation is still solved by {}.", opening, true.named())
-        # The printed slope is followed downhill, as a reader would.
-        near, far, side = best, best, signs[0]
-        while sign(far) == side and 1 / _REACH < far / best < _REACH:
-            near, far = far, far * 1.9 if side == -1 else far / 1.9
-        if signs[0] != signs[1] or sign(far) in (side, None):
+        if signs[0] != signs[1] or (root := self._root(slope, best)) is None:
             says = "{}, the criterion does not show {} to be optimal."
             return True, Phrase(says, opening, true.named())
-        for _ in range(30):
-            middle = (near + far) / 2
-            near, far = (middle, far) if sign(middle) == side else (near, middle)
-        found = Policy({axis: sp.Rational(far)})
+        found = Policy({axis: root})
         return True, Phrase("{}, the optimality equation is solved by {}.", opening, found.instead_of(true))
 
 
@@ -230,7 +257,7 @@ def _solved(
         present_cost=None,
         claims=(),
     )
-    for cost, length in dict.fromkeys([_quotient(least), (least, sp.S.One)]):
+    for cost, length in dict.fromkeys([quotient(least), (least, sp.S.One)]):
         with suppress(StudyError):
             misprinted = derive_study(replace(bare, cost=cost, length=length))
             return checked(misprinted, solve_derivation(misprinted, _DIGITS))
@@ -244,7 +271,7 @@ def _beside(found: Policy, true: Policy, opening: str, subject: str = "the optim
     return True, Phrase("{}, {} is {}.", opening, subject, found.instead_of(true))
 
 
-def _quotient(expr: Expr) -> tuple[Expr, Expr]:
+def quotient(expr: Expr) -> tuple[Expr, Expr]:
     """A numerator and a denominator: over the largest divisor, so that a cycle's length is found again."""
     terms = [sp.Mul.make_args(term) for term in sp.Add.make_args(expr)]
     divisors = [f.base for term in terms for f in term if f.is_Pow and f.exp == -1]

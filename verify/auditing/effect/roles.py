@@ -59,7 +59,7 @@ class Model:
             m: self.derivation.of(m) for m in self.study.measures if m in (objective.kind, *limited)
         }
         self.ratios = [
-            {measure: _ratio(getattr(found, level), measure) for measure, found in derivations.items()}
+            {measure: measure_of(getattr(found, level), measure) for measure, found in derivations.items()}
             for level in ("means", "explicit")
         ]
         """Each measure in terms of means, and then with the laws put in."""
@@ -278,7 +278,7 @@ def _is_count(part: Expr) -> bool:
     return bool(part.as_coeff_Add()[1].as_coeff_Mul()[1].is_Symbol)
 
 
-def _ratio(forms: Forms, measure: Measure) -> Expr:
+def measure_of(forms: Forms, measure: Measure) -> Expr:
     """The measure itself, as a quotient of two means that can be replaced apart."""
     top = forms.cost
     if measure == "availability":

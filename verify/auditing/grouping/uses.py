@@ -1,0 +1,103 @@
+"""The later claims in which a wrong formula would show, had the paper gone on from it."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sympy import Expr, Symbol
+
+from derive.errors import StudyError
+from derive.expressions.nodes import Relation
+from derive.expressions.trees import printed_figure
+from verify.auditing.confirming import noise_of
+from verify.auditing.grouping.grants import Grant, ends_of
+from verify.auditing.grouping.origins import computed_side
+from verify.auditing.grouping.paper import Paper
+from verify.auditing.grouping.world import World
+from verify.auditing.probe import Point, close, free_symbols
+from verify.auditing.subject import DERIVED, FORMULA, rank
+
+
+@dataclass(frozen=True)
+class Use:
+    """A later claim, by its position, whose quantity the wrong formula would change."""
+
+    position: int
+    is_right: bool
+    """Whether it holds, or else has the right formula as a part and not the wrong one."""
+
+
+def uses_of(paper: Paper, position: int) -> tuple[Use, ...]:
+    """The first of the authors' later equations and tables that the claim's formula bears on."""
+    found: list[Use] = []
+    grants = paper.grants(position)[:2] if paper.findings[position].end_result != "holds" else []
+    worlds = [World(paper.likeness, [grant]) for grant in grants]
+    for later in range(position + 1, len(paper.claims)) if worlds else ():
+        claim, verdict = paper.claims[later], paper.findings[later].verdict
+        if (
+            claim.by != "authors"
+            or claim.mended
+            or verdict == "undecided"
+            or not paper.reaches(position, later)
+        ):
+            continue
+        with suppress(StudyError):
+            if any(_shows(paper, later, world) for world in worlds):
+                found.append(Use(later, verdict == "holds" or _has_the_right(paper, later, grants[0])))
+                break
+    return tuple(found)
+
+
+def _sides(paper: Paper, position: int) -> tuple[Expr, Expr] | None:
+    """The quantity of an equation, and what is printed for it."""
+    ends = ends_of(paper.findings[position].statement)
+    return ends and (ends[::-1] if computed_side(paper, Relation(ends[0], "=", ends[1])) else ends)
+
+
+def _shows(paper: Paper, later: int, world: World) -> bool:
+    """Whether the grant changes the later claim's quantity, and leaves alone what is printed for it."""
+    claim, likeness = paper.claims[later], paper.likeness
+    quantity, printed = (
+        (claim.table, None) if claim.table is not None else _sides(paper, later) or (None, None)
+    )
+    if quantity is None or rank(likeness.meanings, quantity) == FORMULA:
+        return False
+    if likeness.meanings.expanded(quantity).has(*paper.study.optima):
+        return False
+    if (new := world.put(quantity, loose=True)) is quantity:
+        return False
+    if printed is not None and (world.put(printed) is not printed or _is_tautology(paper, printed)):
+        return False
+    values = paper.study.values | dict(claim.given)
+    point = Point({s: float(v) for s, v in values.items()}) if claim.at_example else likeness.point
+    for symbol in free_symbols(quantity) - set(point.values):
+        point = point.bind(symbol, 3.0)
+
+    def differs(at: Point, figure: str | None) -> bool:
+        old, other = (likeness.probe.value(expr, at) for expr in (quantity, new))
+        if math.isnan(old - other):
+            return False
+        return abs(old - other) > 2 * noise_of(figure) if figure else not close(old, other)
+
+    if printed is not None:
+        return differs(point, printed_figure(printed) if claim.at_example else None)
+    rows = paper.findings[later].rows
+    return any(differs(point.bind(Symbol(row.symbol), float(row.key or 0)), row.printed) for row in rows[:12])
+
+
+def _is_tautology(paper: Paper, printed: Expr) -> bool:
+    """Whether it is in terms of derived quantities, and so tells nothing of the formulas that were used."""
+    return rank(paper.likeness.meanings, printed) == DERIVED
+
+
+def _has_the_right(paper: Paper, later: int, grant: Grant) -> bool:
+    """Whether the later claim prints a part that equals the quantity, and none that equals the slip."""
+    if paper.claims[later].table is not None or (sides := _sides(paper, later)) is None:
+        return False
+    printed = paper.likeness.meanings.expanded(sides[1])
+    right, wrong = (
+        World(paper.likeness, [Grant(part, Symbol("found'"), grant.index)]).put(printed, loose=True)
+        is not printed
+        for part in (grant.quantity, grant.printed)
+    )
+    return right and not wrong
