@@ -163,17 +163,19 @@ class _Section:
         scale, rise = equation.criterion_scale(fixed), self.at(self.r + "'") if self.r else equation.rise
         is_multiple = compact(scale * equation.level, self.facts) == 1
         value = scale * self.at(self.Q) if is_multiple else 1 + scale * Verbatim(self._excess())
-        criterion = self.display(f"{self.along.tag}criterion", self.at(letter), value)
-        growth = scale * rise * equation.exposure
+        growth = scale * self.at(self.Q + "'")
         if self.axis in scale.free_symbols:
             growth = self.short.marginal_slope * rise * self.at(self.L) / fixed
-        short = self.setter.rows(growth) <= _MOST_ROWS
+
+        def shown(head: str, expr: Expr) -> str:
+            said = self.inline(Relation(self.at(head), "=", expr))
+            return " " * said.startswith("$") + said
+
         return {
-            "criterion": criterion,
+            "criterion": shown(letter, value),
             "B": letter,
             "fixed": "" if self.facts.sign(fixed) == POSITIVE else self.inline(Relation(fixed, ">", 0)),
-            "criterion_growth": short
-            and self.aside(f"{self.tag}criterion-growth", self.at(letter + "'"), growth),
+            "criterion_growth": self.setter.rows(growth) <= _MOST_ROWS and shown(letter + "'", growth),
         }
 
     def results(self) -> _Shown:
