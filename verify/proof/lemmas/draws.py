@@ -8,17 +8,18 @@ from dataclasses import replace
 import sympy as sp
 from sympy import Expr
 
-from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Facts
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, SIGNS, ZERO, Facts
 from derive.expectation.context import Context
 from derive.expectation.dependence import all_independent, terms_independent
 from derive.expressions import nodes
 from derive.expressions.nodes import Draw, Expect, Indicator, Relation, Sum, Summary
 from derive.expressions.steps import Phrase, Step, listed
-from derive.expressions.trees import is_random, term_at
+from derive.expressions.trees import is_random, substitute, term_at
+from verify.proof.hypotheses import supposing
 from verify.proof.lemmas.goals import Bench, Goal, Route, flipped, in_means, new_letter, outer_parts
 from verify.proof.lemmas.known import Known
 from verify.proof.lemmas.restating import replaced
-from verify.proof.signs import compared, ranges_of
+from verify.proof.signs import balanced, compared, ranges_of
 
 
 def surely(facts: Facts) -> Facts:
@@ -64,6 +65,8 @@ def draw_by_draw(bench: Bench, goal: Goal) -> Iterator[Route]:
     each = Goal(facts, in_means(facts, gap), goal.wanted)
     opening = each.so("draw by draw", "We show that, with probability 1")
     last = goal.so("draw by draw", "Taking expectations gives")
+    if cases := _in_cases(bench, each):
+        yield [opening, *cases, last]
     yield [opening, each, last]
     gap = each.gap
     letters: list[Phrase] = []
@@ -75,6 +78,21 @@ def draw_by_draw(bench: Bench, goal: Goal) -> Iterator[Route]:
     if not (is_random(gap) or gap.has(nodes.Failures)):
         plain = Goal(facts, gap, goal.wanted)
         yield [opening, plain.so("draw by draw", "With {}, this reads", listed(*letters)), plain, last]
+
+
+def _in_cases(bench: Bench, goal: Goal) -> Route:
+    """The two sides in each case of one comparison, if that leaves no corner or jump in them."""
+    subjects = [gap for part in outer_parts(goal.gap) for gap in nodes.gaps_of(part)]
+    route: list[Step | Goal] = []
+    for signs in (POSITIVE, ZERO, NEGATIVE) if subjects else ():
+        if (facts := supposing(goal.facts, subjects[0], signs)) is not None:
+            sides = [bench.tidy(facts, substitute(side, facts.values)) for side in goal.statement.sides]
+            if any(side.has(*nodes.PIECEWISE) for side in sides):
+                return []
+            reads = Relation(sides[0], op := goal.statement.operators[0], sides[1])
+            route += [Step("case", Phrase("For {} this reads", balanced(subjects[0], signs)), reads)]
+            route += [Goal(facts, sides[0] - sides[1], SIGNS[op])]
+    return route
 
 
 def inclusions(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> Iterator[Known]:

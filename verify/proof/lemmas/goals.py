@@ -84,6 +84,13 @@ def course(slope: Signs) -> str:
     return "increases" if slope == POSITIVE else "decreases"
 
 
+def dividing_by(divisor: Expr) -> Phrase:
+    """The words that lead to a goal divided by a positive quantity."""
+    by_inverse = all(f.as_base_exp()[1].could_extract_minus_sign() for f in sp.Mul.make_args(divisor))
+    verb, factor = ("Multiplying", 1 / divisor) if by_inverse else ("Dividing", divisor)
+    return Phrase("{} by {}, which is positive, it is to be shown that", verb, factor)
+
+
 def new_letter(facts: Facts, name: str, *avoid: Expr) -> Symbol:
     """A letter that means nothing yet: `name` if that is free."""
     study = facts.study

@@ -3,21 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import permutations, product
 
 import sympy as sp
 from sympy import Expr
 
 from derive.algebra.arrange import merged_powers
-from derive.algebra.facts import NEGATIVE, POSITIVE
+from derive.algebra.facts import NEGATIVE, POSITIVE, times
 from derive.algebra.ratios import coefficients, variables
 from derive.expressions import nodes
 from derive.expressions.functions import Special
 from derive.expressions.of_law import as_in_books, in_hazards
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import power
-from verify.proof.lemmas.goals import Bench, Goal, Route, flipped, outer_parts
+from verify.proof.lemmas.goals import Bench, Goal, Route, course, flipped, outer_parts
+from verify.proof.lemmas.known import are_akin
 from verify.proof.signs import compared
+
+
+def by_bases(bench: Bench, goal: Goal) -> Iterator[Route]:
+    """For positive a and b, a^k - b^k has the sign of k (a - b)."""
+    terms = sp.Add.make_args(goal.gap)
+    for one, other in permutations(terms) if len(terms) == 2 else ():
+        if one.is_Pow and are_akin(one, other := -other) and not one.exp.is_Integer:
+            side = bench.sign(goal.facts, one.exp)
+            if side in (POSITIVE, NEGATIVE) and all(
+                bench.shows(goal.facts, p.base, POSITIVE) for p in (one, other)
+            ):
+                rest = Goal(goal.facts, one.base - other.base, times(goal.wanted, side))
+                template = "A power with the exponent {} {} with its base, so it is to be shown that"
+                reason = Phrase(template, one.exp, course(side))
+                yield [Step("powers", reason, compared(one.base, rest.wanted, other.base)), rest]
 
 
 def by_logarithms(bench: Bench, goal: Goal) -> Iterator[Route]:

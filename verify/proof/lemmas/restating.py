@@ -17,7 +17,16 @@ from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import power, rewrite, substitute, walk
 from verify.proof.hypotheses import supposing
-from verify.proof.lemmas.goals import Bench, Goal, Route, is_free, new_letter, occurrences, outer_parts
+from verify.proof.lemmas.goals import (
+    Bench,
+    Goal,
+    Route,
+    dividing_by,
+    is_free,
+    new_letter,
+    occurrences,
+    outer_parts,
+)
 from verify.proof.signs import balanced, unfolded
 
 
@@ -81,7 +90,7 @@ def without_common_factor(bench: Bench, goal: Goal) -> Iterator[Route]:
         rest = Goal(goal.facts, sp.Add(*(term / shared for term in sp.Add.make_args(goal.gap))), goal.wanted)
         if size(rest.gap) < size(goal.gap):
             yield [
-                rest.so("factors", "Dividing by {}, which is positive, it is to be shown that", shared),
+                rest.so("factors", "{}", dividing_by(shared)),
                 rest,
             ]
 

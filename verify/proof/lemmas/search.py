@@ -24,6 +24,7 @@ from verify.proof.prover import Proof, Prover
 _PLAINER: Sequence[Method] = (
     restating.without_common_factor,
     restating.with_a_letter,
+    logarithms.by_bases,
     logarithms.by_logarithms,
     restating.by_shorter_factors,
 )

@@ -35,6 +35,7 @@ from verify.proof.lemmas.goals import (
     Goal,
     Route,
     course,
+    dividing_by,
     flipped,
     is_free,
     new_letter,
@@ -204,7 +205,7 @@ def by_slope(bench: Bench, goal: Goal) -> Iterator[Route]:
             ]
         for divisor, form in _forms(bench, goal, x):
             if size(form) <= 2 * size(goal.gap) and is_smooth(bench, facts, form, x):
-                reason = Phrase("Dividing by {}, which is positive, it is to be shown that", divisor)
+                reason = dividing_by(divisor)
                 opening = [Step("factors", reason, compared(form, goal.wanted))] * (divisor != 1)
                 for start in starts:
                     for route in _from_end(bench, Goal(facts, form, goal.wanted), *start):
