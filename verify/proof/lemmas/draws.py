@@ -19,6 +19,7 @@ from verify.proof.hypotheses import supposing
 from verify.proof.lemmas.goals import Bench, Goal, Route, flipped, in_means, new_letter, outer_parts
 from verify.proof.lemmas.known import Known
 from verify.proof.lemmas.restating import replaced
+from verify.proof.limits import is_finite_surely
 from verify.proof.signs import balanced, compared, ranges_of
 
 
@@ -61,6 +62,8 @@ def draw_by_draw(bench: Bench, goal: Goal) -> Iterator[Route]:
     gap = _opened(goal.gap)
     if not is_random(gap) or any(mean.has(Indicator) for mean in gap.atoms(Summary)):
         return
+    if not is_finite_surely(goal.facts, gap):
+        return
     facts = surely(goal.facts)
     each = Goal(facts, in_means(facts, gap), goal.wanted)
     opening = each.so("draw by draw", "We show that, with probability 1")
@@ -100,7 +103,7 @@ def inclusions(bench: Bench, facts: Facts, mean: Expr, others: list[Expr]) -> It
     sure = surely(facts)
     events = {part: as_event(part.args[0]) for part in (mean, *others) if isinstance(part, Expect)}
     for other, its in events.items() if (mine := events.get(mean)) else ():
-        if mine and its and other != mean and its[1] == mine[1]:
+        if mine and its and other != mean and its[1] == mine[1] and is_finite_surely(facts, mine[0] * its[0]):
             excess = in_means(sure, mine[0] - mine[2] - its[0] + its[2])
             if not (signs := bench.sign(sure, excess) | ZERO) >= NONZERO:
                 order = compared(mine[0] - mine[2], signs, its[0] - its[2])
