@@ -14,7 +14,7 @@ from derive.errors import StudyError
 from derive.model.study import Study
 from reports.appendix.released import released_names
 from reports.appendix.rendering import Templates
-from reports.appendix.sections.example import example, simulation
+from reports.appendix.sections.example import example, follows_from, simulation
 from reports.appendix.sections.findings import findings
 from reports.appendix.sections.glossary import Glossary
 from reports.appendix.sections.model import bare_model, model, with_note_apart
@@ -124,8 +124,14 @@ def _derivation(
         "unsolved": setter.words(work.unsolved),
         "simulation": solution and draws and simulation(setter, derivation.concrete, solution, *draws),
     }
+    general = None if is_adapted or len(work.decisions) > 1 else work.decisions[0].theorem
+    is_cited = bool(
+        general and solution and shown["last"]["theorem"]["alone"] and follows_from(general, solution)
+    )
     shown["example"], printed = (
-        example(setter, glossary, derivation, solution, counts, digits) if solution else (None, ())
+        example(setter, glossary, derivation, solution, counts, digits, by_theorem=is_cited)
+        if solution
+        else (None, ())
     )
     shown["criterion"] = shown["last"] and (shown["last"]["criterion"] or shown["last"])
     first = shown["rates"][0]  # only now is it known which names are used

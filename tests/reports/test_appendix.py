@@ -71,6 +71,14 @@ def test_the_lemma_carries_its_condition():
     assert "does not extend to the whole domain" in tex
 
 
+def test_the_example_cites_the_theorem_only_where_that_applies():
+    study = example("age")
+    cited = "so a root of"
+    proof = appendix(study).partition(r"\begin{nstarproposition}")[2]
+    assert cited in proof and "493.0," in proof and r"\gamma" not in proof
+    assert cited not in appendix(study.with_values({"beta": 1}))
+
+
 def test_no_theorem_is_stated_for_a_criterion_that_is_not_monotone():
     tex = appendix(make_study({"R": 9}, cost="R + sum((n - 3)^2, n, 1, N)"))
     assert r"\begin{nstartheorem}" not in tex and "need not be the global optimum" in tex

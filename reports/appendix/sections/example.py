@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import Indicator, Relation
+from derive.expressions.of_law import TRENDS, OfLaw
+from derive.expressions.trees import canonical, substitute
 from derive.model.objectives import WORDS
 from reports.appendix.sections.curves import DECISION_DIGITS, Curves
 from reports.appendix.sections.expectations import results
@@ -23,6 +26,7 @@ from verify.api import simulate
 from verify.numeric.reals import Real
 from verify.optimum.solution import INFINITE, Solution
 from verify.proof.endless import endless_decision, limit_policy
+from verify.proof.theorem import Theorem
 
 _SIMULATED_DIGITS = 6
 _MOST_TIES, _MOST_LOCAL = 12, 5
@@ -68,6 +72,26 @@ def simulation(
     }
 
 
+def follows_from(theorem: Theorem, solution: Solution) -> bool:
+    """Whether the theorem's hypotheses hold strictly at the example's values, so that a root of its equation,
+    which the solver has enclosed, is the only optimum."""
+    study, part, rate = theorem.equation.derivation.study, theorem.turning, theorem.equation.rate
+    if [step.rule for step in solution.steps if step.rule != "example"] != [
+        "monotone",
+        "criterion",
+        "optimum",
+    ]:
+        return False
+    if not (part and part.is_strict and isinstance(rate, OfLaw) and solution.certified) or part.presumed:
+        return False
+    ageing = study.abstract[rate.name].example.ageing
+    if ageing is None or part.trends.keys() != {rate.name} or solution.binding or study.objective.constraints:
+        return False
+    needs = (Relation(TRENDS[part.trends[rate.name]] * ageing, ">", 0), *theorem.conditions)
+    is_finite = INFINITE not in (solution.at or {}).values()
+    return is_finite and all(canonical(Indicator(substitute(need, study.values))) == 1 for need in needs)
+
+
 def example(
     setter: Typesetter,
     glossary: Glossary,
@@ -75,8 +99,13 @@ def example(
     solution: Solution,
     counts: Sequence[int] | None,
     digits: int | None,
+    *,
+    by_theorem: bool = False,
 ) -> tuple[dict[str, object], Sequence[PrintedRow]]:
-    """What example.tex.j2 shows of a solution, and the rows of its table."""
+    """What example.tex.j2 shows of a solution, and the rows of its table.
+
+    `by_theorem` cites the theorem for any law in place of the solver's argument: see `follows_from`.
+    """
     laws, derivation = derivation.study.abstract, derivation.concrete
     study, at, value = derivation.study, solution.at or {}, solution.objective.value
     curves = Curves(setter, derivation, solution, Sampler(derivation, solution), digits)
@@ -93,6 +122,7 @@ def example(
         and known(solution.cost_rate)
     )
     steps = tuple(step for step in solution.steps if step.rule != "example")  # the template names its laws
+    steps = steps[-1:] if by_theorem else steps
     if not (solution.certified or solution.at_edge):  # the template gives the result, and its standing
         steps = tuple(s for s in steps if s.rule != "comparison" and "is not proved" not in s.reason.template)
     is_told = any(solution.searched in str(step) or step.rule == "checked numerically" for step in steps)
@@ -131,6 +161,7 @@ def example(
         "approached": listing([setter.condition(label) for label in approached]),
         "local_optima": local[:_MOST_LOCAL],
         "more_local_optima": max(len(local) - _MOST_LOCAL, 0),
+        "by_theorem": by_theorem,
         "certified": solution.certified,
         "searched": "" if is_told else setter.words(solution.searched),
         "steps": glossary.within(argument, derivation.explicit.rate, *results(solution.steps)),

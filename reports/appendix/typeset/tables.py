@@ -15,7 +15,7 @@ _GAP = 9.0
 _MARGIN = 1.06
 """For the error of an estimated width."""
 _FOLD_FROM = 9
-_PIECE = 34
+_PIECE = 35
 """The lines of small type that any page has room for, below a caption."""
 _Rows = Sequence[Sequence[str]]
 
@@ -41,9 +41,14 @@ def _width(cell: str) -> float:
 
 
 def _lines(cell: str, room: float) -> int:
-    """How many lines a cell takes as a paragraph, with about half a word left over in each."""
-    size = _width(cell)
-    return 1 if size <= room else math.ceil(size / max(room - 25, room / 2))
+    """How many lines a cell takes as a paragraph."""
+    count, left = 0, 0.0
+    for word in re.findall(r"(?:\$[^$]*\$|\S)+", cell):
+        parts = word.count(r"\allowbreak") + 1
+        for size in [_width(word) / parts] * parts:
+            count, left = (count, left - size) if size <= left else (count + 1, room - size)
+        left -= text_width(" ")
+    return max(count, 1)
 
 
 def _pieces(rows: _Rows, heights: Sequence[int]) -> list[_Rows]:
