@@ -72,7 +72,7 @@ def test_the_lemma_carries_its_condition():
 
 
 def test_the_example_cites_the_theorem_only_where_that_applies():
-    study = example("age")
+    study = load("age")
     cited = "so a root of"
     proof = appendix(study).partition(r"\begin{nstarproposition}")[2]
     assert cited in proof and "493.0," in proof and r"\gamma" not in proof

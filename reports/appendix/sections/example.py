@@ -82,7 +82,10 @@ def follows_from(theorem: Theorem, solution: Solution) -> bool:
         "optimum",
     ]:
         return False
-    if not (part and part.is_strict and isinstance(rate, OfLaw) and solution.certified) or part.presumed:
+    if (
+        not (part and part.is_strict and isinstance(rate, OfLaw) and rate.kind == "h" and solution.certified)
+        or part.presumed
+    ):
         return False
     ageing = study.abstract[rate.name].example.ageing
     if ageing is None or part.trends.keys() != {rate.name} or solution.binding or study.objective.constraints:

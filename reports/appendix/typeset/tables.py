@@ -9,14 +9,14 @@ from statistics import fmean
 
 from reports.appendix.typeset.widths import TEXT, text_width, width
 
-_LINE = 205.0
+_LINE = 224.0
 """The narrowest column that is served, in small type, in points of a 10 pt font."""
 _GAP = 9.0
 _MARGIN = 1.06
 """For the error of an estimated width."""
 _FOLD_FROM = 9
-_PIECE = 35
-"""The lines of small type that any page has room for, below a caption."""
+_PIECE, _PIECE_LINES = 34, 41
+"""The rows that any page has room for below a caption; and the lines, in the narrowest column."""
 _Rows = Sequence[Sequence[str]]
 
 
@@ -53,10 +53,11 @@ def _lines(cell: str, room: float) -> int:
 
 def _pieces(rows: _Rows, heights: Sequence[int]) -> list[_Rows]:
     """The rows in runs of about equal height."""
-    share = sum(heights) / math.ceil(sum(heights) / _PIECE) if rows else 0
+    count = math.ceil(max(len(rows) / _PIECE, sum(heights) / _PIECE_LINES, 1))
+    share = sum(heights) / count
     starts, filled = [0], 0
     for i, height in enumerate(heights):
-        if filled and (filled >= share or filled + height > _PIECE):
+        if filled and (filled >= share or filled + height > _PIECE_LINES or i - starts[-1] >= _PIECE):
             starts.append(i)
             filled = 0
         filled += height
@@ -85,7 +86,7 @@ def grid(header: Sequence[str], rows: _Rows, align: str, *, fold: bool = False) 
     """
     widths = [_MARGIN * max(map(_width, column)) for column in zip(header, *rows, strict=True)]
     room, natural = _LINE - _GAP * (len(widths) - 1), f"@{{}}{align}@{{}}"
-    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE + 14:
+    if fold and len(rows) >= _FOLD_FROM and 2 * (sum(widths) + _GAP * len(widths)) <= _LINE + 8:
         return _folded(header, rows, align)
     # The widest columns become paragraphs, and share what the others leave.
     wide = sorted(range(len(widths)), key=widths.__getitem__)
