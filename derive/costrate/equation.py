@@ -150,6 +150,7 @@ def optimality_equation(derivation: Derivation) -> Equation | None:
 def _shortest(expr: Expr, facts: Facts) -> Expr:
     """The shortest of a few equal forms, with F and f where they fit."""
     forms = [expr, compact(expr, facts), collected(expr, facts)]
+    forms = [form for form in forms if form.atoms(sp.exp) <= expr.atoms(sp.exp)]  # no exp(T) for exp(-T)
     return min((as_in_books(displayed(form)) for each in forms for form in (each, grouped(each))), key=size)
 
 

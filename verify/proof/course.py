@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import sympy as sp
-from sympy import Expr, Mul
+from sympy import Add, Expr, Mul
 
 from derive.algebra.arrange import compact, size
 from derive.algebra.ends import grows_without_bound, limit_at_end
@@ -103,30 +103,42 @@ class Course:
         if self.start is None:
             return None
         start, level = self.side * self.start, self.side * self.equation.level
-        if start == 0 or not self.shows(level, POSITIVE):
-            return [] if self.shows(level - start, POSITIVE) else None
-        return self.prover.sign(self.facts, start, NONPOSITIVE)
+        if self.facts.sign(self._short(level - start)) == POSITIVE or (
+            start == 0 and self.shows(level, POSITIVE)
+        ):
+            return []
+        apart = self.prover.sign(self.facts, start, NONPOSITIVE) if self.shows(level, POSITIVE) else None
+        return apart or self.prover.sign(self.facts, level - start, POSITIVE)
 
     @cached_property
-    def last_rate(self) -> tuple[Expr, Expr] | None:
-        """(c, h(oo)), if the rate is a monotone failure rate times something that tends to c > 0."""
-        for rate in Mul.make_args(self.equation.rate) if self.high == sp.oo else ():
+    def last_rate(self) -> Expr | None:
+        """The limit of the rate, if each of its terms is a failure rate times something that tends to c > 0.
+
+        The failure rates must have one trend. If that is increasing, the limit may be infinite.
+        """
+        limits = (
+            [self._last(term) for term in Add.make_args(self.equation.rate)] if self.high == sp.oo else [None]
+        )
+        if None in limits:
+            return None
+        total = Add(*limits)
+        return total if len({node.trend for node in total.atoms(OfLaw) if node.time == sp.oo}) == 1 else None
+
+    def _last(self, term: Expr) -> Expr | None:
+        for rate in Mul.make_args(term):
             if isinstance(rate, OfLaw) and rate.kind == "h" and rate.direction:
-                factor = self.limit(self.equation.rate / rate, sp.oo)
-                if (
-                    factor is not None
-                    and self.shows(factor, POSITIVE)
-                    and grows_without_bound(self.facts, rate.time, self.x)
-                ):
-                    return factor, rate.sibling("h", sp.oo)
+                factor = self.limit(term / rate, sp.oo)
+                endless = grows_without_bound(self.facts, rate.time, self.x)
+                if endless and factor is not None and self.shows(factor, POSITIVE):
+                    return factor * rate.sibling("h", sp.oo)
         return None
 
     @cached_property
     def unbounded_rate(self) -> Expr | None:
-        """The h(oo) that makes K/L rise in the end if it is infinite: Q' is r'*A, and A never falls."""
-        if self.last_rate and self.side > 0 and self.last_rate[1].direction > 0 and self.exposure_grows:
-            return self.last_rate[1]
-        return None
+        """An h(oo) that makes K/L rise in the end if it is infinite: Q' is r'*A, and A never falls."""
+        rates = () if self.last_rate is None else self.last_rate.atoms(OfLaw)
+        rising = [node for node in rates if node.time == sp.oo and node.direction > 0]
+        return min(rising, key=str) if rising and self.side > 0 and self.exposure_grows else None
 
     @cached_property
     def final(self) -> tuple[Expr, Relation] | None:
@@ -140,7 +152,7 @@ class Course:
             return None if there is None else (there, Relation(there, beyond, equation.level))
         presumed: list[Expr] = []
         exposure, rest = (self.limit(part, sp.oo, presumed) for part in (equation.exposure, equation.rest))
-        rate = Mul(*self.last_rate) if self.last_rate else self.limit(equation.rate, sp.oo)
+        rate = self.limit(equation.rate, sp.oo) if self.last_rate is None else self.last_rate
         if rate is not None and exposure is not None and rest is not None and self.shows(exposure, POSITIVE):
             self.presumed = list(dict.fromkeys(presumed))
             constant, others = rest.as_coeff_Add()

@@ -11,6 +11,7 @@ from derive.algebra.facts import NONNEGATIVE, POSITIVE, Facts, Signs
 from derive.costrate.derivation import Derivation
 from derive.errors import Unsupported
 from derive.expressions.nodes import Call, Integral, Logic, Relation, Summary, links_of
+from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import substitute
 from derive.model.study import Study
@@ -150,7 +151,7 @@ def _monotonicity(derivation: Derivation, axis: Symbol, values: Mapping[Symbol, 
     verdict: Verdict = "fails" if witness else "undecided"
     rising = Relation(forms.rise, ">=", 0)
     condition = None if slow else sufficient_condition(Prover(), trial, rising, proves)
-    if condition is not None and (granted := assume(facts, condition)):
+    if condition is not None and not condition.has(OfLaw) and (granted := assume(facts, condition)):
         conditions = (*(Relation(*link) for link in links_of(condition)), *presumed)
         return Monotonicity(verdict, conditions, witness, tuple(prove_trend(derivation, granted) or ()))
     criterion = Call("B" if len(study.choices) == 1 else f"B_{axis}", *study.decisions)

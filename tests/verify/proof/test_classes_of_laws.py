@@ -218,6 +218,17 @@ def test_a_trend_is_supposed_where_the_proof_uses_it_and_nowhere_else():
     assert theorem("gamma-degradation").turning.trends == {}
 
 
+def test_the_failure_rates_of_units_in_series_add_up():
+    laws = dict.fromkeys("XY", LAWS["rising"])
+    study = make_study({"c": 4}, laws, "min(X, Y, T)", "1 + c*indicator(min(X, Y) <= T)", policy="T")
+    turning = theorem_of(derive_study(study)).turning
+    assert turning.starts_falling and turning.trends == dict.fromkeys("XY", "increasing")
+    assert plain(turning.final) == (
+        "(limit(failure_rate(X, t), t, oo) + limit(failure_rate(Y, t), t, oo))"
+        "*integral(P(X > t)*P(Y > t), t, 0, oo) > (1 + c)/c"
+    )
+
+
 def test_block_replacement_has_only_a_sufficient_condition():
     found = theorem("block")
     assert found.turning is None and found.contrary is None
