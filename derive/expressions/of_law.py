@@ -112,6 +112,11 @@ class OfLaw(Named):
         return sp.Limit(form, x, time) if time == sp.oo else form.subs(x, time)
 
 
+def spelt_out(expr: Expr) -> Expr:
+    """The expression with each function of an arbitrary law in the forms that a study can write."""
+    return rewrite(expr, lambda node: spelt_out(node.spelt()) if isinstance(node, OfLaw) else None)
+
+
 def in_hazards(expr: Expr) -> Expr:
     """The expression with F, S and f written in H and h."""
 
