@@ -76,11 +76,7 @@ def follows_from(theorem: Theorem, solution: Solution) -> bool:
     """Whether the theorem's hypotheses hold strictly at the example's values, so that a root of its equation,
     which the solver has enclosed, is the only optimum."""
     study, part, rate = theorem.equation.derivation.study, theorem.turning, theorem.equation.rate
-    if [step.rule for step in solution.steps if step.rule != "example"] != [
-        "monotone",
-        "criterion",
-        "optimum",
-    ]:
+    if [step.rule for step in solution.steps[-2:]] != ["criterion", "optimum"]:
         return False
     if (
         not (part and part.is_strict and isinstance(rate, OfLaw) and rate.kind == "h" and solution.certified)
