@@ -130,7 +130,10 @@ def _applied(reader: Reader, head: type[Expr], name: Part, inside: Part) -> Expr
     if head is Indicator:
         event, given = inside.cut_at_bar()
         if given:
-            return conditional(sp.S.One, [reader.condition(event)], [reader.condition(given)])
+            condition = reader.condition(given)
+            reader.put_in_twice(condition)
+            both = Expect(all_of([reader.condition(event), condition]))
+            return written(sp.Mul, both, reciprocal(Expect(all_of([condition]))))
         return Expect(Indicator(reader.condition(inside)))
     if head is nodes.Min and inside.kind == "list" and inside.children[1].text == "|":
         return _least(reader, inside)
@@ -158,13 +161,6 @@ def all_of(conditions: Sequence[Expr]) -> Expr:
     """Return the indicator of the event that all these conditions are met."""
     parts = [p for c in conditions for p in (c.parts if isinstance(c, nodes.Logic) else [c])]
     return Indicator(nodes.Logic("and", *parts) if len(parts) > 1 else parts[0])
-
-
-def conditional(value: Expr, event: Sequence[Expr], given: Sequence[Expr]) -> Expr:
-    """Return E(value on the event | given), as a ratio of two means."""
-    joint = all_of([*event, *given])
-    above = Expect(joint if value == 1 else written(sp.Mul, value, joint))
-    return written(sp.Mul, above, reciprocal(Expect(all_of(given))))
 
 
 def _with_running_variable(reader: Reader, head: type[Expr], name: Part, items: Sequence[Part]) -> Expr:

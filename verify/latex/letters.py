@@ -73,20 +73,20 @@ def by_notation(reader: Reader, parts: Sequence[Part], at: int) -> tuple[Expr, i
             for letter, part in found.items()
         }
         value = substitute(entry.meaning, values, as_written=True)
-        _check_size(reader, value)
+        check_size(reader, value)
         if end == at + 1:
             _check_not_applied(reader, parts, at)
         return _raised(reader, value, sup), end
     return None
 
 
-def _check_size(reader: Reader, value: Expr) -> None:
-    """Refuse a notation that has grown too large: inside its own argument it can double at each level."""
+def check_size(reader: Reader, value: Expr) -> None:
+    """Refuse what has grown too large. A part that is put in twice can double at each level."""
     level, depth = [value], 0
     while level := [arg for node in level for arg in node.args]:
         depth, reader.expanded = depth + 1, reader.expanded + len(level)
         size_limits.within(depth, size_limits.NESTING, "levels of nesting")
-        size_limits.within(reader.expanded, size_limits.FORMULA_CHARACTERS, "parts in the expanded notation")
+        size_limits.within(reader.expanded, size_limits.FORMULA_CHARACTERS, "parts in the expanded formula")
 
 
 def _bracket_after(parts: Sequence[Part], at: int) -> Part | None:

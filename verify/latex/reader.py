@@ -75,11 +75,15 @@ class Reader:
         self.bound: dict[Key, Expr] = {spelt.get(n) or spelling_of(n).key: Symbol(n) for n in map(str, bound)}
         self.bound[PREVIOUS.name, "", ""] = PREVIOUS
         self.expanded = 0
-        """How many parts the notation has stood for so far."""
+        """How many parts have been put in for a notation, a condition or a bar so far."""
         self._depth = 0
 
     def error(self, part: Part, problem: str, fix: str = "") -> StudyError:
         return StudyError(problem, fix=fix, text=self.text, position=part.position)
+
+    def put_in_twice(self, *values: Expr) -> None:
+        for value in values:
+            letters.check_size(self, value)
 
     def unclear(self, part: Part) -> StudyError:
         return self.error(part, "dots leave the terms to be guessed", r"Write them out with \sum or \prod.")

@@ -178,6 +178,14 @@ def test_what_is_unclear_is_refused(formula):
     assert side(formula).expr is None
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [(r"\mathrm{Var}(X | Y > ", ")"), (r"\Big[x x ", r"\Big]_{x=0}^1"), ("[x x x]_{x=0}^{", "}")],
+)
+def test_what_doubles_at_each_level_is_bounded(before, after):
+    assert "too many" in side(before * 16 + "x" + after * 16).problem
+
+
 LAYOUTS = r"""
 \begin{array}{ll} a = 3/4 & b = 1/2 \end{array} ¦ a = 3/4; b = 1/2
 \begin{aligned} a &= b & -c &= d \\ x + y &= z \end{aligned} ¦ a = b; -c = d; x + y = z

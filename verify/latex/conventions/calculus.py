@@ -11,7 +11,8 @@ from sympy import Expr, Symbol
 
 from derive.expressions import nodes
 from derive.expressions.nodes import Call, Derivative
-from derive.expressions.trees import canonical, fresh, negated, substitute, written
+from derive.expressions.size_guard import bounded_canonical
+from derive.expressions.trees import fresh, negated, substitute, walk, written
 from verify.latex.conventions import series
 from verify.latex.conventions.reach import is_differential, measured, term, variable_at
 from verify.latex.conventions.usage import DIFFERENTIALS, is_marked, letters_in
@@ -86,12 +87,14 @@ def _between(reader: ConventionalReader, factors: Sequence[Part], bar: Part) -> 
         raise reader.error(bar, "cannot tell which values are put in here")
     with reader.binding(letter) as x:
         body = reader.product(factors)
+    reader.put_in_twice(body)
     if x not in body.free_symbols:
         return Call(f"?at {bar.label}", body)
 
     def at(end: Part) -> Expr:
         point = reader.expression(end.children[2] if end.kind == "relation" else end)
-        if canonical(point) in (sp.oo, -sp.oo):
+        reader.put_in_twice(*[point] * sum(part == x for part in walk(body)))
+        if bounded_canonical(point) in (sp.oo, -sp.oo):
             return nodes.Limit(body, x, point)
         return substitute(body, {x: point}, as_written=True)
 

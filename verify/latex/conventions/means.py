@@ -55,6 +55,7 @@ def _mean(reader: ConventionalReader, head: Part, inside: Part, *, is_event: boo
             event = [condition for other in others for condition in events.conditions(reader, other)]
     of_names = is_event and not any(part.kind == "relation" for part in shown.walk())
     conditions, variables = _given(reader, given, of_names=of_names) if given else ([], [])
+    reader.put_in_twice(*conditions, *[value, *event, *variables] * bool(conditions))
     variables[:0] = [Call("?under", *_starts(reader, head.sub))] if head.sub else []
 
     def on(found: Sequence[Expr], value: Expr) -> Expr:
@@ -172,6 +173,7 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
         return reader.raised(reader.raised(value, part.sup), bracket.sup), at + 2
     if part.text in COVARIANCES and bracket and len(bracket.inside.items) == 2 and part.is_plain:
         x, y = map(reader.expression, bracket.inside.items)
+        reader.put_in_twice(x, y)
         value = written(Add, Expect(written(Mul, x, y)), negated(written(Mul, Expect(x), Expect(y))))
         return reader.raised(value, bracket.sup), at + 2
     return None

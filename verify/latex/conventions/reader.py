@@ -140,7 +140,8 @@ class ConventionalReader(Reader):
                 )
                 if self.either("all of a/bc may be below the line, or only b", not (is_apart or is_fraction)):
                     group = Part("bracket", "(", parts[at + 1].position, (reach.term(parts[at + 1 : end]),))
-                    return (*parts[: at + 1], group, *self._below_the_line(parts[end:]))
+                    with self.deeper():
+                        return (*parts[: at + 1], group, *self._below_the_line(parts[end:]))
         return parts
 
     def attempt(self, parts: Sequence[Part], at: int) -> int:

@@ -105,7 +105,7 @@ class Expander:
     def _define(self, definer: str, lexer: Lexer) -> str:
         start = lexer.at
         defined = DEFINERS[definer](lexer)
-        self._spend(lexer.at - start if defined else LONGEST_GROUP // 10)
+        self._spend(lexer.at - start if defined else LONGEST_GROUP * Lexer(lexer.text, lexer.at).skip("{"))
         for name, macro in defined.items():
             is_known = vocabulary.is_known(name)
             if "provide" in definer.lower() and (is_known or name in self.macros):
