@@ -135,7 +135,15 @@ def test_the_simulation_is_reported_beside_the_derived_value():
 
 @pytest.mark.parametrize(
     "shape",
-    ["{0}", "({0})/(a + b)", "1/({0})", "a*({0})/({0} + 1) - b", "sqrt({0})", "sum(n*({0})/b, n, 1, 3)"],
+    [
+        "{0}",
+        "({0})/(a + b)",
+        "1/({0})",
+        "a*({0})/({0} + 1) - b",
+        "sqrt({0})",
+        "2*a*b*({0})/(a + b + 1)",
+        "sum(n*({0})/b, n, 1, 3)",
+    ],
 )
 def test_a_broken_formula_fits_and_keeps_its_value(shape):
     study = make_study({"a": "3/7", "b": "5/4"})

@@ -146,6 +146,13 @@ def test_a_part_of_a_mixture_is_not_taken_for_the_whole():
     assert bearer(setter, "X_0") == "a variable $X_{0}$ with the arbitrary law on which $X$ is built"
 
 
+@pytest.mark.parametrize(("count", "sentences"), [(2, 2), (4, 1)])
+def test_short_laws_share_a_sentence_from_three_on(count, sentences):
+    variables = {f"X{i}": f"exponential(mean=m{i})" for i in range(count)}
+    study = make_study({f"m{i}": 1 for i in range(count)}, variables, " + ".join(["N", *variables]))
+    assert len(Assumptions(Typesetter(study, "x")).sentences()) == sentences
+
+
 def test_no_meaning_is_made_up():
     study = make_study({"R": 1}, {"X": "exponential(mean=1)"}, "X + T^2", "R + T^3", "T")
     assert meaning(study, study.choices["T"]) == ""

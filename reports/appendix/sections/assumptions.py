@@ -91,9 +91,11 @@ class Assumptions:
 
     def _subject(self, name: str) -> str:
         """The variable with what it is, such as "the repair time Y_n". It may end in a comma."""
-        about = noun(self.setter.study.variables[name].about)  # only a noun phrase can be a subject
+        whole = self.setter.study.variables[name].about
+        if not (about := noun(whole)):  # only a noun phrase can be a subject
+            return f"the variable {self.draw(name)}" + f" ({self.setter.note(whole)})" * bool(whole.strip())
         comma = "," * (len(about.split()) > 2)
-        return f"the {self.setter.words(about) or 'variable'}{comma} {self.draw(name)}{comma}"
+        return f"the {self.setter.words(about)}{comma} {self.draw(name)}{comma}"
 
     def _subjects(self, names: list[str]) -> str:
         return listing([self._subject(name) for name in names]).replace(",,", ",").removesuffix(",")
@@ -105,13 +107,20 @@ class Assumptions:
         for name, variable in variables.items():
             for first, others in groups.items():
                 renaming = _renaming(variables[first].process, variable.process)
-                # A short law is said again more quickly than its parameters are exchanged.
-                if renaming is not None and not (renaming and isinstance(variable.process, Law)):
+                if renaming is not None:
                     others.setdefault(renaming, []).append(name)
                     break
             else:
                 groups[name] = {}
-        return [self._sentence(first, others) for first, others in groups.items()]
+        for first, others in list(groups.items()):
+            # A short law is said a second time more quickly than its parameters are exchanged.
+            if (
+                isinstance(variables[first].process, Law)
+                and [len(names) for names in others.values()] == [1]
+                and () not in others
+            ):
+                groups |= {others.popitem()[1][0]: {}}
+        return [self._sentence(name, groups[name]) for name in variables if name in groups]
 
     def _sentence(self, first: str, others: dict[_Renaming, list[str]]) -> str:
         clauses = []

@@ -31,7 +31,7 @@ def _plural(words: str) -> str:
 
 
 def _about(study: Study, name: str) -> str:
-    return re.sub(r"^[a-z]-?th ", "", noun(study.variables[name].about))
+    return re.sub(r"^[a-z]-?th ", "", noun(study.variables[name].about.partition(",")[0]))
 
 
 def _last_draws(expr: Expr, may_stop: bool = False) -> Iterator[tuple[Draw, bool]]:

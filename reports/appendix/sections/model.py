@@ -121,8 +121,7 @@ def _notation(setter: Typesetter, assumptions: Assumptions) -> Grid:
             [f"${setter.symbol(name)}$", _about(setter, name, p.about), _range(setter, p.domain), value]
         )
     for name, variable in study.variables.items():
-        # Its assumption says what it is, unless that is no noun phrase.
-        if (variable.about and not noun(variable.about)) or name in setter.shortened:
+        if name in setter.shortened:  # any other is explained by its assumption
             rows.append([assumptions.draw(name), _about(setter, name, variable.about), "", ""])
     derived = {"length": "expected length of a cycle"} if measures != ["discounted_cost"] else {}
     derived |= {"cost": "expected cost of a cycle"} if "cost_rate" in measures else {}

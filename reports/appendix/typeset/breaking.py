@@ -73,11 +73,27 @@ def _unstacked(box: Box, room: float) -> str:
         root = _bracketed(box.parts[0]) + "^{1/2}"
         return _bracketed(root) + box.scripts if box.scripts else root
     above, below = box.parts
-    top = _bracketed(above) if any(part.kind == "sign" for part in boxes(above)) else above
-    top = rf"\cdot {top}" if top[:1].isdigit() else top
-    if width(reciprocal := rf"\frac{{1}}{{{below}}}") <= room:
-        return f"{reciprocal} {top}"
-    return f"{_bracketed(below)}^{{-1}}" + ("" if above == "1" else f" {top}")
+    factors = boxes(above)
+    is_sum = any(part.kind == "sign" for part in factors)
+    top = _bracketed(above) if is_sum else above
+    if width(rf"\frac{{1}}{{{below}}}") <= room:
+        # The first factors stay above the line, as far as they need no more room than the denominator.
+        kept, size = 0, 0.0
+        for i, (part, after) in enumerate(pairwise([] if is_sum else factors), 1):
+            size += part.width
+            if (
+                size > max(width(below), 30)
+                or part.kind == "operator"
+                or part.source.startswith(r"\frac{\mathrm")
+            ):
+                break
+            kept = i if _joint(part, after) == "factor" else kept
+        first, rest = (
+            "".join(" " * b.apart + b.source for b in run).strip() for run in (factors[:kept], factors[kept:])
+        )
+        rest = top if is_sum else rest
+        return rf"\frac{{{first or 1}}}{{{below}}} " + r"\cdot " * rest[:1].isdigit() + rest
+    return f"{_bracketed(below)}^{{-1}}" + ("" if above == "1" else r" \cdot" * top[:1].isdigit() + f" {top}")
 
 
 def _cases(box: Box, room: float) -> str:
@@ -136,7 +152,9 @@ def _starts(items: Sequence[_Item], line: float, hang: float, *, continued: bool
     for k, end in enumerate(stops[1:], 1):
         after = items[end] if end < len(items) else None
         penalty = (
-            _PENALTIES[after.joint] + _DEEPER * after.depth * (1 + (after.joint == "factor")) if after else 0
+            _PENALTIES[after.joint] + _DEEPER * after.depth * (1 + 2 * (after.joint == "factor"))
+            if after
+            else 0
         )
         best[end], length, relations = (inf, 0), 0.0, 0
         for j in range(k - 1, -1, -1):

@@ -36,7 +36,7 @@ _FROM_TWO = Domain(sp.Integer(2), sp.oo, low_closed=True, integer=True)
 _INLINE = 150.0
 _SHORT_RESULT = 112.0
 _LONGEST_HEADING = 160
-_WIDEST_NAME, _WIDEST_FRACTION = 70.0, 188.0
+_WIDEST_NAME, _WIDEST_FRACTION = 110.0, 188.0
 _LEADS_ON = re.compile(
     r"\b(so|that|have|has|of|in|when|and|is|are|as|to|gives?|then|if|by|at|needs|probability|since)$"
 )

@@ -17,6 +17,7 @@ _MARGIN = 1.06
 _FOLD_FROM = 9
 _PIECE, _PIECE_LINES = 34, 41
 """The rows that any page has room for below a caption; and the lines, in the narrowest column."""
+_UNSEEN = re.compile(r"\\boldmath|\\rlap.*\}\}|\\allowbreak\{\}|\\normalfont\\ttfamily|(?<=\\symbol)\{\d+\}")
 _Rows = Sequence[Sequence[str]]
 
 
@@ -35,7 +36,7 @@ class Grid:
 
 
 def _width(cell: str) -> float:
-    pieces = re.sub(r"\\boldmath|\\rlap.*\}\}", "", cell).split("$")
+    pieces = _UNSEEN.sub("", cell).split("$")
     size = text_width("".join(pieces[::2])) + sum(width(math, TEXT) for math in pieces[1::2])
     return size * (1.16 if r"\boldmath" in cell or r"\textbf" in cell else 1)
 
@@ -45,7 +46,7 @@ def _lines(cell: str, room: float) -> int:
     count, left = 0, 0.0
     for word in re.findall(r"(?:\$[^$]*\$|\S)+", cell):
         parts = word.count(r"\allowbreak") + 1
-        for size in [_width(word) / parts] * parts:
+        for size in [_width(word) / max(parts - 1, 1)] * parts:  # the last part may be very short
             count, left = (count, left - size) if size <= left else (count + 1, room - size)
         left -= text_width(" ")
     return max(count, 1)
