@@ -16,13 +16,22 @@ from verify.optimum.problem import Problem
 from verify.proof.signs import claiming, unfolded
 
 
+def _less(cost: Expr, level: Expr, length: Expr) -> Expr:
+    weight = [unsigned(level)] if is_negative(level) else [sp.S.NegativeOne, level]
+    return written(sp.Add, cost, written(sp.Mul, *weight, length))
+
+
+def excess_over(problem: Problem, level: Expr) -> Expr:
+    """K - level*L as written, in the names that the problem has for K and L."""
+    return _less(problem.call("cost"), level, problem.call("length"))
+
+
 def excess_step(problem: Problem, n: Symbol, level: Expr) -> Expr:
     """K(n + 1) - K(n) - level*(L(n + 1) - L(n)) as written, in the names that the problem has for K and L."""
     cost, length = (
         (problem.call(name, **{n.name: n + 1}), negated(problem.call(name))) for name in ("cost", "length")
     )
-    weight = [unsigned(level)] if is_negative(level) else [sp.S.NegativeOne, level]
-    return written(sp.Add, written(sp.Add, *cost), written(sp.Mul, *weight, written(sp.Add, *length)))
+    return _less(written(sp.Add, *cost), level, written(sp.Add, *length))
 
 
 def step_bound(problem: Problem, facts: Facts, gap: Expr, n: Symbol, level: Expr, setting: Phrase) -> Step:

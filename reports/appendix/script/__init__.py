@@ -142,6 +142,7 @@ def _statements(listing: Listing, work: Work, table: Sequence[PrintedRow]) -> No
             columns[measure] = algebra.Ratio(top, bottom).value(other)
     figures.table(listing, work, "the table", table, columns, limit)
     figures.optimum(listing, work, work.solution, columns, limit)
+    algebra.comparisons(listing, work.solution.steps, columns)
     algebra.signs(listing, derivation, work.solution.steps, {}, named)
     listing.unchecked("the rest of the argument that no other policy is better")
 
@@ -157,5 +158,5 @@ def _criterion(listing: Listing, along: Along, named: algebra.Ratio, suffix: str
         algebra.lemma(listing, derivation, along.lemma.proof.steps, found)
     if found.criterion and (theorem := theorem_of(derivation)):
         listing.heading(f"The optimality equation along {x}, for any law")
-        algebra.theorem(listing, theorem, named, suffix)
+        algebra.theorem(listing, theorem, named, found.criterion, suffix)
     return found.criterion

@@ -9,10 +9,11 @@ from sympy import Expr
 from derive.algebra.arrange import size
 from derive.algebra.facts import NONNEGATIVE
 from derive.costrate.derivation import Derivation, Forms
-from derive.expressions.nodes import Call
+from derive.expressions.nodes import Call, Relation
 from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Step
 from derive.expressions.trees import rewrite, substitute
+from derive.model.objectives import CALLS
 from reports.appendix.script.listing import Listing
 from reports.appendix.script.proofs import ProofLines
 from reports.policies import varied
@@ -138,7 +139,7 @@ def _along_an_element(listing: Listing, derivation: Derivation, pairs: dict[str,
         )
 
 
-def theorem(listing: Listing, result: Theorem, named: Ratio, suffix: str) -> None:
+def theorem(listing: Listing, result: Theorem, named: Ratio, criterion: str, suffix: str) -> None:
     """Write the optimality equation for any law, its identities, and the signs that make Q monotone."""
     found = result.equation
     general, write = found.derivation, listing.write
@@ -158,6 +159,8 @@ def theorem(listing: Listing, result: Theorem, named: Ratio, suffix: str) -> Non
     listing.identity("K/L is stationary where Q reaches the level", f"({K}/{L}).diff({x})", slope)
     marginal = "1 - " * (general.measure == "availability") + f"{K}.diff({x})/{L}.diff({x})"
     listing.identity("the value there", marginal, found.at_optimum)
+    scale = write(found.criterion_scale(general.fixed), None, 1)
+    listing.identity("the criterion in terms of Q", criterion, f"1 + {scale}*({Q} - {level})")
     if found.rise is None:
         return
     rise = listing.let(f"d_rate{suffix}", found.rise)
@@ -236,3 +239,25 @@ def _subject(listing: Listing, goal: Goal, known: dict[Expr, str], named: Ratio 
     listing.lines.append('say("assumed", "the bounds on how the means of sums change with one more term")')
     pairs = ", ".join(f"{write(part)}: {write(value)}" for part, value in goal.given)
     return f"({subject}).subs({{{pairs}}})"
+
+
+def comparisons(listing: Listing, steps: Sequence[Step], measures: Mapping[str, str]) -> None:
+    """Write the comparisons of a measure's value with a number, from which a tail bound starts."""
+    write, sources = listing.write, {CALLS[kind]: measures[kind] for kind in CALLS if kind in measures}
+    proof = ""
+    for step in steps:
+        for left, op, right in step.result.links if isinstance(step.result, Relation) else ():
+            calls = (left - right).atoms(Call)
+            if op != "<" or left.free_symbols | right.free_symbols or {c.name for c in calls} - set(sources):
+                continue
+            letters = {}
+            for call in calls:
+                pairs = zip(write.study.decisions, call.arguments, strict=True)
+                letters[call] = f"({sources[call.name]})" + "".join(
+                    f".subs({write(x)}, {write(v)})" for x, v in pairs
+                )
+            if calls:
+                proof = proof or listing.let("example", "Proof(fixed=EXAMPLE)")
+                listing.lines.append(
+                    f"{proof}.at_points({write(right, letters)} - {write(left, letters, 1)})"
+                )

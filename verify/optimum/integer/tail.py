@@ -17,13 +17,13 @@ from derive.algebra.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, OPERATORS, 
 from derive.costrate.derivation import Derivation
 from derive.expressions.nodes import Binder, Relation, Summary
 from derive.expressions.steps import Phrase, Step
-from derive.expressions.trees import canonical, substitute, written
+from derive.expressions.trees import canonical, substitute
 from verify.numeric.bounds.spans import INF, Span
 from verify.optimum.bounds.boxes import BITS, Positivity
 from verify.optimum.integer.rates import Rates
 from verify.optimum.outcome import Outcome, levels_above
 from verify.optimum.problem import Constraint
-from verify.optimum.step_bounds import excess_step, with_plain_means
+from verify.optimum.step_bounds import excess_over, excess_step, with_plain_means
 from verify.proof.limits import Unknown, limit_at, regimes
 from verify.proof.prover import Prover
 from verify.proof.signs import claiming
@@ -170,14 +170,17 @@ def _stays_above(rates: Rates, shown: Expr, end: int) -> list[Step]:
         return []
     problem, n = rates.problem, rates.n
     steps = change.shown(Phrase("For every {}", Relation(n, ">=", end)), excess_step(problem, n, shown))
-    if change.falls:
-        excess = written(sp.Add, problem.call("cost"), written(sp.Mul, -1, shown, problem.call("length")))
-        steps.append(
-            Step(
-                "tail bound", Phrase("Summing these steps, {} falls to a limit that is not negative", excess)
-            )
-        )
-    return [*steps, Step("tail bound", Phrase("So {} stays above {} from there on", problem.call(), shown))]
+    excess = excess_over(problem, shown)
+    reason = (
+        "Summing these steps, {} falls from a positive value at {} to a limit that is not negative"
+        if change.falls
+        else "So {}, which is positive at {}, never falls after that"
+    )
+    return [
+        *steps,
+        Step("tail bound", Phrase(reason, excess, Relation(n, "=", end))),
+        Step("tail bound", Phrase("Hence {} stays above {} from there on", problem.call(), shown)),
+    ]
 
 
 def _stays_beyond(rates: Rates, derivation: Derivation, level: Expr, end: int, side: int) -> _Change | None:

@@ -87,11 +87,8 @@ def _of_functions(one: Expr, other: Expr, x: Symbol) -> Iterator[Comparison]:
         yield Comparison(Rising(side * function, x, low, high, one.cut_at_zero), is_steep=one.smooth)
 
 
-def reason_for(atom: Expr, end: Bound, is_lower: bool, x: Symbol) -> Phrase | None:
+def reason_for(atom: Expr, bound: Expr, is_lower: bool, x: Symbol) -> Phrase | None:
     """Why the atom has this bound, if that is a standard inequality. The words can follow "since"."""
-    if end.why:
-        return end.why
-    bound = end.expr
     base, exponent = _base_and_exponent(atom)
     inner = atom.args[0] if isinstance(atom, nodes.Expect) else atom
     if base == sp.E and sp.expand(bound - 1 - exponent) == 0:

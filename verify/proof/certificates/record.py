@@ -167,9 +167,18 @@ def visible(tree: Expr, known: Mapping[Expr, bool]) -> bool | None:
         return True
     if tree.is_Add or tree.is_Mul:
         parts = [visible(arg, known) for arg in tree.args]
-        return None if None in parts else (any if tree.is_Add else all)(parts)
+        if None in parts:
+            return None
+        return (any(parts) or _is_a_mixture(tree, known)) if tree.is_Add else all(parts)
     if tree.is_Pow or isinstance(tree, Power):
         base, exponent = visible(tree.args[0], known), tree.args[1]
         if base is not None or exponent.is_even:
             return bool(base or exponent.is_negative)
     return None
+
+
+def _is_a_mixture(total: Expr, known: Mapping[Expr, bool]) -> bool:
+    """Whether two terms are p*a and (1 - p)*b for positive a and b, so that they cannot both be 0."""
+    weak = ([f for f in Mul.make_args(term) if not visible(f, known)] for term in total.args)
+    weights = {canonical(factors[0]) for factors in weak if len(factors) == 1}
+    return any(1 - weight in weights for weight in weights)

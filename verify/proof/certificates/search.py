@@ -17,6 +17,7 @@ from derive.algebra.ring import Mode, Ring
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
 from derive.expressions import nodes
+from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Phrase
 from derive.expressions.term_order import is_negative
 from derive.expressions.trees import canonical, fresh, substitute, written
@@ -100,6 +101,11 @@ class Search:
         as_it_is = self._regrouped(facts, expr, products)
         if as_it_is and self._is_enough(as_it_is):
             return as_it_is
+        is_complement = isinstance(chance := 1 - expr, nodes.Expect | OfLaw)
+        if is_complement and (reason := reason_for(chance, sp.S.One, False, spare_letter(facts, expr))):
+            self._reasons |= (
+                {expr: reason} if self._signs(facts, unfolded(facts, expr)) <= NONNEGATIVE else {}
+            )
         if expr in self._reasons and not self.strict:
             return Fact(facts, expr, False, "bound", why=self._reasons[expr])
         # Where an integer starts late, as in a tail, its first value is what a proof will turn on.
@@ -228,7 +234,10 @@ class Search:
         for slack in found[1]:
             atom = regrouping.readable(ring, ring.context.gen(slack.index))
             for bound, side in ((slack.low, 1), (slack.high, -1)):
-                if bound and (reason := reason_for(atom, bound, side > 0, spare_letter(ring.facts, expr))):
+                if bound and (
+                    reason := bound.why
+                    or reason_for(atom, bound.expr, side > 0, spare_letter(ring.facts, expr))
+                ):
                     self._reasons[side * (atom - displayed(bound.expr))] = reason
         return regrouping.divisions(ring, value.top, found[1])[:5]
 

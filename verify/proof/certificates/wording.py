@@ -116,7 +116,7 @@ def _since(clauses: list[Expr | Phrase], lead: Phrase | None = None) -> Phrase:
 
 
 def _with_laws(lead: Phrase | None) -> Phrase:
-    return Phrase("{}, with the laws put in", lead) if lead else Phrase("With the laws put in")
+    return Phrase("{}, with the means written out", lead) if lead else Phrase("With the means written out")
 
 
 def _case(fact: Fact, case: Fact) -> Relation:
@@ -175,13 +175,21 @@ class _Teller:
         else:
             yield Step("certificate", Phrase("{} the quantity in question as", opening), fact.form)
         for bracket in brackets:
-            yield from self.sentences(bracket)
+            first, *rest = [*self.sentences(bracket)] or [None]
+            if (
+                rest
+                and first
+                and bracket.rule != "stepwise"
+                and not (first.result and first.result.has(bracket.expr))
+            ):
+                yield Step("factor", Phrase("Take the factor {}", in_decimals(bracket.expr)))
+            yield from filter(None, [first, *rest])
         word = "no factor is negative" if self.op == ">=" else "no factor is negative, a term is positive"
         ending = Phrase(f"So {word}")
         if grounds:
             also = _joined(grounds)
             ending = Phrase(f"Also {{}}. So {word}" if brackets else f"Here {{}}, so {word}", also)
-        if is_long or (subject is None and size(named) > _LONG // 3):
+        if size(named) > _LONG // 4:
             yield Step(
                 "sign",
                 Phrase("{}, and the whole is {}", ending, "positive" if self.op == ">" else "not negative"),
