@@ -1,13 +1,12 @@
 """check.py, a script that verifies an appendix with SymPy and mpmath alone.
 
-Its `main` has the study's formulas and what is said of them. The functions that `main` calls are the files in
-`tools`, of which it gets those that it needs. A study's own text reaches it only through `names`.
+Its `main` has the study's formulas and what is said of them. The functions that `main` calls come from the
+`toolbox`. A study's own text reaches it only through `names`.
 """
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib.resources import files
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -19,13 +18,15 @@ from reports.appendix.script import algebra, figures
 from reports.appendix.script.formulas import Writer, sympy_names
 from reports.appendix.script.listing import Listing, wrapped
 from reports.appendix.script.names import Names, literal
+from reports.appendix.script.page import Page
 from reports.appendix.script.proofs import declaration
+from reports.appendix.script.toolbox import tool_names, tools_for
 from reports.appendix.work import Along, PrintedRow, Work
 from verify.numeric.reals import Real
-from verify.proof.theorem import theorem_of
 from verify.trial_values import simple_values
 
-_TOOLS = ("base", "signs", "quadrature", "smooth", "convolutions", "virtual_age")
+__all__ = ["Page", "source"]
+
 _OPENING = '''"""Checks an appendix with SymPy and mpmath alone. Run it as: python check.py
 
 It prints a line for each check, and stops with status 1 at the first that fails. A line begins with
@@ -34,46 +35,40 @@ It prints a line for each check, and stops with status 1 at the first that fails
     assumed      if it is taken from the model
     not checked  if this script cannot tell
 It starts from the means K and L. That these are the means of the model's cycle is not checked here.
+Numbers such as (A.3) are those of the equations in main.tex.
 """
 
 import mpmath as mp
 import sympy as sp
 '''
+_FEATURES = {"~": '"~', "inf": '"inf"', "mixture": "Interval(0, 1)"}
+"""What the tools have to be ready for, beyond the names that `main` uses, with the text that tells."""
 _CLOSING = """if __name__ == "__main__":
     main()
     print("Nothing failed:", ", ".join(f"{count} {outcome}" for outcome, count in COUNTS.items()))
 """
 
 
-def _tool(name: str) -> str:
-    return (files(__name__) / "tools" / f"{name}.py.in").read_text(encoding="utf-8")
-
-
-def source(work: Work, table: Sequence[PrintedRow]) -> str:
-    """Return the text of check.py, less its first line."""
+def source(work: Work, table: Sequence[PrintedRow], page: Page | None = None) -> str:
+    """Return the text of check.py, less its first line. It takes its letters from the page."""
     study, offered = work.derivation.study, sympy_names()
-    defined = re.findall(r"(?m)^(?:def |class )?((?:\w+, )*\w+)", "\n".join(map(_tool, _TOOLS)))
-    names = Names([*offered, *", ".join(defined).split(", "), "mp", "sp", "main", "DIGITS"])
-    listing = Listing(Writer(study, names))
+    names = Names([*offered, *tool_names(), "mp", "sp", "main", "DIGITS"])
+    listing = Listing(write := Writer(study, names, page or Page("", {})))
     declarations = _declarations(listing, work)
     _statements(listing, work, table)
-    write = listing.write
-    running = [
-        name for name in write.running if not any(f"{name} = declare(" in line for line in listing.lines)
-    ]
+    running = [x for x in write.running if not any(f"{x} = declare(" in line for line in listing.lines)]
     if running:
         declarations.append(f"{', '.join(running)} = symbols({literal(' '.join(running))}, real=True)")
-    body = [f"print({literal(study.title.strip()[:200])})", *declarations, *write.functions, *listing.lines]
+    body = [*declarations, *write.functions, *listing.lines]
     main = "\n".join(f"    {line}".rstrip() for statement in body for line in wrapped(statement))
-    code = re.sub(r'"(?:[^"\\]|\\.)*"|#.*', "", main)
-    used = sorted(offered & set(re.findall(r"(?<![\w.])\w+", code)), key=str.lower)
-    tools = write.tools | {"base"} | ({"signs"} if " = Proof(" in code else set())
-    digits = 6 if tools & {"convolutions", "virtual_age"} else 20
-    tools |= {"quadrature"} if digits == 6 or "Integral" in used else set()
+    words = set(re.findall(r"\w+", re.sub(r'"(?:[^"\\]|\\.)*"|#.*', "", main)))
+    words |= {word for word, text in _FEATURES.items() if text in main}
+    imported = ", ".join(sorted(offered & words, key=str.lower))
+    digits = f"DIGITS = {6 if write.is_coarse else 20}  # of a printed figure, at most so many are compared"
     parts = [
-        f"{_OPENING}from sympy import {', '.join(used)}\n\nDIGITS = {digits}  # the most that are compared\n",
-        f"def main():\n{main}\n",
-        *(_tool(name) for name in _TOOLS if name in tools),
+        f"{_OPENING}from sympy import {imported}\n\n{digits}\n",
+        f"def main():\n    title({literal(study.title.strip()[:200])})\n{main}\n",
+        tools_for(words | {"title"}),
         _CLOSING,
     ]
     return "\n\n".join(parts)
@@ -117,7 +112,14 @@ def _statements(listing: Listing, work: Work, table: Sequence[PrintedRow]) -> No
     derivation, study = work.derivation, work.derivation.study
     listing.heading(f"The {WORDS[derivation.measure]}")
     named = algebra.ratio(listing, derivation, "")
-    columns, limit = {str(derivation.measure): named.value(derivation)}, {}
+    columns, limit = (
+        {
+            str(derivation.measure): (named if listing.write.is_complete else named.explicit or named).value(
+                derivation
+            )
+        },
+        {},
+    )
     for along in work.decisions:
         x = listing.write(along.derivation.axis)
         criterion = _criterion(listing, along, named, f"_{x}" * (len(study.choices) > 1))
@@ -125,7 +127,7 @@ def _statements(listing: Listing, work: Work, table: Sequence[PrintedRow]) -> No
     if work.limit:
         listing.heading("The policy that is left in the limit")
         listing.unchecked("that its K and L are the limits of those above")
-        far = algebra.ratio(listing, work.limit.derivation, "_limit")
+        far = algebra.ratio(listing, work.limit.derivation, "limit-")
         limit = {str(derivation.measure): far.value(derivation)}
         if work.limit.derivation.axis is not None:
             _criterion(listing, work.limit, far, "_limit")
@@ -143,20 +145,20 @@ def _statements(listing: Listing, work: Work, table: Sequence[PrintedRow]) -> No
     figures.table(listing, work, "the table", table, columns, limit)
     figures.optimum(listing, work, work.solution, columns, limit)
     algebra.comparisons(listing, work.solution.steps, columns)
-    algebra.signs(listing, derivation, work.solution.steps, {}, named)
+    slopes = algebra.slopes_of_marginal_rates(listing, work.decisions, named)
+    algebra.signs(listing, derivation.concrete, work.solution.steps, slopes, named)
     listing.unchecked("the rest of the argument that no other policy is better")
 
 
 def _criterion(listing: Listing, along: Along, named: algebra.Ratio, suffix: str) -> str:
     """Write all that the appendix says along one decision. Returns the identifier of B, if it has one."""
-    derivation, is_proved = along.derivation, bool(along.lemma and along.lemma.is_proved)
-    x = listing.write(derivation.axis)
+    x = listing.write(along.derivation.axis)
     listing.heading(f"The criterion along {x}")
-    found = algebra.along(listing, derivation, named, suffix, with_rise=is_proved)
-    if along.lemma and is_proved:
+    found = algebra.along(listing, along, named, suffix)
+    if along.lemma and along.lemma.is_proved and found.rise:
         listing.heading("It never decreases")
-        algebra.lemma(listing, derivation, along.lemma.proof.steps, found)
-    if found.criterion and (theorem := theorem_of(derivation)):
+        algebra.lemma(listing, along.derivation, along.lemma.proof.steps, found)
+    if along.theorem:
         listing.heading(f"The optimality equation along {x}, for any law")
-        algebra.theorem(listing, theorem, named, found.criterion, suffix)
+        algebra.theorem(listing, along, named, found.criterion, suffix)
     return found.criterion

@@ -8,18 +8,18 @@ from sympy import Expr
 
 from derive.algebra.arrange import size
 from derive.algebra.facts import NONNEGATIVE
-from derive.costrate.derivation import Derivation, Forms
-from derive.expressions.nodes import Call, Relation
+from derive.costrate.derivation import Derivation
+from derive.expressions.nodes import Call, Indicator, Relation
 from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Step
 from derive.expressions.trees import rewrite, substitute
 from derive.model.objectives import CALLS
 from reports.appendix.script.listing import Listing
 from reports.appendix.script.proofs import ProofLines
+from reports.appendix.work import Along
 from reports.policies import varied
 from verify.proof.certificates import Certified, length_certificate, with_certificates
 from verify.proof.signs import Goal
-from verify.proof.theorem import Theorem
 
 _LONGEST = 600
 """With several decisions, a difference or a derivative of more nodes than this is not printed or checked."""
@@ -27,27 +27,42 @@ _LONGEST = 600
 
 @dataclass(frozen=True)
 class Ratio:
-    """The identifiers of K and L: with the laws put in, and in terms of the means if the page has those."""
+    """The identifiers of K and L, in terms of the means and with the laws put in. These may be the same."""
 
     cost: str
     length: str
-    in_means: "Ratio | None" = None
+    explicit: "Ratio | None" = None
 
     def value(self, derivation: Derivation) -> str:
         """The source of the measure."""
         return "1 - " * (derivation.measure == "availability") + f"{self.cost}/{self.length}"
 
 
-def ratio(listing: Listing, derivation: Derivation, suffix: str) -> Ratio:
-    """Write K and L. Where a difference is taken in terms of the means, write them so too, and compare."""
-    means, explicit = derivation.means, derivation.explicit
-    found = Ratio(listing.let(f"K{suffix}", explicit.cost), listing.let(f"L{suffix}", explicit.length))
-    if means.rate == explicit.rate or not any(choice.integer for choice in derivation.study.choices.values()):
-        return found
-    cost, length = listing.let(f"K{suffix}_means", means.cost), listing.let(f"L{suffix}_means", means.length)
-    listing.identity("K in terms of the means is K with the laws put in", cost, found.cost)
-    listing.identity("L in terms of the means is L with the laws put in", length, found.length)
-    return replace(found, in_means=Ratio(cost, length))
+def ratio(listing: Listing, derivation: Derivation, tag: str) -> Ratio:
+    """Write K and L: in terms of the means if a decision is an integer, and as the page has them."""
+    means, explicit, page, choices = (
+        derivation.means,
+        derivation.explicit,
+        listing.page,
+        derivation.study.choices,
+    )
+    letters = [page.letter(tag, key, key) + "_limit" * bool(tag) for key in "KL"]
+    counts = [choice.integer for choice in choices.values()]
+    first = means if any(counts) else explicit
+    named = Ratio(
+        listing.let(letters[0], first.cost, f"{tag}cost"),
+        listing.let(letters[1], first.length, f"{tag}length"),
+    )
+    labels = [f"{tag}explicit-{key}" for key in ("cost", "length", "rate")]
+    is_whole = page.has(labels[2]) and not explicit.rate.has(Indicator)  # else that equation is in the means
+    is_shown = (page.has(*labels[:2]) or is_whole) and not page.writes_alike(first.rate, explicit.rate)
+    if first.rate == explicit.rate or (all(counts) and listing.write.is_complete and not is_shown):
+        return named
+    cost = listing.let(f"{letters[0]}_in_full", explicit.cost, labels[0])
+    length = listing.let(f"{letters[1]}_in_full", explicit.length, labels[1])
+    listing.identity(f"{named.cost} with the means written out", named.cost, cost)
+    listing.identity(f"{named.length} with the means written out", named.length, length)
+    return replace(named, explicit=Ratio(cost, length))
 
 
 @dataclass(frozen=True)
@@ -59,69 +74,69 @@ class Criterion:
     rise: str = ""
 
 
-def along(
-    listing: Listing, derivation: Derivation, named: Ratio, suffix: str, *, with_rise: bool
-) -> Criterion:
-    """Write the differences or derivatives along the derivation's decision, B, and the identities of B."""
+def along(listing: Listing, section: Along, named: Ratio, suffix: str) -> Criterion:
+    """Write the differences or derivatives along a decision, B, and the identities of B that the page has."""
+    derivation, tag, page = section.derivation, section.tag, listing.page
     assert derivation.axis is not None
-    choice, forms = derivation.study.choices[derivation.axis.name], derivation.explicit
-    if derivation.means.cost_step is not None:
-        forms, named = derivation.means, named.in_means or named
+    choice, forms = derivation.study.choices[derivation.axis.name], derivation.means
+    if forms.cost_step is None:
+        forms, named = derivation.explicit, named.explicit or named
     if forms.cost_step is None or forms.length_step is None:
         return Criterion()
-    is_alone, x = len(derivation.study.choices) == 1, listing.write(derivation.axis)
-    if not is_alone and not with_rise and size(forms.cost_step) + size(forms.length_step) > _LONGEST:
-        listing.unchecked(f"the criterion along {x}, whose formulas are too long to print")
+    K, L, x = named.cost, named.length, listing.write(derivation.axis)
+    is_alone, is_proved = len(derivation.study.choices) == 1, bool(section.lemma and section.lemma.is_proved)
+    if section.theorem and not page.has(f"{tag}difference"):  # the theorem for any law has taken its place
+        B = listing.let(f"B{suffix}", forms.criterion)
+        slope = f"{K}.diff({x})/{L}.diff({x})"
+        listing.identity(
+            "the criterion", B, f"1 + ({slope}*{L} - {K})/{listing.write(derivation.fixed, None, 2)}"
+        )
+        return Criterion(criterion=B)
+    if not (is_alone or is_proved) and size(forms.cost_step) + size(forms.length_step) > _LONGEST:
+        listing.unchecked(f"the criterion along {x}, whose formulas are too long")
         return Criterion()
-    K, L = named.cost, named.length
-    dK, dL = listing.let(f"dK{suffix}", forms.cost_step), listing.let(f"dL{suffix}", forms.length_step)
+    dK = listing.let(f"dK{suffix}", forms.cost_step, f"{tag}cost-step")
+    dL = listing.let(f"dL{suffix}", forms.length_step, f"{tag}length-step")
     if choice.count is not None:
         _along_an_element(listing, derivation, {"K": (K, dK), "L": (L, dL)})
         return Criterion()
-
-    def later(name: str) -> str:
-        return f"{name}.subs({x}, {x} + 1)"
+    on, word = f".subs({x}, {x} + 1)", "difference" if choice.integer else "derivative"
 
     def change(name: str) -> str:
-        return f"{later(name)} - {name}" if choice.integer else f"{name}.diff({x})"
+        return f"{name}{on} - {name}" if choice.integer else f"{name}.diff({x})"
 
-    word = "difference" if choice.integer else "derivative"
-    listing.identity(f"the {word} of K", change(K), dK)
-    listing.identity(f"the {word} of L", change(L), dL)
-    if forms.criterion is None:
+    listing.identity(f"the {word} of {K}", change(K), dK)
+    listing.identity(f"the {word} of {L}", change(L), dL)
+    if forms.criterion is None or not (is_alone or is_proved or page.has(f"{tag}criterion-in-full")):
         return Criterion(dL)
-    F, B = listing.let(f"F{suffix}", derivation.fixed), listing.let(f"B{suffix}", forms.criterion)
-    listing.identity("the criterion B", B, f"1 + ({dK}/{dL}*{L} - {K})/{F}")
-    below = f"({L}*{later(L)})" if choice.integer else f"{L}**2"
-    if is_alone:
-        listing.identity(f"the {word} of K/L", change(f"({K}/{L})"), f"{F}*{dL}*({B} - 1)/{below}")
-        if (
-            forms.criterion != derivation.explicit.criterion
-            and size(derivation.explicit.criterion) < _LONGEST
-        ):
-            listing.identity("B with the laws put in", B, derivation.explicit.criterion)
-    if forms.rise is None or not (with_rise or (is_alone and size(forms.rise) < _LONGEST)):
-        return Criterion(dL, B)
-    return Criterion(dL, B, _growth(listing, forms, (dK, dL, L, F, B), x, suffix, counts=choice.integer))
-
-
-def _growth(
-    listing: Listing, forms: Forms, names: tuple[str, ...], x: str, suffix: str, *, counts: bool
-) -> str:
-    dK, dL, L, F, B = names
-    if not counts:
-        m = listing.let(f"m{suffix}", forms.marginal)
-        listing.identity("the marginal rate m", m, f"{dK}/{dL}")
-        rise = listing.let(f"dm{suffix}", forms.rise)
-        listing.identity("the derivative of m", f"{m}.diff({x})", rise)
-        listing.identity("the derivative of B", f"{B}.diff({x})", f"{L}*{rise}/{F}")
-        return rise
-    rise, on = listing.let(f"G{suffix}", forms.rise), f".subs({x}, {x} + 1)"
-    listing.identity(
-        "the numerator G of the marginal rate's difference", f"{dK}{on}*{dL} - {dK}*{dL}{on}", rise
+    F = listing.write(derivation.fixed)
+    F = (
+        F
+        if derivation.fixed.is_Symbol
+        else listing.let(page.letter(tag, "F", f"D{suffix}"), derivation.fixed)
     )
-    listing.identity("the difference of B", f"{B}{on} - {B}", f"{L}{on}*{rise}/({F}*{dL}*{dL}{on})")
-    return rise
+    B = listing.let(f"B{suffix}", forms.criterion, f"{tag}criterion-in-full")
+    listing.identity("the criterion" + page.cite(f"{tag}criterion"), B, f"1 + ({dK}/{dL}*{L} - {K})/{F}")
+    if page.has(f"{tag}explicit-criterion"):
+        listing.identity(
+            "the same in full" + page.cite(f"{tag}explicit-criterion"), B, derivation.explicit.criterion
+        )
+    slope = f"{F}*{dL}*({B} - 1)/" + (f"({L}*{L}{on})" if choice.integer else f"{L}**2")
+    listing.identity(f"the {word} of {K}/{L}" + page.cite(f"{tag}difference"), change(f"({K}/{L})"), slope)
+    if forms.rise is None or not (is_proved or (is_alone and size(forms.rise) < _LONGEST)):
+        return Criterion(dL, B)
+    if choice.integer:
+        rise = listing.let(page.letter(tag, "G", f"G{suffix}"), forms.rise, f"{tag}rise")
+        listing.identity(f"the formula for {rise}", f"{dK}{on}*{dL} - {dK}*{dL}{on}", rise)
+        growth = f"{L}{on}*{rise}/({F}*{dL}*{dL}{on})"
+    else:
+        m = listing.let(page.letter(tag, "m", f"q{suffix}"), forms.marginal, f"{tag}marginal")
+        rise = listing.let(f"d{m}", forms.rise, f"{tag}rise")
+        listing.identity(f"the marginal rate {m}", m, f"{dK}/{dL}")
+        listing.identity(f"the derivative of {m}", change(m), rise)
+        growth = f"{L}*{rise}/{F}"
+    listing.identity(f"the {word} of {B}" + page.cite(f"{tag}growth"), change(B), growth)
+    return Criterion(dL, B, rise)
 
 
 def _along_an_element(listing: Listing, derivation: Derivation, pairs: dict[str, tuple[str, str]]) -> None:
@@ -139,36 +154,45 @@ def _along_an_element(listing: Listing, derivation: Derivation, pairs: dict[str,
         )
 
 
-def theorem(listing: Listing, result: Theorem, named: Ratio, criterion: str, suffix: str) -> None:
+def theorem(listing: Listing, section: Along, named: Ratio, criterion: str, suffix: str) -> None:
     """Write the optimality equation for any law, its identities, and the signs that make Q monotone."""
-    found = result.equation
-    general, write = found.derivation, listing.write
+    assert section.theorem
+    result, found, tag, cite = (
+        section.theorem,
+        section.theorem.equation,
+        f"{section.tag}any-",
+        listing.page.cite,
+    )
+    general, write, named = found.derivation, listing.write, named.explicit or named
     write.laws |= {name: law.example for name, law in general.study.abstract.items()}
-    forms, x = general.explicit, write(general.axis)
-    K, L = named.cost, named.length
+    forms, x, K, L = general.explicit, write(general.axis), named.cost, named.length
     if not write.study.abstract:
         K, L = listing.let(f"K{suffix}_any", forms.cost), listing.let(f"L{suffix}_any", forms.length)
-        listing.identity("K for any law is K for the named one", K, named.cost)
-        listing.identity("L for any law is L for the named one", L, named.length)
-        listing.identity("the derivative of K", f"{K}.diff({x})", forms.cost_step)
-        listing.identity("the derivative of L", f"{L}.diff({x})", forms.length_step)
-    rate, exposure = listing.let(f"rate{suffix}", found.rate), listing.let(f"A{suffix}", found.exposure)
-    Q = listing.let(f"Q{suffix}", f"{rate}*{exposure} - ({write(found.rest)})")
-    level = listing.let(f"level{suffix}", found.level)
+        listing.identity(f"{K} is {named.cost} under the named law", K, named.cost)
+        listing.identity(f"{L} is {named.length} under the named law", L, named.length)
+    listing.identity(f"the derivative of {K}" + cite(f"{tag}cost-step"), f"{K}.diff({x})", forms.cost_step)
+    listing.identity(
+        f"the derivative of {L}" + cite(f"{tag}length-step"), f"{L}.diff({x})", forms.length_step
+    )
+    Q = listing.let(listing.page.letter(tag, "Q", f"Q{suffix}"), found.left, f"{tag}left")
+    level = listing.let(f"level{suffix}", found.level, f"{tag}equation")
     slope = f"{write(found.scale * found.weight, None, 1)}*({Q} - {level})/{L}**2"
-    listing.identity("K/L is stationary where Q reaches the level", f"({K}/{L}).diff({x})", slope)
+    listing.identity(f"the derivative of {K}/{L}" + cite(f"{tag}slope"), f"({K}/{L}).diff({x})", slope)
     marginal = "1 - " * (general.measure == "availability") + f"{K}.diff({x})/{L}.diff({x})"
-    listing.identity("the value there", marginal, found.at_optimum)
-    scale = write(found.criterion_scale(general.fixed), None, 1)
-    listing.identity("the criterion in terms of Q", criterion, f"1 + {scale}*({Q} - {level})")
+    listing.identity("the value at a solution" + cite(f"{tag}optimum"), marginal, found.at_optimum)
+    if criterion:
+        scale = write(found.criterion_scale(general.fixed), None, 1)
+        what = f"the criterion in terms of {Q}" + cite(f"{section.tag}criterion")
+        listing.identity(what, criterion, f"1 + {scale}*({Q} - {level})")
     if found.rise is None:
         return
-    rise = listing.let(f"d_rate{suffix}", found.rise)
-    listing.identity("the derivative of Q", f"{Q}.diff({x})", f"{rise}*{exposure}")
+    rise = listing.let(f"rise{suffix}", found.rise)
+    growth = f"{rise}*{write(found.exposure, None, 2)}"
+    listing.identity(f"the derivative of {Q}" + cite(f"{tag}growth"), f"{Q}.diff({x})", growth)
     for monotone in filter(None, (result.turning, result.contrary)):
         signs(listing, general, monotone.steps, {_with_trends(found.rise, monotone.trends): rise})
     if result.turning or result.existence:
-        listing.unchecked("the limits of Q, and what the theorem draws from them")
+        listing.unchecked(f"the limits of {Q}, and what the theorem draws from them")
 
 
 def _with_trends(expr: Expr, trends: Mapping[str, str]) -> Expr:
@@ -205,6 +229,10 @@ def signs(
         if goal is None or goal in seen:
             continue
         seen.add(goal)
+        is_tied = goal.expr in _spellings(known, goal) or (goal.subject is not None and named is not None)
+        if not (is_tied or isinstance(part, Certified)):
+            listing.unchecked("a sign for which there is no certificate")
+            continue
         lines = ProofLines.under(listing, goal)
         subject = _subject(listing, goal, known, named)
         subject = subject if goal.signs <= NONNEGATIVE else f"-({subject})"
@@ -212,7 +240,7 @@ def signs(
             lines.whole(part.fact, subject)
         else:
             lines.at_points(subject, goal)
-    if known and not any(goal.expr in _spellings(known, goal) for goal in seen):
+    if named is None and not any(goal.expr in _spellings(known, goal) for goal in seen):
         listing.unchecked("the steps that lead from these signs to the result")
     listing.write.values = {}
 
@@ -227,7 +255,7 @@ def _subject(listing: Listing, goal: Goal, known: dict[Expr, str], named: Ratio 
         return name
     if goal.subject is None or named is None:
         return listing.source(goal.expr)
-    write, named, decisions = listing.write, named.in_means or named, listing.write.study.decisions
+    write, named, decisions = listing.write, named, listing.write.study.decisions
     letters = {}
     for call in goal.subject.atoms(Call):
         moved = {x: at for x, at in zip(decisions, call.arguments, strict=True) if x != at}
@@ -261,3 +289,13 @@ def comparisons(listing: Listing, steps: Sequence[Step], measures: Mapping[str, 
                 listing.lines.append(
                     f"{proof}.at_points({write(right, letters)} - {write(left, letters, 1)})"
                 )
+
+
+def slopes_of_marginal_rates(listing: Listing, sections: Sequence[Along], named: Ratio) -> dict[Expr, str]:
+    """The derivative of K'/L' along each real decision, with its source in terms of K and L."""
+    named, found = named.explicit or named, {}
+    for derivation in (section.derivation.concrete for section in sections):
+        if derivation.explicit.rise is not None and not derivation.study.domain(derivation.axis).integer:
+            x = listing.write(derivation.axis)
+            found[derivation.explicit.rise] = f"({named.cost}.diff({x})/{named.length}.diff({x})).diff({x})"
+    return found

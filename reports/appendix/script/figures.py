@@ -20,7 +20,7 @@ def _cell(value: object, rounded: frozenset[str]) -> str:
     if isinstance(value, tuple | list):
         return "(" + "".join(f"{_cell(x, rounded)}, " for x in value) + ")"
     if value == INFINITE:
-        return '"1e40"'
+        return '"inf"'
     text = known(value) or "0"
     is_rounded = isinstance(value, Real) or text in rounded
     return text if isinstance(value, int) else literal("~" * is_rounded + text)
@@ -37,9 +37,7 @@ def table(
     for row in rows:
         endless = {name for name, value in row.at.items() if value == INFINITE}
         kind = "limit" if endless and endless == gone else "far" if endless else ""
-        if kind == "far" and (
-            listing.write.tools - {"smooth", "signs"} or any(study.choices[x].integer for x in endless)
-        ):
+        if kind == "far" and listing.write.is_coarse:
             kind = "lost"
         groups.setdefault(kind, []).append(row)
     for kind, group in groups.items():
@@ -51,7 +49,7 @@ def table(
         heads = [head for head in formulas if any(head in row.figures for row in group)]
         if missing := {head for row in group for head in row.figures} - set(formulas):
             listing.unchecked(f"{what}: the column of {', '.join(sorted(missing))}")
-        title = what + {"": "", "limit": ", in the limit", "far": ", with 1e40 for infinity"}[kind]
+        title = what + {"": "", "limit": ", in the limit", "far": ", approached from large values"}[kind]
         decisions = ", ".join(listing.write(study.choices[name].symbol) for name in names)
         named = ", ".join(f"{literal(head)}: {formulas[head]}" for head in heads)
         listing.lines.append(f"table({literal(title)}, [{decisions}], {{{named}}}, [")

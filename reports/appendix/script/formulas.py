@@ -21,6 +21,7 @@ from derive.model.laws import Law
 from derive.model.processes import VirtualAge, law_of
 from derive.model.study import Study
 from reports.appendix.script.names import Names, literal
+from reports.appendix.script.page import Page
 from verify.proof.signs import unfolded
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -48,10 +49,13 @@ def sympy_names() -> set[str]:
 class Writer:
     """Writes the formulas of one study. Each mean and law in them is declared once, in `functions`."""
 
-    def __init__(self, study: Study, names: Names) -> None:
-        self.study, self.names = study, names
+    def __init__(self, study: Study, names: Names, page: Page) -> None:
+        self.study, self.names, self.page = study, names, page
         self.functions: list[str] = []
-        self.tools: set[str] = set()
+        self.is_complete = True
+        """Whether each mean so far has a formula, or a function that computes it."""
+        self.is_coarse = False
+        """Whether some function is computed in floats."""
         self.running: dict[str, None] = {}
         """The identifiers of the variables of sums and integrals, and of the arguments of functions."""
         self.declared = {Symbol(name) for name in (*study.parameters, *study.choices)}
@@ -151,7 +155,7 @@ class Writer:
 
     def _declare(self, wish: str, tool: str, *arguments: str, note: str = "") -> str:
         name = self.names.new(wish)
-        comment = f"# {literal(note)[1:-1][:100]}\n" * bool(note)
+        comment = f"# {ascii(note)[1:-1][:100]}\n" * bool(note)
         self.functions.append(f"{comment}{name} = {tool}({', '.join([literal(name), *arguments])})")
         return name
 
@@ -159,7 +163,6 @@ class Writer:
         key = "law", function.name
         if key not in self._leaves:
             hazard = self.laws[function.name].cumulative_hazard(self._t)
-            self.tools.add("smooth")
             self._leaves[key] = self._declare(f"H_{function.name}", "any_law", self(self._t), self(hazard))
         return str(self._leaves[key])
 
@@ -179,7 +182,7 @@ class Writer:
             process = self.concrete.variables[inner.name].process
             if isinstance(process, VirtualAge) and self._stays(node):
                 if (key := ("age", process)) not in self._leaves:
-                    self.tools |= {"smooth", "virtual_age"}
+                    self.is_coarse = True
                     arguments = self(self._t), self(process.life.survival(self._t)), self(process.q)
                     self._leaves[key] = self._declare(f"E_{inner.name}", "virtual_age", *arguments)
                 return f"{self._leaves[key]}({self(inner.index)})"
@@ -230,7 +233,7 @@ class Writer:
                 if law and law.is_whole and law.has_density(lambda x: facts.sign(x) == POSITIVE)
             ]
             if len(dense) == len(draws) == len({draw.name for draw in draws}):
-                self.tools |= {"smooth", "convolutions"}
+                self.is_coarse = True
                 below = [self(law.distribution(self._t)) for law in dense]
                 wish = "F_" + "".join(draw.name for draw in draws)
                 self._leaves[term] = self._declare(
@@ -263,7 +266,8 @@ class Writer:
         is_simple = isinstance(template, Expect) and isinstance(template.args[0], Draw)
         wish = f"E_{template.args[0].name}" if is_simple else f"E{len(self._means) + 1}"
         parts = [f"[{', '.join(map(self, arguments))}]", *([] if formula is None else [self(formula)])]
-        name = self._declare(wish, "mean", *parts, note="" if is_simple else plain(template))
+        self.is_complete &= formula is not None
+        name = self._declare(self.page.name_of(template) or wish, "mean", *parts, note=plain(template))
         self._means[template] = name, arguments
         given = (anchor if x == self._n and template != node else x for x in arguments)
         return f"{name}({', '.join(map(self, given))})"

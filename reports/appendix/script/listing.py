@@ -7,7 +7,8 @@ from sympy import Expr
 from reports.appendix.script.formulas import Writer
 from reports.appendix.script.names import literal
 
-_WIDTH = 106
+_WIDTH = 104
+_CITED = "  #"
 _PIECE = re.compile(r'"(?:[^"\\]|\\.)*"|[][(){} ]')
 
 
@@ -16,15 +17,16 @@ class Listing:
 
     def __init__(self, writer: Writer) -> None:
         self.write, self.names = writer, writer.names
+        self.page = writer.page
         self.lines: list[str] = []
 
     def heading(self, words: str) -> None:
         self.lines += ["", f"print({literal(words)})"]
 
-    def let(self, wish: str, formula: Expr | str) -> str:
-        """Assign the formula to a new identifier, and return that."""
-        name = self.names.new(wish)
-        self.lines.append(f"{name} = {self.source(formula)}")
+    def let(self, wish: str, formula: Expr | str, *labels: str) -> str:
+        """Assign the formula to a new identifier, which is returned. The labels are for its equation."""
+        name, number = self.names.new(wish), self.page.cite(*labels)
+        self.lines.append(f"{name} = {self.source(formula)}" + f"{_CITED}{number}" * bool(number))
         return name
 
     def source(self, formula: Expr | str) -> str:
@@ -49,11 +51,14 @@ def wrapped(statement: str) -> list[str]:
     """
     if "\n" in statement:
         return [line for part in statement.split("\n") for line in wrapped(part)]
+    if cited := re.fullmatch(rf"(.*)({_CITED} \(A\.\d+\))", statement):
+        *lines, last = wrapped(cited[1])
+        return [*lines, last + cited[2]]
     if len(statement) <= _WIDTH or statement.startswith("#"):
         return [statement]
     indent = statement[: len(statement) - len(statement.lstrip())]
     if (assigned := re.fullmatch(r"(\w+ = )(.*)", statement)) and not re.match(
-        r'[\w.]+\("|p\w*\.', assigned[2]
+        r'[\w.]+\("|\w+\.\w+\(', assigned[2]
     ):
         statement = f"{assigned[1]}({assigned[2]})"
     breaks, depth = [], 0
@@ -61,7 +66,7 @@ def wrapped(statement: str) -> list[str]:
         depth += (piece[0] in "([{") - (piece[0] in ")]}")
         if piece[0] == " " and depth and statement[piece.start() - 1] not in "+-:":
             breaks.append((piece.start(), 2 * depth - (statement[piece.start() - 1] == ",")))
-    lines, start = list[str](), 0
+    lines, start = [], 0
     while len(statement) - start > (room := _WIDTH - bool(lines) * (len(indent) + 4)):
         if not (later := [(at, cost) for at, cost in breaks if at > start]):
             break

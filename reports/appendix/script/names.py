@@ -49,6 +49,6 @@ def _in_ascii(character: str) -> str:
 
 
 def literal(text: str) -> str:
-    """A Python string with the text, as one line of printable ASCII both in the file and when printed."""
-    escaped = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in text)
-    return '"' + escaped.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    """A Python string with the text, on one line. What cannot be printed is spelt out, as repr would."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return '"' + shown.replace("\\", "\\\\").replace('"', '\\"') + '"'

@@ -8,7 +8,6 @@ from sympy import Expr, Symbol
 
 from derive.algebra.facts import NONNEGATIVE
 from derive.expressions.domains import Domain
-from derive.expressions.nodes import Binder
 from derive.expressions.of_law import OfLaw
 from reports.appendix.script.formulas import interval
 from reports.appendix.script.listing import Listing
@@ -98,10 +97,10 @@ class ProofLines:
         match fact.rule:
             case "assumed":
                 return self._call("assume", expr, strict=strict)
-            case "nature" if fact.expr.has(OfLaw):
-                return self._call("assume", expr, literal("of any law of the class"), strict=strict)
+            case "nature" if any(function.kind.startswith("h'") for function in fact.expr.atoms(OfLaw)):
+                return self._call("assume", expr, literal("by the trend of the failure rate"), strict=strict)
             case "nature":
-                return self._call("by_nature", expr, strict=strict, named=fact.expr.is_Mul) or None
+                return None
             case "regrouped":
                 return self._call("equal", expr, self._form(fact), strict=strict)
             case "laws" if fact.premises[0].rule == "cases":
@@ -123,13 +122,12 @@ class ProofLines:
 
     def _of_terms(self, fact: Fact) -> str | None:
         """The script sees the sign of a sum from its term, if that is a product of what it sees at once."""
-        natural = [part.expr for part in fact.parts() if part.rule == "nature"]
+        seen = ("range", "terms", "nature")
         if all(
-            p.rule in ("range", "terms") or (p.form is not None and not is_rewritten(p)) for p in fact.parts()
+            part.rule in seen or (part.form is not None and not is_rewritten(part)) for part in fact.parts()
         ):
             return None
-        method = "by_nature" if natural and isinstance(fact.expr, Binder) else "at_points"
-        return self._call(method, self.listing.write(fact.expr), strict=fact.strict)
+        return self._call("at_points", self.listing.write(fact.expr), strict=fact.strict)
 
     def _case(self, fact: Fact, case: Fact, expr: str) -> str:
         write, x = self.listing.write, fact.symbol
@@ -147,4 +145,4 @@ def declaration(listing: Listing, x: Symbol, domain: Domain, near: Expr | None, 
     name = listing.write.symbol(x)
     near = simple_values(domain)[0] if near is None else near
     options = ["integer=True"] * domain.integer + ["kind=POLICY"] * is_decision
-    return f"{name} = declare({', '.join([literal(name), interval(domain), listing.source(near), *options])})"
+    return f"{name} = declare({', '.join([literal(name), interval(domain), listing.write(near), *options])})"

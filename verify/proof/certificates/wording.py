@@ -175,15 +175,11 @@ class _Teller:
         else:
             yield Step("certificate", Phrase("{} the quantity in question as", opening), fact.form)
         for bracket in brackets:
-            first, *rest = [*self.sentences(bracket)] or [None]
-            if (
-                rest
-                and first
-                and bracket.rule != "stepwise"
-                and not (first.result and first.result.has(bracket.expr))
-            ):
+            own = list(self.sentences(bracket))
+            is_roundabout = len(own) > 1 and not (own[0].result and own[0].result.has(bracket.expr))
+            if is_roundabout and bracket.rule != "stepwise":
                 yield Step("factor", Phrase("Take the factor {}", in_decimals(bracket.expr)))
-            yield from filter(None, [first, *rest])
+            yield from own
         word = "no factor is negative" if self.op == ">=" else "no factor is negative, a term is positive"
         ending = Phrase(f"So {word}")
         if grounds:
