@@ -84,6 +84,7 @@ def _respelt(latex: str) -> str:
 def _copied(element: Element) -> str:
     tag = element.tag if element.tag in _TAGS.split() else "mrow"
     text = _REFERENCE.sub(lambda match: html.unescape(match[0]), element.text or "")
+    text = text.replace("\u22ff", "\U0001d5a4")  # The converter takes a sign of set theory for \mathsf{E}.
     kept = {k: v for k, v in element.attrib.items() if k in _ATTRIBUTES.split() and _HARMLESS.fullmatch(v)}
     variant = element.get("mathvariant", "")
     if variant == "normal":

@@ -14,7 +14,7 @@ _UNSEEN = vocabulary.commands(
 """Commands whose first argument does not show."""
 _SETTINGS = vocabulary.commands("setcounter addtocounter setlength multicolumn multirow")
 _REFERENCES = vocabulary.commands("ref eqref cref Cref autoref pageref cite citep citet")
-_SHOWN = {"~": "\xa0", "&": " │ ", "\\\\": BREAK, r"\item": "\n\n• ", r"\par": "\n\n", "{": "", "}": ""}
+_SHOWN = {"~": "\xa0", "&": " │ ", "\\\\": BREAK, r"\item": "\n\n• ", r"\par": "\n\n", "}": ""}
 _SHOWN |= {
     r"\dots": "…",
     r"\ldots": "…",
@@ -24,11 +24,12 @@ _SHOWN |= {
     r"\quad": " ",
     r"\LaTeX": "LaTeX",
 }
-_SHOWN |= {r"\footnote": " ", r"\sidenote": " ", r"\caption": "\n\n"}
+_SHOWN |= {r"\caption": "\n\n"}
 _ACCENTS = {r"\'": "\u0301", r"\`": "\u0300", r"\"": "\u0308", r"\^": "\u0302", r"\~": "\u0303"}
 _WORDS = re.compile(r"[^\\{}~&]+")
-_PUNCTUATION = {"---": "—", "--": "–", "``": "“", "''": "”"}
+_PUNCTUATION = {"---": "—", "--": "–", "``": "“", "''": "”", "`": "‘"}
 _MARKDOWN = re.compile(r"\*\*|</?(?:br|hr) ?/?>|^[ \t]*\|?[ :|-]{5,}$\n?", re.MULTILINE)
+_LINK = re.compile(r"!?\[([^\[\]]{0,300})\]\([^()\s]{1,500}\)")
 _LINE = re.compile(r"\n(?=[ \t]{0,9}(?:[|*+-] |\||[0-9]{1,2}[.)] ))")
 
 
@@ -39,8 +40,8 @@ def words_of(text: str, *, is_tex: bool) -> str:
     'See\xa0[ross]: 50% <b>'
     """
     if not is_tex:
-        return _LINE.sub(BREAK, _MARKDOWN.sub("", text))
-    lexer, out = Lexer(text), []
+        return _LINE.sub(BREAK, _MARKDOWN.sub("", _LINK.sub(r"\1", text)))
+    lexer, out, closers = Lexer(text), [], list[str]()
     while lexeme := lexer.lexeme(_WORDS):
         if lexeme in _UNSEEN or lexeme in _SETTINGS or lexeme in _REFERENCES:
             lexer.skip("*")
@@ -53,6 +54,13 @@ def words_of(text: str, *, is_tex: bool) -> str:
             if lexeme == r"\begin" and name.startswith(("tabular", "longtable", "minipage", "multicols")):
                 lexer.argument()
             out.append("\n\n")
+        elif lexeme in (r"\footnote", r"\sidenote") and lexer.skip("{"):
+            out.append(" (")
+            closers.append(")")
+        elif lexeme == "{":
+            closers.append("")
+        elif lexeme == "}" and closers:
+            out.append(closers.pop())
         elif lexeme in _ACCENTS:
             out.append((lexer.argument() or "") + _ACCENTS[lexeme])
         elif lexeme[0] == "\\" and lexeme not in _SHOWN:

@@ -45,6 +45,9 @@ def readings(document):
         (r"\def\x{\ifmmode x\else$x$\fi}\x", " x"),
         (r"\let\old\sum\renewcommand\sum{\old\nolimits}\sum", r"\sum"),
         (r"\newenvironment{m}{\begin{align}}{\end{align}}\begin{m}a\end{m}", r"\begin{align}a\end{align}"),
+        (r"\newcommand\E[1][]{E\ifx\relax#1\relax\else_#1\fi}\E\E[i]", "EE_i"),
+        (r"\newcommand\E[1][]{\ifthenelse{\equal{#1}{}}{E}{E_#1}}\E\E[i]", "EE_i"),
+        (r"\def\gap{\ifdim\lastskip<1pt\fi}\gap", r"\gap"),
         (r"\def\loop{a\loop}\loop", r"a\loop"),
     ],
 )
@@ -111,6 +114,8 @@ def test_markdown_with_the_macros_of_its_site(folder):
         "```python",
         "$$ b = c $$",
         "```",
+        "It costs $5, or $7 at most:",
+        r"$$ c\_1 = 5 $$",
         "```{math}",
         ":label: last",
         "u = v",
@@ -118,5 +123,5 @@ def test_markdown_with_the_macros_of_its_site(folder):
     ]
     settings = 'tex:\n  macros:\n    "EE" : "\\\\mathbb{E}"\n    sq: ["#1^2", 1]\nother: 1'
     document = read_manuscript(folder({"page.md": "\n".join(page), "_config.yml": settings}) / "page.md")
-    assert readings(document) == ["E(X)", "a^2", "u", "v"]
-    assert [chain.sides[-1].label for chain, _ in document.chains] == ["mean", "last"]
+    assert readings(document) == ["E(X)", "a^2", "c_1", "5", "u", "v"]
+    assert [chain.sides[-1].label for chain, _ in document.chains] == ["mean", "", "last"]

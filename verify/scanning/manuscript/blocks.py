@@ -52,6 +52,8 @@ def blocks_of(source: Source) -> Iterator[Block]:
         stop = blank.start() if blank else reach
         closer = re.compile(rf"\\end ?\{{{re.escape(name)}\}}" if name else _CLOSERS[match[0]])
         closing = closer.search(text, at, reach if name else stop)
+        if closing and match[0] == "$" and _is_price(source, at, closing.start()):
+            continue
         if not closing and displayed and blank and (alone := closer.match(text, blank.end())):
             closing = alone if text[alone.end() : alone.end() + 1] in ("", "\n") else None
         if closing:
@@ -62,3 +64,11 @@ def blocks_of(source: Source) -> Iterator[Block]:
         elif displayed:
             yield Block(match.start(), stop, at, text[at:stop], True, closed=False)
             at = stop
+
+
+def _is_price(source: Source, start: int, closing: int) -> bool:
+    """Whether a dollar sign in Markdown stands before a sum of money, and the next one closes nothing."""
+    text = source.text
+    after = text[closing + 1 : closing + 2]
+    opens_another = text[closing - 1].isspace() and (after.isalnum() or after in ("$", "\\"))
+    return not source.is_tex and text[start].isdigit() and (opens_another or after.isdigit())

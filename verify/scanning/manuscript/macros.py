@@ -20,7 +20,16 @@ _KEPT = vocabulary.commands(
 _INTERNAL = re.compile(r"@|\\(?:[hv]box|setbox|mathpalette|ooalign|mathchar|mathaccent|kern|mkern)")
 _ENDS_IN_COMMAND = re.compile(r"\\[A-Za-z@]+\Z")
 _ENVIRONMENT = re.compile(r" ?(\{[A-Za-z]{1,30}\*?\})")
-_IN_MATH_MODE = re.compile(r"\\ifmmode(?![A-Za-z])(.*?)(?:\\else(?![A-Za-z]).*?)?\\fi(?![A-Za-z])")
+_IN_MATH_MODE = re.compile(
+    r"\\ifmmode(?![A-Za-z])(.{0,500}?)(?:\\else(?![A-Za-z]).{0,500}?)?\\fi(?![A-Za-z])"
+)
+_IF_EMPTY = re.compile(
+    r"\\if(?:x ?(\\relax|\\empty|\\\\|&) ?(#[1-9]) ?\1|\\relax\\detokenize\{(#[1-9])\}\\relax)"
+    r"(.{0,500}?)(?:\\else(?![A-Za-z])(.{0,500}?))?\\fi(?![A-Za-z])"
+)
+_IF_THEN_EMPTY = re.compile(r"\\ifthenelse ?\{ ?\\(?:isempty\{(#[1-9])\}|equal\{(#[1-9])\}\{\}) ?\}")
+_PROGRAM = re.compile(r"\\(?:if(?:@|(?:x|dim|num|case|[hv]mode)(?![A-Za-z]))|penalty|csname|futurelet)")
+"""What only TeX can run. A command that needs it is left as it stands."""
 _TESTS: dict[str, Callable[[str], bool]] = {
     r"\IfNoValue": lambda argument: argument == NO_VALUE,
     r"\IfValue": lambda argument: argument != NO_VALUE,
@@ -89,6 +98,10 @@ class Expander:
         if name == r"\@ifstar":
             starred, plain = lexer.argument() or "", lexer.argument() or ""
             return self.expanded(starred if _next_input(inputs)[0].skip("*") else plain, trail, inputs)
+        if name == r"\mathchoice":
+            displayed, *_ = (lexer.argument() or "" for _ in range(4))
+            self._spend(LONGEST_GROUP * (not displayed))
+            return self.expanded(displayed, trail, inputs)
         if name in _CONDITIONALS:
             test, ends = _CONDITIONALS[name]
             chosen = "T" if test((lexer.argument() or "").strip()) else "F"
@@ -110,12 +123,12 @@ class Expander:
             is_known = vocabulary.is_known(name)
             if "provide" in definer.lower() and (is_known or name in self.macros):
                 continue
-            if macro.body in (r"\relax", r"\undefined"):
+            body = _with_known_tests(macro.body)
+            if body in (r"\relax", r"\undefined") or _PROGRAM.search(body):
                 self.macros.pop(name, None)
             elif definer in (r"\let", r"\NewCommandCopy", r"\LetLtxMacro") and macro.body in self.macros:
                 self.macros[name] = self.macros[macro.body]
             elif name not in _KEPT and not (is_known and _INTERNAL.search(macro.body)):
-                body = _IN_MATH_MODE.sub(r"\1", " ".join(macro.body.split()), count=9)
                 self.macros[name] = Macro(body, macro.parameters, macro.prefix)
         return ""
 
@@ -154,6 +167,16 @@ class Expander:
         pieces[1::2] = (slots.get(slot, slot) for slot in pieces[1::2])
         self._spend(sum(map(len, pieces)))
         return self.expanded(_joined(pieces), inputs[-1][1] | {name}, inputs)
+
+
+def _with_known_tests(body: str) -> str:
+    """Return a body on one line, with the usual tests for mathematics and for an empty argument resolved."""
+    body = " ".join(body.split())
+    if r"\if" not in body:
+        return body
+    body = _IN_MATH_MODE.sub(r"\1", body)
+    body = _IF_EMPTY.sub(lambda m: rf"\IfBlankTF{{{m[2] or m[3]}}}{{{m[4]}}}{{{m[5] or ''}}}", body)
+    return _IF_THEN_EMPTY.sub(lambda m: rf"\IfBlankTF{{{m[1] or m[2]}}}", body)
 
 
 def _next_input(inputs: Sequence[_Input]) -> _Input:

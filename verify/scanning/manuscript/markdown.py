@@ -8,7 +8,11 @@ _TEXT_DIRECTIVE = re.compile(
 )
 _OPTION = re.compile(r"\s*:([a-z]+):\s*(\S*)")
 _QUOTED = re.compile(r"[ \t]{0,8}(?:>[ \t]?)+")
-_HIDDEN = re.compile(r"<!--.*?(?:-->|\Z)|\$`([^`\n]{1,300})`\$|`[^`\n]{1,300}`", re.DOTALL)
+_HIDDEN = re.compile(
+    r"\A---\n(?=[\w-]+:).{0,10000}?\n---$|<!--.*?(?:-->|\Z)|(?:\$|\{math\})`(?P<math>[^`\n]{1,300})`\$?"
+    r"|\{[a-z:]{2,12}\}`(?P<reference>[\w:.-]{1,80})`|(?P<code>`[^`\n]{1,300}`)",
+    re.DOTALL | re.MULTILINE,
+)
 _LABEL = re.compile(r"\$\$[ \t]*(?:\{#([\w:.-]{1,80})\}|\(([A-Za-z][\w:.-]{2,80})\))")
 _INCLUDE = re.compile(r"\{\{< *include +([^\s>]{1,300}) *>\}\}")
 _MACROS = re.compile(r"""\b(?:[Mm]acros|math)["']? ?:[ {]*\n""")
@@ -17,6 +21,7 @@ _ENTRY = re.compile(
 )
 _HEADERS = re.compile(r"(?:in[-_]header|before[-_]body):((?:[^\n]*)(?:\n\s*- [^\n]*){0,10})")
 _FILE = re.compile(r"[\w./-]{1,200}\.(?:html|tex|js)\b")
+_ESCAPED = {"\\\\": "\\\\", r"\_": "_", r"\*": "*", "&lt;": "<", "&gt;": ">", "&amp;": "&"}
 SETTINGS = ("_config.yml", "myst.yml", "_quarto.yml", "_output.yml")
 """The files in which Jupyter Book, MyST, Quarto and bookdown keep the settings of a site."""
 
@@ -25,7 +30,7 @@ def bare_markdown(text: str) -> str:
     r"""Return the text without code, comments and marks of quotation, and with $$ around each display.
 
     >>> bare_markdown("```{math}\n:label: eq1\na = b\n```\n> `$x$` $y$").split("\n")
-    ['$$', '\\label{eq1}', 'a = b', '$$', ' $y$']
+    ['$$', '\\label{eq1}', 'a = b', '$$', '[code] $y$']
     """
     lines, fences, in_display, quoted = [], list[tuple[str, str]](), False, False
     for line in text.split("\n"):
@@ -48,9 +53,19 @@ def bare_markdown(text: str) -> str:
             line = line[mark.end() :] if mark and quoted else line
             in_display = bool(line.strip()) and in_display != bool(line.count("$$") % 2)
         lines.append(line)
-    text = _HIDDEN.sub(lambda m: f"${m[1]}$" if m[1] else "\n" * m[0].count("\n"), "\n".join(lines))
+    text = _HIDDEN.sub(_shown, "\n".join(lines))
     text = _LABEL.sub(lambda m: rf"\label{{{m[1] or m[2]}}}$$", text)
+    text = re.sub("|".join(map(re.escape, _ESCAPED)), lambda m: _ESCAPED[m[0]], text)
     return _INCLUDE.sub(lambda m: rf"\input{{{m[1]}}}", text)
+
+
+def _shown(hidden: re.Match[str]) -> str:
+    """Return what stands for front matter, a comment, or something between backticks."""
+    if hidden["math"]:
+        return f"${hidden['math']}$"
+    if hidden["reference"] or hidden["code"]:
+        return f"[{hidden['reference'] or 'code'}]"
+    return "\n" * hidden[0].count("\n")
 
 
 def configured_macros(text: str) -> str:

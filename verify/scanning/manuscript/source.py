@@ -102,7 +102,7 @@ def read_source(path: Path, root: Path | None = None) -> Source:
             "\n".join(line for line, _ in lines),
             loader.is_tex,
             tuple(place for _, place in lines),
-            tuple(loader.skipped),
+            tuple(loader.skipped.values()),
             loader.theorems,
             tuple(loader.missing.values()),
             tuple(loader.files),
@@ -137,7 +137,8 @@ class _Loader:
         self.requests: list[_Request] = []
         self.files: list[Path] = []
         self.trail: list[Path] = []
-        self.skipped: list[Omission] = []
+        self.skipped: dict[str, Omission] = {}
+        self.has_body = False
         self.missing: dict[str, Omission] = {}
         self.theorems: dict[str, str] = {}
         self.size = self.lines = 0
@@ -239,6 +240,7 @@ class _Loader:
         Nothing shows of a style or of a preamble.
         """
         body = _BODY.search(file.text)
+        self.has_body = self.has_body or body is not None
         preamble = file.text.count("\n", 0, body.start()) if body else 0
         lines: list[tuple[str, Place]] = []
         for number, line in enumerate(file.text.split("\n"), 1):
@@ -258,7 +260,10 @@ class _Loader:
         hint = ". --root names a wider folder" * isinstance(request.outcome, Outside)
         omission = Omission(place, f"'{request.name}' is left out: {request.outcome.problem}{hint}")
         if not request.is_style:
-            self.skipped.append(omission)
-        if not (request.is_style and _HARMLESS.fullmatch(request.name[:-4])):
+            self.skipped.setdefault(request.name, omission)
+        is_harmless = (
+            _HARMLESS.fullmatch(request.name[:-4]) if request.is_style else visible and self.has_body
+        )
+        if not is_harmless:
             self.missing.setdefault(request.name, Omission(place, omission.reason, request.name))
         return []
