@@ -134,7 +134,7 @@ def _judged(paper: Manuscript, piece: Piece, at: int) -> Iterator[Judgement]:
     if last is None or not last.says_nothing or names_in(earlier[0].left) == names_in(earlier[0].right):
         return
     for place, step in enumerate(earlier[1 : 1 + _EARLIER], 2):
-        if not step.is_defining:
+        if not step.is_defining and (names_in(step.left) == names_in(step.right) or step.opens):
             *_, found = judged(step)
             if found.link.witness:
                 reason = (

@@ -39,6 +39,7 @@ def scanned(tmp_path):
         AGE + r"That is, $$C(T) = \frac{c_p + (c_f - c_p) F(T)}{\int_0^T \bar F(t) dt}.$$",
         r"$$C(N) = C + C_r (N + a)$$ $$C(N) = C + C_r N + C_r a$$",
         r"$$C(T) = \frac{c}{T} + kT$$ Thus $$C(T^*) = \frac{c}{2 T^*} + \frac{3}{2} k T^*$$",
+        r"$$\lim_{n \to \infty} (1 + x/n)^n = e^x$$",
         "$$λ × (μ − 1) = λμ − λ$$",
     ],
 )
@@ -111,7 +112,7 @@ def outcome(result):
         ),
         (r"$$Y = \log(1000 x) = 3 + \log x$$", "base 10"),
         (r"$$\sum_{n=1}^{N-1} x_n = x_1 + \sum_{n=2}^{N-1} x_n$$", "wherever"),  # false for N = 1
-        (r"$$\lim_{n \to \infty} (1 + x/n)^n = e^x$$", "wherever"),
+        (r"$$\lim_{h \to 0} (1 + x h)^{1/h} = e^x$$", "wherever"),
         (r"$$a u = b (1 - u)$$ so $$u = \frac{b}{a + b}$$", "where a*u"),
     ],
 )

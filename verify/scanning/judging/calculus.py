@@ -1,14 +1,19 @@
-"""Derivatives of formulas with unknown functions in them."""
+"""Derivatives of formulas with unknown functions in them, and limits of those without."""
+
+from contextlib import suppress
 
 import sympy as sp
 from sympy import Expr, Symbol
 
+from derive.algebra.facts import Facts
 from derive.errors import Unsupported
 from derive.expressions import nodes
 from derive.expressions.derivatives import differentiate
 from derive.expressions.nodes import Call, Derivative
 from derive.expressions.size_guard import bounded_canonical
 from derive.expressions.trees import rewrite, substitute, term_at
+from verify.proof.asymptotics import Unknown
+from verify.proof.limits import regimes
 from verify.scanning.meaning.atoms import has, heads_in
 
 
@@ -30,6 +35,22 @@ def worked_out(expr: Expr) -> Expr:
 
     result = bounded_canonical(expr)
     return rewrite(result, rule) if has(expr, Derivative) else result
+
+
+def without_limits(expr: Expr, facts: Facts) -> Expr:
+    """Return a canonical expression with each explicit limit at infinity worked out, if it has one value."""
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, nodes.Limit) or node.args[2] != sp.oo or heads_in(node):
+            return None
+        term = rewrite(node.term, rule)
+        with suppress(Unknown):
+            found = {limit for _, limit in regimes(facts, node.variable, lambda regime: regime.limit(term))}
+            if len(found) == 1:
+                return found.pop()
+        return node
+
+    return rewrite(expr, rule) if has(expr, nodes.Limit) else expr
 
 
 def slope(expr: Expr, x: Symbol) -> Expr:

@@ -15,7 +15,16 @@ from derive.expressions.trees import negated, walk
 from verify.scanning.judging.edits import KINDS, Edit
 from verify.scanning.judging.proofs import never_equal
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import about, has, head_of, heads_in, names_in, weight
+from verify.scanning.meaning.atoms import (
+    about,
+    has,
+    head_of,
+    heads_in,
+    is_mean,
+    names_in,
+    outside_means,
+    weight,
+)
 from verify.scanning.meaning.ledger import Version
 from verify.scanning.trials.trial import Outcome, Trial
 
@@ -68,6 +77,8 @@ class Difference:
             min(weight(reading.left), weight(reading.right))
             + (weight(reading.left) + weight(reading.right)) / 4
         )
+        if self.outcome == "unknown" and edit is None:
+            return 0.0
         if self.is_arithmetic:
             return 3.0 if size > 1.5 else 0.0
         if step.operator != "=" and not reading.root:
@@ -76,12 +87,24 @@ class Difference:
             )
         if edit is None:
             return 0.5 * self._must_be_identity
-        score = min(size, 12) - 2.5 - (KINDS.index(edit.kind) > 4)
-        score += self.works_out + (not step.opens) - 2 * edit.is_copy - 2 * (self.outcome == "mixed")
-        score -= 3 * any(not step.is_near(v) for v in reading.used if v.where)
-        score -= 3 * any(v.is_value for v in reading.used) + 2 * bool(self.restated)
-        is_solved = not (names_in(step.left) and names_in(step.right)) and KINDS.index(edit.kind) > 4
-        return 0.0 if is_solved else score
+        is_broad = KINDS.index(edit.kind) > 4
+        if is_broad and not (names_in(step.left) and names_in(step.right)):
+            return 0.0  # A formula set to a number is most often there to be solved.
+        stated = [version for version in reading.used if version.where]
+        others = [version for version in stated if version is not self.restated]
+        if edit.is_copy:
+            size = min(size, 1.5 * len(about(self.trial.both)) + 1)
+        score = min(size, 10) - 2.5 - is_broad + has(step.statement, *_BINDERS) + (not step.opens)
+        score -= edit.is_copy * (1 + 3 * step.stands_alone) + 2 * (self.outcome == "mixed")
+        score -= 3 * any(not step.is_near(v) for v in stated) + 3 * any(v.is_value for v in stated)
+        score -= (2 + 2 * is_broad) * sum(map(step.is_contested, stated)) + max(len(others) - 1, 0)
+        score -= 3 * any(name[0] == "?" for name in outside_means(self.trial.both))
+        # The text may have said that such a part vanishes, or that it cancels by independence.
+        gone = {*heads_in(edit.old)} ^ {*heads_in(edit.new)}
+        score -= 8 * (edit.kind in ("stray part", "missing term") and any(map(is_mean, gone)))
+        if self.restated and not _is_derived(step, self.restated):
+            score -= 2 + 5 * is_broad  # Another model often has a term or a factor more.
+        return score
 
     @property
     def _is_universal(self) -> bool:
@@ -99,8 +122,9 @@ class Difference:
         if reading.premise:
             return reading.premise.is_stationary and bool(_DERIVATIVE.search(step.equality.chain.lead))
         if self.restated:
-            return _is_derived(step, self.restated)
-        explicit = not heads_in(reading.left) and not heads_in(reading.right)
+            return _is_derived(step, self.restated) and not has(step.right, nodes.Call)
+        offered = (own[0] for quantity in about(step.statement) for own in step.offers(quantity))
+        explicit = not heads_in(step.statement) and not any(map(step.is_near, offered))
         return (
             explicit
             and (not step.opens or self.works_out or _is_worked(step))
@@ -130,12 +154,14 @@ def doubt_of(found: Difference) -> str:
 def _notation(found: Difference) -> str:
     step = found.step
     members = [step.before, step.after, *(v.member for v in found.reading.used if v.member)]
-    if doubts := [doubt for member in members for doubt in member.doubts]:
+    # An edit that makes a true calculation of it bears out the way that it was read.
+    borne_out = found.edit and not found.edit.is_copy and _is_worked(step)
+    if (doubts := [doubt for member in members for doubt in member.doubts]) and not borne_out:
         return f"it can be read in another way: {doubts[0]}"
     both = found.trial.both
     for head in filter(None, map(head_of, walk(both))):
         name = head[0].name
-        if re.search(r"\\(?:math(?:bf|bb|sf|cal)|bold|vec)|^Delta$", name):
+        if re.match(r"\\(?:math(?:bf|bb|sf|cal)|bold|vec)|^Delta$", name):
             return f"{name} may be a matrix, a set or an operator"
         if name[0] == "?":
             return "the text does not give the range of a sum or an integral"
@@ -162,7 +188,9 @@ def _cases(found: Difference) -> list[nodes.Relation]:
 
 def _assumptions(found: Difference) -> str:
     step = found.step
-    if found.outcome == "mixed" and not found.trial.setting.continuous:
+    if found.outcome == "unknown":
+        return "a side seems to diverge, but may only converge too slowly to be computed"
+    if found.outcome == "mixed" and not (found.trial.setting.continuous or found.trial.setting.parts):
         return "the sides agree for some values, which the text may presume"
     if special := _cases(found):
         return f"it may be stated only for {plain(special[0], as_written=True)}"
@@ -180,6 +208,12 @@ def _definitions(found: Difference) -> str:
         name = plain(version.head, as_written=True)
         if not version.where:
             return f"{name} may not have its usual meaning"
+        if (
+            not (names_in(version.body) or version.arguments)
+            or version.start > step.equality.chain.start
+            or step.is_contested(version) > (version is found.restated)
+        ):
+            return f"the formula for {name} from {version.where} may not be meant to hold here"
         if version is found.restated and not _is_derived(step, version):
             return f"it may define {name} anew, for another model than that of {version.where}"
         if (

@@ -16,9 +16,8 @@ from derive.expressions.nodes import Binder, Call, Draw, Figure, Relation
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import canonical, negated, reciprocal, walk, written
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import has, head_of, is_mean, names_in, weight
+from verify.scanning.meaning.atoms import counting, has, head_of, heads_in, is_mean, names_in, weight
 from verify.scanning.meaning.expansion import rebuilt
-from verify.scanning.meaning.quantities import integers
 from verify.scanning.trials.chance import NoValue
 from verify.scanning.trials.evaluator import is_unstated
 from verify.scanning.trials.trial import Trial
@@ -36,6 +35,7 @@ KINDS = (
 )
 """From the kind that chance is least likely to mimic."""
 _TIERS = (KINDS[:5], KINDS[5:7], KINDS[7:])
+_PLACES = ("index", "exponent")
 _ONE = sp.S.One
 _Change = tuple[str, Expr, Expr, Expr]
 """Its kind, the whole after it, and the part before and after it."""
@@ -54,12 +54,22 @@ class Edit:
 
     @property
     def says(self) -> Phrase:
+        gone = [part for part in self.old.args if part not in self.new.args]
+        if self.kind == "stray part" and weight(self.old) > 8 and len(gone) == 1:
+            return Phrase(
+                "the sides agree without the {} {}", "term" if self.old.is_Add else "factor", gone[0]
+            )
+        if self.kind == "missing term" and self.new.is_Add:
+            return Phrase("the sides agree with a further term {} after {}", *self.new.args[:-3:-1])
+        if self.kind == "sign" and weight(self.old) > 12 and self.new == _minus(self.old):
+            return Phrase("the sides agree with the other sign before {}", self.old)
         return Phrase("the sides agree with {} in place of {}", self.new, self.old)
 
     @property
     def is_copy(self) -> bool:
         """Whether it only makes one side a copy of the other."""
-        return bool(canonical(self.left) == canonical(self.right))
+        alike = abs(weight(self.left) - weight(self.right)) <= (self.kind in ("stray part", "number"))
+        return alike and bool(canonical(self.left) == canonical(self.right))
 
 
 def small_edit(step: PrintedStep, reading: Reading, trial: Trial, turn: int) -> Edit | None:
@@ -76,7 +86,9 @@ def small_edit(step: PrintedStep, reading: Reading, trial: Trial, turn: int) -> 
         editors = {at: _Editor(sides[at], (reading.left, reading.right)[1 - at], premise) for at in (1, 0)}
         for kinds in _TIERS:
             for at, editor in editors.items():
-                editor.kinds = kinds
+                editor.kinds, editor.stray = kinds, frozenset() if reading.root else reading.stray
+                if editor.stray and "sign" in kinds:
+                    continue
                 for kind, whole, old, new in editor.changes(sides[at], "term", ()):
                     yield Edit(kind, old, new, *((sides[0], whole) if at else (whole, sides[1])))
         yield from _missing_term(step, trial, turn)
@@ -103,11 +115,13 @@ class _Editor:
 
     def __init__(self, side: Expr, other: Expr, premise: Expr) -> None:
         self.kinds: Sequence[str] = ()
+        self.stray: frozenset[str] = frozenset()
+        """Names that an edit must bring in or take out, since they stand on one side only."""
         self.copied = {part for part in walk(other) if weight(part) > 2}
         """What the other side has too. Inside such a part only an index or a limit is likely to be wrong."""
         both = written(Add, other, side, premise)
         parts = [*dict.fromkeys(walk(both))]
-        self.counts = integers(both) | {p.variable for p in parts if isinstance(p, nodes.Sum | nodes.Product)}
+        self.counts = counting(both) | {p.variable for p in parts if isinstance(p, nodes.Sum | nodes.Product)}
         self.symbols = sorted((s for s in both.free_symbols if not is_unstated(s)), key=str)[:12]
         self.calls = {(type(p), p.name, len(p.args)): None for p in parts if isinstance(p, Call | Draw)}
         self.numbers = [p for p in parts if (p.is_Integer and p > 1) or isinstance(p, Figure)][:6]
@@ -119,13 +133,15 @@ class _Editor:
     def changes(
         self, node: Expr, role: str, bound: tuple[Symbol, ...], copied: bool = False
     ) -> Iterator[_Change]:
-        """Yield the changes within a node. Its role is "term", "factor", "base", "index" or "operand"."""
+        """Yield the changes within a node, which plays the role that `_role` gives it."""
         if not copied:
-            yield from ((kind, new, node, new) for kind, new in self._own(node, role, bound))
-        elif role == "index":
+            for kind, new in self._own(node, role, bound):
+                if not self.stray or self.stray <= names_in(node) ^ names_in(new):
+                    yield kind, new, node, new
+        elif role in _PLACES:
             yield from (("off by one", new, node, new) for new in _shifted(node))
         copied = copied or node in self.copied
-        if copied and (role == "index" or "sign" not in self.kinds):
+        if copied and (role in _PLACES or "sign" not in self.kinds):
             return
         for at, part in enumerate(node.args):
             if not isinstance(part, Expr) or (isinstance(node, Binder) and at == 1):
@@ -153,16 +169,16 @@ class _Editor:
                 yield from self._extended(node, role, bound)
 
     def _altered(self, node: Expr, role: str) -> Iterator[tuple[str, Expr]]:
-        if role != "factor":
+        if role not in ("factor", "index"):
             yield "sign", _minus(node)
         if node.is_Add and len(node.args) == 2 and role == "factor":
             yield "sign", rebuilt(node, [*map(_minus, node.args)])
         if node.is_Integer:
             near = (node + 1, node - 1, 2 * node, *self.numbers)
-            yield from (("number", n) for n in dict.fromkeys(near) if n != node and (n or role == "index"))
+            yield from (("number", n) for n in dict.fromkeys(near) if n != node and (n or role in _PLACES))
         elif isinstance(node, Figure):
             yield from (("number", n) for n in self.numbers if n != node)
-        elif role == "index" or node in self.counts:
+        elif role in _PLACES or node in self.counts:
             yield from (("off by one", new) for new in _shifted(node))
         if node.is_Pow and not _is_divisor(node):
             yield "power", node.base
@@ -204,7 +220,7 @@ class _Editor:
                 yield "stray part", written(node.func, *rest) if rest[1:] else rest[0]
 
     def _extended(self, node: Expr, role: str, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
-        inside = role in ("term", "index", "operand")
+        inside = role in ("term", "operand", *_PLACES)
         if inside and not (node.is_Add and role != "term"):
             letters = {*self.symbols, *bound}
             factors = dict.fromkeys([sp.Integer(2), *bound, *self.symbols, *self.factors * (role == "term")])
@@ -222,12 +238,13 @@ _HEAVY = (nodes.Sum, nodes.Integral, nodes.Product, nodes.Limit)
 
 
 def _role(parent: Expr, at: int, role: str) -> str:
+    """Return what a node's argument is: a term, a factor, a base, an exponent, an index or an operand."""
     if parent.is_Add:
         return "term" if role in ("term", "factor", "base") else "operand"
     if parent.is_Mul or _is_divisor(parent):
         return "factor"
     if parent.is_Pow:
-        return "index" if at else "base"
+        return "exponent" if at else "base"
     if isinstance(parent, Binder):
         return "index" if at else "term"
     return "index" if isinstance(parent, Call | Draw | Gamma | Binomial) else "operand"
@@ -235,7 +252,13 @@ def _role(parent: Expr, at: int, role: str) -> str:
 
 @lru_cache(maxsize=10_000)
 def _shifted(node: Expr) -> tuple[Expr, ...]:
-    return () if node.is_infinite or is_unstated(node) else (canonical(node) + 1, canonical(node) - 1)
+    if node.is_infinite or is_unstated(node):
+        return ()
+    number, rest = canonical(node).as_coeff_Add()
+    ends = (number + 1, number - 1)
+    return tuple(
+        written(Add, rest, n if n > 0 else negated(-n)) if rest != 0 and n else rest + n for n in ends
+    )
 
 
 def _is_divisor(node: Expr) -> bool:
@@ -255,7 +278,13 @@ def _minus(node: Expr) -> Expr:
 def _missing_term(step: PrintedStep, trial: Trial, turn: int) -> Iterator[Edit]:
     """Yield the term c*a^i*b^j... by which the sides seem to differ. Doubling a letter shows its power."""
     symbols = sorted(step.statement.free_symbols, key=str)
-    if trial.root or not symbols or names_in(step.statement) != {*map(str, symbols)} or symbols[6:]:
+    if (
+        trial.root
+        or heads_in(trial.both)
+        or not symbols
+        or names_in(step.statement) != {*map(str, symbols)}
+        or symbols[6:]
+    ):
         return
 
     def gap(doubled: Expr | None) -> float:

@@ -5,20 +5,25 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
+from derive.expressions.nodes import Indicator, Integral, Product, Sum
+from derive.expressions.trees import walk
 from verify.scanning.judging.doubts import Difference, cannot_accuse
-from verify.scanning.judging.edits import small_edit
+from verify.scanning.judging.edits import Edit, small_edit
 from verify.scanning.judging.premises import readings_with_premises
 from verify.scanning.judging.proofs import proof_of
+from verify.scanning.judging.readings import readings_of
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import head_of, heads_in, is_mean, names_in, weight
+from verify.scanning.meaning.atoms import about, has, head_of, heads_in, names_in, outside_means, weight
 from verify.scanning.trials.chance import NoValue
-from verify.scanning.trials.evaluator import Budget, Spent
+from verify.scanning.trials.evaluator import Budget, Spent, is_unstated
 from verify.scanning.trials.stand_ins import GENERAL, Setting, settings_for
 from verify.scanning.trials.trial import Outcome, Trial
 
-_TRIALS, _ONE_TRIAL, _EDITS = 20_000, 6_000, 25_000
+_TRIALS, _ONE_TRIAL, _EDITS = 10_000, 4_000, 12_000
 """The work allowed for each stage, in nodes evaluated."""
-_NEAREST = 3
+_HEAVIEST = 30
+"""In a longer step no edit is looked for under a joint law, where each trial is dear."""
+_NEAREST = 2
 """How many readings are tried in the special settings, and how many trials are searched for an edit."""
 
 
@@ -29,6 +34,8 @@ class Inquiry:
     step: PrintedStep
     budget: Budget = field(default_factory=lambda: Budget(_TRIALS))
     differing: list[tuple[Reading, Trial]] = field(default_factory=list)
+    lawless: list[Reading] = field(default_factory=list)
+    """The readings whose means could not be worked out under a joint law."""
     presumed: str = ""
     """Words for a presumption under which the sides agree, but which the text does not state."""
     is_complete: bool = True
@@ -42,7 +49,7 @@ class Inquiry:
             return None
         is_claimed = not step.is_defining and not (is_ordered and step.equality.chain.conditional)
         try:
-            found = self._among(step.readings()) if is_claimed else None
+            found = self._among(readings_of(step)) if is_claimed else None
             return found or self._among(readings_with_premises(step))
         except Spent:
             self.is_complete = False
@@ -51,14 +58,23 @@ class Inquiry:
     def _among(self, readings: Iterable[Reading]) -> tuple[Reading, Trial] | None:
         tried = []
         for reading in readings:
-            if min(map(len, reading.unshared)) < 3 or reading.root:
+            may_agree = bool(reading.root) or self.step.operator != "="
+            if may_agree or not (
+                reading.stray or (all(reading.unshared) and sum(map(len, reading.unshared)) > 3)
+            ):
                 tried.append(reading)
-                if trial := self._agreeing(reading, GENERAL):
-                    return reading, trial
-        for reading in sorted(tried, key=distance)[:_NEAREST]:
+            if any(reading.stuck) and not may_agree:
+                self.differing.append((reading, self.step.trial(reading, GENERAL, self.budget)))
+            elif trial := self._agreeing(reading, GENERAL):
+                return reading, trial
+        nearest = sorted(tried[1:], key=distance)[: _NEAREST - bool(tried and tried[0].root)]
+        for reading in [*tried[:1], *nearest]:
             for setting in islice(settings_for(reading.left, reading.right, reading.root), 1, None):
+                is_stated = not setting.needs or self.step.says(setting.needs)
+                if (setting.parts and reading in self.lawless) or not (is_stated or reading is tried[0]):
+                    continue
                 if trial := self._agreeing(reading, setting):
-                    if not setting.needs or self.step.says(setting.needs):
+                    if is_stated:
                         return reading, trial
                     self.presumed = self.presumed or setting.words
         return None
@@ -69,8 +85,14 @@ class Inquiry:
             outcome = trial.outcome()
         if outcome in ("differs", "mixed"):
             self.differing.append((reading, trial))
+        if outcome == "unknown" and setting is GENERAL and trial.budget.left > 0 and trial.has_one_value():
+            self.differing.append((reading, trial))
+        if outcome == "unknown" and setting.parts and not setting.margins:
+            self.lawless.append(reading)
         if outcome != "agrees":
             self.budget.spend(_ONE_TRIAL - max(trial.budget.left, 0) + 100)
+            return None
+        if has(trial.both, Indicator) and self._has_events_in_words(reading):
             return None
         if trial.operator != "=" and (heads_in(trial.both) or reading.used):
             # A bound may hold of the stand-ins merely because they are small.
@@ -78,48 +100,88 @@ class Inquiry:
             return trial if lawful or (setting is GENERAL and proof_of(self.step, reading)) else None
         return trial
 
+    def _has_events_in_words(self, reading: Reading) -> bool:
+        """Whether such an event stands outside every mean, where no stand-in could make it happen."""
+        names = outside_means(reading.left) | outside_means(reading.right)
+        return any(
+            name[0] == "?" and name in {q.name for q in about(self.step.statement) if q.arity}
+            for name in names
+        )
+
     def differences(self) -> Iterator[Difference]:
         """Yield the nearest readings that differ, each with its edit, until one edit counts as evidence."""
         budget = Budget(_EDITS)
         near = [pair for pair in self.differing if self._may_accuse(*pair)]
-        for reading, trial in sorted(near, key=lambda pair: distance(pair[0]))[:_NEAREST]:
+        near.sort(key=lambda pair: distance(pair[0]))
+        general = [pair for pair in near if pair[1].setting is GENERAL]
+        general = [pair for at, pair in enumerate(general) if at < _NEAREST or not pair[0].used]
+        special = [pair for pair in near if pair[1].setting is not GENERAL]
+        # Independence is tried only where the text states it, and then covers what a joint law would.
+        special = sorted(special, key=lambda pair: (distance(pair[0]), pair[1].setting.parts != 1))[:1]
+        for reading, trial in [*general[:1], *special, *general[1:]]:
             trial.draw_on(Budget(3 * _ONE_TRIAL))
             try:
                 outcome: Outcome = trial.outcome(whole=True)
                 turn = trial.differing_turn()
+                if outcome == "unknown" and trial.has_one_value():
+                    turn = 0
             except (Spent, NoValue):
                 continue
-            if turn is None or outcome not in ("differs", "mixed"):
+            if turn is None or outcome == "agrees":
                 continue
             edit = None
-            trial.draw_on(budget)
+            trial.draw_on(budget if trial.setting is GENERAL else Budget(_EDITS))
             with suppress(Spent):
                 edit = small_edit(self.step, reading, trial, turn) if trial.operator == "=" else None
+            if edit and _alters_a_mean(self.step, edit) and not self._differs_under_a_law(reading):
+                continue
             yield (found := Difference(self.step, reading, trial, turn, outcome, edit))
             if edit and found.strength > 0:
                 return
 
+    def _differs_under_a_law(self, reading: Reading) -> bool:
+        is_read = not any(name[0] == "?" for head in heads_in(self.step.statement) for name in names_in(head))
+        return is_read and any(own is reading and trial.setting.parts for own, trial in self.differing)
+
     def _may_accuse(self, reading: Reading, trial: Trial) -> bool:
         """Whether the sides are near enough for one edit to reconcile them, on the text's own grounds."""
         step, setting = self.step, trial.setting
-        if cannot_accuse(reading) or setting.log_base != GENERAL.log_base or setting.start:
+        if cannot_accuse(reading) or setting.log_base != GENERAL.log_base or setting.start or setting.formal:
             return False
         if any(version.where and not step.in_force(version) for version in reading.used):
             return False
-        if setting.needs and not step.says(setting.needs):
+        if setting.steady or (setting.needs and not step.says(setting.needs)):
             return False
         if reading.premise:
             return reading.premise.is_stationary or step.equality.chain.implied
-        if step.operator != "=" and any(map(is_mean, heads_in(trial.both))) and not setting.parts:
+        if step.operator != "=" and heads_in(trial.both):
             return False
-        if head_of(step.left) and head_of(step.right):
+        if head_of(step.left) and head_of(step.right) and weight(step.statement) < 8:
             return False
+        if len(reading.stray) > 2 or (setting is GENERAL and max(map(len, reading.stuck)) > 2):
+            return False
+        if setting is GENERAL and sum(bool(q.moment) for own in reading.stuck for q in own) > 2:
+            return False
+        heaviest = _HEAVIEST * (1 if has(trial.both, Sum, Integral) or setting.continuous else 3)
+        if (setting.parts or setting.continuous) and weight(trial.both) > heaviest:
+            return False
+        if any(isinstance(node, Product) and is_unstated(node.low) for node in walk(trial.both)):
+            return False
+        if setting.parts and any(isinstance(n, Sum) and n.high.is_Integer for n in walk(trial.both)):
+            return False  # Such a sum presumes the values that a variable can take.
         fewer, more = sorted(map(len, reading.unshared))
-        is_lone = any(head_of(side) and len(names_in(side)) < 3 for side in (reading.left, reading.right))
+        is_lone = any(head_of(side) and weight(side) < 3 for side in (reading.left, reading.right))
         return fewer <= (0 if is_lone else 1) and more < 4
+
+
+def _alters_a_mean(step: PrintedStep, edit: Edit) -> bool:
+    """Whether the edit is inside a mean that is more than that of one variable."""
+    new = ({*heads_in(edit.left)} - {*heads_in(step.left)}) | (
+        {*heads_in(edit.right)} - {*heads_in(step.right)}
+    )
+    return any(head and head[0].moment == "mean" for head in map(head_of, new))
 
 
 def distance(reading: Reading) -> tuple[int, bool, int]:
     """Return a key by which the reading that comes nearest to an identity, with least put in, is first."""
-    apart = 0 if reading.root else sum(map(len, reading.unshared))
-    return apart, any(version.is_value for version in reading.used), len(reading.used)
+    return reading.apart, any(version.is_value for version in reading.used), len(reading.used)

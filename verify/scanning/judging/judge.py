@@ -61,8 +61,6 @@ def judged(step: PrintedStep) -> Iterator[Judgement]:
         try:
             if agreed := inquiry.agreement():
                 yield from _agreed(step, *agreed)
-            elif other := next(_read_otherwise(step), None):
-                yield other
             else:
                 yield from _disagreed(inquiry)
         except Spent:
@@ -71,15 +69,6 @@ def judged(step: PrintedStep) -> Iterator[Judgement]:
             yield _open(step, error.problem)
         except RecursionError:
             yield _open(step, "the formula is too long to evaluate")
-
-
-def _read_otherwise(step: PrintedStep) -> Iterator[Judgement]:
-    for doubt, other in () if step.is_defining else step.read_otherwise():
-        if Inquiry(other).agreement():
-            reason = (
-                f"the sides agree wherever they were tried, but only when read otherwise than that {doubt}"
-            )
-            yield Judgement(Link(other.statement, "undecided", reason=reason), "agrees")
 
 
 def _open(step: PrintedStep, reason: str, remark: str = "") -> Judgement:
@@ -164,8 +153,17 @@ def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
         return
     yield (verdict := _unexplained(inquiry))
     found = max(inquiry.differences(), key=lambda difference: difference.strength, default=None)
-    if found is None or found.strength <= 0 or (verdict.remark and not found.edit):
+    # A reading that there was no work left for might have agreed.
+    if (
+        found is None
+        or found.strength <= 5 * (not inquiry.is_complete)
+        or (verdict.remark and not found.edit)
+    ):
         return
+    for doubt, other in step.read_otherwise():
+        if Inquiry(other).agreement():
+            yield _open(step, f"the sides differ as they were read, and agree if read the other way: {doubt}")
+            return
     found.trial.draw_on(Budget(_WITNESS))
     if not (seen := approximate(found.trial, found.turn, step.paper.example)):
         return

@@ -13,17 +13,26 @@ from sympy import Expr, Symbol
 
 from derive.errors import StudyError
 from derive.expressions.nodes import COMPARISONS, Call, Derivative, Relation
-from derive.expressions.plain_printer import plain
 from derive.expressions.trees import negated, substitute, written
 from verify.latex.names import INDICES
+from verify.scanning.judging.readings import latest
 from verify.scanning.judging.step import Premise, PrintedStep, Reading, families
-from verify.scanning.meaning.atoms import about, head_of, heads_in, names_in, outside_means, weight
+from verify.scanning.meaning.atoms import (
+    about,
+    counting,
+    head_of,
+    heads_in,
+    names_in,
+    occurrences,
+    outside_means,
+    weight,
+)
 from verify.scanning.meaning.equalities import Equality
 from verify.scanning.meaning.expansion import Choice
-from verify.scanning.meaning.quantities import integers
+from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.trials.trial import Root, Trial
 
-_EQUATIONS, _RATES, _LOOKED_AT, _MOST = 3, 3, 80, 10
+_EQUATIONS, _RATES, _LOOKED_AT, _MOST = 2, 2, 40, 6
 _HEAVIEST = 40
 """A longer step in the middle of a chain is algebra."""
 _PINNED = Symbol("solved")
@@ -32,6 +41,8 @@ _PINNED = Symbol("solved")
 def readings_with_premises(step: PrintedStep) -> Iterator[Reading]:
     """Yield the readings of the step under each premise that is about much the same quantities."""
     if _compares_neighbours(step.statement) or (not step.opens and weight(step.statement) > _HEAVIEST):
+        return iter(())
+    if step.before.uninterpreted or step.after.uninterpreted:
         return iter(())
     stationary, earlier = [*_stationary(step)], [*_earlier(step)]
     premises = [*stationary, *earlier] if step.operator == "=" else [*earlier, *stationary]
@@ -103,7 +114,7 @@ def _stationary(step: PrintedStep) -> Iterator[Premise]:
             if is_argument or (is_sought and letter in version.body.free_symbols and not head[1]):
                 x = letter if letter in head[1] or not head[1] else head[1][0]
                 rate = name if head[1] else version.body
-                for statement in _turning(rate, x, symbol, x in integers(version.body) or str(x) in INDICES):
+                for statement in _turning(rate, x, symbol, x in counting(version.body) or str(x) in INDICES):
                     yield Premise(statement, version.where, is_stationary=True)
 
 
@@ -120,7 +131,10 @@ def _readings(step: PrintedStep, premise: Premise) -> Iterator[Reading]:
     one, other = premise.statement.sides
     gap = written(sp.Add, one, negated(other))
     seen = set()
-    for chosen in _choices(step, gap):
+    ours, theirs = families(step.statement), families(gap)
+    # An earlier equation is opened up only if it is about a name that the step is about too.
+    opens = premise.is_stationary or (step.stands_alone and len(ours ^ theirs) < 3 and ours & theirs)
+    for chosen in _choices(step, gap) if opens else [{}]:
         expand = step.expander(chosen)
         try:
             left, right, full = expand(step.left), expand(step.right), expand(gap)
@@ -132,6 +146,12 @@ def _readings(step: PrintedStep, premise: Premise) -> Iterator[Reading]:
         ):
             continue
         seen.add((left, right, full))
+        if (
+            not premise.is_stationary
+            and not families(left) ^ families(right) <= theirs
+            and step.operator == "="
+        ):
+            continue
         for unknown in islice(_unknowns(full, written(sp.Add, left, right), premise), 2):
             if unknown.is_Symbol:
                 yield Reading(left, right, expand, tuple(expand.used), premise, Root(full, unknown))
@@ -151,17 +171,20 @@ def _choices(step: PrintedStep, gap: Expr) -> Iterator[Choice]:
             ours, theirs = about(expand(step.left)) | about(expand(step.right)), about(expand(gap))
         except StudyError:
             return
-        if new := step.latest((ours | theirs if everything else ours ^ theirs) - {*chosen}, chosen):
+        context = frozenset(quantity.name for quantity in ours | theirs)
+        if new := latest(step, ours | theirs if everything else ours ^ theirs, chosen, context):
             yield (chosen := {**chosen, **new})
 
 
 def _unknowns(gap: Expr, sides: Expr, premise: Premise) -> Iterator[Expr]:
     """Yield what to solve for: a real symbol of both, the least used first, or else a term of both."""
-    shared = (gap.free_symbols & sides.free_symbols) - integers(gap, sides)
+    shared = (gap.free_symbols & sides.free_symbols) - counting(gap) - counting(sides)
     symbols = [s for s in shared if s.name in outside_means(gap) and s.name[0] != "?"]
     inside = frozenset[str]().union(*map(names_in, heads_in(gap)))
-    text = plain(gap)
-    free = sorted((s for s in symbols if s.name not in inside), key=lambda s: (text.count(s.name), s.name))
+    counts = occurrences(gap)
+    free = sorted(
+        (s for s in symbols if s.name not in inside), key=lambda s: (counts[Quantity(s.name)], s.name)
+    )
     terms = [
         head for head in heads_in(gap) if head in heads_in(sides) and head.free_symbols <= gap.free_symbols
     ]

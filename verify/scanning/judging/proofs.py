@@ -15,9 +15,10 @@ from derive.expressions.nodes import Call, Relation
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import rewrite, substitute, term_at, walk
 from verify.proof.prover import Proof, Prover
-from verify.scanning.judging.calculus import slope, worked_out
+from verify.scanning.judging.calculus import slope, without_limits, worked_out
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import has, head_of, heads_in, is_mean, weight
+from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, weight
+from verify.scanning.meaning.expansion import unbarred
 from verify.scanning.meaning.quantities import integers, named
 
 _HEAVIEST, _HEAVIEST_IN_CASES = 600, 40
@@ -62,7 +63,7 @@ def _opening(step: PrintedStep, reading: Reading) -> Iterator[Step]:
         yield Step("linearity", Phrase("Take sums and constant factors out of the expectations"))
     if reading.used:
         yield Step("definitions", Phrase("Put in {}", reading.sources))
-    if reading.expand.has_complements:
+    if any(unbarred(q) for side in (step.statement, *(v.body for v in reading.used)) for q in about(side)):
         yield Step("survival", Phrase("Take a bar over a function for 1 minus that function"))
     if reading.premise:
         yield Step("hypothesis", Phrase("Suppose that {}", reading.premise.statement))
@@ -81,7 +82,10 @@ def _proved(step: PrintedStep, reading: Reading) -> Proof | None:
         reason = "The difference of the two sides has every factor of that which can vanish"
         return [Step("normal form", Phrase(reason))] if follows else None
     facts = Facts(None, domains_of(step, reading.left, reading.right))
-    for form in _forms(gap):
+    for form in _forms(without_limits(gap, facts)):
+        series = (node for node in walk(form) if isinstance(node, nodes.Sum) and node.high == sp.oo)
+        if any(has(node.term, nodes.Sum, *nodes.PIECEWISE) for node in series):
+            return None  # Such a series seldom has a closed form, and the search for one is long.
         branches = 2 if weight(form) < _HEAVIEST_IN_CASES else 1 if has(form, nodes.Sum) else 0
         if (proof := prover.sign(facts, form, SIGNS[step.operator], branches)) is not None:
             return proof

@@ -1,19 +1,18 @@
-"""One step of a manuscript, and the ways to read it: which of the text's formulas go in for its names."""
+"""One step of a manuscript, and the formulas that the text offers for its names."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
-from derive.errors import StudyError
 from derive.expressions.domains import Domain
-from derive.expressions.nodes import Relation
+from derive.expressions.nodes import Expect, Relation, Variance
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, listed
 from verify.scanning.manuscript.reading import Lexicon, Member
-from verify.scanning.meaning.atoms import about, head_of, heads_in, names_in
+from verify.scanning.meaning.atoms import about, has, heads_in, names_in, occurrences, outside_means
 from verify.scanning.meaning.equalities import Equality
 from verify.scanning.meaning.expansion import Choice, Expander
 from verify.scanning.meaning.ledger import Ledger, Version, Versions
@@ -22,7 +21,7 @@ from verify.scanning.trials.evaluator import Budget
 from verify.scanning.trials.stand_ins import Setting
 from verify.scanning.trials.trial import Root, Trial
 
-_MOST_READINGS, _MOST_VERSIONS, _ROUNDS = 16, 5, 3
+_MOST_VERSIONS = 6
 _RECALLED = 6_000
 """How far back a presumption such as independence may have been stated, if no heading is nearer."""
 
@@ -57,7 +56,7 @@ class Premise:
     """Whether it says that a function of the text stops falling, which the text need not spell out."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     """Two sides with one choice of definitions put in, and perhaps a premise that every point must meet."""
 
@@ -73,6 +72,29 @@ class Reading:
         """The names that only the left side has, and those that only the right side has."""
         left, right = families(self.left), families(self.right)
         return left - right, right - left
+
+    @cached_property
+    def stuck(self) -> tuple[frozenset[Quantity], frozenset[Quantity]]:
+        """For each side, what occurs there once and not on the other side, so that nothing can cancel it."""
+        left, right = occurrences(self.left), occurrences(self.right)
+        one, other = (
+            {q for q, n in a.items() if n == 1 and q not in b} for a, b in ((left, right), (right, left))
+        )
+        return frozenset(one), frozenset(other)
+
+    @property
+    def apart(self) -> int:
+        """A count of what the sides do not have in common."""
+        return 0 if self.root else sum(map(len, (*self.unshared, *self.stuck)))
+
+    @cached_property
+    def stray(self) -> frozenset[str]:
+        """The names that are stuck under any law: they are not random, and no function is akin to them."""
+        stuck = {
+            q.name for q in self.stuck[0] | self.stuck[1] if not (q.moment or q.arity or q.name[0] == "?")
+        }
+        outside = outside_means(self.left) | outside_means(self.right)
+        return frozenset(stuck & outside & (self.unshared[0] | self.unshared[1]))
 
     @property
     def sources(self) -> Phrase:
@@ -104,6 +126,7 @@ class PrintedStep:
     after: Member
     left: Expr
     right: Expr
+    _said: dict[str, bool] = field(default_factory=dict)
     _offers: dict[Quantity, list[tuple[Version, ...]]] = field(default_factory=dict)
 
     @property
@@ -153,8 +176,27 @@ class PrintedStep:
             ledger.section(version.start) == ledger.section(chain.start) or version.where in chain.lead
         )
 
+    def is_contested(self, version: Version) -> bool:
+        """Whether its name has other formulas in force that are in other letters, as in several models."""
+        offers = self.offers(version.quantity) if version.quantity else []
+        rivals = (
+            v for own in offers for v in own if self.in_force(v) and not (v.is_particular or v.is_reversed)
+        )
+        letters = names_in(version.body)
+        explicit = (
+            v
+            for v in rivals
+            if v.equality is not version.equality and names_in(v.body) and not heads_in(v.body)
+        )
+        return any(self.is_near(v) >= self.is_near(version) and names_in(v.body) != letters for v in explicit)
+
     def says(self, pattern: str) -> bool:
         """Whether these words occur in the step's section, up to the end of its sentence."""
+        if pattern not in self._said:
+            self._said[pattern] = self._search(pattern)
+        return self._said[pattern]
+
+    def _search(self, pattern: str) -> bool:
         chain, ledger = self.equality.chain, self.paper.ledger
         heading = ([0, *ledger.headings])[ledger.section(chain.start)]
         passage = ledger.source.text[min(heading, max(chain.start - _RECALLED, 0)) : chain.end + 300]
@@ -178,78 +220,22 @@ class PrintedStep:
         return self._offers[quantity]
 
     def expander(self, chosen: Choice, pinned: Mapping[Expr, Expr] | None = None) -> Expander:
-        return Expander(chosen, self._constants, pinned or {})
+        return (
+            Expander(chosen, self._bare.constants, pinned or {}, self._bare)
+            if chosen or pinned
+            else self._bare
+        )
 
     @cached_property
-    def _constants(self) -> frozenset[Expr]:
-        return frozenset(constants_of(self.left, self.right))
+    def _bare(self) -> Expander:
+        means = has(self.statement, Expect, Variance)
+        outside = map(Symbol, names_in(self.statement))
+        return Expander({}, frozenset(constants_of(self.left, self.right) if means else outside))
 
     def read(self, chosen: Choice) -> Reading:
         """Return the two sides with these formulas put for their names."""
         expand = self.expander(chosen)
         return Reading(expand(self.left), expand(self.right), expand, tuple(expand.used))
-
-    def readings(self) -> Iterator[Reading]:
-        """Yield the distinct readings, from the one that puts in least.
-
-        First only what one side has and the other lacks is put in, round by round; then everything. After
-        that each name in turn takes each of its other formulas, or none.
-        """
-        seen: set[tuple[Expr, Expr]] = set()
-        for count, reading in enumerate(self._candidates()):
-            if len(seen) >= _MOST_READINGS or count > 2 * _MOST_READINGS:
-                return
-            if (reading.left, reading.right) not in seen:
-                seen.add((reading.left, reading.right))
-                yield reading
-
-    def _candidates(self) -> Iterator[Reading]:
-        yield (bare := self.read({}))
-        names = dict.fromkeys(sorted(about(bare.left) | about(bare.right)))
-        for reading in self._deepened({}, bare):
-            names |= dict.fromkeys(reading.expand.chosen)
-            yield reading
-        for rank in (*range(1, _MOST_VERSIONS + 1), 0):
-            for name in [name for name in names if len(self.offers(name)) >= max(rank, 1)]:
-                if all(own[0].is_value for own in self.offers(name)) and rank != 1:
-                    continue
-                choice = {name: self.offers(name)[rank] if rank < len(self.offers(name)) else ()}
-                try:
-                    yield (reading := self.read(choice))
-                except StudyError:
-                    continue
-                yield from self._deepened(choice, reading)
-
-    def _deepened(self, start: Choice, reading: Reading) -> Iterator[Reading]:
-        chosen = dict(start)
-        for stage in ("functions", "unshared", "values", "all", "all values"):
-            if stage == "all":
-                chosen = {q: own for q, own in chosen.items() if q in start or not own[0].is_value}
-            for _ in range(_ROUNDS):
-                left, right = about(reading.left), about(reading.right)
-                applied = {*heads_in(reading.left)} ^ {*heads_in(reading.right)}
-                wanted = frozenset(head[0] for head in map(head_of, applied) if head)
-                if stage != "functions":
-                    wanted |= left | right if "all" in stage else left ^ right
-                if not (new := self.latest(wanted - {*chosen}, chosen, values="values" in stage)):
-                    break
-                chosen |= new
-                try:
-                    yield (reading := self.read(dict(chosen)))
-                except StudyError:
-                    return
-
-    def latest(self, names: frozenset[Quantity], chosen: Choice, *, values: bool = False) -> Choice:
-        """Return the likeliest choice in scope for each of the names. None may undo one that is chosen."""
-        found: dict[Quantity, tuple[Version, ...]] = {}
-        offered = ((name, own) for name in sorted(names) for own in self.offers(name))
-        for name, own in sorted(offered, key=lambda offer: offer[1][0].is_reversed):
-            if name in found or own[0].reach <= self.equality.chain.start or (own[0].is_value and not values):
-                continue
-            inner = (found.get(part) or chosen.get(part, ()) for part in about(own[0].body))
-            if not any(name in about(version.body) for versions in inner for version in versions):
-                found[name] = own
-        return found
 
     def trial(self, reading: Reading, setting: Setting, budget: Budget) -> Trial:
         """Return the reading ready to be tried, at points that meet the step's side conditions.

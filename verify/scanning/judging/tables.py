@@ -15,6 +15,7 @@ from verify.numeric import balls
 from verify.numeric.reals import Calculator
 from verify.scanning.judging.calculus import worked_out
 from verify.scanning.judging.judge import Judgement
+from verify.scanning.judging.readings import latest
 from verify.scanning.judging.step import Manuscript, PrintedStep, Reading
 from verify.scanning.manuscript.chains import Chain
 from verify.scanning.manuscript.clauses import Side
@@ -56,11 +57,11 @@ def judged_table(paper: Manuscript, examples: Sequence[Example], column: Column)
 
 def _formulas(step: PrintedStep) -> Iterator[Reading]:
     """Yield the heading under each of its formulas that comes out explicit, the latest first."""
-    head = head_of(step.left)
+    head, context = head_of(step.left), frozenset(quantity.name for quantity in _valued(step))
     for choice in step.offers(head[0]) if head else ():
         chosen = {head[0]: choice} if head else {}
         while heads_in((reading := step.read(chosen)).left) or about(reading.left) - _valued(step):
-            if not (new := step.latest(about(reading.left) - _valued(step) - {*chosen}, chosen)):
+            if not (new := latest(step, about(reading.left) - _valued(step), chosen, context)):
                 break
             chosen = {**chosen, **new}
         if not heads_in(reading.left):

@@ -3,22 +3,24 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
+from math import isfinite
 
 import sympy as sp
 from sympy import Expr, Rational, Symbol
 
+from derive.algebra.facts import Facts
 from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.domains import POSITIVE
 from derive.expressions.nodes import Indicator, Relation
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import rewrite, substitute
+from derive.expressions.trees import rewrite, substitute, walk, written
 from verify.numeric import balls
 from verify.numeric.reals import Calculator
-from verify.scanning.judging.calculus import worked_out
+from verify.scanning.judging.calculus import without_limits, worked_out
 from verify.scanning.meaning.atoms import has, head_of, heads_in, outside_means, random_names
 from verify.scanning.trials.chance import NoValue
-from verify.scanning.trials.evaluator import is_unstated
+from verify.scanning.trials.evaluator import Evaluator, is_unstated
 from verify.scanning.trials.trial import Point, Trial
 from verify.second_opinion import doubt_about_fails
 from verify.witness.search import UNDEFINED, Witness, shown
@@ -36,6 +38,8 @@ def _points(trial: Trial, turn: int, example: Mapping[str, Expr]) -> Iterator[tu
     )
     reals, drawn = sorted(free, key=str), trial.point(turn)
     rounded = {symbol: Rational(round(100 * drawn[symbol]), 100) for symbol in reals}
+    at_turn = trial.at(turn)
+    drawn_root = at_turn.point[trial.root.symbol] if trial.root and at_turn else 0
     simple = []
     for numbers in _SIMPLE:
         inside = ([v for v in numbers if v in trial.domains.get(s.name, POSITIVE)] for s in reals)
@@ -53,7 +57,7 @@ def _points(trial: Trial, turn: int, example: Mapping[str, Expr]) -> Iterator[tu
         if point is not None:
             point.update({symbol: float(value) for symbol, value in values.items()})
             point = trial.solved(point, turn, trial.root) if trial.root else point
-        if point is None:
+        if point is None or (trial.root and point[trial.root.symbol] * drawn_root < 0):
             continue
         evaluator = trial.evaluator(point, turn)
         with suppress(NoValue):
@@ -69,6 +73,11 @@ def _named(values: Values, trial: Trial) -> dict[str, Expr]:
 def approximate(trial: Trial, turn: int, example: Mapping[str, Expr]) -> tuple[Witness, str] | None:
     """Return a witness whose sides are good to the digits shown, and words for its stand-ins."""
     sides = [trial.prepared(side) for side in (trial.left, trial.right)]
+    if trial.has_one_value() and (evaluator := trial.at(turn)):
+        values = {s: Rational(round(100 * evaluator.point[s]), 100) for s in trial.both.free_symbols}
+        there = trial.evaluator({symbol: float(value) for symbol, value in values.items()}, turn, fine=True)
+        texts = [f"{value:.5g}" if isfinite(value) else UNDEFINED for value in map(there, sides)]
+        return (Witness(_named(values, trial), *texts), "") if texts.count(UNDEFINED) == 1 else None
     for values, point in _points(trial, turn, example):
         coarse, fine = (trial.evaluator(point, turn, fine=fine) for fine in (False, True))
         for digits in (5, 8):
@@ -78,9 +87,23 @@ def approximate(trial: Trial, turn: int, example: Mapping[str, Expr]) -> tuple[W
                 if trial.root:
                     del values[trial.root.symbol]
                     solved = f"{trial.root.symbol} = {point[trial.root.symbol]:.6g}"
-                taken = ", ".join(filter(None, [solved, _stand_ins(trial, turn)]))
+                taken = ", ".join(filter(None, [solved, _values(trial, fine) or _stand_ins(trial, turn)]))
                 return Witness(_named(values, trial), left.pop(), right.pop()), taken
     return None
+
+
+def _values(trial: Trial, evaluator: Evaluator) -> str:
+    """Return the value of each unknown, if the sides need no more of it than that; else ""."""
+    heads = heads_in(written(sp.Add, trial.left, trial.right))
+    runs = any(
+        isinstance(node, nodes.Binder)
+        for node in walk(rewrite(trial.both, dict.fromkeys(heads, sp.S.One).get, as_written=True))
+    )
+    return (
+        ""
+        if runs
+        else ", ".join(f"{plain(h, as_written=True)} = {evaluator(trial.prepared(h)):.6g}" for h in heads)
+    )
 
 
 def _stand_ins(trial: Trial, turn: int) -> str:
@@ -109,6 +132,9 @@ def certified(trial: Trial, turn: int, example: Mapping[str, Expr]) -> tuple[Wit
             return stand_ins.exact(head[0], tuple(rewrite(a, rule, as_written=True) for a in head[1]))
 
         result = rewrite(trial.prepared(expr), rule, as_written=True)
+        if has(result, nodes.Limit):
+            domains = {symbol: trial.domains.get(symbol.name, POSITIVE) for symbol in result.free_symbols}
+            return without_limits(worked_out(result), Facts(None, domains))
         return worked_out(result) if has(result, nodes.Derivative) else result
 
     with suppress(StudyError, NoValue):

@@ -1,11 +1,14 @@
 """What a formula is made of: its names, and its means and probabilities, each taken as one quantity."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 
-from sympy import Expr, Symbol
+from sympy import Expr, Pow, S, Symbol
 
 from derive.expressions import nodes
+from derive.expressions.functions import Binomial
 from derive.expressions.nodes import Binder, Call, Draw
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, walk
@@ -13,7 +16,7 @@ from verify.latex.names import INDICES
 from verify.scanning.meaning.quantities import Quantity, named
 
 Head = tuple[Quantity, tuple[Expr, ...]]
-_CAPITAL = re.compile(r"[A-Z?]|\\\w+\{[A-Z]")
+_CAPITAL = re.compile(r"(?!Delta|Gamma|Lambda|Theta|Sigma|Omega|Phi|Psi|Pi)[A-Z?]|\\\w+\{[A-Z]")
 _HOLE = Symbol(".")
 _CACHE = 100_000
 
@@ -134,6 +137,51 @@ def outside_means(expr: Expr) -> frozenset[str]:
         return frozenset()
     own = [expr.name] if expr.is_Symbol or isinstance(expr, Call | Draw) else []
     return frozenset(own).union(*(outside_means(arg) for arg in expr.args if isinstance(arg, Expr)))
+
+
+@lru_cache(maxsize=_CACHE)
+def occurrences(expr: Expr) -> Counter[Quantity]:
+    """Return how often each quantity occurs, without looking into a mean. Do not change the result.
+
+    What may vanish on its own, under a limit or an indicator or beside a 0, is counted twice.
+    """
+    head = head_of(expr)
+    found = Counter(head[:1] if head else ())
+    for part in head[1] if head else parts_of(expr):
+        found.update(occurrences(part))
+    if isinstance(expr, Binder):
+        del found[Quantity(expr.variable.name)]
+    if (
+        isinstance(expr, (nodes.Limit, nodes.Derivative, *nodes.PIECEWISE))
+        or S.Zero in expr.args[:2]
+        or S.One in expr.args[:1] * expr.is_Pow
+    ):
+        found.update(found.copy())
+    return found
+
+
+@lru_cache(maxsize=_CACHE)
+def counting(expr: Expr) -> frozenset[Symbol]:
+    """Return the symbols that must be integers: index letters, and those in the place of an integer.
+
+    Such places are a subscript, the end of a sum, a binomial, an event X = k, and the power of a negative.
+    """
+    if expr.is_Symbol:
+        return frozenset([expr] if expr.name in INDICES else ())
+    places: Sequence[Expr] = ()
+    if isinstance(expr, nodes.Sum | nodes.Product):
+        places = expr.args[2:]
+    elif isinstance(expr, Draw | Binomial) or (isinstance(expr, nodes.Relation) and "=" in expr.operators):
+        places = parts_of(expr)
+    elif isinstance(expr, nodes.Relation) and any(map(counting, expr.sides)):
+        places = [
+            side for side in expr.sides if side.is_Symbol and _CAPITAL.match(side.name) and side.name != "T"
+        ]
+    elif expr.is_Pow and expr.base.could_extract_minus_sign():
+        places = [expr.exp]
+    own = (Symbol(q.name) for place in places if not has(place, Pow) for q in about(place) if not q.arity)
+    found = frozenset(own).union(*map(counting, parts_of(expr)))
+    return found - {expr.variable} if isinstance(expr, Binder) else found
 
 
 def random_names(*sides: Expr) -> frozenset[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -11,13 +12,15 @@ from derive.expressions import nodes
 from derive.expressions.nodes import Binder, Indicator, Relation
 from derive.expressions.trees import canonical, negated, substitute, written
 from verify.latex.names import INDICES
-from verify.scanning.meaning.atoms import Head, about, has, head_of, is_mean, weight
+from verify.scanning.meaning.atoms import Head, about, has, head_of, is_mean, names_in, weight
 from verify.scanning.meaning.ledger import Version
 from verify.scanning.meaning.quantities import Quantity, by_linearity, constants_of
 
 Choice = Mapping[Quantity, tuple[Version, ...]]
 """The formulas to put in for each name. The first whose range holds the arguments is taken."""
 
+_by_linearity = lru_cache(maxsize=10_000)(by_linearity)
+_constants_of = lru_cache(maxsize=10_000)(constants_of)
 _HEAVIEST = 3_000
 _Bound = tuple[tuple[Symbol, Expr | None], ...]
 """The running variables, each with its least value if that is known."""
@@ -49,15 +52,22 @@ class Expander:
     constants: frozenset[Symbol]
     pinned: Mapping[Expr, Expr] = field(default_factory=dict)
     """Parts of the result that give way to a symbol, so that they can be solved for."""
+    bare: "Expander | None" = None
+    """The same with nothing chosen. Its work serves for the parts that have no chosen name."""
     used: dict[Version, None] = field(default_factory=dict)
-    has_complements: bool = False
     _known: dict[tuple[Expr, frozenset[Quantity], _Bound], Expr] = field(default_factory=dict)
 
     def __call__(self, expr: Expr, trail: frozenset[Quantity] = frozenset(), bound: _Bound = ()) -> Expr:
         if not isinstance(expr, Expr) or expr.is_Number:
             return expr
         if (key := (expr, trail, bound)) not in self._known:
-            result = self._expand(expr, trail, bound)
+            result = self.bare._known.get(key) if self.bare else None
+            if (
+                result is None
+                or self.pinned
+                or not self.chosen.keys().isdisjoint(about(result) | about(expr))
+            ):
+                result = self._expand(expr, trail, bound)
             self._known[key] = self.pinned.get(result, result)
         return self._known[key]
 
@@ -76,14 +86,15 @@ class Expander:
             return self._defined(node, head, trail, bound)
         if is_mean(node):
             return self._mean(node, trail, bound)
-        if isinstance(node, nodes.Call) and head and (plain := _unbarred(head[0])) and plain not in trail:
-            self.has_complements = True
+        if isinstance(node, nodes.Call) and head and (plain := unbarred(head[0])) and plain not in trail:
             return written(sp.Add, sp.S.One, negated(self(plain.applied(*head[1]), trail | {head[0]}, bound)))
         return rebuilt(node, [self(arg, trail, bound) for arg in node.args])
 
     def _mean(self, node: Expr, trail: frozenset[Quantity], bound: _Bound) -> Expr:
         constants = self.constants.union(variable for variable, _ in bound)
-        if (split := by_linearity(node, constants)) != node:
+        if (
+            split := _by_linearity(node, frozenset(s for s in constants if s.name in names_in(node)))
+        ) != node:
             return self(split, trail, bound)
         opened = rebuilt(node, [self(arg, trail, bound) for arg in node.args])
         # The variables are put in once. What is left to do is to look up the means that this has made.
@@ -102,7 +113,7 @@ class Expander:
             self.used[version] = None
             body = version.body
             if has(body, nodes.Expect):
-                body = by_linearity(body, {*self.constants, *version.arguments, *constants_of(body)})
+                body = _by_linearity(body, self.constants.union(version.arguments, _constants_of(body)))
             body = self(body, trail | {quantity}, tuple((a, None) for a in version.arguments))
             body = substitute(body, {a: v for a, v in values.items() if a != v}, as_written=True)
             size_limits.within(weight(body), _HEAVIEST, "parts in a formula with its definitions put in")
@@ -117,7 +128,8 @@ class Expander:
         return result
 
 
-def _unbarred(quantity: Quantity) -> Quantity | None:
+def unbarred(quantity: Quantity) -> Quantity | None:
+    """Return F for the function Fbar, and likewise for G and H; else None."""
     name = quantity.name
     barred = name[0] in "FGH" and name[1:4] == "bar" and name[4:5] in ("", "_", "^") and quantity.arity
     return quantity._replace(name=name[0] + name[4:]) if barred else None

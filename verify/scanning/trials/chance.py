@@ -8,10 +8,10 @@ import numpy as np
 
 from verify.scanning.trials.rules import Array, along
 
-VALUES = 6
+VALUES = 5
 FIRST_AXIS = 6
 """The axes before this one belong to running variables."""
-_MOST_VARIABLES = 7
+_MOST_VARIABLES = 6
 Variable = tuple[str, tuple[float, ...]]
 
 

@@ -25,7 +25,7 @@ from verify.scanning.trials.rules import Array, along
 StandIn = Callable[[Quantity], tuple[Expr, tuple[Symbol, ...], Mapping[Symbol, float]]]
 """Gives a formula for an unknown, the letters of its arguments, and the values of its coefficients."""
 
-_LARGEST = 400_000
+_LARGEST = 120_000
 _MOST_TERMS = 20_000
 _NAN, _ZERO = np.float64("nan"), np.float64(0)
 _FUNCTIONS: dict[type, Callable[..., Array]] = {
@@ -106,6 +106,8 @@ class Evaluator:
     law: JointLaw | None = None
     fine: bool = False
     log_base: float = float(np.e)
+    formal: bool = False
+    """Whether a limit is the value at one point, which keeps the rules for sums and products of limits."""
     largest: float = 0.0
     """The largest term added so far: a measure of what rounding may have done."""
     _top: _Frame = field(default_factory=lambda: _Frame({}))
@@ -127,8 +129,10 @@ class Evaluator:
                 value = function(*[self._value(arg, frame) for arg in node.args])
             else:
                 value = _number(node)
+            if value.size > _LARGEST:
+                raise NoValue("too many cases")
             frame.known[node] = value
-            self.budget.left -= 1 + value.size / 300
+            self.budget.left -= 1 + value.size / 1000
         return value
 
     def _symbol(self, node: Symbol, frame: _Frame) -> Array:
@@ -213,7 +217,9 @@ class Evaluator:
             return _NAN
         steps = along(np.arange(max(most, 1.0)), depth)
         try:
-            terms = self._value(node.term, frame.within(node.variable, low + steps, (node.low, node.high)))
+            terms = self._value(
+                node.term, frame.within(node.variable, low + steps, (node.low, node.high, most))
+            )
         except _OneAtATime as error:
             if node.variable.name not in error.args[0]:
                 raise
@@ -229,7 +235,7 @@ class Evaluator:
         neutral, endless = np.float64(isinstance(node, nodes.Product)), np.isinf(last)
         result: Array = neutral
         term = result
-        for index in range(first, first + 9 if endless else int(last) + 1):
+        for index in range(first, first + 8 if endless else int(last) + 1):
             self.budget.spend(10)
             value = self._value(node.term, frame.within(node.variable, np.float64(index), (index,), 0))
             term = np.where((low <= index) & (index <= high), value, neutral)[()]
@@ -285,8 +291,11 @@ class Evaluator:
 
     def _limit(self, node: Binder, frame: _Frame) -> Array:
         target = self._value(node.args[2], frame)
+        if self.formal:
+            return self._value(node.term, frame.within(node.variable, np.float64(3), ("formal",), 0))
         if node.variable.name not in names_in(node.term) or any(map(is_mean, heads_in(node.term))):
             raise NoValue("a limit of an unknown")
+        self.budget.spend(100)
         counted = has(
             node.term, nodes.Sum, nodes.Product, functions.Gamma, functions.Binomial, nodes.Integral
         )

@@ -13,12 +13,22 @@ from derive.expressions import nodes
 from derive.expressions.functions import Gamma, LowerGamma
 from derive.expressions.nodes import Call, Draw, Indicator, Relation
 from derive.expressions.trees import rewrite, substitute, walk, written
-from verify.scanning.meaning.atoms import has, head_of, heads_in, is_mean, names_in, random_names, weight
-from verify.scanning.meaning.quantities import Quantity, integers
+from verify.scanning.meaning.atoms import (
+    counting,
+    has,
+    head_of,
+    heads_in,
+    is_mean,
+    names_in,
+    random_names,
+    weight,
+)
+from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.trials.chance import NoValue
 
 A, B, C = sp.symbols("a_ b_ c_")
 _HEAVIEST = 60
+_MARGIN = re.compile("([pfF])(?:_(.+))?")
 _LIFETIME = {"F": "cdf", "f": "density", "G": "cdf", "g": "density", "h": "hazard", "r": "hazard"}
 _CONVENTIONS = (
     _LIFETIME
@@ -57,6 +67,10 @@ class Setting:
     """The least value of a random variable, and the first index of a sequence of probabilities."""
     continuous: bool = False
     """Whether the random variables have densities, so that a mean is an integral."""
+    margins: bool = False
+    """Whether p(k) or f(k) is P(X = k), and F(k) is P(X <= k)."""
+    formal: bool = False
+    """Whether each limit is taken to exist, and only the algebra under it is tried."""
     log_base: float = float(sp.E)
 
 
@@ -74,6 +88,8 @@ def settings_for(left: Expr, right: Expr, premise: tuple[Expr, Symbol] | None = 
     heads = [*heads_in(left), *heads_in(right)]
     if not heads:
         return
+    if all(has(side, nodes.Limit) for side in (left, right)):
+        yield Setting("each limit to exist", formal=True)
     # A stand-in's own special values, such as F(0) = 0, say nothing of a lone quantity.
     if any(
         not names_in(a) and not has(b, nodes.Sum, nodes.Integral, sp.Add)
@@ -93,6 +109,10 @@ def settings_for(left: Expr, right: Expr, premise: tuple[Expr, Symbol] | None = 
         return
     if joint:
         yield replace(base, parts=2)
+    if has(left, nodes.Sum) != has(right, nodes.Sum) and any(
+        map(_MARGIN.fullmatch, names_in(left) | names_in(right))
+    ):
+        yield Setting("a small letter for the probabilities of the random variable", parts=2, margins=True)
     if joint and any(has(side, nodes.Sum) for side in (left, right)):
         yield Setting("the random variables to count from 1", parts=2, start=1)
     if any(has(side, nodes.Integral) for side in (left, right)) or (
@@ -111,7 +131,7 @@ def settings_for(left: Expr, right: Expr, premise: tuple[Expr, Symbol] | None = 
 def _laws(left: Expr, right: Expr, heads: list[Expr]) -> Iterator[Setting]:
     calls = [head for head in heads if isinstance(head, Call) and not is_mean(head) and head.arguments]
     both = written(sp.Add, left, right)
-    counts = {symbol.name for symbol in integers(both)} | {
+    counts = {symbol.name for symbol in counting(both)} | {
         node.variable.name for node in walk(both) if isinstance(node, nodes.Sum | nodes.Product)
     }
     real = {call.name for call in calls if not names_in(call.arguments[-1]) <= counts}
@@ -172,6 +192,8 @@ def _formula(role: str, arity: int, start: int = 0) -> tuple[Expr, tuple[Symbol,
     plain = (A + mixed + C * mixed**2 / 4) / (B + 2 + mixed**2)
     if role in ("", "steady") or not arity:
         return plain if role == "" else A / (B + 2), letters
+    if role == "rising":
+        return A * mixed**2 + C * mixed**3 + B / 50, letters
     if role in ("falling", "bell"):
         return plain * sp.exp(-B * sum(x if role == "falling" else x**2 for x in letters)), letters
     *others, x = letters
@@ -203,7 +225,7 @@ class StandIns:
 
     setting: Setting
     tail: str
-    """"falling" or "bell" if they must die away for a sum or an integral to converge; else ""."""
+    """Their shape: "", or "rising", or "falling" or "bell" if a sum or an integral needs them to die away."""
     turn: int
 
     def __call__(self, quantity: Quantity) -> tuple[Expr, tuple[Symbol, ...], Mapping[Symbol, float]]:
@@ -221,6 +243,24 @@ class StandIns:
         return substitute(
             substitute(formula, values), dict(zip(letters, arguments, strict=True)), as_written=True
         )
+
+
+@lru_cache(maxsize=100)
+def with_margins(expr: Expr, sides: tuple[Expr, Expr]) -> Expr:
+    """Return the expression with P(X = k) for p(k) or f(k), and P(X <= k) for F(k). X must be evident."""
+    random = random_names(*sides)
+
+    def rule(node: Expr) -> Expr | None:
+        found = _MARGIN.fullmatch(node.name) if isinstance(node, Call) and len(node.args) == 2 else None
+        if not found:
+            return None
+        if len(names := random & {found[2]} or random) != 1:
+            raise NoValue("several random variables")
+        return nodes.Expect(
+            Indicator(Relation(Symbol(*names), "<=" if found[1] == "F" else "=", node.args[1]))
+        )
+
+    return rewrite(expr, rule, as_written=True)
 
 
 @lru_cache(maxsize=100)

@@ -1,6 +1,7 @@
 """Trying a comparison at random points, in one setting."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import isfinite
@@ -16,11 +17,18 @@ from derive.expressions.functions import Ceil, Floor
 from derive.expressions.nodes import Figure, Indicator
 from derive.expressions.trees import rewrite, walk, written
 from verify.auditing.figures import last_digit, value_of
-from verify.scanning.meaning.atoms import has, heads_in, is_mean, names_in, random_names
-from verify.scanning.meaning.quantities import integers
+from verify.scanning.meaning.atoms import (
+    counting,
+    has,
+    heads_in,
+    is_mean,
+    names_in,
+    outside_means,
+    random_names,
+)
 from verify.scanning.trials.chance import JointLaw, NoValue
 from verify.scanning.trials.evaluator import Budget, Evaluator, is_unstated
-from verify.scanning.trials.stand_ins import Setting, StandIns, as_integrals
+from verify.scanning.trials.stand_ins import Setting, StandIns, as_integrals, with_margins
 
 Outcome = Literal["agrees", "differs", "mixed", "unknown"]
 _ORDER = "ijklmnN"
@@ -98,17 +106,24 @@ class Trial:
     @cached_property
     def indices(self) -> list[Symbol]:
         """The symbols that are integers, in the order in which they usually rise."""
-        return sorted(_integers(self.both), key=lambda s: (_ORDER.find(s.name[0]), s.name))
+        random = random_names(self.both) - outside_means(self.both)
+        found = (
+            s for s in counting(self.both) if not is_unstated(s) and (s.name == "N" or s.name not in random)
+        )
+        return sorted(found, key=lambda s: (_ORDER.find(s.name[0]), s.name))
 
     @cached_property
     def tail(self) -> str:
+        if not has(self.both, nodes.Sum, nodes.Integral):
+            return ""
         ranges = [node for node in walk(self.both) if isinstance(node, nodes.Sum | nodes.Integral)]
         if any(has(node.low, type(sp.oo), type(-sp.oo)) for node in ranges):
             return "bell"
         return "falling" * any(node.high == sp.oo or is_unstated(node.high) for node in ranges)
 
     def stand_ins(self, turn: int) -> StandIns:
-        return StandIns(self.setting, self.tail, turn)
+        # A first-order condition often has a root only where an unknown function is convex.
+        return StandIns(self.setting, self.tail or "rising" * bool(self.root and turn % 2), turn)
 
     def point(self, turn: int) -> Point:
         """Return the values at a turn. The indices differ, and after two turns they come in any order."""
@@ -118,7 +133,7 @@ class Trial:
         if self.operator != "=" and turn > 5 and not small:  # A bound must hold far out too.
             point.stretch = (1, 0.05, 1, 12)[turn % 4]
             values = [(1, 2, 1, 30, 5)[turn % 5] + at for at in range(count)]
-        if turn > 1:
+        if turn > 1 and count > 1:
             Random(turn).shuffle(values)
         if turn % 4 == 3 and turn > 4:
             values = values[:1] * count
@@ -131,7 +146,9 @@ class Trial:
             law = JointLaw(
                 random_names(self.left, self.right), setting.parts, setting.steady, setting.start, turn
             )
-        return Evaluator(point, self.stand_ins(turn), self.budget, law, fine, setting.log_base)
+        return Evaluator(
+            point, self.stand_ins(turn), self.budget, law, fine, setting.log_base, setting.formal
+        )
 
     def at(self, turn: int, *, fine: bool = False) -> Evaluator | None:
         """Return the evaluator at a turn; None if its point does not meet the conditions."""
@@ -164,6 +181,8 @@ class Trial:
         return point
 
     def prepared(self, side: Expr) -> Expr:
+        """Return the side in the form in which this setting evaluates it."""
+        side = with_margins(side, (self.left, self.right)) if self.setting.margins else side
         return as_integrals(side, (self.left, self.right)) if self.setting.continuous else side
 
     def compare(self, evaluator: Evaluator, left: Expr, right: Expr) -> bool | None:
@@ -175,14 +194,14 @@ class Trial:
         one, other = evaluator(self.prepared(left)), evaluator(self.prepared(right))
         if not (isfinite(one) and isfinite(other)):
             return None
-        size = max(abs(one), abs(other))
-        if size <= (1e-8 if self.root else 1e-13) * evaluator.largest and names_in(left) and names_in(right):
+        size, gap = max(abs(one), abs(other)), abs(one - other)
+        if sp.S.Zero in (left, right):  # Terms that should cancel leave their rounding error.
+            noise = 1e-2 * self.tolerance * (evaluator.largest or 1e-3)
+        elif size <= (1e-8 if self.root else 1e-12) * min(evaluator.largest, 1e3):
             return None
-        gap = abs(one - other)
-        noise = self.tolerance * size + 1e-3 * self.tolerance * (
-            evaluator.largest or float(not one or not other)
-        )
-        if gap > noise and gap < size / 4 and has(self.both, Figure):
+        else:
+            noise = self.tolerance * size + min(1e-14 * evaluator.largest, 1e-6 * size)
+        if gap > noise and gap < size / 8 and has(self.both, Figure):
             noise += _rounding(evaluator, left) + _rounding(evaluator, right)
             if gap > noise and self.operator == "=":
                 return False
@@ -198,12 +217,17 @@ class Trial:
             met = None
             if evaluator := self.at(turn):
                 met = self.compare(evaluator, left, right)
-                if met is None and self.tolerance > 1e-9 and turn < 2 and (finer := self.at(turn, fine=True)):
+                if (
+                    met is None
+                    and self.tolerance > 1e-9
+                    and not (turn or self.setting.parts)
+                    and (finer := self.at(turn, fine=True))
+                ):
                     met = self.compare(finer, left, right)
             if met is not None:
                 shown = True
                 yield turn, met
-            elif not shown and turn >= (3 if self.root else 12 if self.conditions else 5):
+            elif not shown and turn >= (2 if self.root else 12 if self.conditions else 3):
                 return
 
     def outcome(self, left: Expr | None = None, right: Expr | None = None, *, whole: bool = False) -> Outcome:
@@ -222,9 +246,24 @@ class Trial:
         enough = len(seen) > 1 or not (names_in(left) or names_in(right))
         return "unknown" if not seen else "differs" if not seen[0] else "agrees" if enough else "unknown"
 
+    def has_one_value(self) -> bool:
+        """Whether one side has a finite value, and an endless sum or integral on the other side has none."""
+        if self.root or self.operator != "=" or not self.tail or heads_in(self.both):
+            return False
+        with suppress(NoValue):
+            evaluators = [own for turn in range(3) if (own := self.at(turn))]
+            found = {(isfinite(own(self.left)), isfinite(own(self.right))) for own in evaluators}
+            return found in ({(True, False)}, {(False, True)})
+        return False
+
     def differing_turn(self) -> int | None:
         """Return a turn at which the sides differ, and at which finer rules give the same two values."""
-        for turn, met in self.results(self.left, self.right):
+        results = self.results(self.left, self.right)
+        if root := self.root:  # Better a turn at which the symbol that is solved for comes out positive.
+            results = iter(
+                sorted(results, key=lambda r: (own := self.at(r[0])) is None or own.point[root.symbol] < 0)
+            )
+        for turn, met in results:
             coarse, fine = self.at(turn), self.at(turn, fine=True)
             if met or not coarse or not fine:
                 continue
@@ -235,24 +274,9 @@ class Trial:
 
 
 def _bends(expr: Expr) -> bool:
-    """Whether it has a corner or a jump outside its means."""
-    return not is_mean(expr) and (
+    """Whether it has a corner or a jump outside its means, sums and integrals."""
+    return not (is_mean(expr) or isinstance(expr, nodes.Binder)) and (
         isinstance(expr, _CORNERS) or any(_bends(a) for a in expr.args if isinstance(a, Expr))
-    )
-
-
-@lru_cache(maxsize=10_000)
-def _integers(expr: Expr) -> frozenset[Symbol]:
-    """Return the symbols that count, with those that a variable is said to equal, and powers of -1."""
-    found = integers(expr)
-    for node in walk(expr):
-        if isinstance(node, nodes.Relation) and "=" in node.operators:
-            found |= node.free_symbols
-        elif node.is_Pow and node.base.could_extract_minus_sign():
-            found |= node.exp.free_symbols
-    random = random_names(expr) if any(map(is_mean, heads_in(expr))) else ()
-    return frozenset(
-        s for s in found & expr.free_symbols if not is_unstated(s) and (s.name == "N" or s.name not in random)
     )
 
 
