@@ -48,12 +48,14 @@ class Inquiry:
         if is_ordered and weight(step.statement) < 3:  # a < 1 gives a range
             return None
         is_claimed = not step.is_defining and not (is_ordered and step.equality.chain.conditional)
-        try:
-            found = self._among(readings_of(step)) if is_claimed else None
-            return found or self._among(readings_with_premises(step))
-        except Spent:
-            self.is_complete = False
-            return None
+        for readings in (readings_of(step) if is_claimed else (), readings_with_premises(step)):
+            self.budget = Budget(_TRIALS)
+            try:
+                if found := self._among(readings):
+                    return found
+            except Spent:
+                self.is_complete = False
+        return None
 
     def _among(self, readings: Iterable[Reading]) -> tuple[Reading, Trial] | None:
         tried = []

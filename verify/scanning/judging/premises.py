@@ -33,7 +33,7 @@ from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.trials.trial import Root, Trial
 
 _EQUATIONS, _RATES, _LOOKED_AT, _MOST = 2, 2, 40, 6
-_HEAVIEST = 40
+_HEAVIEST = 30
 """A longer step in the middle of a chain is algebra."""
 _PINNED = Symbol("solved")
 
@@ -41,16 +41,17 @@ _PINNED = Symbol("solved")
 def readings_with_premises(step: PrintedStep) -> Iterator[Reading]:
     """Yield the readings of the step under each premise that is about much the same quantities."""
     if _compares_neighbours(step.statement) or (not step.opens and weight(step.statement) > _HEAVIEST):
-        return iter(())
+        return
     if step.before.uninterpreted or step.after.uninterpreted:
-        return iter(())
-    stationary, earlier = [*_stationary(step)], [*_earlier(step)]
+        return
+    at_optimum = step.opens or any("*" in name for name in names_in(step.statement))
+    stationary, earlier = [*_stationary(step)] if at_optimum else [], [*_earlier(step)]
     premises = [*stationary, *earlier] if step.operator == "=" else [*earlier, *stationary]
     premises = [premise for premise in premises if {*premise.statement.sides} != {step.left, step.right}]
     if step.is_defining:  # A new name follows only from what has mentioned it.
         premises = [p for p in premises if names_in(step.left) <= names_in(p.statement)]
     readings = (r for premise in premises for r in _readings(step, premise))
-    return islice(readings, _MOST)
+    yield from islice(readings, _MOST)
 
 
 def _before(step: PrintedStep) -> list[Equality]:
@@ -71,7 +72,9 @@ def _earlier(step: PrintedStep) -> Iterator[Premise]:
     count = 0
     for entry in _before(step):
         label = entry.members[-1].side.label
-        recent = count < _EQUATIONS and ledger.section(entry.chain.start) == ledger.section(chain.start)
+        recent = count < (_EQUATIONS if step.opens else 1) and ledger.section(
+            entry.chain.start
+        ) == ledger.section(chain.start)
         if (recent or (label and label in chain.lead)) and entry.readable[1:] and not entry.value:
             if (entry.operator != "=") != ordered:
                 continue
@@ -130,7 +133,7 @@ def _turning(rate: Expr, x: Expr, at: Expr, counts: bool) -> Iterator[Relation]:
 def _readings(step: PrintedStep, premise: Premise) -> Iterator[Reading]:
     one, other = premise.statement.sides
     gap = written(sp.Add, one, negated(other))
-    seen = set()
+    seen: set[object] = set()
     ours, theirs = families(step.statement), families(gap)
     # An earlier equation is opened up only if it is about a name that the step is about too.
     opens = premise.is_stationary or (step.stands_alone and len(ours ^ theirs) < 3 and ours & theirs)

@@ -20,7 +20,7 @@ def readings_of(step: PrintedStep) -> Iterator[Reading]:
     First only what one side has and the other lacks is put in, round by round; then everything. After that
     each name in turn takes each of its other formulas, or none.
     """
-    seen = set()
+    seen: set[object] = set()
     for count, reading in enumerate(_candidates(step)):
         if len(seen) >= _MOST or count > 2 * _MOST:
             return

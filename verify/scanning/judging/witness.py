@@ -77,7 +77,9 @@ def approximate(trial: Trial, turn: int, example: Mapping[str, Expr]) -> tuple[W
         values = {s: Rational(round(100 * evaluator.point[s]), 100) for s in trial.both.free_symbols}
         there = trial.evaluator({symbol: float(value) for symbol, value in values.items()}, turn, fine=True)
         texts = [f"{value:.5g}" if isfinite(value) else UNDEFINED for value in map(there, sides)]
-        return (Witness(_named(values, trial), *texts), "") if texts.count(UNDEFINED) == 1 else None
+        return (
+            (Witness(_named(values, trial), texts[0], texts[1]), "") if texts.count(UNDEFINED) == 1 else None
+        )
     for values, point in _points(trial, turn, example):
         coarse, fine = (trial.evaluator(point, turn, fine=fine) for fine in (False, True))
         for digits in (5, 8):
