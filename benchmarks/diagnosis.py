@@ -2,7 +2,8 @@
 
 A slip counts as named only if the one correction that is offered gives back the paper's own formula. It is
 "mended" if the correction is on the side that has the slip, however it is written, and "corrected" if any
-proved correction is offered. A slip that is not refuted counts as a miss.
+proved correction is offered. A slip that is not refuted counts as a miss. Slips in the name of the quantity
+being computed are left out, since the diagnosis never rewrites that.
 """
 
 import sys
@@ -19,7 +20,7 @@ def main(count: int = 500, seed: int = 0) -> None:
     columns = ("planted", "holds", "undecided", "fails", "corrected", "mended", "named")
     tally: dict[str, Counter[str]] = {}
     seconds = []
-    for mutant in planted_slips(count, seed):
+    for mutant in (mutant for mutant in planted_slips(count, seed) if mutant.is_in_a_formula):
         finding = mutant.formula.finding(mutant.statement)
         outcomes = ["planted", finding.verdict]
         if finding.verdict == "fails":

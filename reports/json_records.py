@@ -232,6 +232,7 @@ def _bad_step(claim: Finding, step: int) -> Record:
         "step": step,
         "read_as": _formula(link.statement, as_written=True),
         "witness": _witness(link.witness),
+        "counterexample": _witness(link.counterexample),
         "shows": known(link.shows),
         "diagnosis": diagnosis and str(diagnosis.says),
         "correction": diagnosis and _formula(diagnosis.correction, as_written=True),

@@ -20,6 +20,7 @@ from verify import load
 from verify.auditing.check import Checker, check_claim
 from verify.auditing.diagnosis import diagnose
 from verify.auditing.meaning import Meanings
+from verify.auditing.subject import subject
 
 
 def _weibull(scale, shape, ratio):
@@ -304,6 +305,12 @@ class Mutant:
 
     def diagnosis(self, finding):
         return diagnose(Checker(self.formula.paper, self.formula.claim), finding)
+
+    @property
+    def is_in_a_formula(self):
+        """Whether the slip is elsewhere than in the quantity being computed, which no diagnosis rewrites."""
+        i = subject(meanings(self.formula.paper), self.statement.sides)
+        return i is None or self.statement.sides[i] == self.formula.link.sides[i]
 
     def is_named_by(self, diagnosis):
         """The correction that is offered gives back the paper's formula, up to the order of its parts."""

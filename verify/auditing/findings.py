@@ -49,6 +49,8 @@ class Link:
     """Of a step that fails after an earlier one did. That of the first is the claim's own."""
     shows: Phrase | None = None
     """What the witness shows, in a sentence, where its two sides do not tell."""
+    counterexample: Witness | None = None
+    """A witness at the simplest values found, for a step that fails on its own account."""
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,8 @@ class Summary:
         self.words = self.paper.study.objective.words
         self.slips: dict[int, Said] = {}
         """The claims that misquote a result which another claim gives rightly, each with that other."""
-        self.wrong: dict[int, set[str]] = {}
-        """The claims that state a result which does not stand, each with what it gets wrong."""
+        self.wrong: list[Said] = []
+        """What is stated and does not stand."""
         examples = tuple(map(self._example, cases))
         self.conclusion = (
             Conclusion(examples, _sentences(*(e.summary for e in examples))) if cases else Conclusion()
@@ -80,7 +80,7 @@ class Summary:
                 truths[what] = False
         for said in case.said:
             if truths[said.what] is False and not agrees(said.text, value_in(case.recomputed, said.what)):
-                self.wrong.setdefault(said.position, set()).add(said.what)
+                self.wrong.append(said)
         at = {
             n: int(s.text) if s.text.lstrip("-").isdigit() else s.text
             for n, s in chosen.items()
@@ -184,24 +184,35 @@ class Summary:
             return False, Phrase(
                 "It is not carried on: {} has the right value.", self.paper.named(self.slips[cause].position)
             )
+        if (use := grouping.traces[cause].use) and use.cancelled_by is not None:
+            says = "It cancels with {} in {}, which is right either way, so it may be carried on."
+            return None, Phrase(says, self.paper.named(use.cancelled_by), self.paper.named(use.position))
         reasons = [grouping.dropped(i, concluded=bool(self.cases)) for i in group.causes]
         if all(reasons) and reasons[0]:
             return False, reasons[0]
-        if any(grouping.may_rest_on(i) or grouping.traces[i].uses is None for i in group.causes):
+        if any(grouping.may_rest_on(i) or not grouping.traces[i].is_followed for i in group.causes):
             return None, Phrase("Whether later claims go on from it could not be told.")
         return None, Phrase("No later claim that was checked fails because of it.")
 
     def _changed(self, group: Group) -> set[str]:
         """What of the conclusion the group's claims get wrong."""
-        return set().union(*(self.wrong.get(i, set()) for i in (*group.causes, *group.heirs)))
+
+        def is_to_blame(said: Said) -> bool:
+            if said.position in group.causes and said.is_row:
+                return any(row.printed == said.text for row in self.grouping.traces[said.position].rows)
+            return said.position in (*group.causes, *group.heirs)
+
+        return {said.what for said in self.wrong if is_to_blame(said)}
 
     def _bearing(self, group: Group, carried: bool | None) -> tuple[bool | None, Phrase | None]:
         """Whether the fault changes the conclusion, and a sentence on it."""
         cancels = any(i in case.cancelling for case in self.cases for i in group.causes)
         if self.paper.claims[group.causes[0]].by == "auditor":
+            if cancels:
+                return None, Phrase("Its effect on the optimum cancels that of another fault.")
             return None, Phrase(
-                "Its effect on the optimum cancels that of another fault."
-            ) if cancels else None
+                "The conclusion is judged on the study's model, without it."
+            ) if self.cases else None
         changed = self._changed(group)
         cancelled = Phrase("Its effect on the optimum is cancelled by another fault.") if cancels else None
         if changed:
@@ -256,6 +267,7 @@ class Summary:
                 link,
                 diagnosis=trace.diagnoses.get(step) if step > first else None,
                 shows=trace.shows.get(step),
+                counterexample=trace.counterexamples.get(step),
             )
             for step, link in enumerate(finding.links, 1)
         ]
@@ -271,7 +283,8 @@ class Summary:
         carried, course = self.carried(group)
         changes, bearing = self._bearing(group, carried)
         kind = self.grouping.kind(group, carried)
-        if carried is None and (kind == "gap" or claim.by == "auditor"):
+        effect = effects.get(cause, UNKNOWN)[1]
+        if carried is None and (kind == "gap" or claim.by == "auditor") and (bearing or effect):
             course = Phrase("")
         known = [d.says for d in self.grouping.diagnoses(cause) if d and d.kind != "none"]
         needs = (
@@ -279,7 +292,7 @@ class Summary:
             if claim.needs
             else None
         )
-        consequence = _sentences(course, bearing, effects.get(cause, UNKNOWN)[1])
+        consequence = _sentences(course, bearing, effect)
         summary = needs or _sentences(*known)
         return Fault(
             kind,
@@ -289,7 +302,7 @@ class Summary:
             carried,
             changes,
             consequence,
-            self.grouping.traces[cause].counterexample,
+            next(iter(self.grouping.traces[cause].counterexamples.values()), None),
         )
 
 

@@ -176,3 +176,32 @@ def test_a_draw_within_a_definition_is_not_taken_for_its_mean():
 def test_a_false_inequality_is_not_mended_by_the_sign_of_a_whole_side():
     claim = next(claim for claim in load("kumar").claims if claim.id == "(10), one threshold")
     assert diagnosis_of(load("kumar"), claim).kind == "none"
+
+
+@pytest.mark.parametrize(
+    ("says", "kind", "words"),
+    [
+        ("E(X[1]*indicator(X[1] <= tau)) = lambda*P(X[1] <= tau)", "dependent factors", "each depends on X"),
+        ("E(pos(X[n] - Y[n])) = lambda/a^(n-1)", "positive part", "E(X[n]) is put for E(pos(X[n] - Y[n]))"),
+        ("E((Z - tau)*indicator(Z > tau)) = E(Z) - tau", "positive part", "is put for E(pos(Z - tau))"),
+        ("E(sum(X[n], n, 1, N)) = N*lambda", "unlike terms", "the law of X[n]"),
+        ("E(min(Z, mu)) = min(tau, mu)", "mean of a function", "min(E(Z), mu) is put for"),
+    ],
+)
+def test_a_fault_of_reasoning_is_named(says, kind, words):
+    found = diagnosed(says)
+    assert (found.kind, words in str(found.says)) == (kind, True)
+    left = read_statement(says, study().scope).sides[0]
+    assert found.correction is None or found.correction.sides[0] == left
+
+
+def test_a_false_rule_must_not_work_by_wiping_out_both_sides():
+    assert diagnosed("E(pos(Z - tau)) = E(pos(Z - tau))^2").kind != "positive part"
+
+
+@pytest.mark.parametrize("says", ["B(N) < 1", "E(X[n+1]) = lambda*a/a^n", "C(N) = exp(N)*R"])
+def test_no_edit_is_true_but_absurd(says):
+    found, claimed = diagnosed(says), read_statement(says, study().scope)
+    if found.correction is not None:
+        assert found.correction.sides[0] == claimed.sides[0] and "cost(" not in str(found.says)
+        assert found.correction.operators == ("=",)

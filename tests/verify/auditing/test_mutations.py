@@ -44,7 +44,9 @@ def test_no_true_rewrite_fails():
 
 def test_the_diagnosis_names_most_slips_and_offers_nothing_false():
     """On a share of the slips; benchmarks/diagnosis.py measures them all."""
-    share = Random(0).sample([pair for pair in judged() if pair[1].verdict == "fails"], 40)
+    share = Random(0).sample(
+        [pair for pair in judged() if pair[1].verdict == "fails" and pair[0].is_in_a_formula], 40
+    )
     named = 0
     for mutant, finding in share:
         diagnosis = mutant.diagnosis(finding)

@@ -17,7 +17,7 @@ from verify.auditing.check import Checker
 from verify.auditing.diagnosis.missing import Vocabulary, solved, varying
 from verify.auditing.diagnosis.places import Edit, Place, whereabouts
 from verify.auditing.diagnosis.screen import Screen
-from verify.auditing.diagnosis.slips import SLIPS, Names
+from verify.auditing.diagnosis.slips import SLIPS, Names, swapped_throughout
 from verify.auditing.findings import Diagnosis, Finding
 from verify.auditing.probe import Exhausted, Probe, changed
 from verify.auditing.subject import DEFINED, is_named, rank, subject
@@ -67,6 +67,7 @@ class EditSearch:
         # A member that the step before confirms is not at fault, unless the chain strays and comes back.
         strayed = finding.end_result == "holds" and finding.first_bad_step != step
         self._fixed += [0] * (step > 1 and finding.links[step - 2].verdict == "holds" and not strayed)
+        self._passed: list[Edit] = []
         self._tried: dict[Expr, bool] = {}
 
     def _quantities(self) -> list[int]:
@@ -93,10 +94,12 @@ class EditSearch:
             return None
         self.probe.steps = _STEPS
         rounds = [self._listed([Place(self.statement)])] if comparison_only else self._rounds()
-        passed: list[Edit] = []
+        passed = self._passed = []
         with suppress(Exhausted):
             for turn, edits in enumerate(rounds):
-                passed.extend(e for e in edits if self.screen.passes(e.change) and not self._copies(e))
+                for edit in edits:
+                    if self.screen.passes(edit.change) and not self._copies(edit):
+                        passed.append(edit)
                 # An unlikely edit waits for the rounds that may bring a likelier one.
                 likely = [e for e in passed if e.cost < _FAR_FETCHED and (turn or self._variety(e) < 0)]
                 if likely and (found := self._best(passed)):
@@ -130,7 +133,10 @@ class EditSearch:
 
     def _first(self, places: list[Place]) -> Iterator[Edit]:
         yield from self._listed(places)
-        yield from self._missing([place for place in places if self.screen.need(place) is not None])
+        if not any(edit.cost <= 1 for edit in self._passed):  # nothing that is missing would rival that
+            sides = [place for place in places if place.is_side and not self.screen.is_bound]
+            yield from (edit for side in sides for edit in swapped_throughout(side, self.names))
+            yield from self._missing([place for place in places if self.screen.need(place) is not None])
 
     def _is_slow(self, place: Place) -> bool:
         """Whether an edit here takes the rules of expectation, or rigorous integration, to try."""
@@ -215,7 +221,10 @@ class EditSearch:
             place = whereabouts(rival.place, self.step)
             place = Phrase(place.template[0].lower() + place.template[1:], *place.parts)
             says = Phrase("{}; or else, {}, {}", says, place, rival.clause())
-        return Diagnosis(edit.kind, Phrase("{}.", says), correction)
+        # A slip in a definition is one fault, however many claims use it.
+        return Diagnosis(
+            edit.kind, Phrase("{}.", says), correction, mistake=str(correction) * bool(edit.place.owner)
+        )
 
 
 def _is_alike(one: Edit, other: Edit) -> bool:

@@ -17,6 +17,7 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 from derive.algebra.arrange import size
 from derive.costrate.derivation import derive_study
 from derive.expressions.nodes import Binder, Call, Expect, Figure, Logic, Relation
+from derive.expressions.of_law import spelt_out
 from derive.expressions.term_order import is_negative
 from derive.expressions.trees import canonical, is_random, negated, reciprocal, substitute, walk, written
 from verify.auditing.diagnosis.places import Edit, Place, is_reciprocal, joined
@@ -43,6 +44,7 @@ class Vocabulary:
             getattr(f, key) for f in (derivation.explicit, derivation.means) for key in ("length", "cost")
         ]
         sources.append(derivation.explicit.split_rate or derivation.fixed)
+        sources = list(map(spelt_out, sources))  # an arbitrary law's functions have no numbers
         parts = [sp.Integer(2), *names.symbols, *(n - 1 for n in sorted(names.counters, key=str))]
         decisions = names.study.decisions
         counts = [decision for decision in decisions if decision in names.counters]
@@ -114,6 +116,10 @@ def _parts(sources: Iterable[Expr]) -> list[Expr]:
     return [part for part in parts if not any(test(part) for test in unfit)]
 
 
+def _side_of(place: Place) -> Place:
+    return next(outer for outer in place.outwards() if outer.is_side)
+
+
 def _is_name(place: Place) -> bool:
     return place.is_side and isinstance(place.node, Call | Expect)
 
@@ -181,8 +187,12 @@ def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
             x = (need - have, need / have, logs, need)[_WAYS.index(way)]
         if found := vocabulary.recognised(x):
             edit = way(place, *found)
-            # What cancels a part of the formula was not left out of it.
-            if way is _instead or size(canonical(edit.new)) > size(canonical(place.node)):
+            # What cancels a part of the formula was not left out of it, and what outweighs it is no slip.
+            if way is _instead:
+                is_fair = edit.new.is_Atom or size(edit.new) < size(_side_of(place).node)
+            else:
+                is_fair = size(canonical(edit.new)) > size(canonical(place.node))
+            if is_fair:
                 yield edit
 
 

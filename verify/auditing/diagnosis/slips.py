@@ -184,6 +184,7 @@ def other_index(place: Place, names: Names) -> Iterator[Edit]:
 
 
 def swapped_throughout(place: Place, names: Names) -> Iterator[Edit]:
+    """One symbol for another in a whole side. It is costly to try, so the search keeps it for later."""
     node = place.node
     for symbol in sorted(node.free_symbols, key=str) if place.is_side else ():
         if sum(part == symbol for part in walk(node)) > 1:
@@ -207,5 +208,4 @@ SLIPS: tuple[Callable[[Place, Names], Iterator[Edit]], ...] = (
     other_index,
     missing_square,
     misplaced_bracket,
-    swapped_throughout,
 )

@@ -245,8 +245,7 @@ class _Fault:
     def _of_role(self, role: Role, what: str) -> Effect:
         if not self.has_example:
             return UNKNOWN
-        # A claim in the plain syntax is the auditor's wording, and need not be in print.
-        is_printed = what != "formula" or self.claim.statement is None
+        is_printed = self.claim.by == "authors" and not self.claim.mended
         opening = f"With the {what} as printed" if is_printed else "With the claim's formula for the model's"
         alone = self.optima.effect(role, opening)
         if alone[0] is False and what == "formula" and role.parts and not role.sense:

@@ -162,14 +162,13 @@ class Grouping:
         trace = self.traces[cause]
         if self.paper.findings[cause].end_result == "holds" or trace.end:
             return []
-        if trace.uses:
-            first = trace.uses[0]
-            return [first.position] if self.is_open(first.position) and not first.is_right else []
+        if use := trace.use:
+            return [use.position] if self.is_open(use.position) and not use.is_right else []
         return [
             later
             for later, other in self.traces.items()
             if later > cause and self.is_open(later) and self.paper.reaches(cause, later)
-            if trace.names & other.names and not (self.paper.findings[cause].rows and trace.uses is not None)
+            if trace.names & other.names and not (self.paper.findings[cause].rows and trace.is_followed)
         ]
 
     def carried_into(self, group: Group) -> list[int]:
@@ -192,17 +191,20 @@ class Grouping:
             return Phrase("The end result is right all the same.")
         if trace.end:
             return Phrase("The end result does not rest on it.")
-        if trace.uses is None or self.may_rest_on(cause):
+        if (
+            not trace.is_followed
+            or self.may_rest_on(cause)
+            or (trace.use and trace.use.cancelled_by is not None)
+        ):
             return None
-        if trace.uses:
-            later = self.paper.named(trace.uses[0].position)
-            right = ", which is right" * (self.paper.findings[trace.uses[0].position].verdict == "holds")
+        if trace.use:
+            later = self.paper.named(trace.use.position)
+            right = ", which is right" * (self.paper.findings[trace.use.position].verdict == "holds")
             return Phrase("It is not carried into {}{}.", later, right)
         diagnoses = self.diagnoses(cause)
         is_formula = all(is_equation(finding.links[step - 1].statement) for step in finding.bad_steps)
         is_slip = all(d and d.correction is not None for d in diagnoses)
-        wrong = sum(row.status == "wrong" for row in finding.rows)
-        if any(d and d.mistake for d in diagnoses) or 3 * wrong > max(len(finding.rows), 3):
+        if any(d and d.mistake for d in diagnoses) or 3 * len(trace.rows) > max(len(finding.rows), 3):
             return None
         says = Phrase("No later claim that was checked fails because of it.")
         return says if concluded and (is_formula or is_slip) else None

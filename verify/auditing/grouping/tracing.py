@@ -15,12 +15,12 @@ from derive.expressions.steps import Phrase
 from verify.auditing.confirming import is_equation, with_side
 from verify.auditing.counterexample import shown_by, simplest
 from verify.auditing.diagnosis import diagnose, diagnose_granted
-from verify.auditing.findings import Diagnosis, Finding
+from verify.auditing.findings import Diagnosis, Finding, Row
 from verify.auditing.grouping.grants import ends_of
 from verify.auditing.grouping.optima import of_optimum
 from verify.auditing.grouping.origins import Origin, Search, computed_side
 from verify.auditing.grouping.paper import Paper
-from verify.auditing.grouping.uses import Use, uses_of
+from verify.auditing.grouping.uses import Use, first_use
 from verify.witness.search import Witness
 
 _DIAGNOSED = 4
@@ -38,11 +38,15 @@ class Trace:
     end: Origin | None = None
     """The origin of its last member, if that holds by earlier claims although some step does not."""
     diagnoses: Mapping[int, Diagnosis] = field(default_factory=dict)
-    uses: tuple[Use, ...] | None = None
-    """The later claims that would come out otherwise if they rested on it. None until that is looked into."""
+    use: Use | None = None
+    """The first later claim that would come out otherwise if it rested on this one."""
+    is_followed: bool = False
+    """Whether that was looked for before the time ran out."""
     names: frozenset[str] = frozenset()
     """The variables and definitions through which it may bear on others in ways that are not followed."""
-    counterexample: Witness | None = None
+    rows: tuple[Row, ...] = ()
+    """The wrong rows of a table that earlier claims do not account for."""
+    counterexamples: Mapping[int, Witness | None] = field(default_factory=dict)
     shows: Mapping[int, Phrase] = field(default_factory=dict)
 
     def own_steps(self, finding: Finding) -> list[int]:
@@ -89,11 +93,12 @@ def traced(paper: Paper, position: int, suspects: Sequence[int]) -> Iterator[Tra
         trace, judged = _of_chain(search, trace), finding
     else:
         origin, judged = search.of_table() or (None, finding)
-        trace = replace(trace, origins={1: origin} if origin else {})
+        rows = tuple(row for row in judged.rows if row.status == "wrong")
+        trace = replace(trace, origins={1: origin} if origin else {}, rows=rows)
     yield trace
     if not (own := trace.own_steps(finding)):
         return
-    yield (trace := replace(trace, uses=uses_of(paper, position)))
+    yield (trace := replace(trace, use=first_use(paper, position), is_followed=True))
     for step in () if search.claim.needs else own[:_DIAGNOSED]:
         if not finding.links:
             found, origin = diagnose(checker, judged), trace.origins.get(step)
@@ -105,7 +110,10 @@ def traced(paper: Paper, position: int, suspects: Sequence[int]) -> Iterator[Tra
             trace = replace(trace, origins={**trace.origins, step: origin})
         yield (trace := replace(trace, diagnoses={**trace.diagnoses, **({step: found} if found else {})}))
     if finding.links:
-        yield replace(trace, counterexample=simplest(checker, finding.links[own[0] - 1]))
+        yield replace(
+            trace,
+            counterexamples={step: simplest(checker, finding.links[step - 1]) for step in own[:_DIAGNOSED]},
+        )
 
 
 def _of_chain(search: Search, trace: Trace) -> Trace:

@@ -25,13 +25,14 @@ class Use:
     position: int
     is_right: bool
     """Whether it holds, or else has the right formula as a part and not the wrong one."""
+    cancelled_by: int | None = None
+    """Another wrong formula, with which this one gives the same as the two right ones."""
 
 
-def uses_of(paper: Paper, position: int) -> tuple[Use, ...]:
+def first_use(paper: Paper, position: int) -> Use | None:
     """The first of the authors' later equations and tables that the claim's formula bears on."""
-    found: list[Use] = []
     grants = paper.grants(position)[:2] if paper.findings[position].end_result != "holds" else []
-    worlds = [World(paper.likeness, [grant]) for grant in grants]
+    worlds = {grant: World(paper.likeness, [grant]) for grant in grants}
     for later in range(position + 1, len(paper.claims)) if worlds else ():
         claim, verdict = paper.claims[later], paper.findings[later].verdict
         if (
@@ -42,10 +43,19 @@ def uses_of(paper: Paper, position: int) -> tuple[Use, ...]:
         ):
             continue
         with suppress(StudyError):
-            if any(_shows(paper, later, world) for world in worlds):
-                found.append(Use(later, verdict == "holds" or _has_the_right(paper, later, grants[0])))
-                break
-    return tuple(found)
+            for grant in (grant for grant in grants if _shows(paper, later, worlds[grant])):
+                if verdict == "fails":
+                    return Use(later, _has_the_right(paper, later, grant))
+                others = (i for i in paper.suspects(later) if i != position and paper.grants(i))
+                return Use(later, True, next((i for i in others if _cancel(paper, later, grant, i)), None))
+    return None
+
+
+def _cancel(paper: Paper, later: int, grant: Grant, other: int) -> bool:
+    """Whether each of two formulas would show in the later claim, and the two together would not."""
+    second = paper.grants(other)[0]
+    alone, together = (World(paper.likeness, grants) for grants in ([second], [grant, second]))
+    return bool(_shows(paper, later, alone)) and _shows(paper, later, together) is False
 
 
 def _sides(paper: Paper, position: int) -> tuple[Expr, Expr] | None:
@@ -54,20 +64,20 @@ def _sides(paper: Paper, position: int) -> tuple[Expr, Expr] | None:
     return ends and (ends[::-1] if computed_side(paper, Relation(ends[0], "=", ends[1])) else ends)
 
 
-def _shows(paper: Paper, later: int, world: World) -> bool:
-    """Whether the grant changes the later claim's quantity, and leaves alone what is printed for it."""
+def _shows(paper: Paper, later: int, world: World) -> bool | None:
+    """Whether the grants change the later claim's quantity; None if they miss it, or reach both sides."""
     claim, likeness = paper.claims[later], paper.likeness
     quantity, printed = (
         (claim.table, None) if claim.table is not None else _sides(paper, later) or (None, None)
     )
     if quantity is None or rank(likeness.meanings, quantity) == FORMULA:
-        return False
+        return None
     if likeness.meanings.expanded(quantity).has(*paper.study.optima):
-        return False
+        return None
     if (new := world.put(quantity, loose=True)) is quantity:
-        return False
+        return None
     if printed is not None and (world.put(printed) is not printed or _is_tautology(paper, printed)):
-        return False
+        return None
     values = paper.study.values | dict(claim.given)
     point = Point({s: float(v) for s, v in values.items()}) if claim.at_example else likeness.point
     for symbol in free_symbols(quantity) - set(point.values):
