@@ -10,7 +10,9 @@ from verify.proof.certificates import certified, growing_length
 
 def proof(setter: Typesetter, steps: Sequence[Step], tag: str, subject: str = "") -> list[str]:
     """The sentences of a proof. `subject` is the LaTeX of the quantity, if it is the proof of one sign."""
-    return setter.argument(certified(steps, setter.study, Verbatim(subject) if subject else None), tag)
+    shown = certified(steps, setter.study, Verbatim(subject) if subject else None)
+    # The page has displayed the subject just before.
+    return setter.argument((step for step in shown if step.rule != "restatement" or not subject), tag)
 
 
 def positive_length(

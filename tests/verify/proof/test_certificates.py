@@ -18,6 +18,8 @@ from verify import audit, load, monotonicity, solve
 from verify.proof import certificates
 from verify.proof.certificates import certificate, certified
 from verify.proof.certificates.check import is_sound
+from verify.proof.certificates.comparisons import reason_for
+from verify.proof.signs import SignProver
 
 STUDY = """
 format = 1
@@ -187,3 +189,10 @@ def test_planted_sums_of_products_are_found_again():
         found = certificate(FACTS, expr, NONNEGATIVE)
         assert found, expr
         assert_is_right(found, expr)
+
+
+def test_a_standard_inequality_is_the_reason_only_for_the_bound_that_it_gives():
+    mean, later = read("E(min(X[N], t))"), read("E(min(X[N+1], t))")
+    assert "a minimum is at most" in str(reason_for(SignProver(), FACTS, mean, read("t"), False))
+    assert reason_for(SignProver(), FACTS, mean, read("t"), True) is None
+    assert reason_for(SignProver(), FACTS, later, mean, False) is None

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE
+from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, Facts
 from derive.algebra.ring import Ring
 from derive.expressions import nodes
 from derive.expressions.functions import Floor, LowerGamma, Special
+from derive.expressions.nodes import Relation
 from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Phrase
-from derive.expressions.trees import power, substitute
+from derive.expressions.trees import fresh, power, substitute
 from verify.proof.bounds import Bounds
 from verify.proof.certificates.record import Rising
 from verify.proof.polynomial_signs import Bound
@@ -82,53 +83,71 @@ def _of_functions(one: Expr, other: Expr, x: Symbol) -> Iterator[Comparison]:
     function, ends = one.func(*one.args[:-1], x), (other.args[-1], one.args[-1])
     if isinstance(one, sp.log):
         yield Comparison(Rising(function, x, *ends, True))
+    elif isinstance(one, OfLaw) and one.direction:
+        low, high = ends[:: one.direction]
+        yield Comparison(Rising(one.direction * function, x, low, high, True), is_steep=False)
     elif isinstance(one, Special) and (side := 1 if isinstance(one, Floor) else one.direction):
         low, high = ends[::side]
         yield Comparison(Rising(side * function, x, low, high, one.cut_at_zero), is_steep=one.smooth)
 
 
-def reason_for(atom: Expr, bound: Expr, is_lower: bool, x: Symbol) -> Phrase | None:
-    """Why the atom has this bound, if that is a standard inequality. The words can follow "since"."""
-    base, exponent = _base_and_exponent(atom)
+def reason_for(prover: SignProver, facts: Facts, atom: Expr, bound: Expr, is_lower: bool) -> Phrase | None:
+    """The standard inequality that gives the atom this bound, in words that can follow "since"; or None."""
     inner = atom.args[0] if isinstance(atom, nodes.Expect) else atom
-    if base == sp.E and sp.expand(bound - 1 - exponent) == 0:
-        return Phrase("{} for all {}", nodes.Relation(sp.exp(x), ">=", 1 + x), x)
-    if exponent != 1 and sp.expand(bound - 1 - exponent * (base - 1)) == 0:
-        return Phrase("Bernoulli's inequality holds for the exponent {}", nodes.Relation(exponent, ">=", 1))
-    if isinstance(atom, sp.log) and sp.expand(bound + 1 - atom.args[0]) == 0:
-        return Phrase("{} for all {}", nodes.Relation(sp.log(x), "<=", x - 1), nodes.Relation(x, ">", 0))
-    if isinstance(atom, OfLaw) and atom.kind == "S" and bound == 1:
-        return Phrase("a probability is at most 1")
-    if isinstance(atom, OfLaw) and atom.kind == "S" and bound == 1 - atom.sibling("H"):
-        return Phrase(
-            "{} and {} for all {}",
-            nodes.Relation(atom, "=", sp.exp(bound - 1)),
-            nodes.Relation(sp.exp(x), ">=", 1 + x),
-            x,
-        )
-    if isinstance(inner, sp.exp) and inner != atom and bound == 1 and not is_lower:
-        return Phrase("a discount factor is at most 1")
-    if isinstance(inner, nodes.Indicator) and bound == 1:
-        return Phrase("a probability is at most 1" if inner != atom else "an indicator is at most 1")
-    if isinstance(inner, nodes.Pos) and bound != 0:
-        return Phrase(
-            "a positive part is at least the quantity itself"
-            if is_lower
-            else "the positive part of a difference of times is at most the first of them"
-        )
-    if isinstance(inner, nodes.Min) and not is_lower:
-        return Phrase("a minimum is at most each of its terms")
-    if isinstance(inner, nodes.Max) and bound != 0:
-        return Phrase(
-            "a maximum is at least each of its terms"
-            if is_lower
-            else "a maximum of times is at most their sum"
-        )
-    if isinstance(atom, LowerGamma) and bound == atom.x * LowerGamma(atom.s - 1, atom.x):
-        return Phrase("the variable of the integral that defines {} is at most {}", atom, atom.x)
-    if isinstance(atom, Special) and bound != 0 and not bound.has(atom.func):
-        return Phrase("this is a standard bound on {}", atom.words)
+    for value, from_below, words in _standard_bounds(facts, inner, atom):
+        value = value if inner == atom else prover.expected(facts, value)
+        if from_below == is_lower and sp.expand(value - bound) == 0:
+            return words
     return None
+
+
+def _standard_bounds(facts: Facts, expr: Expr, atom: Expr) -> Iterator[tuple[Expr, bool, Phrase]]:
+    """Bounds of the atom, or of what it is the mean of: each with whether it is below, and its reason."""
+    x, (base, exponent), one = spare_letter(facts, atom), _base_and_exponent(expr), sp.S.One
+    tangent = Phrase("{} for all {}", Relation(sp.exp(x), ">=", 1 + x), x)
+    if base == sp.E:
+        yield 1 + exponent, True, tangent
+        if expr != atom and facts.sign(exponent) <= NONPOSITIVE:
+            yield one, False, Phrase("a discount factor is at most 1")
+    elif exponent != 1:
+        words = Phrase("Bernoulli's inequality holds for the exponent {}", Relation(exponent, ">=", 1))
+        yield 1 + exponent * (base - 1), True, words
+    match expr:
+        case sp.log():
+            words = Phrase("{} for all {}", Relation(sp.log(x), "<=", x - 1), Relation(x, ">", 0))
+            yield expr.args[0] - 1, False, words
+        case nodes.Indicator():
+            yield (
+                one,
+                False,
+                Phrase("a probability is at most 1" if expr != atom else "an indicator is at most 1"),
+            )
+        case OfLaw(kind="S"):
+            yield one, False, Phrase("a probability is at most 1")
+            hazard = expr.sibling("H")
+            yield 1 - hazard, True, Phrase("{} and {}", Relation(expr, "=", sp.exp(-hazard)), tangent)
+        case nodes.Pos():
+            yield expr.args[0], True, Phrase("a positive part is at least the quantity itself")
+            gains = sp.Add(*(t for t in sp.Add.make_args(expr.args[0]) if not facts.sign(t) <= NONPOSITIVE))
+            yield gains, False, Phrase("{} is at most {}", expr, gains)
+        case nodes.Min():
+            yield from ((arg, False, Phrase("a minimum is at most each of its terms")) for arg in expr.args)
+        case nodes.Max():
+            yield from ((arg, True, Phrase("a maximum is at least each of its terms")) for arg in expr.args)
+            yield sp.Add(*expr.args), False, Phrase("a maximum of times is at most their sum")
+        case Special():
+            if isinstance(expr, LowerGamma):
+                words = Phrase("the variable of the integral that defines {} is at most {}", expr, expr.x)
+                yield expr.x * LowerGamma(expr.s - 1, expr.x), False, words
+            for value, signs in facts.bounds_of(expr):
+                if value != 0:
+                    yield value, signs <= NONNEGATIVE, Phrase("this is a standard bound on {}", expr.words)
+
+
+def spare_letter(facts: Facts, expr: Expr) -> Symbol:
+    """A letter for the argument of a function, which stands for nothing in the study."""
+    names = (*facts.study.parameters, *facts.study.choices, *facts.study.variables) if facts.study else ()
+    return fresh("x", expr, *map(Symbol, names))
 
 
 class WithMeans:

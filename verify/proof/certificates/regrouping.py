@@ -14,7 +14,8 @@ from derive.algebra.arrange import displayed, grouped, merged_powers, size
 from derive.algebra.facts import POSITIVE
 from derive.algebra.ratios import Poly, Ratio, coefficients, variables
 from derive.algebra.ring import Ring, rational
-from derive.expressions.trees import power, rewrite
+from derive.expressions.nodes import Integral, Sum
+from derive.expressions.trees import power, rewrite, term_at
 from verify.proof.polynomial_signs import Bound, Plan, points_within
 
 Products = list[list[Expr]]
@@ -55,6 +56,19 @@ def with_common_powers(expr: Expr) -> Products | None:
         )
     )
     return [[sp.S(abs(content)), *(power(base, exponent) for base, exponent in shared.items()), rest]]
+
+
+def under_one_sign(expr: Expr) -> Products | None:
+    """Multiples of sums, or of integrals, over one range, as one of those; None if it is not that."""
+    parts = [term.as_coeff_Mul() for term in expr.args]
+    first = parts[0][1]
+    if not isinstance(first, Sum | Integral) or any(
+        p.func != first.func or p.args[2:] != first.args[2:] for _, p in parts
+    ):
+        return None
+    if first.variable in expr.free_symbols:
+        return None
+    return [[first.of(Add(*(weight * term_at(part, first.variable) for weight, part in parts)))]]
 
 
 def readable(ring: Ring, poly: Poly) -> Expr:

@@ -20,9 +20,9 @@ from derive.expressions import nodes
 from derive.expressions.of_law import OfLaw
 from derive.expressions.steps import Phrase
 from derive.expressions.term_order import is_negative
-from derive.expressions.trees import canonical, fresh, substitute, written
+from derive.expressions.trees import canonical, substitute, written
 from verify.proof.certificates import regrouping
-from verify.proof.certificates.comparisons import WithMeans, comparisons, reason_for
+from verify.proof.certificates.comparisons import WithMeans, comparisons, reason_for, spare_letter
 from verify.proof.certificates.record import Fact, Form, product, total, visible
 from verify.proof.certificates.regrouping import Products
 from verify.proof.polynomial_signs import polynomial_sign
@@ -102,7 +102,7 @@ class Search:
         if as_it_is and self._is_enough(as_it_is):
             return as_it_is
         is_complement = isinstance(chance := 1 - expr, nodes.Expect | OfLaw)
-        if is_complement and (reason := reason_for(chance, sp.S.One, False, spare_letter(facts, expr))):
+        if is_complement and (reason := reason_for(self.prover, facts, chance, sp.S.One, False)):
             self._reasons |= (
                 {expr: reason} if self._signs(facts, unfolded(facts, expr)) <= NONNEGATIVE else {}
             )
@@ -135,10 +135,7 @@ class Search:
         return min(filter(None, found), key=lambda f: (self.strict and not f.strict, f.length), default=None)
 
     def _of_atom(self, facts: Facts, atom: Expr) -> Fact | None:
-        if (
-            isinstance(atom, nodes.Sum | nodes.Product | nodes.Integral)
-            and atom.variable not in facts.domains
-        ):
+        if isinstance(atom, nodes.Sum | nodes.Product | nodes.Integral) and _is_unused(facts, atom.variable):
             is_discrete = not isinstance(atom, nodes.Integral)
             is_forward = is_discrete or atom.high == sp.oo or facts.sign(atom.high - atom.low) <= NONNEGATIVE
             inner = facts.between(atom.variable, atom.low, atom.high, integer=is_discrete, closed=is_discrete)
@@ -192,6 +189,7 @@ class Search:
     def _common(self, facts: Facts, expr: Expr) -> Iterator[Fact | None]:
         if expr.is_Add:
             yield self._regrouped(facts, expr, regrouping.with_common_powers(merged_powers(expr)))
+            yield self._regrouped(facts, expr, regrouping.under_one_sign(expr))
 
     def _monotone(self, facts: Facts, expr: Expr) -> Iterator[Fact]:
         for each in comparisons(expr, spare_letter(facts, expr)):
@@ -235,8 +233,7 @@ class Search:
             atom = regrouping.readable(ring, ring.context.gen(slack.index))
             for bound, side in ((slack.low, 1), (slack.high, -1)):
                 if bound and (
-                    reason := bound.why
-                    or reason_for(atom, bound.expr, side > 0, spare_letter(ring.facts, expr))
+                    reason := bound.why or reason_for(self.prover, ring.facts, atom, bound.expr, side > 0)
                 ):
                     self._reasons[side * (atom - displayed(bound.expr))] = reason
         return regrouping.divisions(ring, value.top, found[1])[:5]
@@ -322,6 +319,13 @@ class Search:
             yield Fact(facts, expr, signs == POSITIVE, "cited", steps=tuple(steps))
 
 
+def _is_unused(facts: Facts, symbol: Symbol) -> bool:
+    """Whether nothing is known of the symbol, so that it can be given the range of a sum."""
+    names = (*facts.study.parameters, *facts.study.choices) if facts.study else ()
+    is_mentioned = any(known.has(symbol) for known, _ in facts.hypotheses)
+    return not (symbol.name in names or symbol in facts.domains or symbol in facts.values or is_mentioned)
+
+
 def _equal_to(facts: Facts, expr: Expr, form: Form) -> Fact | None:
     strict = visible(form.tree, {premise.expr: premise.strict for premise in form.premises})
     return None if strict is None else Fact(facts, expr, strict, "regrouped", form.premises, form.tree)
@@ -335,9 +339,3 @@ def _raised(fact: Fact, exponent: Expr) -> Form:
         fact.rule == "regrouped" and visible(fact.expr, {p.expr: p.strict for p in fact.premises}) is not None
     )
     return Form(written(sp.Pow, fact.expr, exponent), fact.premises if is_plain else (fact,))
-
-
-def spare_letter(facts: Facts, expr: Expr) -> Symbol:
-    """A letter for the argument of a function, which stands for nothing in the study."""
-    names = (*facts.study.parameters, *facts.study.choices, *facts.study.variables) if facts.study else ()
-    return fresh("x", expr, *map(Symbol, names))

@@ -115,10 +115,6 @@ def _since(clauses: list[Expr | Phrase], lead: Phrase | None = None) -> Phrase:
     return Phrase("{}, since {}, we have", lead, joined) if lead else Phrase("Since {}, we have", joined)
 
 
-def _with_laws(lead: Phrase | None) -> Phrase:
-    return Phrase("{}, with the means written out", lead) if lead else Phrase("With the means written out")
-
-
 def _case(fact: Fact, case: Fact) -> Relation:
     symbol = fact.symbol
     if symbol in case.facts.values:
@@ -144,12 +140,20 @@ class _Teller:
     def __init__(self, certificate: Fact, strict: bool) -> None:
         self.certificate, self.op = certificate, ">" if strict else ">="
         self._said: set[Fact] = set()
+        self._has_laws = False
+
+    def _with_laws(self, lead: Phrase | None) -> Phrase:
+        """The words that begin a sentence in which means are written out, or are so again."""
+        is_again, self._has_laws = self._has_laws, True
+        if lead:
+            return Phrase("{}, with the means written out", lead)
+        return Phrase("Likewise" if is_again else "With the means written out")
 
     def whole(self, subject: Expr | None, lead: Phrase | None) -> Iterator[Step]:
         fact = self.certificate
         named = fact.expr if subject is None else subject
         if fact.rule == "laws" and fact.premises[0].rule == "regrouped":
-            fact, lead = fact.premises[0], _with_laws(lead)
+            fact, lead = fact.premises[0], self._with_laws(lead)
         if fact.rule != "regrouped":
             yield from self.sentences(fact, () if subject is None else (subject,), lead)
             return
@@ -170,8 +174,12 @@ class _Teller:
             yield Step("certificate", _since(grounds, lead), Relation(*sides, self.op, 0))
             return
         opening = Phrase("{}, regrouping gives", lead) if lead else Phrase("Regrouping gives")
-        if len(sides) > 1:
+        if len(sides) == 3 and not is_rewritten(fact) and not lead:
+            yield Step("restatement", Phrase("We have"), Relation(*sides))
+        elif len(sides) > 1:
             yield Step("certificate", opening, Relation(*sides))
+        elif not is_rewritten(fact) and not lead:
+            yield Step("certificate", Phrase("Consider"), fact.form)
         else:
             yield Step("certificate", Phrase("{} the quantity in question as", opening), fact.form)
         for bracket in brackets:
@@ -202,7 +210,7 @@ class _Teller:
         self._said.add(fact)
         forms = tuple(dict.fromkeys((*left, fact.expr)))
         if fact.rule == "laws":
-            yield from self.sentences(fact.premises[0], forms, _with_laws(lead))
+            yield from self.sentences(fact.premises[0], forms, self._with_laws(lead))
             return
         if fact.rule == "cases":
             for case in fact.premises:
@@ -281,6 +289,6 @@ def _rising(fact: Fact) -> Phrase:
     function, x = fact.rising.function, fact.rising.x
     falls = is_negative(function)
     verb = "decreases" if falls else "increases"
-    if isinstance(function, Floor) or not all(premise.strict for premise in fact.premises[1:]):
+    if function.has(Floor, OfLaw) or not all(premise.strict for premise in fact.premises[1:]):
         verb = "never increases" if falls else "never decreases"
     return Phrase(f"{{}} {verb} with {{}}", -function if falls else function, x)
