@@ -3,57 +3,72 @@
 from pathlib import Path
 
 import verify
-from reports.terminal.results import exactly
+from derive.expressions.steps import Phrase
+from reports.review.blocks import joined, sentence
+from reports.review.markdown import escaped, inline
 from verify.library import bundled
 
 PAGE = Path(__file__).with_suffix(".md")
 PAPERS = [name for name, path in bundled().items() if path.parent.name == "papers"]
 OPENING = """# Findings on the five papers
 
-This page is written by `make findings`, and a test holds it against the tool. We read machine-converted
-copies, and the transcriptions are model-labelled, so a slip in a single symbol may belong to the copy and not
-to the authors. One slip often fails in several formulas. `nstar audit NAME --verbose` gives each formula as
-it was read, with its witness or its proof.
+`make findings` writes this page, and a test holds it against the tool. `nstar audit NAME --markdown` gives
+the whole report, with each formula as printed, a counterexample and the correction.
+
+We read machine-converted copies, and the transcriptions are model-labelled, so a slip may be the copy's or
+ours and not the authors'. Where one symbol or bracket is amiss and the paper shows what is meant, we checked
+the mended formula and count no fault. A *remark* rests on a claim of ours, and is not counted against the
+authors. [Auditing a paper](auditing.md) says what an error, a gap and a misprint are.
 """
+STANDS = {True: "stands", False: "does not stand", None: "none stated"}
 
 
-def cells(*texts):
-    return (
-        "| "
-        + " | ".join(" ".join(str(t).split()).replace("|", r"\|").replace("*", r"\*") for t in texts)
-        + " |"
-    )
+def row(*cells):
+    return f"| {' | '.join(map(str, cells))} |"
 
 
-def evidence(claim):
-    if claim.rows and not claim.links:
-        return f"{sum(row.status == 'wrong' for row in claim.rows)} of {len(claim.rows)} rows are wrong."
-    witness, example = claim.witness, {str(symbol) for symbol in "NTijkmn"}
-    at = ", ".join(f"{name} = {exactly(value)}" for name, value in witness.values.items() if name in example)
-    step = f"Step {claim.first_bad_step}: " if len(claim.links) > 1 else ""
-    return f"{step}{witness.left} against {witness.right}{f' at {at}' if at else ''}."
+def outcome(conclusion):
+    """Whether the stated optimum stands, and whether its cost rate does."""
+    for part in ("optimum_stands", "value_stands"):
+        truths = {getattr(example, part) for example in conclusion.examples}
+        yield "not known" if None in truths else STANDS[all(truths) if truths else None]
+
+
+def overview(audits):
+    kinds = ("error", "gap", "misprint")
+    yield row("study", "optimum", "cost rate", "errors", "gaps", "misprints", "claims", "mended", "undecided")
+    yield "|---" * 9 + "|"
+    for audit in audits:
+        name, found = audit.study.name, [fault.kind for fault in audit.findings]
+        counts = len(audit.claims), sum(bool(c.mended) for c in audit.claims), audit.counts["undecided"]
+        yield row(f"[{name}](#{name})", *outcome(audit.conclusion), *map(found.count, kinds), *counts)
+
+
+def named(claim):
+    return claim.id + " (ours)" * (claim.by == "auditor") + " (as mended)" * bool(claim.mended)
 
 
 def section(audit):
-    lines = [f"## {audit.study.name}", "", f"{audit.study.source}.", "", audit.study.title + ".", ""]
-    lines += [cells("claim", "what it says", "evidence", "diagnosis", "moves the optimum"), "|---" * 5 + "|"]
-    for claim in audit.by_weight:
-        if claim.verdict == "fails":
-            cause = claim.diagnosis.says if claim.diagnosis and claim.diagnosis.kind != "none" else ""
-            moves = {True: claim.effect, False: "no", None: "not known"}[claim.changes_decision]
-            lines.append(cells(claim.id, claim.about, evidence(claim), cause, moves))
-    undecided = [f"- {claim.id} is {claim.reason}." for claim in audit.claims if claim.verdict == "undecided"]
-    return [*lines, "", *undecided, ""] if undecided else [*lines, ""]
+    study = audit.study
+    yield from ("", f"## {study.name}", "", f"{escaped(study.source)}. {escaped(study.title)}.", "")
+    if audit.conclusion.examples:
+        yield from (f"**{inline(sentence(audit.conclusion.summary), study)}**", "")
+    for fault in (*audit.findings, *audit.remarks):
+        kind = "remark" if fault in audit.remarks else fault.kind
+        heirs = "; ".join(
+            named(heir.claim) + " (on our word)" * (heir.by == "auditor") for heir in fault.heirs
+        )
+        consequence = fault.consequence if fault.kind == "error" else None
+        parts = fault.cause.about, fault.summary, consequence, heirs and Phrase("With it: {}", heirs)
+        words = inline(joined(map(sentence, parts)), study)
+        yield f"- **{kind.capitalize()}: {escaped(named(fault.cause))}.** {words}"
+    for claim in audit.claims:
+        if claim.verdict == "undecided":
+            yield f"- {escaped(named(claim))} is {escaped(claim.reason)}."
 
 
 def page(audits):
-    lines = [OPENING, cells("study", "claims", "hold", "fail", "undecided"), "|---" * 5 + "|"]
-    for audit in audits:
-        counts = (audit.counts[verdict] for verdict in ("holds", "fails", "undecided"))
-        lines.append(cells(f"[{audit.study.name}](#{audit.study.name})", len(audit.claims), *counts))
-    total, open_ = sum(len(a.claims) for a in audits), sum(a.counts["undecided"] for a in audits)
-    lines += ["", f"{total - open_} of the {total} claims are decided ({1 - open_ / total:.1%}).", ""]
-    return "\n".join(lines + [line for audit in audits for line in section(audit)])
+    return "\n".join([OPENING, *overview(audits), *(line for a in audits for line in section(a)), ""])
 
 
 if __name__ == "__main__":

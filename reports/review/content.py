@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count, groupby
 
-from derive.algebra.arrange import size
 from derive.expressions.steps import Phrase, listed
 from derive.model.study import Claim
 from reports.review import notes, printed
@@ -30,7 +29,6 @@ _KINDS: dict[Kind, str] = {
     "misprint": "A misprint is not carried on.",
 }
 _OUR_WORD = "What is “on the auditor's word” is our judgement, and is not proved."
-_LONG_CORRECTION = 110
 
 
 def review(audit: Audit, *, brief: bool = False) -> Review:
@@ -60,6 +58,11 @@ def counted(audit: Audit) -> Phrase:
     return Phrase("No claim could be decided{}." if not remarks else "We verified no claim{}.", ours)
 
 
+def _named(name: str) -> str:
+    """Return an id for use within a sentence: in quotes, if it reads like words of the sentence."""
+    return f"“{name}”" if "," in name or name[:1].islower() else name
+
+
 def _ids(claims: Iterable[Finding]) -> Phrase:
     """Return the ids as a list in which neighbours share what comes before a comma: "Lemma 1: mean, tail"."""
     runs = groupby((claim.id.partition(", ") for claim in claims), key=lambda parts: parts[:2])
@@ -76,6 +79,9 @@ class _Writer:
         self.audit, self.study, self.brief = audit, audit.study, brief
         self.claims: dict[str, Claim] = {claim.id: claim for claim in audit.study.claims}
         self.numbers = count(1)
+        self.faults = (*audit.findings, *audit.remarks)
+        failing = {name for fault in self.faults for name in fault.claims}
+        self.corrections = [c for c in audit.claims if c.verdict == "holds" and c.corrects in failing]
 
     def opening(self) -> Iterator[Block]:
         audit = self.audit
@@ -90,8 +96,7 @@ class _Writer:
         kinds = [gloss for kind, gloss in _KINDS.items() if any(f.kind == kind for f in audit.findings)]
         total = len(audit.claims)
         checked = f"With nstar, we checked {total} claim{'s' * (total > 1)} against the model."
-        faults = (*audit.findings, *audit.remarks)
-        judged = any(f.cause.needs or any(heir.by == "auditor" for heir in f.heirs) for f in faults)
+        judged = any(f.cause.needs or any(heir.by == "auditor" for heir in f.heirs) for f in self.faults)
         yield Paragraph(joined([checked, counted(audit), *kinds, _OUR_WORD * judged]))
         if note := notes.transcription(self.study):
             yield Paragraph(sentence(note))
@@ -109,7 +114,8 @@ class _Writer:
                 yield from self._fault(fault, ours=faults is self.audit.remarks)
 
     def _evidence(self, found: Finding) -> Evidence:
-        return Evidence(self.study, self.claims[found.id], found, self.brief)
+        corrected = any(c.corrects == found.id for c in self.corrections)
+        return Evidence(self.study, self.claims[found.id], found, self.brief, corrected)
 
     def _fault(self, fault: Fault, *, ours: bool) -> Iterator[Block]:
         cause, evidence = fault.cause, self._evidence(fault.cause)
@@ -120,7 +126,10 @@ class _Writer:
         yield from self._corrections(fault)
         yield Paragraph(sentence(fault.consequence), "Consequence")
         if fault.heirs:
-            yield Items(Phrase("This finding also covers:"), tuple(self._heirs(fault)))
+            note = " (values that are not named are the example's)" * bool(
+                self.study.values and not self.brief
+            )
+            yield Items(Phrase("This finding also covers{}:", note), tuple(self._heirs(fault)))
 
     def _after(self, opening: Phrase, blocks: list[Block]) -> list[Block]:
         """Return the blocks after the opening words, which in a full report run on into a formula's lead."""
@@ -136,7 +145,8 @@ class _Writer:
     def _heirs(self, fault: Fault) -> Iterator[Phrase]:
         for heir in fault.heirs:
             found = heir.claim
-            detail = [] if self.brief else [sentence(found.about), self._evidence(found).figures()]
+            told = self.brief or any(other.cause.id == found.id for other in self.faults)
+            detail = [] if told else [sentence(found.about), self._evidence(found).figures()]
             # Two tables with a fault in common may each have others.
             own = found.diagnosis if heir.how == "same fault" and not found.links else None
             words = [*detail, sentence(heir.says), sentence(own.says if own else None), marks(found)]
@@ -144,21 +154,18 @@ class _Writer:
 
     def _corrections(self, fault: Fault) -> Iterator[Block]:
         """Yield the claims that the study offers in place of those of a finding, if they were proved."""
-        for found in self.audit.claims:
-            claim = self.claims[found.id]
-            if found.verdict != "holds" or found.statement is None or claim.corrects not in fault.claims:
+        for found in self.corrections:
+            if found.corrects not in fault.claims or found.statement is None:
                 continue
             where = Phrase("") if found.where is None else Phrase(", for {},", found.where)
-            lead = Phrase("In place of {}{} we proved", claim.corrects, where)
-            if size(found.statement) > _LONG_CORRECTION:
-                yield Paragraph(Phrase("{} the claim “{}”.", lead, found.id), "Correction")
-                continue
-            chain = printed.members(claim.latex) if claim.latex else None
-            whole = chain.between(0, len(chain.signs)) if chain else ""
-            yield shown(lead, found.statement, whole, "Correction")
+            mended = Phrase(" (mended: {})", found.mended) if found.mended else Phrase("")
+            lead = Phrase("In place of {}{} we proved{}", _named(found.corrects), where, mended)
+            chain = printed.members(self.claims[found.id].latex)
+            yield shown(lead, found.statement, chain.whole if chain else "", "Correction")
 
     def verified(self) -> Iterator[Block]:
         right = [c for c in self.audit.claims if c.verdict == "holds" and not c.repeats_definition]
+        right = [c for c in right if c.by != "auditor" or c not in self.corrections]
         if not right:
             return
         yield Heading("What was verified")
@@ -166,12 +173,19 @@ class _Writer:
         for label, group in (
             ("Proved for all the values that they speak of", [c for c in theirs if not self._of_example(c)]),
             ("Confirmed at the example's values", [c for c in theirs if self._of_example(c)]),
-            ("Claims of our own that hold", [c for c in right if c.by == "auditor" and not c.mended]),
         ):
             if group:
                 yield Paragraph(Phrase("{}: {}.", label, _ids(group)))
-        if mended := [c for c in right if c.mended]:
+        if mended := [c for c in right if c.mended and c.by != "auditor"]:
             yield Items(Phrase("Right once mended as follows:"), tuple(_by_mending(mended)))
+        if ours := [c for c in right if c.by == "auditor"]:
+            yield Items(Phrase("Claims of our own that hold:"), tuple(map(self._ours, ours)))
+
+    def _ours(self, found: Finding) -> Phrase:
+        """Return the id of a claim of the auditor's with what it says, which the source cannot tell."""
+        says = sentence(found.about or (None if found.statement is None else Phrase("{}", found.statement)))
+        mended = sentence(Phrase("Mended: {}", found.mended)) if found.mended else None
+        return Phrase("{}: {}", found.id, joined([says, mended]))
 
     def _of_example(self, found: Finding) -> bool:
         claim = self.claims[found.id]
@@ -210,5 +224,5 @@ def _marked(found: Finding) -> Phrase:
 def _by_mending(claims: Sequence[Finding]) -> Iterator[Phrase]:
     """Yield one entry for the claims that were mended alike."""
     for change in dict.fromkeys(claim.mended for claim in claims):
-        ids = (c.id + " (ours)" * (c.by == "auditor") for c in claims if c.mended == change)
+        ids = (c.id for c in claims if c.mended == change)
         yield Phrase("{}: {}", joined(ids, "; "), sentence(change))

@@ -44,6 +44,8 @@ class Evidence:
     claim: Claim
     found: Finding
     brief: bool
+    corrected: bool = False
+    """Whether the study has a correction of its own, which takes the place of the diagnosis's."""
 
     def blocks(self, summary: Phrase, simplest: Witness | None) -> Iterator[Block]:
         """Yield the formula, a counterexample and the correction of each bad step, or a table's wrong rows.
@@ -64,7 +66,7 @@ class Evidence:
             yield from self._formula(step)
             # The correction of a single figure gives both numbers already.
             is_told = says.template and self._is_figure(link.statement)
-            if (witness := (first and simplest) or link.witness) and not is_told:
+            if (witness := link.counterexample or (first and simplest) or link.witness) and not is_told:
                 label = "Counterexample" + f" to step {step}" * (len(found.links) > 1)
                 yield Paragraph(self._counterexample(link, witness), label)
             yield from self._correction(summary if len(found.bad_steps) == 1 else says, diagnosis)
@@ -74,42 +76,51 @@ class Evidence:
         return self.claim.at_example and is_equation and any(map(_is_number, statement.sides))
 
     def figures(self) -> Phrase:
-        """Return the evidence in one short sentence."""
-        if not self.found.links:
-            wrong = sum(row.status == "wrong" for row in self.found.rows)
+        """Return the evidence in one short sentence, which names no value that is the example's."""
+        found, step, witness = self.found, self.found.first_bad_step, self.found.witness
+        if not found.links:
+            wrong = sum(row.status == "wrong" for row in found.rows)
             verb = "differs" if wrong == 1 else "differ"
-            return Phrase(
-                "Of its {} rows, {} {} from the recomputed values.", len(self.found.rows), wrong, verb
-            )
-        step, witness = self.found.first_bad_step, self.found.witness
+            return Phrase("Of its {} rows, {} {} from the recomputed values.", len(found.rows), wrong, verb)
         if step is None or witness is None:
             return Phrase("")
-        link = self.found.links[step - 1]
-        if link.shows:
+        link, others = found.links[step - 1], self._unlike_example(witness)
+        if link.shows or witness.laws:
             return self._counterexample(link, witness)
-        lead, steps = self._lead(witness, most=0), self.found.bad_steps
+        at = Phrase(" at {}", settings(others)) if others else Phrase("")
         if named := self._value(link.statement, witness):
-            return Phrase("{}, {}.", lead, named)
+            return Phrase("Here {}{}.", named, Phrase(",{}", at) if others else at)
         # The two sides mean nothing to a reader who has the formula neither here nor in the source.
-        if not self.claim.latex:
-            if size(link.statement) > _MEDIUM:
-                return Phrase("")
-            lead = Phrase("We read it as {}. {}", link.statement, lead)
-        which = Phrase(" in step {}", step) if len(self.found.links) > 1 else Phrase("")
-        also = Phrase("Steps {} fail.", listed(*steps)) if len(steps) > 1 else None
-        return joined([also, Phrase("{},{} {}.", lead, which, _sides(witness))])
+        if not self.claim.latex and size(link.statement) > _MEDIUM:
+            return Phrase("")
+        read = None if self.claim.latex else Phrase("We read it as {}.", link.statement)
+        also = Phrase("Steps {} fail.", listed(*found.bad_steps)) if len(found.bad_steps) > 1 else None
+        sides = f"The sides of step {step}" if len(found.links) > 1 else "Its sides"
+        numbers = Phrase("{} are {} and {}{}.", sides, figure(witness.left), figure(witness.right), at)
+        return joined([read, also, numbers])
 
     def _correction(self, says: Phrase, diagnosis: Diagnosis | None) -> Iterator[Block]:
         """Yield what is wrong, in words, with the corrected formula if one was proved and is short."""
-        new, words = diagnosis.correction if diagnosis else None, sentence(says)
+        new, words = diagnosis.correction if diagnosis and not self.corrected else None, sentence(says)
         mends = new is not None or (diagnosis is not None and diagnosis.condition is not None)
         if new is None or self._is_figure(new):
             if words.parts:
                 yield Paragraph(words, "Correction" if mends else "Cause")
+        elif diagnosis and diagnosis.mistake and (value := self._new_value(new)):
+            lead = joined([words, Phrase("We proved that {} equals", value[0])])
+            yield shown(lead, value[1], label="Correction")
         elif size(new) > _MEDIUM:
             yield Paragraph(joined([words, "The corrected formula is proved."]), "Correction")
         else:
             yield shown(joined([words, "We proved instead:"]), new, label="Correction")
+
+    def _new_value(self, correction: Expr) -> tuple[Expr, Expr] | None:
+        """Return the side of an equation that a correction keeps, and the formula that it gives for it."""
+        if not isinstance(correction, Relation) or correction.operators != ("=",):
+            return None
+        kept = {side for link in self.found.links for side in link.statement.args}
+        old, new = sorted(correction.sides, key=lambda side: side not in kept)
+        return (old, new) if old in kept and size(new) <= _LONG else None
 
     def _formula(self, step: int) -> Iterator[Block]:
         """Yield the whole claim once if it is short, or else as much of the bad step as there is room for."""
@@ -124,7 +135,7 @@ class Evidence:
         tail = self._conditions(how)
         if len(found.links) == 1 or size(found.statement) <= _LONG:
             if step == found.first_bad_step and size(found.statement) <= (_LONG if self.brief else _LONGEST):
-                whole = chain.between(0, len(chain.signs)) if chain else ""
+                whole = chain.whole if chain else ""
                 yield shown(Phrase("It reads{}:", tail), found.statement, whole)
             return
         chain = chain if isinstance(found.statement, Relation) else None
@@ -144,16 +155,19 @@ class Evidence:
         words = joined([how, where, Phrase("with {}", settings(given)) if given else None], ", ")
         return Phrase(", {}", words) if words.parts else words
 
-    def _lead(self, witness: Witness, most: int, word: str = "At") -> Phrase:
-        """Return "At a = 1 and b = 2", without the example's values if there are more than `most` of them."""
+    def _unlike_example(self, witness: Witness) -> dict[str, Expr]:
         example = {symbol.name: value for symbol, value in self.study.values.items()}
-        others = {name: value for name, value in witness.values.items() if example.get(name) != value}
+        return {name: value for name, value in witness.values.items() if example.get(name) != value}
+
+    def _lead(self, witness: Witness, word: str = "At") -> Phrase:
+        """Return "At a = 1 and b = 2", without the example's values if those are many."""
+        example, others = {symbol.name for symbol in self.study.values}, self._unlike_example(witness)
         named = witness.laws.items()
         laws = [Phrase("where {} {}", Draw(name), law.predicate()) for name, law in named]
-        if len(witness.values) - len(others) <= most:
+        if len(witness.values) - len(others) <= _MOST_REPEATED:
             values = Phrase("{} {}", word, settings(witness.values)) if witness.values else Phrase("Here")
         elif others:
-            rest = "other values" if others.keys() & example.keys() else "values"
+            rest = "other values" if others.keys() & example else "values"
             values = Phrase("{} {}, with the example's {}", word, settings(others), rest)
         else:
             values = Phrase("{} the example's values", word)
@@ -171,11 +185,9 @@ class Evidence:
         return None
 
     def _counterexample(self, link: Link, witness: Witness) -> Phrase:
-        statement, lead = link.statement, self._lead(witness, _MOST_REPEATED)
+        statement, lead = link.statement, self._lead(witness)
         if link.shows:
-            return Phrase(
-                "{}. {}", self._lead(link.witness or witness, _MOST_REPEATED, "Take"), sentence(link.shows)
-            )
+            return Phrase("{}. {}", self._lead(link.witness or witness, "Take"), sentence(link.shows))
         said = Phrase("{}, {}.", lead, self._value(statement, witness) or _sides(witness))
         if self.brief or not isinstance(statement, Relation) or witness.laws:
             return said

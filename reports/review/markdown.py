@@ -54,7 +54,9 @@ def _block(block: Block, study: Study) -> str:
         case Paragraph():
             return labelled(block.label, block.text)
         case Formula():
-            formula = _mathematics(block.printed or latex(block.expr, study, as_written=True))
+            formula = _mathematics(
+                block.printed or latex(block.expr, study, as_written=keeps_order(block.expr))
+            )
             guard = "{}" * (formula[0] in "+-")  # a line that opens with a sign would be a list
             return f"{labelled(block.label, block.lead)}\n\n$$\n{guard}{formula}\n$$"
         case Table():

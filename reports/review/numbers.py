@@ -26,6 +26,7 @@ from derive.model.study import Claim, Study
 from verify.auditing.premises import Premises
 
 _MOST_TERMS = 3
+_MOST_ALIKE = 5
 _LARGEST = 70
 """The most parts in a formula that one would type."""
 _FOLDED = 11
@@ -54,13 +55,21 @@ def exact(value: Expr) -> Expr:
 
 
 def settings(values: Mapping[str, Expr]) -> Phrase:
-    """Return the phrase "a = 1, b = 2 and c = 3". A name such as "x[2]" is an element of a vector."""
+    """Return the phrase "a = b = 1, c = 2 and d = 3". A name such as "x[2]" is an element of a vector."""
 
     def named(name: str) -> Expr:
         vector, _, index = name.removesuffix("]").partition("[")
         return nodes.Element(Symbol(vector), sp.Integer(index)) if index else Symbol(name)
 
-    return listed(*(Relation(named(name), "=", exact(value)) for name, value in values.items()))
+    names: dict[Expr, list[Expr]] = {}
+    for name, value in values.items():
+        names.setdefault(value, []).append(named(name))
+    chains = (
+        Relation(*(part for name in run for part in (name, "=")), exact(value))
+        for value, alike in names.items()
+        for run in (alike[i : i + _MOST_ALIKE] for i in range(0, len(alike), _MOST_ALIKE))
+    )
+    return listed(*chains)
 
 
 def worked(study: Study, claim: Claim, side: Expr, values: Mapping[str, Expr]) -> Expr | None:

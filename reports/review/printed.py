@@ -44,6 +44,10 @@ class Chain:
     members: tuple[str, ...]
     signs: tuple[str, ...]
 
+    @property
+    def whole(self) -> str:
+        return self.between(0, len(self.signs))
+
     def between(self, first: int, last: int) -> str:
         """Return the LaTeX from one member to another, both counted from 0."""
         rest = (f" {self.signs[i - 1]} {self.members[i]}" for i in range(first + 1, last + 1))
@@ -53,7 +57,7 @@ class Chain:
 def members(latex: str) -> Chain | None:
     r"""Return the formula split at its outermost relation signs, or None if it is not known to be safe.
 
-    >>> members(r"\left( a+b \right)^2 &\le \frac12 c.").between(0, 1)
+    >>> members(r"\left( a+b \right)^2 &\le \frac12 c.").whole
     '(a + b)^{2} \\leq \\frac{1}{2} c'
     >>> members(r"a = \input{b}") is None
     True

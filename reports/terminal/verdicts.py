@@ -84,7 +84,7 @@ def _block(block: Block) -> None:
         case Paragraph():
             say(label + _words(block.text), indent=2, hang=4)
         case Formula():
-            _formula(label + _words(block.lead), block.expr, verbose=False)
+            say(label + _words(Phrase("{} {}", block.lead, block.expr)), indent=2, hang=4)
         case Table():
             say(_words(block.caption), indent=2, hang=4)
             header, *rows = (list(map(_words, row)) for row in (block.header, *block.rows))

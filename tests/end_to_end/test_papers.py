@@ -9,29 +9,30 @@ from support.shared_results import audit_of
 
 from verify import load, monotonicity, solve, table
 
-FAILING = {
+FINDINGS = {
+    # By a reading of each paper: the kind, the claim at fault, and those that go with it.
     "kumar": {
-        "(4)",
-        "(6), one threshold",
-        "(10), one threshold",
-        "(18)",
-        "(22), lines 1 to 5",
-        "after (22), existence",
-        "Table 1",
-        "Example, first crossing",
+        ("gap", "after (22), existence"),
+        ("misprint", "(18)"),
+        ("misprint", "(22), lines 1 to 5"),
+        ("misprint", "Table 1"),
+        ("misprint", "Example, first crossing"),
     },
-    "babu": {"(7)", "Table 1, B", "Example, criterion"},
+    "babu": {("error", "Table 1, B", "Example, criterion"), ("gap", "(7)")},
     "sutha": {
-        "Lemma 1.3",
-        "Lemma 1.3, distributions",
-        "Lemma 1.3, tails",
-        "Lemma 4.2, proof",
-        "Lemma 4.2, lines 2 and 3",
-        "Lemma 4.2, result",
-        "Theorem 4.1, proof",
-        "Theorem 4.1, existence",
+        ("error", "Lemma 4.2, lines 2 and 3", "Lemma 4.2, result"),
+        ("gap", "Lemma 1.3", "Lemma 1.3, distributions", "Lemma 1.3, tails"),
+        ("gap", "Theorem 4.1, existence"),
+        ("misprint", "Lemma 4.2, proof"),
+        ("misprint", "Theorem 4.1, proof"),
     },
 }
+REMARKS = {
+    "kumar": {("gap", "(6), one threshold", "(10), one threshold"), ("misprint", "(4)")},
+    "babu": set(),
+    "sutha": set(),
+}
+FAILING = {name: {c for _, *ids in FINDINGS[name] | REMARKS[name] for c in ids} for name in FINDINGS}
 RIGHT = {
     "kumar": {"(10)", "(17)", "(20)", "(21)", "after (22), monotone", "Table 2", "Example, optimum"},
     "babu": {"(8)", "(9)", "(14)", "(15)", "before Theorem 4.1", "Table 1, C", "Example, optimum"},
@@ -180,6 +181,14 @@ def test_every_claim_has_its_verdict(name):
     assert {claim.id for claim in claims if claim.verdict == "undecided"} == UNCHECKED[name]
 
 
+@pytest.mark.parametrize("name", MODELS)
+def test_the_findings_are_those_of_a_reading_and_the_conclusion_stands(name):
+    audit = audit_of(name)
+    assert {(fault.kind, *fault.claims) for fault in audit.findings} == FINDINGS[name]
+    assert {(fault.kind, *fault.claims) for fault in audit.remarks} == REMARKS[name]
+    assert audit.conclusion.stands and not any(claim.changes_decision for claim in audit.claims)
+
+
 @pytest.mark.parametrize(
     ("name", "N", "rate"),
     [
@@ -233,6 +242,13 @@ def test_kumar_needs_a_fresh_threshold_at_each_shock():
     mean = Kumar(**values(witness)).work(int(at["n"]))
     assert_sides(witness, share, mean)
     assert share > real(mean)
+
+
+def test_with_one_threshold_the_mean_working_time_is_infinite():
+    """Each decade of thresholds nearer 0 adds about lambda_2*log(10)/lambda_1^2 to the mean."""
+    for low in (mp.mpf(10) ** -k for k in (3, 9)):
+        part = mp.quad(lambda u: 0.04 * mp.exp(-0.04 * u) / (0.02 * -mp.expm1(-0.02 * u)), [low, 10 * low])
+        assert float(part) == pytest.approx(100 * float(mp.log(10)), rel=1e-3)
 
 
 def test_kumar_18_keeps_a_term_that_was_moved_out():
@@ -298,6 +314,7 @@ def test_no_row_of_babus_criterion_follows_from_9():
     rows = finding("babu", "Table 1, B").rows
     assert [row.status for row in rows] == ["wrong"] * 10
     assert all(abs(Babu().B(int(row.key)) - mpf(row.printed)) > 1e-4 for row in rows)
+    assert next(N for N in count(1) if Babu().B(N) >= 1) == 6
     assert_sides(finding("babu", "Example, criterion").witness, Babu().B(6), 1.4490)
 
 

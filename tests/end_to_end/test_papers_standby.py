@@ -49,6 +49,38 @@ def test_every_other_claim_holds(name):
 
 
 @pytest.mark.parametrize(
+    ("name", "causes", "on_our_word"),
+    [
+        (
+            "reddy",
+            [
+                ("error", "Table 4.1", 6),
+                ("error", "after (3.2), identical laws", 3),
+                ("misprint", "(3.3)", 1),
+            ],
+            {"(3.15)"},
+        ),
+        ("ramudu", [("error", "(3.28), second", 7), ("misprint", "(3.4)", 1)], set()),
+        ("ramudu-tn", [("error", "(3.6)", 15), ("error", "(3.31)", 1)], {"(3.27)"}),
+    ],
+)
+def test_the_findings_are_those_of_a_reading(name, causes, on_our_word):
+    found = audit_of(name).findings
+    assert [(fault.kind, fault.cause.id, len(fault.claims)) for fault in found] == causes
+    assert {heir.claim.id for fault in found for heir in fault.heirs if heir.by == "auditor"} == on_our_word
+
+
+def test_the_conclusions_as_stated_and_as_recomputed():
+    def outcomes(name):
+        examples = audit_of(name).conclusion.examples
+        return [(e.stated.at["N"], e.recomputed.at["N"], e.value_stands) for e in examples]
+
+    assert outcomes("reddy") == [(5, 6, True), (4, 5, True)]
+    assert (outcomes("ramudu"), outcomes("ramudu-tn")) == ([(7, 7, False)], [])
+    assert [remark.cause.id for remark in audit_of("ramudu").remarks] == ["(3.20), reward"]
+
+
+@pytest.mark.parametrize(
     ("name", "label"),
     [
         ("reddy", "(3.17)"),
@@ -162,6 +194,22 @@ def test_waiting_and_standby_times_are_shorter_than_printed():
     for label, expected in sides.items():
         witness = finding("ramudu", label).witness
         assert [float(witness.left), float(witness.right)] == pytest.approx(expected, rel=1e-6), label
+
+
+def test_either_way_of_mending_the_reward_gives_the_authors_optimum():
+    idle = [mean_excess(n + 1, n, True) + mean_excess(n, n, False) for n in range(1, 10)]
+
+    def best(rewarded, counted):
+        """The optimum, if the last working time of unit 2 is rewarded or not, and in the cycle or not."""
+        rates = {}
+        for n in range(1, 11):
+            work, repair = sum(LAMBDA / A**k for k in range(n)), sum(MU / B**k for k in range(n - 1))
+            last = LAMBDA / A ** (n - 1)
+            cost = 80 * repair + 5000 - 40 * (2 * work - last + rewarded * last)
+            rates[n] = cost / (work + repair + sum(idle[: n - 1]) + counted * last)
+        return min(rates, key=rates.get), round(min(rates.values()), 2)
+
+    assert [best(0, 1), best(1, 1), best(0, 0)] == [(8, -19.37), (7, -21.53), (7, -20.40)]
 
 
 def test_the_table_follows_the_printed_formula_and_not_the_model():

@@ -148,11 +148,12 @@ def with_claim(tmp_path, claim, **keys):
     return path
 
 
-def test_audit_opens_with_the_counts_of_each_study(nstar, tmp_path):
+def test_audit_opens_with_the_conclusion_and_the_counts_of_each_study(nstar, tmp_path):
     unreadable = with_claim(tmp_path, "id = 'x'\nlatex = 'N = (N'")
     result = nstar("audit", "geometric", unreadable)
-    assert result.out.splitlines()[:2] == [
-        "geometric: 4 claims: 4 hold, 0 fail, 0 undecided",
+    assert result.out.splitlines()[:3] == [
+        "geometric: The stated optimum, N = 11, stands.",
+        "  4 claims: 4 hold, 0 fail, 0 undecided",
         "study: 1 claim: 0 hold, 0 fail, 1 undecided",
     ]
     assert result.code == 3 and "cannot read" in result.out
