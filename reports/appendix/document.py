@@ -103,8 +103,8 @@ def _derivation(
     draws: tuple[int, int] | None,
     *,
     is_adapted: bool,
-) -> tuple[dict[str, object], Sequence[PrintedRow]]:
-    """What the templates of the derivation show, and the rows of its table. `draws` are cycles and a seed.
+) -> tuple[dict[str, object], Sequence[PrintedRow], Typesetter]:
+    """What the derivation's templates show, its table's rows, its typesetter. `draws` are cycles and a seed.
 
     If `is_adapted`, the templates are partly a user's, which may ask for what the bundled ones leave out.
     """
@@ -136,7 +136,7 @@ def _derivation(
     shown["criterion"] = shown["last"] and (shown["last"]["criterion"] or shown["last"])
     first = shown["rates"][0]  # only now is it known which names are used
     first["steps"][:0] = filter(None, [first.pop("opening", ""), *definitions.sentences()])
-    return shown, printed
+    return shown, printed, setter
 
 
 def _check_parts(study: Study, only: str | None, *, script: bool, simulates: bool, counts: bool) -> None:
@@ -201,7 +201,7 @@ def documents(
     printed: Sequence[PrintedRow] = ()
     if work:
         draws = None if cycles is None else (cycles, seed)
-        shown, printed = _derivation(
+        shown, printed, setter = _derivation(
             with_note_apart(study), work, prefix, counts, digits, draws, is_adapted=templates is not None
         )
         context |= shown
@@ -210,8 +210,10 @@ def documents(
     notice = " The next run overwrites any edit.\n"
     sources = {name: MARK + notice + source for name, source in renderer.documents(context).items()}
     if script and work:
-        from reports.appendix.script import source
+        from reports.appendix.script import Page, source
 
         progress("the script")
-        sources["check.py"] = SCRIPT_MARK + notice + source(work, printed)
+        sources["check.py"] = (
+            SCRIPT_MARK + notice + source(work, printed, Page(sources["appendix.tex"], context, setter.draft))
+        )
     return sources
