@@ -196,7 +196,7 @@ def documents(
         "policy": study.policy,
         "objective": {"kind": study.objective.kind, "words": study.objective.words},
         "macros": _macros(prefix, work.solution if work else None, audited),
-        "audit": audited and findings(Typesetter(study, prefix), audited, bare),
+        "audit": audited and findings(Typesetter(study, prefix), audited, with_proofs=not only),
     }
     printed: Sequence[PrintedRow] = ()
     if work:

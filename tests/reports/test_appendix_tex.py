@@ -170,6 +170,13 @@ def test_awkward_studies_fit_a_narrow_manuscript_that_uses_their_macros(tmp_path
     assert "[U+4E2D]" in words
 
 
+def test_the_two_parts_of_a_study_stand_in_one_document(tmp_path):
+    study = make_study({"R": None}, cost="R + N^2", extra='[[claims]]\nid = "one"\nsays = "N >= 1"')
+    parts = {part: documents(study, only=part)["appendix.tex"] for part in ("derivation", "review")}
+    words = clean_text(manuscript(parts, CLASSES["article"] + PACKAGES), tmp_path)
+    assert words.index("Model and notation") < words.index("Review")
+
+
 def test_two_appendices_under_one_prefix_are_stopped_with_the_remedy():
     studies = {f"r{cost}": make_study({"R": cost}, cost="R + N^2") for cost in (9, 49)}
     appendices = {name: documents(study)["appendix.tex"] for name, study in studies.items()}
