@@ -77,7 +77,7 @@ def joined(parts: Iterable[Phrase | str | None], joint: str = " ") -> Phrase:
 
 def sentence(words: Phrase | str | None) -> Phrase:
     """Return the words with a last stop, or the empty phrase if there are none."""
-    words = words.strip() if isinstance(words, str) else words
+    words = type(words)(words.strip()) if isinstance(words, str) else words
     text = str(words or "").rstrip()
     if not words or not text:
         return Phrase("")

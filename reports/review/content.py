@@ -28,6 +28,7 @@ _KINDS: dict[Kind, str] = {
     "gap": "A gap is a statement that needs a further condition.",
     "misprint": "A misprint is not carried on.",
 }
+_COURTESY = "We would be glad to be corrected wherever we have misread the text."
 _OUR_WORD = "What is “on the auditor's word” is our judgement, and is not proved."
 
 
@@ -98,8 +99,9 @@ class _Writer:
         checked = f"With nstar, we checked {total} claim{'s' * (total > 1)} against the model."
         judged = any(f.cause.needs or any(heir.by == "auditor" for heir in f.heirs) for f in self.faults)
         yield Paragraph(joined([checked, counted(audit), *kinds, _OUR_WORD * judged]))
-        if note := notes.transcription(self.study):
-            yield Paragraph(sentence(note))
+        courtesy = _COURTESY * bool(self.study.source and self.faults)
+        if (note := joined([sentence(notes.transcription(self.study)), courtesy])).parts:
+            yield Paragraph(note)
 
     def findings(self) -> Iterator[Block]:
         """Yield the errors and gaps, the auditor's remarks, and last the misprints."""
@@ -177,9 +179,15 @@ class _Writer:
             if group:
                 yield Paragraph(Phrase("{}: {}.", label, _ids(group)))
         if mended := [c for c in right if c.mended and c.by != "auditor"]:
-            yield Items(Phrase("Right once mended as follows:"), tuple(_by_mending(mended)))
+            yield self._list("Right once mended as follows", _by_mending(mended))
         if ours := [c for c in right if c.by == "auditor"]:
-            yield Items(Phrase("Claims of our own that hold:"), tuple(map(self._ours, ours)))
+            yield self._list("Claims of our own that hold", map(self._ours, ours))
+
+    def _list(self, lead: str, entries: Iterable[Phrase]) -> Block:
+        """Return the entries as a list in brief, and in the run of the text where pages count."""
+        if self.brief:
+            return Items(Phrase("{}:", lead), tuple(entries))
+        return Paragraph(joined(entries), lead)
 
     def _ours(self, found: Finding) -> Phrase:
         """Return the id of a claim of the auditor's with what it says, which the source cannot tell."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sympy import Expr, Symbol
 
 from derive.algebra.arrange import size
-from derive.expressions.nodes import Draw, Relation
+from derive.expressions.nodes import Call, Draw, Relation, Summary
 from derive.expressions.steps import Phrase, listed
 from derive.expressions.trees import printed_figure
 from derive.model.study import Claim, Study
@@ -136,16 +136,20 @@ class Evidence:
         if len(found.links) == 1 or size(found.statement) <= _LONG:
             if step == found.first_bad_step and size(found.statement) <= (_LONG if self.brief else _LONGEST):
                 whole = chain.whole if chain else ""
-                yield shown(Phrase("It reads{}:", tail), found.statement, whole)
+                yield shown(
+                    Phrase("The {}{} is", "formula" if self.claim.latex else "claim", tail),
+                    found.statement,
+                    whole,
+                )
             return
         chain = chain if isinstance(found.statement, Relation) else None
         which = Phrase("{} of {}", step, len(found.links))
         if size(link) <= _LONG:
             yield Formula(
-                Phrase("Step {} reads{}:", which, tail), link, chain.between(step - 1, step) if chain else ""
+                Phrase("Step {}{} is", which, tail), link, chain.between(step - 1, step) if chain else ""
             )
         elif not self.brief and isinstance(link, Relation) and size(link.sides[1]) <= _LONGEST:
-            lead = Phrase("The right side of step {} reads{}:", which, tail)
+            lead = Phrase("The right side of step {}{} is", which, tail)
             yield Formula(lead, link.sides[1], chain.members[step] if chain else "")
 
     def _conditions(self, how: str) -> Phrase:
@@ -153,22 +157,27 @@ class Evidence:
         given = {symbol.name: value for symbol, value in self.claim.given.items()}
         where = None if self.found.where is None else Phrase("for {}", self.found.where)
         words = joined([how, where, Phrase("with {}", settings(given)) if given else None], ", ")
-        return Phrase(", {}", words) if words.parts else words
+        return Phrase(", {},", words) if words.parts else words
 
     def _unlike_example(self, witness: Witness) -> dict[str, Expr]:
         example = {symbol.name: value for symbol, value in self.study.values.items()}
         return {name: value for name, value in witness.values.items() if example.get(name) != value}
 
     def _lead(self, witness: Witness, word: str = "At") -> Phrase:
-        """Return "At a = 1 and b = 2", without the example's values if those are many."""
+        """Return "At a = 2 and b = 3". Many values that are 1, or the example's, are named together."""
         example, others = {symbol.name for symbol in self.study.values}, self._unlike_example(witness)
         named = witness.laws.items()
         laws = [Phrase("where {} {}", Draw(name), law.predicate()) for name, law in named]
-        if len(witness.values) - len(others) <= _MOST_REPEATED:
+        rest = {k: v for k, v in witness.values.items() if v != 1 or k not in self.study.parameters}
+        if len(witness.values) - len(rest) > _MOST_REPEATED and len(others) > _MOST_REPEATED:
+            other = "other " * bool(rest.keys() & self.study.parameters.keys())
+            ones = Phrase("{} {}, with 1 for every {}parameter", word, settings(rest), other)
+            values = ones if rest else Phrase("{} 1 for every parameter", word.replace("At", "With"))
+        elif len(witness.values) - len(others) <= _MOST_REPEATED:
             values = Phrase("{} {}", word, settings(witness.values)) if witness.values else Phrase("Here")
         elif others:
-            rest = "other values" if others.keys() & example else "values"
-            values = Phrase("{} {}, with the example's {}", word, settings(others), rest)
+            which = "other values" if others.keys() & example else "values"
+            values = Phrase("{} {}, with the example's {}", word, settings(others), which)
         else:
             values = Phrase("{} the example's values", word)
         return joined([values, *laws], ", ")
@@ -191,10 +200,13 @@ class Evidence:
         said = Phrase("{}, {}.", lead, self._value(statement, witness) or _sides(witness))
         if self.brief or not isinstance(statement, Relation) or witness.laws:
             return said
+        # At the simplest values, a side that is mere arithmetic needs no writing out.
+        is_simple = witness is not link.witness
         forms = [
             Phrase("the {} side is {}", name, form)
             for name, side in zip(("left", "right"), statement.sides, strict=False)
-            if not _is_number(side) and (form := self._worked(side, witness.values)) is not None
+            if not _is_number(side) and (side.has(Call, Summary) or not is_simple)
+            if (form := self._worked(side, witness.values)) is not None
         ]
         return Phrase("{} Written out, {}.", said, joined(forms, ", and ")) if forms else said
 
@@ -208,11 +220,12 @@ class Evidence:
         rows, symbol = wrong[:_MOST_ROWS], Symbol(wrong[0].symbol)
         cells = [(exact(row.key), figure(row.printed), figure(str(row.computed or ""))) for row in rows]
         first = f" Here are the first {len(rows)}." * (len(rows) < len(wrong))
-        yield Table(
-            Phrase("The table gives {}. {}{}", self.found.statement, self.figures(), first),
-            (Phrase("{}", symbol), Phrase("printed"), Phrase("recomputed")),
-            tuple(tuple(Phrase("{}", cell) for cell in row) for row in cells),
-        )
+        caption = Phrase("The table gives {}. {}{}", self.found.statement, self.figures(), first)
+        if len(rows) == 1:
+            yield Paragraph(Phrase("{} Row {} has {} for {}.", caption, *cells[0]))
+        else:
+            header = Phrase("{}", symbol), Phrase("printed"), Phrase("recomputed")
+            yield Table(caption, header, tuple(tuple(Phrase("{}", cell) for cell in row) for row in cells))
         values = {s.name: value for s, value in (self.study.values | dict(self.claim.given)).items()}
         at = {symbol.name: wrong[0].key}
         if not self.brief and (form := self._worked(self.found.statement, values | at)) is not None:

@@ -77,7 +77,7 @@ def worked(study: Study, claim: Claim, side: Expr, values: Mapping[str, Expr]) -
 
     The model's laws are put in and short sums are written out. One integral may remain.
     """
-    whole = {Symbol(k): v for k, v in values.items() if v in (0, 1) or study.domain(Symbol(k)).integer}
+    whole = {Symbol(k): v for k, v in values.items() if v in (-1, 0, 1) or study.domain(Symbol(k)).integer}
     try:
         premises = Premises(study, claim)
         explicit = premises.meanings.explicit(premises.facts, premises.meanings.expanded(side))

@@ -71,7 +71,7 @@ at = "example"
 def audited():
     study = study_from_text(study_text(**MODEL, extra=CLAIMS))
     note = "We read a converted copy."
-    return audit(replace(study, source="A. Author, A paper", transcription=note), seconds=600)
+    return audit(replace(study, source="R. Author, A paper", transcription=note), seconds=600)
 
 
 def markdown(result):
@@ -108,7 +108,7 @@ def test_each_form_has_the_conclusion_the_findings_and_the_rest_in_that_order(wo
 def test_each_form_says_what_is_ours_and_what_was_mended(words):
     findings, verified, rest = re.split("Whatwas(?:not)?verified", words)
     assert "ours" in findings[findings.index("Remark:ourdoubt") :]
-    assert "ourownthathold:" in verified and "ourcheck:" in verified
+    assert "ourownthathold" in verified and "ourcheck:" in verified
     assert "(2):mfortheletterw" in verified
     assert "(1)" not in verified and "nothingtoverify:(1)" in rest
 
@@ -129,6 +129,18 @@ def test_the_report_has_the_equation_as_printed_and_numbers_to_check():
     v = {name: sp.Rational(value) for *names, value in chains for name in names}
     true, wrong = ((v["R"] + v["c"] * sum(range(v["N"] + k))) / (v["N"] * v["m"]) for k in (0, 1))
     assert [float(at[2]), float(at[3])] == pytest.approx([float(true), float(wrong)], rel=1e-6)
+
+
+def test_no_initial_in_a_citation_is_set_as_a_symbol():
+    assert "R. Author" in documents(audited().study, only="review", audited=audited())["appendix.tex"]
+
+
+def test_only_the_whole_appendix_has_the_proofs_of_lemmas():
+    study = make_study(**MODEL, extra='[[claims]]\nid = "a"\nsays = "sum(1/n, n, 1, N) >= log(N + 1)"')
+    result = audit(study, seconds=600)
+    for only, is_there in ((None, True), ("review", False)):
+        tex = documents(study, only=only, audited=result)["appendix.tex"]
+        assert (r"\begin{nstarproof}" in tex.partition("What was verified")[2]) is is_there
 
 
 def test_verbose_shows_every_claim_with_its_marks(capsys):

@@ -80,9 +80,7 @@ def _proofs(setter: Typesetter, audit: Audit) -> Iterator[dict[str, object]]:
             }
 
 
-def findings(
-    setter: Typesetter, audit: Audit, model: object = None, *, with_proofs: bool = False
-) -> dict[str, object]:
+def findings(setter: Typesetter, audit: Audit, *, with_proofs: bool) -> dict[str, object]:
     """Return what audit.tex.j2 shows: the title of the review, its blocks, and the proofs of its lemmas."""
     content = review(audit)
     return {
