@@ -39,13 +39,7 @@ def applied_bracket(
     reader: ConventionalReader, part: Part, bracket: Part | None, at: int
 ) -> tuple[Expr, int] | None:
     """Read (F * G)(t), or another combination of functions that is applied to an argument."""
-    if (
-        not bracket
-        or bracket.text != "("
-        or not is_simple(bracket.inside)
-        or not part.is_bracket()
-        or part.sub
-    ):
+    if not (bracket and bracket.text == "(" and is_simple(bracket.inside) and part.is_bracket()) or part.sub:
         return None
     factors = part.inside.factors
     is_starred = len(factors) == 3 and factors[1].text == "*" and not part.sup
@@ -56,19 +50,13 @@ def applied_bracket(
     is_bare = any(
         id(p) not in applied and _is_bare_function(reader, p) for p in part.inside.walk() if p.kind == "NAME"
     )
-    if bracket.inside.kind == "list" or (
-        is_bare
-        and bracket.inside.kind != "NUMBER"
-        and not bracket.sup
-        and reader.either("(...)(x) may be a product, or a function's value")
-    ):
-        return reader.raised(
-            Call(
-                reader.unknown(part).name, *reader.unknown(part).arguments, *arguments(reader, bracket.inside)
-            ),
-            bracket.sup,
-        ), at + 2
-    return None
+    may_be_value = is_bare and bracket.inside.kind != "NUMBER" and not bracket.sup
+    doubt = "(...)(x) may be a product, or a function's value"
+    if bracket.inside.kind != "list" and not (may_be_value and reader.either(doubt)):
+        return None
+    function = reader.unknown(part)
+    value = Call(function.name, *function.arguments, *arguments(reader, bracket.inside))
+    return reader.raised(value, bracket.sup), at + 2
 
 
 def convolved(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
@@ -89,14 +77,8 @@ def convolved(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
         return None
     if not (usual or (_is_bare_function(reader, left) and (_is_bare_function(reader, right) or point))):
         return None
-    if (
-        len(parts) != 4
-        or not point
-        or point.sup
-        or not is_letter(left)
-        or not is_letter(right)
-        or point.inside.kind == "list"
-    ):
+    is_of_two = len(parts) == 4 and is_letter(left) and is_letter(right)
+    if not (is_of_two and point and point.is_plain and point.inside.kind != "list"):
         return reader.unknown(term(parts))
     time = reader.expression(point.inside)
     u = fresh("u", time, *(Symbol(x) for x in letters_in(term(parts))))

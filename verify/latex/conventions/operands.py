@@ -71,12 +71,16 @@ def arguments(reader: ConventionalReader, inside: Part) -> list[Expr]:
     return values if len(values) == len(items) else [Call("?list", *values)]
 
 
+def end_of_run(parts: Sequence[Part], start: int) -> int:
+    """Return where the factors that stand side by side from this place on end."""
+    stops = (at for at in range(start, len(parts)) if parts[at].kind == "TIMES" or opens(parts, at))
+    return next(stops, len(parts))
+
+
 def argument_end(reader: ConventionalReader, parts: Sequence[Part], at: int) -> int:
     r"""Return the place after the argument of a function that has no brackets: \ln 2x, E XY."""
     first = reader.attempt(parts, at + 1)
-    end = next(
-        (i for i in range(first, len(parts)) if parts[i].kind == "TIMES" or opens(parts, i)), len(parts)
-    )
+    end = end_of_run(parts, first)
     if end == first:
         return end
     rest = parts[first:end]

@@ -31,8 +31,10 @@ from verify.latex.reader import Reader
 
 _QUEUE = re.compile(r"[MGDE]/[MGDEH]/")
 """Kendall's notation, which is no quotient."""
+_THIN_SPACE = re.compile(r"\\[,; ]\s*\Z")
+_NO_EXPONENTS = (r"\top", r"\dagger", r"\complement", r"\prime", "*", "?", r"\mathrm{T", r"\mathsf{T")
 _NO_NAMES = Names({})
-_UNINTERPRETED_BRACKETS = {"‖": "norm", "<": "angles", "bar": "bar", "(]": "interval", "[)": "interval"}
+_UNINTERPRETED_BRACKETS = {"‖": "norm", "<": "angles", "bar": "bar", "(]": "(]", "[)": "[)"}
 
 
 class ConventionalReader(Reader):
@@ -82,66 +84,50 @@ class ConventionalReader(Reader):
         return super().expression(part)
 
     def factors(self, parts: Sequence[Part]) -> list[tuple[Expr, Part]]:
-        if len(parts) > 1:
-            if _QUEUE.match("".join(part.text for part in parts[:5])):
-                return [(self.unknown(reach.term(parts)), parts[0])]
-            with self.deeper():
-                whole = (
-                    calculus.evaluated(self, parts)
-                    or self._joined(parts)
-                    or convolutions.convolved(self, parts)
-                )
-            if whole is not None:
-                return [(whole, parts[0])]
-            parts = self._below_the_line(calculus.with_fractions(letters.with_increments(parts)))
-            if sum(
-                part.kind == "NAME" and part.text.startswith("?") and part.text != "?±" for part in parts
-            ) > 1 and all(p.kind != "TIMES" for p in parts):
-                return [(self.unknown(reach.term(parts)), parts[0])]
-        found = super().factors(parts)
-        if len(found) > 1 and any(isinstance(value, Call) and value.name == r"?^\top" for value, _ in found):
-            return [(Call("?product", *(value for value, _ in found)), parts[0])]
-        bold = [value for value, opening in found if letters.is_bold(opening)]
-        if len(bold) > 1:  # Matrices do not commute.
-            others = [(value, opening) for value, opening in found if not letters.is_bold(opening)]
-            return [*others, (Call("?product", *bold), parts[0])]
-        return found
+        if len(parts) == 1:
+            return super().factors(parts)
+        with self.deeper():
+            whole = self._as_one(parts)
+        if whole is not None:
+            return [(whole, parts[0])]
+        found = super().factors(self._below_the_line(calculus.with_fractions(letters.with_increments(parts))))
+        # Matrices do not commute.
+        is_transposed = any(isinstance(value, Call) and value.name == r"?^\top" for value, _ in found)
+        ordered = [pair for pair in found if is_transposed or letters.is_bold(pair[1])]
+        if len(ordered) < 2:
+            return found
+        product = Call("?product", *(value for value, _ in ordered))
+        return [*(pair for pair in found if pair not in ordered), (product, parts[0])]
 
-    def _joined(self, parts: Sequence[Part]) -> Expr | None:
-        r"""Read a term whose factors are parted by \wedge, \vee or an operator with no arithmetic."""
-        for at, part in enumerate(parts):
-            if series.opens(part):
-                break
-            if part.kind == "TIMES" and part.text in ("min", "max", "of") and 0 < at < len(parts) - 1:
-                left, right = self.product(parts[:at]), self.product(parts[at + 1 :])
-                head = {"min": nodes.Min, "max": nodes.Max}.get(part.text)
-                return head(left, right) if head else Call("?operator", left, right)
+    def _as_one(self, parts: Sequence[Part]) -> Expr | None:
+        """Read a term that is no product of its factors: words, a queue's name, a bar or an operator."""
+        words = sum(part.text.startswith("?") and part.text != "?±" for part in parts)
+        is_phrase = words > 1 and all(part.kind != "TIMES" for part in parts)
+        if is_phrase or _QUEUE.match("".join(part.text for part in parts[:5])):
+            return self.unknown(reach.term(parts))
+        for read in (calculus.evaluated, _joined, convolutions.convolved):
+            if (whole := read(self, parts)) is not None:
+                return whole
         return None
 
     def _below_the_line(self, parts: Sequence[Part]) -> Sequence[Part]:
         """Return the parts with a bracket around what a slash takes below the line, as in a/2b."""
-        for at, part in enumerate(parts):
+        for at, part in enumerate(parts[:-2]):
             if series.opens(part) or part.text == r"\int":
                 break
-            if part.kind != "TIMES" or part.text != "/" or at + 2 >= len(parts) or not at:
+            if not at or (part.kind, part.text) != ("TIMES", "/"):
                 continue
             first = self.attempt(parts, at + 1)
-            ends = (
-                i for i in range(first, len(parts)) if parts[i].kind == "TIMES" or operands.opens(parts, i)
-            )
-            end = next(ends, len(parts))
-            if end > first:
-                is_apart = (
-                    re.search(r"\\[,; ]\s*\Z", self.text[: parts[first].position][-9:])
-                    or parts[first].kind == "fraction"
-                )
-                is_fraction = (
-                    parts[at - 1].kind == parts[at + 1].kind == "NUMBER" and parts[first].kind == "bracket"
-                )
-                if self.either("all of a/bc may be below the line, or only b", not (is_apart or is_fraction)):
-                    group = Part("bracket", "(", parts[at + 1].position, (reach.term(parts[at + 1 : end]),))
-                    with self.deeper():
-                        return (*parts[: at + 1], group, *self._below_the_line(parts[end:]))
+            end = operands.end_of_run(parts, first)
+            if end == first:
+                continue
+            after = parts[first]
+            is_apart = after.kind == "fraction" or _THIN_SPACE.search(self.text[: after.position][-9:])
+            is_figure = parts[at - 1].kind == parts[at + 1].kind == "NUMBER" and after.kind == "bracket"
+            if self.either("all of a/bc may be below the line, or only b", not (is_apart or is_figure)):
+                group = Part("bracket", "(", parts[at + 1].position, (reach.term(parts[at + 1 : end]),))
+                with self.deeper():
+                    return (*parts[: at + 1], group, *self._below_the_line(parts[end:]))
         return parts
 
     def attempt(self, parts: Sequence[Part], at: int) -> int:
@@ -154,10 +140,10 @@ class ConventionalReader(Reader):
 
     def check_juxtaposed(self, parts: Sequence[Part], at: int, divided: bool) -> None:
         before, part = parts[at - 1], parts[at]
-        is_spaced = not self.text[part.position - 1].isalpha()
-        if not (before.kind == "NAME" and part.kind == "NUMBER" and is_spaced) and not functions.is_indicator(
-            parts, at
-        ):
+        is_apart = (
+            before.kind == "NAME" and part.kind == "NUMBER" and not self.text[part.position - 1].isalpha()
+        )
+        if not (is_apart or functions.is_indicator(parts, at)):
             super().check_juxtaposed(parts, at, False)
 
     def factor(self, parts: Sequence[Part], at: int) -> tuple[list[Expr], int]:
@@ -182,9 +168,7 @@ class ConventionalReader(Reader):
         label = sup.label if sup else ""
         if label == "-" or (label == "+" and value.is_Number):
             return Call(f"?{label}", value)  # a negative part, or a limit from one side
-        if label in (r"\top", r"\dagger", r"\complement") or (
-            sup and sup.is_lone and sup.text.startswith((r"\prime", "*", "?", r"\mathrm{T", r"\mathsf{T"))
-        ):
+        if sup and sup.is_lone and sup.text.startswith(_NO_EXPONENTS):
             return Call(f"?^{label}", value)
         if sup and sup.is_bracket("*"):
             return Call("?^*", value, self.expression(sup.inside))
@@ -205,7 +189,10 @@ class ConventionalReader(Reader):
         if part.text == "{" and (inside.cut_at_bar()[1] or events.is_event(inside)):
             return Call("?set", events.indicator(self, replace(part, sup=None)))
         if inside.kind == "list" and not inside.cut_at_bar()[1]:
-            return Call("?tuple", *operands.arguments(self, inside))
+            return Call(
+                {"(": "?tuple", "[": "?interval"}.get(part.text, "?elements"),
+                *operands.arguments(self, inside),
+            )
         return super().atom(part)
 
     def cases(self, part: Part) -> Expr:
@@ -221,6 +208,18 @@ class ConventionalReader(Reader):
         if rows[-1][1].text != "otherwise":
             self.either("the cases may not cover all values")
         return written(sp.Add, *terms) if len(terms) > 1 else terms[0]
+
+
+def _joined(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
+    r"""Read a term whose factors are parted by \wedge, \vee or an operator with no arithmetic."""
+    for at, part in enumerate(parts[:-1]):
+        if series.opens(part):
+            break
+        if at and part.kind == "TIMES" and part.text not in (".", "*", "/"):
+            sides = reader.product(parts[:at]), reader.product(parts[at + 1 :])
+            head = {"min": nodes.Min, "max": nodes.Max}.get(part.text)
+            return head(*sides) if head else Call(f"?{part.text}", *sides)
+    return None
 
 
 def _spelt(part: Part) -> str:

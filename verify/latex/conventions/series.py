@@ -122,67 +122,61 @@ def ranges_of(reader: ConventionalReader, part: Part, rest: Sequence[Part]) -> l
     """
     sub, sup = part.sub, part.sup
     high = reader.expression(sup.children[2] if sup.kind == "relation" else sup) if sup else None
-    found = running_letters(part)
-    is_start = sub is not None and sub.kind not in ("relation", "list", "conjunction") and sup is not None
-    if (
-        sub is None
-        or (is_start and not (found and sub.text in _INDICES and is_free(sub.text, term(rest))))
-        or sub.kind == "NUMBER"
-    ):
+    if sub is None or _is_a_start(part, sub, rest):
         ends = (reader.expression(sub), high) if sub and high is not None else unstated()
         return [Range(_implied(reader, part, rest), ends)]
-    head, only = sub.cut_at_bar()
-    items = head.items
-    if not found:
+    if not (letters := running_letters(part)):
         return [Range(_any_letter(reader, sub), unstated(sub.label))]
-    stated = [item for item in items if item.kind == "relation"]
-    if (
-        len(stated) > 1
-        or (stated and len(stated[0].children) > 5)
-        or any(i.kind not in ("NAME", "relation") for i in items)
-    ):
-        first = (
-            _stated(reader, stated[0], high) if stated and stated[0] is items[0] and len(found) == 1 else None
-        )
-        if first and only is None:
-            return [Range(found[0], first, head.of(head.children[2:]))]
-        return [Range(letter, unstated(sub.label)) for letter in found]
-    if not stated:
-        return [
-            Range(
-                letter,
-                (unstated()[0], unstated()[1] if high is None else high),
-                only if letter is found[-1] else None,
-            )
-            for letter in found
-        ]
-    relation = stated[0]
-    left, sign, right = relation.children[:3]
+    head, only = sub.cut_at_bar()
+    *others, last = head.items
+    if all(item.kind == "NAME" for item in others):
+        if last.kind == "NAME":
+            return _each(letters, (unstated()[0], unstated()[1] if high is None else high), only)
+        if last.kind == "relation" and (found := _by_relation(reader, letters, last, high, only)):
+            return found
+    elif len(letters) == 1 and only is None and (given := _stated(reader, others[0], high)):
+        return _each(letters, given, head.of(head.children[2:]))
+    return _each(letters, unstated(sub.label))
+
+
+def _is_a_start(binder: Part, sub: Part, rest: Sequence[Part]) -> bool:
+    r"""Whether the subscript is where a sum starts, as in \sum_0^n, and not its letter, as in \sum_i^n."""
+    if sub.kind in ("relation", "list", "conjunction") or binder.sup is None:
+        return sub.kind == "NUMBER"
+    return not (sub.text in _INDICES and is_free(sub.text, term(rest)))
+
+
+def _each(letters: Sequence[Part], ends: tuple[Expr, Expr], only: Part | None = None) -> list[Range]:
+    return [Range(letter, ends, only if letter is letters[-1] else None) for letter in letters]
+
+
+def _by_relation(
+    reader: ConventionalReader, letters: Sequence[Part], relation: Part, high: Expr | None, only: Part | None
+) -> list[Range] | None:
+    """Return the ranges that a relation gives: i < j, both ends, a set, or all but one value."""
+    left, sign, right, *more = relation.children
     is_pair = (
-        len(relation.children) == 3
-        and sign.text in ("<", "!=")
-        and is_letter(right)
-        and left.text + right.text in ("ij", "jk", "ik", "kl", "mn")
+        not more and sign.text in ("<", "!=") and left.label + right.label in ("ij", "jk", "ik", "kl", "mn")
     )
-    if (
-        is_pair
-        and not reader.is_bound(right.text)
-        and not reader.is_bound(left.text)
-        and reader.either(f"the sum may run over {left.text} alone")
-    ):
-        return [Range(left, unstated()), Range(right, unstated(), relation)]
+    both_run = is_pair and not (reader.is_bound(left.text) or reader.is_bound(right.text))
+    if both_run and reader.either(f"the sum may run over {left.text} alone"):
+        return _each([left, right], unstated(), relation)
     if given := _stated(reader, relation, high):
-        return [Range(letter, given, only if letter is found[-1] else None) for letter in found]
-    if sign.text == "in" and only is None:
-        return [Range(letter, unstated(right.label)) for letter in found]
-    if sign.text == "!=" and only is None and len(found) == 1:
-        return [Range(found[0], unstated(), relation)]
-    return [Range(letter, unstated(sub.label)) for letter in found]
+        return _each(letters, given, only)
+    if more or only:
+        return None
+    if sign.text == "in":
+        return _each(letters, unstated(right.label))
+    return _each(letters, unstated(), relation) if sign.text == "!=" and len(letters) == 1 else None
 
 
 def _stated(reader: ConventionalReader, relation: Part, high: Expr | None) -> tuple[Expr, Expr] | None:
     """Return the ends that a relation under a sum gives to its letter, if it gives both."""
     sides, signs = relation.children[::2], [sign.text for sign in relation.children[1::2]]
+    if relation.kind != "relation" or (
+        signs != ["="] and any(side.text in ("t", "s", "T") for side in sides[1:])
+    ):
+        return None  # a time is no whole number
 
     def end(side: Part, sign: str, step: int) -> Expr:
         value = reader.expression(side)

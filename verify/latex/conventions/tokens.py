@@ -42,38 +42,50 @@ class _Tokenizer(Tokenizer):
         self.known_words, self.exponents, self.subscripts = known_words, 0, 0
 
     def step(self, group: Brackets) -> None:
-        position, out, first = self.at, group.out, self.text[self.at]
-        if first.isalpha() and (run := self.sees(_RUN)):
-            starts = not self.text[position - 1 : position].isalpha()
-            if (starts and words.is_word(run[0], self.known_words, in_exponent=self.exponents > 0)) or (
-                words.is_function(run[0]) and _APPLIED.match(self.text, run.end())
-            ):
-                self.at = run.end()
-                return out.append(Token("NAME", rf"\mathrm{{{run[0]}}}", position))
-        elif first in "0123456789.":
-            # A bare comma parts the items of a list, except where there can be none.
-            match = self.sees(_GROUPED_DIGITS)
-            if match and not ((group.opened or self.subscripts) and re.search("[0-9],", match[0])):
-                self.at = match.end()
-                return out.append(Token("NUMBER", re.sub("[^0-9.]", "", match[0]), position))
-            match = self.take(_DECIMAL_COMMA) or self.take(_CUT_OFF) or self.take(_SCIENTIFIC)
-            if match := match or (
-                None if group.opened or self.subscripts else self.take(_BARE_DECIMAL_COMMA)
-            ):
-                digits = re.sub(r"\{,\}|,", ".", match[match.lastindex or 0]).lower()
-                return out.append(Token("NUMBER", digits, position))
-        elif self.text.startswith("||", position) and self.text.count("||") % 2 == 0:
+        position, first = self.at, self.text[self.at]
+        if self.text.startswith("||", position) and self.text.count("||") % 2 == 0:
             self.at += 2
             return group.add("", "‖", position, "")
-        elif first == "\\" and (rows := self.take(_BRACED_ROWS)):
-            self.environments.append(Token("", f"{rows[1]} of cases", position))
-            return out.append(Token("CASES", "", position))
-        elif (
-            self.environments and self.environments[-1].text.endswith(" of cases") and self.take(_END_OF_ROWS)
+        if first.isalpha():
+            found = self._word()
+        elif first in "0123456789.":
+            found = self._figure(in_list=bool(group.opened or self.subscripts))
+        else:
+            found = self._edge_of_cases() if first == "\\" else None
+        return group.out.append(Token(*found, position)) if found else super().step(group)
+
+    def _word(self) -> tuple[str, str] | None:
+        if not (run := self.sees(_RUN)):
+            return None
+        starts = not self.text[self.at - 1 : self.at].isalpha()
+        is_applied = words.is_function(run[0]) and _APPLIED.match(self.text, run.end())
+        if not (
+            is_applied or (starts and words.is_word(run[0], self.known_words, in_exponent=self.exponents > 0))
         ):
+            return None
+        self.at = run.end()
+        return "NAME", rf"\mathrm{{{run[0]}}}"
+
+    def _figure(self, *, in_list: bool) -> tuple[str, str] | None:
+        """Take 1,000, 0,95, 0.33... or 1.5e-3. Where a list may stand, a bare comma parts its items."""
+        match = self.sees(_GROUPED_DIGITS)
+        if match and not (in_list and re.search("[0-9],", match[0])):
+            self.at = match.end()
+            return "NUMBER", re.sub("[^0-9.]", "", match[0])
+        for pattern in (_DECIMAL_COMMA, _CUT_OFF, _SCIENTIFIC, *[_BARE_DECIMAL_COMMA] * (not in_list)):
+            if match := self.take(pattern):
+                return "NUMBER", re.sub(r"\{,\}|,", ".", match[match.lastindex or 0]).lower()
+        return None
+
+    def _edge_of_cases(self) -> tuple[str, str] | None:
+        """Take the start or the end of cases that are written as a brace and an array."""
+        if rows := self.take(_BRACED_ROWS):
+            self.environments.append(Token("", f"{rows[1]} of cases", rows.start()))
+            return "CASES", ""
+        if self.environments and self.environments[-1].text.endswith(" of cases") and self.take(_END_OF_ROWS):
             self.environments.pop()
-            return out.append(Token("_END", "end", position))
-        return super().step(group)
+            return "_END", "end"
+        return None
 
     def tokens(self, lexeme: str, position: int) -> list[Token]:
         lexeme = words.SYNONYMS.get(lexeme, lexeme)
@@ -206,31 +218,28 @@ def _is_call(tokens: Sequence[Token]) -> bool:
 
 def _in_two_cells(tokens: Sequence[Token]) -> Iterator[Token]:
     """Yield the tokens with one cell mark in each row of cases, before its condition and without its "if"."""
-    opened: list[list[bool]] = []  # for each bracket: whether it is cases, and whether the row has its mark
+    opened: list[str] = []  # for each bracket: "value" or "condition" within cases, and else ""
     last = Token("", "", 0)
     for token in tokens:
-        if opened and opened[-1][0]:
+        if opened and opened[-1]:
             link = token.kind == "WORDS" and words.CONDITION.match(token.text)
             otherwise = words.OTHERWISE.fullmatch(token.text.removeprefix(r"\mathrm{").rstrip("}"))
-            parts = token.kind in ("_CELL", "GAP", "SEPARATOR") or link or otherwise
-            if parts and not opened[-1][1] and last.kind in ENDS_OPERAND:
-                opened[-1][1] = True
+            is_space = token.kind in ("_CELL", "GAP")
+            ends_value = is_space or token.kind == "SEPARATOR" or link or otherwise
+            if ends_value and opened[-1] == "value" and last.kind in ENDS_OPERAND:
+                opened[-1] = "condition"
                 yield (last := Token("_CELL", "&", token.position))
-            opened[-1][1] = opened[-1][1] and token.kind != "_ROW"
-            if otherwise:
+            if token.kind == "_ROW":
+                opened[-1] = "value"
+            elif otherwise:
                 token = Token("NAME", "otherwise", token.position)
             elif link and last.kind == "_CELL":
                 token = token._replace(text=token.text[link.end() :])
-            is_idle = token.kind == "SEPARATOR" or not token.text or token.text == r"\forall"
-            if token.kind in ("_CELL", "GAP") or (
-                last.kind == "_CELL"
-                and token.kind not in DEPTH
-                and token.kind not in ("FRACTION", "ROOT")
-                and is_idle
-            ):
+            is_idle = token.kind == "SEPARATOR" or token[:2] in (("WORDS", ""), ("NAME", r"\forall"))
+            if is_space or (is_idle and last.kind == "_CELL"):
                 continue
         if DEPTH.get(token.kind) == 1:
-            opened.append([token.kind == "CASES", False])
+            opened.append("value" * (token.kind == "CASES"))
         elif token.kind in DEPTH and opened:
             opened.pop()
         yield (last := token)

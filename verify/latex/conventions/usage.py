@@ -117,10 +117,8 @@ class Usage:
         dotted = any(part.text == DOTS for part in parts)
         numbered = {base_of(part) for part in parts if dotted and part.sub and part.sub.kind == "NUMBER"}
         for part in parts:
-            if part.text == r"\sum" and part.sup:
-                self.counts |= (
-                    letters_in(part.sup) & {*"JKM"} if part.sup.kind != "term" and not part.sup.sub else set()
-                )
+            if part.text == r"\sum" and part.sup and part.sup.kind != "term" and not part.sup.sub:
+                self.counts |= letters_in(part.sup) & {*"JKM"}
             if not is_letter(part):
                 continue
             self.has_exponentials |= part.text == "e" and has_exponent(part)
@@ -128,11 +126,11 @@ class Usage:
                 self.ordered.add(base_of(part))
             if part.sub:
                 base, inner = base_of(part), {x for x in letters_in(part.sub) if not x.endswith("}")}
-                is_arithmetic = any(item.kind == "sum" for item in part.sub.items) and not any(
-                    map(str.isupper, inner - {"N"})
-                )
-                if base in numbered or is_arithmetic or inner & bound:
-                    self.varying[base] |= inner if base in numbered or is_arithmetic else inner & bound
+                is_of_variables = any(map(str.isupper, inner - {"N"}))  # f_{X+Y}
+                is_arithmetic = any(item.kind == "sum" for item in part.sub.items) and not is_of_variables
+                if varying := inner if base in numbered or is_arithmetic else inner & bound:
+                    self.varying[base] |= varying
+                if varying or base in numbered:
                     self.sequences.add(base)
 
     def _survey_sequences(self, parts: Sequence[Part], *, is_displayed: bool) -> None:
@@ -159,17 +157,21 @@ class Usage:
             if part.sub and label_of(part.sup) == "1":
                 yield self._first_powers[base_of(part)]
             after = following.get(id(part))
-            after = after.children[0] if after and after.kind == "factorial" else after
+            bracket = after.children[0] if after and after.kind == "factorial" else after
             if part.text in DIFFERENTIALS and after and is_letter(after):
                 yield self._differentials[after.text]
-            elif after is None or not after.is_bracket() or has_exponent(part):
-                if not (after and after.kind == "bracket" and after.text in ("(]", "[)")) and not (
-                    after and after.is_bracket("(") and is_simple(after.inside)
-                ):
+            elif (
+                bracket is None
+                or bracket.kind != "bracket"
+                or bracket.text not in ("(", "[", "{", "(]", "[)")
+            ):
+                yield self._alone[self.stem(part)]
+            elif bracket.text != "(" or not is_simple(bracket.inside):
+                if has_exponent(part):
                     yield self._alone[self.stem(part)]
-            elif after.text == "(" and is_simple(after.inside) and after is following[id(part)]:
-                self.arguments[self.stem(part)] |= letters_in(after.inside)
-                if after.inside.kind != "NUMBER" or len(after.inside.text) == 1:
+            elif bracket is after and not has_exponent(part):
+                self.arguments[self.stem(part)] |= letters_in(bracket.inside)
+                if bracket.inside.kind != "NUMBER" or len(bracket.inside.text) == 1:
                     yield self._applied[self.stem(part)]
 
     def indices_of(self, part: Part) -> set[str]:
@@ -187,9 +189,8 @@ class Usage:
 
     def distances(self, stem: Stem, position: int) -> tuple[float, float]:
         """Return how far away the letter is last or next seen as a function, and how far as a quantity."""
-        return _distance(self._applied.get(stem, ()), position), _distance(
-            self._alone.get(stem, ()), position
-        )
+        applied, alone = self._applied.get(stem, ()), self._alone.get(stem, ())
+        return _distance(applied, position), _distance(alone, position)
 
     def is_numbered_above(self, part: Part, position: int) -> bool:
         """Whether the letter has a superscript 1 near by. Nobody writes a first power."""

@@ -8,7 +8,8 @@ from verify.latex.vocabulary import commands
 _SIGNS = {
     ("RELATION", "in"): r"\in ∈",
     ("RELATION", "notin"): r"\notin ∉",
-    ("RELATION", "subset"): r"\subset \subseteq \supset \supseteq \subsetneq \ni ⊂ ⊆",
+    ("RELATION", "subset"): r"\subset \subseteq \subsetneq ⊂ ⊆",
+    ("RELATION", "supset"): r"\supset \supseteq \ni",
     ("RELATION", "~"): r"\sim \approx \simeq \cong \propto \ll \gg \prec \preceq \succ \succeq \perp \asymp "
     r"\lesssim \gtrsim \leftrightarrow \mapsto \leftarrow \gets \doteq \approxeq ≈ ∼",
     ("RELATION", "->"): r"\uparrow \downarrow \nearrow \searrow",
@@ -17,7 +18,7 @@ _SIGNS = {
     ("AND", "without"): r"\setminus \backslash \smallsetminus",
     ("TIMES", "min"): r"\wedge ∧",
     ("TIMES", "max"): r"\vee ∨",
-    ("TIMES", "of"): r"\circ \otimes \oplus \odot \bmod \mod",
+    **{("TIMES", name): f"\\{name}" for name in ("circ", "otimes", "oplus", "odot", "bmod", "mod")},
     ("TIMES", "."): r"\bullet \centerdot \cdotp",
 }
 SIGNS = {spelt: token for token, spellings in _SIGNS.items() for spelt in spellings.split()}

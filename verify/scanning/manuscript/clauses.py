@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from verify.latex import vocabulary
-from verify.latex.conventions.words import SIGNS
 from verify.latex.lexer import Lexer
+from verify.scanning.manuscript import signs
 from verify.scanning.manuscript.blocks import Block
 
 _THIN = r"(?:\\[ ;:\n]|~|\\enskip|\\enspace)"
@@ -24,23 +24,6 @@ _LOOSE_TAG = re.compile(
     rf"(?<![\sA-Z=+*/^_-])(?<!\\Gamma)(?<!\\ln)(?<!\\log)(?<!\\exp)(?<!\\cdot)(?<!\\times)\s{{1,40}}{TAG}{_ROW_END}"
 )
 _LEADING_TAG = re.compile(rf"{TAG}\s{{0,9}}\\q?quad")
-_DEFINING = (":=", "=:", r"\equiv", r"\coloneqq", r"\coloneq", r"\eqqcolon", r"\triangleq", "≡", "≔", "≜")
-_OTHERS = (spelt for spelt, (kind, _) in SIGNS.items() if kind == "RELATION")
-_RELATIONS = {
-    **dict.fromkeys((*_OTHERS, r"\not\in", r"\not \in", r"\nleq", r"\ngeq"), "~"),
-    **{spelt: sign for spelt, (kind, sign) in vocabulary.OPERATORS.items() if kind == "RELATION"},
-    **dict.fromkeys((r"\uparrow", r"\downarrow", r"\xrightarrow"), "->"),
-    **dict.fromkeys(_DEFINING, ":="),
-    **{"<=": "<=", ">=": ">=", r"\not=": "!=", r"\not =": "!="},
-}
-_CONNECTIVES = {spelt for spelt, (kind, _) in vocabulary.OPERATORS.items() if kind == "CONNECTIVE"}
-_CONNECTIVES |= {r"\Leftarrow", r"\Longleftarrow", r"\impliedby"}
-_SIGNS_AS_WORDS = {r"\therefore": "therefore", "∴": "therefore", r"\because": "since", r"\forall": "for all"}
-_SIGNS_AS_WORDS |= {r"\exists": "for some", ":": ":", r"\colon": ":"}
-_TEXT = {*vocabulary.TEXT, r"\intertext", r"\shortintertext", r"\textbf", r"\mathrm"}
-_IDLE = vocabulary.commands(
-    "nonumber notag displaystyle eqno qedhere small large Large LARGE huge normalsize"
-)
 _LAYOUT = ("&", "{", "}", "\0", r"\boxed", r"\color", r"\begin", r"\end", r"\label", r"\tag")
 _ROW_BREAKS = (r"\cr", r"\newline")
 _SPACE = r"(?:[\s~]|\\[,;:! \n]|\\q?quad|\{\})"
@@ -49,17 +32,7 @@ _OPERATOR = r"(?:[-+−–×·*/]|\\(?:times|cdot|div|pm|cup|cap)(?![A-Za-z]))"
 _OPENS_WITH_OPERATOR = re.compile(rf"(?:{_SPACE}|\\left\.|\\h?phantom\{{[^}}]*\}})*{_OPERATOR}")
 _ENDS_WITH_OPERATOR = re.compile(rf"(?<![\^_]){_OPERATOR}(?:{_SPACE}|\\right\.)*\Z")
 _GOES_ON = re.compile(rf"(?:{_SPACE}|&){{0,20}}(?:[=<>(_^]|:=|{_OPERATOR}|\\(?:le|ge|approx|equiv|left))")
-_PROSE = re.compile(
-    rf"\W*(?:{'|'.join(vocabulary.PROSE)}|by|from|using|because|see|due|but|which|that|in|on|at|gives?|"
-    r"we|where\w+|i\.e|a\.s|a\.e|s\.t|w\.p|such|subject|provided|almost|implies)(?![a-z])|\s*\(",
-    re.IGNORECASE,
-)
-_NOTE = re.compile(r"\s{0,9}(?:\\(?:because|parbox)|\\(?:text[a-z]{0,6}|mbox) ?\{ ?(?P<words>[^{}]{0,30}))")
-_BARE_PROSE = re.compile(
-    r"(?:a\. ?[se]|s\. ?t|i\. ?e|w\. ?p)\b\.?|(?:for|and|where|if|when|with|as|or)(?![A-Za-z_^(])"
-)
 _SHORT_CONDITION = re.compile(rf"\s?[a-z]\s?(?:[<>]|\\(?:[lg]eq?|in)(?![a-z]))[^=&+]{{1,25}}?{_ROW_END}")
-_IN_LAW = re.compile(r"(?:\\(?:text|mathrm|mathcal|rm) ?)?\{? ?(?:[dDLpP?!]|law|dist\w*|a\.[se]\.?|iid) ?\}?")
 _AFTER_NUMBER = re.compile(r"[0-9](?:\s|\\[,; ]|~)*\Z")
 _AFTER_NUMBER_OR_GROUP = re.compile(r"[0-9}](?:\s|\\[,; ]|~)*\Z")
 _OPERAND = re.compile(r"\s*(?:[(\[_^A-Za-z]|\\left)")
@@ -176,7 +149,7 @@ class _Cutter(Lexer):
             is_structure = self._structure(lexeme)
             is_layout = row is not self.rows[-1] or row.label != labelled or lexeme.startswith(_LAYOUT)
             shown = self.text[start : self.at]
-            if is_structure and (is_layout or lexeme in _IDLE):
+            if is_structure and (is_layout or lexeme in signs.IDLE):
                 shown = r"\quad " * (lexeme == "&" and len(row.clauses) > 1 and row.clauses[-1].is_blank)
             row.printed[bool(row.printed[1]) or len(row.clauses[-1].sides) > 1] += shown
             if not is_structure:
@@ -221,7 +194,7 @@ class _Cutter(Lexer):
             return True
         opens, closes = vocabulary.OPENING.get(lexeme, "|"), vocabulary.CLOSING.get(lexeme, "|")
         self.brackets = max(0, self.brackets + (opens != "|") - (closes != "|"))
-        return lexeme in _IDLE or (not self.brackets and self._outermost(lexeme))
+        return lexeme in signs.IDLE or (not self.brackets and self._outermost(lexeme))
 
     def _unwraps(self, lexeme: str) -> bool:
         r"""Step into braces that frame a relation and end the row, as those of \boxed{a = b} do."""
@@ -242,8 +215,8 @@ class _Cutter(Lexer):
         if opens_row and (tag := _LEADING_TAG.match(self.text, start)):
             self.rows[-1].label, self.at = f"({tag[1]})", tag.end()
             return True
-        note = self.sees(_NOTE)
-        if not note or (note["words"] is not None and not _PROSE.match(note["words"])):
+        note = self.sees(signs.NOTE)
+        if not note or (note["words"] is not None and not signs.PROSE.match(note["words"])):
             return False
         probe = Lexer(self.text, start)
         words = probe.between(self.text[start], ")" if self.text[start] == "(" else "]")
@@ -284,26 +257,26 @@ class _Cutter(Lexer):
 
     def _outermost(self, lexeme: str) -> bool:
         side = self.side
-        if lexeme in _RELATIONS or lexeme in (r"\stackrel", r"\overset", r"\underset", r"\xlongequal"):
+        if lexeme in signs.RELATIONS or lexeme in (r"\stackrel", r"\overset", r"\underset", r"\xlongequal"):
             return self._relation(lexeme)
-        if lexeme in _CONNECTIVES:
+        if lexeme in signs.CONNECTIVES:
             self._open("<=>")
         elif lexeme in (",", ";"):
             self._open(",")
-        elif lexeme in _SIGNS_AS_WORDS:
-            self._open(_SIGNS_AS_WORDS[lexeme])
+        elif lexeme in signs.SIGNS_AS_WORDS:
+            self._open(signs.SIGNS_AS_WORDS[lexeme])
         elif lexeme in vocabulary.GAPS:
             is_wide = lexeme != r"\hspace" or not (self._argument() or "").startswith("-")
             if is_wide and not (side.is_blank or side.is_unfinished):
                 self._open("")
-        elif lexeme in _TEXT:
+        elif lexeme in signs.TEXT:
             return self._words(lexeme)
         elif re.match(_THIN, lexeme) or lexeme.startswith(r"\,"):
             is_gap = len(lexeme) > 2 or (lexeme != r"\," and self.sees(_SHORT_CONDITION) and side.sign)
             if side.is_blank or side.is_unfinished or not (is_gap or self._sees_prose()):
                 return False
             self._open("", "")
-        elif side.is_blank and not side.sign and (prose := _BARE_PROSE.match(self.text, self.at - 1)):
+        elif side.is_blank and not side.sign and (prose := signs.BARE_PROSE.match(self.text, self.at - 1)):
             if len(self.rows[-1].clauses) == 1 or len(lexeme) > 1:
                 return False
             self.at = prose.end()
@@ -313,21 +286,27 @@ class _Cutter(Lexer):
         return True
 
     def _sees_prose(self) -> bool:
-        return _BARE_PROSE.match(self.text, self.at + self.text.startswith(" ", self.at)) is not None
+        return signs.BARE_PROSE.match(self.text, self.at + self.text.startswith(" ", self.at)) is not None
 
     def _relation(self, lexeme: str) -> bool:
         r"""Take a relation, with any note on it: \stackrel{(a)}{=} is =, but \stackrel{d}{=} is not."""
-        start, sign = self.at, _RELATIONS.get(lexeme)
+        start, sign = self.at, signs.RELATIONS.get(lexeme)
         if lexeme.startswith(r"\x"):
             self.between("[", "]")
         note = "" if sign and not lexeme.startswith(r"\x") else (self.argument() or "").strip()
         if sign is None:
-            sign = "=" if lexeme == r"\xlongequal" else _RELATIONS.get((self.argument() or "").strip())
+            sign = "=" if lexeme == r"\xlongequal" else signs.RELATIONS.get((self.argument() or "").strip())
         if sign is None:
             self.at = start
             return False
         if sign == "=" and note:
-            sign = ":=" if re.search(r"def|Delta|triangle", note) else "~" if _IN_LAW.fullmatch(note) else "="
+            sign = (
+                ":="
+                if re.search(r"def|Delta|triangle", note)
+                else "~"
+                if signs.IN_LAW.fullmatch(note)
+                else "="
+            )
         while self.skip("_") or self.skip("^"):  # =_d
             self.argument()
             sign = "~" if sign == "=" else sign
@@ -346,7 +325,9 @@ class _Cutter(Lexer):
         if words is None:
             return self.at > start
         is_prose = (
-            bool(_PROSE.match(words)) or "intertext" in command or words.strip(" ~.,\n\f")[-1:] in ("", ":")
+            bool(signs.PROSE.match(words))
+            or "intertext" in command
+            or words.strip(" ~.,\n\f")[-1:] in ("", ":")
         )
         # 2\text{h} and \frac{a}{b}\text{ hours} end in a unit, but 2\text{cov}(X, Y) does not.
         follows = _AFTER_NUMBER if words[:1] not in tuple(" ~\\") else _AFTER_NUMBER_OR_GROUP
