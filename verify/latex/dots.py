@@ -97,6 +97,13 @@ def _is_linear(expr: Expr, *, of_names: bool = False) -> bool:
     )
 
 
+def _in_order(count: Expr) -> Expr:
+    """Return a canonical count as an author would write it: n - k + 1."""
+    terms = sorted(Add.make_args(count), key=lambda term: (term.is_Number, term.could_extract_minus_sign()))
+    signed = [negated(-term) if term.could_extract_minus_sign() else term for term in terms]
+    return written(Add, *signed) if len(terms) > 1 else count
+
+
 def _sign_and_size(term: Expr) -> tuple[int, Expr]:
     is_negated = term.is_Mul and len(term.args) == 2 and term.args[0] == -1
     return (-1, term.args[1]) if is_negated else (1, term)
@@ -153,7 +160,9 @@ def _from_pair(
     starts = {gap: ends[adjacent] for gap, ends in gaps.items()}
 
     def general(k: Expr) -> Expr:
-        term = substitute(shape, {gap: starts[gap] + steps[gap] * k for gap in gaps}, as_written=True)
+        term = substitute(
+            shape, {gap: _in_order(starts[gap] + steps[gap] * k) for gap in gaps}, as_written=True
+        )
         term = written(Mul, written(Pow, sp.S.NegativeOne, k), term) if alternates else term
         return negated(term) if sign < 0 else term
 
@@ -233,7 +242,7 @@ def _fitted(pattern: _Pattern, before: Sequence[Expr], after: Sequence[Expr], k:
     ends = [shift + step * place for place in (1 - back, end + max(on - 1, 0))]
     if step < 0 and not after:
         shift, step, ends = sp.S.Zero, 1, [sp.Integer(1 - back), sp.oo]
-    low, high = ends[::step]
+    low, high = map(_in_order, ends[::step])
     return Run(pattern.general(step * (k - shift)), k, low, high, back, on)
 
 

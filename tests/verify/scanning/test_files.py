@@ -84,6 +84,8 @@ def test_markdown_on_the_command_line(tmp_path):
         "K": 200,
         "w": 4,
         "lambda": 30,
+        "W": None,
+        "q": None,
     }
     assert study["claims"][-1]["rows"] == {"1": "7.20", "2": "4.30", "3": "3.51"}
 

@@ -10,7 +10,7 @@ from verify.latex import vocabulary
 from verify.latex.lexer import COMMAND, LONGEST_GROUP, SPACE, Lexer
 from verify.scanning.manuscript.definitions import DEFINERS, FALSE, NO_VALUE, TRUE, Macro, Parameter
 
-_USES = 500_000
+_USES = 200_000
 _KEPT = vocabulary.commands(
     "begin end [ ] ( ) \\ { } , ; ! left right middle frac sum prod int lim sqrt text mathrm mathbf mathbb "
     "mathcal bm boldsymbol operatorname label tag ref eqref cite item caption footnote part chapter section "
