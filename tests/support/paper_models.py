@@ -197,6 +197,84 @@ def age(random):
     return Model("T", values, {"X": "gamma(shape=2, scale=s)"}, cycle, lines, real=True)
 
 
-TUNED = (replacement, delayed, periodic)
-HELD_OUT = (availability, shocks, overhauls, age)
-"""The grouping was first run on these when it was finished."""
+def standby(random):
+    """A spare takes over during each repair, and the system is down only for the rest of the repair."""
+    values = {
+        "w": random.randint(20, 60),
+        "mu": random.randint(6, 16),
+        "b": round(random.uniform(0.75, 0.9), 2),
+    }
+    values |= {"d": random.randint(80, 200), "R": 100 * random.randint(5, 20)}
+    variables = {"X": "exponential(mean=w)", "Y": "geometric(exponential(mean=mu), ratio=b)"}
+    cycle = {
+        "length": "sum(X[n] + pos(Y[n] - X[n]), n, 1, N)",
+        "cost": "R + d*sum(pos(Y[n] - X[n]), n, 1, N)",
+    }
+    lines = [
+        ("y(n)", "E(Y[n])", "mu/b^(n - 1)"),
+        ("late(n)", "P(Y[n] > X[n])", "y(n)/(w + y(n))"),
+        ("down(n)", "E(pos(Y[n] - X[n]))", "late(n)*y(n)"),
+        ("K(N)", "cost(N)", "R + d*sum(down(n), n, 1, N)"),
+        ("rate(N)", "C(N)", "K(N)/(N*w + sum(down(n), n, 1, N))"),
+    ]
+    return Model("N", values, variables, cycle, lines, {"b": "(0, 1)"})
+
+
+def inspection(random):
+    """A failure is found only at the next of the inspections, which are T apart."""
+    values = {"s": random.randint(40, 150), "c": random.randint(10, 40), "d": random.randint(11, 25)}
+    values["R"] = random.randint(41, 90)
+    cycle = {"length": "T*ceil(X/T)", "cost": "R + c*ceil(X/T) + d*(T*ceil(X/T) - X)"}
+    lines = [
+        ("F(T)", "P(X <= T)", "1 - exp(-T/s)"),
+        ("count(T)", "E(ceil(X/T))", "1/F(T)"),
+        ("hidden(T)", "E(T*ceil(X/T) - X)", "T*count(T) - s"),
+        ("K(T)", "cost(T)", "R + c*count(T) + d*hidden(T)"),
+        ("rate(T)", "C(T)", "K(T)/(T*count(T))"),
+    ]
+    return Model("T", values, {"X": "exponential(mean=s)"}, cycle, lines, real=True)
+
+
+def stock(random):
+    """K spares are bought at once, and each is held until it is needed."""
+    values = {
+        "s": random.randint(5, 15),
+        "h": round(random.uniform(0.3, 0.9), 1),
+        "c": random.randint(16, 40),
+    }
+    values |= {"R": 10 * random.randint(15, 60), "v": random.randint(2, 4)}
+    variables = {"X": "gamma(shape=3, scale=s)", "W": "uniform(low=0, high=v)"}
+    cycle = {"length": "W + sum(X[n], n, 1, K)", "cost": "R + c*K + h*sum((K - n)*X[n], n, 1, K)"}
+    lines = [
+        ("life()", "E(X[1])", "3*s"),
+        ("lead()", "E(W)", "v/2"),
+        ("held(K)", "E(sum((K - n)*X[n], n, 1, K))", "life()*K*(K - 1)/2"),
+        ("L(K)", "length(K)", "lead() + K*life()"),
+        ("total(K)", "cost(K)", "R + c*K + h*held(K)"),
+        ("rate(K)", "C(K)", "total(K)/L(K)"),
+        ("step(K)", "C(K + 1) - C(K)", "(total(K + 1)*L(K) - total(K)*L(K + 1))/(L(K)*L(K + 1))"),
+    ]
+    return Model("K", values, variables, cycle, lines)
+
+
+def imperfect(random):
+    """Each repair is done over until it succeeds, and a working time ends early with some chance."""
+    model = _repairable(
+        random, **_costs(random), p=round(random.uniform(0.5, 0.9), 1), q=round(random.uniform(0.1, 0.4), 2)
+    )
+    model.domains |= {"p": "(0, 1)", "q": "(0, 1)"}
+    model.variables["A"] = "bernoulli(q)"
+    work, repair = "sum((1 - A[n]/2)*X[n], n, 1, N)", "sum(Y[n]/p, n, 1, N - 1)"
+    model.cycle = {"length": f"{work} + {repair} + Z", "cost": f"R + c*{repair} - r*{work}"}
+    model.lines[2:] = [
+        ("share()", "E(1 - A[1]/2)", "(2 - q)/2"),
+        ("U(N)", f"E({work})", "share()*sum(x(n), n, 1, N)"),
+        ("D(N)", f"E({repair})", "sum(y(n), n, 1, N - 1)/p"),
+        ("rate(N)", "C(N)", "((c + r)*D(N) + R + r*tau)/(U(N) + D(N) + tau) - r"),
+    ]
+    return model
+
+
+TUNED = (replacement, delayed, periodic, availability, shocks, overhauls, age)
+HELD_OUT = (standby, inspection, stock, imperfect)
+"""Nothing in the grouping was changed for these."""

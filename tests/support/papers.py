@@ -159,7 +159,10 @@ def _optimum(model, rate):
     best = min(range(1, 4 * _FARTHEST), key=loss)
     if not 2 < best < _FARTHEST:
         raise _Unfit
-    return minimize_scalar(loss, (best - 1, best, best + 1), tol=1e-12).x if model.real else best
+    exact = minimize_scalar(loss, (best - 1, best, best + 1), tol=1e-12).x if model.real else best
+    if not math.isclose(loss(exact), loss(best), rel_tol=0.1):  # a pole, which no author would print
+        raise _Unfit
+    return exact
 
 
 def _paper(model, random):

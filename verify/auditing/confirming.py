@@ -10,6 +10,9 @@ from derive.expressions.trees import walk
 from verify.auditing import figures
 from verify.auditing.check import Checker
 from verify.auditing.probe import Point, Probe, shared_probe
+from verify.witness.search import Trial
+
+_SETTINGS = 12
 
 
 def is_equation(statement: Expr) -> bool:
@@ -36,6 +39,16 @@ def _is_hard(explicit: Expr) -> bool:
     return any(node.is_Pow and node.exp == -1 and node.base.has(Summary) for node in walk(explicit))
 
 
+def _agreements(trial: Trial, settings: int) -> int | None:
+    """At how many points nothing shows against the statement; None if something does at one."""
+    count = 0
+    for _, truth in trial.outcomes(stop=settings):
+        if truth is False:
+            return None
+        count += 1
+    return count
+
+
 class Confirmer:
     """Takes up variants of one claim's statement, under the claim's conditions and values."""
 
@@ -53,15 +66,17 @@ class Confirmer:
                 return None
             if checker.claim.at_example:
                 return checker.judge(statement).verdict == "holds" or None
-            trial = checker.trial(statement)
-            if not trial.slow and trial.glance():
+            trial, is_plain = checker.trial(statement), is_equation(statement)
+            settings = 2 - trial.slow if trial.points.indices else 4
+            if (agreed := _agreements(trial, settings)) is None:
                 return None
             if not _is_hard(trial.statement) and checker.attempt(statement, checker.facts)[0] is not None:
                 return True
             # Some points say much of an equation, less of two signs, and too little of an inequality.
-            if not isinstance(statement, Relation) or statement.operators == ("=",):
-                stop = 2 - trial.slow if is_equation(statement) else 12
-                return False if trial.search(stop=stop) is None and trial.agreed > 2 else None
+            if isinstance(statement, Relation) and statement.operators != ("=",):
+                return None
+            agreed = agreed if is_plain else _agreements(trial, _SETTINGS)
+            return False if agreed and agreed > 2 else None
         return None
 
     def _passes(self, statement: Expr) -> bool:

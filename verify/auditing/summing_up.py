@@ -1,6 +1,6 @@
 """The conclusion and the findings of an audit, in words that say no more than was shown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from sympy import Expr, Integer, Rational, Symbol, oo
@@ -161,13 +161,18 @@ class Summary:
             return None
         ours = [i for i in case.cancelling if self.paper.claims[i].by == "auditor"]
         first = [i for i in case.cancelling if i not in ours] if ours else case.cancelling[:1]
-        rest = self.paper.named(*(i for i in case.cancelling if i not in first))
+
+        def named(causes: Iterable[int]) -> Phrase:
+            return self.paper.named(
+                *(i for cause in causes for i in self.grouping.own.get(cause, Group([cause])).causes)
+            )
+
         return Phrase(
-            "It does so because faults cancel: mending only {} gives {}, and mending {}{} as well gives {}.",
-            self.paper.named(*first),
+            "It does so because faults cancel: mending only {} gives {}; mending {} too{} gives {} again.",
+            named(first),
             _policy(case.alone.at),
-            rest,
-            ", which the auditor raises," * bool(ours),
+            named(i for i in case.cancelling if i not in first),
+            ", a point of the auditor's," * bool(ours),
             _policy(case.recomputed.at),
         )
 
@@ -177,7 +182,15 @@ class Summary:
         if heirs := grouping.carried_into(group):
             word = all(group.heirs[i].how == "auditor" for i in heirs)
             into = self.paper.named(*heirs) if len(heirs) <= _NAMED else f"{len(heirs)} later claims"
-            return True, Phrase("{} is carried into {}.", "On the auditor's word, it" if word else "It", into)
+            again = len(set(group.causes[1:]) - set(heirs))
+            also = (
+                f", and made again in {again} other{'s' * (again > 1)}"
+                if again and len(heirs) > _NAMED
+                else ""
+            )
+            return True, Phrase(
+                "{} is carried into {}{}.", "On the auditor's word, it" if word else "It", into, also
+            )
         if self._changed(group) or any(cause in case.cancelling for case in self.cases):
             return True, Phrase("")
         if cause in self.slips:
@@ -207,12 +220,15 @@ class Summary:
     def _bearing(self, group: Group, carried: bool | None) -> tuple[bool | None, Phrase | None]:
         """Whether the fault changes the conclusion, and a sentence on it."""
         cancels = any(i in case.cancelling for case in self.cases for i in group.causes)
-        if self.paper.claims[group.causes[0]].by == "auditor":
+        if (claim := self.paper.claims[group.causes[0]]).by == "auditor":
             if cancels:
                 return None, Phrase("Its effect on the optimum cancels that of another fault.")
-            return None, Phrase(
-                "The conclusion is judged on the study's model, without it."
-            ) if self.cases else None
+            says = (
+                "The conclusion is judged on that assumption."
+                if claim.needs
+                else "It is not counted in the conclusion."
+            )
+            return None, Phrase(says) if self.cases else None
         changed = self._changed(group)
         cancelled = Phrase("Its effect on the optimum is cancelled by another fault.") if cancels else None
         if changed:
@@ -284,6 +300,8 @@ class Summary:
         changes, bearing = self._bearing(group, carried)
         kind = self.grouping.kind(group, carried)
         effect = effects.get(cause, UNKNOWN)[1]
+        if not (effect or self.cases or kind == "misprint"):
+            effect = Phrase("No optimum is stated that it could move.")
         if carried is None and (kind == "gap" or claim.by == "auditor") and (bearing or effect):
             course = Phrase("")
         known = [d.says for d in self.grouping.diagnoses(cause) if d and d.kind != "none"]

@@ -67,6 +67,10 @@ class EditSearch:
         # A member that the step before confirms is not at fault, unless the chain strays and comes back.
         strayed = finding.end_result == "holds" and finding.first_bad_step != step
         self._fixed += [0] * (step > 1 and finding.links[step - 2].verdict == "holds" and not strayed)
+        # Nor is one that agrees with the member after next.
+        if self.screen.is_equation and later and later[0].verdict == "fails" and self.screen.points:
+            skipping = Relation(self.statement.sides[0], "=", later[0].statement.sides[-1])
+            self._fixed += [0] * (self.probe.value(skipping, self.screen.points[0]) == 1)
         self._passed: list[Edit] = []
         self._tried: dict[Expr, bool] = {}
 

@@ -29,6 +29,8 @@ _PIECES, _PIECE_SIZE, _SHAPES = 110, 60, 12
 _TOLERANCE = 2e-8
 _NAMED = 0.6
 """What it costs more to add to a side that merely names a quantity."""
+_LONGER = 4
+"""By how many parts the right thing may be longer than what is printed for it."""
 _RUNNING = Symbol("running'")
 
 
@@ -116,10 +118,6 @@ def _parts(sources: Iterable[Expr]) -> list[Expr]:
     return [part for part in parts if not any(test(part) for test in unfit)]
 
 
-def _side_of(place: Place) -> Place:
-    return next(outer for outer in place.outwards() if outer.is_side)
-
-
 def _is_name(place: Place) -> bool:
     return place.is_side and isinstance(place.node, Call | Expect)
 
@@ -189,7 +187,7 @@ def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
             edit = way(place, *found)
             # What cancels a part of the formula was not left out of it, and what outweighs it is no slip.
             if way is _instead:
-                is_fair = edit.new.is_Atom or size(edit.new) < size(_side_of(place).node)
+                is_fair = size(edit.new) <= size(place.node) + _LONGER
             else:
                 is_fair = size(canonical(edit.new)) > size(canonical(place.node))
             if is_fair:

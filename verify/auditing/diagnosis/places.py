@@ -175,7 +175,7 @@ def _landmark(place: Place, side: Place) -> tuple[Phrase, bool] | None:
             if p.node.is_Pow and p.node.base == above.base and not is_reciprocal(p.node)
         ]
         if len(powers) > 2 and not is_reciprocal(above):
-            return Phrase(f"the exponent of {numbered('power', parent, powers)} of {{}}", above.base), True
+            return Phrase(f"{numbered('exponent', parent, powers)} of {{}}", above.base), True
         return Phrase("the exponent of {}", above.base), False
     below = is_reciprocal(above)
     fraction = parent.parent if below else parent

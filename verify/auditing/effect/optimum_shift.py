@@ -145,7 +145,7 @@ class _Fault:
             if (end.is_Rational or end == sp.oo) and not (implied := Policy({axis: end})).agrees_with(true):
                 lead = Phrase("{} ", says) if says else ""
                 return True, Phrase("{}By this claim, the optimum is {}.", lead, implied.instead_of(true))
-        return None, says
+        return UNKNOWN
 
     def _is_about_spread(self, statement: Expr) -> bool:
         """Whether it speaks only of variances and higher moments, of which the objective has none."""

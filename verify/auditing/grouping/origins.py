@@ -19,7 +19,7 @@ from derive.errors import StudyError
 from derive.expressions.nodes import Call, Relation, Summary
 from verify.auditing import figures
 from verify.auditing.check import Checker
-from verify.auditing.confirming import Confirmer, noise_of, with_side
+from verify.auditing.confirming import Confirmer, is_equation, noise_of, with_side
 from verify.auditing.findings import Finding, Row
 from verify.auditing.grouping.grants import Grant
 from verify.auditing.grouping.paper import Paper
@@ -118,6 +118,30 @@ class Search:
                 if version not in tried and (proved := self.confirmer.holds(version)) is not None:
                     return replace(origin, proved=proved)
                 tried.add(version)
+        return self._by_mending(statement) if is_equation(statement) else None
+
+    def _by_mending(self, equation: Expr) -> Origin | None:
+        """Granting goes both ways: the earlier quantity may be put back wherever its printed formula stands.
+
+        That needs no part of the model to be recognised, only the formula that was copied.
+        """
+        paper, i = self.paper, 1 - computed_side(self.paper, equation)
+        formulas = (j for j in self.suspects if not paper.findings[j].rows)
+        grants = {j: grant.reversed() for j in formulas for grant in paper.grants(j)[:1] if not grant.by_sign}
+
+        def mended(chosen: Sequence[int]) -> Expr:
+            world = World(paper.likeness, [grants[j] for j in chosen])
+            return with_side(equation, i, world.put(equation.sides[i], loose=True))
+
+        with suppress(StudyError):
+            copied = (
+                [j for j in grants if mended([j]) != equation][-_OPTIONS:]
+                if not equation.sides[i].has(Summary)
+                else []
+            )
+            for chosen in (c for count in (1, 2) for c in combinations(copied, count)):
+                if (proved := self.confirmer.holds(mended(chosen))) is not None:
+                    return Origin(chosen, proved=proved)
         return None
 
     def of_table(self) -> tuple[Origin, Finding] | None:
