@@ -14,8 +14,7 @@ from reports.review.evidence import marks
 from reports.review.notes import caveat
 from reports.terminal import results
 from reports.terminal.console import VERDICT_COLOURS, columns, heading, say
-from verify.auditing.findings import Audit, Diagnosis, Finding
-from verify.witness.search import Witness
+from verify.auditing.findings import Audit, Diagnosis, Finding, Link
 
 _LONGEST_FORMULA = 400
 _MOST_ROWS = 6
@@ -119,16 +118,13 @@ def finding(claim: Finding, *, verbose: bool, study: Study | None = None) -> Non
     for step in steps:
         link = claim.links[step - 1]
         _formula(f"bad step, {step} of {len(claim.links)}:", link.statement, verbose)
-        _cause(link.witness, claim.diagnosis if step == steps[0] else link.diagnosis, verbose)
+        _cause(link, claim.diagnosis if step == steps[0] else link.diagnosis, verbose)
     if claim.rows and not claim.links:
         _rows(claim, verbose)
     if claim.reason:
         say(claim.reason, indent=2)
     if not steps:
-        _cause(claim.witness if claim.links or not claim.rows else None, claim.diagnosis, verbose)
-    for link in claim.links:
-        if link.shows:
-            say(_words(link.shows), indent=2, hang=4)
+        _cause(claim.links[0] if claim.bad_steps else None, claim.diagnosis, verbose)
     if claim.end_result == "holds":
         say("The end result is right all the same.", indent=2)
     if claim.repeats_definition:
@@ -141,11 +137,16 @@ def finding(claim: Finding, *, verbose: bool, study: Study | None = None) -> Non
         results.steps(certified(claim.steps, study) if study else claim.steps, indent=4)
 
 
-def _cause(witness: Witness | None, diagnosis: Diagnosis | None, verbose: bool) -> None:
-    if witness:
+def _cause(link: Link | None, diagnosis: Diagnosis | None, verbose: bool) -> None:
+    """Print the witness against a step, in words where its two sides do not tell, and the diagnosis."""
+    if link and (witness := link.witness):
         for name, law in witness.laws.items():
             say(f"with {name} = {law.text}", indent=2, hang=3)
-        results.witness(witness)
+        if link.shows:
+            values = ", ".join(f"{name}={results.exactly(value)}" for name, value in witness.values.items())
+            say(f"at {values}\n" * bool(values) + _words(link.shows), indent=2, hang=3)
+        else:
+            results.witness(witness)
     if diagnosis:
         say(f"diagnosis: {diagnosis.says}", indent=2, hang=4)
         if diagnosis.correction is not None:

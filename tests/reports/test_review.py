@@ -152,6 +152,14 @@ def test_verbose_shows_every_claim_with_its_marks(capsys):
     assert "only repeats a definition" in every and "bad step, 3 of 3" in every
 
 
+def test_an_infinite_optimum_is_said_in_words(capsys):
+    """Without its repair costs, the rate R/(N m) falls for ever."""
+    study = make_study(**MODEL | {"cost": "R"}, extra='[[claims]]\nid = "a"\nsays = "N_opt < oo"')
+    result = audit(study, seconds=600)
+    for text in (markdown(result), terminal(result, capsys, verbose=True)):
+        assert "no finite" in text and "left side" not in text
+
+
 def test_a_study_with_no_paper_behind_it_speaks_of_none(capsys):
     claims = '[[claims]]\nid = "a"\nsays = "cost(N) = R"\n[[claims]]\nid = "b"\nsays = "length(N) = N*m"'
     result = audit(make_study(**MODEL, extra=claims), seconds=600)
