@@ -173,8 +173,13 @@ def audit(study: Study, *, seconds: float = SECONDS) -> Audit:
 
 
 @exclusive()
-def scan(paper: str | Path, *, seconds: float = SECONDS, draft: bool = False) -> "Scan":
-    """The verdict on each step of a .tex or .md manuscript. With `draft`, also the text of a study for it."""
+def scan(
+    paper: str | Path, *, seconds: float = SECONDS, root: str | Path | None = None, draft: bool = False
+) -> "Scan":
+    """The verdict on each step of a .tex or .md manuscript. With `draft`, also the text of a study for it.
+
+    `root` is the folder whose files may be read; by default the manuscript's own.
+    """
     from verify.scanning.run import scan_manuscript
 
-    return scan_manuscript(Path(paper), seconds, draft=draft)
+    return scan_manuscript(Path(paper), seconds, root=None if root is None else Path(root), draft=draft)

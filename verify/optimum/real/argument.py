@@ -1,6 +1,7 @@
 """The argument for the best value of a real decision, in sentences."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -84,7 +85,12 @@ class Argument:
         setting = Phrase("For its derivative there")
         sign = Step("sign", setting, Relation(stretch.bend, OPERATORS[signs], 0))
         trending = Step("monotone", Phrase("{} {} at these values", opening, trend))
-        return [trending, *claiming([sign], facts, stretch.bend, signs, setting=setting)]
+        return [
+            trending,
+            *claiming(
+                [sign], replace(facts, values=self.problem.values), stretch.bend, signs, setting=setting
+            ),
+        ]
 
     def _consequence(self, found: Minima) -> Step:
         stretch, place, equation, forms = (
