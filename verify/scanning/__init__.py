@@ -1,4 +1,4 @@
 """Checking a manuscript that has no study file.
 
-source and macros -> blocks -> chains -> reading -> ledger -> judge (with prose and sampling) -> run.
+manuscript -> document -> meaning (definitions) -> trials (numbers) -> judging -> claims -> run.
 """

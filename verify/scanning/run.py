@@ -20,7 +20,7 @@ from verify.scanning.manuscript.tables import columns_of
 from verify.scanning.meaning.atoms import names_in
 from verify.scanning.meaning.equalities import equalities_of
 from verify.scanning.meaning.ledger import Ledger
-from verify.scanning.meaning.values import Example, domains_of, examples_of, main_example
+from verify.scanning.meaning.values import Example, examples_of, main_example, ranges_of
 from verify.scanning.results import Scan, Scanned
 from verify.workers import LOG, check_time_limit, run_limited
 
@@ -53,6 +53,7 @@ def scan_manuscript(
     doubted = {claim.span[0]: claim.doubt for claim in scan.claims if claim.doubt}
     firsts = ((entry, entry.members[0].side.position) for entry in paper.equalities)
     paper = replace(paper, doubts={entry: doubted[start] for entry, start in firsts if start in doubted})
+    examples = [example for example in examples if len(example.values) > 1]
     return replace(scan, draft=draft_of(path, document.source, paper, examples))
 
 
@@ -65,8 +66,8 @@ def meaning_of(document: Document) -> tuple[Manuscript, list[Example]]:
     conditions = [
         [*map(lexicon.read, clause.sides)] for chain, _ in document.chains for clause in chain.conditions
     ]
-    domains = domains_of([*conditions, *(members for _, members in document.chains)], main_example(examples))
-    return Manuscript(ledger, lexicon, main_example(examples), domains), examples
+    ranges = ranges_of([*conditions, *(members for _, members in document.chains)], main_example(examples))
+    return Manuscript(ledger, lexicon, main_example(examples), ranges), examples
 
 
 def scan_document(

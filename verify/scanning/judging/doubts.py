@@ -8,11 +8,13 @@ it comes from an operation that keeps equality.
 import re
 from dataclasses import dataclass
 
+from sympy import Add, exp
+
 from derive.expressions import nodes
 from derive.expressions.functions import Ceil, Floor
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import negated, walk
-from verify.scanning.judging.edits import KINDS, Edit
+from verify.scanning.judging.edits import Edit
 from verify.scanning.judging.proofs import never_equal
 from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import (
@@ -52,7 +54,7 @@ class Difference:
     @property
     def restated(self) -> Version | None:
         """The earlier formula for the name that is the step's first side, if it is held against that."""
-        head = head_of(self.step.left) if self.step.opens else None
+        head = head_of(self.step.left) if self.step.opens and not self.reading.premise else None
         return next((v for v in self.reading.used if head and v.quantity == head[0]), None)
 
     @property
@@ -80,18 +82,24 @@ class Difference:
         if self.outcome == "unknown" and edit is None:
             return 0.0
         if self.is_arithmetic:
-            return 3.0 if size > 1.5 else 0.0
+            return 3.0 * bool(step.left.args[1:] or step.right.args[1:] or has(step.statement, exp))
         if step.operator != "=" and not reading.root:
-            return float(size > 2 and not any(reading.unshared)) * (
+            return float(size >= 2 and not any(reading.unshared)) * (
                 self.outcome == "differs" or self._is_universal
             )
         if edit is None:
             return 0.5 * self._must_be_identity
-        is_broad = KINDS.index(edit.kind) > 4
-        if is_broad and not (names_in(step.left) and names_in(step.right)):
-            return 0.0  # A formula set to a number is most often there to be solved.
+        is_broad = edit.is_broad
+        is_set = not (names_in(step.left) and names_in(step.right)) or (
+            step.stands_alone and step.right.is_Symbol
+        )
+        if is_broad and is_set:
+            return 0.0  # A formula set to a number or a letter is most often there to be solved.
         stated = [version for version in reading.used if version.where]
         others = [version for version in stated if version is not self.restated]
+        size += min(max(weight(edit.new) - weight(edit.old), 0), 1) * 1.25
+        if reading.root:  # What a solved form must be is as hard to guess as its premise is long.
+            size += weight(reading.root.gap) / 2
         if edit.is_copy:
             size = min(size, 1.5 * len(about(self.trial.both)) + 1)
         score = min(size, 10) - 2.5 - is_broad + has(step.statement, *_BINDERS) + (not step.opens)
@@ -110,21 +118,39 @@ class Difference:
     def _is_universal(self) -> bool:
         chain = self.step.equality.chain
         return not self.reading.used and bool(
-            re.search(r"for (?:all|every|any)", f"{chain.lead} {chain.tail}")
+            re.search(r"[Ff]or (?:all|every|any)", f"{chain.lead} {chain.tail}")
         )
 
     @property
-    def _must_be_identity(self) -> bool:
-        """Whether it is a step of a calculation on explicit formulas in the same letters."""
+    def _is_long_algebra(self) -> bool:
+        """Whether both sides are long, and in just the same letters. The sides of a condition seldom are."""
         step, reading = self.step, self.reading
-        if any(reading.unshared) or self.outcome == "mixed" or not all(map(step.is_near, reading.used)):
+        if reading.apart or reading.premise or self.restated or any(map(step.is_contested, reading.used)):
+            return False
+        is_long = len(names_in(reading.left)) > 4 and min(weight(reading.left), weight(reading.right)) > 24
+        # Where a formula with a range or a shifted index starts to hold is often left unsaid.
+        is_clear = not any(
+            version.is_value or version.range or has(version.head, Add) for version in reading.used
+        )
+        return is_long and is_clear and not heads_in(self.trial.both)
+
+    @property
+    def _must_be_identity(self) -> bool:
+        """Whether it is a step of a calculation in the same letters, where nothing else could be meant."""
+        step, reading = self.step, self.reading
+        if self.outcome == "differs" and self._is_long_algebra:
+            return True
+        if self.outcome == "mixed" or not all(map(step.is_near, reading.used)):
             return False
         if reading.premise:
             return reading.premise.is_stationary and bool(_DERIVATIVE.search(step.equality.chain.lead))
+        if any(reading.unshared):
+            return False
         if self.restated:
             return _is_derived(step, self.restated) and not has(step.right, nodes.Call)
-        offered = (own[0] for quantity in about(step.statement) for own in step.offers(quantity))
-        explicit = not heads_in(step.statement) and not any(map(step.is_near, offered))
+        offered = (own[0] for quantity in about(self.trial.both) for own in step.offers(quantity))
+        explicit = not heads_in(self.trial.both) and not any(map(step.is_near, offered))
+        explicit = explicit and len(reading.used) < 2 and not any(map(step.is_contested, reading.used))
         return (
             explicit
             and (not step.opens or self.works_out or _is_worked(step))
@@ -196,6 +222,8 @@ def _assumptions(found: Difference) -> str:
         return f"it may be stated only for {plain(special[0], as_written=True)}"
     if step.equality.restriction or step.equality.chain.conditional:
         return "it may be stated for one case only"
+    if step.operator != "=" and not found.reading.root:
+        return "it may be a condition, or be meant for other values than those tried"
     expands = _is_worked(step) and "expand" in step.equality.chain.lead.lower() and step.left.is_Pow
     if found.edit is None and not (found.is_arithmetic or expands):
         return "no small edit makes the sides agree, so it may rest on something that is said in words"
@@ -241,7 +269,19 @@ def _condition(found: Difference) -> str:
         return "it may hold only at an optimum or an estimate"
     if found.restated or (_is_worked(step) and not (found.edit and found.edit.is_copy)):
         return ""
-    if found.edit and found.edit.is_copy and unknowns and not _inverts_a_condition(found):
+    if (
+        found.edit
+        and found.edit.is_broad
+        and not unknowns
+        and (found.edit.is_copy or not never_equal(step, reading))
+    ):
+        return "it may rest on a value or a relation that the text gives in words"
+    if (
+        found.edit
+        and (found.edit.is_copy or found.edit.is_broad)
+        and unknowns
+        and not _inverts_a_condition(found)
+    ):
         return f"it may be a property of {plain(unknowns[0], as_written=True)}"
     if unknowns and not (step.stands_alone and (found.works_out or _inverts_a_condition(found))):
         return f"it may rest on a property of {plain(unknowns[0], as_written=True)}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from math import log
+from math import isfinite, log
 
 import sympy as sp
 from sympy import Add, Expr, Mul, Symbol
@@ -19,7 +19,9 @@ from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import counting, has, head_of, heads_in, is_mean, names_in, weight
 from verify.scanning.meaning.expansion import rebuilt
 from verify.scanning.trials.chance import NoValue
-from verify.scanning.trials.evaluator import is_unstated
+from verify.scanning.trials.evaluator import Evaluator
+from verify.scanning.trials.ranges import is_unstated
+from verify.scanning.trials.stand_ins import GENERAL
 from verify.scanning.trials.trial import Trial
 
 KINDS = (
@@ -59,11 +61,20 @@ class Edit:
             return Phrase(
                 "the sides agree without the {} {}", "term" if self.old.is_Add else "factor", gone[0]
             )
+        if self.kind == "missing factor" and weight(self.old) > 8:
+            factor = next(part for part in self.new.args if part is not self.old)
+            whole = "one side" if weight(self.old) > 30 and self.new in (self.left, self.right) else self.old
+            return Phrase("the sides agree with {} multiplied by {}", whole, factor)
         if self.kind == "missing term" and self.new.is_Add:
             return Phrase("the sides agree with a further term {} after {}", *self.new.args[:-3:-1])
         if self.kind == "sign" and weight(self.old) > 12 and self.new == _minus(self.old):
             return Phrase("the sides agree with the other sign before {}", self.old)
         return Phrase("the sides agree with {} in place of {}", self.new, self.old)
+
+    @property
+    def is_broad(self) -> bool:
+        """Whether it brings in or takes out a quantity, as a fact that the text states in words might too."""
+        return self.kind not in _TIERS[0]
 
     @property
     def is_copy(self) -> bool:
@@ -83,15 +94,24 @@ def small_edit(step: PrintedStep, reading: Reading, trial: Trial, turn: int) -> 
 
     def candidates() -> Iterator[Edit]:
         premise = reading.root.gap if reading.root else _ONE
-        editors = {at: _Editor(sides[at], (reading.left, reading.right)[1 - at], premise) for at in (1, 0)}
-        for kinds in _TIERS:
+        stuck = {q.name for own in reading.stuck for q in own if not q.moment and trial.setting is GENERAL}
+        stray = reading.stray | (stuck & (names_in(step.left) ^ names_in(step.right)))
+        editors = {
+            at: _Editor(sides[at], sides[1 - at], (reading.left, reading.right)[1 - at], premise)
+            for at in (1, 0)
+        }
+        # With definitions put in, a name that is printed on one side only is still the first to look at.
+        printed = names_in(step.left) ^ names_in(step.right)
+        hinted = [(_TIERS[1], printed)] if reading.used and not stray and 0 < len(printed) < 3 else []
+        for kinds, names in [*hinted, *((kinds, stray) for kinds in _TIERS)]:
             for at, editor in editors.items():
-                editor.kinds, editor.stray = kinds, frozenset() if reading.root else reading.stray
+                editor.kinds, editor.stray = kinds, frozenset() if reading.root else names
                 if editor.stray and "sign" in kinds:
                     continue
                 for kind, whole, old, new in editor.changes(sides[at], "term", ()):
                     yield Edit(kind, old, new, *((sides[0], whole) if at else (whole, sides[1])))
         yield from _missing_term(step, trial, turn)
+        yield from _constant_factor(step, trial, evaluator)
 
     as_printed = reading.left is step.left and reading.right is step.right
     for edit in candidates():
@@ -99,13 +119,22 @@ def small_edit(step: PrintedStep, reading: Reading, trial: Trial, turn: int) -> 
         with suppress(NoValue, StudyError):
             left, right = (side if as_printed else reading.expand(side) for side in (edit.left, edit.right))
             met = trial.compare(evaluator, left, right)
-            if met and _is_fair(edit, sides) and trial.outcome(left, right, whole=True) == "agrees":
+            if met and _is_fair(edit, step) and trial.outcome(left, right, whole=True) == "agrees":
                 return edit
     return None
 
 
-def _is_fair(edit: Edit, sides: tuple[Expr, Expr]) -> bool:
-    """Whether most of the formula survives the edit, which could otherwise make anything agree."""
+def _is_fair(edit: Edit, step: PrintedStep) -> bool:
+    """Whether most of the formula survives, and nothing foreign comes in. Else anything could agree."""
+    sides = step.left, step.right
+    if not (
+        names_in(edit.left) | names_in(edit.right) <= names_in(step.statement)
+        or step.opens
+        or edit.kind == "letter"
+    ):
+        return False
+    if edit.kind == "missing term" and edit.new.args[-1] in sides:
+        return False
     before, after = sum(map(weight, sides)), weight(edit.left) + weight(edit.right)
     return 3 * abs(before - after) <= max(before, after) and canonical(edit.new) != canonical(edit.old)
 
@@ -113,13 +142,13 @@ def _is_fair(edit: Edit, sides: tuple[Expr, Expr]) -> bool:
 class _Editor:
     """Makes every change of some kinds to one side. New parts come from the step itself."""
 
-    def __init__(self, side: Expr, other: Expr, premise: Expr) -> None:
+    def __init__(self, side: Expr, printed: Expr, other: Expr, premise: Expr) -> None:
         self.kinds: Sequence[str] = ()
         self.stray: frozenset[str] = frozenset()
         """Names that an edit must bring in or take out, since they stand on one side only."""
         self.copied = {part for part in walk(other) if weight(part) > 2}
         """What the other side has too. Inside such a part only an index or a limit is likely to be wrong."""
-        both = written(Add, other, side, premise)
+        both = written(Add, printed, other, side, premise)
         parts = [*dict.fromkeys(walk(both))]
         self.counts = counting(both) | {p.variable for p in parts if isinstance(p, nodes.Sum | nodes.Product)}
         self.symbols = sorted((s for s in both.free_symbols if not is_unstated(s)), key=str)[:12]
@@ -220,7 +249,7 @@ class _Editor:
                 yield "stray part", written(node.func, *rest) if rest[1:] else rest[0]
 
     def _extended(self, node: Expr, role: str, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
-        inside = role in ("term", "operand", *_PLACES)
+        inside = role in ("term", "operand", "base", *_PLACES)
         if inside and not (node.is_Add and role != "term"):
             letters = {*self.symbols, *bound}
             factors = dict.fromkeys([sp.Integer(2), *bound, *self.symbols, *self.factors * (role == "term")])
@@ -273,6 +302,16 @@ def _minus(node: Expr) -> Expr:
     if node.is_Mul and len(node.args) == 2 and node.args[0] == -1:
         return node.args[1]
     return negated(node)
+
+
+def _constant_factor(step: PrintedStep, trial: Trial, evaluator: Evaluator) -> Iterator[Edit]:
+    """Yield the later side times the simple fraction by which it seems to be off."""
+    with suppress(NoValue, ValueError, ZeroDivisionError, OverflowError):
+        ratio = evaluator(trial.prepared(trial.left)) / evaluator(trial.prepared(trial.right))
+        factor = sp.Rational(ratio).limit_denominator(12) if isfinite(ratio) else sp.S.Zero
+        if 0 < abs(factor.p) <= 24 and names_in(step.left) and names_in(step.right):
+            right = written(Mul, factor, step.right)
+            yield Edit("missing factor", step.right, right, step.left, right)
 
 
 def _missing_term(step: PrintedStep, trial: Trial, turn: int) -> Iterator[Edit]:

@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
-from derive.expressions.nodes import Indicator, Integral, Product, Sum
+from sympy import Expr
+
+from derive.expressions.nodes import Indicator, Integral, Limit, Product, Sum
 from derive.expressions.trees import walk
 from verify.scanning.judging.doubts import Difference, cannot_accuse
 from verify.scanning.judging.edits import Edit, small_edit
@@ -14,8 +16,9 @@ from verify.scanning.judging.proofs import proof_of
 from verify.scanning.judging.readings import readings_of
 from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import about, has, head_of, heads_in, names_in, outside_means, weight
+from verify.scanning.trials.budget import Budget, Spent
 from verify.scanning.trials.chance import NoValue
-from verify.scanning.trials.evaluator import Budget, Spent, is_unstated
+from verify.scanning.trials.ranges import is_unstated
 from verify.scanning.trials.stand_ins import GENERAL, Setting, settings_for
 from verify.scanning.trials.trial import Outcome, Trial
 
@@ -115,12 +118,17 @@ class Inquiry:
         budget = Budget(_EDITS)
         near = [pair for pair in self.differing if self._may_accuse(*pair)]
         near.sort(key=lambda pair: distance(pair[0]))
+        # Under a premise, the setting that knows most of the unknowns is the one that could agree.
+        solved = sorted((pair for pair in near if pair[0].root), key=lambda pair: pair[1].setting is GENERAL)
+        near = [pair for pair in near if not pair[0].root]
         general = [pair for pair in near if pair[1].setting is GENERAL]
         general = [pair for at, pair in enumerate(general) if at < _NEAREST or not pair[0].used]
         special = [pair for pair in near if pair[1].setting is not GENERAL]
         # Independence is tried only where the text states it, and then covers what a joint law would.
-        special = sorted(special, key=lambda pair: (distance(pair[0]), pair[1].setting.parts != 1))[:1]
-        for reading, trial in [*general[:1], *special, *general[1:]]:
+        special.sort(
+            key=lambda pair: (sum(map(len, pair[0].unshared)), len(pair[0].used), pair[1].setting.parts != 1)
+        )
+        for reading, trial in [*general[:1], *special[:1], *general[1:], *solved[:2]]:
             trial.draw_on(Budget(3 * _ONE_TRIAL))
             try:
                 outcome: Outcome = trial.outcome(whole=True)
@@ -132,11 +140,15 @@ class Inquiry:
             if turn is None or outcome == "agrees":
                 continue
             edit = None
-            trial.draw_on(budget if trial.setting is GENERAL else Budget(_EDITS))
+            trial.draw_on(budget if trial.setting is GENERAL and not trial.root else Budget(_EDITS))
             with suppress(Spent):
                 edit = small_edit(self.step, reading, trial, turn) if trial.operator == "=" else None
             if edit and _alters_a_mean(self.step, edit) and not self._differs_under_a_law(reading):
                 continue
+            if trial.setting.formal and not (
+                edit and _limits(edit.left, edit.right) == _limits(*self.step.statement.sides)
+            ):
+                continue  # Under a limit a part may vanish.
             yield (found := Difference(self.step, reading, trial, turn, outcome, edit))
             if edit and found.strength > 0:
                 return
@@ -148,15 +160,20 @@ class Inquiry:
     def _may_accuse(self, reading: Reading, trial: Trial) -> bool:
         """Whether the sides are near enough for one edit to reconcile them, on the text's own grounds."""
         step, setting = self.step, trial.setting
-        if cannot_accuse(reading) or setting.log_base != GENERAL.log_base or setting.start or setting.formal:
+        if cannot_accuse(reading) or setting.log_base != GENERAL.log_base or setting.start:
             return False
         if any(version.where and not step.in_force(version) for version in reading.used):
             return False
         if setting.steady or (setting.needs and not step.says(setting.needs)):
             return False
         if reading.premise:
-            return reading.premise.is_stationary or step.equality.chain.implied
-        if step.operator != "=" and heads_in(trial.both):
+            return (
+                reading.premise.is_stationary
+                or step.equality.chain.implied
+                or step.equality.chain.conditional
+            )
+        is_set = not (names_in(step.left) and names_in(step.right))  # to a number, as in a normalisation
+        if (step.operator != "=" or is_set) and heads_in(trial.both):
             return False
         if head_of(step.left) and head_of(step.right) and weight(step.statement) < 8:
             return False
@@ -174,6 +191,10 @@ class Inquiry:
         fewer, more = sorted(map(len, reading.unshared))
         is_lone = any(head_of(side) and weight(side) < 3 for side in (reading.left, reading.right))
         return fewer <= (0 if is_lone else 1) and more < 4
+
+
+def _limits(*sides: Expr) -> set[Expr]:
+    return {node for side in sides for node in walk(side) if isinstance(node, Limit)}
 
 
 def _alters_a_mean(step: PrintedStep, edit: Edit) -> bool:

@@ -8,6 +8,7 @@ left and ball arithmetic confirms the witness.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -24,12 +25,12 @@ from verify.scanning.judging.inquiry import Inquiry, distance
 from verify.scanning.judging.premises import turns_the_same_way
 from verify.scanning.judging.proofs import domains_of, proof_of
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.judging.witness import approximate, certified
+from verify.scanning.judging.witness import approximate, beside_root, certified
 from verify.scanning.meaning.atoms import has, head_of, heads_in, names_in
 from verify.scanning.meaning.ledger import Version
 from verify.scanning.results import Evidence
+from verify.scanning.trials.budget import Budget, Spent
 from verify.scanning.trials.chance import NoValue
-from verify.scanning.trials.evaluator import Budget, Spent
 from verify.scanning.trials.stand_ins import GENERAL
 from verify.scanning.trials.trial import Trial
 from verify.second_opinion import doubt_about_holds
@@ -80,7 +81,7 @@ def _given(reading: Reading, *taken: str) -> str:
     premise = reading.premise
     notes = [
         f"with {reading.sources}" if reading.used else "",
-        f"where {plain(premise.statement, as_written=True)} ({premise.where})" if premise else "",
+        f"where {plain(premise.statement, as_written=True)}, {premise.origin}" if premise else "",
         f"taking {', '.join(filter(None, taken))}" if any(taken) else "",
     ]
     return "; ".join(filter(None, notes))
@@ -118,6 +119,10 @@ def _agreed(step: PrintedStep, reading: Reading, trial: Trial) -> Iterator[Judge
 
 def _restates(step: PrintedStep, reading: Reading) -> str:
     """Return words for it if the step only repeats a formula that the text has given, or ""."""
+    names = {head[0] if head else None for head in map(head_of, (step.left, step.right))}
+    for one, other in combinations([v for v in reading.used if v.quantity in names and v.where], 2):
+        if one.equality is other.equality and one.quantity != other.quantity:
+            return f"it repeats {one.where}"
     for name, body in ((step.left, step.right), (step.right, step.left)):
         head = head_of(name)
         version = next((v for v in reading.used if head and v.quantity == head[0] and v.where), None)
@@ -131,14 +136,8 @@ def _restates(step: PrintedStep, reading: Reading) -> str:
 
 def _reversed(step: PrintedStep, reading: Reading, trial: Trial) -> Judgement:
     """Return the suspect for an inequality that turns where its premise does, but the other way."""
-    assert reading.premise is not None
-    bare = step.trial(replace(reading, root=None), trial.setting, Budget(_WITNESS))
-    bare.conditions = [
-        Relation(reading.root.gap if reading.root else 0, reading.premise.statement.operators[0], 0)
-    ]
-    bare.both = trial.both
-    turn = bare.differing_turn()
-    found = None if turn is None else approximate(bare, turn, step.paper.example)
+    trial.draw_on(Budget(_WITNESS))
+    found = beside_root(trial, reading.premise.statement.operators[0]) if reading.premise else None
     if not found:
         return _open(step, "it turns at the same points as its premise, but seemingly the other way")
     link = Link(step.statement, "undecided", witness=found[0], reason=_given(reading, found[1]))

@@ -68,7 +68,7 @@ def _earlier(step: PrintedStep) -> Iterator[Premise]:
     ordered = step.operator != "="
     for statement in (*conditions.stated, *conditions.nearby):
         if (statement.operators != ("=",)) == ordered:
-            yield Premise(statement, "in its sentence", _compares_neighbours(statement))
+            yield Premise(statement, "", _compares_neighbours(statement))
     count = 0
     for entry in _before(step):
         label = entry.members[-1].side.label
@@ -124,8 +124,10 @@ def _stationary(step: PrintedStep) -> Iterator[Premise]:
 def _turning(rate: Expr, x: Expr, at: Expr, counts: bool) -> Iterator[Relation]:
     if not x.is_Symbol:
         return
-    for shift in (1, -1) if counts else ():
-        moved, here = (substitute(rate, {x: place}, as_written=True) for place in (at + shift, at))
+    for shift in (sp.S.One, negated(sp.S.One)) if counts else ():
+        moved, here = (
+            substitute(rate, {x: place}, as_written=True) for place in (written(sp.Add, at, shift), at)
+        )
         yield Relation(moved, "=", here)
     yield Relation(Derivative(rate, x, at), "=", sp.S.Zero)
 

@@ -11,6 +11,7 @@ from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.domains import COUNTING, POSITIVE, REAL, Domain
+from derive.expressions.functions import Binomial, Gamma
 from derive.expressions.nodes import Call, Relation
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import rewrite, substitute, term_at, walk
@@ -21,7 +22,7 @@ from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean
 from verify.scanning.meaning.expansion import unbarred
 from verify.scanning.meaning.quantities import integers, named
 
-_HEAVIEST, _HEAVIEST_IN_CASES = 600, 40
+_HEAVIEST, _HEAVIEST_IN_CASES = 600, 30
 _PEELED = 3
 
 
@@ -30,7 +31,7 @@ def domains_of(step: PrintedStep, *sides: Expr) -> dict[Symbol, Domain]:
     domains, counts = {}, integers(*sides)
     for symbol in set().union(*(side.free_symbols for side in sides)):
         start = step.equality.least.get(symbol, sp.S.One)
-        real = REAL if step.paper.domains.get(symbol.name, POSITIVE).low < 0 else POSITIVE
+        real = REAL if step.domains.get(symbol.name, POSITIVE).low < 0 else POSITIVE
         domains[symbol] = replace(COUNTING, low=start) if symbol in counts else real
     return domains
 
@@ -86,7 +87,8 @@ def _proved(step: PrintedStep, reading: Reading) -> Proof | None:
         series = (node for node in walk(form) if isinstance(node, nodes.Sum) and node.high == sp.oo)
         if any(has(node.term, nodes.Sum, *nodes.PIECEWISE) for node in series):
             return None  # Such a series seldom has a closed form, and the search for one is long.
-        branches = 2 if weight(form) < _HEAVIEST_IN_CASES else 1 if has(form, nodes.Sum) else 0
+        # Cases and induction are dear, and with factorials they seldom succeed.
+        branches = 2 * (weight(form) < _HEAVIEST_IN_CASES and not has(form, Gamma, Binomial))
         if (proof := prover.sign(facts, form, SIGNS[step.operator], branches)) is not None:
             return proof
     return _by_slope(prover, facts, gap) if step.operator == "=" else None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from derive.errors import StudyError
+from verify.latex.names import INDICES
 from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import about, head_of, heads_in, names_in
 from verify.scanning.meaning.expansion import Choice
@@ -10,6 +11,7 @@ from verify.scanning.meaning.ledger import Version
 from verify.scanning.meaning.quantities import Quantity
 
 _MOST, _ROUNDS = 12, 3
+_JUST = 600
 _APART = 7
 """If no reading with the latest formulas comes this near, the earlier ones are not tried."""
 
@@ -40,9 +42,10 @@ def _candidates(step: PrintedStep) -> Iterator[Reading]:
     if nearest > _APART or step.before.uninterpreted or step.after.uninterpreted:
         return
     offers = {name: [own for own in step.offers(name) if bears(step, own[0], context)] for name in names}
+    lone = about(bare.left) ^ about(bare.right)
     for rank in (1, 2, 3, 4, 0):
         for name, own in offers.items():
-            if len(own) >= max(rank, 1) and (rank == 1 or not own[0][0].is_value):
+            if len(own) >= max(rank, 1) and (not own[0][0].is_value or (rank == 1 and name in lone)):
                 choice = {name: own[rank] if rank < len(own) else ()}
                 try:
                     yield (reading := step.read(choice))
@@ -63,13 +66,22 @@ def _deepened(step: PrintedStep, start: Choice, reading: Reading) -> Iterator[Re
             if stage != "functions":
                 wanted |= left | right if "all" in stage else left ^ right
             context = names_in(reading.left) | names_in(reading.right)
-            if not (new := latest(step, wanted, chosen, context, values="values" in stage)):
+            new = latest(step, wanted, chosen, context, values="values" in stage)
+            if not (
+                new := {q: own for q, own in new.items() if q not in left & right or _is_fixed(step, own[0])}
+            ):
                 break
             chosen |= new
             try:
                 yield (reading := step.read(dict(chosen)))
             except StudyError:
                 return
+
+
+def _is_fixed(step: PrintedStep, version: Version) -> bool:
+    """Whether it may go in for a name that both sides have. A value may only if it has just been given."""
+    is_case = version.body == 0 or str(version.head) in INDICES
+    return not version.is_value or (not is_case and abs(step.equality.chain.start - version.start) < _JUST)
 
 
 def bears(step: PrintedStep, version: Version, context: frozenset[str]) -> bool:

@@ -1,14 +1,15 @@
 """One step of a manuscript, and the formulas that the text offers for its names."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 from sympy import Expr, Symbol
 
-from derive.expressions.domains import Domain
-from derive.expressions.nodes import Expect, Relation, Variance
+from derive.expressions.domains import REAL, Domain
+from derive.expressions.nodes import Derivative, Expect, Relation, Variance
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, listed
 from verify.scanning.manuscript.reading import Lexicon, Member
@@ -17,7 +18,8 @@ from verify.scanning.meaning.equalities import Equality
 from verify.scanning.meaning.expansion import Choice, Expander
 from verify.scanning.meaning.ledger import Ledger, Version, Versions
 from verify.scanning.meaning.quantities import Quantity, constants_of
-from verify.scanning.trials.evaluator import Budget
+from verify.scanning.meaning.values import Ranges
+from verify.scanning.trials.budget import Budget
 from verify.scanning.trials.stand_ins import Setting
 from verify.scanning.trials.trial import Root, Trial
 
@@ -33,9 +35,15 @@ class Manuscript:
     ledger: Ledger
     lexicon: Lexicon
     example: Mapping[str, Expr]
-    domains: Mapping[str, Domain]
+    ranges: Ranges
     doubts: Mapping[Equality, str] = field(default_factory=dict)
     """Once the steps are judged: why an equality may be no identity of the model."""
+
+    @cached_property
+    def domains(self) -> Mapping[str, Domain]:
+        """The last range that is printed for each symbol. One whose value is not positive is real."""
+        signed = {name: REAL for name, value in self.example.items() if value <= 0}
+        return signed | {name: own[-1][1] for name, own in self.ranges.items()}
 
     @property
     def equalities(self) -> Sequence[Equality]:
@@ -54,6 +62,10 @@ class Premise:
     where: str
     is_stationary: bool = False
     """Whether it says that a function of the text stops falling, which the text need not spell out."""
+
+    @property
+    def origin(self) -> str:
+        return f"by {self.where}" if self.where else "as its sentence says"
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +168,17 @@ class PrintedStep:
     def stands_alone(self) -> bool:
         return len(self.equality.chain.sides) == 2
 
+    @cached_property
+    def domains(self) -> Mapping[str, Domain]:
+        """The range of each symbol that is printed nearest to the step, if one is not too far off."""
+        start, found = self.equality.chain.start, {}
+        for name, own in self.paper.ranges.items():
+            at = bisect_left(own, start, key=lambda printed: printed[0])
+            position, domain = min(own[max(at - 1, 0) : at + 1], key=lambda printed: abs(printed[0] - start))
+            if abs(position - start) < 3 * _RECALLED:
+                found[name] = domain
+        return {name: REAL for name, value in self.paper.example.items() if value <= 0} | found
+
     def read_otherwise(self) -> Iterator[tuple[str, "PrintedStep"]]:
         """Yield each doubt about how its sides were read, and the step with the other reading taken there."""
         for doubt in [*dict.fromkeys(self.before.doubts + self.after.doubts)][:3]:
@@ -208,6 +231,12 @@ class PrintedStep:
             versions = self.paper.ledger.offered(quantity, self.equality.chain)
             if quantity.name[0] == "q" and f"p{quantity.name[1:]}" not in names_in(self.statement):
                 versions = [version for version in versions if version.where]
+            if not (quantity.arity or quantity.moment) and has(self.statement, Derivative):
+                # In dC/dT, C is short for the function C(T).
+                function = self.paper.ledger.offered(quantity._replace(arity=1), self.equality.chain)[:1]
+                versions += [
+                    replace(v, arguments=(), head=quantity.applied()) for v in function if not v.range
+                ]
             partial = {v.range: v for v in reversed(versions) if v.range and self.in_force(v)}
             backing = sorted(partial.values(), key=lambda v: (not v.is_particular, -v.start))[:4]
             general = [v for v in versions if not v.is_particular][:_MOST_VERSIONS]
@@ -252,7 +281,7 @@ class PrintedStep:
             reading.right,
             setting,
             budget,
-            self.paper.domains,
+            self.domains,
             conditions,
             reading.root,
         )

@@ -82,7 +82,7 @@ def _settings(
         offers.append(known := known | example.values)
     found = [
         {symbol: own[symbol.name] for symbol in needed}
-        for own in offers[-4:]
+        for own in offers[-6:]
         if {*map(str, needed)} <= {*own}
     ]
     yield from [own for at, own in enumerate(found) if own not in found[:at]] if needed else [{}]
@@ -110,7 +110,7 @@ def _verdict(heading: Expr, rows: tuple[Row, ...], reading: Reading, values: dic
         return Judgement(Link(heading, "holds", (step,), rows=rows))
     row = wrong[0]
     witness = Witness({row.symbol: row.key} | shown, str(row.computed), row.printed)
-    reason = f"{len(wrong)} of its {len(rows)} figures differ from the formula, {given}"
+    reason = f"the formula does not give {len(wrong)} of its {len(rows)} figures, {given}"
     tolerance = figures.within(worked_out(reading.left), row.printed, figures.last_digit(row.printed))
     doubt = doubt_about_fails(None, tolerance, witness.values)
     # A figure that is off only in its last digits may come from rounded intermediate results.

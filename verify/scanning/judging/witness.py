@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, product
 from math import isfinite
 
 import sympy as sp
@@ -20,7 +20,8 @@ from verify.numeric.reals import Calculator
 from verify.scanning.judging.calculus import without_limits, worked_out
 from verify.scanning.meaning.atoms import has, head_of, heads_in, outside_means, random_names
 from verify.scanning.trials.chance import NoValue
-from verify.scanning.trials.evaluator import Evaluator, is_unstated
+from verify.scanning.trials.evaluator import Evaluator
+from verify.scanning.trials.ranges import is_unstated
 from verify.scanning.trials.trial import Point, Trial
 from verify.second_opinion import doubt_about_fails
 from verify.witness.search import UNDEFINED, Witness, shown
@@ -94,6 +95,22 @@ def approximate(trial: Trial, turn: int, example: Mapping[str, Expr]) -> tuple[W
     return None
 
 
+def beside_root(trial: Trial, operator: str) -> tuple[Witness, str] | None:
+    """Return the sides at a point just off a premise's root, where its gap compares with 0 as given."""
+    for turn, factor in product(range(6), (1.25, 0.8)):
+        if not trial.root or not (at_root := trial.at(turn)) or at_root.point[trial.root.symbol] < 0:
+            continue
+        moved = {
+            s: at_root.point[s] * (factor if s == trial.root.symbol else 1) for s in trial.both.free_symbols
+        }
+        values = {symbol: Rational(f"{value:.3g}") for symbol, value in moved.items()}
+        there = trial.evaluator({symbol: float(value) for symbol, value in values.items()}, turn, fine=True)
+        if nodes.COMPARISONS[operator](there(trial.root.gap), 0):
+            left, right = (f"{there(side):.5g}" for side in (trial.left, trial.right))
+            return Witness(_named(values, trial), left, right), _stand_ins(trial, turn)
+    return None
+
+
 def _values(trial: Trial, evaluator: Evaluator) -> str:
     """Return the value of each unknown, if the sides need no more of it than that; else ""."""
     heads = heads_in(written(sp.Add, trial.left, trial.right))
@@ -119,7 +136,8 @@ def _stand_ins(trial: Trial, turn: int) -> str:
             for letter in letters if head[0].moment == "mean" else ():
                 name = name.replace(".", str(letter), 1)
             name = name.replace("law of ", "the density of ")
-            words[head[0]] = f"{name} = {plain(trial.stand_ins(turn).exact(head[0], tuple(letters)))}"
+            formula = trial.stand_ins(turn).exact(head[0], tuple(letters))
+            words[head[0]] = f"{name} = {plain(formula.replace(nodes.Pos, lambda x: x))}"
     return ", ".join(words.values())
 
 

@@ -57,7 +57,11 @@ def has(expr: Expr, *kinds: type) -> bool:
 @lru_cache(maxsize=_CACHE)
 def weight(expr: Expr) -> int:
     """Return how many names and numbers are printed in it. Minus signs and fraction bars do not count."""
-    own = expr.is_Symbol or isinstance(expr, nodes.Named | Binder) or (expr.is_Number and expr != -1)
+    own = (
+        expr.is_Symbol
+        or isinstance(expr, nodes.Named | Binder | nodes.Summary)
+        or (expr.is_Number and expr != -1)
+    )
     return int(own) + sum(map(weight, parts_of(expr)))
 
 

@@ -24,7 +24,7 @@ from verify.scanning.meaning.quantities import Quantity
 _CLOSED = ("part", "chapter", "example", "exercise", "solution", "proof")
 """The scopes at whose end a definition lapses. One in a section or a theorem is there to be used later."""
 _LOOKED_AT, _OFFERED = 24, 5
-_AHEAD = 500
+_AHEAD = 1_000
 """How far after a formula the names in it may be explained."""
 _EXPLAINS = re.compile(r"\W*(?:where|with|in which|here)\b", re.IGNORECASE)
 
@@ -169,9 +169,8 @@ class Ledger:
             if other is chain or other.start > chain.end + _AHEAD or version.head == _first(self, chain):
                 continue
             beside = other.start == chain.start or _EXPLAINS.match(other.lead)
-            if (beside or not other.sides[0].displayed) and self.section(other.start) == self.section(
-                chain.end
-            ):
+            goes_on = other.lead.strip(" ,") in ("", "and") or not other.sides[0].displayed
+            if (beside or goes_on) and self.section(other.start) == self.section(chain.end):
                 (ahead if beside else found).append(version)
         return [*ahead, *found]
 

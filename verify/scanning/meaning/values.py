@@ -1,7 +1,7 @@
 """The numbers and the ranges that a manuscript prints for its parameters."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
@@ -24,6 +24,9 @@ _IN_PROSE = re.compile(
     r"(?<![\w\\])([^\W\d][\w₀-₉]{0,12}) ?= ?([-−]?[0-9]{1,12}(?:\.[0-9]{1,12})?)(?=[,;.]?(?:\s|$))"
 )
 
+Ranges = Mapping[str, Sequence[tuple[int, Domain]]]
+"""For each symbol, the ranges that are printed for it, each with its position, in order."""
+
 
 @dataclass(frozen=True)
 class Example:
@@ -34,10 +37,7 @@ class Example:
 
 
 def examples_of(source: Source, blocks: Sequence[Block], equalities: Sequence[Equality]) -> list[Example]:
-    """Return each passage that gives two or more values close together.
-
-    One value alone is more often a case, as in "if a = 1".
-    """
+    """Return each passage that gives values close together."""
     found = [(e.members[0].side.position, *value) for e in equalities if (value := e.value)]
     edges = [0, *(edge for block in blocks for edge in (block.start, block.end)), len(source.text)]
     gaps = zip(edges[::2], edges[1::2], strict=True)
@@ -51,17 +51,17 @@ def examples_of(source: Source, blocks: Sequence[Block], equalities: Sequence[Eq
         if position - last >= _APART or name in examples[-1].values:
             examples.append(Example(position, {}))
         examples[-1].values[name], last = number, position
-    return [example for example in examples if len(example.values) > 1]
+    return examples
 
 
 def main_example(examples: Sequence[Example]) -> dict[str, Expr]:
-    """Return the values of the example that has the most."""
-    return max((example.values for example in examples), key=len, default={})
+    """Return the values of the example that has the most. One alone is more often a case."""
+    return max((example.values for example in examples if len(example.values) > 1), key=len, default={})
 
 
-def domains_of(chains: Sequence[Sequence[Member]], example: dict[str, Expr]) -> dict[str, Domain]:
-    """The last range printed for each symbol, of those that hold its value."""
-    domains = {name: REAL for name, value in example.items() if value <= 0}
+def ranges_of(chains: Sequence[Sequence[Member]], example: dict[str, Expr]) -> Ranges:
+    """Return the ranges that are printed for each symbol, of those that hold its value."""
+    domains: dict[str, list[tuple[int, Domain]]] = {}
     for members in chains:
         found: dict[str, Domain | None] = {}
         for before, after in pairwise(members):
@@ -79,5 +79,5 @@ def domains_of(chains: Sequence[Sequence[Member]], example: dict[str, Expr]) -> 
             if domain and not domain.low.is_finite and domain.high > 0 and example.get(name, 1) > 0:
                 domain = narrowed(domain, POSITIVE.low, SIGNS[">"])  # b < 1 is said of a positive b
             if domain and domain.low < domain.high and (name not in example or example[name] in domain):
-                domains[name] = domain
-    return domains
+                domains.setdefault(name, []).append((members[0].side.position, domain))
+    return {name: sorted(own, key=lambda found: found[0]) for name, own in domains.items()}

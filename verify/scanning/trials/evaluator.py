@@ -15,11 +15,12 @@ from sympy import Expr, Symbol
 
 from derive.expressions import functions, nodes
 from derive.expressions.nodes import Binder, Call, Draw
-from derive.expressions.trees import canonical, walk
 from verify.scanning.meaning.atoms import has, head_of, heads_in, is_mean, names_in
 from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.trials import rules
+from verify.scanning.trials.budget import Budget
 from verify.scanning.trials.chance import FIRST_AXIS, JointLaw, NoValue, Outcomes
+from verify.scanning.trials.ranges import corners_of, is_unstated
 from verify.scanning.trials.rules import Array, along
 
 StandIn = Callable[[Quantity], tuple[Expr, tuple[Symbol, ...], Mapping[Symbol, float]]]
@@ -47,24 +48,8 @@ _FUNCTIONS: dict[type, Callable[..., Array]] = {
 }
 
 
-class Spent(Exception):
-    """The work allowed is used up."""
-
-
 class _OneAtATime(Exception):
     """A random variable's index is an array, so the sum that runs over it must go term by term."""
-
-
-@dataclass
-class Budget:
-    """Work that may still be done, in nodes evaluated. Unlike a time limit, it is the same on any machine."""
-
-    left: float
-
-    def spend(self, work: float) -> None:
-        self.left -= work
-        if self.left < 0:
-            raise Spent
 
 
 @dataclass(slots=True)
@@ -245,13 +230,13 @@ class Evaluator:
     def _integral(self, node: Binder, frame: _Frame) -> Array:
         low, high = self._ends(node, frame)
         self.budget.spend(40)
-        if not (low.ndim or high.ndim or _corners(node)) and -np.inf < low < high:
+        if not (low.ndim or high.ndim or corners_of(node)) and -np.inf < low < high:
             return self._piece(node, frame, low, high, 0)
         if (low == np.inf).any() or (high == -np.inf).any():
             return _NAN
         least, greatest = np.minimum(low, high), np.maximum(low, high)
         cuts = [_ZERO] if np.isinf(least).any() else []
-        for gap in _corners(node):
+        for gap in corners_of(node):
             ends = (frame.within(node.variable, np.float64(x), (x,), 0) for x in (0, 1))
             start, stop = (self._value(gap, end) for end in ends)
             cuts.append(np.nan_to_num(start / (start - stop), posinf=0, neginf=0))
@@ -267,7 +252,7 @@ class Evaluator:
         x, weights = (along(part, frame.depth) for part in rules.quadrature(falls or rises, self.fine))
         width = 1.0 if falls or rises else high - low
         points = high - x if falls else low + width * x
-        key = (node.low, node.high, _corners(node), at)
+        key = (node.low, node.high, corners_of(node), at)
         terms = self._value(node.term, frame.within(node.variable, points, key)) * (weights * width)
         value = rules.converged(np.where(width == 0, 0.0, terms), frame.depth, first=True)
         if value.size == 1:  # Half the nodes must give nearly the same.
@@ -330,11 +315,6 @@ _METHODS: dict[type, Callable[[Evaluator, Any, _Frame], Array]] = {
 }
 
 
-def is_unstated(end: Expr) -> bool:
-    """Whether this is the end of a range that the text does not give. It is tried as 0 to infinity."""
-    return bool(end.is_Symbol and end.name.startswith("?"))
-
-
 @lru_cache(maxsize=10_000)
 def _number(node: Expr) -> Array:
     if isinstance(node, nodes.Figure):
@@ -355,23 +335,3 @@ def _drawn(node: Expr, arguments: list[Array], outcomes: Outcomes) -> Array:
         raise _OneAtATime(names_in(node))
     values = ((k, (*fixed[:at], float(k), *fixed[at + 1 :])) for k in np.unique(index))
     return sum((index == k) * outcomes.variable(node.name, indices) for k, indices in values)
-
-
-@lru_cache(maxsize=10_000)
-def _corners(integral: Binder) -> tuple[Expr, ...]:
-    """Return the linear expressions at whose zeros the integrand may bend or jump."""
-    x, term = integral.variable, integral.term
-    endless = has(integral, type(sp.oo), type(-sp.oo))
-    if not (has(term, *nodes.PIECEWISE) or (endless and has(term, Call))):
-        return ()
-    inner = {
-        node.variable: sp.S.Zero for node in walk(term) if isinstance(node, Binder) and node.variable != x
-    }
-    found = []
-    for node in walk(term):
-        if isinstance(node, nodes.PIECEWISE):
-            found += nodes.gaps_of(node.func(*map(canonical, node.args)))
-        elif endless and isinstance(node, Call) and node.arguments and node.args[-1].is_Add:
-            found.append(canonical(node.args[-1]))
-    gaps = (gap.xreplace(inner) for gap in found if not has(gap, Call, Draw, nodes.Indicator))
-    return tuple(dict.fromkeys(gap for gap in gaps if x.name in names_in(gap)))[:3]

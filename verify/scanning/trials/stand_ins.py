@@ -137,6 +137,7 @@ def _laws(left: Expr, right: Expr, heads: list[Expr]) -> Iterator[Setting]:
     real = {call.name for call in calls if not names_in(call.arguments[-1]) <= counts}
     masses = {c.name: ("masses", c.name) for c in calls if c.name not in real and re.match("p|q|f", c.name)}
     masses = masses if has(both, nodes.Sum) else {}
+    arities = {name: [len(call.arguments) for call in calls if call.name == name] for name in real}
     seen = []
     for convention in _CONVENTIONS:
         roles = dict(masses)
@@ -146,7 +147,7 @@ def _laws(left: Expr, right: Expr, heads: list[Expr]) -> Iterator[Setting]:
             role = convention.get(letter) or (
                 "" if not paired else "cdf" if letter[0].isupper() else "density"
             )
-            if role:
+            if role and max(arities[name]) <= 1 + (role in ("cdf", "density")):
                 roles[name] = role, (letter.upper() if role in ("cdf", "density") else "F") + label
         if roles and roles not in seen:
             seen.append(roles)

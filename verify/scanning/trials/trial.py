@@ -26,8 +26,10 @@ from verify.scanning.meaning.atoms import (
     outside_means,
     random_names,
 )
+from verify.scanning.trials.budget import Budget
 from verify.scanning.trials.chance import JointLaw, NoValue
-from verify.scanning.trials.evaluator import Budget, Evaluator, is_unstated
+from verify.scanning.trials.evaluator import Evaluator
+from verify.scanning.trials.ranges import is_unstated
 from verify.scanning.trials.stand_ins import Setting, StandIns, as_integrals, with_margins
 
 Outcome = Literal["agrees", "differs", "mixed", "unknown"]
@@ -211,7 +213,7 @@ class Trial:
 
     def results(self, left: Expr, right: Expr) -> Iterator[tuple[int, bool]]:
         """Yield each turn that shows something, and whether the comparison is met there."""
-        turns = self.wanted + (20 if self.conditions else 5) if names_in(left) or names_in(right) else 1
+        turns = self.wanted + (20 if self.conditions else 10) if names_in(left) or names_in(right) else 1
         shown = False
         for turn in range(turns):
             met = None
@@ -233,10 +235,11 @@ class Trial:
     def outcome(self, left: Expr | None = None, right: Expr | None = None, *, whole: bool = False) -> Outcome:
         """Return how the sides compare, or edited ones. Unless `whole`, one point that differs is enough."""
         left, right = self.left if left is None else left, self.right if right is None else right
-        seen: list[bool] = []
+        seen, turns = list[bool](), list[int]()
         try:
-            for _, met in self.results(left, right):
+            for turn, met in self.results(left, right):
                 seen.append(met)
+                turns.append(turn)
                 if len(seen) >= self.wanted + 3 * whole or len(set(seen)) > 1 or not (met or whole):
                     break
         except NoValue:
@@ -244,6 +247,11 @@ class Trial:
         if len(set(seen)) > 1:
             return "mixed"
         enough = len(seen) > 1 or not (names_in(left) or names_in(right))
+        if all(seen) and names_in(left) and names_in(right) and has(self.both, Indicator):
+            # Two formulas that are both 1 everywhere may merely meet an event that is always true.
+            enough = enough and not all(
+                own and abs(own(self.prepared(left)) - 1) < 1e-9 for own in map(self.at, turns)
+            )
         return "unknown" if not seen else "differs" if not seen[0] else "agrees" if enough else "unknown"
 
     def has_one_value(self) -> bool:
