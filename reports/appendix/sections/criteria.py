@@ -204,6 +204,8 @@ def _criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str
     rising = (
         "{Gx} = {dKnext} \\, {dLx} - {dKx} \\, {dLnext}".format(**shown) if names.counts else shown["dmx"]
     )
+    rises = [rise for rise in (forms.rise, derivation.means.rise) if rise is not None]
+    rise = min(rises, key=lambda rise: len(setter.draft(rise)), default=None)
     in_full = forms.criterion
     if fixed.is_Add:
         in_full = rewrite(in_full, {fixed: Verbatim(F)}.get, as_written=True)
@@ -228,8 +230,7 @@ def _criterion(setter: Typesetter, along: Along, glossary: Glossary) -> dict[str
         "explicit": spelt,
         "rise": is_proved
         and (
-            equation(rising, forms.rise, "rise")
-            or (names.counts and setter.display(rising, label=f"eq:{tag}rise"))
+            equation(rising, rise, "rise") or (names.counts and setter.display(rising, label=f"eq:{tag}rise"))
         ),
     }
     return result | {"glossary": glossary.new_in(result, *printed)}
