@@ -80,7 +80,7 @@ def draw_by_draw(bench: Bench, goal: Goal) -> Iterator[Route]:
         gap, letters = replaced(gap, draw, u), [*letters, Phrase("{} for {}", u, draw)]
     if not (is_random(gap) or gap.has(nodes.Failures)):
         plain = Goal(facts, gap, goal.wanted)
-        yield [opening, plain.so("draw by draw", "With {}, this reads", listed(*letters)), plain, last]
+        yield [opening, plain.so("draw by draw", "With {}, this says that", listed(*letters)), plain, last]
 
 
 def _in_cases(bench: Bench, goal: Goal) -> Route:
@@ -93,7 +93,7 @@ def _in_cases(bench: Bench, goal: Goal) -> Route:
             if any(side.has(*nodes.PIECEWISE) for side in sides):
                 return []
             reads = Relation(sides[0], op := goal.statement.operators[0], sides[1])
-            route += [Step("case", Phrase("For {} this reads", balanced(subjects[0], signs)), reads)]
+            route += [Step("case", Phrase("For {} this says that", balanced(subjects[0], signs)), reads)]
             route += [Goal(facts, sides[0] - sides[1], SIGNS[op])]
     return route
 

@@ -13,7 +13,7 @@ from derive.algebra.arrange import size
 from derive.algebra.facts import NEGATIVE, NONZERO, POSITIVE, SIGNS, Facts
 from derive.algebra.signals import Split, TooHard
 from derive.errors import StudyError
-from derive.expressions.nodes import COMPARISONS, Summary
+from derive.expressions.nodes import COMPARISONS, Draw, Summary
 from derive.expressions.steps import Phrase, Step
 from derive.expressions.trees import is_random, substitute
 from verify.proof.lemmas import draws, estimates, induction, logarithms, restating, slopes, totals
@@ -158,4 +158,6 @@ class LemmaProver(Prover):
     def _steps(self, part: Goal | Step) -> Proof:
         if not isinstance(part, Goal):
             return [part]
-        return [] if part.gap.is_Rational else self._proofs[part] or []
+        core = part.gap.as_coeff_Mul()[1]
+        at_sight = (core.is_Atom or isinstance(core, Draw)) and part.facts.sign(part.gap) <= part.wanted
+        return [] if at_sight else self._proofs[part] or []
