@@ -1,12 +1,20 @@
 """What a review is made of. Nothing here is markup: each output escapes the words and sets the formulas."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
+from derive.errors import StudyError
+from derive.expressions.parser import read_expression, read_statement
 from derive.expressions.steps import Phrase
 from derive.expressions.trees import canonical
+from derive.model.study import Study
+
+_BACKTICKS = re.compile("`([^`]{1,200})`")
+_NAME = re.compile("[A-Za-z](_[A-Za-z0-9])?")
 
 
 class Quoted(str):
@@ -87,3 +95,33 @@ def sentence(words: Phrase | str | None) -> Phrase:
 def keeps_order(expr: Expr) -> bool:
     """Return whether a formula in a sentence is a quotation, whose terms must stay in their order."""
     return bool(canonical(expr) != expr)
+
+
+def rendered(
+    phrase: Phrase, study: Study | None, text: Callable[[str], str], formula: Callable[[Expr], str]
+) -> str:
+    """Return the phrase with its words set by `text`, and its formulas by `formula`.
+
+    What a note has between backticks is a formula too, if it is a name or reads in the study's plain syntax.
+
+    >>> rendered(Phrase("{}", "`x_n` is `1 +`"), None, str, lambda expr: f"<{expr}>")
+    '<x_n> is `1 +`'
+    """
+
+    def words(part: str) -> str:
+        pieces, done = [], 0
+        for match in () if isinstance(part, Quoted) else _BACKTICKS.finditer(part):
+            if (expr := _read(match[1], study)) is not None:
+                pieces += [text(part[done : match.start()]), formula(expr)]
+                done = match.end()
+        return "".join([*pieces, text(part[done:] if done else part)])
+
+    return phrase.render(words, formula)
+
+
+def _read(source: str, study: Study | None) -> Expr | None:
+    if study is not None:
+        for read in (read_expression, read_statement):
+            with suppress(StudyError):
+                return read(source, study.scope)
+    return Symbol(source) if _NAME.fullmatch(source) else None

@@ -7,7 +7,17 @@ from sympy import Expr
 from derive.expressions.steps import Phrase
 from derive.model.study import Study
 from derive.typesetting.latex_printer import latex
-from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Review, Table, keeps_order
+from reports.review.blocks import (
+    Block,
+    Formula,
+    Heading,
+    Items,
+    Paragraph,
+    Review,
+    Table,
+    keeps_order,
+    rendered,
+)
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>#|$~&@]|:(?=//)|(?<=www)\.")
 _OPENS_A_LIST = re.compile(r"^([0-9]*)([-+=]|(?<=[0-9])[.)])")
@@ -28,7 +38,7 @@ def inline(phrase: Phrase, study: Study) -> str:
     def formula(expr: Expr) -> str:
         return f"${_mathematics(latex(expr, study, as_written=keeps_order(expr)))}$"
 
-    return _OPENS_A_LIST.sub(r"\1\\\2", phrase.render(escaped, formula).strip())
+    return _OPENS_A_LIST.sub(r"\1\\\2", rendered(phrase, study, escaped, formula).strip())
 
 
 def document(review: Review, study: Study) -> str:

@@ -1,6 +1,7 @@
 """Audits, for a reader at a terminal: the review in brief, and single claims with their verdicts."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from sympy import Expr
 
@@ -8,7 +9,7 @@ from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase
 from derive.model.study import Study
 from reports.figures import readable
-from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Table, keeps_order
+from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Table, keeps_order, rendered
 from reports.review.content import counted, review
 from reports.review.evidence import marks
 from reports.review.notes import caveat
@@ -46,7 +47,7 @@ def audits(results: Sequence[Audit], *, verbose: bool) -> None:
         if len(results) > 1:
             heading(f"== {audit.study.name}: {audit.study.title}")
         for block in review(audit, brief=True).blocks:
-            _block(block)
+            _block(block, audit.study)
         if verbose and audit.claims:
             heading("Every claim")
             for claim in audit.claims:
@@ -70,28 +71,29 @@ def _outcome(audit: Audit) -> None:
         say(warning, indent=2, hang=2)
 
 
-def _words(phrase: Phrase) -> str:
-    return phrase.render(str, lambda expr: plain(expr, as_written=keeps_order(expr)))
+def _words(phrase: Phrase, study: Study | None = None) -> str:
+    return rendered(phrase, study, str, lambda expr: plain(expr, as_written=keeps_order(expr)))
 
 
-def _block(block: Block) -> None:
+def _block(block: Block, study: Study) -> None:
+    words = partial(_words, study=study)
     label = f"{block.label}. " if isinstance(block, Paragraph | Formula) and block.label else ""
     match block:
         case Heading():
             say()
             say(block.text, hang=4, bold=True, colour=_KIND_COLOURS.get(block.kind))
         case Paragraph():
-            say(label + _words(block.text), indent=2, hang=4)
+            say(label + words(block.text), indent=2, hang=4)
         case Formula():
-            say(label + _words(Phrase("{} {}", block.lead, block.expr)), indent=2, hang=4)
+            say(label + words(Phrase("{} {}", block.lead, block.expr)), indent=2, hang=4)
         case Table():
-            say(_words(block.caption), indent=2, hang=4)
-            header, *rows = (list(map(_words, row)) for row in (block.header, *block.rows))
+            say(words(block.caption), indent=2, hang=4)
+            header, *rows = (list(map(words, row)) for row in (block.header, *block.rows))
             columns(header, rows, indent=4)
         case Items():
-            say(_words(block.lead), indent=2, hang=4)
+            say(words(block.lead), indent=2, hang=4)
             for item in block.items:
-                say(f"- {_words(item)}", indent=4, hang=2)
+                say(f"- {words(item)}", indent=4, hang=2)
 
 
 def _formula(lead: str, expr: Expr, verbose: bool) -> None:
@@ -106,9 +108,9 @@ def finding(claim: Finding, *, verbose: bool, study: Study | None = None) -> Non
     Given the study in which it was proved, a proof of a sign ends in a certificate.
     """
     say()
-    about = f": {claim.about}" if claim.about else ""
+    about = _words(Phrase(": {}", claim.about), study) if claim.about else ""
     say(f"{claim.verdict}  {claim.id}{about}", colour=VERDICT_COLOURS[claim.verdict], bold=True, hang=4)
-    if note := _words(marks(claim)):
+    if note := _words(marks(claim), study):
         say(note, indent=2, hang=4)
     steps = claim.bad_steps if len(claim.links) > 1 else ()
     if claim.statement is not None and (verbose or not steps):

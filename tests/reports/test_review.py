@@ -39,7 +39,7 @@ mended = "m for the letter w"
 says = "length(N) = N*m"
 [[claims]]
 id = "(3)"
-about = "The cost rate."
+about = "The cost rate, with `c*N^2` and `x_n`, but not `1 +`."
 latex = 'C(N) = \left[ R + c \sum_{n=1}^{N} n \right] \div (N m)'
 [[claims]]
 id = "(3), another way"
@@ -121,6 +121,7 @@ def test_the_report_has_the_equation_as_printed_and_numbers_to_check():
     text = markdown(audited())
     assert r"C(N) = \left[ R + c \sum_{n = 1}^{N} n \right] \div (N m)" in text
     assert "In place of (3) we proved" in text
+    assert r"with $c N^{2}$ and $x_{n}$, but not \`1 +\`." in text
     at = re.search(
         r"\*\*Counterexample\.\*\* At (.*?) the left side is \$(.*?)\$ .*? is \$(.*?)\$",
         text[text.index(": (3)") :],
@@ -177,7 +178,9 @@ def test_the_command_keeps_its_exit_codes_and_refuses_two_formats(nstar, tmp_pat
     assert (refused.code, refused.out) == (2, "") and "--json" in refused.err
 
 
-MARKUP = "1. <script>x</script> [a](http://b) ![c](d) *e* _f_ `g` $h$ | # \\input{i} %j {0} {}\n\n# k \x1b[2J"
+MARKUP = (
+    "1. <script>x</script> [a](http://b) ![c](d) *e* _f_ `g g` $h$ | # \\input{i} %j {0} {}\n\n# k \x1b[2J"
+)
 
 
 @cache

@@ -19,6 +19,7 @@ from reports.review.blocks import (
     Table,
     joined,
     keeps_order,
+    rendered,
     sentence,
 )
 from reports.review.content import review
@@ -40,7 +41,7 @@ def _phrase(setter: Typesetter, phrase: Phrase) -> str:
     def formula(expr: Expr) -> str:
         return setter.inline(expr, as_written=keeps_order(expr))
 
-    return phrase.render(words, formula)
+    return rendered(phrase, setter.study, words, formula)
 
 
 def _block(setter: Typesetter, block: Block) -> dict[str, object]:
