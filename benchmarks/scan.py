@@ -24,6 +24,7 @@ import sys
 import time
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 
@@ -35,6 +36,7 @@ from verify.workers import pickled
 GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi psi omega"
 WORDS = r"\\(?:text\w*|mathrm|mathsf|mathbb|operatorname|mbox|label|tag|begin|end|hspace)\*?\s*\{[^{}]*\}"
 TOKEN = re.compile(rf"{WORDS}|\\[A-Za-z]+|\\.|[0-9]+(?:\.[0-9]+)?|\S")
+BINDERS = (r"\sum", r"\prod", r"\bigcup", r"\bigcap")
 NOT_QUANTITIES = {"d", "e", "E", "P"}
 NAME = re.compile(r"[^=+*/-]*?(?:[(\[]|\\\{).*(?:[)\]]|\\\})\s*|[^+*/()-]{1,25}", re.DOTALL)
 APART = 1_500
@@ -53,6 +55,7 @@ def slips_of(text):
     """Return each kind of slip that the LaTeX of a side allows, with the texts that have one."""
     found = {}
     tokens = list(TOKEN.finditer(text))
+    functions = {one[0] for one, other in pairwise(tokens) if other[0] == "("}
     for at, match in enumerate(tokens):
         token, before = match[0], tokens[at - 1][0] if at else ""
         after = tokens[at + 1][0] if at + 1 < len(tokens) else ""
@@ -61,7 +64,9 @@ def slips_of(text):
             new = f"{{{new}}}" if before in ("^", "_") and len(new) > 1 and start is None else new
             found.setdefault(kind, []).append(f"{text[: start or match.start()]}{new}{text[match.end() :]}")
 
-        if token in "+-" and before != "^":
+        if (before == "_" and tokens[at - 2][0] in BINDERS) or (token == "1" and after in ("(", r"\{")):
+            continue
+        if token in "+-" and before != "^" and after != r"\infty":
             put("sign", "-" if token == "+" else "+")
         elif token.isdigit() and (len(token) == 1 or before not in ("^", "_", r"\frac")) and after != "_":
             put("number", str(int(token) + 1))
@@ -71,10 +76,15 @@ def slips_of(text):
             if after != "=" and (before != "{" or after == "}"):
                 put("off by one", f"{token}+1")
                 put("off by one", f"{token}-1")
-        elif is_letter(token) and token not in "ijkmnN" and before not in ("_", "d") and after not in "_([":
+        elif (
+            is_letter(token)
+            and token not in "ijkmnN"
+            and before not in ("_", "d", r"\mathrm{d}")
+            and after not in "_(["
+        ):
             if "_" in [t[0] for t in tokens[max(at - 2, 0) : at]] or before[1:] in ("bar", "hat", "tilde"):
                 continue
-            for other in sorted(letters(text) - {token, *"ijkmnN"}):
+            for other in sorted(letters(text) - functions - {token, *"ijkmnN"}):
                 if other.isupper() == token.isupper():
                     put("letter", f"{other} " if len(other) > 1 else f" {other}" * (before != "^") or other)
             beside = is_letter(after) or after == r"\frac" or is_letter(before) or before.isdigit()

@@ -95,6 +95,8 @@ class Difference:
         )
         if is_broad and is_set:
             return 0.0  # A formula set to a number or a letter is most often there to be solved.
+        if edit.is_copy and head_of(step.left) and head_of(step.right) and weight(step.statement) < 14:
+            return 0.0  # Two short quantities may be equal for many reasons.
         stated = [version for version in reading.used if version.where]
         others = [version for version in stated if version is not self.restated]
         size += min(max(weight(edit.new) - weight(edit.old), 0), 1) * 1.25
@@ -110,6 +112,7 @@ class Difference:
         # The text may have said that such a part vanishes, or that it cancels by independence.
         gone = {*heads_in(edit.old)} ^ {*heads_in(edit.new)}
         score -= 8 * (edit.kind in ("stray part", "missing term") and any(map(is_mean, gone)))
+        score += 10 * (size > 50 and not self.restated)  # So long a formula does not agree by chance.
         if self.restated and not _is_derived(step, self.restated):
             score -= 2 + 5 * is_broad  # Another model often has a term or a factor more.
         return score

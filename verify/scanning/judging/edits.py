@@ -133,7 +133,7 @@ def _is_fair(edit: Edit, step: PrintedStep) -> bool:
         or edit.kind == "letter"
     ):
         return False
-    if edit.kind == "missing term" and edit.new.args[-1] in sides:
+    if edit.kind in _TIERS[2] and any(part in sides and part is not edit.old for part in edit.new.args):
         return False
     before, after = sum(map(weight, sides)), weight(edit.left) + weight(edit.right)
     return 3 * abs(before - after) <= max(before, after) and canonical(edit.new) != canonical(edit.old)
@@ -146,7 +146,7 @@ class _Editor:
         self.kinds: Sequence[str] = ()
         self.stray: frozenset[str] = frozenset()
         """Names that an edit must bring in or take out, since they stand on one side only."""
-        self.copied = {part for part in walk(other) if weight(part) > 2}
+        self.copied = {part for part in walk(other) if weight(part) > 4}
         """What the other side has too. Inside such a part only an index or a limit is likely to be wrong."""
         both = written(Add, printed, other, side, premise)
         parts = [*dict.fromkeys(walk(both))]
@@ -225,9 +225,7 @@ class _Editor:
     def _replaced(self, node: Expr, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
         if node.is_Symbol:
             letters = dict.fromkeys([*bound, *self.symbols])
-            yield from (
-                ("letter", s) for s in letters if s != node and (s in self.counts) == (node in self.counts)
-            )
+            yield from (("letter", s) for s in letters if s != node and self._may_swap(s, node))
         elif isinstance(node, Call | Draw) and not is_mean(node):
             names = [
                 name for kind, name, count in self.calls if (kind, count) == (type(node), len(node.args))
@@ -247,6 +245,11 @@ class _Editor:
             for at in (at for at, part in enumerate(node.args) if part != -1 or node.is_Add):
                 rest = [*node.args[:at], *node.args[at + 1 :]]
                 yield "stray part", written(node.func, *rest) if rest[1:] else rest[0]
+
+    def _may_swap(self, one: Symbol, other: Symbol) -> bool:
+        if self.stray or (one.name[0].isupper() and other.name[0].isupper()):
+            return True
+        return (one in self.counts) == (other in self.counts)
 
     def _extended(self, node: Expr, role: str, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
         inside = role in ("term", "operand", "base", *_PLACES)

@@ -143,7 +143,7 @@ class Inquiry:
             trial.draw_on(budget if trial.setting is GENERAL and not trial.root else Budget(_EDITS))
             with suppress(Spent):
                 edit = small_edit(self.step, reading, trial, turn) if trial.operator == "=" else None
-            if edit and _alters_a_mean(self.step, edit) and not self._differs_under_a_law(reading):
+            if edit and _alters_a_mean(self.step, edit) and not self._is_beyond_laws(reading, edit):
                 continue
             if trial.setting.formal and not (
                 edit and _limits(edit.left, edit.right) == _limits(*self.step.statement.sides)
@@ -153,9 +153,11 @@ class Inquiry:
             if edit and found.strength > 0:
                 return
 
-    def _differs_under_a_law(self, reading: Reading) -> bool:
+    def _is_beyond_laws(self, reading: Reading, edit: Edit) -> bool:
+        """Whether the laws of probability cannot be what makes two different means equal here."""
         is_read = not any(name[0] == "?" for head in heads_in(self.step.statement) for name in names_in(head))
-        return is_read and any(own is reading and trial.setting.parts for own, trial in self.differing)
+        differs = any(own is reading and trial.setting.parts for own, trial in self.differing)
+        return is_read and (differs or not (edit.is_broad or self.step.opens))
 
     def _may_accuse(self, reading: Reading, trial: Trial) -> bool:
         """Whether the sides are near enough for one edit to reconcile them, on the text's own grounds."""

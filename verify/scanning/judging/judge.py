@@ -98,16 +98,17 @@ def _agreed(step: PrintedStep, reading: Reading, trial: Trial) -> Iterator[Judge
     if step.operator != "=" and reading.root:
         direction = turns_the_same_way(step, reading, trial)
         if direction is False:
-            yield _reversed(step, reading, trial)
+            follows = reading.premise and (reading.premise.is_stationary or step.equality.chain.implied)
+            yield _reversed(step, reading, trial) if follows else _open(step, "it is false for some values")
             return
         reason = "it turns between true and false at the same points as its premise"
         reason += "" if direction else ", in a direction that was not checked"
     reason = "; ".join(filter(None, [reason, _given(reading, trial.setting.words)]))
     agrees = Judgement(Link(step.statement, "undecided", reason=reason), "agrees")
     yield agrees
-    # A number given to a letter is an example's, or a case, and so no ground for a proof.
-    grounded = all(step.in_force(v) and not v.is_value and v.body != 0 for v in reading.used)
-    if not grounded or (reading.premise and not reading.premise.is_stationary):
+    if not all(_is_ground(step, v) for v in reading.used) or (
+        reading.premise and not reading.premise.is_stationary
+    ):
         return
     if trial.setting is GENERAL and (proof := proof_of(step, reading)) is not None:
         doubt = None
@@ -115,6 +116,12 @@ def _agreed(step: PrintedStep, reading: Reading, trial: Trial) -> Iterator[Judge
             statement = Relation(reading.left, step.operator, reading.right)
             doubt = doubt_about_holds(None, statement, domains=domains_of(step, reading.left, reading.right))
         yield _open(step, doubt) if doubt else Judgement(Link(step.statement, "holds", tuple(proof)))
+
+
+def _is_ground(step: PrintedStep, version: Version) -> bool:
+    """Whether a proof may rest on it. A number, or a formula for P(A), is often about one example only."""
+    is_event = bool(version.quantity and version.quantity.moment == "mean")
+    return step.in_force(version) and not (version.is_value or is_event or version.body == 0)
 
 
 def _restates(step: PrintedStep, reading: Reading) -> str:

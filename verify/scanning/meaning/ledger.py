@@ -17,7 +17,7 @@ from verify.scanning.document import Document
 from verify.scanning.manuscript.chains import Chain
 from verify.scanning.manuscript.reading import Member
 from verify.scanning.manuscript.scopes import SECTIONS, Scope
-from verify.scanning.meaning.atoms import Head, about, has, head_of, heads_in, names_in
+from verify.scanning.meaning.atoms import Head, about, has, head_of, heads_in, is_mean, names_in
 from verify.scanning.meaning.equalities import Equality
 from verify.scanning.meaning.quantities import Quantity
 
@@ -53,8 +53,13 @@ class Version:
 
     @property
     def is_value(self) -> bool:
-        """Whether it gives a letter a number, or another letter: often an example's, or a mere case."""
-        return bool(self.head.is_Symbol and (self.body.is_Symbol or not names_in(self.body)))
+        """Whether it gives a number, or one letter for another: often an example's, or a mere case.
+
+        A boundary value such as q_0(x) = 1 is part of a definition, and is not meant here.
+        """
+        if names_in(self.body):
+            return bool(self.head.is_Symbol and self.body.is_Symbol)
+        return is_mean(self.head) or not self.is_particular
 
     @property
     def is_reversed(self) -> bool:
