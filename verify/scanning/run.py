@@ -61,7 +61,12 @@ def meaning_of(document: Document) -> tuple[Manuscript, list[Example]]:
     """Return what the document says of its names, and its passages of values."""
     ledger, lexicon = Ledger(document), document.lexicon
     for equality in equalities_of(document):
-        ledger.add(equality)
+        try:
+            ledger.add(equality)
+        except (StudyError, RecursionError):
+            LOG.debug("a formula is too large to serve as a definition")
+        except Exception:  # noqa: BLE001 - it then defines nothing, and the rest is still judged
+            LOG.exception("internal error in a definition")
     examples = examples_of(document.source, document.blocks, ledger.entries)
     conditions = [
         [*map(lexicon.read, clause.sides)] for chain, _ in document.chains for clause in chain.conditions

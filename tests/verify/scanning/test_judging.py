@@ -12,6 +12,7 @@ import verify
 from derive.expressions import nodes
 from derive.expressions.nodes import Call, Expect, Indicator, Integral, Relation, Sum
 from verify.scanning.judging import judge
+from verify.scanning.meaning import ledger
 from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.trials.budget import Budget, Spent
 from verify.scanning.trials.chance import JointLaw
@@ -108,6 +109,17 @@ def test_a_fault_in_one_step_loses_no_other(scanned, monkeypatch):
     first, second = scanned(r"\[z + z = 2z\] and \[x + x = 2x\]").claims
     assert (first.verdict, second.verdict) == ("undecided", "holds")
     assert "internal error" in first.reason
+
+
+def test_a_fault_in_a_definition_loses_nothing_else(scanned, monkeypatch):
+    monkeypatch.setattr(ledger, "_pattern", lambda *_: 1 / 0)
+    monkeypatch.setattr(verify.workers.LOG, "disabled", True)
+    assert marks(scanned(r"\[r = a + b\] and \[x + x = 2x\]")) == ["holds"]
+
+
+def test_what_one_example_says_of_an_event_proves_nothing(scanned):
+    text = r"Here $P(A \cap B) = P(A) P(B)$. Then \[K = \frac{P(A \cap B)}{P(B)} + P(A) = 2 P(A)\]"
+    assert marks(scanned(text)) == ["agrees"]
 
 
 def value(expr, stand_ins=None, law=None, **point):

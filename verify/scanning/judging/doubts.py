@@ -147,7 +147,7 @@ class Difference:
             return False
         if reading.premise:
             return reading.premise.is_stationary and bool(_DERIVATIVE.search(step.equality.chain.lead))
-        if any(reading.unshared):
+        if any(reading.unshared) or (step.stands_alone and step.right.is_Symbol):
             return False
         if self.restated:
             return _is_derived(step, self.restated) and not has(step.right, nodes.Call)

@@ -91,11 +91,12 @@ class Ledger:
     def add(self, equality: Equality) -> None:
         """Record the equality, and the formulas that it gives for any side that is a name."""
         members, chain = equality.members, equality.chain
+        self.entries.append(equality)
         head = None if members[0].expr is None or equality.operator != "=" else head_of(members[0].expr)
         if head and not equality.value:
             is_new = members[1].side.sign == ":=" or not self.earlier(members[0].expr, chain)
             equality = replace(equality, defines=is_new and _can_define(head, members[1].expr))
-        self.entries.append(equality)
+            self.entries[-1] = equality
         last = len(members) - 1
         for at in dict.fromkeys((0, 1, last)) if equality.operator == "=" else ():
             # In a = E(X) = b/c = d both names get both formulas, and a name at the end gets the one before.
