@@ -1,13 +1,13 @@
 """What each name of a manuscript becomes in its study: a parameter, a variable, a definition, or a gap."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 from sympy import Expr, Symbol
 
 from derive.errors import StudyError
-from derive.expressions.nodes import Call, Draw, Expect, Variance
+from derive.expressions.nodes import Call, Draw, Expect, Indicator, Variance
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, walk
 from derive.typesetting.latex_names import read_spelling
@@ -79,11 +79,19 @@ class Names:
     def _usual(self) -> Iterator[tuple[Quantity, str]]:
         taken = {quantity.name for quantity in self.used} | {*self.paper.example}
         free = (letter for letter in "XYZUVW" if letter not in taken)
+        sides = (side for equality in self.shown for side in equality.readable)
+        counted = {
+            q.name
+            for side in sides
+            for q, own in uses(side)
+            if own and own[0].has(Symbol("N")) and is_index(own[0])
+        }
         for letter in "FG":
             forms = {key.format(F=letter, f=letter.lower()): form for key, form in _OF_A_LAW.items()}
             forms |= _OF_THE_LIFE if letter == "F" else {}
             found = [q for name in forms if (q := Quantity(name, 1)) in self.used and q not in self.means]
-            found = [q for q in found if not any(_is_explicit(v) for v in self.formulas.get(q, ()))]
+            found = [q for q in found if not any(_is_its_own(v, forms) for v in self.formulas.get(q, ()))]
+            found = [q for q in found if q.name not in counted]
             is_life = any(q.name[0].upper() == letter for q in found) or (found and self.policy == "T")
             if is_life and (variable := self._variable_of(letter) or next(free, "")):
                 self.random.add(variable)
@@ -172,8 +180,11 @@ def _can_be_variable(name: str) -> bool:
         return False
 
 
-def _is_explicit(version: Version) -> bool:
-    return not version.body.has(Call, Expect)
+def _is_its_own(version: Version, usual: Collection[str]) -> bool:
+    """Whether a formula says more of a function than that it is a chance, or follows from `usual` ones."""
+    names = {quantity.name for quantity in quantities(version.body) - quantities(*version.arguments)}
+    is_chance = isinstance(version.body, Expect) and isinstance(version.body.args[0], Indicator)
+    return not (is_chance or (names and names <= {*usual}))
 
 
 def _only_in_means(sides: list[Expr]) -> set[str]:
