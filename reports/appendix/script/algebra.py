@@ -16,6 +16,7 @@ from derive.expressions.trees import rewrite, substitute
 from derive.model.objectives import CALLS
 from reports.appendix.script.listing import Listing
 from reports.appendix.script.proofs import ProofLines
+from reports.appendix.sections.measures import in_means
 from reports.appendix.work import Along
 from reports.policies import varied
 from verify.proof.certificates import Certified, length_certificate, with_certificates
@@ -41,7 +42,7 @@ class Ratio:
 def ratio(listing: Listing, derivation: Derivation, tag: str) -> Ratio:
     """Write K and L: in terms of the means if a decision is an integer, and as the page has them."""
     means, explicit, page, choices = (
-        derivation.means,
+        in_means(derivation),
         derivation.explicit,
         listing.page,
         derivation.study.choices,
@@ -78,7 +79,7 @@ def along(listing: Listing, section: Along, named: Ratio, suffix: str) -> Criter
     """Write the differences or derivatives along a decision, B, and the identities of B that the page has."""
     derivation, tag, page = section.derivation, section.tag, listing.page
     assert derivation.axis is not None
-    choice, forms = derivation.study.choices[derivation.axis.name], derivation.means
+    choice, forms = derivation.study.choices[derivation.axis.name], in_means(derivation)
     if forms.cost_step is None:
         forms, named = derivation.explicit, named.explicit or named
     if forms.cost_step is None or forms.length_step is None:
@@ -86,7 +87,7 @@ def along(listing: Listing, section: Along, named: Ratio, suffix: str) -> Criter
     K, L, x = named.cost, named.length, listing.write(derivation.axis)
     is_alone, is_proved = len(derivation.study.choices) == 1, bool(section.lemma and section.lemma.is_proved)
     if section.theorem and not page.has(f"{tag}difference"):  # the theorem for any law has taken its place
-        B = listing.let(f"B{suffix}", forms.criterion)
+        B = listing.let(page.letter(tag, "B", f"B{suffix}"), forms.criterion)
         slope = f"{K}.diff({x})/{L}.diff({x})"
         listing.identity(
             "the criterion", B, f"1 + ({slope}*{L} - {K})/{listing.write(derivation.fixed, None, 2)}"
@@ -115,7 +116,7 @@ def along(listing: Listing, section: Along, named: Ratio, suffix: str) -> Criter
         if derivation.fixed.is_Symbol
         else listing.let(page.letter(tag, "F", f"D{suffix}"), derivation.fixed)
     )
-    B = listing.let(f"B{suffix}", forms.criterion, f"{tag}criterion-in-full")
+    B = listing.let(page.letter(tag, "B", f"B{suffix}"), forms.criterion, f"{tag}criterion-in-full")
     listing.identity("the criterion" + page.cite(f"{tag}criterion"), B, f"1 + ({dK}/{dL}*{L} - {K})/{F}")
     if page.has(f"{tag}explicit-criterion"):
         listing.identity(

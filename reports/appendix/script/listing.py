@@ -4,9 +4,6 @@ import re
 
 from sympy import Expr
 
-from derive.algebra.arrange import settled
-from derive.algebra.facts import Facts
-from derive.expressions.nodes import Product
 from reports.appendix.script.formulas import Writer
 from reports.appendix.script.names import literal
 
@@ -36,8 +33,6 @@ class Listing:
         """The source of a SymPy object, even for an integer."""
         if isinstance(formula, str):
             return formula
-        if formula.has(Product):  # the page has a power for a product of equal factors
-            formula = settled(formula, Facts(self.write.study))
         return f"Rational({formula})" if formula.is_Integer else self.write(formula)
 
     def identity(self, what: str, left: Expr | str, right: Expr | str) -> None:
