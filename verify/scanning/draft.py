@@ -114,7 +114,8 @@ class _Drafter:
         for name, body in self.names.means.items():
             yield f'"{name.name}(n)" = "{body}"'
         for name, body in self.names.usual.items():
-            yield f'"{name.name}(t)" = "{body}"  # its usual meaning: confirm it'
+            argument = "n" if "[n]" in body else "t"
+            yield f'"{name.name}({argument})" = "{body}"  # its usual meaning: confirm it'
         for name, version in self.defined.items():
             assert version.member
             key, body = spelt(self.study, [version.member], version.arguments)

@@ -112,6 +112,14 @@ def test_a_draft_is_refused_until_it_is_filled_in(pump):
     assert [row.status for row in found["table of C(N)"].rows] == ["exact", "exact", "exact", "wrong"]
 
 
+def test_a_draft_defines_the_means_that_a_cost_rate_is_written_in(scanned):
+    text = r"""Let $E(X_n) = \lambda_n$ and $E(Y_1) = \mu$. \[ L = \sum_{n=1}^N X_n + \sum_{n=1}^N Y_n \]
+    \[ C(N) = \frac{R}{\sum_{n=1}^N \lambda_n + \sum_{n=1}^N \mu_n} \]"""
+    study = tomllib.loads(scanned(text, draft=True).draft)
+    assert study["definitions"].items() >= {"lambda(n)": "E(X[n])", "mu(n)": "E(Y[n])"}.items()
+    assert "unchecked" not in study["claims"][-1]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encodings(scanned, encoding):
     text = "Poincaré’s sum:\r\n\\[ a ×\xa0(b – c) = ab – ac \\]\r\n"

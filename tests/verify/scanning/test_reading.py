@@ -53,7 +53,7 @@ E[X \mid Y, Z = 1] ¦ E|(X*indicator(Z = 1), Y)/E|(indicator(Z = 1), Y)
 \Pi_{k=1}^n x_k + L(M/M/1) ¦ prod(x(k), k, 1, n) + L(?M / M / 1)
 \int_0^T dF(t) \, e^{-t} ¦ integral(exp(-t)*derivative(F(t), t, t), t, 0, T)
 \frac{MTBF}{0,95} ¦ MTBF/0.95
-P_n(t) + P(Q, t) ¦ P(n, t) + P(Q, t)
+P_n(t) + P(Q, R) + P(A, B) ¦ P(n, t) + P(Q, R) + P(A = 1 and B = 1)
 1_A + \mathbb{1}\{x \le c\} ¦ indicator(A = 1) + indicator(x <= c)
 M(0, t] + M[s, t) ¦ M(](0, t) + M[)(s, t)
 X_{N(t)+1} + S_{n_{k+1}} + W_{q,n} + c_{min} ¦ X[N(t)+1] + S[n(k+1)] + W_q[n] + c_min
@@ -208,6 +208,12 @@ def test_layout(display, chains):
     found = (members for _, members in document(rf"\[ {display} \]").chains)
     texts = (" ".join(f"{m.side.sign} {shown(m)}" for m in members).strip() for members in found)
     assert "; ".join(texts) == chains
+
+
+def test_a_unit_that_is_left_out_leaves_a_doubt():
+    member = side(r"2 \text{ hours}")
+    assert shown(member) == "2"
+    assert "hours" in member.doubts[0]
 
 
 def test_a_side_knows_its_place():

@@ -23,7 +23,7 @@ from verify.latex.conventions.operands import (
     has_capital,
 )
 from verify.latex.conventions.reach import term
-from verify.latex.conventions.usage import letters_in
+from verify.latex.conventions.usage import base_of, letters_in
 from verify.latex.dots import DOTS
 from verify.latex.parts import Part, label_of
 
@@ -35,10 +35,10 @@ def _is_probability(part: Part, bracket: Part) -> bool:
     """Whether P is applied to an event. A plain P may also be any function, as in P(t) and P_n(t)."""
     if len(part.text) > 1 or events.is_event(bracket.inside) or bracket.inside.is_bracket("{"):
         return True
-    is_time = letters_in(bracket.inside) <= {"T", "N"} or (
-        bracket.inside.kind == "list" and not bracket.inside.cut_at_bar()[1]
-    )
-    return part.is_plain and events.is_named(bracket.inside) and not is_time
+    letters = {base_of(item) for item in bracket.inside.items}
+    is_list = bracket.inside.kind == "list" and not bracket.inside.cut_at_bar()[1]
+    is_value = not letters <= {*"ABCDE"} if is_list else letters <= {"T", "N"}  # P(R, S), P(T)
+    return part.is_plain and events.is_named(bracket.inside) and not is_value
 
 
 def _mean(reader: ConventionalReader, head: Part, inside: Part, *, is_event: bool = False) -> Expr:

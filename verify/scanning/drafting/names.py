@@ -12,6 +12,7 @@ from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, walk
 from derive.typesetting.latex_names import read_spelling
 from verify.latex.names import INDICES
+from verify.scanning.drafting.spelling import variable_key
 from verify.scanning.judging.step import Manuscript
 from verify.scanning.manuscript.reading import Member
 from verify.scanning.meaning.ledger import Version
@@ -54,8 +55,8 @@ class Names:
         self.rate = Quantity("C", len(self.policy.split(",")))
         self.means = dict(self._means())
         """Sequences that the text gives as the means of draws, each with its definition."""
-        self.usual = dict(self._usual())
-        """Functions without a formula that are taken in their usual sense, each with its definition."""
+        self.usual = dict(self._usual()) | dict(self._usual_means())
+        """Names without a formula that get their usual meaning, each with its definition."""
         self.defined = self._chosen()
         self.parameters = self._parameters()
 
@@ -96,6 +97,16 @@ class Names:
             if is_life and (variable := self._variable_of(letter) or next(free, "")):
                 self.random.add(variable)
                 yield from ((q, forms[q.name].format(X=variable)) for q in found)
+
+    def _usual_means(self) -> Iterator[tuple[Quantity, str]]:
+        """Yield E(X[n]) for a sequence such as mu_n that has no formula, where the text has E(X_1) = mu."""
+        for equality in self.paper.equalities:
+            for pair in pairwise(equality.readable):
+                for letter, mean in (pair, pair[::-1]):
+                    draw, name = mean.args[0] if isinstance(mean, Expect) else None, Quantity(str(letter), 1)
+                    is_open = name in self.used and name not in self.means and not self.formulas.get(name)
+                    if is_open and isinstance(draw, Draw) and draw.index == 1 and draw.name in self.random:
+                        yield name, f"E({variable_key(draw.name)}[n])"
 
     def _variable_of(self, letter: str) -> str:
         """Return the X of a formula F(t) = P(X <= t), or ""."""

@@ -103,6 +103,8 @@ class Lexicon:
             bounded_canonical(expr)
         except Exception as error:  # noqa: BLE001 - as above
             return _refused(side, error)
+        if side.unit:
+            reader.either(f"the unit '{side.unit[:40]}' was left out, and another side may be in other units")
         return Member(side, expr, doubts=tuple(reader.doubts))
 
 
