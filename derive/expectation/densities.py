@@ -34,7 +34,7 @@ def rate_of(node: Density | FailureRate | RenewalDensity, facts: Context, mean: 
     inside = facts.between(t, sp.S.Zero, sp.oo, real=True)
     law = None if isinstance(node, RenewalDensity) else named_law(node.total, inside)
     if isinstance(node, RenewalDensity):
-        count = renewal_function(Sum(*node.count.args[:4]), t, inside)
+        count = renewal_function(Sum(*node.renewals.args[:4]), t, inside)
         if count is None:
             return _left(node)
         value = differentiate(count, t)

@@ -217,7 +217,7 @@ def _chain(expr: Expr) -> tuple[Expr | None, Expr, tuple[Expr, ...]]:
             total, t = expr.args
             return expr**2 + Density(total, t, 1) / Expect(Indicator(Relation(total, ">", t))), t, (total,)
         case RenewalDensity() if not is_random(expr):
-            return RenewalDensity(expr.count, expr.order + 1), expr.time, (expr.count.by(0),)
+            return RenewalDensity(expr.renewals, expr.order + 1), expr.time, (expr.renewals.by(0),)
         case Expect() if isinstance(u, Renewals) and not is_random(u.time):
             return RenewalDensity(u, 0), u.time, (u.by(0),)
         case Expect() if isinstance(u, Indicator) and len(links := nodes.links_of(u.args[0])) == 1:

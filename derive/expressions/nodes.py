@@ -174,15 +174,15 @@ class FailureRate(Summary):
 
 
 class RenewalDensity(Summary):
-    """`RenewalDensity(count, order)`: the derivative of E(count) by its time, of one order more."""
+    """`RenewalDensity(renewals, order)`: the derivative of E(renewals) by its time, of one order more."""
 
     @property
-    def count(self) -> Renewals:
+    def renewals(self) -> Renewals:
         return self.args[0]  # type: ignore[no-any-return]
 
     @property
     def time(self) -> Expr:
-        return self.count.time
+        return self.renewals.time
 
     @property
     def order(self) -> int:

@@ -50,7 +50,7 @@ def as_derivative(expr: Expr) -> Expr | None:
         return expr.spelt()
     if not (isinstance(expr, nodes.RenewalDensity) or (isinstance(expr, nodes.Density) and expr.order)):
         return None
-    counted = expr.count.by(0) if isinstance(expr, nodes.RenewalDensity) else expr.total
+    counted = expr.renewals.by(0) if isinstance(expr, nodes.RenewalDensity) else expr.total
     t = expr.time if expr.time.is_Symbol and not counted.has(expr.time) else fresh("t", expr)
     if isinstance(expr, nodes.Density):
         term = nodes.Density(counted, t, expr.order - 1)

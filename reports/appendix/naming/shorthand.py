@@ -213,7 +213,7 @@ class Shorthand:
         if isinstance(node, nodes.FailureRate):
             return self.function("h", node.total, node.time)
         if isinstance(node, nodes.RenewalDensity):
-            return self._renewal("m", node.count, node.order)
+            return self._renewal("m", node.renewals, node.order)
         inside = node.args[0]
         if not isinstance(node, Expect):
             return None

@@ -175,7 +175,7 @@ class Writer:
         if isinstance(node, nodes.Density):
             return self._of_sum(node.total, node.time, node.order + 1)
         if isinstance(node, nodes.RenewalDensity):
-            return self._of_renewals(node.count, node.order + 1)
+            return self._of_renewals(node.renewals, node.order + 1)
         if isinstance(inner, nodes.Renewals):
             return self._of_renewals(inner, 0)
         if isinstance(inner, Draw) and inner.index is not None:

@@ -184,7 +184,7 @@ class _Section:
         existence = None
         if found.existence is not None:
             (life,) = found.existence.atoms(Draw)
-            count = Expect(self.equation.rate.count)
+            count = Expect(self.equation.rate.renewals)
             mean, variance = Expect(life), Variance(life)
             existence = {
                 "condition": self.display(

@@ -133,10 +133,10 @@ def _by_renewal_theory(course: Course) -> Relation | None:
         isinstance(rate, RenewalDensity) and rate.time == x and forms.length_step == 1 and course.side > 0
     ):
         return None
-    gap = rate.count.term
+    gap = rate.renewals.term
     if not (
         isinstance(gap, Draw)
-        and gap.args[1:] == (rate.count.variable,)
+        and gap.args[1:] == (rate.renewals.variable,)
         and is_single(study.variables[gap.name].process)
     ):
         return None
@@ -148,7 +148,7 @@ def _by_renewal_theory(course: Course) -> Relation | None:
     counts = {
         node: x / mean - offset
         for node in equation.rest.atoms(Expect)
-        if renamed(node) == renamed(Expect(rate.count))
+        if renamed(node) == renamed(Expect(rate.renewals))
     }
     far = equation.exposure / mean - rewrite(equation.rest, counts.get)
     return Relation(offset, ">", equation.level) if sp.expand(far - offset) == 0 else None
