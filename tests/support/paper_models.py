@@ -275,6 +275,78 @@ def imperfect(random):
     return model
 
 
-TUNED = (replacement, delayed, periodic, availability, shocks, overhauls, age)
-HELD_OUT = (standby, inspection, stock, imperfect)
+def competing(random):
+    """Each run ends by wear or by an accident, whichever comes first, and the accidents cost more."""
+    values = {
+        "w": random.randint(60, 120),
+        "g": random.randint(150, 300),
+        "a": round(random.uniform(1.1, 1.3), 2),
+    }
+    values |= {"c": random.randint(20, 50), "d": random.randint(51, 90), "R": 100 * random.randint(4, 12)}
+    variables = {"X": "geometric(exponential(mean=w), ratio=a)", "W": "exponential(mean=g)"}
+    cycle = {
+        "length": "sum(min(X[n], W[n]), n, 1, N)",
+        "cost": "R + sum(c + d*indicator(W[n] < X[n]), n, 1, N)",
+    }
+    lines = [
+        ("wear(n)", "1/E(X[n])", "a^(n - 1)/w"),
+        ("run(n)", "E(min(X[n], W[n]))", "1/(wear(n) + 1/g)"),
+        ("accident(n)", "P(W[n] < X[n])", "run(n)/g"),
+        ("K(N)", "cost(N)", "R + c*N + d*sum(accident(n), n, 1, N)"),
+        ("rate(N)", "C(N)", "K(N)/sum(run(n), n, 1, N)"),
+    ]
+    return Model("N", values, variables, cycle, lines, {"a": "(1, oo)"})
+
+
+def drift(random):
+    """A setting drifts at a random speed, the loss grows with its square, and it is reset every T."""
+    values = {
+        "v": round(random.uniform(0.1, 0.4), 2),
+        "h": random.randint(2, 5),
+        "R": 10 * random.randint(20, 90),
+    }
+    values |= {"tau": random.randint(6, 9), "d": random.randint(10, 15)}
+    variables = {"V": "exponential(mean=v)", "Z": "uniform(low=0, high=tau)"}
+    cycle = {"length": "T + Z", "cost": "R + d*Z + h*integral((V*t)^2, t, 0, T)"}
+    lines = [
+        ("square()", "E(V^2)", "2*v^2"),
+        ("reset()", "E(Z)", "tau/2"),
+        ("loss(T)", "E(h*integral((V*t)^2, t, 0, T))", "h*square()*T^3/3"),
+        ("K(T)", "cost(T)", "loss(T) + d*reset() + R"),
+        ("rate(T)", "C(T)", "K(T)/(reset() + T)"),
+    ]
+    return Model("T", values, variables, cycle, lines, real=True)
+
+
+def crews(random):
+    """Each repair takes a call-out and the work itself, of which only the work is paid by the hour."""
+    model = _repairable(random, **_costs(random), v=random.randint(2, 3), f=random.randint(51, 90))
+    model.variables["W"] = "gamma(shape=4, scale=v)"
+    model.cycle = {
+        "length": "sum(X[n], n, 1, N) + sum(W[n] + Y[n], n, 1, N-1) + Z",
+        "cost": "R + sum(f + c*Y[n], n, 1, N-1) - r*sum(X[n], n, 1, N)",
+    }
+    model.lines += [
+        ("stop(N)", "E(sum(W[n] + Y[n], n, 1, N - 1) + Z)", "4*v*(N - 1) + D(N) + tau"),
+        ("bill(N)", "E(sum(f + c*Y[n], n, 1, N - 1))", "f*(N - 1) + c*D(N)"),
+        ("lifted(N)", "C(N) + r", "(R + bill(N) + r*stop(N))/(U(N) + stop(N))"),
+        ("rate(N)", "C(N)", "lifted(N) - r"),
+    ]
+    return model
+
+
+TUNED = (
+    replacement,
+    delayed,
+    periodic,
+    availability,
+    shocks,
+    overhauls,
+    age,
+    standby,
+    inspection,
+    stock,
+    imperfect,
+)
+HELD_OUT = (competing, drift, crews)
 """Nothing in the grouping was changed for these."""

@@ -18,10 +18,10 @@ def rank(meanings: Meanings, side: Expr) -> int:
 
 
 def is_named(side: Expr) -> bool:
-    """Whether the side only names a quantity, as C(N), E(X[n]) and B(N + 1) - B(N) do."""
-    if isinstance(side, Call | Summary):
+    """Whether the side only names a quantity, as C(N), E(X[n]), B(N + 1) - B(N) and a limit do."""
+    if isinstance(side, Call | Summary | Limit):
         return True
-    if isinstance(side, Derivative | Limit | Sign):
+    if isinstance(side, Derivative | Sign):
         return is_named(side.args[0])
     parts = [arg for arg in side.args if not arg.is_Integer]
     return bool((side.is_Add or (side.is_Mul and len(parts) == 1)) and parts and all(map(is_named, parts)))

@@ -16,7 +16,7 @@ from verify.auditing.grouping.tracing import Trace
 from verify.numeric.reals import decimal
 from verify.optimum.solution import INFINITE
 
-_NAMED = 4
+_NAMED = 5
 """How many later claims a sentence names."""
 
 
@@ -132,12 +132,12 @@ class Summary:
             lead = Phrase("The")
         figure = None
         if stated.value:
-            mended = " with all faults mended" * bool(case.cancelling)
+            instead = "" if case.cancelling else Phrase(": at the optimum it is {}", _number(true.value or 0))
             verdicts = {
                 True: Phrase(
                     "is indeed the {}", "greatest" if self.paper.study.objective.maximised else "least"
                 ),
-                False: Phrase("does not stand: at the optimum it is {}{}", _number(true.value or 0), mended),
+                False: Phrase("does not stand{}", instead),
                 None: Phrase("could not be confirmed"),
             }
             figure = Phrase(
@@ -162,18 +162,18 @@ class Summary:
         ours = [i for i in case.cancelling if self.paper.claims[i].by == "auditor"]
         first = [i for i in case.cancelling if i not in ours] if ours else case.cancelling[:1]
 
-        def named(causes: Iterable[int]) -> Phrase:
-            return self.paper.named(
-                *(i for cause in causes for i in self.grouping.own.get(cause, Group([cause])).causes)
-            )
+        def outcome(result: Result) -> Phrase:
+            value = Phrase(", with the {} {}", self.words, _number(result.value)) if result.value else ""
+            return Phrase("{}{}", _policy(result.at), value)
 
         return Phrase(
-            "It does so because faults cancel: mending only {} gives {}; mending {} too{} gives {} again.",
-            named(first),
-            _policy(case.alone.at),
-            named(i for i in case.cancelling if i not in first),
-            ", a point of the auditor's," * bool(ours),
-            _policy(case.recomputed.at),
+            "That is only because faults cancel. With {} mended and nothing else, the optimum is {}. "
+            "With {} mended too{}, it is {}.",
+            self._with_twins(first),
+            outcome(case.alone),
+            self._with_twins(i for i in case.cancelling if i not in first),
+            ", a point of the auditor's and in the auditor's way" * bool(ours),
+            outcome(case.recomputed),
         )
 
     def carried(self, group: Group) -> tuple[bool | None, Phrase]:
@@ -182,15 +182,11 @@ class Summary:
         if heirs := grouping.carried_into(group):
             word = all(group.heirs[i].how == "auditor" for i in heirs)
             into = self.paper.named(*heirs) if len(heirs) <= _NAMED else f"{len(heirs)} later claims"
-            again = len(set(group.causes[1:]) - set(heirs))
-            also = (
-                f", and made again in {again} other{'s' * (again > 1)}"
-                if again and len(heirs) > _NAMED
-                else ""
-            )
-            return True, Phrase(
-                "{} is carried into {}{}.", "On the auditor's word, it" if word else "It", into, also
-            )
+            subject = "the fault" if len(group.causes) > 1 else "it"
+            subject = f"On the auditor's word, {subject}" if word else subject.capitalize()
+            again = len(set(group.causes[1:]) - set(heirs)) * (len(heirs) > _NAMED)
+            also = f", and made again in {again} other{'s' * (again > 1)}" if again else ""
+            return True, Phrase("{} is carried into {}{}.", subject, into, also)
         if self._changed(group) or any(cause in case.cancelling for case in self.cases):
             return True, Phrase("")
         if cause in self.slips:
@@ -217,29 +213,43 @@ class Summary:
 
         return {said.what for said in self.wrong if is_to_blame(said)}
 
+    def _cancelled(self, group: Group) -> Phrase | None:
+        """The other faults that cancel the group's effect on the optimum, in a sentence."""
+        for case in (case for case in self.cases if group.causes[0] in case.cancelling):
+            others = [i for i in case.cancelling if i not in group.causes]
+            ours = ", a point of the auditor's" * all(self.paper.claims[i].by == "auditor" for i in others)
+            return Phrase(
+                "Its effect on the optimum cancels with that of {}{}.", self._with_twins(others), ours
+            )
+        return None
+
+    def _with_twins(self, causes: Iterable[int]) -> Phrase:
+        """The causes by name, each with the claims that make the same mistake."""
+        groups = (self.grouping.own.get(cause, Group([cause])) for cause in causes)
+        return self.paper.named(*(i for group in groups for i in group.causes))
+
     def _bearing(self, group: Group, carried: bool | None) -> tuple[bool | None, Phrase | None]:
         """Whether the fault changes the conclusion, and a sentence on it."""
-        cancels = any(i in case.cancelling for case in self.cases for i in group.causes)
-        if (claim := self.paper.claims[group.causes[0]]).by == "auditor":
-            if cancels:
-                return None, Phrase("Its effect on the optimum cancels that of another fault.")
+        cancelled, claim = self._cancelled(group), self.paper.claims[group.causes[0]]
+        if claim.by == "auditor":
             says = (
                 "The conclusion is judged on that assumption."
                 if claim.needs
                 else "It is not counted in the conclusion."
             )
-            return None, Phrase(says) if self.cases else None
+            return None, cancelled or (Phrase(says) if self.cases else None)
         changed = self._changed(group)
-        cancelled = Phrase("Its effect on the optimum is cancelled by another fault.") if cancels else None
         if changed:
             what = ["optimum"] * bool(changed - {VALUE}) + [self.words] * (VALUE in changed)
             return True, _sentences(Phrase("It changes the stated {}.", listed(*what)), cancelled)
         if self.conclusion.stands:
-            return False, cancelled or Phrase("The conclusion stands.")
+            return False, cancelled or Phrase(
+                "The stated {} stands.", "optimum" if self.conclusion.examples[0].stated.at else self.words
+            )
         blamed = [i for other in self.grouping.groups if self._changed(other) for i in other.causes]
         is_in_doubt = any(set(self.grouping.may_rest_on(i)) & set(blamed) for i in group.causes)
         if carried is False or (blamed and not is_in_doubt and self.conclusion.stands is False):
-            return False, Phrase("It does not change the conclusion.") if self.cases else None
+            return False, Phrase("It does not change the stated result.") if self.cases else None
         return None, None
 
     def lacking_effect(self) -> list[int]:

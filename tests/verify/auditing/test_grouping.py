@@ -131,7 +131,9 @@ def test_two_errors_that_cancel_in_the_optimum():
     )
     assert outline(found.findings) == [("error", "1 3", False), ("error", "2 3", False)]
     assert found.conclusion.examples[0].cancelling == ("1", "2")
-    assert f"mending only 1 gives N = {best(fixed=8000)}" in str(found.conclusion.summary)
+    assert f"With 1 mended and nothing else, the optimum is N = {best(fixed=8000)}" in str(
+        found.conclusion.summary
+    )
 
 
 @pytest.mark.slow
@@ -163,6 +165,11 @@ def test_follows_is_the_auditors_word_and_gives_way_to_nstars():
     )
     ties = {heir.claim.id: (f.cause.id, heir.by) for f in found.findings for heir in f.heirs}
     assert ties == {"2": ("1", "auditor"), "4": ("3", "nstar")}
+
+
+def test_a_formula_that_is_copied_is_carried_though_the_model_has_no_such_part():
+    found = audited("sum(n, n, 1, N) = N*(N - 1)/2", "E(sum(n*Z, n, 1, N)) = tau*N*(N - 1)/2")
+    assert outline(found.findings) == [("error", "1 2", None)]
 
 
 def test_claims_that_omit_one_condition_are_one_gap():

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from sympy import Expr, Symbol
 
+from derive.algebra.arrange import size
 from derive.errors import StudyError
 from derive.expressions.nodes import Call, Relation
 from derive.expressions.steps import Phrase
@@ -28,7 +29,7 @@ _COMMON = 1.15
 """The highest cost of a slip that is looked for where trying is slow or tells little."""
 _FAR_FETCHED = 1.65
 _VARIETY, _RIVAL = 0.06, 0.4
-_NAME = 0.12
+_NAME, _SHORT = 0.12, 24
 _OTHER_SIDE = 0.05
 """What an edit costs more on the side that the step starts from."""
 
@@ -56,6 +57,7 @@ class EditSearch:
         self.statement, self.step = link.statement, step if len(finding.links) > 1 else None
         # A member of a chain that the next step confirms is the less likely to be wrong.
         self.suspect = (0,) if step == 1 and later and later[0].verdict == "holds" else (2,)
+        self._goes_on = bool(later) and later[0].verdict == "holds" and later[0].statement.operators == ("=",)
         self.probe = Probe(checker)
         self.screen = Screen(self.probe, self.statement, link.witness)
         parameters = [Symbol(name) for name in study.parameters]
@@ -221,14 +223,28 @@ class EditSearch:
             definition = self._definition(edit)
             correction = Relation(Call(definition.name, *definition.arguments), "=", definition.body)
         says = Phrase("{}, {}", whereabouts(edit.place, self.step), edit.clause())
+        if edit.kind == "sign" and (around := _power_around(edit.place)):
+            new = changed(around.node, edit.place.path[len(around.path) :], edit.new)
+            says = Phrase("{}, so that {} reads {}", says, around.node, new)
         if rival:
             place = whereabouts(rival.place, self.step)
             place = Phrase(place.template[0].lower() + place.template[1:], *place.parts)
             says = Phrase("{}; or else, {}, {}", says, place, rival.clause())
+        if self._goes_on and edit.place.path[:1] == (2,) and not edit.place.owner:
+            says = Phrase(
+                "{}. The next step goes on from the uncorrected member, and so needs mending too", says
+            )
         # A slip in a definition is one fault, however many claims use it.
         return Diagnosis(
             edit.kind, Phrase("{}.", says), correction, mistake=str(correction) * bool(edit.place.owner)
         )
+
+
+def _power_around(place: Place) -> Place | None:
+    """The power of which the place is the exponent, with the product that it stands in if that is short."""
+    power = place.parent if place.is_exponent else None
+    product = power.parent if power and power.above.is_Mul and size(power.above) <= _SHORT else None
+    return product or power
 
 
 def _is_alike(one: Edit, other: Edit) -> bool:

@@ -189,7 +189,9 @@ def solved(place: Place, vocabulary: Vocabulary) -> Iterator[Edit]:
             if way is _instead:
                 is_fair = size(edit.new) <= size(place.node) + _LONGER
             else:
-                is_fair = size(canonical(edit.new)) > size(canonical(place.node))
+                divisors = {factor.base for factor in Mul.make_args(found[0]) if is_reciprocal(factor)}
+                cancels = way is _with_factor and not divisors.isdisjoint(Mul.make_args(place.node))
+                is_fair = not cancels and size(canonical(edit.new)) > size(canonical(place.node))
             if is_fair:
                 yield edit
 

@@ -163,7 +163,8 @@ class Grouping:
         if self.paper.findings[cause].end_result == "holds" or trace.end:
             return []
         if use := trace.use:
-            return [use.position] if self.is_open(use.position) and not use.is_right else []
+            is_copy = use.is_copy and use.position in self.own
+            return [use.position] if is_copy or (self.is_open(use.position) and not use.is_right) else []
         return [
             later
             for later, other in self.traces.items()

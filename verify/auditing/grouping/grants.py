@@ -37,10 +37,6 @@ class Grant:
     by_sign: bool = False
     """Whether the claim says only that the two have one sign."""
 
-    def reversed(self) -> "Grant":
-        """The grant that takes the quantity for its printed formula."""
-        return replace(self, quantity=self.printed, printed=self.quantity)
-
 
 def grants_of(likeness: Likeness, claim: Claim, finding: Finding) -> list[Grant]:
     """The ways to grant a claim, the plainest first; none for an inequality, or for a statement of draws.

@@ -21,11 +21,12 @@ from verify.auditing import figures
 from verify.auditing.check import Checker
 from verify.auditing.confirming import Confirmer, is_equation, noise_of, with_side
 from verify.auditing.findings import Finding, Row
+from verify.auditing.grouping.copies import Mending
 from verify.auditing.grouping.grants import Grant
 from verify.auditing.grouping.paper import Paper
 from verify.auditing.grouping.world import World
 from verify.auditing.probe import Point
-from verify.auditing.subject import rank
+from verify.auditing.subject import FORMULA, rank
 
 _TOGETHER, _OPTIONS = 3, 7
 """At most so many formulas are granted together, out of so many of the latest that bear on the claim."""
@@ -121,16 +122,15 @@ class Search:
         return self._by_mending(statement) if is_equation(statement) else None
 
     def _by_mending(self, equation: Expr) -> Origin | None:
-        """Granting goes both ways: the earlier quantity may be put back wherever its printed formula stands.
-
-        That needs no part of the model to be recognised, only the formula that was copied.
-        """
+        """The earlier claims whose formulas it copies, if it holds with their quantities put back."""
         paper, i = self.paper, 1 - computed_side(self.paper, equation)
+        if rank(paper.likeness.meanings, equation.sides[1 - i]) == FORMULA:
+            return None  # between two formulas, every part has been tried already
         formulas = (j for j in self.suspects if not paper.findings[j].rows)
-        grants = {j: grant.reversed() for j in formulas for grant in paper.grants(j)[:1] if not grant.by_sign}
+        grants = {j: grant for j in formulas for grant in paper.grants(j)[:1] if not grant.by_sign}
 
         def mended(chosen: Sequence[int]) -> Expr:
-            world = World(paper.likeness, [grants[j] for j in chosen])
+            world = Mending(paper.likeness, [grants[j] for j in chosen])
             return with_side(equation, i, world.put(equation.sides[i], loose=True))
 
         with suppress(StudyError):

@@ -6,16 +6,21 @@ from dataclasses import dataclass
 
 from sympy import Expr, Symbol
 
+from derive.algebra.arrange import size
 from derive.errors import StudyError
 from derive.expressions.nodes import Relation
 from derive.expressions.trees import printed_figure
 from verify.auditing.confirming import noise_of
+from verify.auditing.grouping.copies import has_copy
 from verify.auditing.grouping.grants import Grant, ends_of
 from verify.auditing.grouping.origins import computed_side
 from verify.auditing.grouping.paper import Paper
 from verify.auditing.grouping.world import World
 from verify.auditing.probe import Point, close, free_symbols
 from verify.auditing.subject import DERIVED, FORMULA, rank
+
+_CHANCE = 4
+"""A formula of so few parts may stand in a later one by chance."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Use:
     """Whether it holds, or else has the right formula as a part and not the wrong one."""
     cancelled_by: int | None = None
     """Another wrong formula, with which this one gives the same as the two right ones."""
+    is_copy: bool = False
+    """Whether it has the wrong formula as a part, and not the right one."""
 
 
 def first_use(paper: Paper, position: int) -> Use | None:
@@ -43,9 +50,12 @@ def first_use(paper: Paper, position: int) -> Use | None:
         ):
             continue
         with suppress(StudyError):
+            right, wrong = _copied(paper, later, grants[0]) if verdict == "fails" else (True, False)
+            if wrong and not right and size(grants[0].printed) > _CHANCE:
+                return Use(later, False, is_copy=True)
             for grant in (grant for grant in grants if _shows(paper, later, worlds[grant])):
                 if verdict == "fails":
-                    return Use(later, _has_the_right(paper, later, grant))
+                    return Use(later, right and not wrong)
                 others = (i for i in paper.suspects(later) if i != position and paper.grants(i))
                 return Use(later, True, next((i for i in others if _cancel(paper, later, grant, i)), None))
     return None
@@ -100,14 +110,11 @@ def _is_tautology(paper: Paper, printed: Expr) -> bool:
     return rank(paper.likeness.meanings, printed) == DERIVED
 
 
-def _has_the_right(paper: Paper, later: int, grant: Grant) -> bool:
-    """Whether the later claim prints a part that equals the quantity, and none that equals the slip."""
+def _copied(paper: Paper, later: int, grant: Grant) -> tuple[bool, bool]:
+    """Whether the later claim prints a part that equals the quantity; and one that equals its formula."""
     if paper.claims[later].table is not None or (sides := _sides(paper, later)) is None:
-        return False
-    printed = paper.likeness.meanings.expanded(sides[1])
+        return False, False
     right, wrong = (
-        World(paper.likeness, [Grant(part, Symbol("found'"), grant.index)]).put(printed, loose=True)
-        is not printed
-        for part in (grant.quantity, grant.printed)
+        has_copy(paper.likeness, sides[1], part, grant.index) for part in (grant.quantity, grant.printed)
     )
-    return right and not wrong
+    return right, wrong
