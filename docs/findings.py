@@ -16,9 +16,9 @@ OPENING = """# Findings on the five papers
 the whole report, with each formula as printed, a counterexample and the correction.
 
 We read machine-converted copies, and the transcriptions are model-labelled, so a slip may be the copy's or
-ours and not the authors'. Where one symbol or bracket is amiss and the paper shows what is meant, we checked
-the mended formula and count no fault. A *remark* rests on a claim of ours, and is not counted against the
-authors. [Auditing a paper](auditing.md) says what an error, a gap and a misprint are.
+ours and not the authors'. Where a single symbol, index or bracket is amiss and the paper shows what is meant,
+we checked the mended formula and count no fault. A *remark* rests on a claim of ours, and is not counted
+against the authors. [Auditing a paper](auditing.md) says what an error, a gap and a misprint are.
 """
 STANDS = {True: "stands", False: "does not stand", None: "none stated"}
 

@@ -26,8 +26,9 @@ from verify.auditing.findings import Audit, Fault, Finding, Kind
 _KINDS: dict[Kind, str] = {
     "error": "An error is, or may be, carried into later formulas or figures.",
     "gap": "A gap is a statement that needs a further condition.",
-    "misprint": "A misprint is not carried on.",
+    "misprint": "A misprint is not carried into later results.",
 }
+_LABELS = "The labels of the claims, some in quotation marks, are ours."
 _COURTESY = "We would be glad to be corrected wherever we have misread the text."
 _OUR_WORD = "What is “on the auditor's word” is our judgement, and is not proved."
 
@@ -39,7 +40,9 @@ def review(audit: Audit, *, brief: bool = False) -> Review:
     if brief:
         return Review(audit.study.title, tuple(body))
     blocks = (*writer.opening(), *body, *notes.notation(audit.study, body))
-    return Review(f"Review: {audit.study.title.strip()}", blocks)
+    return Review(
+        "Report on the mathematics" if audit.study.source else f"Review: {audit.study.title}", blocks
+    )
 
 
 def counted(audit: Audit) -> Phrase:
@@ -86,8 +89,9 @@ class _Writer:
 
     def opening(self) -> Iterator[Block]:
         audit = self.audit
-        if self.study.source and self.study.claims:
-            yield Paragraph(sentence(Quoted(self.study.source.strip())), "Source")
+        if self.study.source:
+            yield Paragraph(sentence(Quoted(self.study.source)), "Source")
+            yield Paragraph(sentence(Quoted(self.study.title)), "Model")
         yield Heading("Conclusion" if audit.conclusion.examples else "Summary")
         if audit.conclusion.examples:
             yield Paragraph(sentence(audit.conclusion.summary))
@@ -98,7 +102,17 @@ class _Writer:
         total = len(audit.claims)
         checked = f"With nstar, we checked {total} claim{'s' * (total > 1)} against the model."
         judged = any(f.cause.needs or any(heir.by == "auditor" for heir in f.heirs) for f in self.faults)
-        yield Paragraph(joined([checked, counted(audit), *kinds, _OUR_WORD * judged]))
+        yield Paragraph(
+            joined(
+                [
+                    checked,
+                    counted(audit),
+                    *kinds,
+                    _OUR_WORD * judged,
+                    _LABELS * bool(self.study.source and self.faults),
+                ]
+            )
+        )
         courtesy = _COURTESY * bool(self.study.source and self.faults)
         if (note := joined([sentence(notes.transcription(self.study)), courtesy])).parts:
             yield Paragraph(note)
@@ -122,7 +136,9 @@ class _Writer:
     def _fault(self, fault: Fault, *, ours: bool) -> Iterator[Block]:
         cause, evidence = fault.cause, self._evidence(fault.cause)
         kind = "remark" if ours else fault.kind
-        yield Heading(f"{next(self.numbers)}. {kind.capitalize()}: {cause.id}", kind)
+        alike = [heir.claim.id for heir in fault.heirs if heir.how == "same fault"]
+        also = alike and (" and elsewhere" if alike[1:] or "," in alike[0] else f" and {alike[0]}")
+        yield Heading(f"{next(self.numbers)}. {kind.capitalize()}: {cause.id}{also or ''}", kind)
         opening = joined([sentence(cause.about), marks(cause)])
         yield from self._after(opening, list(evidence.blocks(fault.summary, fault.counterexample)))
         yield from self._corrections(fault)
@@ -173,7 +189,10 @@ class _Writer:
         yield Heading("What was verified")
         theirs = [c for c in right if c.by != "auditor" and not c.mended]
         for label, group in (
-            ("Proved for all the values that they speak of", [c for c in theirs if not self._of_example(c)]),
+            (
+                "Proved for the model, at all the values that they speak of",
+                [c for c in theirs if not self._of_example(c)],
+            ),
             ("Confirmed at the example's values", [c for c in theirs if self._of_example(c)]),
         ):
             if group:

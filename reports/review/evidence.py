@@ -25,7 +25,7 @@ _SHORT, _MEDIUM, _LONG, _LONGEST = 14, 45, 110, 260
 
 def marks(claim: Finding) -> Phrase:
     """Return the sentences that say that a claim is the auditor's, or is not as printed."""
-    ours = Phrase("This claim is ours, not the authors'.") if claim.by == "auditor" else None
+    ours = Phrase("This test is ours, not a claim of the authors.") if claim.by == "auditor" else None
     return joined([ours, sentence(Phrase("Mended: {}", claim.mended)) if claim.mended else None])
 
 
@@ -103,16 +103,26 @@ class Evidence:
         """Yield what is wrong, in words, with the corrected formula if one was proved and is short."""
         new, words = diagnosis.correction if diagnosis and not self.corrected else None, sentence(says)
         mends = new is not None or (diagnosis is not None and diagnosis.condition is not None)
+        if self.corrected and diagnosis and diagnosis.condition is not None:
+            return
         if new is None or self._is_figure(new):
             if words.parts:
-                yield Paragraph(words, "Correction" if mends else "Cause")
+                yield Paragraph(
+                    words, "Correction" if mends else "Condition" if self.found.needs else "Cause"
+                )
         elif diagnosis and diagnosis.mistake and (value := self._new_value(new)):
             lead = joined([words, Phrase("We proved that {} equals", value[0])])
             yield shown(lead, value[1], label="Correction")
         elif size(new) > _MEDIUM:
-            yield Paragraph(joined([words, "The corrected formula is proved."]), "Correction")
+            yield Paragraph(
+                joined(
+                    [words, f"So corrected, the {'step' if self.found.links[1:] else 'formula'} is proved."]
+                ),
+                "Correction",
+            )
         else:
-            yield shown(joined([words, "We proved instead:"]), new, label="Correction")
+            proved = "At those values we proved instead:" if self.claim.at_example else "We proved instead:"
+            yield shown(joined([words, proved]), new, label="Correction")
 
     def _new_value(self, correction: Expr) -> tuple[Expr, Expr] | None:
         """Return the side of an equation that a correction keeps, and the formula that it gives for it."""
@@ -131,7 +141,7 @@ class Evidence:
             chain = None
         how = "in our notation" * bool(self.study.source)
         if chain and found.by != "auditor":
-            how = "as mended" if found.mended else "as printed"
+            how = "as we read it" if found.mended else "as printed"
         tail = self._conditions(how)
         if len(found.links) == 1 or size(found.statement) <= _LONG:
             if step == found.first_bad_step and size(found.statement) <= (_LONG if self.brief else _LONGEST):
@@ -197,7 +207,8 @@ class Evidence:
         statement, lead = link.statement, self._lead(witness)
         if link.shows:
             return Phrase("{}. {}", self._lead(link.witness or witness, "Take"), sentence(link.shows))
-        said = Phrase("{}, {}.", lead, self._value(statement, witness) or _sides(witness))
+        whose = "the step's" if self.found.links[1:] else "the"
+        said = Phrase("{}, {}.", lead, self._value(statement, witness) or _sides(witness, whose))
         if self.brief or not isinstance(statement, Relation) or witness.laws:
             return said
         # At the simplest values, a side that is mere arithmetic needs no writing out.
@@ -222,7 +233,13 @@ class Evidence:
         first = f" Here are the first {len(rows)}." * (len(rows) < len(wrong))
         caption = Phrase("The table gives {}. {}{}", self.found.statement, self.figures(), first)
         if len(rows) == 1:
-            yield Paragraph(Phrase("{} Row {} has {} for {}.", caption, *cells[0]))
+            key, stated, true = cells[0]
+            is_told = self.found.diagnosis and self.found.diagnosis.kind != "none"
+            yield Paragraph(
+                Phrase(
+                    "{} Row {} has {}{}.", caption, key, stated, "" if is_told else Phrase(" for {}", true)
+                )
+            )
         else:
             header = Phrase("{}", symbol), Phrase("printed"), Phrase("recomputed")
             yield Table(caption, header, tuple(tuple(Phrase("{}", cell) for cell in row) for row in cells))
@@ -234,10 +251,12 @@ class Evidence:
             )
 
 
-def _sides(witness: Witness) -> Phrase:
+def _sides(witness: Witness, whose: str) -> Phrase:
     if witness.left == witness.right:
         return Phrase("both sides are {}", figure(witness.left))
-    return Phrase("the left side is {} and the right side is {}", figure(witness.left), figure(witness.right))
+    return Phrase(
+        "{} left side is {} and the right side is {}", whose, figure(witness.left), figure(witness.right)
+    )
 
 
 def _is_number(side: Expr) -> bool:

@@ -47,9 +47,7 @@ def notation(study: Study, blocks: Sequence[Block]) -> Iterator[Block]:
     if values:
         yield Paragraph(Phrase("The example's values are {}.", settings(values)))
     if meanings:
-        yield Paragraph(
-            Phrase("In our formulas, the names stand for these. {}.", joined(meanings.values(), "; "))
-        )
+        yield Paragraph(Phrase("{}.", joined(meanings.values(), "; ")), "Symbols")
 
 
 def _meaning(study: Study, node: Expr) -> Phrase | None:

@@ -20,11 +20,11 @@ FINDINGS = {
     },
     "babu": {("error", "Table 1, B", "Example, criterion"), ("gap", "(7)")},
     "sutha": {
-        ("error", "Lemma 4.2, lines 2 and 3", "Lemma 4.2, result"),
+        ("misprint", "Lemma 4.2, result"),
         ("gap", "Lemma 1.3", "Lemma 1.3, distributions", "Lemma 1.3, tails"),
         ("gap", "Theorem 4.1, existence"),
         ("misprint", "Lemma 4.2, proof"),
-        ("misprint", "Theorem 4.1, proof"),
+        ("misprint", "Section 6, running times"),
     },
 }
 REMARKS = {
@@ -292,6 +292,8 @@ def test_kumar_22_has_a_stray_factor_and_a_short_sum():
 def test_kumar_may_have_no_finite_optimum():
     model = Kumar(**values(finding("kumar", "after (22), existence").witness))
     assert all(model.C(N + 1) < model.C(N) for N in (1, 2, 13, 50, 200))
+    # At b = 1, A_v rises to (r_c + r)*mu*(lambda_2/((1 - a)*lambda_1^2) + 1/lambda_1 + t)/(6625*(mu + 50)).
+    assert Kumar(b=1).B(200) < Q(150, 6625 * 56) * (100 / Q("0.12") + 50 + 25) < Q("0.37")
     assert solve(load("kumar").with_values({"a": 1, "b": 1})).N == "infinite"
 
 
@@ -341,18 +343,18 @@ def test_suthas_difference_of_B_has_a_wrong_factor_and_a_wrong_exponent():
     # Nor is it right with C(N), as the copy has it.
     assert not mp.almosteq(model.B(N + 1) - model.B(N), model.C(N) * bracket, 1e-3)
 
-    for label in ("lines 2 and 3", "result"):
-        witness = finding("sutha", f"Lemma 4.2, {label}").witness
-        model = Sutha(**values(witness))
-        N = int(model.N)
-        assert_sides(witness, model.B(N + 1) - model.B(N), model.difference(N, model.alpha))
-        assert mp.almosteq(model.B(N + 1) - model.B(N), model.difference(N, -model.alpha), 1e-30)
+    found = finding("sutha", "Lemma 4.2, result")
+    assert verdicts(found) == ["fails", "holds", "holds"]
+    model = Sutha(**values(found.witness))
+    N = int(model.N)
+    assert_sides(found.witness, model.B(N + 1) - model.B(N), model.difference(N, model.alpha))
+    assert mp.almosteq(model.B(N + 1) - model.B(N), model.difference(N, -model.alpha), 1e-30)
 
 
-def test_suthas_proof_compares_a_cost_rate_with_itself():
-    found, model = finding("sutha", "Theorem 4.1, proof"), Sutha()
-    assert_sides(found.witness, min(range(1, 30), key=model.C), 1)
-    assert found.end_result == "holds"
+def test_suthas_running_times_do_not_increase():
+    witness, model = finding("sutha", "Section 6, running times").witness, Sutha()
+    assert witness.values["m"] == 1
+    assert_sides(witness, model.work(2) - model.work(1), model.work(1))
 
 
 def test_sutha_has_no_finite_optimum_once_replacement_is_dear():

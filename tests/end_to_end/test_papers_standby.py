@@ -15,10 +15,10 @@ from verify import load, monotonicity, solve
 
 pytestmark = pytest.mark.slow
 FAILS = {
-    "reddy": """after (3.2), identical laws | after (3.2), convolution | (3.3) | (3.15)
-        | Table 4.1 | Table 4.2 | Conclusion 1, cost rate | Conclusion 1, optimum | Conclusion 2, cost rate
-        | Conclusion 2, optimum""",
-    "ramudu": """(3.4) | (3.20), reward | (3.28), second | (3.29) | after (3.32), length
+    "reddy": """after (3.2), identical laws | after (3.2), convolution | (3.15)
+        | Table 4.1 | Table 4.2 | Conclusion 1, cost rate | Conclusion 1, optimum
+        | Conclusion 2, cost rate""",
+    "ramudu": """(3.20), reward | (3.28), second | (3.29) | after (3.32), length
         | after (3.32), short length | Table 4.1 | Conclusion, cost rate | Conclusion, optimum""",
     "ramudu-tn": """(3.6) | (3.8) | (3.10) | (3.11) | (3.12) | (3.17) | (3.18) | (3.19)
         | (3.20), second form | (3.25) | (3.26) | (3.27) | (3.28) | (3.30) | (3.31)""",
@@ -54,13 +54,18 @@ def test_every_other_claim_holds(name):
         (
             "reddy",
             [
-                ("error", "Table 4.1", 6),
+                ("error", "Table 4.1", 5),
                 ("error", "after (3.2), identical laws", 3),
-                ("misprint", "(3.3)", 1),
             ],
             {"(3.15)"},
         ),
-        ("ramudu", [("error", "(3.28), second", 7), ("misprint", "(3.4)", 1)], set()),
+        (
+            "ramudu",
+            [
+                ("error", "(3.28), second", 7),
+            ],
+            set(),
+        ),
         ("ramudu-tn", [("error", "(3.6)", 15), ("error", "(3.31)", 1)], {"(3.27)"}),
     ],
 )
@@ -75,7 +80,7 @@ def test_the_conclusions_as_stated_and_as_recomputed():
         examples = audit_of(name).conclusion.examples
         return [(e.stated.at["N"], e.recomputed.at["N"], e.value_stands) for e in examples]
 
-    assert outcomes("reddy") == [(5, 6, True), (4, 5, True)]
+    assert outcomes("reddy") == [(5, 6, True), (5, 5, True)]
     assert (outcomes("ramudu"), outcomes("ramudu-tn")) == ([(7, 7, False)], [])
     assert [remark.cause.id for remark in audit_of("ramudu").remarks] == ["(3.20), reward"]
 
@@ -116,10 +121,10 @@ def test_rewarding_the_last_working_time_of_unit_2_moves_the_optimum():
     assert (solution.N, solution.cost_rate.text) == (7, "-21.529992413001")
 
 
-def priority_rates(beta=-0.85):
+def priority_rates(beta=-0.85, alpha=0.05):
     """Reddy and Ramudu (3.18). Entry N is C(N)."""
     k = np.arange(1, 200)
-    working, repair = np.cumsum(20 / k**0.05), np.r_[0, np.cumsum(10 / k**beta)[:-1]]
+    working, repair = np.cumsum(20 / k**alpha), np.r_[0, np.cumsum(10 / k**beta)[:-1]]
     return np.r_[np.inf, (2500 + (60 + 15 / 5) * repair) / (working + repair)]
 
 
@@ -142,6 +147,7 @@ def test_the_wrong_rows_hold_the_next_cost_rate_or_repeat_a_row(label, beta, shi
 def test_the_conclusions_on_the_priority_model():
     first, second = priority_rates(), priority_rates(beta=-0.95)
     assert (first.argmin(), second.argmin()) == (6, 5)
+    assert [priority_rates(alpha=alpha).argmin() for alpha in (0.5, 1)] == [6, 7]
     assert abs(first[5] - 43.49271661) > 0.1 and abs(second[4] - 44.57603806) > 0.1
 
 
@@ -160,8 +166,6 @@ def test_the_repair_times_of_the_priority_model_are_not_alike():
     from_1 = sum((k**-0.85 * 2) ** k * mp.exp(-(k**-0.85) * 2) / mp.factorial(k) for k in (1, 2))
     # The term for k = 0 has no value; read as 0 or as 1, it leaves the sum wrong.
     assert min(abs(from_1 + zeroth - tail(20, second)) for zeroth in (0, 1)) > 0.05
-    # (3.3) at N = 3 and t = 20: the left side is E(R)/theta.
-    assert abs((first + second) / 5 - 20 / 5) > 1
 
 
 LAMBDA, MU, A, B = 40, float(5 * mp.gamma(1.5)), 1.05, 0.85
@@ -186,7 +190,6 @@ def test_waiting_and_standby_times_are_shorter_than_printed():
     sides = {
         "(3.28), second": (wait, MU),
         "(3.29)": (standby, LAMBDA),
-        "(3.4)": (length, length - MU),
         "after (3.32), length": (length, printed),
         "after (3.32), short length": (length, printed),
         "(3.20), reward": (cost - 40 * LAMBDA, cost),
