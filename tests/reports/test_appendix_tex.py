@@ -106,9 +106,8 @@ def test_a_formula_takes_the_widest_layout_that_fits(tmp_path):
     assert [count for count, _ in rows] == [1, 2] and rows[0][1] == rows[1][1]
 
 
-@pytest.mark.parametrize(
-    "policy", ["N", pytest.param("T", marks=pytest.mark.slow), pytest.param("T,N", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["N", "T", "T,N"])
 def test_the_released_templates_still_work(tmp_path, policy):
     study = load({"N": "minimal-repair", "T": "age", "T,N": "minimal-repair-age"}[policy])
     work = worked_out(study, digits=10, seconds=5, progress=lambda _: None)
