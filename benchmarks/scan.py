@@ -179,6 +179,8 @@ def planted(document, chosen, random, seconds):
             starts = [c for c in scan.claims if covers(c, side) or 0 <= c.span[0] - side.end < 20]
             found = {claim.evidence or claim.verdict for claim in starts}
             outcome = next((name for name in ("fails", "suspect") if name in found), "missed")
+            if outcome == "missed" and any(c.verdict == "holds" for c in starts if covers(c, side)):
+                outcome = "harmless"
             texts = (" ".join(own.text.split()) for own in (before, original, side))
             yield (
                 kind,
@@ -248,9 +250,12 @@ def main():
             outcomes += planted(document, [place[1:] for place in chosen if place[0] == at], random, 30)
         tally = Counter(outcome for _, outcome, _ in outcomes)
         caught = f"{tally['fails']} fail and {tally['suspect']} are suspects"
+        caught += f"; {tally['harmless']} are proved to change nothing"
         print(f"\nslips, {population}: of {len(outcomes)} planted among {len(sides)} steps, {caught}")
         for kind, count in sorted(Counter(kind for kind, _, _ in outcomes).items()):
-            print(f"  {kind}: {sum(k == kind and o != 'missed' for k, o, _ in outcomes)} of {count}")
+            print(
+                f"  {kind}: {sum(k == kind and o in ('fails', 'suspect') for k, o, _ in outcomes)} of {count}"
+            )
         for _, outcome, text in outcomes if options.missed else ():
             print(*(["  missed:", text] if outcome == "missed" else []), end="\n" * (outcome == "missed"))
     print("\nTo be read, on the unaltered documents:")

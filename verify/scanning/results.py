@@ -15,7 +15,7 @@ READING = (
     "With no study, symbols are taken as positive unless the text says otherwise, index letters as integers "
     "from 1, and a bar over F, G or H as 1 minus that function. 'holds' means proved under that reading, "
     "wherever both sides are defined. 'agrees' is no proof: the sides were equal at random points, with "
-    "stand-ins for unknown functions and laws."
+    "stand-ins for unknown functions and laws. 'fails' is said of the formula as it was read."
 )
 
 Evidence = Literal["agrees", "suspect"]

@@ -129,6 +129,8 @@ def test_agrees(scanned, text, reason):
         (FIRST + rf"Now consider a last repair. The rate is $$C(N) = {OTHER}$$", "anew"),
         (FIRST + rf"¶## Paying for a last repair¶The cost rate is $$C(N) = {OTHER}$$", "anew"),
         (FIRST + rf"¶## Optimal policy¶Under these assumptions we have $$C(N) = {OTHER}$$", "anew"),
+        (r"Working modulo 5, $$3 + 4 = 2$$", "modulo"),
+        (r"A common mistake is to write $$(a + b)^2 = a^2 + b^2$$", "mistake"),
         (r"Because the two rates are reciprocal, $$V = a^2 b + b = a + b$$", "in words"),
         (r"$$K = \int_0^T t f(t) dt = T \bar F(T) - \int_0^T F(t) dt$$", "property"),
     ],

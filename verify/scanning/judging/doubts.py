@@ -1,8 +1,8 @@
 """What a difference between two sides shows: nothing, a suspect with its doubt, or a certain failure.
 
-Mathematics decides whether a step is reported, and no word can hide one. Words count in one place: an
-equation that could be a condition or a new definition is certain to be wrong only if its sentence says that
-it comes from an operation that keeps equality.
+Mathematics decides whether a step is reported, and no word can hide one. Words only choose between
+a suspect and a failure: an equation that could be a condition is certain to be wrong if its sentence says
+that it comes from an operation that keeps equality, and none is if the sentence may not assert it.
 """
 
 import re
@@ -33,6 +33,11 @@ from verify.scanning.trials.trial import Outcome, Trial
 _OPERATION = re.compile(
     r"\b(?:hence|thus|therefore|that is|(?:re)?writ|simplif|rearrang|expand|multiplying|cancel|collecting"
     r"|adding|summing|integrating|differentiat|taking expectations)",
+    re.IGNORECASE,
+)
+_UNASSERTED = re.compile(
+    r"\b(?:mod(?:ulo)?\b|boolean|binary|mistake|wrong|false|incorrect|tempting|contradict|absurd|suppose"
+    r"|approximat|to first order|matri)\w*",
     re.IGNORECASE,
 )
 _DERIVATIVE = re.compile(r"differentiat|derivative", re.IGNORECASE)
@@ -91,9 +96,9 @@ class Difference:
             return 0.5 * self._must_be_identity
         is_broad = edit.is_broad
         is_set = not (names_in(step.left) and names_in(step.right)) or (
-            step.stands_alone and step.right.is_Symbol
+            step.stands_alone and (step.left.is_Symbol or step.right.is_Symbol)
         )
-        if is_broad and is_set:
+        if is_broad and is_set and not reading.premise:
             return 0.0  # A formula set to a number or a letter is most often there to be solved.
         if edit.is_copy and head_of(step.left) and head_of(step.right) and weight(step.statement) < 14:
             return 0.0  # Two short quantities may be equal for many reasons.
@@ -112,6 +117,9 @@ class Difference:
         # The text may have said that such a part vanishes, or that it cancels by independence.
         gone = {*heads_in(edit.old)} ^ {*heads_in(edit.new)}
         score -= 8 * (edit.kind in ("stray part", "missing term") and any(map(is_mean, gone)))
+        unknowns = heads_in(step.statement)
+        score += 2 * (not (unknowns or stated or is_broad or edit.is_copy))
+        score -= 3 * bool(unknowns and is_broad and step.stands_alone and not reading.premise)
         score += 10 * (size > 50 and not self.restated)  # So long a formula does not agree by chance.
         if self.restated and not _is_derived(step, self.restated):
             score -= 2 + 5 * is_broad  # Another model often has a term or a factor more.
@@ -223,6 +231,8 @@ def _assumptions(found: Difference) -> str:
         return "the sides agree for some values, which the text may presume"
     if special := _cases(found):
         return f"it may be stated only for {plain(special[0], as_written=True)}"
+    if words := _UNASSERTED.search(f"{step.equality.chain.lead} {step.equality.chain.tail}"):
+        return f"the text says '{words[0]}', and may not assert it of real numbers"
     if step.equality.restriction or step.equality.chain.conditional:
         return "it may be stated for one case only"
     if step.operator != "=" and not found.reading.root:

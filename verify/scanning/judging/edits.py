@@ -135,6 +135,8 @@ def _is_fair(edit: Edit, step: PrintedStep) -> bool:
         return False
     if edit.kind in _TIERS[2] and any(part in sides and part is not edit.old for part in edit.new.args):
         return False
+    if edit.is_broad and not names_in(step.statement):  # Among numbers such an edit is always to be had.
+        return False
     before, after = sum(map(weight, sides)), weight(edit.left) + weight(edit.right)
     return 3 * abs(before - after) <= max(before, after) and canonical(edit.new) != canonical(edit.old)
 

@@ -126,7 +126,11 @@ class Inquiry:
         special = [pair for pair in near if pair[1].setting is not GENERAL]
         # Independence is tried only where the text states it, and then covers what a joint law would.
         special.sort(
-            key=lambda pair: (sum(map(len, pair[0].unshared)), len(pair[0].used), pair[1].setting.parts != 1)
+            key=lambda pair: (
+                sum(map(len, pair[0].unshared)) + len(pair[0].used),
+                len(pair[0].used),
+                pair[1].setting.parts != 1,
+            )
         )
         for reading, trial in [*general[:1], *special[:1], *general[1:], *solved[:2]]:
             trial.draw_on(Budget(3 * _ONE_TRIAL))
@@ -169,15 +173,12 @@ class Inquiry:
         if setting.steady or (setting.needs and not step.says(setting.needs)):
             return False
         if reading.premise:
-            return (
-                reading.premise.is_stationary
-                or step.equality.chain.implied
-                or step.equality.chain.conditional
-            )
+            is_implied = step.equality.chain.implied or step.equality.chain.conditional
+            return reading.premise.is_stationary or (is_implied and step.operator == "=")
         is_set = not (names_in(step.left) and names_in(step.right))  # to a number, as in a normalisation
-        if (step.operator != "=" or is_set) and heads_in(trial.both):
+        if (step.operator != "=" or is_set) and heads_in(step.statement) + heads_in(trial.both):
             return False
-        if head_of(step.left) and head_of(step.right) and weight(step.statement) < 8:
+        if head_of(step.left) and head_of(step.right) and weight(step.statement) < 5:
             return False
         if len(reading.stray) > 2 or (setting is GENERAL and max(map(len, reading.stuck)) > 2):
             return False
