@@ -30,11 +30,11 @@ from verify.scanning.meaning.atoms import (
 from verify.scanning.meaning.ledger import Version
 from verify.scanning.trials.trial import Outcome, Trial
 
-_OPERATION = re.compile(
-    r"\b(?:hence|thus|therefore|that is|(?:re)?writ|simplif|rearrang|expand|multiplying|cancel|collecting"
-    r"|adding|summing|integrating|differentiat|taking expectations)",
-    re.IGNORECASE,
+_OPERATION = (
+    "simplif|rearrang|expand|multiplying|cancel|collecting|adding|summing|integrating|differentiat"
+    "|taking expectations"
 )
+_CONSEQUENCE = f"{_OPERATION}|hence|thus|therefore|that is|(?:re)?writ"
 _UNASSERTED = re.compile(
     r"\b(?:mod(?:ulo)?\b|boolean|binary|mistake|wrong|false|incorrect|tempting|contradict|absurd|suppose"
     r"|approximat|to first order|matri)\w*",
@@ -87,6 +87,8 @@ class Difference:
         if self.outcome == "unknown" and edit is None:
             return 0.0
         if self.is_arithmetic:
+            if not edit and (step.before.doubts or step.after.doubts or self._is_rounded):
+                return 0.0
             return 3.0 * bool(step.left.args[1:] or step.right.args[1:] or has(step.statement, exp))
         if step.operator != "=" and not reading.root:
             return float(size >= 2 and not any(reading.unshared)) * (
@@ -102,6 +104,9 @@ class Difference:
             return 0.0  # A formula set to a number or a letter is most often there to be solved.
         if edit.is_copy and head_of(step.left) and head_of(step.right) and weight(step.statement) < 14:
             return 0.0  # Two short quantities may be equal for many reasons.
+        head = head_of(step.left) if step.stands_alone and not reading.premise else None
+        if head and not head[0].moment and head[0] in about(step.right):
+            return 0.0  # A recursion or a balance equation is one edit from saying nothing.
         stated = [version for version in reading.used if version.where]
         others = [version for version in stated if version is not self.restated]
         size += min(max(weight(edit.new) - weight(edit.old), 0), 1) * 1.25
@@ -124,6 +129,14 @@ class Difference:
         if self.restated and not _is_derived(step, self.restated):
             score -= 2 + 5 * is_broad  # Another model often has a term or a factor more.
         return score
+
+    @property
+    def _is_rounded(self) -> bool:
+        """Whether the later side is a whole number of three digits or more, and the earlier rounds to it."""
+        there, right = self.trial.at(self.turn), self.step.right
+        return bool(
+            there and right.is_Integer and abs(right) >= 100 and abs(there(self.step.left) - right) < 1
+        )
 
     @property
     def _is_universal(self) -> bool:
@@ -314,10 +327,11 @@ def _inverts_a_condition(found: Difference) -> bool:
     return chances and found.edit is not None and found.edit.kind == "inverted"
 
 
-def _is_worked(step: PrintedStep) -> bool:
+def _is_worked(step: PrintedStep, words: str = _OPERATION) -> bool:
     """Whether its sentence names an operation that keeps equality, and mentions no quantity."""
     lead = step.equality.chain.lead
-    return len(lead) < _ONE_SENTENCE and not re.search(r"\$|\\\(", lead) and bool(_OPERATION.search(lead))
+    is_plain = step.opens and len(lead) < _ONE_SENTENCE and not re.search(r"\$|\\\(", lead)
+    return is_plain and bool(re.search(rf"\b(?:{words})", lead, re.IGNORECASE))
 
 
 def _is_derived(step: PrintedStep, version: Version) -> bool:
@@ -325,4 +339,4 @@ def _is_derived(step: PrintedStep, version: Version) -> bool:
     chain = step.equality.chain
     between = chain.start - (version.equality.chain.end if version.equality else 0)
     follows = between <= len(chain.lead) + 25 or version.where in chain.lead
-    return follows and _is_worked(step) and step.after.side.sign != ":="
+    return follows and _is_worked(step, _CONSEQUENCE) and step.after.side.sign != ":="

@@ -137,6 +137,8 @@ def _is_fair(edit: Edit, step: PrintedStep) -> bool:
         return False
     if edit.is_broad and not names_in(step.statement):  # Among numbers such an edit is always to be had.
         return False
+    if edit.kind in _TIERS[2] and edit.old.is_Symbol and edit.old in sides:
+        return False
     before, after = sum(map(weight, sides)), weight(edit.left) + weight(edit.right)
     return 3 * abs(before - after) <= max(before, after) and canonical(edit.new) != canonical(edit.old)
 
@@ -238,7 +240,11 @@ class _Editor:
                     if "bar" in node.name
                     else f"{node.name[0]}bar{node.name[1:]}"
                 )
-            yield from (("letter", node.func(name, *node.args[1:])) for name in names if name != node.name)
+            yield from (
+                ("letter", node.func(name, *node.args[1:]))
+                for name in names
+                if _stem(name) != _stem(node.name)
+            )
         elif isinstance(node, nodes.Min | nodes.Max):
             yield "letter", (nodes.Max if isinstance(node, nodes.Min) else nodes.Min)(*node.args)
         elif isinstance(node, Gamma):
@@ -275,6 +281,8 @@ def _role(parent: Expr, at: int, role: str) -> str:
     """Return what a node's argument is: a term, a factor, a base, an exponent, an index or an operand."""
     if parent.is_Add:
         return "term" if role in ("term", "factor", "base") else "operand"
+    if isinstance(parent, Relation) and parent.args[at].is_Symbol:
+        return "index"
     if parent.is_Mul or _is_divisor(parent):
         return "factor"
     if parent.is_Pow:
@@ -293,6 +301,11 @@ def _shifted(node: Expr) -> tuple[Expr, ...]:
     return tuple(
         written(Add, rest, n if n > 0 else negated(-n)) if rest != 0 and n else rest + n for n in ends
     )
+
+
+def _stem(name: str) -> str:
+    """Return a function's name without a label in letters, which authors drop freely: F for F_Y."""
+    return name if name[-1].isdigit() else name.partition("_")[0]
 
 
 def _is_divisor(node: Expr) -> bool:

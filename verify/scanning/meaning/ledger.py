@@ -123,6 +123,8 @@ class Ledger:
             return
         if has(member.expr, type(sp.oo)) and not has(member.expr, nodes.Sum, nodes.Integral, nodes.Limit):
             return
+        if head[1] and head[0].name in ("o", "O"):
+            return
         arguments, shifts, gates = _pattern(head[1], member.expr)
         letters = {*map(str, arguments)}
         stated = (substitute(condition, shifts, as_written=True) for condition in equality.conditions.stated)
