@@ -20,7 +20,7 @@ ours and not the authors'. Where a single symbol, index or bracket is amiss and 
 we checked the mended formula and count no fault. A *remark* rests on a claim of ours, and is not counted
 against the authors. [Auditing a paper](auditing.md) says what an error, a gap and a misprint are.
 """
-STANDS = {True: "stands", False: "does not stand", None: "none stated"}
+STANDS = {True: "stands", False: "does not stand", None: "not known"}
 
 
 def row(*cells):
@@ -30,8 +30,13 @@ def row(*cells):
 def outcome(conclusion):
     """Whether the stated optimum stands, and whether its cost rate does."""
     for part in ("optimum_stands", "value_stands"):
-        truths = {getattr(example, part) for example in conclusion.examples}
-        yield "not known" if None in truths else STANDS[all(truths) if truths else None]
+        truths = [getattr(example, part) for example in conclusion.examples]
+        if len(set(truths)) > 1:
+            yield f"stands in {truths.count(True)} of {len(truths)} examples"
+        elif all(truths) and part == "optimum_stands" and any(e.cancelling for e in conclusion.examples):
+            yield "stands only because faults cancel"
+        else:
+            yield STANDS[truths[0]] if truths else "none stated"
 
 
 def overview(audits):

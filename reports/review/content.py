@@ -29,6 +29,7 @@ _KINDS: dict[Kind, str] = {
     "misprint": "A misprint is not carried into later results.",
 }
 _LABELS = "The labels of the claims, some in quotation marks, are ours."
+_MOST_WITH_FIGURES = 8
 _COURTESY = "We would be glad to be corrected wherever we have misread the text."
 _OUR_WORD = "What is “on the auditor's word” is our judgement, and is not proved."
 
@@ -51,7 +52,10 @@ def counted(audit: Audit) -> Phrase:
     found = [f"{kinds[kind]} {kind}{'s' * (kinds[kind] > 1)}" for kind in _KINDS if kinds[kind]]
     ours = f", and add {remarks} remark{'s' * (remarks > 1)} of our own" * bool(remarks)
     if found:
-        return Phrase("We found {}{}.", listed(*found), ours)
+        shared = any(fault.heirs for fault in audit.findings)
+        return Phrase(
+            "{} found {}{}.", "Counting each cause once, we" if shared else "We", listed(*found), ours
+        )
     if audit.counts["holds"]:
         return Phrase(
             "We found no fault in the claims that could be decided{}."
@@ -60,6 +64,11 @@ def counted(audit: Audit) -> Phrase:
             ours,
         )
     return Phrase("No claim could be decided{}." if not remarks else "We verified no claim{}.", ours)
+
+
+def _has_figures(fault: Fault) -> bool:
+    """Return whether the claims under a finding are few enough for each to have its own figures."""
+    return len(fault.heirs) <= _MOST_WITH_FIGURES
 
 
 def _named(name: str) -> str:
@@ -145,7 +154,7 @@ class _Writer:
         yield Paragraph(sentence(fault.consequence), "Consequence")
         if fault.heirs:
             note = " (values that are not named are the example's)" * bool(
-                self.study.values and not self.brief
+                self.study.values and _has_figures(fault)
             )
             yield Items(Phrase("This finding also covers{}:", note), tuple(self._heirs(fault)))
 
@@ -163,8 +172,9 @@ class _Writer:
     def _heirs(self, fault: Fault) -> Iterator[Phrase]:
         for heir in fault.heirs:
             found = heir.claim
-            told = self.brief or any(other.cause.id == found.id for other in self.faults)
-            detail = [] if told else [sentence(found.about), self._evidence(found).figures()]
+            told = any(other.cause.id == found.id for other in self.faults)
+            about = None if told or self.brief else sentence(found.about)
+            detail = [about, self._evidence(found).figures() if _has_figures(fault) and not told else None]
             # Two tables with a fault in common may each have others.
             own = found.diagnosis if heir.how == "same fault" and not found.links else None
             words = [*detail, sentence(heir.says), sentence(own.says if own else None), marks(found)]

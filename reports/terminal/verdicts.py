@@ -12,7 +12,7 @@ from reports.figures import readable
 from reports.review.blocks import Block, Formula, Heading, Items, Paragraph, Table, keeps_order, rendered
 from reports.review.content import counted, review
 from reports.review.evidence import marks
-from reports.review.notes import caveat
+from reports.review.notes import caveat, transcription
 from reports.terminal import results
 from reports.terminal.console import VERDICT_COLOURS, columns, heading, say
 from verify.auditing.findings import Audit, Diagnosis, Finding, Link
@@ -50,6 +50,8 @@ def audits(results: Sequence[Audit], *, verbose: bool) -> None:
             _block(block, audit.study)
         if verbose and audit.claims:
             heading("Every claim")
+            if note := transcription(audit.study):
+                say(_words(Phrase("{}", note), audit.study), indent=2)
             for claim in audit.claims:
                 finding(claim, verbose=True, study=audit.study)
     if not verbose and any(audit.claims for audit in results):

@@ -318,3 +318,11 @@ def test_simulated_cycles_contradict_each_failing_equation(label):
 @pytest.mark.parametrize("label", ["(3.9)", "(3.10), result", "(3.13)"])
 def test_the_same_cycles_agree_with_the_right_equations(label):
     assert standard_errors_apart(label) < 4
+
+
+def test_the_plainest_case_of_dependence():
+    """(3.12) at T = N = 1: a working time that is at most 1, against its mean times the chance of that."""
+    witness, chance = finding("ramudu-tn", "(3.12)").witness, 1 - mp.exp(-mp.sqrt(0.05))
+    left = mp.quad(lambda x: chance - (1 - mp.exp(-mp.sqrt(x / 20))), [0, 1])
+    assert [float(witness.left), float(witness.right)] == pytest.approx([left, 40 * chance], rel=1e-6)
+    assert round(float(40 * chance), 2) == 8.01
