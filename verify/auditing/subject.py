@@ -23,6 +23,8 @@ def is_named(side: Expr) -> bool:
         return True
     if isinstance(side, Derivative | Sign):
         return is_named(side.args[0])
+    if side.is_Pow and side.exp == -1:
+        return is_named(side.base)
     parts = [arg for arg in side.args if not arg.is_Integer]
     return bool((side.is_Add or (side.is_Mul and len(parts) == 1)) and parts and all(map(is_named, parts)))
 

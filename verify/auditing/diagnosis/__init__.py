@@ -53,7 +53,9 @@ def diagnose_granted(
 
     No correction comes with it, since the link would still not be true of the model.
     """
-    found = reasoning.by_reasoning(checker, granted, side) or _slip(checker, finding, step, granted, side)
+    found = reasoning.by_reasoning(checker, granted, side, share="remaining") or _slip(
+        checker, finding, step, granted, side
+    )
     return found and replace(found, correction=None)
 
 

@@ -185,7 +185,7 @@ RULES: tuple[Rule, ...] = (positive_part, dependent_factors, mean_of_a_function)
 
 
 def by_reasoning(
-    checker: Checker, statement: Expr, side: int, rules: tuple[Rule, ...] = RULES
+    checker: Checker, statement: Expr, side: int, rules: tuple[Rule, ...] = RULES, share: str = "whole"
 ) -> Diagnosis | None:
     """The false rule under which the equation holds; None if there is none."""
     confirmer = None
@@ -194,7 +194,7 @@ def by_reasoning(
         own = Confirmer(fallacy.checker, statement) if fallacy.checker else confirmer
         if (proved := own.holds(fallacy.statement)) is not None:
             tried = "" if proved else " at the points tried"
-            says = Phrase("{}. That accounts for the whole difference{}.", fallacy.says, tried)
+            says = Phrase("{}. That accounts for the {} difference{}.", fallacy.says, share, tried)
             return Diagnosis(fallacy.kind, says, _correction(checker, statement), mistake=fallacy.kind)
     return None
 

@@ -79,7 +79,11 @@ class Grouping:
         )
         is_whole = not trace.own_steps(finding)
         if is_whole and all(self.paper.findings[i].rows for i in origin.granted):
-            return Bond("quoted", origin.granted, Phrase("It agrees with {} as printed.", ids))
+            return Bond(
+                "quoted",
+                origin.granted,
+                Phrase("It agrees with {} as printed, and so shares its fault.", ids),
+            )
         steps = [step for step, own in trace.origins.items() if own is origin]
         what = (
             "It"
