@@ -7,8 +7,6 @@ from typing import Annotated
 
 import typer
 
-from derive.errors import StudyError
-from reports import files
 from reports.commands.options import Force, Json, SecondsEach, Verbose
 from reports.html import MARK
 
@@ -32,6 +30,7 @@ def scan(
 ) -> None:
     """Check a manuscript's algebra, with no study file."""
     from derive.size_limits import SECONDS
+    from reports import files
     from reports.terminal import console, progress, scanning
     from verify.scanning.run import scan_manuscript
 
@@ -67,6 +66,9 @@ def scan(
 
 def _check_outputs(draft: Path | None, page: Path | None, inputs: Sequence[Path], *, force: bool) -> None:
     """Refuse to write over any of the manuscript's files, and without `force` over a file of the user's."""
+    from derive.errors import StudyError
+    from reports import files
+
     taken = dict.fromkeys(map(os.path.realpath, inputs), "the manuscript")
     for what, path, example in (("draft", draft, "--draft study.toml"), ("page", page, "--html scan.html")):
         if path and (other := taken.get(os.path.realpath(path))):

@@ -22,7 +22,7 @@ def exact(value):
 
 @pytest.mark.parametrize("name", OPTIMA)
 def test_the_objective_at_the_optimum(name):
-    study, (point, expected) = load(name), OPTIMA[name]
+    study, (point, expected) = load(name).concrete, OPTIMA[name]
     derivation = derive_study(study)
     objective = derivation.value(derivation.explicit)
     value = Calculator(study, study.values, digits=12).real(

@@ -148,7 +148,9 @@ def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
     if box[name].low > 0 and box[name].high < INF:
         return _by_terms(evaluator, binder, box)
     far, farther = (span_in(evaluator, binder.term, {**box, n: 2**k}, n).size for k in (20, 40))
-    if farther < INF and farther * 2**20 <= far:
+    if (farther < INF and farther * 2**20 <= far) or binder.has(
+        nodes.Summary
+    ):  # its span so far out is crude
         found = _by_terms(evaluator, binder, box)
         return found if found.size < INF else _by_ends(evaluator, binder, box, name) or found
     # The terms fade no faster than 1/n, so that only their signs can say anything of the rest.
