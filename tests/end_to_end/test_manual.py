@@ -51,6 +51,7 @@ def test_the_examples_give_what_is_shown(page, nstar, tmp_path, monkeypatch):
 
 
 @pytest.mark.tex
+@pytest.mark.slow
 def test_the_tutorials_manuscript_compiles(nstar, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_examples(ROOT / "docs/tutorial.md", nstar)

@@ -183,6 +183,7 @@ def test_curves_are_brought_within_the_range_of_pgfplots(heights):
     assert max(shown) < 20 and result.clipped == (len(inside) < 3)
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_the_hash_seed(tmp_path):
     for seed in "12":
         command = [sys.executable, "-c", "from reports.cli import main; main()", "report"]

@@ -83,6 +83,7 @@ def without_plots(tex):
     return re.sub(r"(?s)\\begin\{tikzpicture\}.*?\\end\{tikzpicture\}", frame, tex)
 
 
+@pytest.mark.slow
 def test_a_long_table_has_every_row_in_two_columns(tmp_path):
     tex = documents(make_study({"R": 9}, cost="R + N^2"), counts=range(1, 1001))["appendix.tex"]
     words = clean_text(manuscript({"long": tex}, CLASSES["IEEEtran"] + PACKAGES), tmp_path).split()
@@ -153,6 +154,7 @@ def awkward_formulas():
     return make_study(parameters, cost=f"R + {long} + {list(parameters)[2]}*N^2", extra=claims)
 
 
+@pytest.mark.slow
 def test_awkward_studies_fit_a_narrow_manuscript_that_uses_their_macros(tmp_path):
     same_name = make_study({"R": 49}, cost="R + N^2")
     appendices = {

@@ -62,6 +62,7 @@ def solve_exponential(law, scale, digits):
     return solve(f"geometric({law}, ratio=1.25)", cost, repair=repair, digits=digits)
 
 
+@pytest.mark.slow
 def test_a_finite_optimum_with_exponential_terms_has_every_digit(short_search):
     solution = solve_exponential("exponential(mean=100)", 1, 25)
     assert min(range(3, 14), key=lambda count: exponential_optimum(count)[1]) == solution.N
@@ -97,6 +98,7 @@ def test_an_age_limit_that_never_helps_is_infinite():
     assert solution.by_N[-1].T != INFINITE and float(solution.by_N[-1].cost_rate) < policy_n(20)
 
 
+@pytest.mark.slow
 def test_the_cold_standby_becomes_its_policy_n(monkeypatch):
     monkeypatch.setattr("verify.optimum.joint.profile.FEWEST", 9)
     monkeypatch.setattr("verify.optimum.joint.profile.BEYOND", 1)
@@ -142,6 +144,7 @@ def test_a_limit_on_failures_that_only_costs_is_infinite(short_search):
     assert "the limit as N grows" in solution.searched
 
 
+@pytest.mark.slow
 def test_a_failure_that_cannot_come_in_time_ends_the_fall_at_a_finite_n(short_search):
     """(100 + T^2/100)/T is least at T = 100, and three lives last 120 at least."""
     solution = solve("uniform(low=40, high=150)", f"100 + 1000*{FAILS} + T^2/100", length=WORK)
@@ -154,6 +157,7 @@ def test_a_cost_rate_free_of_n_is_said_to_be_flat(short_search):
     assert "to within the error" in solution.searched
 
 
+@pytest.mark.slow
 def test_a_unit_that_never_wears_is_never_replaced(short_search):
     solution = solve(
         "exponential(mean=100)", f"3000 + 20*{REPAIR} - 30*{WORK}", repair="exponential(mean=25)"
@@ -162,6 +166,7 @@ def test_a_unit_that_never_wears_is_never_replaced(short_search):
     assert agrees(solution.cost_rate, mp.mpf(20 * 25 - 30 * 100) / 125)
 
 
+@pytest.mark.slow
 def test_repairs_that_outgrow_the_chance_of_needing_them():
     cost = f"3000 + 500*{FAILS} + 20*{REPAIR} - 30*{WORK}"
     solution = solve("survival(exp(-t/100))", cost, repair="partial_product(exponential(mean=5), beta=0.9)")
