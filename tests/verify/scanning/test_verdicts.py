@@ -162,6 +162,7 @@ def test_a_suspect_near_an_identity_ranks_first(scanned):
         (r"$$K = (1 + h)^2 + o(h) = 1 + 2h + o(h)$$", "undecided"),
         (r"Hence $$K = \lim_{n \to \infty} F_Y(x_n) = \lim_{n \to \infty} F(x_n)$$", "undecided"),
         (r"$$K = 1000 (1 + 1/2 + 1/3) = 1833$$", "undecided"),
+        (r"$$K = (a + b)^2 v + c = (a^2 + 2ab + b^2) \mathbf{v} + c$$", "undecided"),
         # Conditions.
         (r"$$w(1) = a$$ $$w(1) = \frac{1}{2} w(1) + \frac{1}{2} w(2)$$", "undecided"),
         (FIRST + r"$$C(N+1) = C(N)$$", "undecided"),

@@ -255,6 +255,8 @@ class _Editor:
                 yield "stray part", written(node.func, *rest) if rest[1:] else rest[0]
 
     def _may_swap(self, one: Symbol, other: Symbol) -> bool:
+        if one.name.endswith(f"{{{other.name}}}") or other.name.endswith(f"{{{one.name}}}"):
+            return False  # The same letter in another font, as a converter often leaves it.
         if self.stray or (one.name[0].isupper() and other.name[0].isupper()):
             return True
         return (one in self.counts) == (other in self.counts)
