@@ -309,6 +309,8 @@ def _condition(found: Difference) -> str:
         and not _inverts_a_condition(found)
     ):
         return f"it may be a property of {plain(unknowns[0], as_written=True)}"
+    if unknowns and _is_algebra_on_means(found):
+        return ""
     if unknowns and not (step.stands_alone and (found.works_out or _inverts_a_condition(found))):
         return f"it may rest on a property of {plain(unknowns[0], as_written=True)}"
     if found.works_out or not step.opens or unknowns or reading.used or never_equal(step, reading):
@@ -316,6 +318,20 @@ def _condition(found: Difference) -> str:
     # Nobody writes the condition f = 0 as f = -f.
     opposite = found.trial.outcome(reading.left, negated(reading.right)) == "agrees"
     return "" if opposite else "it may be a condition to solve, and no identity"
+
+
+def _is_algebra_on_means(found: Difference) -> bool:
+    """Whether it rearranges a long formula in means such as E(X_n), with a slip that no law could excuse.
+
+    A wrong index could be excused by terms that are alike, and a lost term by a mean of 0; a sign cannot.
+    """
+    step, edit = found.step, found.edit
+    if step.opens or found.reading.used or not edit or edit.kind not in ("sign", "power", "inverted"):
+        return False
+    heads = [head_of(head) for head in heads_in(step.statement)]
+    are_plain = all(head and head[0].moment == "E" for head in heads)
+    is_long = min(weight(step.left), weight(step.right)) > 24
+    return are_plain and is_long and about(step.left) == about(step.right)
 
 
 def _inverts_a_condition(found: Difference) -> bool:
