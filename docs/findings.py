@@ -34,7 +34,7 @@ def outcome(conclusion):
         if len(set(truths)) > 1:
             yield f"stands in {truths.count(True)} of {len(truths)} examples"
         elif all(truths) and part == "optimum_stands" and any(e.cancelling for e in conclusion.examples):
-            yield "stands only because faults cancel"
+            yield "stands, as two effects cancel"
         else:
             yield STANDS[truths[0]] if truths else "none stated"
 

@@ -16,8 +16,8 @@ from verify import load, monotonicity, solve
 pytestmark = pytest.mark.slow
 FAILS = {
     "reddy": """after (3.2), identical laws | after (3.2), convolution | (3.15)
-        | Table 4.1 | Table 4.2 | Conclusion 1, cost rate | Conclusion 1, optimum
-        | Conclusion 2, cost rate""",
+        | Table 4.1 | Table 4.2 | Conclusion 1, index | Conclusion 1, optimum
+        | Conclusion 2, index""",
     "ramudu": """(3.20), reward | (3.28), second | (3.29) | after (3.32), length
         | after (3.32), short length | Table 4.1 | Conclusion, cost rate | Conclusion, optimum""",
     "ramudu-tn": """(3.6) | (3.8) | (3.10) | (3.11) | (3.12) | (3.17) | (3.18) | (3.19)
@@ -202,7 +202,7 @@ def test_waiting_and_standby_times_are_shorter_than_printed():
 def test_either_way_of_mending_the_reward_gives_the_authors_optimum():
     idle = [mean_excess(n + 1, n, True) + mean_excess(n, n, False) for n in range(1, 10)]
 
-    def best(rewarded, counted):
+    def best(rewarded, counted, idle=idle):
         """The optimum, if the last working time of unit 2 is rewarded or not, and in the cycle or not."""
         rates = {}
         for n in range(1, 11):
@@ -213,6 +213,7 @@ def test_either_way_of_mending_the_reward_gives_the_authors_optimum():
         return min(rates, key=rates.get), round(min(rates.values()), 2)
 
     assert [best(0, 1), best(1, 1), best(0, 0)] == [(8, -19.37), (7, -21.53), (7, -20.40)]
+    assert best(1, 1, idle=[MU / B**k + LAMBDA / A**k for k in range(9)]) == (7, -19.55)
 
 
 def test_the_table_follows_the_printed_formula_and_not_the_model():

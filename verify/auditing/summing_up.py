@@ -167,12 +167,14 @@ class Summary:
             return Phrase("{}{}", _policy(result.at), value)
 
         return Phrase(
-            "That is only because faults cancel. With {} mended and nothing else, the optimum is {}. "
-            "With {} mended too{}, it is {}.",
+            "{} With {} mended and nothing else, the optimum is {}. With {} mended too{}, it is {}.",
+            "That is so if a point of the auditor's is accepted, since two effects then cancel."
+            if ours
+            else "That is only because faults cancel.",
             self._with_twins(first),
             outcome(case.alone),
             self._with_twins(i for i in case.cancelling if i not in first),
-            ", a point of the auditor's and in the auditor's way" * bool(ours),
+            ", as the auditor proposes" * bool(ours),
             outcome(case.recomputed),
         )
 

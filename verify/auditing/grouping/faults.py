@@ -82,7 +82,7 @@ class Grouping:
             return Bond(
                 "quoted",
                 origin.granted,
-                Phrase("It agrees with {} as printed, and so shares its fault.", ids),
+                Phrase("What is stated agrees with {} as printed, and so shares its fault.", ids),
             )
         steps = [step for step, own in trace.origins.items() if own is origin]
         what = (
