@@ -7,6 +7,7 @@ from contextlib import suppress
 from copy import copy
 from itertools import tee
 
+import sympy as sp
 from sympy import Expr
 
 from derive.algebra.arrange import size
@@ -76,6 +77,8 @@ class LemmaProver(Prover):
         proof = super().comparison(facts, left, op, right)
         if proof is not None:
             return proof
+        if left.has(sp.zoo, sp.nan) or right.has(sp.zoo, sp.nan):
+            return None
         if left.is_infinite or right.is_infinite:
             return self._with_infinity(facts, left, op, right)
         gap = substitute(left - right, facts.values)
