@@ -71,6 +71,7 @@ def test_the_lemma_carries_its_condition():
     assert "does not extend to the whole domain" in tex
 
 
+@pytest.mark.slow
 def test_the_example_cites_the_theorem_only_where_that_applies():
     study = load("age")
     cited = "so a root of"

@@ -52,15 +52,12 @@ CLASSES = {
     "IEEEtran": r"\documentclass[journal]{IEEEtran}\let\appendix\appendices",
     "elsarticle": r"\documentclass[3p,twocolumn]{elsarticle}",
 }
-SAMPLE = ["damage-level", "two-out-of-three", "geometric-availability", "sequential"]
 
 
-@pytest.mark.parametrize(
-    "names", [SAMPLE, pytest.param(bundled(), marks=pytest.mark.slow)], ids=["some", "all"]
-)
-def test_bundled_studies_compile_cleanly_in_each_class(tmp_path, names):
+@pytest.mark.slow
+def test_bundled_studies_compile_cleanly_in_each_class(tmp_path):
     files = {}
-    for name in names:
+    for name in bundled():
         audited = audit_of(name) if load(name).claims else None
         files[name] = documents(audited.study if audited else load(name), audited=audited, seconds=3)
     own = files["sequential"]["main.tex"].partition(r"\begin{document}")[0]

@@ -95,6 +95,7 @@ def test_each_printed_formula_agrees_with_direct_summation(seed):
 
 
 @pytest.mark.parametrize("seed", range(26))
+@pytest.mark.slow
 def test_solve_agrees_with_brute_force(seed):
     study, costs, lengths = random_model(seed)
     rates = [cost / length for cost, length in zip(costs, lengths, strict=True)]

@@ -76,6 +76,7 @@ def test_a_finite_optimum_with_exponential_terms_has_every_digit(short_search):
         assert all(map(agrees, (row.T, row.cost_rate), exponential_optimum(row.N)))
 
 
+@pytest.mark.slow
 def test_numerical_convolution_prints_only_right_digits_at_another_scale(short_search):
     scale = "1e-8"
     solution = solve_exponential(f"survival(exp(-t/(100*{scale})))", scale, 20)
@@ -107,6 +108,7 @@ def test_the_cold_standby_becomes_its_policy_n(monkeypatch):
     assert (solution.N, solution.T, solution.cost_rate.text) == (8, INFINITE, "-19.3725")
 
 
+@pytest.mark.slow
 def test_a_minimum_far_out_in_the_tail(short_search):
     """Age replacement, at a depth of 1e-15 of the cost rate."""
     solution = solve("weibull(scale=1000, shape=1.2)", f"1 + {FAILS} + 1000*(N - 1)")

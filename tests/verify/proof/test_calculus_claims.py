@@ -115,6 +115,7 @@ def test_it_is_not_proved(says):
         ("T_opt = oo", "beta > 1 and c_f < c_p"),
     ],
 )
+@pytest.mark.slow
 def test_a_classical_result_on_the_best_age_needs_its_condition(says, where):
     assert verdict(says, where) == "holds"
     assert verdict(says) != "holds"

@@ -118,6 +118,7 @@ def cases(seed, count):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_proved_sign_is_the_sign_at_every_point(seed):
     proved = 0
     for text, expr, points in cases(seed, 40):
