@@ -147,10 +147,7 @@ def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
     (name,), n = spans, binder.variable.name
     if box[name].low > 0 and box[name].high < INF:
         return _by_terms(evaluator, binder, box)
-    far, farther = (span_in(evaluator, binder.term, {**box, n: 2**k}, n).size for k in (20, 40))
-    if (farther < INF and farther * 2**20 <= far) or binder.has(
-        nodes.Summary
-    ):  # its span so far out is crude
+    if _may_fade(evaluator, binder, box):
         found = _by_terms(evaluator, binder, box)
         return found if found.size < INF else _by_ends(evaluator, binder, box, name) or found
     # The terms fade no faster than 1/n, so that only their signs can say anything of the rest.
@@ -158,6 +155,15 @@ def sum_span(evaluator: Numbers, binder: nodes.Binder, box: Box) -> Span:
     later = span_in(evaluator, binder.term, {**box, n: Span.of(last + 1, INF)}, n) * Span(ZERO, INF)
     head = nodes.Sum(*binder.args[:3], last)
     return _by_ends(evaluator, binder, box, name) or _by_terms(evaluator, head, box) + later
+
+
+def _may_fade(evaluator: Numbers, series: nodes.Binder, box: Box) -> bool:
+    """Whether the terms fall faster than 1/n far out. The span of a mean there is too crude to say no."""
+    if series.has(nodes.Summary):
+        return True
+    n = series.variable.name
+    far, farther = (span_in(evaluator, series.term, {**box, n: 2**k}, n).size for k in (20, 40))
+    return bool(farther < INF and farther * 2**20 <= far)
 
 
 def _by_ends(evaluator: Numbers, series: nodes.Binder, box: Box, name: str) -> Span | None:
