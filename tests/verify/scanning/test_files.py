@@ -1,7 +1,6 @@
 """Whole manuscripts: their layout, their included files, their encodings, and broken ones."""
 
 import json
-import re
 import shutil
 import tomllib
 from fractions import Fraction
@@ -92,9 +91,10 @@ def test_markdown_on_the_command_line(tmp_path):
     draft.write_text("mine")
     assert "already exists" in str(CliRunner().invoke(app, command).exception)
     assert draft.read_text() == "mine"
-    lines = CliRunner().invoke(app, [*command, "--force"]).stdout.splitlines()
-    assert "2 hold, 1 fails, 2 undecided" in " ".join(lines[:2])
-    assert re.search(r"valve\.md:17: fails\s+\(3\)", " ".join(lines[:8]))
+    # Where the lines break depends on the length of the path.
+    words = " ".join(CliRunner().invoke(app, [*command, "--force"]).stdout.split())
+    assert "2 hold, 1 fails, 2 undecided" in words
+    assert "valve.md:17: fails (3)" in words
     assert draft.read_text(encoding="utf-8").startswith("# Drafted")
 
 
