@@ -33,6 +33,8 @@ _FUNCTIONS: dict[type, Callable[..., Array]] = {
     sp.Pow: np.power,
     nodes.Power: np.power,
     sp.exp: np.exp,
+    **{getattr(sp, name): getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{getattr(sp, f"a{name}"): getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
     nodes.Abs: np.abs,
     nodes.Sign: np.sign,
     nodes.Pos: lambda x: np.maximum(x, 0.0),
