@@ -10,7 +10,7 @@ import sympy as sp
 from sympy import Expr, Rational, Symbol
 
 from derive.expressions import nodes
-from derive.expressions.functions import Gamma, LowerGamma
+from derive.expressions.functions import Ceil, Gamma, LowerGamma
 from derive.expressions.nodes import Call, Draw, Indicator, Relation
 from derive.expressions.trees import rewrite, substitute, walk, written
 from verify.scanning.meaning.atoms import (
@@ -193,6 +193,8 @@ def _formula(role: str, arity: int, start: int = 0) -> tuple[Expr, tuple[Symbol,
     plain = (A + mixed + C * mixed**2 / 4) / (B + 2 + mixed**2)
     if role in ("", "steady") or not arity:
         return plain if role == "" else A / (B + 2), letters
+    if role == "count":
+        return Ceil(2 + 5 * plain), letters
     if role == "rising":
         return A * mixed**2 + C * mixed**3 + B / 50, letters
     if role in ("falling", "bell"):
@@ -228,11 +230,14 @@ class StandIns:
     tail: str
     """Their shape: "", or "rising", or "falling" or "bell" if a sum or an integral needs them to die away."""
     turn: int
+    counters: frozenset[str] = frozenset()
+    """The functions whose values must be whole."""
 
     def __call__(self, quantity: Quantity) -> tuple[Expr, tuple[Symbol, ...], Mapping[Symbol, float]]:
         role, law = self.setting.roles.get("" if quantity.moment else quantity.name, ("", ""))
         if quantity.name.startswith("law of"):
             role, law = "density", quantity.name.removeprefix("law of ")
+        role = "count" if quantity.name in self.counters and not quantity.moment else role
         role = role or ("steady" if self.setting.steady and quantity.moment != "mean" else self.tail)
         formula, letters = _formula(role, quantity.arity, self.setting.start)
         return formula, letters, _coefficients(law or f"{quantity.name} {quantity.moment}", self.turn)

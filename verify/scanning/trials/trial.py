@@ -123,9 +123,17 @@ class Trial:
             return "bell"
         return "falling" * any(node.high == sp.oo or is_unstated(node.high) for node in ranges)
 
+    @cached_property
+    def counters(self) -> frozenset[str]:
+        """The functions at whose values a sum ends, as one over the arrivals up to time t does."""
+        ends = (node.high for node in walk(self.both) if isinstance(node, nodes.Sum | nodes.Product))
+        return frozenset(head.name for end in ends for head in heads_in(end) if not is_mean(head))
+
     def stand_ins(self, turn: int) -> StandIns:
         # A first-order condition often has a root only where an unknown function is convex.
-        return StandIns(self.setting, self.tail or "rising" * bool(self.root and turn % 2), turn)
+        return StandIns(
+            self.setting, self.tail or "rising" * bool(self.root and turn % 2), turn, self.counters
+        )
 
     def point(self, turn: int) -> Point:
         """Return the values at a turn. The indices differ, and after two turns they come in any order."""
@@ -256,13 +264,19 @@ class Trial:
 
     def has_one_value(self) -> bool:
         """Whether one side has a finite value, and an endless sum or integral on the other side has none."""
-        if self.root or self.operator != "=" or not self.tail or heads_in(self.both):
+        if self.root or self.operator != "=" or not self.tail:
             return False
         with suppress(NoValue):
             evaluators = [own for turn in range(3) if (own := self.at(turn))]
-            found = {(isfinite(own(self.left)), isfinite(own(self.right))) for own in evaluators}
+            sides = [self.prepared(side) for side in (self.left, self.right)]
+            found = {tuple(isfinite(own(side)) for side in sides) for own in evaluators}
             return found in ({(True, False)}, {(False, True)})
         return False
+
+    def fingerprint(self) -> tuple[str, ...]:
+        """Return the values of the sides at two turns. Trials that share them pose the same question."""
+        evaluators = filter(None, map(self.at, (0, 1)))
+        return tuple(f"{own(self.prepared(s)):.9g}" for own in evaluators for s in (self.left, self.right))
 
     def differing_turn(self) -> int | None:
         """Return a turn at which the sides differ, and at which finer rules give the same two values."""
