@@ -68,7 +68,7 @@ def run_of(before: Sequence[Expr], after: Sequence[Expr]) -> Run | None:
     for term in (*before, *after):
         bounded_canonical(term)
     k = fresh("k", *before, *after)
-    runs = (_fitted(pattern, before, after, k) for pattern in _patterns(before, after))
+    runs = (_fitted(pattern, before, after, k) for pattern in patterns(before, after))
     return max(filter(None, runs), key=lambda run: run.before + run.after, default=None)
 
 
@@ -87,7 +87,7 @@ def filled(terms: Sequence[Expr | None], head: type[Expr]) -> list[Expr] | None:
     return done + rest
 
 
-def _is_linear(expr: Expr, *, of_names: bool = False) -> bool:
+def is_linear(expr: Expr, *, of_names: bool = False) -> bool:
     """Whether it is a whole number and whole multiples of letters; or, if so asked, of names such as N(t)."""
     if not isinstance(expr, Expr) or expr.has(Pow) or (expr.has(nodes.Node) and not of_names):
         return False
@@ -97,14 +97,14 @@ def _is_linear(expr: Expr, *, of_names: bool = False) -> bool:
     )
 
 
-def _in_order(count: Expr) -> Expr:
+def in_order(count: Expr) -> Expr:
     """Return a canonical count as an author would write it: n - k + 1."""
     terms = sorted(Add.make_args(count), key=lambda term: (term.is_Number, term.could_extract_minus_sign()))
     signed = [negated(-term) if term.could_extract_minus_sign() else term for term in terms]
     return written(Add, *signed) if len(terms) > 1 else count
 
 
-def _sign_and_size(term: Expr) -> tuple[int, Expr]:
+def sign_and_size(term: Expr) -> tuple[int, Expr]:
     is_negated = term.is_Mul and len(term.args) == 2 and term.args[0] == -1
     return (-1, term.args[1]) if is_negated else (1, term)
 
@@ -114,7 +114,7 @@ def _shared(first: Expr, second: Expr, gaps: dict[Symbol, tuple[Expr, Expr]]) ->
     if first == second:
         return first
     alike = first.func is second.func and len(first.args) == len(second.args) > 0
-    if _is_linear(first) and _is_linear(second, of_names=first.is_Integer):
+    if is_linear(first) and is_linear(second, of_names=first.is_Integer):
         ends = canonical(first), canonical(second)
         if not alike or first.is_Add or (ends[1] - ends[0]).is_Integer:
             gaps[gap := sp.Dummy()] = ends
@@ -135,13 +135,13 @@ def _direction(span: Expr) -> int | None:
     return int(found.pop()) if len(found) == 1 else None
 
 
-def _patterns(before: Sequence[Expr], after: Sequence[Expr]) -> Iterator[_Pattern]:
-    sign, last = _sign_and_size(before[-1])
+def patterns(before: Sequence[Expr], after: Sequence[Expr]) -> Iterator[_Pattern]:
+    sign, last = sign_and_size(before[-1])
     if len(before) > 1:
-        other, previous = _sign_and_size(before[-2])
+        other, previous = sign_and_size(before[-2])
         yield from _from_pair(previous, last, sign, alternates=other != sign, adjacent=True)
     if after:
-        yield from _from_pair(last, _sign_and_size(after[0])[1], sign, alternates=False, adjacent=False)
+        yield from _from_pair(last, sign_and_size(after[0])[1], sign, alternates=False, adjacent=False)
         yield from _from_last(before[-1], after[0])
     elif len(before) > 2 and (base := canonical(before[-2])) != 0:
         ratio = canonical(before[-1]) / base
@@ -161,7 +161,7 @@ def _from_pair(
 
     def general(k: Expr) -> Expr:
         term = substitute(
-            shape, {gap: _in_order(starts[gap] + steps[gap] * k) for gap in gaps}, as_written=True
+            shape, {gap: in_order(starts[gap] + steps[gap] * k) for gap in gaps}, as_written=True
         )
         term = written(Mul, written(Pow, sp.S.NegativeOne, k), term) if alternates else term
         return negated(term) if sign < 0 else term
@@ -183,15 +183,15 @@ def _from_last(previous: Expr, last: Expr) -> Iterator[_Pattern]:
             return substitute(last, {letter: value}, as_written=True)
 
         for start in map(sp.Integer, range(6)):
-            if _are_equal(at(start), previous):
+            if are_equal(at(start), previous):
                 yield _Pattern(lambda k, at=at, start=start: at(k + start), start, 1, False)  # type: ignore[misc]
 
 
-def _place(general: Expr, term: Expr, k: Symbol) -> Expr | None:
+def place_of(general: Expr, term: Expr, k: Symbol) -> Expr | None:
     """Return the k at which the first count in the general term is that of the shown term."""
     if not general.has(k):
         return None
-    if _is_linear(general) and _is_linear(term, of_names=True):
+    if is_linear(general) and is_linear(term, of_names=True):
         count = canonical(general)
         return (
             sp.expand((canonical(term) - count + count.coeff(k) * k) / count.coeff(k))
@@ -208,20 +208,20 @@ def _place(general: Expr, term: Expr, k: Symbol) -> Expr | None:
             ((a, b) for a, b in named if len(a.args) == len(b.args) and (a.is_Pow or isinstance(a, _NAMES))),
             None,
         )
-        return _place(*pair, k) if pair else None
-    places = (_place(a, b, k) for a, b in zip(general.args, term.args, strict=True))
+        return place_of(*pair, k) if pair else None
+    places = (place_of(a, b, k) for a, b in zip(general.args, term.args, strict=True))
     return next((place for place in places if place is not None), None)
 
 
 def _fitted(pattern: _Pattern, before: Sequence[Expr], after: Sequence[Expr], k: Symbol) -> Run | None:
     def matched(terms: Sequence[Expr], start: Expr, step: int) -> int:
-        misses = (i for i, t in enumerate(terms) if not _are_equal(pattern.general(start + step * i), t))
+        misses = (i for i, t in enumerate(terms) if not are_equal(pattern.general(start + step * i), t))
         return next(misses, len(terms))
 
-    end = _place(pattern.general(k), after[0], k) if after else sp.oo
+    end = place_of(pattern.general(k), after[0], k) if after else sp.oo
     if (
         end is None
-        or (after and not _is_linear(end, of_names=True))
+        or (after and not is_linear(end, of_names=True))
         or (end.is_Integer and not 0 < end < 10**6)
     ):
         return None
@@ -235,18 +235,18 @@ def _fitted(pattern: _Pattern, before: Sequence[Expr], after: Sequence[Expr], k:
         return None  # 1 + 4 + ... + 100 may be squares
     if back < len(before) and back + on < 4:  # X_1 + X_3 + ... + X_n is not X_1 and then X_3, X_4, ...
         gaps: dict[Symbol, tuple[Expr, Expr]] = {}
-        shape = _shared(_sign_and_size(before[-back - 1])[1], _sign_and_size(before[-back])[1], gaps)
+        shape = _shared(sign_and_size(before[-back - 1])[1], sign_and_size(before[-back])[1], gaps)
         if shape is not None and all((b - a).is_Integer for a, b in gaps.values()):
             return None
     shift, step = pattern.shift, pattern.step
     ends = [shift + step * place for place in (1 - back, end + max(on - 1, 0))]
     if step < 0 and not after:
         shift, step, ends = sp.S.Zero, 1, [sp.Integer(1 - back), sp.oo]
-    low, high = map(_in_order, ends[::step])
+    low, high = map(in_order, ends[::step])
     return Run(pattern.general(step * (k - shift)), k, low, high, back, on)
 
 
-def _are_equal(first: Expr, second: Expr) -> bool:
+def are_equal(first: Expr, second: Expr) -> bool:
     return bool(_plain(first) == _plain(second))
 
 

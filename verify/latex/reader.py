@@ -110,7 +110,7 @@ class Reader:
         symbol = Symbol(name_of(Spelling(*key)))
         if declared is not None and declared.is_Symbol:
             symbol = declared
-        elif part.sup:
+        elif not self.may_run(part):
             raise self.error(part, "expected the letter of a running variable")
         elif symbol in self.names.quantities.values():  # A parameter of that name, spelt otherwise.
             symbol = Symbol(f"{symbol.name}_bound")
@@ -158,10 +158,17 @@ class Reader:
             return self.expression(part.inside)
         return self.product(part.factors)
 
+    def filled(self, terms: Sequence[Expr | None], head: type[Expr]) -> list[Expr] | None:
+        return dots.filled(terms, head)
+
+    def may_run(self, letter: Part) -> bool:
+        """Whether a letter that is not declared may be a running variable."""
+        return letter.sup is None
+
     def _dotted_sum(self, parts: Sequence[Part]) -> Expr:
         signs = [Part("SIGN", "+", parts[0].position), *parts[1::2]]
         pairs = list(zip(signs, parts[::2], strict=True))
-        terms = dots.filled(
+        terms = self.filled(
             [None if p.text == dots.DOTS else self._signed(s, p) for s, p in pairs], nodes.Sum
         )
         for at, (sign, part) in enumerate(pairs):
@@ -180,7 +187,7 @@ class Reader:
         if not (before and after) or any(part.text == dots.DOTS for part in after):
             raise self.unclear(parts[at])
         values = [*(v for v, _ in self.factors(before)), None, *(v for v, _ in self.factors(after))]
-        if not (terms := dots.filled(values, nodes.Product)):
+        if not (terms := self.filled(values, nodes.Product)):
             raise self.unclear(parts[at])
         return [(term, parts[0]) for term in terms]
 

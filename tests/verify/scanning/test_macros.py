@@ -125,3 +125,39 @@ def test_markdown_with_the_macros_of_its_site(folder):
     document = read_manuscript(folder({"page.md": "\n".join(page), "_config.yml": settings}) / "page.md")
     assert readings(document) == ["E(X)", "a^2", "c_1", "5", "u", "v"]
     assert [chain.sides[-1].label for chain, _ in document.chains] == ["mean", "", "last"]
+
+
+JOURNALS = r"""
+\begin{eqnarray} \lefteqn{C = a} \nonumber \\ & & \mbox{} + b \end{eqnarray} ¦ C; a + b
+\begin{IEEEeqnarray}{rCl} \IEEEeqnarraymulticol{3}{l}{C} \IEEEnonumber \\ & = & a \end{IEEEeqnarray} ¦ C; a
+\usepackage{breqn} \begin{dmath}[label={x}] C = a \condition{for $a > 0$} \end{dmath} ¦ C; a
+$$\eqalign{ & C = {a \over b} \hfill \cr \noalign{\smallskip} & {\rm{ = }} c \cr} $$ ¦ C; a/b; c
+\[ C \buildrel \Delta \over = \frac{\splitfrac{a}{+ \upmu}}{b} \] ¦ C; (a + mu)/b
+\[ C = {a \mathord{\left/ {\vphantom {a b}} \right. \kern-\nulldelimiterspace} b} \] ¦ C; a/b
+\[ C = \left\{ \begin{array}{l} a \\ + b \end{array} \right\} / T \] ¦ C; (a + b)/T
+\begin{align} C &= \int_0^t g(u) \\ &\quad f(u) \quad du = b \end{align} ¦ C; integral(g(u)*f(u), u, 0, t); b
+\[ C = \left\{ {\begin{array}{*{20}{c}} {1 - a,}&{t > 0}\\ 0&{\rm{otherwise}} \end{array}} \right. \] ¦ CASES
+$$ C = \cases{ 1 - a & if $t > 0$ \cr 0 & otherwise \cr} $$ ¦ CASES
+\begin{numcases}{C =} 1 - a, & for $t > 0$ \\ 0, & otherwise \end{numcases} ¦ CASES
+""".replace("CASES", "C; (1 - a)*indicator(t > 0) + 0*(1 - indicator(t > 0))")
+
+
+@pytest.mark.parametrize("line", JOURNALS.strip().splitlines())
+def test_displays_as_journals_and_word_processors_have_them(folder, line):
+    text, sides = line.split(" ¦ ")
+    assert "; ".join(readings(read_manuscript(folder({"main.tex": text}) / "main.tex"))) == sides
+
+
+def test_a_bookdown_chapter_has_the_macros_of_those_before_it(folder):
+    root = folder(
+        {
+            "_bookdown.yml": "rmd_files:\n  - index.Rmd\n  - parts/a.Rmd\n  - parts/b.Rmd\n  - parts/c.Rmd\n",
+            "index.Rmd": r"\newcommand{\rate}{\lambda}",
+            "parts/a.Rmd": r"\newcommand{\cost}{c}",
+            "parts/b.Rmd": r"\begin{equation} \rate = \cost (\#eq:rate) \end{equation}",
+            "parts/c.Rmd": r"\renewcommand{\cost}{k}",
+        }
+    )
+    document = read_manuscript(root / "parts/b.Rmd", root)
+    assert readings(document) == ["lambda", "c"]
+    assert document.chains[0][0].sides[-1].label == "eq:rate"

@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 
 from derive.expressions.plain_printer import plain
+from derive.expressions.trees import canonical
 from verify.numeric.evaluate import Evaluator
 from verify.scanning.document import document_of
 from verify.scanning.manuscript.reading import OWN_FAULT
@@ -79,6 +80,21 @@ X \wedge T + (X - T)^+ ¦ min(X, T) + pos(X - T)
 \frac{1,000 a}{2{,}500} + 5\% ¦ 1000*a/2500 + 5/100
 \frac{\text{MTTF}}{\text{MTTF} + failures} ¦ MTTF/(MTTF + failures)
 \underbrace{a b}_{\text{cost}} + \textcolor{red}{c} \qedhere ¦ a*b + c
+F(x-) + F(x+) + F(t - 0) + f(0^+) ¦ ?F(-)(x) + ?F(+)(x) + ?F(-)(t) + ?f(+)(0)
+h(x^+) + h((x - y)^+) ¦ h(pos(x)) + h(pos(x-y))
+I(A) + I[B_n] + I(T) ¦ indicator(A = 1) + indicator(B[n] = 1) + I(T)
+\Gamma{a + 1} + \Phi{-x} ¦ Gamma(a + 1) + Phi(-x)
+\int_0^1 y \quad dy + \int_0^T \bar F(t) ¦ integral(y, y, 0, 1) + integral(Fbar(t), t, 0, T)
+\int_0^t h(t') dt' ¦ integral(h(t^{\prime}), t^{\prime}, 0, t)
+\int_{x=0}^1 \int_{y=0}^2 x \, dx \, dy ¦ integral(integral(x, y, 0, 2), x, 0, 1)
+\int_0^1 y P(Y \in dy) ¦ integral(y*derivative(P(Y <= u), u, y), y, 0, 1)
+\int_0^T {f(t) + g(t) dt} + \sum_{i=1}^n {a_i + b} ¦ integral(f(t) + g(t), t, 0, T) + sum(a(i) + b, i, 1, n)
+\sum_{k=0} x^k + \sum_{j < i} a_j ¦ sum(x^k, k, 0, oo) + sum(a(j)*indicator(j < i), j, ?, ?)
+\sum_{i=1,2,\dots} a_i + \sum_{i \in \{0, \dots, n\}} a_i ¦ sum(a(i), i, 1, oo) + sum(a(i), i, 0, n)
+\sum_{\stackrel{i=1}{i \ne j}}^n a_i ¦ sum(a(i)*indicator(i != j), i, 1, n)
+n_1! \cdots n_k! ¦ prod(Gamma(n(i) + 1), i, 1, k)
+[\ln R(t)]' + (x - a)' ¦ derivative(log(R(t)), t, t) + ?^\prime(x-a)
+h (1 - D/P) ¦ h*(1 - D/P)
 \mathbf{A} \mathbf{B} ¦ ?product(\mathbf{A}, \mathbf{B})
 \left\{ \begin{array}{ll} 1, & \text{if $x > 0$} \\ 0 & \text{else} \end{array} \right. ¦ CASES
 \begin{cases} 1 \quad x > 0 \\ 0 \quad \text{otherwise} \end{cases} ¦ CASES
@@ -140,6 +156,16 @@ DOTS = [
     (r"\binom{n}{0} + \binom{n}{1} + \dots + \binom{n}{n}", sum(comb(N, k) for k in range(N + 1))),
     (r"\frac{1}{n} + \frac{1}{n-1} + \dots + \frac{1}{2}", sum(Fraction(1, k) for k in range(2, N + 1))),
     (r"n(n-1)(n-2) \cdots (n - m + 1)", 6 * 5 * 4 * 3),
+    (r"x^n + \binom{n}{1} x^{n-1} m + \dots + m^n", (X + 4) ** N),
+    (r"(n + 1) x \cdot n x \cdots x", factorial(N + 1) * X ** (N + 1)),
+    (r"x + 2x + \cdots nx", 21 * X),
+    (r"1 - 1/2 + 1/3 + 1/4 + \dots + 1/n", Fraction(49, 20) - 1),
+    (r"1 + x + x^3 + x^3 + \dots + x^n", sum(X**k for k in (0, 1, 3, 3, 4, 5, 6))),
+    (r"1 + x + x^2 + \dots - x^n", sum(X**k for k in range(N)) - X**N),
+    (r"\frac33 \cdot \frac45 \cdot \frac67 \cdots \frac{2n}{2n+1}", Fraction(4 * 6 * 8 * 10 * 12, 45045)),
+    (r"\coprod_{i=1}^n x + (x \coprod x x)", 1 - (1 - X) ** N + X + X**2 - X**3),
+    (r"C_n^m + {}_nP_m + \left( \begin{array}{c} n \\ m \end{array} \right)", 15 + 360 + 15),
+    (r"\det \begin{pmatrix} x & 1 & 0 \\ 1 & n & 1 \\ 0 & 1 & m \end{pmatrix}", X * 23 - 4),
     (r"1 \cdot 3 \cdot 5 \cdots (2n-1) x", prod(range(1, 2 * N, 2)) * X),
 ]
 
@@ -152,6 +178,43 @@ def test_dots_give_the_direct_sum(formula, value):
 
 def test_dots_without_an_end():
     assert shown(side(r"1 + x + x^2 + \dots")) == "sum(x^k, k, 0, oo)"
+    assert shown(side(r"1 + x + \frac{x^2}{2!} + \dots")) == "sum(x^k/Gamma(k + 1), k, 0, oo)"
+
+
+def test_a_term_that_breaks_the_pattern_leaves_a_doubt():
+    assert "x^3 does not follow" in side(r"1 + x + x^3 + x^3 + \dots + x^n").doubts[0]
+
+
+A, B = sp.Matrix([[1, 2], [3, 5]]), sp.Matrix([[0, -1], [4, 7]])
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("@A @B", A * B),
+        (r"\frac12 @B @A - @A", B * A / 2 - A),
+        ("@A^{-1}", A.inv()),
+        (r"@A^\top @B^2", A.T * B**2),
+        ("(1, 2) @A", sp.Matrix([[1, 2]]) * A),
+    ],
+)
+def test_explicit_matrices_are_worked_out(formula, value):
+    found = side(formula.replace("@A", sp.latex(A)).replace("@B", sp.latex(B, mat_delim="("))).expr
+    assert found.name == f"matrix {value.rows}x{value.cols}"
+    assert list(map(canonical, found.arguments)) == list(value)
+
+
+@pytest.mark.parametrize(
+    "context",
+    ["The matrices $A$ and $B$", r"\[ A = \begin{bmatrix} 1 & 2 \\ 3 & 4 \end{bmatrix} \]", r"$\det A = 1$"],
+)
+def test_named_matrices_are_no_numbers(context):
+    assert side("AB", context).expr != side("BA", context).expr
+    assert all(side(formula, context).uninterpreted for formula in ("AB", "A^2", "I + 2A"))
+
+
+def test_a_chain_with_a_transition_matrix_is_no_matrix():
+    assert shown(side("2 X_n", "$X_n$ is a chain with transition matrix $Q$.")) == "2*X[n]"
 
 
 @pytest.mark.parametrize(
@@ -164,12 +227,14 @@ def test_dots_without_an_end():
         r"1 + 4 + \dots + 100",
         r"1 + 2 + 4 + \dots + n",
         r"X_1 + X_2 - \dots + X_n",
-        r"p_1 q_1 \cdots p_n q_n",
+        r"1 + 1/2 + 1/4 + \dots + 1/n",
+        r"2 + 3 + 5 + 7 + \dots",
+        r"(n - 1)(n - 1) \cdots (n - 1)",
         r"\sum_0^\infty x^j y^k",
         r"a b \Big|_0^1",
-        r"\int_0^1 x",
+        r"\int_0^1 x y",
         r"c {a + b}",
-        r"\begin{pmatrix} a \\ b \end{pmatrix}",
+        r"\begin{pmatrix} (a \\ b \end{pmatrix}",
         r"a {}^2 b",
         r"2^10",
     ],

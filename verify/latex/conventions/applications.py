@@ -11,6 +11,7 @@ from math import inf
 from typing import TYPE_CHECKING
 
 from derive.typesetting.latex_names import Spelling
+from verify.latex.conventions.arrays import MATRIX
 from verify.latex.conventions.usage import base_of, has_exponent, is_simple, letters_in
 from verify.latex.letters import is_letter
 from verify.latex.parts import Part, label_of
@@ -29,6 +30,8 @@ def is_applied(reader: ConventionalReader, part: Part, after: Part) -> bool:
     """Whether the part is a function, and what stands after it holds its arguments."""
     bracket = after.children[0] if after.kind == "factorial" else after
     if not is_letter(part) or bracket.sub or not (bracket.is_bracket() or bracket.text in INTERVALS):
+        return False
+    if bracket.inside.text == MATRIX:
         return False
     if bracket.inside.kind in ("list", "relation"):
         return True
@@ -83,14 +86,17 @@ class _Case:
         terms = inside.children[::2] if inside.kind == "sum" else ()
         if any((term.text, term.sub) == (part.text, part.sub) for term in terms):  # p(1 - p)
             return False
+        opens_with_number = bool(terms) and terms[0].kind == "NUMBER"
         if alone == inf:
             is_of_variable = self.base in "pM" and any(x in "XYZS" for x in letters_in(part) - {self.base})
             if applied < inf or self.is_usual or is_of_variable or part.sup or _OPERATOR.fullmatch(self.base):
                 return True
             is_shift = self.base[0].isupper() and letters_in(inside) <= self.reader.usage.counters
-            is_factor = (inside.kind in ("sum", "fraction") or self.is_powered) and self.base != "h"
+            is_factor = (inside.kind in ("sum", "fraction") or self.is_powered) and (
+                self.base != "h" or opens_with_number
+            )
             return self.in_doubt(not is_factor or (is_shift and bool(terms)))
-        return applied < inf and self._as_the_nearer_use(bool(terms) and terms[0].kind == "NUMBER")
+        return applied < inf and self._as_the_nearer_use(opens_with_number)
 
     def _as_the_nearer_use(self, opens_with_number: bool) -> bool:
         applied, alone = self.applied, self.alone

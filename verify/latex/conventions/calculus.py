@@ -14,10 +14,11 @@ from derive.expressions.nodes import Call, Derivative
 from derive.expressions.size_guard import bounded_canonical
 from derive.expressions.trees import fresh, negated, substitute, walk, written
 from verify.latex.conventions import series
+from verify.latex.conventions.operands import PROBABILITIES
 from verify.latex.conventions.reach import is_differential, measured, term, variable_at
 from verify.latex.conventions.usage import DIFFERENTIALS, is_marked, letters_in
 from verify.latex.letters import is_letter
-from verify.latex.parts import Part
+from verify.latex.parts import STATEMENTS, Part, label_of
 
 if TYPE_CHECKING:
     from verify.latex.conventions.reader import ConventionalReader
@@ -37,6 +38,12 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
     if part.kind == "bracket" and part.sub and (part.sup or part.sub.kind == "relation"):
         return _between(reader, [replace(part, sub=None, sup=None)], part), at + 1
     after = parts[at + 1] if at + 1 < len(parts) else None
+    if (
+        part.kind == "bracket"
+        and not (after and after.is_bracket("("))
+        and (slope := _primed(reader, part)) is not None
+    ):
+        return slope, at + 1
     if part.text in (r"\partial", r"\nabla") and after and after.kind != "TIMES":
         values, end = reader.factor(parts, at + 1)
         return Call(f"?{part.label}", reader.multiplied(values)), end
@@ -50,6 +57,33 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
             values, end = reader.factor(parts, at + 1)
             return Call("?d", reader.multiplied(values)), end
     return None
+
+
+def _primed(reader: ConventionalReader, bracket: Part) -> Expr | None:
+    """Return the derivative that a prime on a bracket is, if just one of its letters is a usual variable."""
+    order = label_of(bracket.sup).count(r"\prime")
+    usual = letters_in(bracket.inside) & {*_USUAL, "T"} if 0 < order < 4 and is_marked(bracket) else set()
+    nested = (p.sup or p for p in bracket.inside.walk() if p.sup or p.kind in ("bracket", "fraction"))
+    if not any(usual & letters_in(inner) for inner in nested):  # (x - a)' is transposed
+        return None
+    if (
+        len(usual) != 1
+        or bracket.sub
+        or not bracket.is_bracket()
+        or bracket.inside.kind in ("list", *STATEMENTS)
+    ):
+        return None
+    value, x = (
+        reader.expression(bracket.inside),
+        reader.expression(Part("NAME", usual.pop(), bracket.position)),
+    )
+    if x not in value.free_symbols or not reader.either(
+        f"the prime on a bracket is read as a derivative by {x}"
+    ):
+        return None
+    for _ in range(order):
+        value = Derivative(value, x, x)
+    return value
 
 
 def with_fractions(parts: Sequence[Part]) -> Sequence[Part]:
@@ -119,8 +153,8 @@ def _lowered(parts: Sequence[Part], at: int) -> list[Part]:
     return [*parts[:at], replace(parts[at], children=(top, below)), d, letter, *parts[at + 1 :]]
 
 
-def _closing(reader: ConventionalReader, parts: Sequence[Part], at: int) -> int:
-    """Return the place of the differential that closes the integral at this place."""
+def _closing(reader: ConventionalReader, parts: Sequence[Part], at: int) -> int | None:
+    """Return the place of the differential that closes the integral at this place; None if it has none."""
     marks = [i for i in range(at + 1, len(parts)) if is_differential(parts, i)]
     integrals = [i for i in range(at + 1, len(parts)) if parts[i].text == r"\int"]
     if len(marks) > len(integrals) + 1:  # some d is a factor
@@ -131,12 +165,37 @@ def _closing(reader: ConventionalReader, parts: Sequence[Part], at: int) -> int:
         depth += 1 if parts[i].text == r"\int" else -1
         if not depth:
             return i
-    raise reader.error(parts[at], "this integral has no differential")
+    return None
+
+
+def _without_differential(reader: ConventionalReader, sign: Part, rest: Sequence[Part]) -> Expr:
+    """Read an integral over the rest of its term, by the one usual variable that is free there."""
+    inner = letters_in(term(rest)) if rest else set()
+    free = [x for x in _USUAL[:8] if x in inner - letters_in(sign) and not reader.is_bound(x)]
+    if len(free) != 1 or not sign.sup or inner & {"d"} or any(part.text == r"\int" for part in rest):
+        raise reader.error(sign, "this integral has no differential")
+    reader.either(f"an integral has no differential, and is taken over {free[0]}")
+    whole = [sign, *rest, *(Part("NAME", text, sign.position) for text in ("d", free[0]))]
+    return _integral(reader, whole, 0)[0]
+
+
+def _with_named_differential(parts: Sequence[Part], sign: Part, d: int) -> Sequence[Part]:
+    r"""Return the parts with the letter that \int_{r=0} names at place d, if it stands just before."""
+    if not (sign.sub and sign.sub.kind == "relation") or parts[d].kind != "NAME":
+        return parts
+    named, at, swapped = sign.sub.children[0], d, list(parts)
+    while at > 1 and parts[at + 1] != named and parts[at - 2].text in DIFFERENTIALS:
+        at -= 2
+    if parts[at + 1] == named:
+        swapped[at + 1], swapped[d + 1] = parts[d + 1], named
+    return swapped
 
 
 def _integral(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
     sign, d, count = parts[at], _closing(reader, parts, at), len(parts)
-    ends = _ends(reader, sign)
+    if d is None:
+        return _without_differential(reader, sign, parts[at + 1 :]), count
+    ends, parts = _ends(reader, sign), _with_named_differential(parts, sign, d)
     if parts[d].kind == "fraction":
         parts, d = _lowered(parts, d), d + 1
     if parts[d].kind == "bracket":
@@ -181,18 +240,35 @@ def _integral(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tup
 def _against_measure(
     reader: ConventionalReader, parts: Sequence[Part], at: int, d: int, ends: tuple[Expr, Expr]
 ) -> Expr:
-    r"""Read an integral that ends in F(dx), or in a measure such as P(X \in dx) of which no more is known."""
+    r"""Read an integral that ends in F(dx), in P(X \in dx), or in an unknown measure."""
     letter, head = measured(parts[d]), parts[d - 1]
     assert letter
     integrand = parts[at + 1 : d - 1]
     with reader.binding(letter) as x:
         values = [value for value, _ in reader.factors(integrand)] if integrand else []
-        if parts[d].inside.kind == "term" and head.text in ("F", "G", "H"):
+        if parts[d].inside.kind == "term" and head.text in ("F", "G", "H", "M", "U", "m"):
             law = reader.product([head, replace(parts[d], children=(letter,))])
             values.append(Derivative(law, x, x))
+        elif (density := _density(reader, head, parts[d], x)) is not None:
+            values.append(density)
         else:
             values.append(reader.unknown(term(parts[d - 1 : d + 1])))
     return nodes.Integral(reader.multiplied(values), x, *ends)
+
+
+def _density(reader: ConventionalReader, head: Part, bracket: Part, x: Symbol) -> Expr | None:
+    r"""Return P(A, X \in dx) as the derivative of P(A, X \le u) at u = x."""
+    u = fresh("u", x, *map(Symbol, letters_in(bracket)))
+    items = list(bracket.inside.children if bracket.inside.kind == "list" else [bracket.inside])
+    for at, item in enumerate(items):
+        is_member = item.kind == "relation" and [sign.text for sign in item.children[1::2]] == ["in"]
+        if head.text in PROBABILITIES and is_member and item.children[2].factors[0].text in DIFFERENTIALS:
+            bound = Part("NAME", u.name, item.position)
+            items[at] = item.of([item.children[0], Part("RELATION", "<=", item.position), bound])
+            with reader.binding(bound):
+                law = reader.product([head, replace(bracket, children=(bracket.inside.of(items),))])
+            return Derivative(law, u, x)
+    return None
 
 
 def _running_in(reader: ConventionalReader, measure: Sequence[Part], integrand: Sequence[Part]) -> Part:
@@ -213,7 +289,9 @@ def _running_in(reader: ConventionalReader, measure: Sequence[Part], integrand: 
 def _differentiated_by(fraction: Part) -> list[Part] | None:
     r"""Return the letters of d/dx or \partial^2 f/\partial x \partial y, one for each order."""
     above, below = (child.factors for child in fraction.children)
-    if above[0].text not in _MARKS or len(below) % 2 or any(mark.text not in _MARKS for mark in below[::2]):
+    is_delta = len(above) == 1 and len(below) > 1 and above[0].text == below[0].text == r"\delta"
+    marks = (r"\delta",) if is_delta else _MARKS
+    if above[0].text not in marks or len(below) % 2 or any(mark.text not in marks for mark in below[::2]):
         return None
     letters = []
     for mark, letter in zip(below[::2], below[1::2], strict=True):

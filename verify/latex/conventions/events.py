@@ -74,7 +74,7 @@ def _named(value: Expr) -> list[Expr]:
     return [Relation(value, "=", sp.S.One)]
 
 
-def _complement(value: Expr) -> Expr:
+def complement(value: Expr) -> Expr:
     return written(Add, sp.S.One, negated(value))
 
 
@@ -93,7 +93,7 @@ def _conditions(reader: ConventionalReader, part: Part) -> list[Expr] | None:
         if part.text == "{" and not (is_event(inner) or is_named(inner)):
             return None
         found = conditions(reader, inner)
-        return [_complement(indicator_of(found))] if bool(part.sup) != (part.text == "bar") else found
+        return [complement(indicator_of(found))] if bool(part.sup) != (part.text == "bar") else found
     if part.kind == "list":
         if listed := _listed(reader, part.items):
             return listed
@@ -114,7 +114,7 @@ def _conditions(reader: ConventionalReader, part: Part) -> list[Expr] | None:
     if first.text in (r"\bigcup", r"\bigcap") and rest:
         return _over_range(reader, first, rest)
     if first.text == r"\neg" and rest:
-        return [_complement(indicator(reader, term(rest)))]
+        return [complement(indicator(reader, term(rest)))]
     if part.is_lone and part.text in (r"\Omega", r"\emptyset"):
         return [sp.S.One if part.text == r"\Omega" else sp.S.Zero]
     if rest:
@@ -128,9 +128,9 @@ def _conditions(reader: ConventionalReader, part: Part) -> list[Expr] | None:
     if not is_named(part) or reader.is_bound(part.text):
         return None
     if label_of(part.sup) in _COMPLEMENTS:
-        return [_complement(indicator(reader, replace(part, sup=None)))]
+        return [complement(indicator(reader, replace(part, sup=None)))]
     if part.text.startswith(r"\bar{"):
-        return [_complement(indicator(reader, replace(part, text=part.text[5:-1])))]
+        return [complement(indicator(reader, replace(part, text=part.text[5:-1])))]
     return _named(reader.expression(part)) if part.sup is None else None
 
 
@@ -160,7 +160,7 @@ def _compared(reader: ConventionalReader, part: Part) -> list[Expr] | None:
             found = _named(
                 Call(f"?in {right.label}", reader.expression(left), *reader.unknown(right).arguments)
             )
-        return found if signs == ["in"] else [_complement(indicator_of(found))]
+        return found if signs == ["in"] else [complement(indicator_of(found))]
     if not set(signs) <= set(COMPARISONS) or any(side.text == dots.DOTS for side in sides):
         return None
     if len(signs) > 1 and any(p.text in ("min", "max") for side in sides[1:-1] for p in side.factors):
@@ -191,10 +191,10 @@ def _combined(reader: ConventionalReader, part: Part) -> list[Expr] | None:
     if signs == {"and"}:
         return _all(reader, items)
     if signs == {"without"}:
-        return [*conditions(reader, items[0]), *(_complement(indicator(reader, item)) for item in items[1:])]
-    gates = [None if item.text == dots.DOTS else _complement(indicator(reader, item)) for item in items]
+        return [*conditions(reader, items[0]), *(complement(indicator(reader, item)) for item in items[1:])]
+    gates = [None if item.text == dots.DOTS else complement(indicator(reader, item)) for item in items]
     missed = dots.filled(gates, nodes.Product)
-    return [_complement(reader.multiplied(missed))] if missed else None
+    return [complement(reader.multiplied(missed))] if missed else None
 
 
 def _over_range(reader: ConventionalReader, operator: Part, rest: Sequence[Part]) -> list[Expr] | None:
@@ -205,7 +205,7 @@ def _over_range(reader: ConventionalReader, operator: Part, rest: Sequence[Part]
         variables = [stack.enter_context(reader.binding(own.letter)) for own in ranges]
         value = indicator(reader, term(rest))
     is_union = operator.text == r"\bigcup"
-    value = _complement(value) if is_union else value
+    value = complement(value) if is_union else value
     for own, variable in reversed(list(zip(ranges, variables, strict=True))):
         value = nodes.Product(value, variable, *own.ends)
-    return [_complement(value) if is_union else value]
+    return [complement(value) if is_union else value]

@@ -53,7 +53,9 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
         return _prefixed(reader, parts, at)
     if bracket and part.is_plain and bracket.text == "(":
         if head := _SPECIAL.get((part.text, len(bracket.inside.items))):
-            if head is not Gamma:
+            if reader.text[bracket.position] == "{":
+                reader.either(f"{part.text} has no brackets here, and may be a factor")
+            elif head is not Gamma:
                 reader.either(f"{part.text} may not be the usual function of that name")
             return reader.raised(head(*arguments(reader, bracket.inside)), bracket.sup), at + 2
         if base_of(part) in ("o", "O", r"\mathcal{O}") and not bracket.sup:
@@ -116,6 +118,8 @@ def is_indicator(parts: Sequence[Part], at: int) -> bool:
         return False
     is_clear = part.text in (r"\mathbb{1}", r"\mathbb{I}") or (part.text == "1" and part.sub is not None)
     is_clear = is_clear or (part.text == "1" and event.kind == "bracket" and events.is_named(event.inside))
+    if part.text != "1" and event is bracket and event.inside.text in ("A", "B", "E"):
+        is_clear = is_clear or event.text != "(" or event.inside.sub is not None or event.inside.text == "A"
     is_interval = event.kind == "bracket" and len(event.inside.items) == 2 and part.sub is not None
     return (
         is_clear or is_interval or events.is_event(event) or (event.is_bracket("{") and part.sub is not None)
@@ -126,7 +130,9 @@ def _indicator(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tu
     part, bracket = parts[at], bracket_at(parts, at + 1)
     if part.sub is None:
         assert bracket
-        return reader.raised(events.indicator(reader, replace(bracket, sup=None)), bracket.sup), at + 2
+        outcome = bracket_at(parts, at + 2)
+        end = at + 2 + bool(outcome and outcome.is_plain and outcome.inside.label == r"\omega")
+        return reader.raised(events.indicator(reader, replace(bracket, sup=None)), bracket.sup), end
     is_set = not events.is_event(part.sub)
     if is_set and bracket and bracket.text == "(" and is_simple(bracket.inside):  # 1_A(x)
         member = Part("relation", "", part.position, (bracket.inside, Part("RELATION", "in", 0), part.sub))

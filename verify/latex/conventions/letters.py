@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Expr, Symbol
 
-from derive.expressions.functions import Gamma
+from derive.expressions.functions import Binomial, Gamma
 from derive.expressions.nodes import Call, Derivative, Draw
 from derive.expressions.trees import fresh, written
 from verify.latex.conventions import words
@@ -82,6 +82,8 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
     key = (part.text, label_of(part.sub), label_of(part.sup) * is_marked(part))
     if key in reader.bound:
         return reader.raised(reader.bound[key], None if key[2] else part.sup), at + 1
+    if (count := _selections(reader, part)) is not None:
+        return count, at + 1
     name, indices, exponent = name_in(reader, part)
     is_draw = len(indices) == 1 and re.fullmatch(r"[A-Z]|\\(bar|hat|tilde)\{[A-Z]\}", base_of(part))
     value = (
@@ -96,6 +98,38 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
     ):
         return Call(f"?^{label_of(exponent)}", value), at + 1
     return reader.raised(value, exponent), at + 1
+
+
+def _selections(reader: ConventionalReader, part: Part) -> Expr | None:
+    """Return the binomial coefficient that C_n^k or C^n_k is, if its scripts are such counts."""
+    if base_of(part) != "C" or not (part.sub and part.sup) or part.sup.kind == "bracket":
+        return None
+    top, below = part.sub, part.sup
+    if letters_in(below) & {*"nN"} and not letters_in(top) & {*"nN"}:
+        top, below = below, top
+    letters = letters_in(top) | letters_in(below)
+    if top.kind == "list" or not letters_in(part.sup) or not letters <= {*"ijklmnrxKMN"}:
+        return None
+    is_usual = bool(letters_in(top) & {*"nNM"}) or any(map(reader.is_bound, letters_in(below)))
+    if is_usual and reader.either("C with two scripts may be a binomial coefficient, or a name"):
+        return Binomial(reader.expression(top), reader.expression(below))
+    return None
+
+
+def _one_sided(reader: ConventionalReader, function: Part, point: Part) -> tuple[str, Part]:
+    """Return the sign of a limit from one side, as in F(x-) or f(0^+), and the point without it."""
+    *rest, last = point.children if point.kind in ("sum", "term") else (point,)
+    if point.kind == "sum" and last.is_lone and last.text == "0":
+        is_limit = reader.either("+0 or -0 may mark a limit from one side, or be a mere term")
+        return (rest[-1].text, point.of(rest[:-1])) if is_limit else ("", point)
+    if last.sup is None or last.sup.label not in ("+", "-") or last.kind not in ("NAME", "NUMBER"):
+        return "", point
+    is_raised = "^" in reader.text[last.position : last.sup.position + 1]
+    is_time = base_of(last) in ("t", "s", "T", r"\tau") or base_of(function) in ("F", "G", r"\bar{F}")
+    doubt = f"{last.label} may be a limit from one side, or a positive or negative part"
+    if is_raised and last.kind == "NAME" and not reader.either(doubt, is_time or last.sup.label == "-"):
+        return "", point
+    return last.sup.label, point.of([*rest, replace(last, sup=None)])
 
 
 def _constant(reader: ConventionalReader, parts: Sequence[Part], at: int) -> Expr | None:
@@ -126,7 +160,9 @@ def _applied(reader: ConventionalReader, part: Part, bracket: Part) -> Expr:
     name, indices, exponent = name_in(
         reader, replace(part, sup=None) if is_derivative else part, is_function=True
     )
-    values = arguments(reader, bracket.inside)
+    side, point = _one_sided(reader, part, bracket.inside)
+    values = arguments(reader, point)
+    name = f"?{name}({side})" if side else name
     if bracket.text in INTERVALS:
         name += bracket.text
     elif bracket.inside.cut_at_bar()[1]:

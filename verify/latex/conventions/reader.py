@@ -19,12 +19,14 @@ from verify.latex.conventions import (
     events,
     functions,
     letters,
+    matrices,
     operands,
+    patterns,
     reach,
     series,
 )
 from verify.latex.conventions.applications import is_applied
-from verify.latex.conventions.usage import Usage, base_of, letters_in
+from verify.latex.conventions.usage import Usage, base_of, is_marked, letters_in
 from verify.latex.names import INDICES, Names
 from verify.latex.parts import STATEMENTS, Part
 from verify.latex.reader import Reader
@@ -32,7 +34,8 @@ from verify.latex.reader import Reader
 _QUEUE = re.compile(r"[MGDE]/[MGDEH]/")
 """Kendall's notation, which is no quotient."""
 _THIN_SPACE = re.compile(r"\\[,; ]\s*\Z")
-_NO_EXPONENTS = (r"\top", r"\dagger", r"\complement", r"\prime", "*", "?", r"\mathrm{T", r"\mathsf{T")
+_TRANSPOSES = (r"\top", r"\mathrm{T}", r"\mathsf{T}")
+_NO_EXPONENTS = (r"\dagger", r"\complement", r"\prime", "*", "?", r"\mathrm{T", r"\mathsf{T")
 _NO_NAMES = Names({})
 _UNINTERPRETED_BRACKETS = {"‖": "norm", "<": "angles", "bar": "bar", "(]": "(]", "[)": "[)"}
 
@@ -48,6 +51,7 @@ class ConventionalReader(Reader):
         self.usage, self.position, self.otherwise = usage, position, otherwise
         self.indexed: set[str] = set()
         """The letters that take an index in this very side."""
+        self.matrices = usage.matrices_near(position)
         self.doubts: dict[str, None] = {}
 
     def either(self, doubt: str, usual: bool = True) -> bool:
@@ -59,6 +63,12 @@ class ConventionalReader(Reader):
         return (letter, "", "") in self.bound
 
     increment = staticmethod(letters.increment)
+
+    def filled(self, terms: Sequence[Expr | None], head: type[Expr]) -> list[Expr] | None:
+        return patterns.filled(self, terms, head)
+
+    def may_run(self, letter: Part) -> bool:
+        return letter.sup is None or is_marked(letter)
 
     def ranges(self, operator: Part, rest: Sequence[Part]) -> list[series.Range]:
         return series.ranges_of(self, operator, rest)
@@ -74,7 +84,7 @@ class ConventionalReader(Reader):
             raise self.error(part.children[1], "this side holds more than one expression")
         scripted = (inner for inner in part.walk() if inner.sub and inner.kind == "NAME")
         self.indexed = {base_of(inner) for inner in scripted if self.usage.stem(inner)[1] == "#"}
-        return self.expression(part)
+        return matrices.worked_out(self, self.expression(part))
 
     def expression(self, part: Part) -> Expr:
         if part.kind == "conjunction":
@@ -91,9 +101,17 @@ class ConventionalReader(Reader):
         if whole is not None:
             return [(whole, parts[0])]
         found = super().factors(self._below_the_line(calculus.with_fractions(letters.with_increments(parts))))
-        # Matrices do not commute.
-        is_transposed = any(isinstance(value, Call) and value.name == r"?^\top" for value, _ in found)
-        ordered = [pair for pair in found if is_transposed or letters.is_bold(pair[1])]
+        # Matrices do not commute. Beside one, a capital or \pi may well be another.
+        is_transposed = any(_is_transposed_name(value) for value, _ in found)
+        is_beside = any(matrices.holds_matrix(value, self.matrices) for value, _ in found)
+        ordered = [
+            (value, part)
+            for value, part in found
+            if is_transposed
+            or letters.is_bold(part)
+            or matrices.holds_matrix(value, self.matrices)
+            or (is_beside and _may_be_matrix(value, part))
+        ]
         if len(ordered) < 2:
             return found
         product = Call("?product", *(value for value, _ in ordered))
@@ -168,6 +186,9 @@ class ConventionalReader(Reader):
         label = sup.label if sup else ""
         if label == "-" or (label == "+" and value.is_Number):
             return Call(f"?{label}", value)  # a negative part, or a limit from one side
+        is_transposed = label in ("T", r"\prime") and matrices.holds_matrix(value, self.matrices)
+        if sup and sup.is_lone and (is_transposed or sup.text in _TRANSPOSES):
+            return Call(matrices.TRANSPOSED, value)
         if sup and sup.is_lone and sup.text.startswith(_NO_EXPONENTS):
             return Call(f"?^{label}", value)
         if sup and sup.is_bracket("*"):
@@ -181,6 +202,8 @@ class ConventionalReader(Reader):
             return written(Mul, factorials[0], reciprocal(self.multiplied(factorials[1:])))
         if part.kind != "bracket":
             return super().atom(part)
+        if (array := matrices.read(self, part)) is not None:
+            return array
         inside = part.inside
         if part.text in _UNINTERPRETED_BRACKETS:
             return Call(f"?{_UNINTERPRETED_BRACKETS[part.text]}", *operands.arguments(self, inside))
@@ -210,6 +233,17 @@ class ConventionalReader(Reader):
         return written(sp.Add, *terms) if len(terms) > 1 else terms[0]
 
 
+def _is_transposed_name(value: Expr) -> bool:
+    is_transposed = isinstance(value, Call) and value.name == matrices.TRANSPOSED
+    return is_transposed and not matrices.holds_matrix(value, ())
+
+
+def _may_be_matrix(value: Expr, part: Part) -> bool:
+    """Whether a factor beside a matrix may be a row or another matrix."""
+    is_row = isinstance(value, Call) and value.name in ("?tuple", "?interval")
+    return is_row or part.text == r"\pi" or (part.kind == "NAME" and part.text.isupper())
+
+
 def _joined(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
     r"""Read a term whose factors are parted by \wedge, \vee or an operator with no arithmetic."""
     for at, part in enumerate(parts[:-1]):
@@ -217,6 +251,8 @@ def _joined(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
             break
         if at and part.kind == "TIMES" and part.text not in (".", "*", "/"):
             sides = reader.product(parts[:at]), reader.product(parts[at + 1 :])
+            if part.text == "either":
+                return events.complement(written(Mul, *map(events.complement, sides)))
             head = {"min": nodes.Min, "max": nodes.Max}.get(part.text)
             return head(*sides) if head else Call(f"?{part.text}", *sides)
     return None

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
@@ -11,17 +13,18 @@ from sympy import Add, Expr, Symbol
 
 from derive.expressions import nodes
 from derive.expressions.nodes import Call
-from derive.expressions.trees import negated, written
+from derive.expressions.trees import canonical, negated, written
 from verify.latex.conventions import events, words
 from verify.latex.conventions.reach import is_free, term
 from verify.latex.conventions.usage import letters_in, running_letters
+from verify.latex.dots import DOTS
 from verify.latex.letters import is_letter
 from verify.latex.parts import Part, label_of
 
 if TYPE_CHECKING:
     from verify.latex.conventions.reader import ConventionalReader
 
-_HEADS = {r"\sum": nodes.Sum, r"\prod": nodes.Product, r"\lim": nodes.Limit}
+_HEADS = {r"\sum": nodes.Sum, r"\prod": nodes.Product, r"\coprod": nodes.Product, r"\lim": nodes.Limit}
 _INDICES = ("i", "j", "k", "l", r"\ell", "m", "n", "r", "x", "y")
 
 
@@ -51,10 +54,14 @@ def read(reader: ConventionalReader, part: Part, rest: Sequence[Part]) -> list[E
         raise reader.error(part, "a term is missing after this")
     if part.text in words.SET_OPERATORS:
         return [Call("?set", events.indicator(reader, term([part, *rest])))]
-    if part.text not in _HEADS or (part.text == r"\lim" and not part.sub):
+    if part.text not in _HEADS or (part.text == r"\lim" and not _is_plain_limit(part)):
         scripts = "".join(f" {label_of(script)}" for script in (part.sub, part.sup) if script)
         return [Call(f"?{part.text[1:]}{scripts}", reader.product(rest))]
-    head = _HEADS[part.text]
+    head, is_dual = _HEADS[part.text], part.text == r"\coprod"
+    if rest[0].kind == "bracket" and not rest[0].text and rest[0].inside.kind in ("sum", "signed"):
+        if rest[0].inside.kind == "sum":
+            reader.either(f"the braces after {part.text} are taken to group, though they do not show")
+        rest = [replace(rest[0], text="("), *rest[1:]]
     ranges = _points(reader, part) if head is nodes.Limit else ranges_of(reader, part, rest)
     with ExitStack() as stack:
         variables = [stack.enter_context(reader.binding(own.letter)) for own in ranges]
@@ -63,12 +70,19 @@ def read(reader: ConventionalReader, part: Part, rest: Sequence[Part]) -> list[E
     end = _end(reader, head, factors, set(variables))
     values = [value for value, _ in factors]
     value = reader.multiplied(values[:end])
+    value = events.complement(value) if is_dual else value
     if gates:
         gate = reader.multiplied(gates)
         value = written(sp.Mul, value, gate) if head is nodes.Sum else written(sp.Pow, value, gate)
     for own, variable in reversed(list(zip(ranges, variables, strict=True))):
         value = head(value, variable, *own.ends)
-    return [value, *values[end:]]
+    return [events.complement(value) if is_dual else value, *values[end:]]
+
+
+def _is_plain_limit(limit: Part) -> bool:
+    """Whether it says where its letters tend, and ties them by no equation."""
+    relations = (item for item in (limit.sub.items if limit.sub else ()) if item.kind == "relation")
+    return limit.sub is not None and all(item.children[1].text != "=" for item in relations)
 
 
 def _end(
@@ -125,6 +139,8 @@ def ranges_of(reader: ConventionalReader, part: Part, rest: Sequence[Part]) -> l
     if sub is None or _is_a_start(part, sub, rest):
         ends = (reader.expression(sub), high) if sub and high is not None else unstated()
         return [Range(_implied(reader, part, rest), ends)]
+    if high is None and (listed := _listed(reader, sub)):
+        return [listed]
     if not (letters := running_letters(part)):
         return [Range(_any_letter(reader, sub), unstated(sub.label))]
     head, only = sub.cut_at_bar()
@@ -137,6 +153,26 @@ def ranges_of(reader: ConventionalReader, part: Part, rest: Sequence[Part]) -> l
     elif len(letters) == 1 and only is None and (given := _stated(reader, others[0], high)):
         return _each(letters, given, head.of(head.children[2:]))
     return _each(letters, unstated(sub.label))
+
+
+def _listed(reader: ConventionalReader, sub: Part) -> Range | None:
+    r"""Return the range of i = 1, 2, \dots or of i \in \{1, \dots, n\}."""
+    first, *rest = sub.items
+    if first.kind != "relation" or len(first.children) != 3 or not is_letter(first.children[0]):
+        return None
+    letter, sign, start = first.children
+    if sign.text == "in" and start.is_bracket("{") and start.is_plain and not rest:
+        start, *rest = start.inside.items
+    elif sign.text != "=":
+        return None
+    texts = [item.text for item in rest]
+    if DOTS not in texts[-2:] or any(item.kind == "relation" for item in rest):
+        return None
+    at = texts.index(DOTS)
+    shown = [reader.expression(item) for item in (start, *rest[:at])]
+    if any(canonical(b) - canonical(a) != 1 for a, b in pairwise(shown)):
+        return None
+    return Range(letter, (shown[0], reader.expression(rest[-1]) if rest[at + 1 :] else sp.oo))
 
 
 def _is_a_start(binder: Part, sub: Part, rest: Sequence[Part]) -> bool:
@@ -167,7 +203,16 @@ def _by_relation(
         return None
     if sign.text == "in":
         return _each(letters, unstated(right.label))
-    return _each(letters, unstated(), relation) if sign.text == "!=" and len(letters) == 1 else None
+    if len(letters) > 1 or letters[0] != left:
+        return None
+    if (
+        sign.text == "="
+        and right.kind == "NUMBER"
+        and reader.either("this range has no upper end; it is taken to be infinite")
+    ):
+        return _each(letters, (reader.expression(right), sp.oo))
+    is_gate = sign.text == "!=" or (sign.text in ("<", "<=") and left.is_plain and left.text in _INDICES)
+    return _each(letters, unstated(), relation) if is_gate else None
 
 
 def _stated(reader: ConventionalReader, relation: Part, high: Expr | None) -> tuple[Expr, Expr] | None:

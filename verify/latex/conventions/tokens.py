@@ -1,13 +1,14 @@
 """The tokens of a manuscript's formula: with sets, words and the looser ways of laying out cases."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from derive import size_limits
 from verify.latex import vocabulary as known
 from verify.latex.brackets import Brackets
-from verify.latex.conventions import words
-from verify.latex.rows import DEPTH, ENDS_OPERAND, STARTS_OPERAND, Token, as_one_line, outermost
+from verify.latex.conventions import arrays, words
+from verify.latex.conventions.mending import mended
+from verify.latex.rows import Token, as_one_line, outermost
 from verify.latex.tokens import Tokenizer, braced, scripted
 
 _RUN = re.compile("[A-Za-zÀ-ÖØ-öø-ſ]{2,40}")
@@ -18,13 +19,17 @@ _BARE_DECIMAL_COMMA = re.compile(r"0,[0-9]+(?![0-9]|\s*,)")
 _SCIENTIFIC = re.compile(r"[0-9]+\.[0-9]+[eE][-+]?[0-9]{1,2}(?![0-9.])")
 _CUT_OFF = re.compile(r"([0-9]*\.[0-9]{2,})\s*(?:\\[lc]?dots(?![A-Za-z])|\.\.\.|…)")
 _BRACED_ROWS = re.compile(
-    r"\\left\s*\\(?:\{|lbrace)\s*\\begin\s*\{(array|matrix|aligned|tabular)\}(?:\s*\{[^{}]{0,40}\})?"
+    r"\\left\s*\\(?:\{|lbrace)(?:\s*\{){0,3}\s*\\begin\s*\{(array|matrix|aligned|gathered|tabular)\}"
 )
-_END_OF_ROWS = re.compile(r"\\end\s*\{[a-z]+\}\s*\\right\s*(?:\.|\\\})")
+_END_OF_ROWS = re.compile(r"\\end\s*\{[a-z]+\}(?:\s*\}){0,3}\s*\\right\s*(\.|\\\}|\\rbrace)")
+_ARRAY = re.compile(rf"\s*\{{({'|'.join(arrays.ENVIRONMENTS)})\*?\}}(?:\[[tbclr]\])?")
+_CONDITIONS = re.compile(r"[<>=≤≥]|\\(?:[lg]eq?|in)(?![a-z])|otherwise")
+_BRACED_ARGUMENT = re.compile(r"\{(?!\s*(?:[(\[{}]|\\left|\\[Bb]ig))")
+_SCRIPTED = re.compile(r"\s*(?:\\(?:no)?limits)?\s*_")
 _FROM = re.compile(r"\s*_\s*\{\s*[a-z]\s*=")
-_SKIP = re.compile(r"\s*-?[0-9.]+\s*(?:mu|pt|em|ex)")
+_SKIP = re.compile(r"\s*-?(?:[0-9.]+\s*(?:mu|pt|em|ex|[cm]m|in)|\\nulldelimiterspace)")
+_SKIPS = known.commands("kern mkern hskip mskip")
 _MATHEMATICS = re.compile(r"\$([^$]+)\$|\\\((.+?)\\\)", re.DOTALL)
-_JOINING = {"and": ("AND", "and"), "or": ("AND", "or"), "given": ("SEPARATOR", "|")}
 
 
 def tokens_of(text: str, known_words: Collection[str] = ()) -> list[Token]:
@@ -32,8 +37,8 @@ def tokens_of(text: str, known_words: Collection[str] = ()) -> list[Token]:
     size_limits.within(len(text), size_limits.FORMULA_CHARACTERS, "characters in a formula")
     tokens = _Tokenizer(text, known_words).run(None)
     if any(token.kind == "CASES" for token in tokens):
-        tokens = list(_in_two_cells(tokens))
-    return as_one_line(list(_mended(tokens)), text)
+        tokens = list(arrays.in_two_cells(tokens))
+    return as_one_line(mended(tokens), text)
 
 
 class _Tokenizer(Tokenizer):
@@ -54,9 +59,16 @@ class _Tokenizer(Tokenizer):
             found = self._edge_of_cases() if first == "\\" else None
         return group.out.append(Token(*found, position)) if found else super().step(group)
 
+    @property
+    def _in_cases(self) -> bool:
+        return bool(self.environments) and self.environments[-1].text.endswith("cases")
+
     def _word(self) -> tuple[str, str] | None:
         if not (run := self.sees(_RUN)):
             return None
+        if self._in_cases and run[0] in ("if", "for", "when", "otherwise", "else"):
+            self.at = run.end()
+            return "WORDS", run[0]
         starts = not self.text[self.at - 1 : self.at].isalpha()
         is_applied = words.is_function(run[0]) and _APPLIED.match(self.text, run.end())
         if not (
@@ -79,7 +91,13 @@ class _Tokenizer(Tokenizer):
 
     def _edge_of_cases(self) -> tuple[str, str] | None:
         """Take the start or the end of cases that are written as a brace and an array."""
-        if rows := self.take(_BRACED_ROWS):
+        if rows := self.sees(_BRACED_ROWS):
+            end = _END_OF_ROWS.search(self.text, self.at)
+            if end and end[1] != "." and not _CONDITIONS.search(self.text, self.at, end.start()):
+                return None
+            self.at = rows.end()
+            if rows[1] in ("array", "tabular"):
+                self.raw_argument(rows.start())
             self.environments.append(Token("", f"{rows[1]} of cases", rows.start()))
             return "CASES", ""
         if self.environments and self.environments[-1].text.endswith(" of cases") and self.take(_END_OF_ROWS):
@@ -97,6 +115,10 @@ class _Tokenizer(Tokenizer):
             return [Token(*words.SIGNS[lexeme], position)]
         if lexeme in (r"\Pi", r"\Sigma") and self.sees(_FROM):
             return [Token("NAME", r"\prod" if lexeme == r"\Pi" else r"\sum", position)]
+        if lexeme in (r"\Gamma", r"\Phi") and self.sees(_BRACED_ARGUMENT):
+            start = self.at
+            inner = [Token("OPEN", "(", start), *self.operand(position), Token("_CLOSE", ")", self.at - 1)]
+            return [Token("NAME", lexeme, position), *inner]
         if lexeme in words.NAMES:
             return [Token("NAME", lexeme, position)]
         if lexeme in words.INTEGRALS:
@@ -111,15 +133,48 @@ class _Tokenizer(Tokenizer):
             ]
         if lexeme == r"\%":
             return [Token("NAME", "%", position)]
-        if lexeme in words.CURRENCIES or (lexeme in (r"\kern", r"\mkern") and self.take(_SKIP)):
+        if lexeme in words.CURRENCIES or (lexeme in _SKIPS and self.take(_SKIP)):
             return []
+        if lexeme == "$" and self._in_cases:  # plain TeX sets a condition as text
+            return []
+        if lexeme in (r"\raise", r"\lower") and self.take(_SKIP):
+            return self.grouped(self.operand(position), position)
+        if lexeme == r"\begin" and (array := self.take(_ARRAY)):
+            return self._array(array[1], position)
         if lexeme == "{" and self.peek() == "}":
             return self._after_nothing(position)
         if lexeme in (r"\substack", r"\underset", r"\overset", r"\stackrel", r"\operatorname", r"\not"):
             return self._stacked(lexeme, position)
         if lexeme == r"\atop":
             return [Token("SEPARATOR", ",", position)]
+        if lexeme in (r"\coprod", r"\amalg"):
+            return [Token(*(("NAME", lexeme) if self.sees(_SCRIPTED) else ("TIMES", "either")), position)]
         return super().tokens(lexeme, position)
+
+    def _array(self, name: str, position: int) -> list[Token]:
+        columns = self.raw_argument(position) if name == "array" else ""
+        group = Brackets(self.error)
+        self.environments.append(Token("", name, position))
+        self.depth += 1
+        while self.peek() not in ("", "}") and not (self.peek() == r"\end" and self._is_in(position)):
+            size_limits.within(self.depth + len(group.opened), size_limits.NESTING, "levels of nesting")
+            self.step(group)
+        self.depth -= 1
+        if self.peek() != r"\end" or group.opened:
+            raise self.error(position, "this environment, or a bracket in it, is never closed")
+        self.next()
+        self.raw_argument(position)
+        self.environments.pop()
+        return arrays.arranged(group.out, name, columns, position)
+
+    def _is_in(self, position: int) -> bool:
+        """Whether the innermost environment is the one that opens at this position."""
+        return not self.environments or self.environments[-1].position <= position
+
+    def grouped(self, inner: list[Token], position: int) -> list[Token]:
+        if len(inner) > 1 and inner[-1].text in (",", ";", ".") and inner[-1].kind != "TIMES":
+            return [*super().grouped(inner[:-1], position), inner[-1]]
+        return super().grouped(inner, position)
 
     def _script(self, sign: str, position: int) -> list[Token]:
         self.exponents, self.subscripts = self.exponents + (sign == "^"), self.subscripts + (sign == "_")
@@ -141,15 +196,21 @@ class _Tokenizer(Tokenizer):
         return scripted(sign, inner, position)
 
     def _after_nothing(self, position: int) -> list[Token]:
-        """Take an empty group. With a script it opens {}^nC_k, which is a binomial coefficient."""
+        """Take an empty group. With a script it opens {}^nC_k or {}^nP_k, which count selections."""
         self.next()
         if self.peek() not in ("^", "_"):
             return []
         top = self.operand(self.next()[1])
-        if self.next()[0] != "C" or self.peek() != "_":
+        letter = "".join(token.text for token in self.operand(position))
+        if letter not in ("C", "P", r"\mathrm{C}", r"\mathrm{P}") or self.peek() != "_":
             raise self.error(position, "cannot read a script that stands before its letter")
         below = self.operand(self.next()[1])
-        return [Token("BINOMIAL", "", position), *braced(top, position), *braced(below, position)]
+        count = [Token("BINOMIAL", "", position), *braced(top, position), *braced(below, position)]
+        if "C" in letter:
+            return count
+        left, right = Token("OPEN", "(", position), Token("_CLOSE", ")", position)
+        orders = [Token("TIMES", ".", position), left, *below, right, Token("BANG", "!", position)]
+        return [left._replace(text="["), *count, *orders, right]
 
     def _stacked(self, lexeme: str, position: int) -> list[Token]:
         if lexeme == r"\not":
@@ -165,6 +226,11 @@ class _Tokenizer(Tokenizer):
         if lexeme == r"\substack":
             rows = self.operand(position)
             return [Token("SEPARATOR", ",", t.position) if t.text == "\\\\" else t for t in rows]
+        if lexeme == r"\stackrel" and self.subscripts:  # two lines below a sum or a limit
+            start, lines = self.at, [self.operand(position), self.operand(position)]
+            if all(len(line) > 2 for line in lines):
+                return [*lines[0], Token("SEPARATOR", ",", position), *lines[1]]
+            self.at = start
         start = self.at
         self.raw_argument(position)
         base, end = self.operand(position), self.at
@@ -203,6 +269,8 @@ class _Tokenizer(Tokenizer):
                 found.append(Token("NUMBER", piece.strip(), position))
             elif piece and _RUN.fullmatch(piece) and not piece.isascii():
                 found.append(Token("NAME", rf"\mathrm{{{piece}}}", position))
+            elif piece and piece.strip() in ("+", "-", "−", "/", "×"):
+                found.append(Token(*known.OPERATORS[piece.strip()], position))
             elif piece and piece.strip() in words.BUILT_IN:
                 found.append(Token("NAME", f"\\{piece.strip()}", position))
             elif piece:
@@ -214,60 +282,3 @@ def _is_call(tokens: Sequence[Token]) -> bool:
     """Whether the tokens are one letter with any subscript, and then any arguments."""
     first, *rest = (token[:2] for token in outermost(tokens))
     return first[0] == "NAME" and rest in ([("OPEN", "(")], [("SCRIPT", "_"), ("_BEGIN", "{"), ("OPEN", "(")])
-
-
-def _in_two_cells(tokens: Sequence[Token]) -> Iterator[Token]:
-    """Yield the tokens with one cell mark in each row of cases, before its condition and without its "if"."""
-    opened: list[str] = []  # for each bracket: "value" or "condition" within cases, and else ""
-    last = Token("", "", 0)
-    for token in tokens:
-        if opened and opened[-1]:
-            link = token.kind == "WORDS" and words.CONDITION.match(token.text)
-            otherwise = words.OTHERWISE.fullmatch(token.text.removeprefix(r"\mathrm{").rstrip("}"))
-            is_space = token.kind in ("_CELL", "GAP")
-            ends_value = is_space or token.kind == "SEPARATOR" or link or otherwise
-            if ends_value and opened[-1] == "value" and last.kind in ENDS_OPERAND:
-                opened[-1] = "condition"
-                yield (last := Token("_CELL", "&", token.position))
-            if token.kind == "_ROW":
-                opened[-1] = "value"
-            elif otherwise:
-                token = Token("NAME", "otherwise", token.position)
-            elif link and last.kind == "_CELL":
-                token = token._replace(text=token.text[link.end() :])
-            is_idle = token.kind == "SEPARATOR" or token[:2] in (("WORDS", ""), ("NAME", r"\forall"))
-            if is_space or (is_idle and last.kind == "_CELL"):
-                continue
-        if DEPTH.get(token.kind) == 1:
-            opened.append("value" * (token.kind == "CASES"))
-        elif token.kind in DEPTH and opened:
-            opened.pop()
-        yield (last := token)
-
-
-def _mended(tokens: Sequence[Token]) -> Iterator[Token]:
-    """Yield the tokens with words as names, and loose spellings as the grammar has them."""
-    end, last = Token("", "", 0), Token("", "", 0)
-    for token, after in zip(tokens, [*tokens[1:], end], strict=False):
-        if token.kind == "WORDS" and not (token is tokens[0] and token.text in known.LEAD_INS):
-            token = Token(*_JOINING.get(token.text, ("NAME", f"?{token.text}")), token.position)
-        elif token.kind == "STOP" and last.kind in ENDS_OPERAND and after.kind in STARTS_OPERAND:
-            token = Token("TIMES", ".", token.position)
-        elif (
-            token.kind in ("SIGN", "TIMES") and last.kind in ENDS_OPERAND and after.kind in ("_CLOSE", "_END")
-        ):
-            if token.text in "+-*" and after.text != "end":  # N(t-), and Q* for Q^*
-                yield from scripted("^", [token], token.position)
-                last = Token("_END", "}", token.position)
-                continue
-        elif token.kind == "NAME" and token.text.startswith(r"\mathrm{"):
-            word = token.text[8:-1]
-            if word in words.BUILT_IN or word in words.UNINTERPRETED:
-                token = token._replace(text=f"\\{word}")
-            elif word.islower() and len(word) > 1 and last.kind == "NUMBER" and after.kind != "OPEN":
-                token = token._replace(text=f"?{word}")  # a unit
-        if last.text == r"\arg" and token.text in (r"\max", r"\min"):
-            token = token._replace(text=rf"\arg{token.text[1:]}")
-        last = token
-        if not (token.text == r"\arg" and after.text.strip("}")[-3:] in ("max", "min")):
-            yield token

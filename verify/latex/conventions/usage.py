@@ -92,6 +92,8 @@ class Usage:
         """The letters that take an index in a display, so that a number below them is an index too."""
         self.in_subscripts: set[str] = set()
         self.has_exponentials = False
+        self.matrices: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
+        """Where each name, with so many indices and arguments, is shown to be a matrix; in order."""
         shapes = {id(formula.part): list(formula.part.walk()) for formula in formulas}
         everywhere, as_label = Counter[str](), Counter[str]()
         for parts in shapes.values():
@@ -193,8 +195,14 @@ class Usage:
         return _distance(applied, position), _distance(alone, position)
 
     def is_numbered_above(self, part: Part, position: int) -> bool:
-        """Whether the letter has a superscript 1 near by. Nobody writes a first power."""
-        return _distance(self._first_powers.get(base_of(part), ()), position) < 1_500
+        """Whether the letter has a superscript 1 beside it, or twice near by. Nobody writes a first power."""
+        places = self._first_powers.get(base_of(part), ())
+        near = bisect_left(places, position + 1_500) - bisect_left(places, position - 1_500)
+        return near > 1 or _distance(places, position) < 200
+
+    def matrices_near(self, position: int) -> set[tuple[str, int]]:
+        """Return the names that are shown to be matrices in the page before, or just after."""
+        return {name for name, places in self.matrices.items() if _distance(places, position - 1_300) < 1_700}
 
     def integrated(self, letter: str, position: int) -> float:
         """Return how far away the nearest integral or derivative by this letter is."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from derive.typesetting.latex_names import GREEK
 from verify.latex.vocabulary import commands
 
 _SIGNS = {
@@ -42,6 +43,8 @@ SYNONYMS = {r"\vline": r"\mid"}
 SYNONYMS |= {r"\varnothing": r"\emptyset", r"\lnot": r"\neg", r"\lg": r"\log", r"\intercal": r"\top"}
 SYNONYMS |= {r"\varGamma": r"\Gamma", r"\varPhi": r"\Phi", r"\varpi": r"\pi", r"\varsigma": r"\sigma"}
 SYNONYMS |= {r"\varOmega": r"\Omega", r"\varLambda": r"\Lambda", r"\varDelta": r"\Delta", r"\micro": r"\mu"}
+SYNONYMS |= {r"\smallint": r"\int", r"\intop": r"\int", r"\varTheta": r"\Theta", r"\varPsi": r"\Psi"}
+SYNONYMS |= {rf"\{'Up' if name[0].isupper() else 'up'}{name.lower()}": rf"\{name}" for name in GREEK}
 FONTS = {r"\symbf": "mathbf", r"\symbfup": "mathbf", r"\pmb": "mathbf", r"\mathtt": "mathrm"}
 FONTS |= {r"\textsf": "mathsf", r"\Bbb": "mathbb", r"\overrightarrow": "vec", r"\widebar": "bar"}
 CURRENCIES = commands("$ pounds euro textdollar") | {*"£€¥"}
@@ -79,6 +82,6 @@ def is_word(run: str, known: Collection[str], *, in_exponent: bool) -> bool:
         return True
     if not run.isascii():
         return True
-    if run.isupper():
+    if run.isupper() and not set(run) <= set("XYZ"):
         return run in known or (len(run) > 3 and not _SEQUENCE.fullmatch(run) and not in_exponent)
     return len(run) > 2 + in_exponent and run.lower() in known

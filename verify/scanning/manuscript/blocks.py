@@ -14,6 +14,7 @@ _OPENING = re.compile(rf"\\begin ?\{{(?P<name>(?:{_ENVIRONMENTS})\*?)\}}|\$\$?|\
 _CLOSERS = {"$$": r"\$\$", "$": r"(?<!\\)\$", r"\[": r"(?<!\\)\\\]", r"\(": r"\\\)"}
 _BLANK_LINE = re.compile(r"\n[ \t]*\n")
 _TEXT = re.compile(r"\S")
+_OPTIONS = re.compile(r"\[(?:label|number|style|compact|spread|frame)[^\]]{0,200}\]")
 _COLUMNS = re.compile(r"\s*\{[^{}]{0,40}\}")
 
 
@@ -45,6 +46,8 @@ def blocks_of(source: Source) -> Iterator[Block]:
         displayed = match[0] not in ("$", r"\(")
         if name and name.startswith(("alignat", "x", "IEEE")) and (columns := _COLUMNS.match(text, at)):
             at = columns.end()
+        if name and name.startswith("dmath") and (options := _OPTIONS.match(text, at)):
+            at = options.end()
         # No formula runs over the end of a paragraph, so one lost delimiter spoils only its own.
         reach = min(len(text), at + (2 * size_limits.FORMULA_CHARACTERS if displayed else _LONGEST_INLINE))
         first = _TEXT.search(text, at, reach)

@@ -192,6 +192,7 @@ class _Joiner:
             ended = ended or (bool(last.label) and opens_block) or chain.tail.strip().endswith(",")
             negative = bool(rest) and len(chain.sides) > 1 and first.text.lstrip()[0] in "-−"
             joined = last.is_unfinished or (first.opens_with_operator and not negative and not ended)
+            joined = joined or (last.open_integrals > 0 > first.open_integrals and not opens_block)
             # With no operator at the break, the reader refuses the side, which is safer than to cut it short.
             if not rest and _DOTS.fullmatch(first.text) and not last.is_unfinished:
                 return True  # a row of dots, for steps that are left out

@@ -11,6 +11,7 @@ from verify.scanning.manuscript.blocks import Block
 _THIN = r"(?:\\[ ;:\n]|~|\\enskip|\\enspace)"
 _IN_ONE_PIECE = re.compile(
     r"\\(?:begin|end) ?\{[A-Za-z]{1,20}\*?\}|\\\\\*?(?:\[[-0-9. ]{1,9}[a-z]{2}\])?|\\not ?(?:=|\\in\b)"
+    r"|\{\\(?:rm|text) ?\{ ?= ?\} ?\}|\{\\rm ?= ?\}|\\(?:text|mathrm) ?\{ ?= ?\}"
     rf"|[:<>]=|=:|[0-9]+(?:[.,][0-9]+)*|\s+|{_THIN}(?:\s{{0,3}}{_THIN}){{1,40}}|(?:\\, ?){{3,40}}"
 )
 _BEFORE_ARGUMENT = re.compile(r"\*?\s{0,9}(?=\{)")
@@ -69,6 +70,11 @@ class Side:
     @property
     def is_unfinished(self) -> bool:
         return (bool(self.sign) and self.is_blank) or _ENDS_WITH_OPERATOR.search(self.text[-60:]) is not None
+
+    @property
+    def open_integrals(self) -> int:
+        """How many more integrals it has than differentials."""
+        return signs.open_integrals(self.text[-2000:])
 
     def extend(self, joint: str, more: "Side") -> None:
         self.text += f" {joint} {more.text}"
@@ -146,8 +152,9 @@ class _Cutter(Lexer):
     def run(self) -> list[Row]:
         while lexeme := self.lexeme(_IN_ONE_PIECE):
             start, row, labelled = self.at - len(lexeme), self.rows[-1], self.rows[-1].label
-            is_structure = self._structure(lexeme)
+            is_structure = self._structure("=" if "=" in lexeme and lexeme[-1] == "}" else lexeme)
             is_layout = row is not self.rows[-1] or row.label != labelled or lexeme.startswith(_LAYOUT)
+            is_layout = is_layout and "=" not in lexeme
             shown = self.text[start : self.at]
             if is_structure and (is_layout or lexeme in signs.IDLE):
                 shown = r"\quad " * (lexeme == "&" and len(row.clauses) > 1 and row.clauses[-1].is_blank)
@@ -267,13 +274,18 @@ class _Cutter(Lexer):
             self._open(signs.SIGNS_AS_WORDS[lexeme])
         elif lexeme in vocabulary.GAPS:
             is_wide = lexeme != r"\hspace" or not (self._argument() or "").startswith("-")
-            if is_wide and not (side.is_blank or side.is_unfinished):
+            if is_wide and not (side.is_blank or side.is_unfinished or self._sees_differential()):
                 self._open("")
         elif lexeme in signs.TEXT:
             return self._words(lexeme)
         elif re.match(_THIN, lexeme) or lexeme.startswith(r"\,"):
             is_gap = len(lexeme) > 2 or (lexeme != r"\," and self.sees(_SHORT_CONDITION) and side.sign)
-            if side.is_blank or side.is_unfinished or not (is_gap or self._sees_prose()):
+            if (
+                side.is_blank
+                or side.is_unfinished
+                or not (is_gap or self._sees_prose())
+                or self._sees_differential()
+            ):
                 return False
             self._open("", "")
         elif side.is_blank and not side.sign and (prose := signs.BARE_PROSE.match(self.text, self.at - 1)):
@@ -284,6 +296,13 @@ class _Cutter(Lexer):
         else:
             return False
         return True
+
+    def _sees_differential(self) -> bool:
+        """Whether a differential follows that an integral in this side, or in the row above, waits for."""
+        if not self.sees(signs.DIFFERENTIAL):
+            return False
+        above = [row.clauses[-1].sides[-1] for row in self.rows[-2:-1] if not self.side.sign]
+        return sum(side.open_integrals for side in (*above, self.side)) > 0
 
     def _sees_prose(self) -> bool:
         return signs.BARE_PROSE.match(self.text, self.at + self.text.startswith(" ", self.at)) is not None

@@ -14,6 +14,8 @@ _HIDDEN = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _LABEL = re.compile(r"\$\$[ \t]*(?:\{#([\w:.-]{1,80})\}|\(([A-Za-z][\w:.-]{2,80})\))")
+_BOOKDOWN_LABEL = re.compile(r"\(\\#(eq:[\w:./-]{1,80})\)")
+_CHAPTER = re.compile(r"[\w./-]{1,200}\.[Rr]?md\b")
 _INCLUDE = re.compile(r"\{\{< *include +([^\s>]{1,300}) *>\}\}")
 _MACROS = re.compile(r"""\b(?:[Mm]acros|math)["']? ?:[ {]*\n""")
 _ENTRY = re.compile(
@@ -55,6 +57,7 @@ def bare_markdown(text: str) -> str:
         lines.append(line)
     text = _HIDDEN.sub(_shown, "\n".join(lines))
     text = _LABEL.sub(lambda m: rf"\label{{{m[1] or m[2]}}}$$", text)
+    text = _BOOKDOWN_LABEL.sub(lambda m: rf"\label{{{m[1]}}}", text)
     text = re.sub("|".join(map(re.escape, _ESCAPED)), lambda m: _ESCAPED[m[0]], text)
     return _INCLUDE.sub(lambda m: rf"\input{{{m[1]}}}", text)
 
@@ -88,6 +91,11 @@ def configured_macros(text: str) -> str:
         elif line.strip() and not line.strip().startswith(("#", "//")):
             break
     return "".join(definitions)
+
+
+def chapters_in(settings: str) -> list[str]:
+    """Return the files of a bookdown book in order, as far as its settings list them."""
+    return list(dict.fromkeys(["index.Rmd", *_CHAPTER.findall(settings)]))[:100]
 
 
 def headers_in(settings: str) -> list[str]:

@@ -11,6 +11,7 @@ from derive.errors import StudyError
 from derive.expressions.nodes import Call
 from derive.expressions.size_guard import bounded_canonical
 from derive.expressions.trees import walk
+from verify.latex.conventions.matrices import Name, name_of
 from verify.latex.conventions.reader import ConventionalReader
 from verify.latex.conventions.tokens import tokens_of
 from verify.latex.conventions.usage import Formula, Usage
@@ -19,6 +20,7 @@ from verify.latex.parts import Part, parse
 from verify.scanning.manuscript.blocks import Block
 from verify.scanning.manuscript.chains import Chain
 from verify.scanning.manuscript.clauses import Side
+from verify.scanning.manuscript.matrices import is_called_matrix, shown_as_matrices
 from verify.scanning.manuscript.source import Source
 from verify.workers import LOG
 
@@ -28,6 +30,7 @@ _PROSE_WORD = re.compile(r"\\[A-Za-z]+(?:\{[^{} ]{0,80}\})?|([^\W\d_]{2,40})")
 _ABBREVIATION = re.compile(
     r"\s*([A-DF-OQ-Z][A-Z]{1,5}|[EP][A-Z]{2,5})(?:[_^]\{?[^\s(){}]{1,9}\}?)?\s*(?:\([^()]{1,20}\))?\s*"
 )
+_OF_MATRICES = re.compile(r"matrix|array|det|\\top|\\intercal|\\math(?:sf|rm) ?\{?T|\\rm T")
 _UNKNOWN_COMMAND = re.compile(r"cannot read '(\\[A-Za-z]+|\\[0-9])'")
 
 
@@ -148,4 +151,20 @@ def lexicon_of(
                 formulas.append(Formula(side.position, shape, len(chain.sides) > 1, side.displayed))
         surveyed()
     lexicon.usage = Usage(formulas)
+    shown = [(chain.start, name) for chain in chains for name in _matrices(source, lexicon, chain)]
+    for position, name in sorted(shown):
+        lexicon.usage.matrices[name].append(position)
     return lexicon
+
+
+def _matrices(source: Source, lexicon: Lexicon, chain: Chain) -> Iterator[Name]:
+    """Yield the names that the chain, or the words around it, show to be matrices."""
+    first = chain.sides[0]
+    if not first.displayed and is_called_matrix(source.text, first.position, first.end):
+        expr = lexicon.read(first).expr
+        yield from filter(None, [name_of(expr)] if expr is not None else [])
+    if any(_OF_MATRICES.search(side.text) for side in chain.sides):
+        sides = [member.expr for member in map(lexicon.read, chain.sides) if member.expr is not None]
+        yield from shown_as_matrices(
+            sides, is_equation=all(side.sign in ("", "=", ":=") for side in chain.sides)
+        )

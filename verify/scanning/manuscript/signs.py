@@ -30,3 +30,11 @@ BARE_PROSE = re.compile(
     r"(?:a\. ?[se]|s\. ?t|i\. ?e|w\. ?p)\b\.?|(?:for|and|where|if|when|with|as|or)(?![A-Za-z_^(])"
 )
 IN_LAW = re.compile(r"(?:\\(?:text|mathrm|mathcal|rm) ?)?\{? ?(?:[dDLpP?!]|law|dist\w*|a\.[se]\.?|iid) ?\}?")
+_D = r"(?:d|\\(?:mathrm|text|textrm) ?\{d\}|\{\\rm ?\{?d\}?\}) ?(?=[A-Za-z{]|\\(?![lg]e|in\b)[a-z])"
+DIFFERENTIAL = re.compile(rf"(?:[\s~]|\\[,;:! ]|\\q?quad){{0,9}}{_D}")
+_IN_INTEGRALS = re.compile(rf"\\(i+)nt(?![a-z])|({_D})|\\[A-Za-z]+")
+
+
+def open_integrals(text: str) -> int:
+    """Return how many more integrals the text has than differentials."""
+    return sum(len(count) - bool(d) for count, d in _IN_INTEGRALS.findall(text))

@@ -14,7 +14,13 @@ from derive.errors import StudyError, located
 from verify.latex.lexer import Lexer
 from verify.scanning.manuscript.folder import Folder, Outside
 from verify.scanning.manuscript.macros import Expander, usual_packages
-from verify.scanning.manuscript.markdown import SETTINGS, bare_markdown, configured_macros, headers_in
+from verify.scanning.manuscript.markdown import (
+    SETTINGS,
+    bare_markdown,
+    chapters_in,
+    configured_macros,
+    headers_in,
+)
 
 _FILES, _INCLUDE_DEPTH, _FRONT_MATTER = 500, 20, 10_000
 _TEX, _MARKDOWN = (".tex", ".ltx", ".latex"), (".md", ".markdown", ".mmd", ".qmd", ".rmd")
@@ -27,6 +33,7 @@ _HIDDEN_IN_TEX = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _BODY = re.compile(r"\\begin ?\{document\}")
+_DEFINITION = re.compile(r"^[ \t$]{0,9}(\\(?:(?:re)?newcommand|def|DeclareMathOperator)\b.*)", re.MULTILINE)
 _BARE_NAME = re.compile(r" +([\w./-]{1,300})")
 _INCLUDED = re.compile("\0([0-9]+)\0")
 _HARMLESS = re.compile(
@@ -95,8 +102,11 @@ def read_source(path: Path, root: Path | None = None) -> Source:
         if suffix not in (*_TEX, *_MARKDOWN):
             raise StudyError("this is not named as a manuscript", fix="nstar scans .tex and .md files.")
         loader = _Loader(Folder(path, root), is_tex=suffix in _TEX)
+        loader.expander.expanded(usual_packages()["plain"])
         if not loader.is_tex:
             loader.configure(text)
+        if suffix == ".rmd":
+            loader.take_earlier_chapters(path.resolve())
         lines = loader.spliced(loader.loaded(text, path.resolve(), ""))
         return Source(
             "\n".join(line for line, _ in lines),
@@ -166,6 +176,24 @@ class _Loader:
                 names += headers_in(text) if name in SETTINGS else []
                 self.expander.expanded(configured_macros(text) + (text if name not in SETTINGS else ""))
         self.expander.expanded(configured_macros(page[:_FRONT_MATTER]))
+
+    def take_earlier_chapters(self, page: Path) -> None:
+        """Take the macros of the chapters that bookdown puts before this one."""
+        try:
+            settings = self.folder.find(["_bookdown.yml"], *self.folder.home.parents)
+            names = chapters_in(read_text(settings))
+        except StudyError:
+            return
+        self.files.append(settings)
+        chapters = []
+        for name in names:
+            with suppress(StudyError):
+                chapters.append(self.folder.find([str(settings.parent / name)]))
+        for path in chapters[: chapters.index(page) if page in chapters else 1]:
+            with suppress(StudyError):
+                text = read_text(path)
+                self.files.append(path)
+                self.expander.expanded("\n".join(_DEFINITION.findall(bare_markdown(text))))
 
     def loaded(self, text: str, path: Path, name: str) -> _File:
         self.size += len(text)
