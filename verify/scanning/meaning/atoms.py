@@ -151,10 +151,10 @@ def occurrences(expr: Expr) -> Counter[Quantity]:
     """
     head = head_of(expr)
     found = Counter(head[:1] if head else ())
-    for part in head[1] if head else parts_of(expr):
+    for at, part in enumerate(head[1] if head else parts_of(expr)):
         found.update(occurrences(part))
-    if isinstance(expr, Binder):
-        del found[Quantity(expr.variable.name)]
+        if isinstance(expr, Binder) and not at:  # In an end, or a derivative's point, the letter is free.
+            del found[Quantity(expr.variable.name)]
     if (
         isinstance(expr, (nodes.Limit, nodes.Derivative, *nodes.PIECEWISE))
         or S.Zero in expr.args[:2]
