@@ -48,6 +48,9 @@ def readings(document):
         (r"\newcommand\E[1][]{E\ifx\relax#1\relax\else_#1\fi}\E\E[i]", "EE_i"),
         (r"\newcommand\E[1][]{\ifthenelse{\equal{#1}{}}{E}{E_#1}}\E\E[i]", "EE_i"),
         (r"\def\gap{\ifdim\lastskip<1pt\fi}\gap", r"\gap"),
+        (r"\def\f{\@ifnextchar[{A}{B}}\f[1]\f(1)", "A[1]B(1)"),
+        (r"\def\m#1{\expandafter\def\csname c#1\endcsname{(#1)}}\m A\cA", "(A)"),
+        (r"\def\m#1{\ifcsundef{c#1}{\csdef{c#1}{(#1)}}{}}\def\cB{1}\forcsvlist\m{A, B}\cA\cB", "(A)1"),
         (r"\def\loop{a\loop}\loop", r"a\loop"),
     ],
 )

@@ -94,6 +94,12 @@ I(A) + I[B_n] + I(T) ¦ indicator(A = 1) + indicator(B[n] = 1) + I(T)
 \sum_{\stackrel{i=1}{i \ne j}}^n a_i ¦ sum(a(i)*indicator(i != j), i, 1, n)
 n_1! \cdots n_k! ¦ prod(Gamma(n(i) + 1), i, 1, k)
 [\ln R(t)]' + (x - a)' ¦ derivative(log(R(t)), t, t) + ?^\prime(x-a)
+(S - D)^- + S'^2 + D[i - L, i] + 4.1\bar{6} ¦ pos(-(S - D)) + S^{\prime}^2 + D(i-L, i) + 375/90
+\Phi^{-1}(2/3) + \tau_n^S + {1 - e}^{-x} + X^{[n]} ¦ Phi^{-1}(2/3) + \tau^{S}(n) + 1 - exp(-x) + X^[n]
+\mathcal{L}\{f(x) + 1\}(s) + \|f\|_w^2 ¦ ?\mathcal{L}(f(x)+1, s) + ?norm w(f)^2
+\lim_{dt \to 0} \frac{F(t + dt)}{dt} ¦ limit(F(t+dt)/dt, dt, 0)
+\int_0^1 f(p) \text{dp} + P(X = 1 ~{\rm and}~ Y = 2) ¦ integral(f(p), p, 0, 1) + P(X = 1 and Y = 2)
+\begin{cases} a = 1 & x > 0 \\ 0 & \text{otherwise} \end{cases} ¦ CASES
 h (1 - D/P) ¦ h*(1 - D/P)
 \mathbf{A} \mathbf{B} ¦ ?product(\mathbf{A}, \mathbf{B})
 \left\{ \begin{array}{ll} 1, & \text{if $x > 0$} \\ 0 & \text{else} \end{array} \right. ¦ CASES
@@ -176,6 +182,31 @@ def test_dots_give_the_direct_sum(formula, value):
     assert Evaluator(None, values, exact=True)(side(formula).expr) == sp.Rational(value)
 
 
+@pytest.mark.parametrize(
+    "fragment", [r"\unknown{x + y} b", r"(a + b + \dots + z)", r"{}_n p_x", r"\frac{(a}{1}", r"\tau^{a,2}"]
+)
+def test_a_fragment_that_cannot_be_read_leaves_the_rest(fragment):
+    member = side(rf"c^2 + {fragment}")
+    assert shown(member).startswith("c^2 + ?")
+    assert "was not read" in member.doubts[0]
+
+
+def test_an_unknown_command_is_no_factor():
+    assert side(r"c + \f(a + b)").expr.args[1].name == r"?\f (a+b)"
+    assert side(r"c + \f(a + b)").undefined == r"\f"
+
+
+def test_a_fragment_depends_on_the_letter_that_runs():
+    assert sp.Symbol("k") in side(r"\sum_{k=0}^n v \, {}_k p_x").expr.term.free_symbols
+
+
+@pytest.mark.parametrize(
+    "pair", [(r"\frac{a}{bc}", r"\frac{ab}{c}"), ("x_{n+1}", "x_n + 1"), ("x^{ab}+1", "x^ab+1")]
+)
+def test_only_parts_that_are_alike_share_a_name(pair):
+    assert len({side(rf"\min\{{y : y > {text}\}}").expr for text in pair}) == 2
+
+
 def test_dots_without_an_end():
     assert shown(side(r"1 + x + x^2 + \dots")) == "sum(x^k, k, 0, oo)"
     assert shown(side(r"1 + x + \frac{x^2}{2!} + \dots")) == "sum(x^k/Gamma(k + 1), k, 0, oo)"
@@ -235,7 +266,7 @@ def test_a_chain_with_a_transition_matrix_is_no_matrix():
         r"\int_0^1 x y",
         r"c {a + b}",
         r"\begin{pmatrix} (a \\ b \end{pmatrix}",
-        r"a {}^2 b",
+        r"{}^2 b",
         r"2^10",
     ],
 )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from verify.latex.conventions.reader import ConventionalReader
 
 INTERVALS = ("(]", "[)")
-_USUAL_FUNCTIONS = re.compile(r"(?:\\(?:bar|hat|tilde)\{)?(?:[fgFGH]|\\(?:var)?phi|\\psi)\}?")
+_USUAL_FUNCTIONS = re.compile(r"(?:\\(?:bar|hat|tilde)\{)?(?:[fgFGH]|\\(?:var)?phi|\\Phi|\\psi)\}?")
 _OPERATOR = re.compile(r"\\mathcal\{.\}|\\mathrm\{\w{2,}\}")
 _NEAR = 3_000
 """In characters: about a page."""
@@ -39,7 +39,7 @@ def is_applied(reader: ConventionalReader, part: Part, after: Part) -> bool:
         return False
     case = _Case(reader, part, bracket.inside, is_powered=bracket.sup is not None or after is not bracket)
     if bracket.text != "(":
-        return case.with_other_brackets()
+        return case.with_other_brackets(is_curly=bracket.text == "{")
     is_figure = bracket.inside.kind == "NUMBER" and len(bracket.inside.text) > 1
     return case.on_one_letter() if is_simple(bracket.inside) and not is_figure else case.on_an_expression()
 
@@ -57,15 +57,15 @@ class _Case:
         name = Spelling(self.base, self.stem[1].strip("#"))
         return self.reader.either(f"{name}(...) may be a product, or a function's value", usual)
 
-    def with_other_brackets(self) -> bool:
+    def with_other_brackets(self, *, is_curly: bool) -> bool:
         r"""Decide for V\{W(t)\}, x[n] and c[1 - F(t)]."""
         if self.is_powered or has_exponent(self.part):
             return False
-        if self.alone < inf:
+        if self.alone < inf and not (is_curly and self.base.startswith(r"\mathcal")):
             return is_simple(self.inside) and self.in_doubt(True)
         factors = self.inside.factors
         is_call = len(factors) == 2 and factors[1].kind == "bracket"
-        is_operator = _OPERATOR.fullmatch(self.base) and self.inside.kind != "sum"
+        is_operator = _OPERATOR.fullmatch(self.base) and (is_curly or self.inside.kind != "sum")
         return is_simple(self.inside) or is_call or bool(is_operator)
 
     def on_one_letter(self) -> bool:

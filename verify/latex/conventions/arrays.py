@@ -1,6 +1,6 @@
 """What the rows and cells of an array are: one long expression, cases, or the entries of a matrix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from verify.latex.conventions import words
 from verify.latex.rows import DEPTH, ENDS_OPERAND, Token
@@ -50,6 +50,24 @@ def arranged(inner: list[Token], name: str, columns: str, position: int) -> list
     for bracket in filter(None, (MATRIX, shape)):
         entries = [Token("OPEN", bracket, position), *entries, Token("_CLOSE", bracket, position)]
     return entries
+
+
+def last_sides(tokens: Iterable[Token]) -> list[Token]:
+    """Return the tokens with only the last side of a value in cases that is a chain, as a = b is."""
+    out: list[Token] = []
+    starts: list[int | None] = []  # for each bracket: where the value that is being passed starts, if one is
+    for token in tokens:
+        if token[:2] == ("RELATION", "=") and starts and starts[-1] is not None:
+            del out[starts[-1] :]
+            continue
+        out.append(token)
+        if token.kind in ("_ROW", "_CELL") and starts:
+            starts[-1] = len(out) if token.kind == "_ROW" else None
+        elif DEPTH.get(token.kind) == 1:
+            starts.append(len(out) if token.kind == "CASES" else None)
+        elif token.kind in DEPTH and starts:
+            starts.pop()
+    return out
 
 
 def in_two_cells(tokens: Sequence[Token]) -> Iterator[Token]:

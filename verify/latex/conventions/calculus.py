@@ -44,7 +44,7 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
         and (slope := _primed(reader, part)) is not None
     ):
         return slope, at + 1
-    if part.text in (r"\partial", r"\nabla") and after and after.kind != "TIMES":
+    if (part.text == r"\partial" or r"\nabla" in part.text) and after and after.kind != "TIMES":
         values, end = reader.factor(parts, at + 1)
         return Call(f"?{part.label}", reader.multiplied(values)), end
     if part.is_lone and part.text in DIFFERENTIALS and after and is_letter(after):

@@ -16,7 +16,7 @@ from derive.expressions.nodes import Call, Derivative, Draw
 from derive.expressions.trees import fresh, written
 from verify.latex.conventions import words
 from verify.latex.conventions.applications import INTERVALS, is_applied
-from verify.latex.conventions.operands import arguments, has_capital
+from verify.latex.conventions.operands import arguments, bracket_at, has_capital
 from verify.latex.conventions.scripts import is_power, is_word, name_in
 from verify.latex.conventions.usage import (
     base_of,
@@ -74,7 +74,12 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
         if after.kind == "factorial":
             value = _applied(reader, part, after.children[0])
             return reader.raised(Gamma(written(sp.Add, value, sp.S.One)), after.sup), at + 2
-        return _applied(reader, part, after), at + 2
+        value, point = _applied(reader, part, after), bracket_at(parts, at + 2)
+        is_transform = part.text.startswith(r"\mathcal") and after.text != "(" and isinstance(value, Call)
+        if is_transform and point and point.text == "(":  # L\{f\}(s)
+            value = Call(value.name, *value.arguments, *arguments(reader, point.inside))
+            return reader.raised(value, point.sup), at + 3
+        return value, at + 2
     if after is not None and is_word(part) and is_word(after):
         return reader.unknown(Part("term", "", part.position, tuple(parts[at:]))), len(parts)
     if (constant := _constant(reader, parts, at)) is not None:
@@ -169,6 +174,7 @@ def _applied(reader: ConventionalReader, part: Part, bracket: Part) -> Expr:
         name += "|"
     # V[X] and L\{f\} act on a whole variable or function, and not on its value.
     is_functional = bracket.text in ("[", "{") and (not name.isupper() or has_capital(bracket))
+    is_functional = is_functional and not (bracket.text == "[" and any(i.kind == "sum" for i in items[:-1]))
     if is_functional or base_of(part)[8:-1].lower() in words.UNINTERPRETED:
         name = f"?{name}"
     if is_derivative:

@@ -148,7 +148,7 @@ def _operation(node: Expr, arguments: Sequence[Expr]) -> Expr | None:
         return None
     if name == "?det":
         return _determinant(first)
-    exponent = canonical(operands[1]) if node.func is Pow else None
+    exponent = canonical(operands[1]) if node.func is Pow else sp.S.Zero
     if exponent == -1 and len(first) == 2:
         (a, b), (c, d), scale = *first, reciprocal(_determinant(first))
         return _call([[written(Mul, x, scale) for x in row] for row in ([d, negated(b)], [negated(c), a])])

@@ -1,5 +1,6 @@
 """Loose ways of typing a formula, turned into the tokens that the grammar has."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from verify.latex import vocabulary as known
@@ -14,9 +15,38 @@ _JOINING = {"and": ("AND", "and"), "or": ("AND", "or"), "given": ("SEPARATOR", "
 
 def mended(tokens: Sequence[Token]) -> list[Token]:
     """Return the tokens with words as names, integrands in one piece, and a sign on each side of dots."""
-    for mend in (_respelt, _whole_integrands, _around_dots):
+    for mend in (_respelt, _differentials, _whole_integrands, _around_dots, _primed_powers):
         tokens = list(mend(tokens))
     return list(tokens)
+
+
+def _differentials(tokens: Sequence[Token]) -> Iterator[Token]:
+    r"""Yield \mathrm{dx} as a differential, and dt as one letter if a limit lets it tend to 0."""
+    texts = [token.text for token in tokens]
+    small = {
+        texts[at + 4]
+        for at in range(len(texts) - 5)
+        if texts[at : at + 4] == [r"\lim", "_", "{", "d"] and texts[at + 5] == "->"
+    }
+    is_calculus = r"\int" in texts
+    for before, token, after in zip(["", *texts], tokens, [*texts[1:], ""], strict=False):
+        if token.text == "d" and after in small:
+            yield token._replace(text=rf"\mathrm{{d{after}}}")
+        elif is_calculus and re.fullmatch(r"\\mathrm\{d[A-Za-z]\}", token.text):
+            yield from (token._replace(text=text) for text in (r"\mathrm{d}", token.text[-2]))
+        elif not (before == "d" and token.text in small):
+            yield token
+
+
+def _primed_powers(tokens: Sequence[Token]) -> Iterator[Token]:
+    """Yield the tokens with S'^2 as {S'}^2."""
+    out: list[Token] = []
+    for token in tokens:
+        is_primed = [own.text for own in out[-4:]] == ["^", "{", r"\prime", "}"]
+        if token[:2] == ("SCRIPT", "^") and is_primed and len(out) > 4 and out[-5].kind == "NAME":
+            out[-5:] = [Token("OPEN", "", out[-5].position), *out[-5:], Token("_CLOSE", "}", token.position)]
+        out.append(token)
+    yield from out
 
 
 def _whole_integrands(tokens: Sequence[Token]) -> Iterator[Token]:
@@ -85,7 +115,9 @@ def _respelt(tokens: Sequence[Token]) -> Iterator[Token]:
                 continue
         elif token.kind == "NAME" and token.text.startswith(r"\mathrm{"):
             word = token.text[8:-1]
-            if word in words.BUILT_IN or word in words.UNINTERPRETED:
+            if word in ("and", "or") and last.kind in ENDS_OPERAND:
+                token = Token(*_JOINING[word], token.position)
+            elif word in words.BUILT_IN or word in words.UNINTERPRETED:
                 token = token._replace(text=f"\\{word}")
             elif word.islower() and len(word) > 1 and last.kind == "NUMBER" and after.kind != "OPEN":
                 token = token._replace(text=f"?{word}")  # a unit

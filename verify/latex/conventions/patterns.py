@@ -232,8 +232,8 @@ def _is_near(printed: Expr, expected: Expr) -> bool:
 
 def _end(general: Expr, k: Symbol, last: Expr) -> Expr | None:
     """Return the place of the term after the dots."""
-    sizes = [dots.sign_and_size(term)[1] for term in (general, last)]
-    end = dots.place_of(general, last, k) or dots.place_of(*sizes, k)
+    (_, size), (_, last_size) = dots.sign_and_size(general), dots.sign_and_size(last)
+    end = dots.place_of(general, last, k) or dots.place_of(size, last_size, k)
     if end is None:  # the last factor of (n mu) ((n - 1) mu) ... mu
         ratio = canonical(general) / canonical(last)
         if ratio.has(k) and dots.is_linear(ratio):

@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import sympy as sp
 from sympy import Expr, Mul, Symbol
 
+from derive.errors import StudyError, TooLarge
 from derive.expressions import nodes
 from derive.expressions.functions import Gamma
 from derive.expressions.nodes import Call
 from derive.expressions.trees import negated, reciprocal, written
+from verify.latex import dots
 from verify.latex.conventions import (
     calculus,
     convolutions,
@@ -26,6 +29,7 @@ from verify.latex.conventions import (
     series,
 )
 from verify.latex.conventions.applications import is_applied
+from verify.latex.conventions.fragments import spelt
 from verify.latex.conventions.usage import Usage, base_of, is_marked, letters_in
 from verify.latex.names import INDICES, Names
 from verify.latex.parts import STATEMENTS, Part
@@ -36,6 +40,7 @@ _QUEUE = re.compile(r"[MGDE]/[MGDEH]/")
 _THIN_SPACE = re.compile(r"\\[,; ]\s*\Z")
 _TRANSPOSES = (r"\top", r"\mathrm{T}", r"\mathsf{T}")
 _NO_EXPONENTS = (r"\dagger", r"\complement", r"\prime", "*", "?", r"\mathrm{T", r"\mathsf{T")
+_VARIABLES = frozenset("stuvwxyzT")
 _NO_NAMES = Names({})
 _UNINTERPRETED_BRACKETS = {"‖": "norm", "<": "angles", "bar": "bar", "(]": "(]", "[)": "[)"}
 
@@ -52,6 +57,8 @@ class ConventionalReader(Reader):
         self.indexed: set[str] = set()
         """The letters that take an index in this very side."""
         self.matrices = usage.matrices_near(position)
+        self._unread: dict[Expr, StudyError] = {}
+        """The terms that could not be read, each with the reason."""
         self.doubts: dict[str, None] = {}
 
     def either(self, doubt: str, usual: bool = True) -> bool:
@@ -73,10 +80,10 @@ class ConventionalReader(Reader):
     def ranges(self, operator: Part, rest: Sequence[Part]) -> list[series.Range]:
         return series.ranges_of(self, operator, rest)
 
-    def unknown(self, part: Part, what: str = "") -> Expr:
-        """Return an uninterpreted call that stands for the part, and depends on the indices in it."""
-        running = sorted(x for x in letters_in(part) if x in INDICES or self.is_bound(x))
-        name = f"?{what}{_spelt(part).strip()}"
+    def unknown(self, part: Part, what: str = "", also: Collection[str] = ()) -> Expr:
+        """Return an uninterpreted call that stands for the part. It depends on its indices, and on `also`."""
+        running = sorted(x for x in letters_in(part) if x in INDICES or x in also or self.is_bound(x))
+        name = f"?{what}{spelt(part).strip()}"
         return Call(name, *(self.bound.get((x, "", ""), Symbol(x)) for x in running))
 
     def side(self, part: Part) -> Expr:
@@ -84,9 +91,25 @@ class ConventionalReader(Reader):
             raise self.error(part.children[1], "this side holds more than one expression")
         scripted = (inner for inner in part.walk() if inner.sub and inner.kind == "NAME")
         self.indexed = {base_of(inner) for inner in scripted if self.usage.stem(inner)[1] == "#"}
-        return matrices.worked_out(self, self.expression(part))
+        value = self.expression(part)
+        if self._unread and all(own in self._unread for own in _terms(value)):
+            raise next(iter(self._unread.values()))
+        return matrices.worked_out(self, value)
 
     def expression(self, part: Part) -> Expr:
+        """Return the part's tree. The smallest term or sum that cannot be read is left uninterpreted."""
+        bound, depth = self.bound, self._depth
+        try:
+            return self._expression(part)
+        except StudyError as error:
+            if isinstance(error, TooLarge) or part.kind in ("list", *STATEMENTS):
+                raise
+            self.bound, self._depth = bound, depth
+            self.either(f"a part of it was not read: {error.problem}")
+            self._unread[value := self.unknown(part, also=_VARIABLES)] = error
+            return value
+
+    def _expression(self, part: Part) -> Expr:
         if part.kind == "conjunction":
             return Call("?set", events.indicator(self, part))
         if part.kind in ("sum", "signed"):
@@ -123,7 +146,7 @@ class ConventionalReader(Reader):
         is_phrase = words > 1 and all(part.kind != "TIMES" for part in parts)
         if is_phrase or _QUEUE.match("".join(part.text for part in parts[:5])):
             return self.unknown(reach.term(parts))
-        for read in (calculus.evaluated, _joined, convolutions.convolved):
+        for read in (_multiple, calculus.evaluated, _joined, convolutions.convolved):
             if (whole := read(self, parts)) is not None:
                 return whole
         return None
@@ -168,6 +191,12 @@ class ConventionalReader(Reader):
         part = parts[at]
         if series.opens(part):
             return series.read(self, part, parts[at + 1 :]), len(parts)
+        if part.kind == "bracket" and part.sub and part.text in ("‖", "<"):  # a norm or an inner product
+            value = Call(
+                f"?{_UNINTERPRETED_BRACKETS[part.text]} {spelt(part.sub)}",
+                *operands.arguments(self, part.inside),
+            )
+            return [self.raised(value, part.sup)], at + 1
         found = calculus.read(self, parts, at) or functions.read(self, parts, at)
         if found is None and part.kind == "NAME":
             found = letters.read(self, parts, at)
@@ -184,6 +213,9 @@ class ConventionalReader(Reader):
 
     def raised(self, value: Expr, sup: Part | None) -> Expr:
         label = sup.label if sup else ""
+        if label == "-" and value.is_Add:
+            is_size = self.either("the negative part (x)^- may be max(-x, 0), or min(x, 0)")
+            return nodes.Pos(negated(value)) if is_size else negated(nodes.Pos(negated(value)))
         if label == "-" or (label == "+" and value.is_Number):
             return Call(f"?{label}", value)  # a negative part, or a limit from one side
         is_transposed = label in ("T", r"\prime") and matrices.holds_matrix(value, self.matrices)
@@ -233,6 +265,18 @@ class ConventionalReader(Reader):
         return written(sp.Add, *terms) if len(terms) > 1 else terms[0]
 
 
+def _terms(value: Expr) -> list[Expr]:
+    return [dots.sign_and_size(own)[1] for own in sp.Add.make_args(value)]
+
+
+def _multiple(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
+    r"""Read \sum_{i_1} \cdots \sum_{i_n} as an operator with no arithmetic on its term."""
+    heads = list(takewhile(lambda part: part.text in (r"\sum", dots.DOTS), parts))
+    if not 2 < len(heads) < len(parts) or heads[-2].text != dots.DOTS or heads[0].text == dots.DOTS:
+        return None
+    return Call(reader.unknown(reach.term(heads)).name, reader.product(parts[len(heads) :]))
+
+
 def _is_transposed_name(value: Expr) -> bool:
     is_transposed = isinstance(value, Call) and value.name == matrices.TRANSPOSED
     return is_transposed and not matrices.holds_matrix(value, ())
@@ -256,12 +300,3 @@ def _joined(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
             head = {"min": nodes.Min, "max": nodes.Max}.get(part.text)
             return head(*sides) if head else Call(f"?{part.text}", *sides)
     return None
-
-
-def _spelt(part: Part) -> str:
-    """Return the part as a short text, in which words keep their spaces."""
-    if part.text.startswith("?"):
-        return f" {part.text[1:]} "
-    if part.kind in ("term", "list", "relation", "conjunction") and part.is_plain:
-        return " ".join(" ".join(map(_spelt, part.children)).split())
-    return part.label

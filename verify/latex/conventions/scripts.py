@@ -43,7 +43,7 @@ def name_in(reader: ConventionalReader, part: Part, *, is_function: bool = False
     mark, order, exponent = "", list[Expr](), part.sup
     if exponent and exponent.is_bracket("(*") and exponent.is_plain:
         mark, order, exponent = _in_brackets(reader, part, exponent, is_function)
-    elif exponent and (is_marked(part) or _is_label(exponent)):
+    elif exponent and (is_marked(part) or _is_label(exponent) or _names_a_kind(reader, part, exponent)):
         mark, exponent = exponent.label, None
     elif exponent and _numbers(reader, part, exponent, len(indices)):
         order, exponent = arguments(reader, exponent), None
@@ -54,6 +54,14 @@ def name_in(reader: ConventionalReader, part: Part, *, is_function: bool = False
 def _is_label(sup: Part) -> bool:
     is_bare_word = is_word_label(sup) and len(sup.label) > 3
     return is_word(sup) or is_bare_word or sup.text.startswith("?") or sup.text in (r"\max", r"\min")
+
+
+def _names_a_kind(reader: ConventionalReader, part: Part, sup: Part) -> bool:
+    r"""Whether a capital above is a label, as in \tau_k^S: near by it is nowhere a quantity of its own."""
+    if not (sup.is_lone and re.fullmatch("[ABD-JLO-SU-W]", sup.text) and (part.sub or part.text.isupper())):
+        return False
+    is_quantity = reader.usage.distances((sup.text, ""), reader.position)[1] < 3_000
+    return not (is_quantity or reader.is_bound(sup.text) or is_power(reader, part, False))
 
 
 def _numbers(reader: ConventionalReader, part: Part, sup: Part, indices: int) -> bool:
@@ -118,7 +126,9 @@ def _subscript(reader: ConventionalReader, part: Part, sub: Part) -> tuple[str, 
     for item in _items(reader, base, sub, running):
         inner = letters_in(item)
         is_lettered = item.kind == "term" and all(p.is_lone and p.kind == "NAME" for p in item.children)
-        if item.is_lone and item.text.isdigit() and is_sequence:
+        if is_word_label(item):
+            labels.append(item.label)
+        elif item.is_lone and item.text.isdigit() and is_sequence:
             indices.append(reader.expression(item))
         elif (not inner & running and item.kind != "signed") or (is_lettered and not inner <= running):
             labels.append(item.label)

@@ -8,6 +8,7 @@ from verify.latex import vocabulary as known
 from verify.latex.brackets import Brackets
 from verify.latex.conventions import arrays, words
 from verify.latex.conventions.mending import mended
+from verify.latex.parts import Part, parse
 from verify.latex.rows import Token, as_one_line, outermost
 from verify.latex.tokens import Tokenizer, braced, scripted
 
@@ -17,6 +18,7 @@ _GROUPED_DIGITS = re.compile(r"[1-9][0-9]{0,2}(?:(?:\{,\}|\\,|,)[0-9]{3})+(?![0-
 _DECIMAL_COMMA = re.compile(r"[0-9]+\{,\}[0-9]+")
 _BARE_DECIMAL_COMMA = re.compile(r"0,[0-9]+(?![0-9]|\s*,)")
 _SCIENTIFIC = re.compile(r"[0-9]+\.[0-9]+[eE][-+]?[0-9]{1,2}(?![0-9.])")
+_REPEATING = re.compile(r"([0-9]{1,9})\.([0-9]{0,9})\\(?:bar|overline) ?(?:\{([0-9]{1,9})\}|([0-9]))")
 _CUT_OFF = re.compile(r"([0-9]*\.[0-9]{2,})\s*(?:\\[lc]?dots(?![A-Za-z])|\.\.\.|…)")
 _BRACED_ROWS = re.compile(
     r"\\left\s*\\(?:\{|lbrace)(?:\s*\{){0,3}\s*\\begin\s*\{(array|matrix|aligned|gathered|tabular)\}"
@@ -27,30 +29,33 @@ _CONDITIONS = re.compile(r"[<>=≤≥]|\\(?:[lg]eq?|in)(?![a-z])|otherwise")
 _BRACED_ARGUMENT = re.compile(r"\{(?!\s*(?:[(\[{}]|\\left|\\[Bb]ig))")
 _SCRIPTED = re.compile(r"\s*(?:\\(?:no)?limits)?\s*_")
 _FROM = re.compile(r"\s*_\s*\{\s*[a-z]\s*=")
-_SKIP = re.compile(r"\s*-?(?:[0-9.]+\s*(?:mu|pt|em|ex|[cm]m|in)|\\nulldelimiterspace)")
+_SKIP = re.compile(r"\s*[-+]?(?:[0-9.]+\s*(?:mu|pt|em|ex|[cm]m|in)|\\nulldelimiterspace)")
 _SKIPS = known.commands("kern mkern hskip mskip")
 _MATHEMATICS = re.compile(r"\$([^$]+)\$|\\\((.+?)\\\)", re.DOTALL)
 
 
-def tokens_of(text: str, known_words: Collection[str] = ()) -> list[Token]:
-    """Return the tokens of one side. `known_words` are runs of letters that the manuscript uses as names."""
-    size_limits.within(len(text), size_limits.FORMULA_CHARACTERS, "characters in a formula")
-    tokens = _Tokenizer(text, known_words).run(None)
-    if any(token.kind == "CASES" for token in tokens):
-        tokens = list(arrays.in_two_cells(tokens))
-    return as_one_line(mended(tokens), text)
+class ManuscriptTokenizer(Tokenizer):
+    """Cuts one side into tokens. `known_words` are runs of letters that the manuscript uses as names."""
 
-
-class _Tokenizer(Tokenizer):
     def __init__(self, text: str, known_words: Collection[str]) -> None:
         super().__init__(text, ())
         self.known_words, self.exponents, self.subscripts = known_words, 0, 0
+
+    def shape(self) -> Part:
+        """Return the tree of the side's tokens."""
+        size_limits.within(len(self.original), size_limits.FORMULA_CHARACTERS, "characters in a formula")
+        tokens = self.run(None)
+        if any(token.kind == "CASES" for token in tokens):
+            tokens = arrays.last_sides(arrays.in_two_cells(tokens))
+        return parse(as_one_line(mended(tokens), self.original), self.original)
 
     def step(self, group: Brackets) -> None:
         position, first = self.at, self.text[self.at]
         if self.text.startswith("||", position) and self.text.count("||") % 2 == 0:
             self.at += 2
             return group.add("", "‖", position, "")
+        if repeating := self.take(_REPEATING):
+            return group.out.extend(_as_fraction(repeating))
         if first.isalpha():
             found = self._word()
         elif first in "0123456789.":
@@ -142,7 +147,7 @@ class _Tokenizer(Tokenizer):
         if lexeme == r"\begin" and (array := self.take(_ARRAY)):
             return self._array(array[1], position)
         if lexeme == "{" and self.peek() == "}":
-            return self._after_nothing(position)
+            return self.after_nothing(position)
         if lexeme in (r"\substack", r"\underset", r"\overset", r"\stackrel", r"\operatorname", r"\not"):
             return self._stacked(lexeme, position)
         if lexeme == r"\atop":
@@ -174,6 +179,8 @@ class _Tokenizer(Tokenizer):
     def grouped(self, inner: list[Token], position: int) -> list[Token]:
         if len(inner) > 1 and inner[-1].text in (",", ";", ".") and inner[-1].kind != "TIMES":
             return [*super().grouped(inner[:-1], position), inner[-1]]
+        if inner and inner[-1].text in ("e", r"\mathrm{e}") and self.peek() == "^":  # Word's {1 - e}^{-x}
+            return inner
         return super().grouped(inner, position)
 
     def _script(self, sign: str, position: int) -> list[Token]:
@@ -182,6 +189,8 @@ class _Tokenizer(Tokenizer):
         self.exponents, self.subscripts = self.exponents - (sign == "^"), self.subscripts - (sign == "_")
         if not inner or (sign == "^" and inner[0][:2] == ("SCRIPT", "^")):  # x_{} and f^{'}
             return inner
+        if sign == "^" and len(inner) == 3 and inner[0][:2] == ("OPEN", "[") and inner[1].kind == "NAME":
+            inner[0] = inner[0]._replace(text="(")  # X^{[r]} is no power
         if sign == "_":  # J_{+,k}
             ends = [token.kind == "SEPARATOR" for token in inner[1:]] + [
                 len(inner) > 1 and inner[-2].kind == "SEPARATOR"
@@ -195,7 +204,7 @@ class _Tokenizer(Tokenizer):
             inner = [Token("OPEN", "*", position), *rest, Token("_CLOSE", "*", position)]  # F^{*n}
         return scripted(sign, inner, position)
 
-    def _after_nothing(self, position: int) -> list[Token]:
+    def after_nothing(self, position: int) -> list[Token]:
         """Take an empty group. With a script it opens {}^nC_k or {}^nP_k, which count selections."""
         self.next()
         if self.peek() not in ("^", "_"):
@@ -262,7 +271,7 @@ class _Tokenizer(Tokenizer):
         found: list[Token] = []
         for at, piece in enumerate(_MATHEMATICS.split(text)):
             if piece and at % 3:
-                inner = _Tokenizer(piece, self.known_words)
+                inner = ManuscriptTokenizer(piece, self.known_words)
                 inner.depth = self.depth
                 found += [token._replace(position=position) for token in inner.run(None)]
             elif piece and re.fullmatch(r"\s*[0-9.]*[0-9]\s*", piece):
@@ -276,6 +285,15 @@ class _Tokenizer(Tokenizer):
             elif piece:
                 found += super().words(piece, position)
         return found
+
+
+def _as_fraction(repeating: re.Match[str]) -> list[Token]:
+    r"""Return the tokens of the fraction that a decimal such as 0.41\bar{6} is."""
+    whole, lead, period, position = *repeating.group(1, 2), repeating[3] or repeating[4], repeating.start()
+    above = int(whole + lead + period) - int(whole + lead)
+    halves = (str(above), "9" * len(period) + "0" * len(lead))
+    inner = [token for half in halves for token in braced([Token("NUMBER", half, position)], position)]
+    return [Token("FRACTION", "", position), *inner]
 
 
 def _is_call(tokens: Sequence[Token]) -> bool:

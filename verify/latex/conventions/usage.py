@@ -153,6 +153,9 @@ class Usage:
         """Yield the list of places to which each use of a letter in the formula belongs."""
         following = {id(a): b for p in parts if p.kind == "term" for a, b in pairwise(p.children)}
         labels = {id(inner) for part in parts if part.sub and is_letter(part) for inner in part.sub.walk()}
+        labels |= {
+            id(p.sup) for p in parts if is_letter(p) and p.sup and p.sup.is_lone and p.sup.text.isupper()
+        }
         for part in parts:
             if not is_letter(part) or id(part) in labels:
                 continue

@@ -34,7 +34,7 @@ _OPENS_WITH_OPERATOR = re.compile(rf"(?:{_SPACE}|\\left\.|\\h?phantom\{{[^}}]*\}
 _ENDS_WITH_OPERATOR = re.compile(rf"(?<![\^_]){_OPERATOR}(?:{_SPACE}|\\right\.)*\Z")
 _GOES_ON = re.compile(rf"(?:{_SPACE}|&){{0,20}}(?:[=<>(_^]|:=|{_OPERATOR}|\\(?:le|ge|approx|equiv|left))")
 _SHORT_CONDITION = re.compile(rf"\s?[a-z]\s?(?:[<>]|\\(?:[lg]eq?|in)(?![a-z]))[^=&+]{{1,25}}?{_ROW_END}")
-_AFTER_NUMBER = re.compile(r"[0-9](?:\s|\\[,; ]|~)*\Z")
+_AFTER_NUMBER = re.compile(r"(?:[0-9]|\\bar\{[0-9]\})(?:\s|\\[,; ]|~)*\Z")
 _AFTER_NUMBER_OR_GROUP = re.compile(r"[0-9}](?:\s|\\[,; ]|~)*\Z")
 _OPERAND = re.compile(r"\s*(?:[(\[_^A-Za-z]|\\left)")
 _ENDS_ROW = re.compile(_ROW_END)

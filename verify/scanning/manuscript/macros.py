@@ -28,8 +28,13 @@ _IF_EMPTY = re.compile(
     r"(.{0,500}?)(?:\\else(?![A-Za-z])(.{0,500}?))?\\fi(?![A-Za-z])"
 )
 _IF_THEN_EMPTY = re.compile(r"\\ifthenelse ?\{ ?\\(?:isempty\{(#[1-9])\}|equal\{(#[1-9])\}\{\}) ?\}")
-_PROGRAM = re.compile(r"\\(?:if(?:@|(?:x|dim|num|case|[hv]mode)(?![A-Za-z]))|penalty|csname|futurelet)")
+_PROGRAM = re.compile(
+    r"\\(?:if(?:@|(?:x|dim|num|case|[hv]mode)(?![A-Za-z]))|penalty|csname(?! ?[A-Za-z]*#[1-9])|futurelet)"
+)
 """What only TeX can run. A command that needs it is left as it stands."""
+_BUILT_NAME = re.compile(
+    r"\\csname ?([A-Za-z]{1,40}) ?\\endcsname|\\(?:csg?def|@namedef) ?\{([A-Za-z]{1,40})\}"
+)
 _TESTS: dict[str, Callable[[str], bool]] = {
     r"\IfNoValue": lambda argument: argument == NO_VALUE,
     r"\IfValue": lambda argument: argument != NO_VALUE,
@@ -98,6 +103,18 @@ class Expander:
         if name == r"\@ifstar":
             starred, plain = lexer.argument() or "", lexer.argument() or ""
             return self.expanded(starred if _next_input(inputs)[0].skip("*") else plain, trail, inputs)
+        if name == r"\@ifnextchar":
+            mark, met, missed = (lexer.argument() or "" for _ in range(3))
+            following = _next_input(inputs)[0]
+            is_met = Lexer(following.text, following.at).skip(mark.strip().replace(r"\bgroup", "{"))
+            return self.expanded(met if is_met else missed, trail, inputs)
+        if name in (r"\ifcsundef", r"\@ifundefined"):
+            command, new, old = (lexer.argument() or "" for _ in range(3))
+            return self.expanded(old if f"\\{command}" in self.macros else new, trail, inputs)
+        if name == r"\forcsvlist":
+            command, items = lexer.argument() or "", lexer.argument() or ""
+            self._spend(len(command) * items.count(","))
+            return self.expanded("".join(f"{command}{{{item.strip()}}}" for item in items.split(",")), trail)
         if name == r"\mathchoice":
             displayed, *_ = (lexer.argument() or "" for _ in range(4))
             self._spend(LONGEST_GROUP * (not displayed))
@@ -166,7 +183,7 @@ class Expander:
         slots = {"##": "#", **{f"#{i}": argument for i, argument in enumerate(arguments, 1)}}
         pieces[1::2] = (slots.get(slot, slot) for slot in pieces[1::2])
         self._spend(sum(map(len, pieces)))
-        return self.expanded(_joined(pieces), inputs[-1][1] | {name}, inputs)
+        return self.expanded(_with_built_names(_joined(pieces)), inputs[-1][1] | {name}, inputs)
 
 
 def _with_known_tests(body: str) -> str:
@@ -177,6 +194,14 @@ def _with_known_tests(body: str) -> str:
     body = _IN_MATH_MODE.sub(r"\1", body)
     body = _IF_EMPTY.sub(lambda m: rf"\IfBlankTF{{{m[2] or m[3]}}}{{{m[4]}}}{{{m[5] or ''}}}", body)
     return _IF_THEN_EMPTY.sub(lambda m: rf"\IfBlankTF{{{m[1] or m[2]}}}", body)
+
+
+def _with_built_names(text: str) -> str:
+    r"""Return the text with each command that \csname or \csdef builds from letters spelt out."""
+    if not _BUILT_NAME.search(text):
+        return text
+    built = _BUILT_NAME.sub(lambda m: rf"\{m[1]} " if m[1] else rf"\def\{m[2]}", text)
+    return built.replace(r"\expandafter", "")
 
 
 def _next_input(inputs: Sequence[_Input]) -> _Input:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 from sympy import Expr
 
@@ -11,12 +12,13 @@ from derive.errors import StudyError
 from derive.expressions.nodes import Call
 from derive.expressions.size_guard import bounded_canonical
 from derive.expressions.trees import walk
+from verify.latex.conventions.lenient import LenientTokenizer
 from verify.latex.conventions.matrices import Name, name_of
 from verify.latex.conventions.reader import ConventionalReader
-from verify.latex.conventions.tokens import tokens_of
+from verify.latex.conventions.tokens import ManuscriptTokenizer
 from verify.latex.conventions.usage import Formula, Usage
 from verify.latex.names import INDICES
-from verify.latex.parts import Part, parse
+from verify.latex.parts import Part
 from verify.scanning.manuscript.blocks import Block
 from verify.scanning.manuscript.chains import Chain
 from verify.scanning.manuscript.clauses import Side
@@ -45,7 +47,7 @@ class Member:
     doubts: tuple[str, ...] = ()
     """A sentence on each choice that was made where the side can be read in two ways."""
     undefined: str = ""
-    """The command that kept it from being read, if nothing defines it."""
+    """The command that kept it, or a part of it, from being read, if nothing defines it."""
 
     @property
     def is_in_words(self) -> bool:
@@ -67,6 +69,8 @@ class Lexicon:
     """The runs of letters that are names, and not products."""
     usage: Usage = field(default_factory=lambda: Usage(()))
     _shapes: dict[str, Part | Member] = field(default_factory=dict)
+    _refusals: dict[str, Member] = field(default_factory=dict)
+    """Why a text has no shape unless parts of it are left unread."""
 
     @property
     def indices(self) -> frozenset[str]:
@@ -86,9 +90,11 @@ class Lexicon:
             return Member(side, None, f"a character cannot be decoded. {SAVE_AS_UTF8}")
         if side.text not in self._shapes:
             try:
-                self._shapes[side.text] = parse(tokens_of(side.text, self.words), side.text)
+                self._shapes[side.text] = ManuscriptTokenizer(side.text, self.words).shape()
             except Exception as error:  # noqa: BLE001 - no fault in one formula may lose the others
-                self._shapes[side.text] = _refused(side, error)
+                self._shapes[side.text] = self._refusals[side.text] = _refused(side, error)
+                with suppress(Exception):
+                    self._shapes[side.text] = LenientTokenizer(side.text, self.words).shape()
         found = self._shapes[side.text]
         return found if isinstance(found, Part) else Member(side, None, found.problem, (), found.undefined)
 
@@ -100,15 +106,18 @@ class Lexicon:
         shape = self.shape(side)
         if isinstance(shape, Member):
             return shape
+        refusal = self._refusals.get(side.text)
         reader = ConventionalReader(side.text, self.usage, side.position, otherwise)
         try:
             expr = reader.side(shape)
             bounded_canonical(expr)
         except Exception as error:  # noqa: BLE001 - as above
-            return _refused(side, error)
+            return replace(refusal, side=side) if refusal else _refused(side, error)
+        if refusal:
+            reader.either(f"a part of it was not read: {refusal.problem}")
         if side.unit:
             reader.either(f"the unit '{side.unit[:40]}' was left out, and another side may be in other units")
-        return Member(side, expr, doubts=tuple(reader.doubts))
+        return Member(side, expr, doubts=tuple(reader.doubts), undefined=refusal.undefined if refusal else "")
 
 
 def _refused(side: Side, error: Exception) -> Member:
