@@ -96,7 +96,7 @@ n_1! \cdots n_k! ¦ prod(Gamma(n(i) + 1), i, 1, k)
 [\ln R(t)]' + (x - a)' ¦ derivative(log(R(t)), t, t) + ?^\prime(x-a)
 (S - D)^- + S'^2 + D[i - L, i] + 4.1\bar{6} ¦ pos(-(S - D)) + S^{\prime}^2 + D(i-L, i) + 375/90
 \Phi^{-1}(2/3) + \tau_n^S + {1 - e}^{-x} + X^{[n]} ¦ Phi^{-1}(2/3) + \tau^{S}(n) + 1 - exp(-x) + X^[n]
-\mathcal{L}\{f(x) + 1\}(s) + \|f\|_w^2 ¦ ?\mathcal{L}(f(x)+1, s) + ?norm w(f)^2
+\mathcal{L}\{f(x) + 1\}(s) + \|f\|_w^2 ¦ ?\mathcal{L} {f(x)+1}(s) + ?‖f‖_w^2
 \lim_{dt \to 0} \frac{F(t + dt)}{dt} ¦ limit(F(t+dt)/dt, dt, 0)
 \int_0^1 f(p) \text{dp} + P(X = 1 ~{\rm and}~ Y = 2) ¦ integral(f(p), p, 0, 1) + P(X = 1 and Y = 2)
 \begin{cases} a = 1 & x > 0 \\ 0 & \text{otherwise} \end{cases} ¦ CASES

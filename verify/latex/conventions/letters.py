@@ -74,12 +74,13 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
         if after.kind == "factorial":
             value = _applied(reader, part, after.children[0])
             return reader.raised(Gamma(written(sp.Add, value, sp.S.One)), after.sup), at + 2
-        value, point = _applied(reader, part, after), bracket_at(parts, at + 2)
-        is_transform = part.text.startswith(r"\mathcal") and after.text != "(" and isinstance(value, Call)
-        if is_transform and point and point.text == "(":  # L\{f\}(s)
-            value = Call(value.name, *value.arguments, *arguments(reader, point.inside))
+        point = bracket_at(parts, at + 2)
+        if part.text.startswith(r"\mathcal") and after.text != "(" and point and point.text == "(":
+            # In L\{f\}(s), f is a whole function, for which no value can be put in.
+            transform = reader.unknown(Part("term", "", part.position, (part, after)))
+            value = Call(transform.name, *transform.arguments, *arguments(reader, point.inside))
             return reader.raised(value, point.sup), at + 3
-        return value, at + 2
+        return _applied(reader, part, after), at + 2
     if after is not None and is_word(part) and is_word(after):
         return reader.unknown(Part("term", "", part.position, tuple(parts[at:]))), len(parts)
     if (constant := _constant(reader, parts, at)) is not None:

@@ -192,11 +192,7 @@ class ConventionalReader(Reader):
         if series.opens(part):
             return series.read(self, part, parts[at + 1 :]), len(parts)
         if part.kind == "bracket" and part.sub and part.text in ("‖", "<"):  # a norm or an inner product
-            value = Call(
-                f"?{_UNINTERPRETED_BRACKETS[part.text]} {spelt(part.sub)}",
-                *operands.arguments(self, part.inside),
-            )
-            return [self.raised(value, part.sup)], at + 1
+            return [self.raised(self.unknown(replace(part, sup=None)), part.sup)], at + 1
         found = calculus.read(self, parts, at) or functions.read(self, parts, at)
         if found is None and part.kind == "NAME":
             found = letters.read(self, parts, at)
