@@ -88,7 +88,16 @@ class Expander:
             return self._mean(node, trail, bound)
         if isinstance(node, nodes.Call) and head and (plain := unbarred(head[0])) and plain not in trail:
             return written(sp.Add, sp.S.One, negated(self(plain.applied(*head[1]), trail | {head[0]}, bound)))
-        return rebuilt(node, [self(arg, trail, bound) for arg in node.args])
+        args = [self(arg, trail, bound) for arg in node.args]
+        if (
+            node.is_Pow
+            and node.exp == 2
+            and head_of(node.base)
+            and args[0].is_Pow
+            and args[0].exp == sp.S.Half
+        ):
+            return args[0].base  # The formula for a square stays valid where a stand-in makes it negative.
+        return rebuilt(node, args)
 
     def _mean(self, node: Expr, trail: frozenset[Quantity], bound: _Bound) -> Expr:
         constants = self.constants.union(variable for variable, _ in bound)

@@ -1,79 +1,35 @@
 """The formulas that a manuscript gives for its names, each with its range and its scope."""
 
 import re
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import inf
 
 import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
-from derive.expressions.nodes import Call, Relation
-from derive.expressions.trees import canonical, fresh, negated, reciprocal, substitute, written
+from derive.expressions.nodes import Relation
+from derive.expressions.trees import canonical, fresh, rewrite, substitute, written
 from verify.latex.names import INDICES
 from verify.scanning.document import Document
 from verify.scanning.manuscript.chains import Chain
-from verify.scanning.manuscript.reading import Member
-from verify.scanning.manuscript.scopes import SECTIONS, Scope
-from verify.scanning.meaning.atoms import Head, about, has, head_of, heads_in, is_mean, names_in
-from verify.scanning.meaning.equalities import Equality
+from verify.scanning.meaning.atoms import Head, about, has, head_of, heads_in, names_in, weight
+from verify.scanning.meaning.equalities import Conditions, Equality
 from verify.scanning.meaning.quantities import Quantity
+from verify.scanning.meaning.reach import Outline, is_fact, is_running
+from verify.scanning.meaning.solving import range_past_first, recurrence_solved, unwrapped
+from verify.scanning.meaning.supplies import Supplies
+from verify.scanning.meaning.variables import Variables
+from verify.scanning.meaning.versions import Version, Versions
 
-_CLOSED = ("part", "chapter", "example", "exercise", "solution", "proof")
-"""The scopes at whose end a definition lapses. One in a section or a theorem is there to be used later."""
+__all__ = ["Ledger", "Version", "Versions"]
+
 _LOOKED_AT, _OFFERED = 24, 5
 _AHEAD = 1_000
-"""How far after a formula the names in it may be explained."""
+"""How far after a formula the names in it may be explained, or a recurrence be solved."""
 _EXPLAINS = re.compile(r"\W*(?:where|with|in which|here)\b", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class Version:
-    """One of the formulas that the manuscript gives for a name."""
-
-    head: Expr
-    """The name as it is printed there."""
-    arguments: tuple[Expr, ...]
-    body: Expr
-    range: tuple[Expr, ...] = ()
-    """The comparisons that its arguments must meet."""
-    where: str = ""
-    """Its label or its line; empty if it is a convention that the text does not state."""
-    member: Member | None = None
-    equality: Equality | None = None
-    start: int = 0
-    reach: float = float("inf")
-    """Where its scope ends."""
-
-    @property
-    def quantity(self) -> Quantity | None:
-        return head[0] if (head := head_of(self.head)) else None
-
-    @property
-    def is_value(self) -> bool:
-        """Whether it gives a number, or one letter for another: often an example's, or a mere case.
-
-        A boundary value such as q_0(x) = 1 is part of a definition, and is not meant here.
-        """
-        if names_in(self.body):
-            return bool(self.head.is_Symbol and self.body.is_Symbol)
-        return is_mean(self.head) or not self.is_particular
-
-    @property
-    def is_reversed(self) -> bool:
-        """Whether the name is printed after the formula, where it is seldom being defined."""
-        return bool(self.member and self.equality and self.equality.members[-1].expr is self.head)
-
-    @property
-    def is_particular(self) -> bool:
-        """Whether it is about one value of an argument, as p_0 = 1 - a is."""
-        return any(condition.operators == ("=",) for condition in self.range)
-
-
-Versions = Mapping[Quantity, tuple[Version, ...]]
-"""The formulas for each name, the latest first."""
 
 
 class Ledger:
@@ -81,136 +37,176 @@ class Ledger:
 
     def __init__(self, document: Document) -> None:
         self.source, self.indices = document.source, document.lexicon.indices
-        self.scopes = _with_solutions(document.scopes)
-        self.headings = [scope.start for scope in self.scopes if scope.kind in SECTIONS]
+        self.outline = Outline(document)
+        self.headings = self.outline.headings
+        self.supplies = Supplies(Variables(document, self.outline), self._stated)
         self.entries: list[Equality] = []
         self.versions: dict[Quantity, list[Version]] = {}
-        self._open: list[Scope] = []
-        self._passed = 0
+        self._reaches: dict[int, float] = {}
+        self._lost: dict[Quantity, list[Version]] = {}
+        """For each name, where a formula was given for it that could not be taken in."""
 
     def add(self, equality: Equality) -> None:
-        """Record the equality, and the formulas that it gives for any side that is a name."""
+        """Record the equality, and the formulas that it gives for any side that is a name.
+
+        If the formula for its first side cannot be read, or raises an error, that name's earlier ones lapse.
+        """
         members, chain = equality.members, equality.chain
         self.entries.append(equality)
         head = None if members[0].expr is None or equality.operator != "=" else head_of(members[0].expr)
+        is_lost = True
+        try:
+            self._enter(equality, head)
+            is_lost = equality.displayed and not equality.readable[1:]
+        finally:
+            if head and is_lost and (name := members[0].expr) is not None:
+                lost = Version(name, head[1], name, start=chain.start, reach=self.outline.reach(chain.start))
+                self._lost.setdefault(head[0], []).append(lost)
+
+    def _enter(self, equality: Equality, head: Head | None) -> None:
+        members, chain = equality.members, equality.chain
+        first, final, last = members[0].expr, members[-1].expr, len(members) - 1
+        self.supplies.note(equality)
+        if equality.operator != "=":
+            return
+        is_solvable = not chain.conditional and first is not None and final is not None
+        solutions = [*recurrence_solved(first, final)] if is_solvable else []
         if head and not equality.value:
-            is_new = members[1].side.sign == ":=" or not self.earlier(members[0].expr, chain)
+            earlier = None if members[1].side.sign == ":=" else self.earlier(first, chain)
+            is_new = not earlier or (earlier.is_recurrence and bool(solutions))
             equality = replace(equality, defines=is_new and _can_define(head, members[1].expr))
             self.entries[-1] = equality
-        last = len(members) - 1
-        for at in dict.fromkeys((0, 1, last)) if equality.operator == "=" else ():
+        for at in dict.fromkeys((0, 1, last)):
             # In a = E(X) = b/c = d both names get both formulas, and a name at the end gets the one before.
             others = [last - 1] if at == last else [*range(at + 1, last + 1)]
             for other in others[:1] + others[1:][-2:] if head or at != 1 or at == last else ():
-                self._record(equality, at, other)
+                self._record(equality, members[at].expr, members[other].expr, other)
+        for other in dict.fromkeys((1, last)) if is_solvable else ():
+            if (body := members[other].expr) is not None and (solved := unwrapped(first, body)):
+                self._record(equality, solved[0], solved[1], other, is_solved=True)
+        for name, body in reversed(solutions):
+            self._record(replace(equality, conditions=Conditions()), name, body, last, is_solved=True)
 
     def earlier(self, name: Expr, chain: Chain) -> Version | None:
-        """Return the last formula in scope that the text has given for a name, before this chain."""
-        for version in self._stated(head[0], chain) if (head := head_of(name)) else ():
+        """Return the last formula in scope that the text or a law has given for a name, before this chain."""
+        if not (head := head_of(name)):
+            return None
+        for version in self._stated(head[0], chain):
             covers = not version.is_particular or version.head == name
-            if (
-                version.start < chain.start < version.reach
-                and covers
-                and not (version.is_value or version.is_reversed)
-            ):
+            is_firm = not (version.is_value or version.is_reversed)
+            if version.is_recurrence:
+                is_firm = chain.start < version.start + _AHEAD and not version.is_particular
+            if version.start < chain.start < version.reach and covers and is_firm:
+                return version
+        for version in self.supplies.by_law(head[0], chain):
+            is_near = self.outline.heading(chain.start) <= version.start < chain.start
+            if is_near and not (version.is_value or version.range or heads_in(version.body)):
                 return version
         return None
 
-    def _record(self, equality: Equality, at: int, other: int) -> None:
-        name, member = equality.members[at].expr, equality.members[other]
+    def _record(
+        self, equality: Equality, name: Expr | None, body: Expr | None, other: int, *, is_solved: bool = False
+    ) -> None:
+        member, conditions = equality.members[other], equality.conditions.stated
         head = None if name is None else head_of(name)
-        if not head or member.expr is None or head[0] in about(member.expr) or has(member.expr, nodes.Least):
+        if not head or body is None or has(body, nodes.Least) or (head[1] and head[0].name in ("o", "O")):
             return
-        if has(member.expr, type(sp.oo)) and not has(member.expr, nodes.Sum, nodes.Integral, nodes.Limit):
+        if has(body, type(sp.oo)) and not has(body, nodes.Sum, nodes.Integral, nodes.Limit):
             return
-        if head[1] and head[0].name in ("o", "O"):
-            return
-        arguments, shifts, gates = _pattern(head[1], member.expr)
+        if head[0] in about(body) and not (is_solved and head[1]):
+            if (past := range_past_first(name, body)) is None:
+                return
+            conditions = (*conditions, past)
+        arguments, shifts, gates = _pattern(head[1], body)
         letters = {*map(str, arguments)}
-        stated = (substitute(condition, shifts, as_written=True) for condition in equality.conditions.stated)
+        stated = (substitute(condition, shifts, as_written=True) for condition in conditions)
         gates += [c for c in stated if names_in(c) and names_in(c) <= letters]
-        if arguments and (names_in(member.expr) - letters - names_in(name)) & (self.indices - {"N"}):
+        # N(t) = n is an event, and in a(i) = 2*b(j), j may be tied to i; but in exp(-n*t) n is a parameter.
+        strays = (names_in(body) - letters - names_in(name)) & (self.indices - {"N"}) if arguments else None
+        is_tied = strays and letters & self.indices
+        if strays and (head_of(body) or weight(body) < 3 or (is_tied and not equality.displayed)):
             return
         label = next((m.side.label for m in equality.members[other:] if m.side.label), "")
         where, start = label or str(self.source.place(member.side.position)), equality.chain.start
-        body = substitute(member.expr, shifts, as_written=True)
+        body = substitute(body, shifts, as_written=True)
         version = Version(name, arguments, body, tuple(gates), where, member, equality, start)
-        ends = (
-            s.end
-            for s in self._around(start)
-            if s.kind in _CLOSED or (version.is_value and s.kind in SECTIONS)
-        )
-        reach = min(ends, default=version.reach)
-        if version.is_value and (following := self.section(start)) < len(self.headings) and not following:
-            reach = min(reach, self.headings[0])
+        version = replace(version, is_loose=is_solved or bool(is_tied))
+        reach = self.outline.reach_of(version)
         self.versions.setdefault(head[0], []).append(replace(version, reach=reach))
+        if version.is_setting and name is equality.members[0].expr:
+            self._reaches[start] = reach
 
-    def _around(self, position: int) -> list[Scope]:
-        while self._passed < len(self.scopes) and self.scopes[self._passed].start <= position:
-            self._open.append(self.scopes[self._passed])
-            self._passed += 1
-        self._open = [scope for scope in self._open if scope.end > position]
-        return self._open
+    def has_lapsed(self, equality: Equality, chain: Chain) -> bool:
+        """Whether the equality is a case or a value, as in "for s = t", that has ended before the chain."""
+        return self._reaches.get(equality.chain.start, inf) <= chain.start and not equality.displayed
 
     def section(self, position: int) -> int:
         """Return how many headings come before the position."""
-        return bisect_right(self.headings, position)
+        return self.outline.section(position)
 
     def offered(self, quantity: Quantity, chain: Chain) -> list[Version]:
         """Return the formulas that the name may have in this chain, the likeliest first.
 
-        Those are: one that explains it just after the chain, those in scope, conventions, and a few whose
-        scope has ended. A value is never offered outside its scope.
+        Those are: one that explains it just after the chain, those in scope or given by a law, conventions,
+        a few whose scope has ended, and those that rest on a guess. A value is never offered outside its
+        scope.
         """
-        stated = self._stated(quantity, chain)
+        stated, by_law = self._stated(quantity, chain), self.supplies.by_law(quantity, chain)
+        if by_law and not by_law[0].equality:
+            stated = [v if self._outlasts(v, by_law[0]) else _ended(v, by_law[0].start) for v in stated]
         in_scope = [version for version in stated if version.reach > chain.start]
-        lapsed = [version for version in stated if version.reach <= chain.start and not version.is_value]
-        in_scope.sort(key=lambda version: version.is_reversed)
-        return [*in_scope, *self._conventions(quantity, chain), *lapsed[:3]]
+        in_scope = [own for version in in_scope for own in _with_first_term(version, in_scope)]
+        older = (at for at, version in enumerate(in_scope) if by_law and version.start < by_law[0].start)
+        at = next(older, len(in_scope))
+        in_scope = sorted([*in_scope[:at], *by_law, *in_scope[at:]], key=lambda version: version.is_reversed)
+        lapsed = [v for v in stated if v.reach <= chain.start and not (v.is_value or is_running(v))]
+        notation = [*self.supplies.by_notation(quantity, chain)]
+        kin = [version for version in notation if version.is_loose][: bool(by_law)]
+        found = [*dict.fromkeys([*kin, *in_scope, *notation, *lapsed[: 2 if by_law else 3]])]
+        found.sort(key=lambda version: version.is_loose)
+        near = next(
+            (v for v in found[1:] if v.is_loose and v.start > self.outline.heading(chain.start)), None
+        )
+        return [*found[:1], *sorted(found[1:], key=lambda version: version is not near)]
+
+    def _outlasts(self, version: Version, law: Version) -> bool:
+        """Whether a formula stays when a law is stated: it is near, and general or in the law's letters."""
+        is_apt = heads_in(version.body) or names_in(version.body) & names_in(law.body)
+        return bool(is_apt) and version.start >= self.outline.heading(law.start)
 
     def _stated(self, quantity: Quantity, chain: Chain) -> list[Version]:
-        own = self.versions.get(quantity, [])
+        if not (own := self.versions.get(quantity)):
+            return []
         at = bisect_left(own, chain.start, key=lambda version: version.start)
-        found, ahead = own[max(at - _LOOKED_AT, 0) : at][::-1], list[Version]()
+        found = self._superseded(own[max(at - _LOOKED_AT, 0) : at][::-1], quantity, chain)
+        ahead = list[Version]()
         for version in own[at : at + _OFFERED]:
             other = version.equality.chain if version.equality else chain
             if other is chain or other.start > chain.end + _AHEAD or version.head == _first(self, chain):
                 continue
             beside = other.start == chain.start or _EXPLAINS.match(other.lead)
             goes_on = other.lead.strip(" ,") in ("", "and") or not other.sides[0].displayed
+            if (version.is_setting or is_running(version)) and not (
+                is_fact(other) and version.body.is_Symbol
+            ):
+                goes_on = goes_on and self.outline.is_one_sentence(chain.end, other.start)
+            goes_on = goes_on and not version.is_recurrence
             if (beside or goes_on) and self.section(other.start) == self.section(chain.end):
                 (ahead if beside else found).append(version)
         return [*ahead, *found]
 
-    def _conventions(self, quantity: Quantity, chain: Chain) -> Iterator[Version]:
-        """Yield what the notation alone suggests: f is F', F is 1 - Fbar, h is f/Fbar, and q is 1 - p."""
-        name, letters = quantity.name, tuple(Symbol(f"x_{i}") for i in range(quantity.arity))
-        head = quantity.applied(*letters) if not quantity.moment else None
-
-        def kin(letter: str, *last: Expr) -> Expr | None:
-            other = quantity._replace(name=letter + name[1:])
-            known = any(version.reach > chain.start for version in self._stated(other, chain))
-            return other.applied(*letters[:-1], *(last or letters[-1:])) if known else None
-
-        if head is None or quantity.is_draw or name[1:2] not in ("", "_"):
-            return
-        bodies, u = [], Symbol("u_0")
-        if name[0] == "q":
-            bodies.append(
-                written(sp.Add, sp.S.One, negated(quantity._replace(name=f"p{name[1:]}").applied(*letters)))
-            )
-        if letters and name[0] in "fg" and (kin(name[0].upper()) or kin(f"{name[0].upper()}bar")):
-            bodies.append(
-                nodes.Derivative(Call(name[0].upper() + name[1:], *letters[:-1], u), u, letters[-1])
-            )
-        if letters and name[0] in "FG" and (survival := kin(f"{name[0]}bar")):
-            bodies.append(written(sp.Add, sp.S.One, negated(survival)))
-        if letters and name[0] in "FGH" and (density := kin(name[0].lower(), u)):
-            bodies.append(nodes.Integral(density, u, 0, letters[-1]))
-        if letters and name[0] in "hr" and (kin("F") or kin("Fbar") or kin("f")):
-            above, below = (Call(letter + name[1:], *letters) for letter in ("f", "Fbar"))
-            bodies.append(written(sp.Mul, above, reciprocal(below)))
-        yield from (Version(head, letters, body) for body in bodies)
+    def _superseded(self, found: list[Version], quantity: Quantity, chain: Chain) -> list[Version]:
+        """Return the versions, ended where their letter is brought in anew or gets a formula that is lost."""
+        if not (quantity.moment or quantity.arity):
+            since = self.supplies.variables.introduced(quantity.name, chain)
+            kept = since - _AHEAD if quantity.name[0].isupper() else self.outline.heading(since)
+            found = [_ended(version, since) if version.start < kept else version for version in found]
+        others = self._lost.get(quantity, [])
+        at = bisect_left(others, chain.start, key=lambda version: version.start)
+        for lost in (own for own in others[max(at - _OFFERED, 0) : at] if own.reach > chain.start):
+            is_general = all(map(names_in, lost.arguments))
+            found = [_ended(v, lost.start) if is_general or v.head == lost.head else v for v in found]
+        return found
 
     def general_versions(self) -> Versions:
         """Return the formulas that are stated for a plain name and for all its arguments."""
@@ -220,7 +216,8 @@ class Ledger:
             if own is None or own.value or own.chain.conditional or version.member is own.members[0]:
                 return False
             head = head_of(version.head)
-            return head is not None and head[1] == version.arguments and not version.is_particular
+            is_special = version.is_particular or version.is_loose or version.is_recurrence
+            return head is not None and head[1] == version.arguments and not is_special
 
         named = (
             item for item in self.versions.items() if item[0].moment != "mean" and item[0].name not in INDICES
@@ -228,18 +225,23 @@ class Ledger:
         return {quantity: tuple(filter(serves, reversed(own))) for quantity, own in named}
 
 
+def _with_first_term(version: Version, others: Sequence[Version]) -> Iterator[Version]:
+    """Yield the version. For p(n) = a^n*p(0), also yield that with the formula for p(0) put in."""
+    yield version
+    if version.is_recurrence:
+        firsts = {own.head: own.body for own in reversed(others) if own.is_particular}
+        if (body := rewrite(version.body, firsts.get, as_written=True)) != version.body:
+            yield replace(version, body=body, range=version.range * version.is_particular, is_loose=True)
+
+
+def _ended(version: Version, end: int) -> Version:
+    """Return the version with its scope cut short, if it runs over that place."""
+    return replace(version, reach=end) if version.start < end < version.reach else version
+
+
 def _first(ledger: Ledger, chain: Chain) -> Expr | None:
     at = bisect_left(ledger.entries, chain.start, key=lambda entry: entry.chain.start)
     return next((e.members[0].expr for e in ledger.entries[at : at + 9] if e.chain is chain), None)
-
-
-def _with_solutions(scopes: list[Scope]) -> list[Scope]:
-    """Return the scopes, with each exercise or example stretched over the solutions that follow it."""
-    ends: dict[int, int] = {}
-    for scope, following in reversed([*pairwise(scopes)]):
-        if following.kind == "solution" and scope.kind in _CLOSED[2:]:
-            ends[scope.start] = max(scope.end, ends.get(following.start, following.end))
-    return [replace(scope, end=ends.get(scope.start, scope.end)) for scope in scopes]
 
 
 def _can_define(head: Head, body: Expr | None) -> bool:

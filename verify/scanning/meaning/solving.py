@@ -1,0 +1,93 @@
+"""The formulas that an equation gives for a name which is not alone on its side."""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from derive.expressions import nodes
+from derive.expressions.nodes import Call, Draw, Relation
+from derive.expressions.trees import (
+    canonical,
+    fresh,
+    negated,
+    power,
+    reciprocal,
+    rewrite,
+    substitute,
+    walk,
+    written,
+)
+from verify.scanning.meaning.atoms import has, head_of, heads_in, names_in, weight
+
+_HEAVIEST = 24
+_NOT_ALGEBRA = (nodes.Sum, nodes.Product, nodes.Integral, nodes.Limit, nodes.Derivative, *nodes.PIECEWISE)
+
+
+def unwrapped(side: Expr, other: Expr) -> tuple[Expr, Expr] | None:
+    """Return a name and its formula, if the side is its square, its reciprocal or a sum that is 1.
+
+    >>> s, v = sp.symbols("s v")
+    >>> unwrapped(s**2, v)
+    (s, sqrt(v))
+    """
+    if side.is_Add and all(isinstance(term, Call | Draw) for term in side.args) and other == 1:
+        *rest, name = side.args
+        return name, written(sp.Add, other, *map(negated, rest))
+    inner = side.args[1] if side.is_Mul and side.args[:-1] == (1,) else side
+    if not inner.is_Pow or inner.exp not in (2, -1) or not (head := head_of(inner.base)) or head[0].moment:
+        return None
+    return inner.base, written(sp.Pow, other, sp.S.Half) if inner.exp == 2 else reciprocal(other)
+
+
+def range_past_first(name: Expr, body: Expr) -> Expr | None:
+    """Return n > 0 if the formula gives a term such as p(n) by p(0), and by no later term; else None."""
+    head = head_of(name)
+    if not head or len(head[1]) != 1 or not names_in(head[1][0]):
+        return None
+    own = [term[1][0] for term in map(head_of, walk(body)) if term and term[0] == head[0]]
+    return Relation(head[1][0], ">", max(own)) if all(argument in (0, 1) for argument in own) else None
+
+
+def recurrence_solved(left: Expr, right: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """Yield a(n) with its formula in a(0), then in a(1), if the sides say that a(n) = c*a(n-1) + d.
+
+    Either c or d may depend on n. The terms may stand on either side, as they do in a balance equation.
+
+    >>> n, r = sp.symbols("n r")
+    >>> next(recurrence_solved(Call("p", n), r * Call("p", n - 1)))
+    (p(n), p(0)*prod(r, k, 1, n))
+    """
+    gap = written(sp.Add, left, negated(right))
+    if len(heads_in(gap)) < 2 or weight(gap) > _HEAVIEST or has(gap, *_NOT_ALGEBRA):
+        return
+    if not (pair := _neighbours(heads_in(gap))):
+        return
+    a, b, term = Symbol("a'"), Symbol("b'"), pair[1]
+    gap = canonical(rewrite(gap, dict(zip(pair, (a, b), strict=True)).get, as_written=True))
+    if not gap.is_polynomial(a, b) or (slope := gap.diff(b)) == 0:
+        return
+    (shift, n), k = canonical(term.args[1]).as_coeff_Add(), fresh("k", gap, term)
+    parts = (-gap.diff(a) / slope, -substitute(gap, {a: 0, b: 0}) / slope)
+    c, d = (substitute(part, {n: k - shift}) for part in parts)
+    if c.has(a, b) or c == 0 or (c, d) == (1, 0) or (d != 0 and c.has(k)):
+        return
+    for first in (0, 1):
+        start = term.func(term.name, sp.S(first))
+        if d == 0:
+            body = start * nodes.Product(c, k, first + 1, n)
+        else:
+            body = start * power(c, n - first) + nodes.Sum(d * power(c, n - k), k, first + 1, n)
+        yield term.func(term.name, n), body
+
+
+def _neighbours(heads: Sequence[Expr]) -> tuple[Expr, Expr] | None:
+    """Return a(n) and a(n+1), if those are all the terms of some sequence among these."""
+    terms = [head for head in heads if isinstance(head, Call | Draw) and len(head.args) == 2]
+    for one, other in permutations(terms, 2):
+        index = canonical(other.args[1])
+        is_pair = one.name == other.name and sum(term.name == one.name for term in terms) == 2
+        if is_pair and index.as_coeff_Add()[1].is_Symbol and canonical(one.args[1]) + 1 == index:
+            return one, other
+    return None
