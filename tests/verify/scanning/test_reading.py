@@ -100,6 +100,9 @@ n_1! \cdots n_k! ¦ prod(Gamma(n(i) + 1), i, 1, k)
 \lim_{dt \to 0} \frac{F(t + dt)}{dt} ¦ limit(F(t+dt)/dt, dt, 0)
 \int_0^1 f(p) \text{dp} + P(X = 1 ~{\rm and}~ Y = 2) ¦ integral(f(p), p, 0, 1) + P(X = 1 and Y = 2)
 \begin{cases} a = 1 & x > 0 \\ 0 & \text{otherwise} \end{cases} ¦ CASES
+P_r\{X > T\} + Max(a, 0) + Exp[-x] + h(y_n^+ + t) ¦ P(X > T) + max(a, 0) + exp(-x) + h(y^{+}(n)+t)
+\overline{F^{(n)}}(t) + \overline{G^{(n)}(K)} + \overline{X^2} ¦ Fbar^(n, t) + Gbar^(n, K) + ?bar(X^2)
+2 \begin{bmatrix} a \\ + b \end{bmatrix} ¦ 2*(a + b)
 h (1 - D/P) ¦ h*(1 - D/P)
 \mathbf{A} \mathbf{B} ¦ ?product(\mathbf{A}, \mathbf{B})
 \left\{ \begin{array}{ll} 1, & \text{if $x > 0$} \\ 0 & \text{else} \end{array} \right. ¦ CASES
@@ -241,6 +244,7 @@ def test_explicit_matrices_are_worked_out(formula, value):
 )
 def test_named_matrices_are_no_numbers(context):
     assert side("AB", context).expr != side("BA", context).expr
+    assert side("AB", context).expr.name != side("CD", "The matrices $C$ and $D$").expr.name
     assert all(side(formula, context).uninterpreted for formula in ("AB", "A^2", "I + 2A"))
 
 

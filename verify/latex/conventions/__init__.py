@@ -8,4 +8,6 @@ makes the tree, with a sentence on each choice that it had to make. The trees us
 - P(A) is E(indicator(A = 1)), and a condition makes a ratio of two means. E[X | Y] is the call E|(X, Y).
 - A range that the text does not state ends at symbols whose names begin with "?".
 - What has no arithmetic here, such as a supremum or an event in words, is a call whose name begins with "?".
+  So is the smallest term that holds something which cannot be read.
+- An explicit matrix is the call "matrix 2x3" of its entries.
 """

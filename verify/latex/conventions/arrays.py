@@ -7,7 +7,8 @@ from verify.latex.rows import DEPTH, ENDS_OPERAND, Token
 
 MATRIX = "matrix"
 """The shape of a bracket that holds a matrix, with "," between its entries and ";" between its rows."""
-ENVIRONMENTS = {"array": "", "matrix": "", "smallmatrix": "", "pmatrix": "(", "bmatrix": "[", "vmatrix": "|"}
+ENVIRONMENTS = {"array": "", "matrix": "", "smallmatrix": "", "pmatrix": "(", "bmatrix": "["}
+ENVIRONMENTS |= {"Bmatrix": "{", "vmatrix": "|"}
 """The bracket that each draws around itself."""
 
 
@@ -40,8 +41,9 @@ def _is_one_expression(rows: Sequence[Sequence[Sequence[Token]]], *, flush_left:
 def arranged(inner: list[Token], name: str, columns: str, position: int) -> list[Token]:
     """Return the tokens that stand for an array or a matrix with these `inner` tokens."""
     rows, shape = _rows(inner), ENVIRONMENTS[name]
-    if not rows or (not shape and _is_one_expression(rows, flush_left="l" in columns)):
-        return [Token("GAP", "", position), *inner, Token("GAP", "", position)]
+    if not rows or _is_one_expression(rows, flush_left="l" in columns):
+        first, last = (Token(kind if shape else "GAP", shape, position) for kind in ("OPEN", "_CLOSE"))
+        return [first, *inner, last]
     entries: list[Token] = []
     for row in rows:
         for at, cell in enumerate(row):

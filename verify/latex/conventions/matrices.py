@@ -45,7 +45,11 @@ def is_explicit(expr: Expr) -> bool:
 
 def holds_matrix(expr: Expr, named: Collection[Name]) -> bool:
     """Whether a matrix stands in it, and not only in a determinant or as the source of an entry."""
-    if is_explicit(expr) or name_of(expr) in named or (isinstance(expr, Call) and expr.name == f"?{MATRIX}"):
+    if (
+        is_explicit(expr)
+        or name_of(expr) in named
+        or (isinstance(expr, Call) and expr.name.startswith(f"?{MATRIX}"))
+    ):
         return True
     is_number = isinstance(expr, Call) and expr.name in ("?det", "?tr", "?trace", "?rank", "?entry")
     return not is_number and any(holds_matrix(arg, named) for arg in expr.args if isinstance(arg, Expr))
@@ -122,7 +126,15 @@ def worked_out(reader: ConventionalReader, side: Expr) -> Expr:
     is_unread = isinstance(value, Call) and value.name.startswith("?")
     if is_unread or not any(holds_matrix(part, reader.matrices) for part in parts):
         return value
-    return Call(f"?{MATRIX}", value)
+    return uninterpreted(MATRIX, [value], reader.matrices)
+
+
+def uninterpreted(operation: str, operands: Sequence[Expr], named: Collection[Name]) -> Expr:
+    """Return a call whose name lists the named matrices in it, so that AB = BA says nothing of C and D."""
+    names = (
+        name[0] for operand in operands for name in map(name_of, walk(operand)) if name and name in named
+    )
+    return Call(" ".join((f"?{operation}", *names)), *operands)
 
 
 def _operation(node: Expr, arguments: Sequence[Expr]) -> Expr | None:

@@ -3,6 +3,7 @@ r"""Probabilities, means and variances, with any conditions."""
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -169,6 +170,10 @@ def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Ex
     if part.text in MEANS or part.text in VARIANCES:
         return _moment(reader, parts, at)
     if part.text in PROBABILITIES and bracket and _is_probability(part, bracket):
+        if label_of(part.sub) == "r" and reader.either(
+            "P_r may stand for Pr, or for a law that depends on r"
+        ):
+            part = replace(part, sub=None)
         value = _mean(reader, part, bracket.inside, is_event=True)
         return reader.raised(reader.raised(value, part.sup), bracket.sup), at + 2
     if part.text in COVARIANCES and bracket and len(bracket.inside.items) == 2 and part.is_plain:

@@ -101,7 +101,7 @@ def _around_dots(tokens: Sequence[Token]) -> Iterator[Token]:
 def _respelt(tokens: Sequence[Token]) -> Iterator[Token]:
     """Yield the tokens with words as names, and loose spellings as the grammar has them."""
     end, last = Token("", "", 0), Token("", "", 0)
-    for token, after in zip(tokens, [*tokens[1:], end], strict=False):
+    for token, after, next_but_one in zip(tokens, [*tokens[1:], end], [*tokens[2:], end, end], strict=False):
         if token.kind == "WORDS" and not (token is tokens[0] and token.text in known.LEAD_INS):
             token = Token(*_JOINING.get(token.text, ("NAME", f"?{token.text}")), token.position)
         elif token.kind == "STOP" and last.kind in ENDS_OPERAND and after.kind in STARTS_OPERAND:
@@ -115,6 +115,8 @@ def _respelt(tokens: Sequence[Token]) -> Iterator[Token]:
                 continue
         elif token.kind == "NAME" and token.text.startswith(r"\mathrm{"):
             word = token.text[8:-1]
+            if word in words.CAPITALISED and (word != "Exp" or next_but_one.text == "-"):  # Exp(a) is a law
+                word = word.lower()
             if word in ("and", "or") and last.kind in ENDS_OPERAND:
                 token = Token(*_JOINING[word], token.position)
             elif word in words.BUILT_IN or word in words.UNINTERPRETED:

@@ -137,7 +137,7 @@ class ConventionalReader(Reader):
         ]
         if len(ordered) < 2:
             return found
-        product = Call("?product", *(value for value, _ in ordered))
+        product = matrices.uninterpreted("product", [value for value, _ in ordered], self.matrices)
         return [*(pair for pair in found if pair not in ordered), (product, parts[0])]
 
     def _as_one(self, parts: Sequence[Part]) -> Expr | None:

@@ -57,7 +57,10 @@ def _is_label(sup: Part) -> bool:
 
 
 def _names_a_kind(reader: ConventionalReader, part: Part, sup: Part) -> bool:
-    r"""Whether a capital above is a label, as in \tau_k^S: near by it is nowhere a quantity of its own."""
+    r"""Whether a sign or a capital above is a label, as in y_k^+ and \tau_k^S."""
+    if sup.label in ("+", "-") and part.sub and part.text.islower():
+        doubt = f"the sign above {part.text} may be a part of its name, or take a positive or negative part"
+        return reader.either(doubt, part.text != "x")
     if not (sup.is_lone and re.fullmatch("[ABD-JLO-SU-W]", sup.text) and (part.sub or part.text.isupper())):
         return False
     is_quantity = reader.usage.distances((sup.text, ""), reader.position)[1] < 3_000

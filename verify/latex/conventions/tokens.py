@@ -297,6 +297,9 @@ def _as_fraction(repeating: re.Match[str]) -> list[Token]:
 
 
 def _is_call(tokens: Sequence[Token]) -> bool:
-    """Whether the tokens are one letter with any subscript, and then any arguments."""
-    first, *rest = (token[:2] for token in outermost(tokens))
-    return first[0] == "NAME" and rest in ([("OPEN", "(")], [("SCRIPT", "_"), ("_BEGIN", "{"), ("OPEN", "(")])
+    """Whether the tokens are one letter with its arguments or an order such as (n), and any subscript."""
+    first, *rest = outermost(tokens)
+    shape = "".join(token.text if token.kind in ("SCRIPT", "_BEGIN", "OPEN") else "?" for token in rest)
+    has_order = "^{(" in "".join(token.text for token in tokens)
+    shapes = r"(_\{)?(\^\{)(_\{)?\(?" if has_order and "^" in shape else r"(_\{)?\("
+    return first.kind == "NAME" and re.fullmatch(shapes, shape) is not None

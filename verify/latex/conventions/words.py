@@ -51,7 +51,8 @@ CURRENCIES = commands("$ pounds euro textdollar") | {*"£€¥"}
 
 BUILT_IN = frozenset({"exp", "ln", "log", "lim", "Pr", *(name[1:] for name in EXTREMES)})
 """Words that mean the same with a backslash, upright, or bare."""
-_FUNCTIONS = {*BUILT_IN, *UNINTERPRETED, "Var", "var", "Cov", "cov", "Corr", "Prob", "SD"} - {
+CAPITALISED = ("Max", "Min", "Ln", "Log", "Exp")
+_FUNCTIONS = {*BUILT_IN, *UNINTERPRETED, "Var", "var", "Cov", "cov", "Corr", "Prob", "SD", *CAPITALISED} - {
     "re",
     "im",
     "se",
