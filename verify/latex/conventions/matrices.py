@@ -130,11 +130,10 @@ def worked_out(reader: ConventionalReader, side: Expr) -> Expr:
 
 
 def uninterpreted(operation: str, operands: Sequence[Expr], named: Collection[Name]) -> Expr:
-    """Return a call whose name lists the named matrices in it, so that AB = BA says nothing of C and D."""
-    names = (
-        name[0] for operand in operands for name in map(name_of, walk(operand)) if name and name in named
-    )
-    return Call(" ".join((f"?{operation}", *names)), *operands)
+    """Return a call. If it has a named matrix its name lists its letters: AB = BA says nothing of AC."""
+    names = [name for operand in operands for name in map(name_of, walk(operand)) if name]
+    letters = [name for name, _ in names] if any(name in named for name in names) else []
+    return Call(" ".join((f"?{operation}", *letters)), *operands)
 
 
 def _operation(node: Expr, arguments: Sequence[Expr]) -> Expr | None:
