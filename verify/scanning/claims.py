@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sympy import Expr
 
-from derive.expressions.nodes import Relation
+from derive.expressions.nodes import Derivative, Relation
 from verify.scanning.judging.judge import Judgement
 from verify.scanning.manuscript.reading import Member
 from verify.scanning.manuscript.source import Source
@@ -84,7 +84,10 @@ def role_of(equality: Equality, rank: int) -> str:
     """Return what the step to the side of this rank is, if no trial bears on it; "" for undecided."""
     if equality.operator != "=":
         return "condition" * (len(equality.chain.sides) == len(equality.members) or not _has_equals(equality))
-    if rank == 1 and equality.chain.conditional:
+    is_slope_set = rank == len(equality.readable) - 1 > 1 and equality.readable[-1] == 0
+    if (rank == 1 and equality.chain.conditional) or (
+        is_slope_set and isinstance(equality.readable[0], Derivative)
+    ):
         return "condition"
     defining = equality.members[-1].side.sign == ":=" and rank == len(equality.readable) - 1
     return "definition" * ((rank == 1 and equality.defines) or defining)

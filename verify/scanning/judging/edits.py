@@ -1,9 +1,11 @@
 """The search for one small edit that makes a step agree: the mark of a slip, as against a condition."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from math import isfinite, log
 
 import sympy as sp
@@ -14,7 +16,7 @@ from derive.expressions import nodes
 from derive.expressions.functions import Binomial, Gamma
 from derive.expressions.nodes import Binder, Call, Draw, Figure, Relation
 from derive.expressions.steps import Phrase
-from derive.expressions.trees import canonical, negated, reciprocal, walk, written
+from derive.expressions.trees import canonical, negated, reciprocal, rewrite, walk, written
 from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import counting, has, head_of, heads_in, is_mean, names_in, weight
 from verify.scanning.meaning.expansion import rebuilt
@@ -24,19 +26,12 @@ from verify.scanning.trials.ranges import is_unstated
 from verify.scanning.trials.stand_ins import GENERAL
 from verify.scanning.trials.trial import Trial
 
-KINDS = (
-    "sign",
-    "off by one",
-    "number",
-    "power",
-    "inverted",
-    "letter",
-    "stray part",
-    "missing factor",
-    "missing term",
+TIERS = (
+    ("sign", "off by one", "number", "power", "inverted"),
+    ("letter", "stray part"),
+    ("missing factor", "missing term"),
 )
-"""From the kind that chance is least likely to mimic."""
-_TIERS = (KINDS[:5], KINDS[5:7], KINDS[7:])
+"""The kinds of edit, from those that chance is least likely to mimic."""
 _PLACES = ("index", "exponent")
 _ONE = sp.S.One
 _Change = tuple[str, Expr, Expr, Expr]
@@ -74,7 +69,7 @@ class Edit:
     @property
     def is_broad(self) -> bool:
         """Whether it brings in or takes out a quantity, as a fact that the text states in words might too."""
-        return self.kind not in _TIERS[0]
+        return self.kind not in TIERS[0]
 
     @property
     def is_copy(self) -> bool:
@@ -83,45 +78,44 @@ class Edit:
         return alike and bool(canonical(self.left) == canonical(self.right))
 
 
-def small_edit(step: PrintedStep, reading: Reading, trial: Trial, turn: int) -> Edit | None:
-    """Return an edit that makes the sides agree, of the likeliest kind, and to the later side first.
+def small_edits(
+    step: PrintedStep, reading: Reading, trial: Trial, turn: int, kinds: Sequence[str]
+) -> Iterator[Edit]:
+    """Yield the edits of one tier that make the sides agree, first those to the later side.
 
     Each is tried at this turn, where the sides differ, and the few that pass are tried in full.
     """
     evaluator, sides = trial.at(turn), (step.left, step.right)
     if evaluator is None:
-        return None
+        return
 
     def candidates() -> Iterator[Edit]:
         premise = reading.root.gap if reading.root else _ONE
         stuck = {q.name for own in reading.stuck for q in own if not q.moment and trial.setting is GENERAL}
-        stray = reading.stray | (stuck & (names_in(step.left) ^ names_in(step.right)))
-        editors = {
-            at: _Editor(sides[at], sides[1 - at], (reading.left, reading.right)[1 - at], premise)
-            for at in (1, 0)
-        }
-        # With definitions put in, a name that is printed on one side only is still the first to look at.
         printed = names_in(step.left) ^ names_in(step.right)
-        hinted = [(_TIERS[1], printed)] if reading.used and not stray and 0 < len(printed) < 3 else []
-        for kinds, names in [*hinted, *((kinds, stray) for kinds in _TIERS)]:
-            for at, editor in editors.items():
-                editor.kinds, editor.stray = kinds, frozenset() if reading.root else names
-                if editor.stray and "sign" in kinds:
-                    continue
-                for kind, whole, old, new in editor.changes(sides[at], "term", ()):
-                    yield Edit(kind, old, new, *((sides[0], whole) if at else (whole, sides[1])))
-        yield from _missing_term(step, trial, turn)
-        yield from _constant_factor(step, trial, evaluator)
+        stray = frozenset() if reading.root or not reading.is_direct else reading.stray | (stuck & printed)
+        if stray and kinds is TIERS[0]:
+            return
+        # With definitions put in, a name that is printed on one side only is still the first to look at.
+        hinted = bool(kinds is TIERS[1] and reading.used and not stray and 0 < len(printed) < 3)
+        if kinds is TIERS[2] and reading.is_direct:
+            yield from _constant_factor(step, trial, evaluator)
+        for names, at in product([*[printed] * hinted, stray], (1, 0)):
+            other = (reading.left, reading.right)[1 - at] if reading.is_direct else sides[1 - at]
+            editor = _Editor(sides[at], sides[1 - at], other, premise, kinds, names)
+            for kind, whole, old, new in editor.all_changes():
+                yield Edit(kind, old, new, *((sides[0], whole) if at else (whole, sides[1])))
+        if kinds is TIERS[2] and reading.is_direct:
+            yield from _missing_term(step, trial, turn)
 
     as_printed = reading.left is step.left and reading.right is step.right
     for edit in candidates():
-        trial.budget.spend(10 if as_printed else 30)
+        trial.budget.spend(10 if as_printed else 20)
         with suppress(NoValue, StudyError):
-            left, right = (side if as_printed else reading.expand(side) for side in (edit.left, edit.right))
+            left, right = (edit.left, edit.right) if as_printed else reading.edited(edit.left, edit.right)
             met = trial.compare(evaluator, left, right)
             if met and _is_fair(edit, step) and trial.outcome(left, right, whole=True) == "agrees":
-                return edit
-    return None
+                yield edit
 
 
 def _is_fair(edit: Edit, step: PrintedStep) -> bool:
@@ -133,35 +127,70 @@ def _is_fair(edit: Edit, step: PrintedStep) -> bool:
         or edit.kind == "letter"
     ):
         return False
-    if edit.kind in _TIERS[2] and any(part in sides and part is not edit.old for part in edit.new.args):
+    if edit.kind in TIERS[2] and any(part in sides and part is not edit.old for part in edit.new.args):
         return False
     if edit.is_broad and not names_in(step.statement):  # Among numbers such an edit is always to be had.
         return False
-    if edit.kind in _TIERS[2] and edit.old.is_Symbol and edit.old in sides:
+    if edit.kind in TIERS[2] and edit.old.is_Symbol and edit.old in sides:
+        return False
+    if _degenerates(edit, step):
         return False
     before, after = sum(map(weight, sides)), weight(edit.left) + weight(edit.right)
     return 3 * abs(before - after) <= max(before, after) and canonical(edit.new) != canonical(edit.old)
 
 
+def _degenerates(edit: Edit, step: PrintedStep) -> bool:
+    """Whether the edit makes a part cancel itself, as in p/p or k - k. Nobody means to write that."""
+
+    def cancelled(side: Expr) -> int:
+        parts = (part for part in walk(side) if (part.is_Add or part.is_Mul) and weight(part) < 8)
+        return sum(names_in(canonical(part)) != names_in(part) or canonical(part) in (0, 1) for part in parts)
+
+    before, after = (step.left, edit.left) if edit.right is step.right else (step.right, edit.right)
+    return cancelled(after) > cancelled(before)
+
+
 class _Editor:
     """Makes every change of some kinds to one side. New parts come from the step itself."""
 
-    def __init__(self, side: Expr, printed: Expr, other: Expr, premise: Expr) -> None:
-        self.kinds: Sequence[str] = ()
-        self.stray: frozenset[str] = frozenset()
-        """Names that an edit must bring in or take out, since they stand on one side only."""
+    def __init__(
+        self,
+        side: Expr,
+        printed: Expr,
+        other: Expr,
+        premise: Expr,
+        kinds: Sequence[str],
+        stray: frozenset[str],
+    ) -> None:
+        self.side, self.kinds, self.stray = side, kinds, stray
+        """`stray` has the names that an edit must bring in or take out, as they stand on one side only."""
         self.copied = {part for part in walk(other) if weight(part) > 4}
         """What the other side has too. Inside such a part only an index or a limit is likely to be wrong."""
         both = written(Add, printed, other, side, premise)
         parts = [*dict.fromkeys(walk(both))]
         self.counts = counting(both) | {p.variable for p in parts if isinstance(p, nodes.Sum | nodes.Product)}
         self.symbols = sorted((s for s in both.free_symbols if not is_unstated(s)), key=str)[:12]
+        self.symbols += [sp.pi] * (sp.pi in parts)
+        exponents = (p.exp for p in parts if p.is_Pow and p.exp not in (-1, 0, 1) and weight(p.exp) < 3)
+        self.exponents = [*dict.fromkeys([sp.Integer(2), *exponents])][:4]
         self.calls = {(type(p), p.name, len(p.args)): None for p in parts if isinstance(p, Call | Draw)}
         self.numbers = [p for p in parts if (p.is_Integer and p > 1) or isinstance(p, Figure)][:6]
         factors = (f.base if _is_divisor(f) else f for p in walk(other) if p.is_Mul for f in p.args)
         self.factors = [f for f in dict.fromkeys(factors) if weight(f) and not has(f, *_HEAVY)][:8]
         terms = (t for p in walk(other) if p.is_Add for t in p.args)
         self.terms = [*dict.fromkeys([_ONE, *terms])][:8]
+
+    def all_changes(self) -> Iterator[_Change]:
+        """Yield each change, and the same change to every copy of its part.
+
+        The reader makes copies, as of B in P(A | B), and an author repeats a slip within a line.
+        """
+        counts = Counter(part for part in walk(self.side) if isinstance(part, Call | Draw | Relation))
+        yield from self.changes(self.side, "side", ())
+        for part in (part for part, count in counts.items() if count > 1):
+            for kind, changed, old, new in self.changes(part, "operand", _bound_in(self.side)):
+                if type(changed) is type(part):
+                    yield kind, rewrite(self.side, {part: changed}.get, as_written=True), old, new
 
     def changes(
         self, node: Expr, role: str, bound: tuple[Symbol, ...], copied: bool = False
@@ -181,8 +210,12 @@ class _Editor:
                 continue
             if part == -1 and (node.is_Mul or node.is_Pow):
                 continue
+            if _is_named_event(node) and (part == 1 or (part.is_Symbol and "letter" not in self.kinds)):
+                continue
             inner = (*bound, node.variable) if isinstance(node, Binder) and not at else bound
             for kind, whole, old, new in self.changes(part, _role(node, at, role), inner, copied):
+                if kind == "off by one" and old is part and node.is_Add and role in _PLACES:
+                    continue  # The whole index has been shifted already.
                 changed = rebuilt(node, [*node.args[:at], whole, *node.args[at + 1 :]])
                 # A lone letter or number is shown with what stands around it.
                 alone = weight(old) < 2 and not isinstance(node, Relation) and weight(node) < 12
@@ -207,29 +240,28 @@ class _Editor:
         if node.is_Add and len(node.args) == 2 and role == "factor":
             yield "sign", rebuilt(node, [*map(_minus, node.args)])
         if node.is_Integer:
-            near = (node + 1, node - 1, 2 * node, *self.numbers)
-            yield from (("number", n) for n in dict.fromkeys(near) if n != node and (n or role in _PLACES))
+            near = (node + 1, node - 1, 2 * node, *[node // 2] * (node % 2 == 0), *self.numbers)
+            idle = {"exponent": (1,), "index": (), "side": ()}.get(role, (0,))
+            yield from (("number", n) for n in dict.fromkeys(near) if n != node and n not in idle)
         elif isinstance(node, Figure):
             yield from (("number", n) for n in self.numbers if n != node)
         elif role in _PLACES or node in self.counts:
             yield from (("off by one", new) for new in _shifted(node))
         if node.is_Pow and not _is_divisor(node):
             yield "power", node.base
-        elif (
-            role != "base"
-            and node not in self.counts
-            and (head_of(node) or (node.is_Add and role == "factor"))
-        ):
-            yield "power", written(sp.Pow, node, sp.Integer(2))
+        elif role not in ("base", "index") and (head_of(node) or role != "term") and names_in(node):
+            exponents = self.exponents[: 1 if node in self.counts else None]
+            yield from (("power", written(sp.Pow, node, n)) for n in exponents)
         if node.is_Mul and any(map(_is_divisor, node.args)):
             yield "inverted", rebuilt(node, [f if f == -1 else _inverse(f) for f in node.args])
-        elif role == "factor" and weight(node):
+        elif role in ("factor", "exponent") and weight(node):
             yield "inverted", _inverse(node)
 
     def _replaced(self, node: Expr, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
         if node.is_Symbol:
             letters = dict.fromkeys([*bound, *self.symbols])
-            yield from (("letter", s) for s in letters if s != node and self._may_swap(s, node))
+            swaps = (s for s in letters if s != node and (s is sp.pi or self._may_swap(s, node, bound)))
+            yield from (("letter", s) for s in swaps)
         elif isinstance(node, Call | Draw) and not is_mean(node):
             names = [
                 name for kind, name, count in self.calls if (kind, count) == (type(node), len(node.args))
@@ -254,14 +286,15 @@ class _Editor:
                 rest = [*node.args[:at], *node.args[at + 1 :]]
                 yield "stray part", written(node.func, *rest) if rest[1:] else rest[0]
 
-    def _may_swap(self, one: Symbol, other: Symbol) -> bool:
+    def _may_swap(self, one: Symbol, other: Symbol, bound: tuple[Symbol, ...]) -> bool:
         if one.name.endswith(f"{{{other.name}}}") or other.name.endswith(f"{{{one.name}}}"):
             return False  # The same letter in another font, as a converter often leaves it.
-        if self.stray or (one.name[0].isupper() and other.name[0].isupper()):
+        if self.stray or one in bound or (one.name[0].isupper() and other.name[0].isupper()):
             return True
-        return (one in self.counts) == (other in self.counts)
+        return one in self.counts or other not in self.counts
 
     def _extended(self, node: Expr, role: str, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
+        role = "term" if role == "side" else role
         inside = role in ("term", "operand", "base", *_PLACES)
         if inside and not (node.is_Add and role != "term"):
             letters = {*self.symbols, *bound}
@@ -279,10 +312,21 @@ class _Editor:
 _HEAVY = (nodes.Sum, nodes.Integral, nodes.Product, nodes.Limit)
 
 
+def _is_named_event(node: Expr) -> bool:
+    """Whether it is how the reader writes an event with a name, such as A or B_n: as A = 1."""
+    if not (isinstance(node, Relation) and node.operators == ("=",) and node.args[2] == 1):
+        return False
+    return getattr(node.args[0], "name", "X")[0] in "ABCDE?"
+
+
+def _bound_in(side: Expr) -> tuple[Symbol, ...]:
+    return tuple(dict.fromkeys(node.variable for node in walk(side) if isinstance(node, Binder)))
+
+
 def _role(parent: Expr, at: int, role: str) -> str:
     """Return what a node's argument is: a term, a factor, a base, an exponent, an index or an operand."""
     if parent.is_Add:
-        return "term" if role in ("term", "factor", "base") else "operand"
+        return "term" if role in ("side", "term", "factor", "base") else "operand"
     if isinstance(parent, Relation) and parent.args[at].is_Symbol:
         return "index"
     if parent.is_Mul or _is_divisor(parent):
@@ -291,6 +335,8 @@ def _role(parent: Expr, at: int, role: str) -> str:
         return "exponent" if at else "base"
     if isinstance(parent, Binder):
         return "index" if at else "term"
+    if isinstance(parent, Call) and parent.name.startswith("matrix "):
+        return "side"
     return "index" if isinstance(parent, Call | Draw | Gamma | Binomial) else "operand"
 
 

@@ -19,11 +19,14 @@ from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, listed
 from derive.expressions.trees import canonical, substitute
 from verify.auditing.findings import Diagnosis, Link
-from verify.scanning.judging.doubts import Difference, cannot_accuse, doubt_of
+from verify.scanning.judging.difference import Difference
+from verify.scanning.judging.doubts import cannot_accuse, doubt_of
 from verify.scanning.judging.edits import Edit
+from verify.scanning.judging.evidence import strength
 from verify.scanning.judging.inquiry import Inquiry, distance
 from verify.scanning.judging.premises import turns_the_same_way
 from verify.scanning.judging.proofs import domains_of, proof_of
+from verify.scanning.judging.search import differences
 from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.judging.witness import approximate, beside_root, certified
 from verify.scanning.meaning.atoms import has, head_of, heads_in, names_in
@@ -38,6 +41,8 @@ from verify.witness.search import Witness
 
 _WITNESS = 100_000
 """The work allowed for a witness, in nodes evaluated."""
+_ENOUGH = 2
+"""Evidence so strong that no better edit is looked for."""
 
 
 @dataclass(frozen=True)
@@ -78,17 +83,16 @@ def _open(step: PrintedStep, reason: str, remark: str = "") -> Judgement:
 
 def _given(reading: Reading, *taken: str) -> str:
     """Return words for all that a comparison rests on."""
-    premise = reading.premise
     notes = [
         f"with {reading.sources}" if reading.used else "",
-        f"where {plain(premise.statement, as_written=True)}, {premise.origin}" if premise else "",
+        reading.grounds,
         f"taking {', '.join(filter(None, taken))}" if any(taken) else "",
     ]
     return "; ".join(filter(None, notes))
 
 
 def _agreed(step: PrintedStep, reading: Reading, trial: Trial) -> Iterator[Judgement]:
-    if restated := _restates(step, reading):
+    if restated := reading.is_direct and _restates(step, reading):
         yield replace(
             _open(step, restated, "definition" * step.opens), evidence=None if step.opens else "agrees"
         )
@@ -106,6 +110,8 @@ def _agreed(step: PrintedStep, reading: Reading, trial: Trial) -> Iterator[Judge
     reason = "; ".join(filter(None, [reason, _given(reading, trial.setting.words)]))
     agrees = Judgement(Link(step.statement, "undecided", reason=reason), "agrees")
     yield agrees
+    if not reading.is_direct:
+        return
     if not all(_is_ground(step, v) for v in reading.used) or (
         reading.premise and not reading.premise.is_stationary
     ):
@@ -157,14 +163,14 @@ def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
     if inquiry.presumed:
         yield _open(step, f"the sides agree taking {inquiry.presumed}, which the text does not say here")
         return
-    yield (verdict := _unexplained(inquiry))
-    found = max(inquiry.differences(), key=lambda difference: difference.strength, default=None)
-    # A reading that there was no work left for might have agreed.
-    if (
-        found is None
-        or found.strength <= 5 * (not inquiry.is_complete)
-        or (verdict.remark and not found.edit)
-    ):
+    yield (verdict := next(_agreed(step, *inquiry.partly)) if inquiry.partly else _unexplained(inquiry))
+    found, evidence = None, 0.0
+    for one in differences(step, inquiry.differing):
+        if (one.edit or not (verdict.remark or inquiry.partly)) and (own := strength(one)) > evidence:
+            found, evidence = one, own
+        if evidence > _ENOUGH:
+            break
+    if found is None:
         return
     for doubt, other in step.read_otherwise():
         if Inquiry(other).agreement():
@@ -176,9 +182,7 @@ def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
     doubt, diagnosis = doubt_of(found), _diagnosis(found, found.edit) if found.edit else None
     doubt = doubt or "not every way to read it was tried" * (not inquiry.is_complete)
     link = Link(step.statement, "undecided", witness=seen[0], reason=_given(found.reading, seen[1]))
-    suspect = Judgement(
-        link, "suspect", doubt or "the difference is not certified", found.strength, diagnosis
-    )
+    suspect = Judgement(link, "suspect", doubt or "the difference is not certified", evidence, diagnosis)
     yield suspect
     if not doubt:
         outcome = _certified(inquiry, found)
@@ -212,19 +216,22 @@ def _certified(inquiry: Inquiry, found: Difference) -> tuple[Witness, str] | str
 def _diagnosis(found: Difference, edit: Edit) -> Diagnosis:
     """Return what the edit is. The mended step is given as a correction only once it is proved."""
     step, reading = found.step, found.reading
-    mended = replace(reading, left=reading.expand(edit.left), right=reading.expand(edit.right))
-    proved = found.trial.setting is GENERAL and proof_of(step, mended) is not None
+    left, right = reading.edited(edit.left, edit.right)
+    proved = reading.is_direct and found.trial.setting is GENERAL
+    proved = proved and proof_of(step, replace(reading, left=left, right=right)) is not None
     return Diagnosis(edit.kind, edit.says, Relation(edit.left, step.operator, edit.right) if proved else None)
 
 
 def _unexplained(inquiry: Inquiry) -> Judgement:
     """Return the judgement on a step that does not agree, in case no evidence of a slip turns up."""
     step, doubt = inquiry.step, ""
-    plain_readings = (reading for reading, _ in inquiry.differing if not reading.root)
+    plain_readings = (reading for reading, _ in inquiry.differing if reading.is_direct and not reading.root)
     nearest = min(plain_readings, key=distance, default=None) or step.read({})
     extra = sorted(names_in(nearest.left) ^ names_in(nearest.right)) if any(nearest.unshared) else []
     if reason := cannot_accuse(nearest):
         pass
+    elif inquiry.supposed:
+        reason = f"the sides agree if {inquiry.supposed}, which nstar did not find stated"
     elif not inquiry.differing and not extra:
         reason = "it has no finite value, or none that could be computed, at the points tried"
     elif not (names_in(step.left) and names_in(step.right)):

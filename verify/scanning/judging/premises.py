@@ -44,17 +44,18 @@ def readings_with_premises(step: PrintedStep) -> Iterator[Reading]:
         return
     if step.before.uninterpreted or step.after.uninterpreted:
         return
-    at_optimum = step.opens or any("*" in name for name in names_in(step.statement))
+    at_optimum = step.opens or any(_unmarked(s) != s for s in step.statement.free_symbols)
     stationary, earlier = [*_stationary(step)] if at_optimum else [], [*_earlier(step)]
     premises = [*stationary, *earlier] if step.operator == "=" else [*earlier, *stationary]
     premises = [premise for premise in premises if {*premise.statement.sides} != {step.left, step.right}]
     if step.is_defining:  # A new name follows only from what has mentioned it.
-        premises = [p for p in premises if names_in(step.left) <= names_in(p.statement)]
+        names = frozenset(s.name for s in step.left.free_symbols if _unmarked(s) != s) or names_in(step.left)
+        premises = [p for p in premises if names <= names_in(p.statement)]
     readings = (r for premise in premises for r in _readings(step, premise))
     yield from islice(readings, _MOST)
 
 
-def _before(step: PrintedStep) -> list[Equality]:
+def entries_before(step: PrintedStep) -> list[Equality]:
     """Return the comparisons that come before the step's chain, the latest first."""
     entries, chain = step.paper.ledger.entries, step.equality.chain
     at = bisect_left(entries, chain.start, key=lambda entry: entry.chain.start)
@@ -70,7 +71,7 @@ def _earlier(step: PrintedStep) -> Iterator[Premise]:
         if (statement.operators != ("=",)) == ordered:
             yield Premise(statement, "", _compares_neighbours(statement))
     count = 0
-    for entry in _before(step):
+    for entry in entries_before(step):
         label = entry.members[-1].side.label
         recent = count < (_EQUATIONS if step.opens else 1) and ledger.section(
             entry.chain.start
@@ -99,7 +100,7 @@ def _stationary(step: PrintedStep) -> Iterator[Premise]:
     """Yield K'(T) = 0, or K(N+1) = K(N), for each formula in force that the step may be the optimum of."""
     symbols = sorted(step.statement.free_symbols, key=str)
     rates: dict[Expr, None] = {}
-    for entry in _before(step):
+    for entry in entries_before(step):
         name = entry.members[0].expr
         head = head_of(name) if name is not None and entry.operator == "=" and entry.displayed else None
         if not head or name is None or len(rates) == _RATES or name == step.left:
@@ -109,16 +110,22 @@ def _stationary(step: PrintedStep) -> Iterator[Premise]:
             continue
         rates[name] = None
         for symbol in symbols:
-            letter = Symbol(symbol.name.partition("^")[0].removesuffix("_opt"))
+            letter = _unmarked(symbol)
             is_sought = letter != symbol or symbol == step.left
             is_argument = letter in head[1] or (
                 len(head[1]) == 1 and letter not in version.body.free_symbols and is_sought
             )
             if is_argument or (is_sought and letter in version.body.free_symbols and not head[1]):
                 x = letter if letter in head[1] or not head[1] else head[1][0]
-                rate = name if head[1] else version.body
+                others = {_unmarked(s): s for s in symbols if s != symbol and _unmarked(s) not in symbols}
+                rate = substitute(name if head[1] else version.body, others, as_written=True)
                 for statement in _turning(rate, x, symbol, x in counting(version.body) or str(x) in INDICES):
                     yield Premise(statement, version.where, is_stationary=True)
+
+
+def _unmarked(symbol: Symbol) -> Symbol:
+    """Return T for T*, T_opt or an estimate of T."""
+    return Symbol(symbol.name.partition("^")[0].removesuffix("_opt").removesuffix("hat"))
 
 
 def _turning(rate: Expr, x: Expr, at: Expr, counts: bool) -> Iterator[Relation]:
@@ -167,17 +174,18 @@ def _readings(step: PrintedStep, premise: Premise) -> Iterator[Reading]:
 
 
 def _choices(step: PrintedStep, gap: Expr) -> Iterator[Choice]:
-    """Yield no definitions, then those that only the premise or only the step needs, and then all."""
+    """Yield no definitions, then those that only the premise needs, or only the step, and then all."""
     chosen: Choice = {}
+    sought = {Quantity(symbol.name) for symbol in gap.free_symbols if _unmarked(symbol) != symbol}
     yield chosen
-    for everything in (False, False, True):
+    for wanted in (frozenset.__rsub__, frozenset.__xor__, frozenset.__xor__, frozenset.__or__):
         expand = step.expander(chosen)
         try:
             ours, theirs = about(expand(step.left)) | about(expand(step.right)), about(expand(gap))
         except StudyError:
             return
         context = frozenset(quantity.name for quantity in ours | theirs)
-        if new := latest(step, ours | theirs if everything else ours ^ theirs, chosen, context):
+        if new := latest(step, wanted(ours, theirs) - sought, chosen, context):
             yield (chosen := {**chosen, **new})
 
 

@@ -79,6 +79,21 @@ class Reading:
     premise: Premise | None = None
     root: Root | None = None
 
+    def edited(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
+        """Return what is compared if the step is printed with these sides."""
+        return self.expand(left), self.expand(right)
+
+    @property
+    def grounds(self) -> str:
+        """Words for what the comparison rests on, besides definitions."""
+        premise = self.premise
+        return f"where {plain(premise.statement, as_written=True)}, {premise.origin}" if premise else ""
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether it compares the step's own sides, as the text defines them."""
+        return True
+
     @cached_property
     def unshared(self) -> tuple[frozenset[str], frozenset[str]]:
         """The names that only the left side has, and those that only the right side has."""
@@ -237,6 +252,11 @@ class PrintedStep:
                 versions += [
                     replace(v, arguments=(), head=quantity.applied()) for v in function if not v.range
                 ]
+            if not (quantity.arity or quantity.moment or versions) and self.earlier_formula:
+                # A cost that is given again without B may have had the best B put in.
+                best = Quantity(f"{quantity.name}^{{*}}")
+                found = self.paper.ledger.offered(best, self.equality.chain)[:1]
+                versions += [Version(quantity.applied(), (), v.body) for v in found if self.is_near(v)]
             partial = {v.range: v for v in reversed(versions) if v.range and self.in_force(v)}
             backing = sorted(partial.values(), key=lambda v: (not v.is_particular, -v.start))[:4]
             general = [v for v in versions if not v.is_particular][:_MOST_VERSIONS]

@@ -1,0 +1,117 @@
+"""How strongly a difference between two sides points to a slip, as against a condition or a misreading.
+
+The evidence of an edit is a sum over signs. Their weights are log odds, fitted to slips and to sound steps in
+public manuscripts, and rounded.
+"""
+
+from math import log2
+
+from sympy import Expr, exp
+
+from derive.expressions import nodes
+from derive.expressions.trees import walk
+from verify.scanning.judging.difference import BINDERS, Difference, is_derived
+from verify.scanning.judging.doubts import cannot_accuse
+from verify.scanning.judging.edits import Edit
+from verify.scanning.judging.substitutions import Supposed
+from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, names_in, weight
+
+WEIGHTS = {
+    "an edit": 1.5,
+    "doublings of the size": 0.4,
+    "a sign": 1.5,
+    "a number": 0.75,
+    "a quantity comes or goes": -0.5,
+    "a large change": -1.0,
+    "to the earlier side": -1.25,
+    "makes a copy": -1.75,
+    "leaves the same names on both sides": 0.5,
+    "fails only somewhere": -1.5,
+    "opens its chain": -0.5,
+    "works out a sum or the like": 0.5,
+    "has no unknowns": 0.5,
+    "keeps unknowns": -0.75,
+    "has a lone name for a side": -0.5,
+    "is set to a number": -0.75,
+    "is set to a number, and may be solved for": -1.5,
+    "is a recursion": -0.75,
+    "may be another model": -0.5,
+    "may rest on independence": -1.0,
+    "presumes the values of a variable": -1.5,
+    "definitions put in": -0.5,
+    "a definition far off": -0.75,
+    "a lapsed definition": -1.0,
+    "quantities not shared": -0.25,
+    "is held against an optimum": 1.5,
+    "supposes what is put in": -1.0,
+    "has a second reading": -0.75,
+    "has a part with no arithmetic": -1.25,
+}
+
+
+def strength(found: Difference) -> float:
+    """Return the evidence of a slip, on a scale where a suspect needs more than 0."""
+    step, reading = found.step, found.reading
+    if found.is_arithmetic and reading.is_direct:
+        is_loose = found.outcome == "unknown" or step.before.doubts or step.after.doubts or found.is_rounded
+        is_worked = step.left.args[1:] or step.right.args[1:] or has(step.statement, exp)
+        return 3.0 * bool(is_worked and (found.edit or not is_loose))
+    if found.edit:
+        return sum(WEIGHTS[sign] * amount for sign, amount in signs_of(found, found.edit).items())
+    has_lapsed = any(version.where and not step.in_force(version) for version in reading.used)
+    if found.outcome == "unknown" or has_lapsed or not reading.is_direct or cannot_accuse(reading):
+        return 0.0
+    if step.operator != "=" and not reading.root:
+        is_explicit = not (heads_in(step.statement) or heads_in(found.trial.both) or any(reading.unshared))
+        return float(is_explicit and _size(found) >= 2 and (found.outcome == "differs" or found.is_universal))
+    is_set = not (names_in(step.left) and names_in(step.right)) and heads_in(step.statement)
+    return 0.5 * (found.must_be_identity and not is_set)
+
+
+def _size(found: Difference) -> float:
+    sizes = weight(found.reading.left), weight(found.reading.right)
+    return min(sizes) + sum(sizes) / 4
+
+
+def signs_of(found: Difference, edit: Edit) -> dict[str, float]:
+    """Return how much of each sign the edit and its step show."""
+    step, reading, both = found.step, found.reading, found.trial.both
+    stated = [version for version in reading.used if version.where]
+    unknowns, head = heads_in(step.statement), head_of(step.left)
+    is_set = not (names_in(step.left) and names_in(step.right))
+    is_dependent = any(map(is_mean, unknowns)) and found.trial.setting.parts != 1
+    return {
+        "an edit": 1,
+        "doublings of the size": log2(max(_size(found), 1)),
+        "a sign": edit.kind == "sign",
+        "a number": edit.kind == "number",
+        "a quantity comes or goes": edit.is_broad and bool(unknowns),
+        "a large change": abs(weight(edit.new) - weight(edit.old)) > 2,
+        "to the earlier side": edit.left is not step.left,
+        "makes a copy": edit.is_copy,
+        "leaves the same names on both sides": names_in(edit.left) == names_in(edit.right),
+        "fails only somewhere": found.outcome == "mixed",
+        "opens its chain": step.opens,
+        "works out a sum or the like": has(step.statement, *BINDERS),
+        "has no unknowns": not (unknowns or stated),
+        "keeps unknowns": bool(heads_in(both)),
+        "has a lone name for a side": bool(head or head_of(step.right)),
+        "is set to a number": is_set,
+        "is set to a number, and may be solved for": is_set and edit.is_broad,
+        "is a recursion": bool(head and not head[0].moment and head[0] in about(step.right)),
+        "may be another model": bool(found.restated and not is_derived(step, found.restated)),
+        "may rest on independence": is_dependent and step.says("independen"),
+        "presumes the values of a variable": bool(found.trial.setting.parts) and _has_fixed_range(both),
+        "definitions put in": min(len(stated), 4),
+        "a definition far off": any(not step.is_near(version) for version in stated),
+        "a lapsed definition": any(not step.in_force(version) for version in stated),
+        "quantities not shared": min(reading.apart, 4),
+        "is held against an optimum": bool(reading.premise and reading.premise.is_stationary),
+        "supposes what is put in": isinstance(reading, Supposed),
+        "has a second reading": bool(step.before.doubts or step.after.doubts),
+        "has a part with no arithmetic": any(name[0] == "?" for name in names_in(both)),
+    }
+
+
+def _has_fixed_range(expr: Expr) -> bool:
+    return any(isinstance(node, nodes.Sum) and node.high.is_Integer for node in walk(expr))

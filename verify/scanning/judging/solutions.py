@@ -1,0 +1,155 @@
+"""A formula for a name, put into an earlier equation that it may be meant to solve.
+
+That may be a balance equation, a recurrence, a differential or a renewal equation, a total that must be 1,
+or a first value.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from sympy import Add, Expr, Mul, Rational
+
+from derive.errors import StudyError
+from derive.expressions.nodes import Call, Draw, Relation
+from derive.expressions.plain_printer import plain
+from derive.expressions.trees import substitute, walk, written
+from verify.scanning.judging.premises import entries_before
+from verify.scanning.judging.readings import latest
+from verify.scanning.judging.step import Premise, PrintedStep, Reading
+from verify.scanning.meaning.atoms import about, head_of, names_in, weight
+from verify.scanning.meaning.equalities import Equality
+from verify.scanning.meaning.expansion import Choice
+from verify.scanning.meaning.ledger import Version
+from verify.scanning.meaning.quantities import Quantity
+
+_EQUATIONS, _FARTHEST, _HEAVIEST = 3, 4_000, 60
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solved(Reading):
+    """The sides of the earlier equation, with the step's formula put in."""
+
+    equation: Premise
+    formula: Version
+
+    def edited(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
+        if left is not self.formula.head or not (quantity := self.formula.quantity):
+            return self.left, self.right
+        chosen = {**self.expand.chosen, quantity: (replace(self.formula, body=right),)}
+        expand = replace(self.expand, chosen=chosen, used={}, _known={})
+        one, other = self.equation.statement.sides
+        return expand(one), expand(other)
+
+    @property
+    def grounds(self) -> str:
+        equation = plain(self.equation.statement, as_written=True)
+        return f"the sides are those of {equation} ({self.equation.where}), with this formula put in"
+
+    @property
+    def is_first_value(self) -> bool:
+        """Whether the equation is about one point only, which a general solution need not meet."""
+        quantity = self.formula.quantity
+        return quantity is not None and _is_first_value(self.equation.statement.sides[0], quantity)
+
+    @property
+    def is_direct(self) -> bool:
+        return False
+
+    def spoilt(self) -> tuple[Expr, Expr]:
+        """Return the sides with a wrong formula put in. If they agree too, the equation shows nothing."""
+        body = self.formula.body
+        return self.edited(self.formula.head, written(Add, written(Mul, body, body), Rational(1, 7)))
+
+
+class _FirstTerm(Solved):
+    """A formula with a first term in it, such as p_0, must give that term back."""
+
+    @classmethod
+    def of(cls, step: PrintedStep, formula: Version, first: Expr) -> Solved:
+        equation = Premise(Relation(first, "=", first), "its first term")
+        blank = cls(first, first, step.expander({}), (), equation=equation, formula=formula)
+        return replace(blank, right=blank.edited(step.left, step.right)[1])
+
+    def edited(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
+        at = dict(zip(self.formula.arguments, self.left.args[1:], strict=False))
+        return self.left, substitute(right, at, as_written=True)
+
+    @property
+    def grounds(self) -> str:
+        return f"the sides are {plain(self.left, as_written=True)} and what this formula gives for it"
+
+
+def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
+    """Yield the readings of each recent equation in the name that opens the step."""
+    head = head_of(step.left) if step.opens and step.operator == "=" else None
+    if not head or not all(argument.is_Symbol for argument in head[1]) or weight(step.right) < 2:
+        return
+    quantity, arguments = head
+    uses = {node: own[1] for node in walk(step.right) if (own := head_of(node)) and own[0] == quantity}
+    if any(not at or any(map(names_in, at)) for at in uses.values()):
+        return  # It is an equation for the name itself. A first term, such as p_0, may stay.
+    formula = Version(step.left, arguments, step.right)
+    equations = [*islice(_equations(step, quantity), _EQUATIONS)]
+    if all(_is_first_value(equation.statement.sides[0], quantity) for equation, _ in equations):
+        return
+    for equation, chosen in equations:
+        yield [*_readings(step, formula, {**chosen, quantity: (formula,)}, equation)]
+    yield from ([_FirstTerm.of(step, formula, first)] for first in uses if isinstance(first, Call | Draw))
+
+
+def _readings(step: PrintedStep, formula: Version, chosen: Choice, equation: Premise) -> Iterator[Solved]:
+    """Yield the equation with the formula put in, and then with more and more of the definitions."""
+    for _ in range(3):
+        expand = step.expander(chosen)
+        try:
+            left, right = map(expand, equation.statement.sides)
+        except StudyError:
+            return
+        used = tuple(version for version in expand.used if version is not formula)
+        if formula in expand.used:
+            yield Solved(left, right, expand, used, equation=equation, formula=formula)
+        if not (new := latest(step, about(left) | about(right), chosen, names_in(left) | names_in(right))):
+            return
+        chosen = {**chosen, **new}
+
+
+def _equations(step: PrintedStep, quantity: Quantity) -> Iterator[tuple[Premise, Choice]]:
+    """Yield the equations that constrain the quantity, the latest first.
+
+    One that gives a formula for another name does so only if that name has a second formula, which is chosen.
+    """
+    seen = set()
+    for statement, where, entry in _recent(step):
+        if statement in seen or quantity not in about(statement) or weight(statement) > _HEAVIEST:
+            continue
+        seen.add(statement)
+        sides = statement.sides
+        name = next(filter(None, map(head_of, sides)), None)
+        if not name or all(quantity in about(side) for side in sides) or _is_first_value(sides[0], quantity):
+            yield Premise(statement, where), {}
+        elif name[0] != quantity:
+            offers = (own[0] for own in step.offers(name[0]) if step.is_near(own[0]))
+            others = (v for v in offers if v.equality is not entry and v.body not in sides and not v.is_value)
+            if other := next((v for v in others if quantity not in about(v.body)), None):
+                yield Premise(statement, where), {name[0]: (other,)}
+
+
+def _recent(step: PrintedStep) -> Iterator[tuple[Relation, str, Equality | None]]:
+    """Yield the equations of the step's sentence, of its section, and any that it cites."""
+    ledger, chain, conditions = step.paper.ledger, step.equality.chain, step.equality.conditions
+    for statement in (*conditions.stated, *conditions.nearby):
+        if statement.operators == ("=",):
+            yield statement, "its sentence", None
+    for entry in entries_before(step):
+        label = entry.members[-1].side.label
+        is_near = chain.start - entry.chain.end < _FARTHEST
+        is_near = is_near and ledger.section(entry.chain.start) == ledger.section(chain.start)
+        if entry.operator == "=" and entry.readable[1:] and (is_near or (label and label in chain.lead)):
+            where = label or str(ledger.source.place(entry.members[0].side.position))
+            yield Relation(entry.readable[0], "=", entry.readable[-1]), where, entry
+
+
+def _is_first_value(side: Expr, quantity: Quantity) -> bool:
+    head = head_of(side)
+    return bool(head and head[0] == quantity and head[1] and not any(map(names_in, head[1])))
