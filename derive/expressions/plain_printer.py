@@ -112,7 +112,7 @@ class _Printer:
                 f"{_NAMES[expr.func]}({self.show(expr.term)}, {', '.join(map(self._index, expr.args[1:]))})"
             )
         if expr.args:
-            name = expr.spelling if isinstance(expr, Function) else _NAMES[expr.func]
+            name = expr.spelling if isinstance(expr, Function) else _NAMES.get(expr.func, expr.func.__name__)
             return f"{name}({', '.join(map(self.show, expr.args))})"
         if expr.is_Symbol:
             return str(expr.name)

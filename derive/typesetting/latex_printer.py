@@ -31,6 +31,11 @@ _LETTERS: dict[type[Expr], tuple[str, str]] = {
 }
 _WORDS: dict[type[Expr], str] = {
     sp.log: r"\ln",
+    **{
+        getattr(sp, name): rf"\{name}"
+        for name in ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth")
+    },
+    **{getattr(sp, f"a{name}"): rf"\arc{name}" for name in ("sin", "cos", "tan")},
     nodes.Min: r"\min",
     nodes.Max: r"\max",
     nodes.Sign: r"\operatorname{sgn}",
