@@ -103,6 +103,7 @@ n_1! \cdots n_k! ¦ prod(Gamma(n(i) + 1), i, 1, k)
 P_r\{X > T\} + Max(a, 0) + Exp[-x] + h(y_n^+ + t) ¦ P(X > T) + max(a, 0) + exp(-x) + h(y^{+}(n)+t)
 \overline{F^{(n)}}(t) + \overline{G^{(n)}(K)} + \overline{X^2} ¦ Fbar^(n, t) + Gbar^(n, K) + ?bar(X^2)
 2 \begin{bmatrix} a \\ + b \end{bmatrix} ¦ 2*(a + b)
+\sin^{n-1} x \cos(-x) + \cot x + \tan^{-1} 1 ¦ sin(x)^(n-1)*cos(-x) + 1/tan(x) + atan(1)
 h (1 - D/P) ¦ h*(1 - D/P)
 \mathbf{A} \mathbf{B} ¦ ?product(\mathbf{A}, \mathbf{B})
 \left\{ \begin{array}{ll} 1, & \text{if $x > 0$} \\ 0 & \text{else} \end{array} \right. ¦ CASES

@@ -27,13 +27,16 @@ from verify.latex.conventions.operands import (
 )
 from verify.latex.conventions.reach import term
 from verify.latex.conventions.usage import base_of, is_simple
-from verify.latex.parts import Part
+from verify.latex.parts import Part, label_of
 
 if TYPE_CHECKING:
     from verify.latex.conventions.reader import ConventionalReader
 
 
 _SPECIAL = {(r"\Gamma", 1): Gamma, (r"\Gamma", 2): UpperGamma, (r"\gamma", 2): LowerGamma, (r"\Phi", 1): Phi}
+_RECIPROCALS = {"cot": sp.tan, "sec": sp.cos, "csc": sp.sin}
+_CIRCULAR = {name: getattr(sp, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+_CIRCULAR |= {"arcsin": sp.asin, "arccos": sp.acos, "arctan": sp.atan} | _RECIPROCALS
 
 
 def read(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Expr, int] | None:
@@ -84,6 +87,9 @@ def _prefixed(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tup
     head = sp.exp if part.text == r"\exp" else sp.log
     is_known = part.text in (r"\exp", r"\ln", r"\log") and len(values) == 1
     value = written(head, *values) if is_known else Call(f"?{part.text[1:]}", *values)
+    name = part.text[1:]
+    if name in _CIRCULAR and len(values) == 1 and not part.sub:
+        return reader.raised(_circular(reader, name, values[0], part.sup), sup), end
     if part.sub:
         if not is_known or head is not sp.log:
             raise reader.error(part, "cannot read a script on this function")
@@ -91,6 +97,16 @@ def _prefixed(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tup
     if part.sup and not part.sup.label.isdigit():
         return Call(f"?^{part.sup.label}", value), end
     return reader.raised(reader.raised(value, part.sup), sup), end
+
+
+def _circular(reader: ConventionalReader, name: str, angle: Expr, sup: Part | None) -> Expr:
+    r"""Return a circular or hyperbolic function with its power. \sin^{-1} is the inverse function."""
+    if label_of(sup) == "-1":
+        if f"arc{name}" not in _CIRCULAR:
+            return Call(f"?arc{name}", angle)
+        name, sup = f"arc{name}", None
+    value = _CIRCULAR[name](angle, evaluate=False)
+    return reader.raised(reciprocal(value) if name in _RECIPROCALS else value, sup)
 
 
 def _extreme(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tuple[Expr, int]:
