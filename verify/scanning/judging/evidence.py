@@ -13,6 +13,7 @@ from derive.expressions.trees import walk
 from verify.scanning.judging.difference import BINDERS, Difference, is_derived
 from verify.scanning.judging.doubts import cannot_accuse
 from verify.scanning.judging.edits import Edit
+from verify.scanning.judging.solutions import FirstTerm
 from verify.scanning.judging.substitutions import Supposed
 from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, names_in, weight
 
@@ -34,15 +35,16 @@ WEIGHTS = {
     "has a lone name for a side": -0.5,
     "is set to a number": -0.75,
     "is set to a number, and may be solved for": -1.5,
-    "is a recursion": -0.75,
+    "is a recursion": -2.0,
     "may be another model": -0.5,
+    "may be another model, and is short": -2.5,
     "may rest on independence": -1.0,
     "presumes the values of a variable": -1.5,
     "definitions put in": -0.5,
     "a definition far off": -0.75,
-    "a lapsed definition": -1.0,
     "quantities not shared": -0.25,
     "is held against an optimum": 1.5,
+    "does not give its first term back": 1.5,
     "supposes what is put in": -1.0,
     "has a second reading": -0.75,
     "has a part with no arithmetic": -1.25,
@@ -58,8 +60,7 @@ def strength(found: Difference) -> float:
         return 3.0 * bool(is_worked and (found.edit or not is_loose))
     if found.edit:
         return sum(WEIGHTS[sign] * amount for sign, amount in signs_of(found, found.edit).items())
-    has_lapsed = any(version.where and not step.in_force(version) for version in reading.used)
-    if found.outcome == "unknown" or has_lapsed or not reading.is_direct or cannot_accuse(reading):
+    if found.outcome == "unknown" or not reading.is_direct or cannot_accuse(reading):
         return 0.0
     if step.operator != "=" and not reading.root:
         is_explicit = not (heads_in(step.statement) or heads_in(found.trial.both) or any(reading.unshared))
@@ -80,6 +81,7 @@ def signs_of(found: Difference, edit: Edit) -> dict[str, float]:
     unknowns, head = heads_in(step.statement), head_of(step.left)
     is_set = not (names_in(step.left) and names_in(step.right))
     is_dependent = any(map(is_mean, unknowns)) and found.trial.setting.parts != 1
+    is_anew = bool(found.restated and not is_derived(step, found.restated))
     return {
         "an edit": 1,
         "doublings of the size": log2(max(_size(found), 1)),
@@ -98,15 +100,17 @@ def signs_of(found: Difference, edit: Edit) -> dict[str, float]:
         "has a lone name for a side": bool(head or head_of(step.right)),
         "is set to a number": is_set,
         "is set to a number, and may be solved for": is_set and edit.is_broad,
-        "is a recursion": bool(head and not head[0].moment and head[0] in about(step.right)),
-        "may be another model": bool(found.restated and not is_derived(step, found.restated)),
+        "is a recursion": bool(head and not head[0].moment and head[0] in about(step.right))
+        and reading.is_direct,
+        "may be another model": is_anew,
+        "may be another model, and is short": is_anew and weight(step.right) < 5,
         "may rest on independence": is_dependent and step.says("independen"),
         "presumes the values of a variable": bool(found.trial.setting.parts) and _has_fixed_range(both),
         "definitions put in": min(len(stated), 4),
         "a definition far off": any(not step.is_near(version) for version in stated),
-        "a lapsed definition": any(not step.in_force(version) for version in stated),
         "quantities not shared": min(reading.apart, 4),
         "is held against an optimum": bool(reading.premise and reading.premise.is_stationary),
+        "does not give its first term back": isinstance(reading, FirstTerm),
         "supposes what is put in": isinstance(reading, Supposed),
         "has a second reading": bool(step.before.doubts or step.after.doubts),
         "has a part with no arithmetic": any(name[0] == "?" for name in names_in(both)),

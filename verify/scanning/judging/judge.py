@@ -100,6 +100,7 @@ def _agreed(step: PrintedStep, reading: Reading, trial: Trial) -> Iterator[Judge
     rounded = " to the digits printed" * has(step.statement, nodes.Figure)
     reason = f"the sides agree{rounded} wherever they were tried"
     if step.operator != "=" and reading.root:
+        trial.draw_on(Budget(_WITNESS))
         direction = turns_the_same_way(step, reading, trial)
         if direction is False:
             follows = reading.premise and (reading.premise.is_stationary or step.equality.chain.implied)

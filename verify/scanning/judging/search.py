@@ -65,10 +65,13 @@ def _is_near(step: PrintedStep, reading: Reading, trial: Trial) -> bool:
         or (setting.needs and not step.says(setting.needs))
     ):
         return False
+    if any(version.where and not step.in_force(version) for version in reading.used):
+        return False
     if any(q.name in ("o", "O", "?O") and q.arity for q in about(trial.both) | about(step.statement)):
         return False
     if reading.premise:
-        return reading.premise.is_stationary or step.operator == "="
+        is_restated = head_of(step.left) and step.left in reading.premise.statement.sides
+        return reading.premise.is_stationary or (step.operator == "=" and not is_restated)
     if not reading.is_direct:
         return not any(reading.stuck) or len(reading.stray) < 3
     if len(reading.stray) > 2 or (setting is GENERAL and max(map(len, reading.stuck)) > 2):

@@ -62,7 +62,7 @@ class Solved(Reading):
         return self.edited(self.formula.head, written(Add, written(Mul, body, body), Rational(1, 7)))
 
 
-class _FirstTerm(Solved):
+class FirstTerm(Solved):
     """A formula with a first term in it, such as p_0, must give that term back."""
 
     @classmethod
@@ -82,7 +82,7 @@ class _FirstTerm(Solved):
 
 def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
     """Yield the readings of each recent equation in the name that opens the step."""
-    head = head_of(step.left) if step.opens and step.operator == "=" else None
+    head = head_of(step.left) if step.opens and step.after.side.sign == "=" else None
     if not head or not all(argument.is_Symbol for argument in head[1]) or weight(step.right) < 2:
         return
     quantity, arguments = head
@@ -95,7 +95,7 @@ def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
         return
     for equation, chosen in equations:
         yield [*_readings(step, formula, {**chosen, quantity: (formula,)}, equation)]
-    yield from ([_FirstTerm.of(step, formula, first)] for first in uses if isinstance(first, Call | Draw))
+    yield from ([FirstTerm.of(step, formula, first)] for first in uses if isinstance(first, Call | Draw))
 
 
 def _readings(step: PrintedStep, formula: Version, chosen: Choice, equation: Premise) -> Iterator[Solved]:
