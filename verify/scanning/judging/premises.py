@@ -56,12 +56,13 @@ def readings_with_premises(step: PrintedStep) -> Iterator[Reading]:
 
 
 def entries_before(step: PrintedStep) -> list[Equality]:
-    """Return the comparisons that come before the step's chain, the latest first."""
+    """Return the comparisons in scope that come before the step's chain, the latest first."""
     entries, chain = step.paper.ledger.entries, step.equality.chain
     at = bisect_left(entries, chain.start, key=lambda entry: entry.chain.start)
     while at < len(entries) and entries[at].chain is not chain and entries[at].chain.start == chain.start:
         at += 1
-    return entries[max(at - _LOOKED_AT, 0) : at][::-1]
+    before, reach = entries[max(at - _LOOKED_AT, 0) : at][::-1], step.paper.ledger.outline.reach
+    return [entry for entry in before if reach(entry.chain.start) > chain.start]
 
 
 def _earlier(step: PrintedStep) -> Iterator[Premise]:
@@ -70,8 +71,12 @@ def _earlier(step: PrintedStep) -> Iterator[Premise]:
     for statement in (*conditions.stated, *conditions.nearby):
         if (statement.operators != ("=",)) == ordered:
             yield Premise(statement, "", _compares_neighbours(statement))
-    count = 0
+    count, named = 0, set[Expr | None]()
     for entry in entries_before(step):
+        name = entry.members[0].expr
+        if name in named and not ordered:
+            continue  # A later formula has taken its place.
+        named |= {name} if name is not None and head_of(name) else set()
         label = entry.members[-1].side.label
         recent = count < (_EQUATIONS if step.opens else 1) and ledger.section(
             entry.chain.start

@@ -27,7 +27,7 @@ def differences(step: PrintedStep, differing: Sequence[Pair]) -> Iterator[Differ
     """Yield the nearest readings that differ, and then each with the edits that mend it, tier by tier."""
     found = [*_confirmed(step, _nearest(step, differing))]
     yield from found
-    left = _ALL_TIERS
+    left: float = _ALL_TIERS
     for kinds in TIERS:
         for one in found:
             if one.trial.operator != "=" or left <= 0:
