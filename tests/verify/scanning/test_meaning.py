@@ -99,6 +99,8 @@ def test_each_law_has_the_means_that_scipy_gives_it(name, given, law):
         (r"\[P(X > t) = e^{-t^2}\] \[2 P(X \le t) = 2 @ 2 e^{-t^2}\]", "-", "+"),
         (r"\[R(t) = e^{-n t^2}\] \[1 + h(t) = 1 + @ n t\]", "2", "3"),
         (r"\[R(t) = e^{-a t}(1 + a t)\] \[a E(T) = @ a/a\]", "2", "3"),
+        (r"Let $m$ be the mean of $X$. \[1 + E(2X) = 2m @ 1\]", "+", "-"),
+        (r"$X$ has distribution $U[-a, b]$. \[2 E(X) = b @ a\]", "-", "+"),
         (r"Put $\sigma^2 = a + b$. \[2 \sigma^2 = 2a @ 2b\]", "+", "-"),
         (r"\[a p_n = b p_{n+1}\] \[\sum_{n=0}^N p_n = p_0 \sum_{n=0}^N (@)^n\]", "a/b", "b/a"),
         (r"\[m_{k+1} = q m_k + c\] Iterating, \[m_k = q^k m_0 + c \frac{1 - q^{@}}{1 - q}\]", "k", "k+1"),
@@ -107,6 +109,18 @@ def test_each_law_has_the_means_that_scipy_gives_it(name, given, law):
 def test_a_step_is_confirmed_by_what_the_text_has_said_and_its_slip_is_not(mark, text, right, wrong):
     assert mark(text.replace("@", right)) in CONFIRMED
     assert mark(text.replace("@", wrong)) not in CONFIRMED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"In the limit $X$ is Poisson with mean $a$. \[2 E(X) = 2a\]",
+        r"Shocks form a Poisson process with rate $a$. \[2 E(N(t)) = 2 a t\]",
+        r"\[E(X_n) = E(X_0)\] \[2 E(X_{\min(T, n)}) = 2 E(X_1)\]",
+    ],
+)
+def test_what_rests_on_a_guess_does_not_hold(mark, text):
+    assert mark(text) == "agrees"
 
 
 @pytest.mark.parametrize("mean", ["2/b", "2b"])
@@ -120,6 +134,7 @@ def test_either_parametrisation_agrees_and_neither_holds(mark, mean):
         r"Let $X \sim \mathrm{Geo}(p)$. \[E(X) = (1 + p)/p\]",
         r"Let $X \sim \mathrm{Poi}(a)$. \[E(X) = a\]",
         r"$X$ is not exponential with rate $a$. \[2 E(X) = 2/a\]",
+        r"The sum of $X$ and $Y$ is Poisson with mean $a$. \[2 E(X) = 2a\]",
         r"Let $X \mid Y \sim \mathrm{Poi}(a)$. \[2 E(X) = 2a\]",
         r"Let $X \sim \mathrm{Poi}(a)$. Now let $X$ be any random variable. \[2 E(X) = 2a\]",
         r"\begin{example} Let $X \sim \mathrm{Poi}(a)$. \end{example} \[2 E(X) = 2a\]",

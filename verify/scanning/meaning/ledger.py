@@ -16,10 +16,10 @@ from verify.latex.names import INDICES
 from verify.scanning.document import Document
 from verify.scanning.manuscript.chains import Chain
 from verify.scanning.meaning.atoms import Head, about, has, head_of, heads_in, names_in, weight
-from verify.scanning.meaning.equalities import Conditions, Equality
+from verify.scanning.meaning.equalities import Equality
 from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.meaning.reach import Outline, is_fact, is_running
-from verify.scanning.meaning.solving import range_past_first, recurrence_solved, unwrapped
+from verify.scanning.meaning.solving import is_by_first_term, recurrence_solved, unwrapped
 from verify.scanning.meaning.supplies import Supplies
 from verify.scanning.meaning.variables import Variables
 from verify.scanning.meaning.versions import Version, Versions
@@ -85,7 +85,7 @@ class Ledger:
             if (body := members[other].expr) is not None and (solved := unwrapped(first, body)):
                 self._record(equality, solved[0], solved[1], other, is_solved=True)
         for name, body in reversed(solutions):
-            self._record(replace(equality, conditions=Conditions()), name, body, last, is_solved=True)
+            self._record(equality, name, body, last, is_solved=True)
 
     def earlier(self, name: Expr, chain: Chain) -> Version | None:
         """Return the last formula in scope that the text or a law has given for a name, before this chain."""
@@ -107,30 +107,32 @@ class Ledger:
     def _record(
         self, equality: Equality, name: Expr | None, body: Expr | None, other: int, *, is_solved: bool = False
     ) -> None:
-        member, conditions = equality.members[other], equality.conditions.stated
+        member = equality.members[other]
         head = None if name is None else head_of(name)
         if not head or body is None or has(body, nodes.Least) or (head[1] and head[0].name in ("o", "O")):
             return
         if has(body, type(sp.oo)) and not has(body, nodes.Sum, nodes.Integral, nodes.Limit):
             return
-        if head[0] in about(body) and not (is_solved and head[1]):
-            if (past := range_past_first(name, body)) is None:
-                return
-            conditions = (*conditions, past)
+        is_recurrence = head[0] in about(body)
+        if is_recurrence and not ((is_solved and head[1]) or is_by_first_term(name, body)):
+            return
         arguments, shifts, gates = _pattern(head[1], body)
         letters = {*map(str, arguments)}
-        stated = (substitute(condition, shifts, as_written=True) for condition in conditions)
+        stated = (substitute(condition, shifts, as_written=True) for condition in equality.conditions.stated)
         gates += [c for c in stated if names_in(c) and names_in(c) <= letters]
+        gates = [gate for gate in gates if gate.operators == ("=",) or not is_recurrence]
         # N(t) = n is an event, and in a(i) = 2*b(j), j may be tied to i; but in exp(-n*t) n is a parameter.
         strays = (names_in(body) - letters - names_in(name)) & (self.indices - {"N"}) if arguments else None
         is_tied = strays and letters & self.indices
-        if strays and (head_of(body) or weight(body) < 3 or (is_tied and not equality.displayed)):
+        if strays and (
+            head_of(body) or weight(body) < 3 or (is_tied and not (equality.displayed and strays == {"n"}))
+        ):
             return
         label = next((m.side.label for m in equality.members[other:] if m.side.label), "")
         where, start = label or str(self.source.place(member.side.position)), equality.chain.start
         body = substitute(body, shifts, as_written=True)
         version = Version(name, arguments, body, tuple(gates), where, member, equality, start)
-        version = replace(version, is_loose=is_solved or bool(is_tied))
+        version = replace(version, is_loose=is_solved or bool(is_tied) or is_recurrence)
         reach = self.outline.reach_of(version)
         self.versions.setdefault(head[0], []).append(replace(version, reach=reach))
         if version.is_setting and name is equality.members[0].expr:
@@ -231,7 +233,7 @@ def _with_first_term(version: Version, others: Sequence[Version]) -> Iterator[Ve
     if version.is_recurrence:
         firsts = {own.head: own.body for own in reversed(others) if own.is_particular}
         if (body := rewrite(version.body, firsts.get, as_written=True)) != version.body:
-            yield replace(version, body=body, range=version.range * version.is_particular, is_loose=True)
+            yield replace(version, body=body)
 
 
 def _ended(version: Version, end: int) -> Version:

@@ -26,7 +26,7 @@ _GOES_ON = re.compile(r"[.\s]*(?:Then|We (?:then )?(?:get|have|obtain)|This give
 _SUPPOSED = re.compile(
     r"\b(?:let|assum\w+|suppos\w+|take|consider|cases?|set|fix|defin\w+|denot\w+|write|where|given)\b", re.I
 )
-_FACT = re.compile(r"\b(?:since|because|recall|hence|thus|therefore|so|implies|have|get)\b", re.I)
+_FACT = re.compile(r"\b(?:since|because|recall|hence|thus|therefore|so|implies|have|get|i\.e)\b", re.I)
 _SINGLED_OUT = re.compile(r"\b(?:if|when|whenever|unless|for|at|taking|setting|putting)\W*\Z", re.I)
 
 

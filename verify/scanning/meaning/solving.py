@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
-from derive.expressions.nodes import Call, Draw, Relation
+from derive.expressions.nodes import Call, Draw
 from derive.expressions.trees import (
     canonical,
     fresh,
@@ -41,13 +41,12 @@ def unwrapped(side: Expr, other: Expr) -> tuple[Expr, Expr] | None:
     return inner.base, written(sp.Pow, other, sp.S.Half) if inner.exp == 2 else reciprocal(other)
 
 
-def range_past_first(name: Expr, body: Expr) -> Expr | None:
-    """Return n > 0 if the formula gives a term such as p(n) by p(0), and by no later term; else None."""
+def is_by_first_term(name: Expr, body: Expr) -> bool:
+    """Whether the formula gives a term such as p(n) by p(0) or p(1), and by no later term."""
     head = head_of(name)
     if not head or len(head[1]) != 1 or not names_in(head[1][0]):
-        return None
-    own = [term[1][0] for term in map(head_of, walk(body)) if term and term[0] == head[0]]
-    return Relation(head[1][0], ">", max(own)) if all(argument in (0, 1) for argument in own) else None
+        return False
+    return all(term[1][0] in (0, 1) for term in map(head_of, walk(body)) if term and term[0] == head[0])
 
 
 def recurrence_solved(left: Expr, right: Expr) -> Iterator[tuple[Expr, Expr]]:

@@ -60,6 +60,12 @@ _LINK = re.compile(
 )
 _ALIKE = re.compile(r"\bi\.?i\.?d\b|identically|(?:common|same) (?:distribution|law)")
 _ANEW = re.compile(r"(?<=>) (?:be|denote) ")
+_OBJECT = re.compile(
+    r"(?<!distribution )(?<!law )(?<!each )\b(?:of|in|during|by|to|given|until|on|at|from|than|between|before"
+    r"|after|plus) \Z"
+)
+"""Makes the formula that follows no subject, as in "the least of X and Y is exponential"."""
+_HEDGED = re.compile(r"\b(?:condition\w+|given (?!by)|approximat|asymptotic|limit|converg|not\b)")
 _TILDE = re.compile(
     r"\\(?:overset|stackrel) ?\{[^$]{0,20}?i\.?i\.?d[^$]{0,5}?\} ?\{?\\sim\}?|(?<![{,])\\sim(?![a-z])"
 )
@@ -85,6 +91,8 @@ class Statement:
     """Whether all terms of the sequence are said to have one law."""
     is_process: bool = False
     """Whether it is a Poisson process. The variable's last argument is then the time."""
+    is_loose: bool = False
+    """Whether the law may be only conditional or approximate, or the variable's name is a guess."""
 
 
 def statements_of(document: Document, stops: Sequence[int]) -> Iterator[Statement]:
@@ -119,6 +127,10 @@ class _Sentence:
         self.is_alike = _ALIKE.search(self.words) is not None
 
     def statements(self) -> Iterator[Statement]:
+        for statement in self._statements():
+            yield replace(statement, is_loose=True) if _HEDGED.search(self.words) else statement
+
+    def _statements(self) -> Iterator[Statement]:
         for at, block in enumerate(self.blocks):
             yield from self._with_tilde(at) if r"\sim" in block.text else ()
         words, taken = self.words, -1
@@ -132,7 +144,8 @@ class _Sentence:
             variables = beside or self._subject(
                 match.start() - 9 * words.endswith("standard ", 0, match.start())
             )
-            if values and ("process" not in match[2] or name == "poisson"):
+            is_meant = variables or "<" not in words[: match.start()]
+            if values and is_meant and ("process" not in match[2] or name == "poisson"):
                 yield from self._named(
                     given[0][1] if given else 0, variables, name, values, "process" in match[2]
                 )
@@ -174,7 +187,7 @@ class _Sentence:
 
     def _subject(self, position: int) -> list[Expr]:
         """Return the variables that stand before this place, with only words such as "is a" between."""
-        found: list[Expr] = []
+        found, start = list[Expr](), 0
         for match in reversed([*re.finditer(_SLOT, self.words[:position])][-3:]):
             if not _LINK.fullmatch(self.words, match.end(), position):
                 break
@@ -184,8 +197,8 @@ class _Sentence:
                 break
             if found and not re.match(r",? (?:and )?<", self.words[match.end() :]):
                 break
-            found[:0] = own
-        return found
+            found[:0], start = own, match.start()
+        return [] if _OBJECT.search(self.words, 0, start) else found
 
     def _variables(self, text: str) -> list[Expr]:
         r"""Return those in "X, Y", "X_1, \dots, X_n" or "\{N(t), t > 0\}"; none if more is listed."""
@@ -210,10 +223,15 @@ class _Sentence:
                 if re.fullmatch(r"[FG](?:_\w)?\W*", after) and len(rest) == 1:
                     yield from self._abstract(at, variables, {"cdf": self._read(after.rstrip(" .,"), at)})
                 return
-            parts, before = _listed(after[match.end() :])
-            name, values = _FONT.sub("", match[1]).lower(), [("", self._read(part, at)) for part in parts]
-            if variables and not parts[0].strip().startswith("-"):
-                yield from self._named(at, variables, name, values, False)
+            before = _listed(after[match.end() :])[1]
+            yield from self._spelt(at, variables, after) if variables else ()
+
+    def _spelt(self, at: int, variables: Sequence[Expr], text: str) -> Iterator[Statement]:
+        """Yield the statements for a law that is written as Exp(a) is. An unknown name gives no forms."""
+        if match := _NAMED.match(text):
+            parts, name = _listed(text[match.end() :])[0], _FONT.sub("", match[1]).lower()
+            if not parts[0].strip().startswith("-") or name[:1] in "un":
+                yield from self._named(at, variables, name, [("", self._read(p, at)) for p in parts], False)
 
     def _named(
         self,
@@ -239,12 +257,21 @@ class _Sentence:
                 own = [(role, written(sp.Mul, value, time)) for role, value in own]
             forms = forms_of(name, own)
             if variable is not None or forms:
-                yield Statement(self.blocks[at].start, variable, forms, True, self.is_alike, is_process)
+                yield Statement(
+                    self.blocks[at].start, variable, forms, True, self.is_alike, is_process, not variables
+                )
 
     def _described(self, variables: Sequence[Expr], items: Sequence[tuple[str, int]]) -> Iterator[Statement]:
-        if variables and items:
+        if not (variables and items):
+            return
+        at = items[0][1]
+        if items[0][0] == "cdf" and (
+            named := [s for s in self._spelt(at, variables, self.blocks[at].text.strip()) if s.forms]
+        ):
+            yield from named
+        else:
             given = {role: self._read(re.split(_RELATION, self.blocks[at].text)[0], at) for role, at in items}
-            yield from self._abstract(items[0][1], variables, given)
+            yield from self._abstract(at, variables, given)
 
     def _abstract(
         self, at: int, variables: Sequence[Expr], given: dict[str, Expr | None]
@@ -265,7 +292,7 @@ class _Sentence:
             given.get("variance") if deviation is None else written(sp.Pow, deviation, sp.S(2)),
             is_discrete=mass is not None,
         )
-        laws = [law, *[replace(law, low=-sp.oo)] * (density is not None)]
+        laws = [law, *[replace(law, low=-sp.oo)] * (density is not None)] * (law != Law())
         for variable in variables:
             yield Statement(
                 self.blocks[at].start, variable, [(own, {}) for own in laws], is_alike=self.is_alike

@@ -191,7 +191,9 @@ class Variables:
                     is_open = has(body, nodes.Sum, nodes.Integral) or (
                         not statement.is_named and summary.args[0] != X
                     )
-                    is_loose = len(bodies) > 1 or is_open or _is_borrowed(statement, shape)
+                    is_loose = (
+                        statement.is_loose or len(bodies) > 1 or is_open or _is_borrowed(statement, shape)
+                    )
                     yield replace(version, reach=self.outline.reach(statement.start), is_loose=is_loose)
 
 
