@@ -115,6 +115,7 @@ def test_a_step_is_confirmed_by_what_the_text_has_said_and_its_slip_is_not(mark,
     "text",
     [
         r"In the limit $X$ is Poisson with mean $a$. \[2 E(X) = 2a\]",
+        r"The last point is $x_n = b$. \[\sum_{i=1}^n x_i = n b\]",
         r"Shocks form a Poisson process with rate $a$. \[2 E(N(t)) = 2 a t\]",
         r"\[E(X_n) = E(X_0)\] \[2 E(X_{\min(T, n)}) = 2 E(X_1)\]",
     ],
@@ -161,8 +162,18 @@ def test_a_case_belongs_to_its_own_sentence(meaning, text, is_carried):
     assert book.has_lapsed(case, step.chain) != is_carried
 
 
+def test_a_formula_that_is_cited_is_offered_first(meaning):
+    text = (
+        r"\begin{equation} G = a + b \label{one} \end{equation} Or \[G = a + c\] By \eqref{one}, \[2G = d\]"
+    )
+    book = meaning(text).ledger
+    assert book.offered(Quantity("G"), book.entries[-1].chain)[0].where == "one"
+
+
 def test_an_event_in_running_text_defines_nothing(mark):
     assert mark(r"Suppose that $N(t) = n$. \[2 N(s) = N(u) + N(t)\]") not in CONFIRMED
+    assert mark(r"It stays while $X_t = x$. Next, \[2 X_s = X_u + X_t\]") not in CONFIRMED
+    assert mark(r"Let $X = \{X_t\}$. \[2 X_s = X_u + X_t\]") not in CONFIRMED
 
 
 def test_a_formula_that_is_lost_ends_the_one_before_it(mark, monkeypatch):

@@ -75,6 +75,8 @@ def in_the_field(
     name = kin.name if letters or kin.name in ("Q", "rho") else ""
     if name == "rho" and f"mu{kin.label}" in beside:
         yield kin.over("lambda", "mu")
+    if name == "rho" and not letters and {"lambda", "S"} <= {*beside}:
+        yield written(sp.Mul, Symbol("lambda"), Expect(Symbol("S")))
     if name in ("F", "Q"):
         yield from (complement(kin(own)) for own in kin.given("R", *"S" * (name == "F")))
     if name in ("R", "S") and kin.given("F", "Fbar", "f"):

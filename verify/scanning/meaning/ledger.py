@@ -10,7 +10,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
-from derive.expressions.nodes import Relation
+from derive.expressions.nodes import Call, Draw, Relation
 from derive.expressions.trees import canonical, fresh, rewrite, substitute, written
 from verify.latex.names import INDICES
 from verify.scanning.document import Document
@@ -29,6 +29,9 @@ __all__ = ["Ledger", "Version", "Versions"]
 _LOOKED_AT, _OFFERED = 24, 5
 _AHEAD = 1_000
 """How far after a formula the names in it may be explained, or a recurrence be solved."""
+_CITED = 300
+"""How far before a chain a formula may be cited for it."""
+_CITATION = re.compile(r"ref ?\{([^{}]{1,80})\}")
 _EXPLAINS = re.compile(r"\W*(?:where|with|in which|here)\b", re.IGNORECASE)
 
 
@@ -113,6 +116,8 @@ class Ledger:
             return
         if has(body, type(sp.oo)) and not has(body, nodes.Sum, nodes.Integral, nodes.Limit):
             return
+        if _is_own_term(name, body) or (_is_own_term(body, name) and name is not equality.members[0].expr):
+            return
         is_recurrence = head[0] in about(body)
         if is_recurrence and not ((is_solved and head[1]) or is_by_first_term(name, body)):
             return
@@ -132,7 +137,9 @@ class Ledger:
         where, start = label or str(self.source.place(member.side.position)), equality.chain.start
         body = substitute(body, shifts, as_written=True)
         version = Version(name, arguments, body, tuple(gates), where, member, equality, start)
-        version = replace(version, is_loose=is_solved or bool(is_tied) or is_recurrence)
+        is_one_term = arguments and body.is_Symbol and not (equality.displayed or head[0].moment or gates)
+        if is_solved or is_tied or is_recurrence or (is_one_term and body not in arguments):
+            version = replace(version, is_loose=True)  # x_n = b may be said of the last term alone.
         reach = self.outline.reach_of(version)
         self.versions.setdefault(head[0], []).append(replace(version, reach=reach))
         if version.is_setting and name is equality.members[0].expr:
@@ -149,7 +156,7 @@ class Ledger:
     def offered(self, quantity: Quantity, chain: Chain) -> list[Version]:
         """Return the formulas that the name may have in this chain, the likeliest first.
 
-        Those are: one that explains it just after the chain, those in scope or given by a law, conventions,
+        Those are: one that is cited or explains it, those in scope or given by a law, conventions,
         a few whose scope has ended, and those that rest on a guess. A value is never offered outside its
         scope.
         """
@@ -161,6 +168,10 @@ class Ledger:
         older = (at for at, version in enumerate(in_scope) if by_law and version.start < by_law[0].start)
         at = next(older, len(in_scope))
         in_scope = sorted([*in_scope[:at], *by_law, *in_scope[at:]], key=lambda version: version.is_reversed)
+        cited = _CITATION.findall(self.source.text, max(chain.start - _CITED, 0), chain.start)
+        in_scope.sort(
+            key=lambda version: version.is_loose or version.is_reversed or version.where not in cited
+        )
         lapsed = [v for v in stated if v.reach <= chain.start and not (v.is_value or is_running(v))]
         notation = [*self.supplies.by_notation(quantity, chain)]
         kin = [version for version in notation if version.is_loose][: bool(by_law)]
@@ -234,6 +245,11 @@ def _with_first_term(version: Version, others: Sequence[Version]) -> Iterator[Ve
         firsts = {own.head: own.body for own in reversed(others) if own.is_particular}
         if (body := rewrite(version.body, firsts.get, as_written=True)) != version.body:
             yield replace(version, body=body)
+
+
+def _is_own_term(letter: Expr, term: Expr) -> bool:
+    """Whether they are like X and X_t. Then X_t = X says that the terms are equal, and X = {X_t} nothing."""
+    return bool(letter.is_Symbol and isinstance(term, Call | Draw) and term.name == letter.name)
 
 
 def _ended(version: Version, end: int) -> Version:

@@ -16,6 +16,8 @@ from verify.scanning.meaning.versions import Version
 
 _CLOSED = ("part", "chapter", "example", "exercise", "solution", "proof")
 """The scopes at whose end a definition lapses. One in a section or a theorem is there to be used later."""
+_SOLVED = 5_000
+"""For how many characters the solution of a recurrence is offered."""
 _RUNNING = INDICES - {"N"} | {"s", "t", "u", "x", "y", "z"}
 _STOP = re.compile(
     r"(?<!\be\.g)(?<!\bi\.e)(?<![Ee]q)[.?](?=\s*[A-Z][a-z]|\s+[A-Z*\\$]|\s*\Z)|\n#"
@@ -74,6 +76,8 @@ class Outline:
         around = self._around(start)
         ends = [scope.end for scope in around if scope.kind in SECTIONS] or self.headings[:1]
         reach = min([self.reach(start), *(end for end in ends if end > start)])
+        if version.is_recurrence:
+            return min(reach, start + _SOLVED)
         is_asked = bool(around) and around[-1].kind == "exercise"
         return reach if is_asked or not _is_case(version) else min(reach, self._end_of_thought(start))
 
@@ -97,8 +101,10 @@ def _is_case(version: Version) -> bool:
     """Whether running text singles out a value here, and does not lay it down for what follows."""
     if version.equality is None or version.equality.displayed:
         return False
-    if not version.head.is_Symbol:  # f(t) = 0 is seldom meant for every t.
-        return version.body == 0 and not (version.range or is_mean(version.head))
+    if not version.head.is_Symbol:  # X(t) = j is an event, and f(t) = 0 is seldom meant for every t.
+        is_state = version.body.is_Integer or str(version.body) in _RUNNING
+        is_event = is_state and not is_mean(version.head) and version.head.name[0].isupper()
+        return (is_event or version.body == 0) and not (version.range or is_mean(version.head))
     chain = version.equality.chain
     is_singled_out = _SINGLED_OUT.search(chain.lead[-40:]) is not None
     if version.is_reversed:
