@@ -117,7 +117,7 @@ def of_law(letter: str, law: Law, x: Expr) -> Iterator[Expr]:
     """Yield what a function of this letter usually is for a variable of the law."""
     density = None if law.density is None else substitute(law.density, {X: x}, as_written=True)
     survival, found = law.above(x), list[Expr | None]()
-    if letter in ("f", "p", "P"):
+    if letter == "f" or (letter in ("p", "P") and law.is_discrete):
         found = [density]
         if density is not None and not law.is_discrete and law.low.is_finite is not False:
             inside = Relation(law.low, "<=", x, *("<=", law.high) * (law.high != sp.oo))

@@ -38,6 +38,8 @@ def unwrapped(side: Expr, other: Expr) -> tuple[Expr, Expr] | None:
     inner = side.args[1] if side.is_Mul and side.args[:-1] == (1,) else side
     if not inner.is_Pow or inner.exp not in (2, -1) or not (head := head_of(inner.base)) or head[0].moment:
         return None
+    if other in (0, 1):  # Such a value is nearly always that of a special case.
+        return None
     return inner.base, written(sp.Pow, other, sp.S.Half) if inner.exp == 2 else reciprocal(other)
 
 
