@@ -43,7 +43,7 @@ def marks(result):
     [
         (AGE + r"\[h(T) \int_0^T \bar F(t) dt - F(T) = \frac{c_2}{c_1 - c_2}\]", "agrees"),
         (AGE + r"\[h(T) \int_0^T \bar F(t) dt - F(T) = \frac{c_1}{c_1 - c_2}\]", "fails"),
-        (AGE + r"\[C(T^*) = (c_1 + c_2) h(T^*)\]", "suspect"),
+        (AGE + r"\[C(T^*) = (c_1 + c_2) h(T^*)\]", "fails"),
         (COUNT + r"\[N p_N - \sum_{j=0}^{N-1} p_j \ge \frac{c_2}{c_1}\]", "agrees"),
         (COUNT + r"\[N p_{N+1} - \sum_{j=0}^{N-1} p_j \ge \frac{c_2}{c_1}\]", "suspect"),
         (COUNT + r"\[N p_N - \sum_{j=0}^{N-1} p_j \le \frac{c_2}{c_1}\]", "suspect"),

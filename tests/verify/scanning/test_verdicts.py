@@ -159,7 +159,7 @@ def test_a_suspect_near_an_identity_ranks_first(scanned):
         (r"$$K = \mu + \sum_{n=2}^N \mu_n + \mu = \sum_{n=1}^N \mu_n + \mu$$", "undecided"),
         (r"$$K = E(XY) = E(X) E(Y)$$", "undecided"),
         (r"$$K = E(\xi^2) = E(\xi)^2$$", "undecided"),
-        (r"$$K = (1 + h)^2 + o(h) = 1 + 2h + o(h)$$", "undecided"),
+        (r"$$K = (1 + h)^2 + o(h) = 1 + 2h + o(h)$$", "agrees"),
         (r"Hence $$K = \lim_{n \to \infty} F_Y(x_n) = \lim_{n \to \infty} F(x_n)$$", "undecided"),
         (r"$$K = 1000 (1 + 1/2 + 1/3) = 1833$$", "undecided"),
         (r"$$K = (a + b)^2 v + c = (a^2 + 2ab + b^2) \mathbf{v} + c$$", "undecided"),

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 from sympy import Expr, Pow, S, Symbol
 
@@ -17,6 +18,9 @@ from verify.scanning.meaning.quantities import Quantity, named
 
 Head = tuple[Quantity, tuple[Expr, ...]]
 _CAPITAL = re.compile(r"(?!Delta|Gamma|Lambda|Theta|Sigma|Omega|Phi|Psi|Pi)[A-Z?]|\\\w+\{[A-Z]")
+_DESCRIBES = re.compile(
+    r"(pi|[pPqfFgGSRhHMm]|\\mathcal\{[LG]\})(?:bar)?(?:_\{?([A-Z](?:\+[A-Z])*)(?:([_,|])([A-Z]))?\}?)?\|?"
+)
 _HOLE = Symbol(".")
 _CACHE = 100_000
 
@@ -52,6 +56,32 @@ def kinds_in(expr: Expr) -> frozenset[type]:
 
 def has(expr: Expr, *kinds: type) -> bool:
     return not kinds_in(expr).isdisjoint(kinds)
+
+
+@lru_cache(maxsize=_CACHE)
+def nodes_in(expr: Expr, *kinds: type) -> tuple[Any, ...]:
+    """Return its distinct nodes of these types, outermost first."""
+    if not has(expr, *kinds):
+        return ()
+    inner = (node for part in parts_of(expr) for node in nodes_in(part, *kinds))
+    return tuple(dict.fromkeys([*[expr] * (type(expr) in kinds), *inner]))
+
+
+@lru_cache(maxsize=_CACHE)
+def described(name: str) -> tuple[str, tuple[str, ...], int] | None:
+    """Return a law's function as its letter, the variables in its label, and how many of them are given.
+
+    >>> described("f_{X|Y}|"), described("F")
+    (('f', ('X', 'Y'), 1), ('F', (), 0))
+    """
+    found = _DESCRIBES.fullmatch(name)
+    return found and (found[1], tuple(filter(None, found.group(2, 4))), int(found[3] == "|"))
+
+
+def is_history(given: Expr) -> bool:
+    """Whether a condition is all that has happened up to an index: a filtration, or X_1, ..., X_n."""
+    is_indexed = isinstance(given, Call | Draw) and len(given.args) == 2
+    return is_indexed and bool(re.match(r"\\math(cal|scr)\{[FGH]\}|\?.*, \\dots", given.name))
 
 
 @lru_cache(maxsize=_CACHE)
@@ -147,7 +177,8 @@ def outside_means(expr: Expr) -> frozenset[str]:
 def occurrences(expr: Expr) -> Counter[Quantity]:
     """Return how often each quantity occurs, without looking into a mean. Do not change the result.
 
-    What may vanish on its own, under a limit or an indicator or beside a 0, is counted twice.
+    What may vanish on its own, under a limit or an indicator or beside a 0, is counted twice. So is the end
+    of a sum of probabilities, which may be the greatest value of their variable.
     """
     head = head_of(expr)
     found = Counter(head[:1] if head else ())
@@ -155,6 +186,8 @@ def occurrences(expr: Expr) -> Counter[Quantity]:
         found.update(occurrences(part))
         if isinstance(expr, Binder) and not at:  # In an end, or a derivative's point, the letter is free.
             del found[Quantity(expr.variable.name)]
+    if isinstance(expr, nodes.Sum) and expr.high.is_Symbol and _holds_chances(expr.term):
+        found[Quantity(expr.high.name)] += 1
     if (
         isinstance(expr, (nodes.Limit, nodes.Derivative, *nodes.PIECEWISE))
         or S.Zero in expr.args[:2]
@@ -162,6 +195,10 @@ def occurrences(expr: Expr) -> Counter[Quantity]:
     ):
         found.update(found.copy())
     return found
+
+
+def _holds_chances(term: Expr) -> bool:
+    return any(is_mean(head) or (head.name[0] in "pf" and described(head.name)) for head in heads_in(term))
 
 
 @lru_cache(maxsize=_CACHE)
@@ -173,7 +210,7 @@ def counting(expr: Expr) -> frozenset[Symbol]:
     if expr.is_Symbol:
         return frozenset([expr] if expr.name in INDICES else ())
     places: Sequence[Expr] = ()
-    if isinstance(expr, nodes.Sum | nodes.Product):
+    if isinstance(expr, nodes.Sum | nodes.Product | nodes.Kth):
         places = expr.args[2:]
     elif isinstance(expr, Draw | Binomial) or (isinstance(expr, nodes.Relation) and "=" in expr.operators):
         places = parts_of(expr)
@@ -188,8 +225,20 @@ def counting(expr: Expr) -> frozenset[Symbol]:
     return found - {expr.variable} if isinstance(expr, Binder) else found
 
 
+@lru_cache(maxsize=_CACHE)
 def random_names(*sides: Expr) -> frozenset[str]:
-    """Return the names that are taken as random inside the means of these sides."""
+    """Return the names that are taken as random inside the means of these sides.
+
+    A name that also stands outside them is not, unless a conditional mean there depends on it.
+    """
+    means = [head for side in sides for head in heads_in(side) if is_mean(head)]
     fixed = frozenset[str]().union(*map(outside_means, sides))
-    means = (candidates_in(head) for side in sides for head in heads_in(side) if is_mean(head))
-    return frozenset[str]().union(*(own - fixed or own for own in means))
+    for given in (part for mean in means if isinstance(mean, Call) for part in mean.arguments[1:]):
+        known = [draw for side in sides for draw in nodes_in(side, Draw)] if is_history(given) else [given]
+        fixed -= {part.name for part in known if isinstance(part, Symbol | Draw)}
+    found = [candidates_in(mean) for mean in means]
+    if any(_CAPITAL.match(name) for own in found for name in own - fixed):
+        # Beside a random capital, E(c) is the mean of a constant if c is one elsewhere.
+        fixed = fixed.union(*(names_in(mean) - own for mean, own in zip(means, found, strict=True)))
+        found = [own for own in found if own - fixed or any(map(_CAPITAL.match, own))]
+    return frozenset[str]().union(*(own - fixed or own for own in found))

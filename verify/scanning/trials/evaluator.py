@@ -4,50 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from itertools import pairwise
 from math import isfinite, prod
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import special
 from sympy import Expr, Symbol
 
 from derive.expressions import functions, nodes
 from derive.expressions.nodes import Binder, Call, Draw
-from verify.scanning.meaning.atoms import has, head_of, heads_in, is_mean, names_in
+from verify.scanning.meaning.atoms import has, head_of, heads_in, is_history, is_mean, names_in
 from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.trials import rules
+from verify.scanning.trials.arithmetic import FUNCTIONS, Compiled, compiled, number
 from verify.scanning.trials.budget import Budget
 from verify.scanning.trials.chance import FIRST_AXIS, JointLaw, NoValue, Outcomes
-from verify.scanning.trials.ranges import corners_of, is_unstated
+from verify.scanning.trials.ranges import corners_of, ends_early, is_unstated
 from verify.scanning.trials.rules import Array, along
 
 StandIn = Callable[[Quantity], tuple[Expr, tuple[Symbol, ...], Mapping[Symbol, float]]]
 """Gives a formula for an unknown, the letters of its arguments, and the values of its coefficients."""
 
 _LARGEST = 120_000
-_MOST_TERMS = 20_000
+_MOST_TERMS, _FEW_TERMS = 20_000, 18
+_SERIES = nodes.Sum, nodes.Product, nodes.Kth
 _NAN, _ZERO = np.float64("nan"), np.float64(0)
-_FUNCTIONS: dict[type, Callable[..., Array]] = {
-    sp.Pow: np.power,
-    nodes.Power: np.power,
-    sp.exp: np.exp,
-    **{getattr(sp, name): getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{getattr(sp, f"a{name}"): getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
-    nodes.Abs: np.abs,
-    nodes.Sign: np.sign,
-    nodes.Pos: lambda x: np.maximum(x, 0.0),
-    nodes.Min: lambda *x: reduce(np.minimum, x),
-    nodes.Max: lambda *x: reduce(np.maximum, x),
-    functions.Phi: special.ndtr,
-    functions.Gamma: lambda x: np.where((x <= 0) & (x == np.floor(x)), np.inf, special.gamma(x))[()],
-    functions.LowerGamma: lambda a, x: special.gammainc(a, np.maximum(x, 0.0)) * special.gamma(a),
-    functions.UpperGamma: lambda a, x: special.gammaincc(a, np.maximum(x, 0.0)) * special.gamma(a),
-    functions.Ceil: lambda x: np.ceil(x - 1e-11),
-    functions.Floor: lambda x: np.floor(x + 1e-11),
-    functions.Binomial: special.binom,
-}
 
 
 class _OneAtATime(Exception):
@@ -98,10 +80,14 @@ class Evaluator:
     largest: float = 0.0
     """The largest term added so far: a measure of what rounding may have done."""
     _top: _Frame = field(default_factory=lambda: _Frame({}))
+    _stand_ins: dict[Quantity, tuple[Compiled, list[str], dict[str, Array]]] = field(default_factory=dict)
 
     def __call__(self, expr: Expr) -> float:
         self.budget.spend(0)
         try:
+            if self.law and any(isinstance(head, Call) and is_mean(head) for head in heads_in(expr)):
+                outcomes = Outcomes(self.law)  # A conditional mean is random itself.
+                return float(outcomes.sampled(self._value(expr, _Frame({}, outcomes=outcomes))))
             return float(self._value(expr, self._top))
         except _OneAtATime:
             raise NoValue("a random process under an integral") from None
@@ -112,10 +98,10 @@ class Evaluator:
             kind = type(node)
             if method := _METHODS.get(kind):
                 value = method(self, node, frame)
-            elif function := _FUNCTIONS.get(kind):
+            elif function := FUNCTIONS.get(kind):
                 value = function(*[self._value(arg, frame) for arg in node.args])
             else:
-                value = _number(node)
+                value = number(node)
             if value.size > _LARGEST:
                 raise NoValue("too many cases")
             frame.known[node] = value
@@ -136,6 +122,10 @@ class Evaluator:
         return sum(terms[1:], terms[0])
 
     def _mul(self, node: Expr, frame: _Frame) -> Array:
+        if self.law and has(node, *_SERIES):  # The terms of an event that cannot happen are not drawn.
+            gates = (arg for arg in node.args if has(arg, nodes.Indicator) and not has(arg, *_SERIES))
+            if any(not self._value(gate, frame).any() for gate in gates):
+                return _ZERO
         factors = [self._value(arg, frame) for arg in node.args]
         value = prod(factors[1:], start=factors[0])
         if not isfinite(value.sum() if value.ndim else value) and has(node, nodes.Indicator):
@@ -158,25 +148,27 @@ class Evaluator:
         if self.law and is_mean(node):
             return self._mean(node, frame, self.law)
         head = head_of(node)
-        if head is None or self.stand_in is None:
-            raise NoValue("an unknown")
-        arguments = [self._value(argument, frame) for argument in head[1]]
+        arguments = [self._value(argument, frame) for argument in head[1]] if head else []
         if frame.outcomes and node.name in frame.outcomes.law.random:
             return _drawn(node, arguments, frame.outcomes)
-        formula, letters, coefficients = self.stand_in(head[0])
-        bound = {symbol: np.float64(value) for symbol, value in coefficients.items()}
-        bound.update(zip(letters, arguments, strict=True))
-        return self._value(formula, _Frame(bound, frame.depth, frame.size))
+        if head is None or self.stand_in is None:
+            raise NoValue("an unknown")
+        if (found := self._stand_ins.get(head[0])) is None:
+            formula, letters, coefficients = self.stand_in(head[0])
+            values = {symbol.name: np.float64(value) for symbol, value in coefficients.items()}
+            found = self._stand_ins[head[0]] = compiled(formula), [x.name for x in letters], values
+        function, names, values = found
+        values.update(zip(names, arguments, strict=True))
+        value = function(values)
+        self.budget.left -= 4 + value.size / 150
+        return value
 
     def _mean(self, node: Expr, frame: _Frame, law: JointLaw) -> Array:
         if isinstance(node, Call):
-            if frame.outcomes is None or any(name.startswith("?") for name in names_in(node)):
+            if frame.outcomes is None:
                 raise NoValue("a conditional mean")
-            outcomes, (term, *given) = frame.outcomes, node.arguments
-            if not all(map(head_of, given)):
-                raise NoValue("a conditional mean")
-            value = self._value(term, frame)
-            axes = frozenset[int]().union(*(outcomes.axes_of(self._value(part, frame)) for part in given))
+            outcomes, value = frame.outcomes, self._value(node.args[1], frame)
+            axes = frozenset[int]().union(*(self._known(part, frame, outcomes) for part in node.args[2:]))
         else:
             outcomes, axes = Outcomes(law), frozenset()
             value = self._value(node.args[0], _Frame(frame.bound, frame.depth, frame.size, outcomes))
@@ -184,6 +176,16 @@ class Evaluator:
         mean = outcomes.mean(value, axes)
         is_variance = isinstance(node, nodes.Variance) or (isinstance(node, Call) and node.name == "Var|")
         return outcomes.mean((value - mean) ** 2, axes) if is_variance else mean
+
+    def _known(self, given: Expr, frame: _Frame, outcomes: Outcomes) -> frozenset[int]:
+        """Return the axes of the variables that a condition fixes."""
+        if is_history(given):
+            if (time := self._value(given.args[1], frame)).size > 1:
+                raise _OneAtATime(names_in(given))
+            return outcomes.past(time.item())
+        if getattr(given, "name", "?")[0] == "?" or given.name not in outcomes.law.random:
+            raise NoValue("a condition that is no random variable")
+        return outcomes.axes_of(self._value(given, frame))
 
     def _ends(self, node: Binder, frame: _Frame) -> tuple[Array, Array]:
         if is_unstated(node.low):
@@ -202,22 +204,41 @@ class Evaluator:
         self.budget.spend(20 if endless else 5)
         if not most <= _MOST_TERMS or (frame is self._top and most < 0):
             return _NAN
-        steps = along(np.arange(max(most, 1.0)), depth)
         try:
-            terms = self._value(
-                node.term, frame.within(node.variable, low + steps, (node.low, node.high, most))
-            )
+            if endless and self.law and not neutral and ends_early(node):
+                terms = self._terms(node, frame, low, span, _FEW_TERMS)
+                if terms.any() and not np.take(terms, range(-6, 0), axis=-depth - 1).any():
+                    return rules.total(terms, depth)
+            terms = self._terms(node, frame, low, span, most)
         except _OneAtATime as error:
             if node.variable.name not in error.args[0]:
                 raise
             return self._term_by_term(node, frame, low, high)
-        terms = np.where(steps < span, terms, neutral)
         if not endless:
             result = (np.multiply if neutral else np.add).reduce(terms, axis=-depth - 1, keepdims=True)
             return result.reshape(())[()] if result.size == 1 else result
         return np.exp(rules.series(np.log(terms), depth)) if neutral else rules.series(terms, depth)
 
+    def _terms(self, node: Binder, frame: _Frame, low: Array, span: Array, count: float) -> Array:
+        steps = along(np.arange(max(count, 1.0)), frame.depth)
+        terms = self._value(node.term, frame.within(node.variable, low + steps, (node.low, node.high, count)))
+        return np.where(steps < span, terms, float(isinstance(node, nodes.Product)))
+
+    def _kth(self, node: nodes.Kth, frame: _Frame) -> Array:
+        ends = [self._value(end, frame) for end in node.args[2:]]
+        if any(end.size > 1 for end in ends):
+            raise _OneAtATime(names_in(node))
+        low, high, rank = (end.item() for end in ends)
+        if not 1 <= rank <= high - low + 1 < 50:
+            return _NAN
+        inner = (frame.within(node.variable, index, (index,), 0) for index in np.arange(low, high + 1))
+        return np.sort(np.broadcast_arrays(*(self._value(node.term, own) for own in inner)), axis=0)[
+            int(rank) - 1
+        ]
+
     def _term_by_term(self, node: Binder, frame: _Frame, low: Array, high: Array) -> Array:
+        if prod(high.shape[-FIRST_AXIS:]) > 1:
+            raise _OneAtATime(names_in(node.high))
         first, last = int(np.min(low)), np.max(high)
         neutral, endless = np.float64(isinstance(node, nodes.Product)), np.isinf(last)
         result: Array = neutral
@@ -237,14 +258,19 @@ class Evaluator:
         if (low == np.inf).any() or (high == -np.inf).any():
             return _NAN
         least, greatest = np.minimum(low, high), np.maximum(low, high)
-        cuts = [_ZERO] if np.isinf(least).any() else []
+        cuts: list[Array] = [_ZERO] if np.isinf(least).any() else []
         for gap in corners_of(node):
-            ends = (frame.within(node.variable, np.float64(x), (x,), 0) for x in (0, 1))
-            start, stop = (self._value(gap, end) for end in ends)
-            cuts.append(np.nan_to_num(start / (start - stop), posinf=0, neginf=0))
+            start = self._value(gap, frame.within(node.variable, _ZERO, (0,), 0))
+            step = 1 + abs(start)
+            stop = self._value(gap, frame.within(node.variable, step, (gap, "step"), 0))
+            cut = step * start / (start - stop)
+            cuts.append(np.where(np.isfinite(cut), cut, 0.0)[()])
         cuts = [np.clip(cut, least, greatest) for cut in cuts]
         edges = [least, *(np.sort(np.broadcast_arrays(*cuts), axis=0) if cuts[1:] else cuts), greatest]
-        pieces = (self._piece(node, frame, a, edges[at + 1], at) for at, a in enumerate(edges[:-1]))
+        spans = [*pairwise(edges)]
+        if has(node.term, nodes.Indicator):  # No node may be rounded to the other side of a jump.
+            spans = [rules.inside(*span) for span in spans]
+        pieces = (self._piece(node, frame, *span, at) for at, span in enumerate(spans))
         return sum(pieces, _ZERO) * np.where(low <= high, 1.0, -1.0)[()]
 
     def _piece(self, node: Binder, frame: _Frame, low: Array, high: Array, at: int) -> Array:
@@ -254,7 +280,7 @@ class Evaluator:
         x, weights = (along(part, frame.depth) for part in rules.quadrature(falls or rises, self.fine))
         width = 1.0 if falls or rises else high - low
         points = high - x if falls else low + width * x
-        key = (node.low, node.high, corners_of(node), at)
+        key = (node.low, node.high, corners_of(node), at, has(node.term, nodes.Indicator))
         terms = self._value(node.term, frame.within(node.variable, points, key)) * (weights * width)
         value = rules.converged(np.where(width == 0, 0.0, terms), frame.depth, first=True)
         if value.size == 1:  # Half the nodes must give nearly the same.
@@ -279,27 +305,24 @@ class Evaluator:
     def _limit(self, node: Binder, frame: _Frame) -> Array:
         target = self._value(node.args[2], frame)
         if self.formal:
-            return self._value(node.term, frame.within(node.variable, np.float64(3), ("formal",), 0))
+            near = np.where(np.isinf(target), 3.0, target + 2)[()]
+            return self._value(node.term, frame.within(node.variable, near, ("formal", node.args[2]), 0))
         if node.variable.name not in names_in(node.term) or any(map(is_mean, heads_in(node.term))):
             raise NoValue("a limit of an unknown")
-        self.budget.spend(100)
-        counted = has(
-            node.term, nodes.Sum, nodes.Product, functions.Gamma, functions.Binomial, nodes.Integral
-        )
-        if np.isinf(target).all():
-            points: Array = np.arange(64.0, 170, 20) if counted else 1000 * 2.0 ** np.arange(6)
-            points += 2 * self.fine
-            steps, points = 1 / points, np.sign(target) * points
-        else:
-            steps = (0.01 if self.fine else 0.02) / 2.0 ** np.arange(6)
-            points = [target + step * (-1 if np.all(target == 1) else 1) for step in steps]
-        inner = (
-            frame.within(node.variable, x, (node.args[2], at, counted), 0) for at, x in enumerate(points)
-        )
-        values = [self._value(node.term, own) for own in inner]
-        if any(value.size > 1 for value in values):
+        self.budget.spend(40)
+        if target.size > 1:
             raise NoValue("a limit under a sum or an integral")
-        return rules.extrapolated(steps, np.array([float(value.ravel()[0]) for value in values]))
+        counted = has(node.term, *_SERIES, functions.Gamma, functions.Binomial, nodes.Integral)
+        steps, points = rules.approach(target.item(), counted=counted, fine=self.fine)
+        key = node.args[2], counted
+        if counted or has(node.term, nodes.Limit):
+            inner = [frame.within(node.variable, x, (*key, x), 0) for x in points]
+        else:
+            inner = [frame.within(node.variable, along(points, frame.depth), key)]
+        values = np.concatenate([self._value(node.term, own).ravel() for own in inner])
+        if values.size != steps.size:
+            raise NoValue("a limit under a sum or an integral")
+        return rules.extrapolated(steps, values)
 
 
 _METHODS: dict[type, Callable[[Evaluator, Any, _Frame], Array]] = {
@@ -310,20 +333,12 @@ _METHODS: dict[type, Callable[[Evaluator, Any, _Frame], Array]] = {
     nodes.Indicator: Evaluator._indicator,
     nodes.Sum: Evaluator._sum,
     nodes.Product: Evaluator._sum,
+    nodes.Kth: Evaluator._kth,
     nodes.Integral: Evaluator._integral,
     nodes.Derivative: Evaluator._derivative,
     nodes.Limit: Evaluator._limit,
     **dict.fromkeys((Call, Draw, nodes.Expect, nodes.Variance), Evaluator._unknown),
 }
-
-
-@lru_cache(maxsize=10_000)
-def _number(node: Expr) -> Array:
-    if isinstance(node, nodes.Figure):
-        return np.float64(node.name)
-    if not node.is_Atom or not node.is_extended_real:
-        raise NoValue("a part that has no number")
-    return np.float64(float(node))
 
 
 def _drawn(node: Expr, arguments: list[Array], outcomes: Outcomes) -> Array:

@@ -1,6 +1,8 @@
-"""Rules for series, integrals and limits, on arrays. Each gives NaN where it has not converged."""
+"""Rules for series, integrals, limits and zeros. Each gives NaN or None where it has not converged."""
 
+from collections.abc import Callable
 from functools import cache
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,12 @@ def quadrature(endless: bool, fine: bool) -> tuple[Array, Array]:
     return (x, speed * x / 2) if endless else (x / (1 + x), speed * x / (1 + x) ** 2)
 
 
+def inside(low: Array, high: Array) -> tuple[Array, Array]:
+    """Return an interval with each finite end moved inwards by a little more than its rounding error."""
+    low, high = (end * (1 + way * 1e-13 * np.sign(end)) for end, way in ((low, 1), (high, -1)))
+    return low, np.maximum(low, high)
+
+
 def converged(terms: Array, depth: int, *, first: bool) -> Array:
     """Return the sum of terms that die away, or NaN where they do not.
 
@@ -71,6 +79,15 @@ def series(terms: Array, depth: int) -> Array:
     return value
 
 
+def approach(target: float, *, counted: bool, fine: bool) -> tuple[Array, Array]:
+    """Return steps that fall towards 0, and points that near the target; not too large if `counted`."""
+    if isfinite(target):
+        steps = (0.01 if fine else 0.02) / 2.0 ** np.arange(6)
+        return steps, target + steps * (-1 if target == 1 else 1)
+    points = (np.arange(64.0, 170, 20) if counted else 1000 * 2.0 ** np.arange(6)) + 2 * fine
+    return 1 / points, np.sign(target) * points
+
+
 def extrapolated(steps: Array, values: Array) -> Array:
     """Return the limit of the values as the step falls to 0, by Neville's scheme; NaN if it is unsteady.
 
@@ -89,3 +106,29 @@ def extrapolated(steps: Array, values: Array) -> Array:
     if not error <= 2e-8 * size:
         return np.float64("nan")
     return best if abs(best) > 1e-8 * size else np.float64(0)
+
+
+def zero(function: Callable[[float], float], start: float) -> float | None:
+    """Return a zero of the function, by fitting (a*x + b)/(c*x + d) through its last three points.
+
+    >>> round(zero(lambda x: 2 / x - x, 0.5), 9)
+    1.414213562
+    """
+    points = [(x, function(x)) for x in (start, 1.25 * start, 0.8 * start)]
+    size = max(abs(y) for _, y in points)
+    for _ in range(9):
+        (x0, y0), (x1, y1), (x2, y2) = points[-3:]
+        if (
+            not all(map(isfinite, (y0, y1, y2)))
+            or min(abs(y0 - y1), abs(y1 - y2), abs(y0 - y2)) <= 1e-12 * size
+        ):
+            return None
+        # Such a map keeps the cross-ratio of any four points, of which the fourth is its zero.
+        near, far = (x0 - x2) * (y1 - y2) * y0, (x1 - x2) * (y0 - y2) * y1
+        if near == far:
+            return None
+        x = (near * x1 - far * x0) / (near - far)
+        points.append((x, y := function(x)))
+        if abs(y) <= 1e-11 * size and abs(x) < 1e6:
+            return x
+    return None

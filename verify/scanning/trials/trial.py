@@ -1,8 +1,8 @@
 """Trying a comparison at random points, in one setting."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from math import isfinite
 from random import Random
@@ -13,27 +13,30 @@ from sympy import Expr, Symbol
 
 from derive.expressions import nodes
 from derive.expressions.domains import Domain
-from derive.expressions.functions import Ceil, Floor
+from derive.expressions.functions import Binomial, Ceil, Floor
 from derive.expressions.nodes import Figure, Indicator
 from derive.expressions.trees import rewrite, walk, written
 from verify.auditing.figures import last_digit, value_of
 from verify.scanning.meaning.atoms import (
-    counting,
     has,
     heads_in,
     is_mean,
     names_in,
+    nodes_in,
     outside_means,
     random_names,
 )
-from verify.scanning.trials.budget import Budget
-from verify.scanning.trials.chance import JointLaw, NoValue
+from verify.scanning.trials.budget import Budget, Spent
+from verify.scanning.trials.chance import VALUES, JointLaw, NoValue
 from verify.scanning.trials.evaluator import Evaluator
-from verify.scanning.trials.ranges import is_unstated
-from verify.scanning.trials.stand_ins import Setting, StandIns, as_integrals, with_margins
+from verify.scanning.trials.laws import laws_of
+from verify.scanning.trials.orders import truncated
+from verify.scanning.trials.points import in_order, indices_of, law_for
+from verify.scanning.trials.ranges import is_endless, rising_pairs, with_ranges
+from verify.scanning.trials.rules import zero
+from verify.scanning.trials.stand_ins import Setting, StandIns
 
 Outcome = Literal["agrees", "differs", "mixed", "unknown"]
-_ORDER = "ijklmnN"
 _CHANCE = Domain(sp.S.Zero, sp.S.One)
 _APPROXIMATE = (nodes.Integral, nodes.Derivative, nodes.Limit, type(sp.oo))
 _CORNERS = (*nodes.PIECEWISE, Ceil, Floor)
@@ -90,44 +93,59 @@ class Trial:
     conditions: Sequence[Expr] = ()
     """Comparisons that a point must meet."""
     root: Root | None = None
+    _prepared: dict[Expr, Expr] = field(default_factory=dict)
     _evaluators: dict[tuple[int, bool], Evaluator | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.both = written(sp.Add, self.left, self.right, *(self.root[:1] if self.root else ()))
-        self.tolerance = 2e-7 if has(self.both, *_APPROXIMATE) or self.setting.continuous else 1e-10
+        is_approximate = has(self.both, *_APPROXIMATE) or self.setting.continuous or self.setting.order
+        self.tolerance = 2e-7 if is_approximate else 1e-10
         corners = has(self.both, *_CORNERS) and (self.setting.parts or _bends(self.both))
-        self.wanted = (
-            24
-            if self.operator != "="
-            else 12
-            if corners and not self.setting.parts
-            else 3 + 2 * bool(corners)
-        )
+        self.wanted = 24 if self.operator != "=" else 3 if not corners else 6 if self.setting.parts else 12
         """At how many points the sides must agree."""
+
+    @cached_property
+    def _form(self) -> Expr:
+        """Both sides, with each function of a discrete law as a mean."""
+        with suppress(NoValue):
+            return self.prepared(self.both) if self.setting.parts else self.both
+        return self.both
 
     @cached_property
     def indices(self) -> list[Symbol]:
         """The symbols that are integers, in the order in which they usually rise."""
-        random = random_names(self.both) - outside_means(self.both)
-        found = (
-            s for s in counting(self.both) if not is_unstated(s) and (s.name == "N" or s.name not in random)
+        return indices_of(self._form, self.setting.top)
+
+    @cached_property
+    def _rising(self) -> list[tuple[str, str]]:
+        """The pairs of symbols that every point keeps in order. Stated conditions take their place."""
+        free = names_in(self.both) - (random_names(self.both) - outside_means(self.both))
+        pairs = [pair for pair in rising_pairs(self.both) if {*pair} <= free and not self.conditions]
+        if (top := self.setting.top) is not None and top in self.indices:
+            pairs += [(index.name, top.name) for index in self.indices if index != top]
+        return pairs
+
+    @cached_property
+    def _law(self) -> JointLaw:
+        setting = self.setting
+        law = law_for(self._form, setting.parts, alike=setting.steady, start=setting.start)
+        return (
+            replace(law, start=1) if laws_of(self.both).conditioned is not None and setting.margins else law
         )
-        return sorted(found, key=lambda s: (_ORDER.find(s.name[0]), s.name))
 
     @cached_property
     def tail(self) -> str:
-        if not has(self.both, nodes.Sum, nodes.Integral):
-            return ""
-        ranges = [node for node in walk(self.both) if isinstance(node, nodes.Sum | nodes.Integral)]
+        ranges = nodes_in(self.both, nodes.Sum, nodes.Integral)
         if any(has(node.low, type(sp.oo), type(-sp.oo)) for node in ranges):
             return "bell"
-        return "falling" * any(node.high == sp.oo or is_unstated(node.high) for node in ranges)
+        return "falling" * any(map(is_endless, ranges))
 
     @cached_property
-    def counters(self) -> frozenset[str]:
-        """The functions at whose values a sum ends, as one over the arrivals up to time t does."""
-        ends = (node.high for node in walk(self.both) if isinstance(node, nodes.Sum | nodes.Product))
-        return frozenset(head.name for end in ends for head in heads_in(end) if not is_mean(head))
+    def counters(self) -> dict[str, str]:
+        """The functions with whole values: those in a binomial, or at which a sum ends, as N(t) may."""
+        ends = [(node.high, "count") for node in nodes_in(self.both, nodes.Sum, nodes.Product)]
+        ends += [(node.args[1], "few") for node in nodes_in(self.both, Binomial)]
+        return {head.name: role for end, role in ends for head in heads_in(end) if not is_mean(head)}
 
     def stand_ins(self, turn: int) -> StandIns:
         # A first-order condition often has a root only where an unknown function is convex.
@@ -148,14 +166,23 @@ class Trial:
         if turn % 4 == 3 and turn > 4:
             values = values[:1] * count
         point.update(zip(self.indices, map(float, values), strict=True))
+        if self.setting.top in point:
+            point[self.setting.top] = max(values) + 2.0
+        in_order(point, self._rising, self.indices)
         return point
 
     def evaluator(self, point: Mapping[Symbol, float], turn: int, *, fine: bool = False) -> Evaluator:
         setting, law = self.setting, None
         if setting.parts:
-            law = JointLaw(
-                random_names(self.left, self.right), setting.parts, setting.steady, setting.start, turn
-            )
+            top = None if setting.top is None else int(point.get(setting.top, setting.top))
+            law = replace(self._law, seed=turn)
+            if setting.cells:
+                cells = dict.fromkeys(
+                    laws_of(self.both).cells, range(_first_cell(self._form), (top or VALUES) + 1)
+                )
+                law = replace(law, values={**law.values, **cells})
+            elif top is not None:
+                law = replace(law, count=max(top + 1 - law.start, 1))
         return Evaluator(
             point, self.stand_ins(turn), self.budget, law, fine, setting.log_base, setting.formal
         )
@@ -184,7 +211,7 @@ class Trial:
             point[root.symbol] = value
             return self.evaluator(point, turn)(self.prepared(root.gap))
 
-        value = _zero(gap, point[root.symbol])
+        value = zero(gap, point[root.symbol])
         if value is None or abs(value) < 1e-6:
             return None
         point[root.symbol] = value
@@ -192,8 +219,19 @@ class Trial:
 
     def prepared(self, side: Expr) -> Expr:
         """Return the side in the form in which this setting evaluates it."""
-        side = with_margins(side, (self.left, self.right)) if self.setting.margins else side
-        return as_integrals(side, (self.left, self.right)) if self.setting.continuous else side
+        setting = self.setting
+        if not (setting.parts or setting.continuous or setting.order):
+            return side
+        if (form := self._prepared.get(side)) is None:
+            laws = laws_of(self.both)
+            form = laws.under_one_measure(side)
+            if setting.parts:
+                form = with_ranges(form, self.both, sp.Integer(VALUES if setting.cells == "partition" else 3))
+            form = laws.as_cells(form) if setting.cells else form
+            form = laws.as_means(form) if setting.margins else form
+            form = laws.as_integrals(form, linked=setting.linked) if setting.continuous else form
+            form = self._prepared[side] = truncated(form, setting.order) if setting.order else form
+        return form
 
     def compare(self, evaluator: Evaluator, left: Expr, right: Expr) -> bool | None:
         """Return whether the comparison is met; None if a side has no value, or if that shows nothing.
@@ -201,14 +239,16 @@ class Trial:
         Two sides that both vanish show nothing, unless one is printed as a number. A printed decimal may be
         off by its rounding.
         """
-        one, other = evaluator(self.prepared(left)), evaluator(self.prepared(right))
+        left, right = self.prepared(left), self.prepared(right)
+        one, other = evaluator(left), evaluator(right)
         if not (isfinite(one) and isfinite(other)):
             return None
         size, gap = max(abs(one), abs(other)), abs(one - other)
-        if sp.S.Zero in (left, right):  # Terms that should cancel leave their rounding error.
+        if left is sp.S.Zero or right is sp.S.Zero:  # Terms that should cancel leave their rounding error.
             noise = 1e-2 * self.tolerance * (evaluator.largest or 1e-3)
         elif size <= (1e-8 if self.root else 1e-12) * min(evaluator.largest, 1e3):
-            return None
+            is_explicit = self.setting.order and not (heads_in(left) or heads_in(right))
+            return True if is_explicit else None
         else:
             noise = self.tolerance * size + min(1e-14 * evaluator.largest, 1e-6 * size)
         if gap > noise and gap < size / 8 and has(self.both, Figure):
@@ -222,45 +262,49 @@ class Trial:
     def results(self, left: Expr, right: Expr) -> Iterator[tuple[int, bool]]:
         """Yield each turn that shows something, and whether the comparison is met there."""
         turns = self.wanted + (20 if self.conditions else 10) if names_in(left) or names_in(right) else 1
-        shown = False
+        shown, is_hard = False, self.tolerance > 1e-9 and not self.setting.parts
+        patience = 2 if self.root else 12 if self.conditions else 5 if self.tail else 3
+        if has(self.both, nodes.Limit) and heads_in(self.both) and not self.setting.formal:
+            patience = 1
         for turn in range(turns):
             met = None
             if evaluator := self.at(turn):
                 met = self.compare(evaluator, left, right)
-                if (
-                    met is None
-                    and self.tolerance > 1e-9
-                    and not (turn or self.setting.parts)
-                    and (finer := self.at(turn, fine=True))
-                ):
+                if met is None and is_hard and (finer := self.at(turn, fine=True)):
                     met = self.compare(finer, left, right)
+                    is_hard = met is not None  # Finer rules are kept up only while they help.
+                else:
+                    is_hard = False
             if met is not None:
                 shown = True
                 yield turn, met
-            elif not shown and turn >= (2 if self.root else 12 if self.conditions else 3):
+            elif not shown and turn >= patience:
                 return
 
     def outcome(self, left: Expr | None = None, right: Expr | None = None, *, whole: bool = False) -> Outcome:
         """Return how the sides compare, or edited ones. Unless `whole`, one point that differs is enough."""
         left, right = self.left if left is None else left, self.right if right is None else right
-        seen, turns = list[bool](), list[int]()
+        seen, is_certain = list[bool](), True
         try:
             for turn, met in self.results(left, right):
+                is_certain = is_certain and met and self._is_certain(left, right, turn)
                 seen.append(met)
-                turns.append(turn)
                 if len(seen) >= self.wanted + 3 * whole or len(set(seen)) > 1 or not (met or whole):
                     break
         except NoValue:
             return "unknown"
+        except Spent:  # A dear equation may make do with half of the points.
+            if whole or self.operator != "=" or 2 * len(seen) < self.wanted:
+                raise
         if len(set(seen)) > 1:
             return "mixed"
-        enough = len(seen) > 1 or not (names_in(left) or names_in(right))
-        if all(seen) and names_in(left) and names_in(right) and has(self.both, Indicator):
-            # Two formulas that are both 1 everywhere may merely meet an event that is always true.
-            enough = enough and not all(
-                own and abs(own(self.prepared(left)) - 1) < 1e-9 for own in map(self.at, turns)
-            )
+        enough = (len(seen) > 1 or not (names_in(left) or names_in(right))) and not is_certain
         return "unknown" if not seen else "differs" if not seen[0] else "agrees" if enough else "unknown"
+
+    def _is_certain(self, left: Expr, right: Expr, turn: int) -> bool:
+        """Whether two formulas are 1 at a turn, so that they may merely meet an event that is always true."""
+        has_events = names_in(left) and names_in(right) and (self.setting.parts or has(self.both, Indicator))
+        return bool(has_events and (own := self.at(turn)) and abs(own(self.prepared(left)) - 1) < 1e-9)
 
     def has_one_value(self) -> bool:
         """Whether one side has a finite value, and an endless sum or integral on the other side has none."""
@@ -295,6 +339,10 @@ class Trial:
         return None
 
 
+def _first_cell(step: Expr) -> int:
+    return 0 if any(node.low is sp.S.Zero for node in nodes_in(step, nodes.Sum, nodes.Product)) else 1
+
+
 def _bends(expr: Expr) -> bool:
     """Whether it has a corner or a jump outside its means, sums and integrals."""
     return not (is_mean(expr) or isinstance(expr, nodes.Binder)) and (
@@ -310,29 +358,3 @@ def _rounding(evaluator: Evaluator, side: Expr) -> float:
             other = {figure: value_of(figure.name) + last_digit(figure.name)}
             moved += abs(evaluator(rewrite(side, other.get, as_written=True)) - value)
     return moved
-
-
-def _zero(function: Callable[[float], float], start: float) -> float | None:
-    """Return a zero of the function, by fitting (a*x + b)/(c*x + d) through its last three points.
-
-    >>> round(_zero(lambda x: 2 / x - x, 0.5), 9)
-    1.414213562
-    """
-    points = [(x, function(x)) for x in (start, 1.25 * start, 0.8 * start)]
-    size = max(abs(y) for _, y in points)
-    for _ in range(9):
-        (x0, y0), (x1, y1), (x2, y2) = points[-3:]
-        if (
-            not all(map(isfinite, (y0, y1, y2)))
-            or min(abs(y0 - y1), abs(y1 - y2), abs(y0 - y2)) <= 1e-12 * size
-        ):
-            return None
-        # Such a map keeps the cross-ratio of any four points, of which the fourth is its zero.
-        near, far = (x0 - x2) * (y1 - y2) * y0, (x1 - x2) * (y0 - y2) * y1
-        if near == far:
-            return None
-        x = (near * x1 - far * x0) / (near - far)
-        points.append((x, y := function(x)))
-        if abs(y) <= 1e-11 * size and abs(x) < 1e6:
-            return x
-    return None
