@@ -19,7 +19,7 @@ from verify.scanning.meaning.quantities import Quantity, named
 Head = tuple[Quantity, tuple[Expr, ...]]
 _CAPITAL = re.compile(r"(?!Delta|Gamma|Lambda|Theta|Sigma|Omega|Phi|Psi|Pi)[A-Z?]|\\\w+\{[A-Z]")
 _DESCRIBES = re.compile(
-    r"(pi|[pPqfFgGSRhHMm]|\\mathcal\{[LG]\})(?:bar)?(?:_\{?([A-Z](?:\+[A-Z])*)(?:([_,|])([A-Z]))?\}?)?\|?"
+    r"(pi|[pPqfFgGSRhHMm]|\\mathcal\{[LG]\})(?:bar)?(?:_\{?([A-Z](?:\+[A-Z])*)(?:([_,|]?)([A-Z]))?\}?)?\|?"
 )
 _HOLE = Symbol(".")
 _CACHE = 100_000

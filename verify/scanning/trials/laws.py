@@ -182,10 +182,14 @@ class Laws:
 
     @cached_property
     def lifetimes(self) -> Mapping[str, str]:
-        """The name of each variable's law: F_X if the step has a function of X, and else F, G and so on."""
+        """The name of each variable's law: F_X beside a function of X, F_1 for X_1, or else F, G, ..."""
         labelled = {name for call in self.functions if (own := described(call.name)) for name in own[1]}
-        others = sorted(random_names(self.step) - labelled)
-        return {name: f"F{name}" for name in labelled} | dict(zip(others, "FGHIJK", strict=False))
+        labels = {call.name.partition("_")[2] for call in nodes_in(self.step, Call)} - {""}
+        laws = {name: f"F{name}" for name in labelled}
+        laws |= {
+            name: f"F{own}" for name in random_names(self.step) if (own := name.partition("_")[2]) in labels
+        }
+        return laws | dict(zip(sorted(random_names(self.step) - {*laws}), "FGHIJK", strict=False))
 
     @cached_property
     def pair(self) -> tuple[str, ...]:
@@ -249,7 +253,8 @@ class Laws:
             fixed = {part for part in mean.arguments[1:] if not (names_in(part) & random or is_history(part))}
             lists.add(frozenset((under | fixed) - averaged))
         lists.discard(frozenset())
-        return frozenset(averaged).union(*lists if len(lists) == 1 else ())
+        shared = frozenset().union(*lists if len(lists) == 1 else ())
+        return frozenset(averaged | {part for part in shared if names_in(part) <= names_in(self.step)})
 
     def under_one_measure(self, expr: Expr) -> Expr:
         """Return the expression without the `measure` in its means."""

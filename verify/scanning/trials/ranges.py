@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import combinations
 
 import sympy as sp
 from sympy import Expr, Symbol
@@ -112,7 +113,11 @@ def corners_of(integral: Binder) -> tuple[Expr, ...]:
         elif endless and isinstance(node, Call) and node.arguments and node.args[-1].is_Add:
             found.append(canonical(node.args[-1]))
     running = {x.name, *(symbol.name for symbol in inner)}
-    known = (gap for gap in found if not any(names_in(head) & running for head in heads_in(gap)))
+    known = [gap for gap in found if not any(names_in(head) & running for head in heads_in(gap))]
+    # Where two corners of an inner integral meet, its value has one.
+    deep = [gap for gap in known if gap.free_symbols & {*inner}][:4]
+    meetings = (gap for one, other in combinations(deep, 2) for gap in (one - other, one + other))
+    known += [gap for gap in meetings if not gap.free_symbols & {*inner}]
     gaps = (substitute(gap, inner) for gap in known if not has(gap, nodes.Indicator))
     if has(term, nodes.Expect, nodes.Variance):
         gaps = (gap for gap in gaps if not has(gap, Call, Draw))

@@ -10,7 +10,7 @@ from sympy import Expr, Rational, Symbol
 from derive.expressions import nodes
 from derive.expressions.functions import Ceil, Gamma, LowerGamma, Phi
 from derive.expressions.nodes import Call, Indicator, Relation
-from verify.scanning.meaning.atoms import described, has, heads_in, is_mean, names_in
+from verify.scanning.meaning.atoms import described, has, heads_in, is_mean, names_in, nodes_in
 from verify.scanning.trials.laws import laws_of
 
 Roles = dict[str, tuple[str, str]]
@@ -25,11 +25,14 @@ _USUAL = (
 )
 _CONVENTIONS = (
     _USUAL,
-    _LIFETIME
-    | {"H": "cdf", "h": "density", "R": "cumulative", "m": "renewals", "Z": "hazard", "U": "renewals"},
+    _LIFETIME | {"H": "cdf", "h": "density", "R": "cumulative", "m": "renewals", "Z": "hazard"},
     _USUAL | {"G": "survival", "g": "", "Q": "cdf", "mu": "hazard"},
 )
 """All but a cdf and a density belong to the law F."""
+_TRANSFORM = re.compile(
+    r"([FfGgMmRS])(?:hat|tilde|\^\{\*\})(?:_\{?(.*?)\}?)?|([FfGgMmRS])_\{?(.*?)\}?\^\{\*\}"
+)
+_STIELTJES = {"cdf": "density", "renewals": "renewal density"}
 WORDS = {
     "cdf": "a distribution function",
     "density": "a density",
@@ -40,6 +43,8 @@ WORDS = {
     "renewal density": "the renewal density",
     "masses": "probabilities that add up to 1",
     "normal": "the standard normal density",
+    **{f"transform of {role}": "a Laplace transform" for role in ("density", "cdf", "survival")},
+    **{f"transform of {role}": "a Laplace transform" for role in ("renewal density", "renewals")},
 }
 
 
@@ -57,7 +62,7 @@ def roles_in(step: Expr) -> Iterator[Roles]:
     masses = {c.name: ("masses", c.name) for c in calls if c.name not in real and re.match("p|q|f", c.name)}
     joint = {name for name in real if (own := described(name)) and own[1][1:]}
     names = {name: found.groups("") for name in sorted(real - joint) if (found := _NAME.fullmatch(name))}
-    arities = {call.name: len(call.arguments) for call in sorted(calls, key=lambda call: len(call.args))}
+    longest = {call.name: call for call in sorted(calls, key=lambda call: len(call.args))}
     seen = []
     for convention in _CONVENTIONS:
         roles = dict(masses) if has(step, nodes.Sum) else {}
@@ -71,28 +76,43 @@ def roles_in(step: Expr) -> Iterator[Roles]:
                 roles[name] = role, law + label + accent
             elif letter in ("phi", "varphi") and has(step, Phi):
                 roles[name] = "normal", name
-        roles = _fitted(roles, arities)
+        roles = _fitted(roles, longest, integers)
         if roles and roles not in seen and (convention is not _CONVENTIONS[-1] or len({*roles.values()}) > 1):
             seen.append(roles)
             yield roles
+    if any(has(integral.term, sp.exp) for integral in nodes_in(step, nodes.Integral)):
+        yield from _with_transforms(seen[0] if seen else {}, sorted(real))
 
 
-def _fitted(roles: Roles, arities: dict[str, int]) -> Roles:
+def _with_transforms(roles: Roles, names: list[str]) -> Iterator[Roles]:
+    """Yield the roles with each star, hat or tilde as a Laplace-Stieltjes transform, then a Laplace one."""
+    marked = {}
+    for name in names:
+        if found := _TRANSFORM.fullmatch(name):
+            letter, label = found[1] or found[3], found[2] or found[4] or ""
+            marked[name] = _USUAL[letter], ("G" if letter in "Gg" else "F") + label
+    stieltjes = {name: (_STIELTJES.get(role, role), law) for name, (role, law) in marked.items()}
+    for own in [stieltjes] * bool(marked) + [marked] * (marked != stieltjes):
+        yield roles | {name: (f"transform of {role}", law) for name, (role, law) in own.items()}
+
+
+def _fitted(roles: Roles, calls: dict[str, Call], integers: frozenset[str]) -> Roles:
     """Return the roles with what a further argument is: a parameter of the law, or else a convolution.
 
-    A parameter follows a bar, or else comes first, as the subscript of R_i(t) does.
+    A parameter is "given" after the time, as in F(t | x) and F(t; x), or "indexed" before it, as in R_i(t).
     """
     lives = {name: own for name, own in roles.items() if own[0] not in ("masses", "normal")}
-    indexed = {
-        law for name, (role, law) in lives.items() if arities[name] > 1 and role not in ("cdf", "density")
-    }
-    result = {name: own for name, own in roles.items() if name not in lives}
+    longer = {name for name in lives if len(calls[name].arguments) > 1}
+    indexed = {lives[name][1] for name in longer if lives[name][0] not in ("cdf", "density")}
+    result = {name: own for name, own in roles.items() if name not in longer}
     for name, (role, law) in lives.items():
-        if "|" in name:
+        if name not in longer:
+            continue
+        if "|" in name or not (name[-1] == "^" or names_in(calls[name].args[1]) <= integers):
             result[name] = f"{role}, given", law
         elif law in indexed and sum(own[1] == law for own in lives.values()) > 1:
             result[name] = f"{role}, indexed", law
-        elif arities[name] <= 1 + (role in ("cdf", "density")):
+        elif len(calls[name].arguments) == 2 and role in ("cdf", "density"):
             result[name] = role, law
     return result
 
@@ -120,6 +140,11 @@ def formula_for(role: str, arity: int, start: int = 0) -> tuple[Expr, tuple[Symb
         return plain * sp.exp(-B * sum(x if role == "falling" else x**2 for x in letters)), letters
     if role == "normal":
         return sp.exp(-(letters[-1] ** 2) / 2) / sp.sqrt(2 * sp.pi), letters
+    if role.startswith("transform of "):
+        s, role = letters[-1], role.removeprefix("transform of ")
+        density = (B / (B + s)) ** 2
+        above = 1 - density if role == "survival" else density / (1 - density if "renewal" in role else 1)
+        return above if "density" in role else above / s, letters
     role, _, further = role.partition(", ")
     *others, x = letters[::-1] if further == "given" else letters
     rate = B

@@ -37,6 +37,7 @@ from verify.scanning.trials.rules import zero
 from verify.scanning.trials.stand_ins import Setting, StandIns
 
 Outcome = Literal["agrees", "differs", "mixed", "unknown"]
+_LARGE_TURNS = 102, 103, 105, 106
 _CHANCE = Domain(sp.S.Zero, sp.S.One)
 _APPROXIMATE = (nodes.Integral, nodes.Derivative, nodes.Limit, type(sp.oo))
 _CORNERS = (*nodes.PIECEWISE, Ceil, Floor)
@@ -161,6 +162,8 @@ class Trial:
         if self.operator != "=" and turn > 5 and not small:  # A bound must hold far out too.
             point.stretch = (1, 0.05, 1, 12)[turn % 4]
             values = [(1, 2, 1, 30, 5)[turn % 5] + at for at in range(count)]
+        if turn in _LARGE_TURNS:
+            point.stretch = 16
         if turn > 1 and count > 1:
             Random(turn).shuffle(values)
         if turn % 4 == 3 and turn > 4:
@@ -262,24 +265,27 @@ class Trial:
     def results(self, left: Expr, right: Expr) -> Iterator[tuple[int, bool]]:
         """Yield each turn that shows something, and whether the comparison is met there."""
         turns = self.wanted + (20 if self.conditions else 10) if names_in(left) or names_in(right) else 1
-        shown, is_hard = False, self.tolerance > 1e-9 and not self.setting.parts
-        patience = 2 if self.root else 12 if self.conditions else 5 if self.tail else 3
+        shown, is_hard = 0, self.tolerance > 1e-9 and not self.setting.parts
+        patience = 2 if self.root else 12 if self.conditions else 4 if self.tail else 3
         if has(self.both, nodes.Limit) and heads_in(self.both) and not self.setting.formal:
             patience = 1
-        for turn in range(turns):
-            met = None
-            if evaluator := self.at(turn):
-                met = self.compare(evaluator, left, right)
-                if met is None and is_hard and (finer := self.at(turn, fine=True)):
+        # What is explicit and endless may converge only where its symbols are large.
+        may_diverge = self.tail and turns > 1 and not (self.root or heads_in(self.both))
+        for turn in [*range(turns), *(_LARGE_TURNS if may_diverge else ())]:
+            if (shown > 1 and turn in _LARGE_TURNS) or (not shown and patience < turn < turns):
+                continue
+            if not (evaluator := self.at(turn)):
+                continue
+            met = self.compare(evaluator, left, right)
+            if met is None and is_hard and (finer := self.at(turn, fine=True)):
+                with suppress(NoValue):
                     met = self.compare(finer, left, right)
-                    is_hard = met is not None  # Finer rules are kept up only while they help.
-                else:
-                    is_hard = False
+                is_hard = met is not None  # Finer rules are kept up only while they help.
+            else:
+                is_hard = False
             if met is not None:
-                shown = True
+                shown += 1
                 yield turn, met
-            elif not shown and turn >= patience:
-                return
 
     def outcome(self, left: Expr | None = None, right: Expr | None = None, *, whole: bool = False) -> Outcome:
         """Return how the sides compare, or edited ones. Unless `whole`, one point that differs is enough."""
