@@ -225,6 +225,8 @@ class Evaluator:
         return np.where(steps < span, terms, float(isinstance(node, nodes.Product)))
 
     def _kth(self, node: nodes.Kth, frame: _Frame) -> Array:
+        if heads_in(node.term) and not frame.outcomes:  # The order of a stand-in's terms means nothing.
+            raise NoValue("the least or greatest term of an unknown sequence")
         ends = [self._value(end, frame) for end in node.args[2:]]
         if any(end.size > 1 for end in ends):
             raise _OneAtATime(names_in(node))

@@ -187,7 +187,9 @@ class Laws:
         labels = {call.name.partition("_")[2] for call in nodes_in(self.step, Call)} - {""}
         laws = {name: f"F{name}" for name in labelled}
         laws |= {
-            name: f"F{own}" for name in random_names(self.step) if (own := name.partition("_")[2]) in labels
+            name: f"F{label}"
+            for name in random_names(self.step)
+            if (label := name.partition("_")[2]) in labels
         }
         return laws | dict(zip(sorted(random_names(self.step) - {*laws}), "FGHIJK", strict=False))
 
@@ -280,6 +282,14 @@ class Laws:
         return frozenset(draw.name for draw in nodes_in(self.step, Draw) if len(draw.args) == 2) & events_in(
             self.step
         )
+
+    @property
+    def splits(self) -> bool:
+        """Whether each sum over the `cells` divides something else among them, as total probability does."""
+        others = random_names(self.step) - self.cells
+        means = ([*filter(is_mean, heads_in(own.term))] for own in nodes_in(self.step, nodes.Sum))
+        is_split = (any(names_in(m) & others and names_in(m) & self.cells for m in own) for own in means)
+        return has(self.step, nodes.Sum, nodes.Product) and all(is_split)
 
     def as_cells(self, expr: Expr) -> Expr:
         """Return the expression with each event B_i as the event that a variable B equals i."""

@@ -12,6 +12,7 @@ from verify.scanning.trials.chance import VALUES, JointLaw
 from verify.scanning.trials.ranges import events_in, is_unstated, terms_of
 
 _ORDER = "ijklmnN"
+_MOST_VALUES = 12
 
 
 def indices_of(step: Expr, top: Expr | None) -> list[Symbol]:
@@ -39,9 +40,9 @@ def law_for(step: Expr, parts: int, *, alike: bool, start: int) -> JointLaw:
     sides = [side for event in events if names_in(event) & random for side in event.sides]
     numbers = [int(n) for side in sides if not names_in(side) and (n := canonical(side)).is_Integer]
     least, most = min([start, *numbers]) if start == 0 else start, max([0, *numbers])
-    if most > 12 and not has(step, nodes.Sum):
-        least = max(min(numbers) - 1, most - 10)
-    count = min(max(VALUES, most + 2 - least), 12)
+    if most > _MOST_VALUES and most - min(numbers) < _MOST_VALUES - 2 and not has(step, nodes.Sum):
+        least = min(numbers) - 1
+    count = max(VALUES, most + 2 - least) if most + 2 - least <= _MOST_VALUES else VALUES
     series = nodes_in(step, nodes.Sum, nodes.Product)
     summed = {term.name for node in series for term in terms_of(node)}.difference(*map(names_in, events))
     summed = summed.difference(*(names_in(node.high) for node in series))

@@ -138,7 +138,7 @@ def _confined(setting: Setting, step: Expr, *, may_start_at_1: bool) -> Iterator
     top = greatest_value(step)
     if laws_of(step).cells:
         yield _also(setting, "the events to be disjoint", needs=_DISJOINT, cells="disjoint")
-        if has(step, nodes.Sum, nodes.Product):
+        if laws_of(step).splits:
             words = "the events to form a partition"
             yield _also(setting, words, needs=_PARTITION, cells="partition", top=top)
         return
