@@ -1,7 +1,7 @@
 """The search for one small edit that makes a step agree: the mark of a slip, as against a condition."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -79,11 +79,17 @@ class Edit:
 
 
 def small_edits(
-    step: PrintedStep, reading: Reading, trial: Trial, turn: int, kinds: Sequence[str]
+    step: PrintedStep,
+    reading: Reading,
+    trial: Trial,
+    turn: int,
+    kinds: Sequence[str],
+    wanted: Collection[tuple[str, bool]],
 ) -> Iterator[Edit]:
     """Yield the edits of one tier that make the sides agree, first those to the later side.
 
-    Each is tried at this turn, where the sides differ, and the few that pass are tried in full.
+    `wanted` has the kinds that are worth a trial, each with whether it is to the earlier side. An edit is tried
+    at this turn, where the sides differ, and the few that pass are tried in full.
     """
     evaluator, sides = trial.at(turn), (step.left, step.right)
     if evaluator is None:
@@ -100,7 +106,8 @@ def small_edits(
         hinted = bool(kinds is TIERS[1] and reading.used and not stray and 0 < len(printed) < 3)
         if kinds is TIERS[2] and reading.is_direct:
             yield from _constant_factor(step, trial, evaluator)
-        for names, at in product([*[printed] * hinted, stray], (1, 0)):
+        places = [at for at in (1, 0) if any((kind, not at) in wanted for kind in kinds)]
+        for names, at in product([*[printed] * hinted, stray], places):
             other = (reading.left, reading.right)[1 - at] if reading.is_direct else sides[1 - at]
             editor = _Editor(sides[at], sides[1 - at], other, premise, kinds, names)
             for kind, whole, old, new in editor.all_changes():
@@ -110,6 +117,9 @@ def small_edits(
 
     as_printed = reading.left is step.left and reading.right is step.right
     for edit in candidates():
+        if (edit.kind, edit.left is not step.left) not in wanted:
+            trial.budget.spend(2)
+            continue
         trial.budget.spend(10 if as_printed else 20)
         with suppress(NoValue, StudyError):
             left, right = (edit.left, edit.right) if as_printed else reading.edited(edit.left, edit.right)

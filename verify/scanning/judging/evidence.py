@@ -4,6 +4,7 @@ The evidence of an edit is a sum over signs. Their weights are log odds, fitted 
 public manuscripts, and rounded.
 """
 
+from itertools import chain, product
 from math import log2
 
 from sympy import Expr, exp
@@ -12,8 +13,9 @@ from derive.expressions import nodes
 from derive.expressions.trees import walk
 from verify.scanning.judging.difference import BINDERS, Difference, is_derived
 from verify.scanning.judging.doubts import cannot_accuse
-from verify.scanning.judging.edits import Edit
+from verify.scanning.judging.edits import TIERS, Edit
 from verify.scanning.judging.solutions import FirstTerm
+from verify.scanning.judging.step import PrintedStep
 from verify.scanning.judging.substitutions import Supposed
 from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, names_in, weight
 
@@ -59,14 +61,26 @@ def strength(found: Difference) -> float:
         is_worked = step.left.args[1:] or step.right.args[1:] or has(step.statement, exp)
         return 3.0 * bool(is_worked and (found.edit or not is_loose))
     if found.edit:
-        return sum(WEIGHTS[sign] * amount for sign, amount in signs_of(found, found.edit).items())
+        return _weighed(signs_of(found, found.edit))
     if found.outcome == "unknown" or not reading.is_direct or cannot_accuse(reading):
         return 0.0
     if step.operator != "=" and not reading.root:
         is_explicit = not (heads_in(step.statement) or heads_in(found.trial.both) or any(reading.unshared))
         return float(is_explicit and _size(found) >= 2 and (found.outcome == "differs" or found.is_universal))
-    is_set = not (names_in(step.left) and names_in(step.right)) and heads_in(step.statement)
-    return 0.5 * (found.must_be_identity and not is_set)
+    return 0.5 * (found.must_be_identity and not (_is_set(step) and heads_in(step.statement)))
+
+
+def promising_edits(found: Difference) -> set[tuple[str, bool]]:
+    """Return each kind of edit that could make a suspect of it, with whether it is to the earlier side."""
+    kinds = set(product(chain(*TIERS), (False, True)))
+    if found.is_arithmetic and found.reading.is_direct:
+        return kinds
+    most = _weighed(_of_step(found)) + WEIGHTS["leaves the same names on both sides"]
+    return {kind for kind in kinds if most + _weighed(_of_kind(found.step, *kind)) > 0}
+
+
+def _weighed(signs: dict[str, float]) -> float:
+    return sum(WEIGHTS[sign] * amount for sign, amount in signs.items())
 
 
 def _size(found: Difference) -> float:
@@ -76,30 +90,46 @@ def _size(found: Difference) -> float:
 
 def signs_of(found: Difference, edit: Edit) -> dict[str, float]:
     """Return how much of each sign the edit and its step show."""
+    return {
+        **_of_step(found),
+        **_of_kind(found.step, edit.kind, edit.left is not found.step.left),
+        "a large change": abs(weight(edit.new) - weight(edit.old)) > 2,
+        "makes a copy": edit.is_copy,
+        "leaves the same names on both sides": names_in(edit.left) == names_in(edit.right),
+    }
+
+
+def _is_set(step: PrintedStep) -> bool:
+    return not (names_in(step.left) and names_in(step.right))
+
+
+def _of_kind(step: PrintedStep, kind: str, is_earlier: bool) -> dict[str, float]:
+    is_broad = kind not in TIERS[0]
+    return {
+        "a sign": kind == "sign",
+        "a number": kind == "number",
+        "a quantity comes or goes": is_broad and bool(heads_in(step.statement)),
+        "to the earlier side": is_earlier,
+        "is set to a number, and may be solved for": is_broad and _is_set(step),
+    }
+
+
+def _of_step(found: Difference) -> dict[str, float]:
     step, reading, both = found.step, found.reading, found.trial.both
     stated = [version for version in reading.used if version.where]
     unknowns, head = heads_in(step.statement), head_of(step.left)
-    is_set = not (names_in(step.left) and names_in(step.right))
     is_dependent = any(map(is_mean, unknowns)) and found.trial.setting.parts != 1
     is_anew = bool(found.restated and not is_derived(step, found.restated))
     return {
         "an edit": 1,
         "doublings of the size": log2(max(_size(found), 1)),
-        "a sign": edit.kind == "sign",
-        "a number": edit.kind == "number",
-        "a quantity comes or goes": edit.is_broad and bool(unknowns),
-        "a large change": abs(weight(edit.new) - weight(edit.old)) > 2,
-        "to the earlier side": edit.left is not step.left,
-        "makes a copy": edit.is_copy,
-        "leaves the same names on both sides": names_in(edit.left) == names_in(edit.right),
         "fails only somewhere": found.outcome == "mixed",
         "opens its chain": step.opens,
         "works out a sum or the like": has(step.statement, *BINDERS),
         "has no unknowns": not (unknowns or stated),
         "keeps unknowns": bool(heads_in(both)),
         "has a lone name for a side": bool(head or head_of(step.right)),
-        "is set to a number": is_set,
-        "is set to a number, and may be solved for": is_set and edit.is_broad,
+        "is set to a number": _is_set(step),
         "is a recursion": bool(head and not head[0].moment and head[0] in about(step.right))
         and reading.is_direct,
         "may be another model": is_anew,

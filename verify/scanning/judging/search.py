@@ -7,6 +7,7 @@ from itertools import islice
 
 from verify.scanning.judging.difference import Difference
 from verify.scanning.judging.edits import TIERS, small_edits
+from verify.scanning.judging.evidence import promising_edits
 from verify.scanning.judging.inquiry import distance
 from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import about, head_of, weight
@@ -28,13 +29,14 @@ def differences(step: PrintedStep, differing: Sequence[Pair]) -> Iterator[Differ
     found = [*_confirmed(step, _nearest(step, differing))]
     yield from found
     left: float = _ALL_TIERS
+    wanted = [(one, promising_edits(one)) for one in found if one.trial.operator == "="]
     for kinds in TIERS:
-        for one in found:
-            if one.trial.operator != "=" or left <= 0:
+        for one, worth in wanted:
+            if left <= 0 or not any(kind in kinds for kind, _ in worth):
                 continue
             one.trial.draw_on(budget := Budget(allowed := min(_ONE_TIER, left)))
             with suppress(Spent):
-                for edit in islice(small_edits(step, one.reading, one.trial, one.turn, kinds), _EDITS):
+                for edit in islice(small_edits(step, one.reading, one.trial, one.turn, kinds, worth), _EDITS):
                     yield replace(one, edit=edit)
             left -= allowed - budget.left
 
