@@ -174,7 +174,7 @@ class Usage:
             elif bracket.text != "(" or not is_simple(bracket.inside):
                 if has_exponent(part):
                     yield self._alone[self.stem(part)]
-            elif bracket is after and not has_exponent(part):
+            elif bracket is after and not has_exponent(part) and bracket.inside.kind != "relation":
                 self.arguments[self.stem(part)] |= letters_in(bracket.inside)
                 if bracket.inside.kind != "NUMBER" or len(bracket.inside.text) == 1:
                     yield self._applied[self.stem(part)]

@@ -58,6 +58,19 @@ class Difference:
             there and right.is_Integer and abs(right) >= 100 and abs(there(self.step.left) - right) < 1
         )
 
+    @cached_property
+    def is_miscalculated(self) -> bool:
+        """Whether the text's own values give a number that is near the printed one, but not by rounding."""
+        step, reading, there = self.step, self.reading, self.trial.at(self.turn)
+        if names_in(step.right) or names_in(self.trial.both) or reading.premise or not there:
+            return False
+        is_worked_out = any(names_in(v.body) for v in reading.used) or not head_of(step.left)
+        values = [v for v in reading.used if v.where and not names_in(v.body)]
+        if step.operator != "=" or not (is_worked_out and values and all(map(step.is_near, values))):
+            return False
+        ours, theirs = there(reading.left), there(reading.right)
+        return 0.003 * abs(ours) < abs(ours - theirs) < 0.4 * abs(ours) and weight(step.right) < 4
+
     @property
     def is_universal(self) -> bool:
         chain = self.step.equality.chain

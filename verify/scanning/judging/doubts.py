@@ -58,6 +58,8 @@ def _footing(found: Difference) -> str:
         return f"it may not be meant to solve the equation of {reading.equation.where}"
     if isinstance(reading, Supposed):
         return "what is put in was read off the step itself, and may be meant otherwise"
+    if found.is_miscalculated:
+        return "the number may rest on other values than those put in"
     if cannot_accuse(reading):
         return "nstar has no arithmetic for a part of it, which may have a property that makes it right"
     if found.trial.setting.needs or found.trial.setting.formal:

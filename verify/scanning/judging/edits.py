@@ -88,8 +88,8 @@ def small_edits(
 ) -> Iterator[Edit]:
     """Yield the edits of one tier that make the sides agree, first those to the later side.
 
-    `wanted` has the kinds that are worth a trial, each with whether it is to the earlier side. An edit is tried
-    at this turn, where the sides differ, and the few that pass are tried in full.
+    `wanted` has the kinds that are worth a trial, each with whether it is to the earlier side. An edit is
+    tried at this turn, where the sides differ, and the few that pass are tried in full.
     """
     evaluator, sides = trial.at(turn), (step.left, step.right)
     if evaluator is None:
@@ -315,7 +315,8 @@ class _Editor:
                     yield "missing factor", written(Mul, node, reciprocal(factor))
         if node.is_Add or (role != "term" and node.is_Symbol):
             terms = node.args if node.is_Add else (node,)
-            for term in self.terms if node.is_Add else self.terms[:1]:
+            lost = [*(self.terms if node.is_Add else self.terms[:1]), *self.symbols[:5] * (role != "index")]
+            for term in dict.fromkeys(lost):
                 yield from (("missing term", written(Add, *terms, new)) for new in (term, _minus(term)))
 
 

@@ -64,6 +64,8 @@ def strength(found: Difference) -> float:
         return _weighed(signs_of(found, found.edit))
     if found.outcome == "unknown" or not reading.is_direct or cannot_accuse(reading):
         return 0.0
+    if found.is_miscalculated:
+        return 1.0
     if step.operator != "=" and not reading.root:
         is_explicit = not (heads_in(step.statement) or heads_in(found.trial.both) or any(reading.unshared))
         return float(is_explicit and _size(found) >= 2 and (found.outcome == "differs" or found.is_universal))
@@ -131,7 +133,8 @@ def _of_step(found: Difference) -> dict[str, float]:
         "has a lone name for a side": bool(head or head_of(step.right)),
         "is set to a number": _is_set(step),
         "is a recursion": bool(head and not head[0].moment and head[0] in about(step.right))
-        and reading.is_direct,
+        and reading.is_direct
+        and not found.restated,
         "may be another model": is_anew,
         "may be another model, and is short": is_anew and weight(step.right) < 5,
         "may rest on independence": is_dependent and step.says("independen"),

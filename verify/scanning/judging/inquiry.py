@@ -75,7 +75,9 @@ class Inquiry:
             return () if step.operator != "=" and step.equality.chain.conditional else readings_of(step)
         head = head_of(step.left)
         if not (
-            head and (head[1] or head[0].moment) and any(not own[0].where for own in step.offers(head[0]))
+            head
+            and (head[1] or head[0].moment or "*" in head[0].name)
+            and any(not own[0].where for own in step.offers(head[0]))
         ):
             return ()
         return (
@@ -140,8 +142,8 @@ class Inquiry:
             return None
         if has(trial.both, Indicator) and self._has_events_in_words(reading):
             return None
-        if trial.operator != "=" and (heads_in(trial.both) or reading.used):
-            # A bound may hold of the stand-ins merely because they are small.
+        if trial.operator != "=" and (heads_in(trial.both) or reading.used or all(reading.unshared)):
+            # A bound may hold of the stand-ins and the values tried merely because they are small.
             lawful = (setting.parts or setting.roles) and not any(reading.unshared)
             return trial if lawful or (setting is GENERAL and proof_of(self.step, reading)) else None
         return trial

@@ -242,7 +242,7 @@ def _unexplained(inquiry: Inquiry) -> Judgement:
         reason = f"only one side has {names}, and no definition accounts for that"
     else:
         doubt = "it may be a condition, or rest on what the text says in words"
-        reason = f"it is no identity, and no small edit was found to make it one: {doubt}"
+        reason = f"its sides differ as they were read, and no small edit was found to mend that: {doubt}"
     earlier = step.earlier_formula
     if earlier and not step.is_near(earlier) and not heads_in(earlier.body):
         doubt = f"it may belong to another model than that of {earlier.where}"

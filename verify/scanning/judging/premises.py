@@ -116,6 +116,8 @@ def _stationary(step: PrintedStep) -> Iterator[Premise]:
         rates[name] = None
         for symbol in symbols:
             letter = _unmarked(symbol)
+            if letter.name == head[0].name:
+                continue  # C* is the least cost, and not where it is reached.
             is_sought = letter != symbol or symbol == step.left
             is_argument = letter in head[1] or (
                 len(head[1]) == 1 and letter not in version.body.free_symbols and is_sought

@@ -18,8 +18,8 @@ from verify.scanning.trials.trial import Trial
 
 _CONFIRMING, _ONE_TIER, _ALL_TIERS = 12_000, 12_000, 50_000
 """The work allowed, in nodes evaluated."""
-_MOST = 3
-"""How many trials of each group are searched."""
+_MOST = (2, 3, 2, 3)
+"""How many trials of each group are searched. The broadest edits are tried only under the first."""
 _EDITS = 2
 Pair = tuple[Reading, Trial]
 
@@ -27,12 +27,12 @@ Pair = tuple[Reading, Trial]
 def differences(step: PrintedStep, differing: Sequence[Pair]) -> Iterator[Difference]:
     """Yield the nearest readings that differ, and then each with the edits that mend it, tier by tier."""
     found = [*_confirmed(step, _nearest(step, differing))]
-    yield from found
+    yield from (one for one, _ in found)
     left: float = _ALL_TIERS
-    wanted = [(one, promising_edits(one)) for one in found if one.trial.operator == "="]
+    wanted = [(one, rank, promising_edits(one)) for one, rank in found if one.trial.operator == "="]
     for kinds in TIERS:
-        for one, worth in wanted:
-            if left <= 0 or not any(kind in kinds for kind, _ in worth):
+        for one, rank, worth in wanted:
+            if left <= 0 or (rank and kinds is TIERS[-1]) or not any(kind in kinds for kind, _ in worth):
                 continue
             one.trial.draw_on(budget := Budget(allowed := min(_ONE_TIER, left)))
             with suppress(Spent):
@@ -47,7 +47,7 @@ def _nearest(step: PrintedStep, differing: Sequence[Pair]) -> list[list[Pair]]:
     indirect = [pair for pair in near if not pair[0].is_direct]
     near = [pair for pair in near if pair[0].is_direct]
     plain = [pair for pair in near if not pair[0].root and pair[1].setting is GENERAL]
-    plain[2:] = sorted(plain[2:], key=lambda pair: bool(pair[0].used))
+    plain[1:] = sorted(plain[1:], key=lambda pair: bool(pair[0].used or pair[0].apart > 2))
     special = [pair for pair in near if not pair[0].root and pair[1].setting is not GENERAL]
     special.sort(key=lambda pair: sum(map(len, pair[0].unshared)) + len(pair[0].used))
     # Under a premise, the setting that knows most of the unknowns is the one that could agree.
@@ -85,20 +85,20 @@ def _is_near(step: PrintedStep, reading: Reading, trial: Trial) -> bool:
     return fewer <= (0 if is_lone and setting is GENERAL else 1) and more < 4
 
 
-def _confirmed(step: PrintedStep, groups: list[list[Pair]]) -> Iterator[Difference]:
-    """Yield the trials that differ at a turn that finer rules bear out. One with known values is left out."""
+def _confirmed(step: PrintedStep, groups: list[list[Pair]]) -> Iterator[tuple[Difference, int]]:
+    """Yield each new difference that finer rules bear out, with its rank in its group."""
     seen: set[tuple[str, ...]] = set()
-    for group in groups:
+    for group, most in zip(groups, _MOST, strict=True):
         count = 0
-        for reading, trial in group[: 3 * _MOST]:
+        for reading, trial in group[: 3 * most]:
             trial.draw_on(Budget(_CONFIRMING))
             with suppress(Spent, NoValue):
-                if count == _MOST or (values := trial.fingerprint()) in seen:
+                if count == most or (values := trial.fingerprint()) in seen:
                     continue
                 seen.add(values)
                 outcome, turn = trial.outcome(whole=True), trial.differing_turn()
                 if outcome == "unknown" and trial.has_one_value():
                     turn = 0
                 if turn is not None and outcome != "agrees":
+                    yield Difference(step, reading, trial, turn, outcome, None), count
                     count += 1
-                    yield Difference(step, reading, trial, turn, outcome, None)

@@ -4,20 +4,21 @@ That may be a balance equation, a recurrence, a differential or a renewal equati
 or a first value.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from sympy import Add, Expr, Mul, Rational
+from sympy import Add, Expr, Mul, Rational, S, Symbol, oo
 
 from derive.errors import StudyError
-from derive.expressions.nodes import Call, Draw, Relation
+from derive.expressions.nodes import Call, Draw, Relation, Sum
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import substitute, walk, written
+from derive.expressions.trees import canonical, negated, rewrite, substitute, walk, written
+from verify.scanning.judging.difference import BINDERS
 from verify.scanning.judging.premises import entries_before
 from verify.scanning.judging.readings import latest
 from verify.scanning.judging.step import Premise, PrintedStep, Reading
-from verify.scanning.meaning.atoms import about, head_of, names_in, weight
+from verify.scanning.meaning.atoms import about, has, head_of, heads_in, names_in, weight
 from verify.scanning.meaning.equalities import Equality
 from verify.scanning.meaning.expansion import Choice
 from verify.scanning.meaning.ledger import Version
@@ -36,7 +37,8 @@ class Solved(Reading):
     def edited(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
         if left is not self.formula.head or not (quantity := self.formula.quantity):
             return self.left, self.right
-        chosen = {**self.expand.chosen, quantity: (replace(self.formula, body=right),)}
+        versions = replace(self.formula, body=right), *self.expand.chosen[quantity][1:]
+        chosen = {**self.expand.chosen, quantity: versions}
         expand = replace(self.expand, chosen=chosen, used={}, _known={})
         one, other = self.equation.statement.sides
         return expand(one), expand(other)
@@ -83,23 +85,50 @@ class FirstTerm(Solved):
 def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
     """Yield the readings of each recent equation in the name that opens the step."""
     head = head_of(step.left) if step.opens and step.after.side.sign == "=" else None
-    if not head or not all(argument.is_Symbol for argument in head[1]) or weight(step.right) < 2:
+    if not head or not all(at.is_Symbol or at.is_Integer for at in head[1]) or weight(step.right) < 2:
         return
-    quantity, arguments = head
+    quantity, printed = head
     uses = {node: own[1] for node in walk(step.right) if (own := head_of(node)) and own[0] == quantity}
     if any(not at or any(map(names_in, at)) for at in uses.values()):
         return  # It is an equation for the name itself. A first term, such as p_0, may stay.
-    formula = Version(step.left, arguments, step.right)
+    letters = tuple(at if at.is_Symbol else Symbol(f"x_{i}'") for i, at in enumerate(printed))
+    gates = tuple(
+        Relation(letter, "=", at) for letter, at in zip(letters, printed, strict=True) if at.is_Integer
+    )
+    formula = Version(step.left, letters, step.right, gates)
+    if _is_first_value(step.left, quantity):
+        yield from _as_normalising(step, formula, quantity)
+        return
     equations = [*islice(_equations(step, quantity), _EQUATIONS)]
     if all(_is_first_value(equation.statement.sides[0], quantity) for equation, _ in equations):
         return
     for equation, chosen in equations:
-        yield [*_readings(step, formula, {**chosen, quantity: (formula,)}, equation)]
+        others = [other.statement for other, _ in equations if other is not equation]
+        yield [*_readings(step, formula, {**chosen, quantity: (formula,)}, equation, others)]
     yield from ([FirstTerm.of(step, formula, first)] for first in uses if isinstance(first, Call | Draw))
 
 
-def _readings(step: PrintedStep, formula: Version, chosen: Choice, equation: Premise) -> Iterator[Solved]:
-    """Yield the equation with the formula put in, and then with more and more of the definitions."""
+def _as_normalising(step: PrintedStep, formula: Version, quantity: Quantity) -> Iterator[list[Solved]]:
+    """Yield the readings of "the probabilities add up to 1", if it is for p_0 and p_n rests on that."""
+    if quantity.name not in ("p", "P", "pi") or quantity.arity != 1 or step.left.args[1] != 0:
+        return
+    offers = (own for own in step.offers(quantity) if all(map(step.is_near, own)))
+    if terms := next((own for own in offers if any(step.left in walk(v.body) for v in own)), None):
+        n, chosen = Symbol("n"), {quantity: (formula, *(v for v in terms if not v.is_particular))}
+        ends = dict.fromkeys(
+            [oo, *(s for s in sorted(step.right.free_symbols, key=str) if s.name in "KkNMmc")]
+        )
+        totals = (Relation(Sum(quantity.applied(n), n, 0, end), "=", S.One) for end in islice(ends, 3))
+        yield [r for total in totals for r in _readings(step, formula, chosen, Premise(total, "a total"), ())]
+
+
+def _readings(
+    step: PrintedStep, formula: Version, chosen: Choice, equation: Premise, others: Sequence[Relation]
+) -> Iterator[Solved]:
+    """Yield the equation with the formula put in, and then with more and more of the definitions.
+
+    An unknown that has none is eliminated by one of the other equations, if that is linear in it.
+    """
     for _ in range(3):
         expand = step.expander(chosen)
         try:
@@ -109,9 +138,28 @@ def _readings(step: PrintedStep, formula: Version, chosen: Choice, equation: Pre
         used = tuple(version for version in expand.used if version is not formula)
         if formula in expand.used:
             yield Solved(left, right, expand, used, equation=equation, formula=formula)
-        if not (new := latest(step, about(left) | about(right), chosen, names_in(left) | names_in(right))):
+        new = latest(step, about(left) | about(right), chosen, names_in(left) | names_in(right))
+        unknowns = (u for u in (*heads_in(left), *heads_in(right)) if u not in heads_in(formula.body))
+        solved = (v for u in unknowns for other in others if (v := _eliminated(u, other)) and v.quantity)
+        if not (
+            new := new
+            or {v.quantity: (v,) for v in islice(solved, 1) if v.quantity and v.quantity not in chosen}
+        ):
             return
         chosen = {**chosen, **new}
+
+
+def _eliminated(unknown: Expr, equation: Relation) -> Version | None:
+    """Return the formula that an equation gives for a function or a term, if it is linear in that."""
+    head, x = head_of(unknown), Symbol("x'")
+    gap = written(Add, equation.sides[0], negated(equation.sides[1]))
+    gap = rewrite(gap, {unknown: x}.get, as_written=True)
+    if not head or not all(at.is_Symbol for at in head[1]) or head[0] in about(gap) or has(gap, *BINDERS):
+        return None
+    line = canonical(gap)
+    if x not in line.free_symbols or not line.is_polynomial(x) or x in (slope := line.diff(x)).free_symbols:
+        return None
+    return Version(unknown, head[1], -substitute(line, {x: 0}) / slope)
 
 
 def _equations(step: PrintedStep, quantity: Quantity) -> Iterator[tuple[Premise, Choice]]:

@@ -12,6 +12,7 @@ from derive.expressions.domains import REAL, Domain
 from derive.expressions.nodes import Derivative, Expect, Relation, Variance
 from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, listed
+from derive.expressions.trees import substitute
 from verify.scanning.manuscript.reading import Lexicon, Member
 from verify.scanning.meaning.atoms import about, has, heads_in, names_in, occurrences, outside_means
 from verify.scanning.meaning.equalities import Equality
@@ -24,6 +25,7 @@ from verify.scanning.trials.stand_ins import Setting
 from verify.scanning.trials.trial import Root, Trial
 
 _MOST_VERSIONS = 6
+_BEST = "^{*}"
 _RECALLED = 6_000
 """How far back a presumption such as independence may have been stated, if no heading is nearer."""
 
@@ -252,11 +254,7 @@ class PrintedStep:
                 versions += [
                     replace(v, arguments=(), head=quantity.applied()) for v in function if not v.range
                 ]
-            if not (quantity.arity or quantity.moment or versions) and self.earlier_formula:
-                # A cost that is given again without B may have had the best B put in.
-                best = Quantity(f"{quantity.name}^{{*}}")
-                found = self.paper.ledger.offered(best, self.equality.chain)[:1]
-                versions += [Version(quantity.applied(), (), v.body) for v in found if self.is_near(v)]
+            versions += [] if versions or quantity.arity or quantity.moment else self._at_optimum(quantity)
             partial = {v.range: v for v in reversed(versions) if v.range and self.in_force(v)}
             backing = sorted(partial.values(), key=lambda v: (not v.is_particular, -v.start))[:4]
             general = [v for v in versions if not v.is_particular][:_MOST_VERSIONS]
@@ -267,6 +265,22 @@ class PrintedStep:
                 own = [first, *(choice for choice in own if choice != first), *((v,) for v in particular)]
             self._offers[quantity] = own
         return self._offers[quantity]
+
+    def _at_optimum(self, quantity: Quantity) -> list[Version]:
+        """Return C(T*) for C*; and the best B for B, where a cost is given again without it."""
+
+        def near(name: str, arity: int = 0) -> list[Version]:
+            found = self.paper.ledger.offered(Quantity(name, arity), self.equality.chain)
+            return [version for version in found[:1] if self.is_near(version)]
+
+        letter, bodies = quantity.name.removesuffix(_BEST), list[Expr]()
+        if letter != quantity.name:
+            for cost in [*near(letter, 1), *near(letter, 2), *near(letter)]:
+                best = {s: Symbol(s.name + _BEST) for s in cost.body.free_symbols if near(s.name + _BEST)}
+                bodies += [substitute(cost.body, best, as_written=True)] * bool(best)
+        elif self.earlier_formula:
+            bodies = [version.body for version in near(letter + _BEST)]
+        return [Version(quantity.applied(), (), body) for body in bodies[:1]]
 
     def expander(self, chosen: Choice, pinned: Mapping[Expr, Expr] | None = None) -> Expander:
         return (
