@@ -58,6 +58,8 @@ def _footing(found: Difference) -> str:
         return f"it may not be meant to solve the equation of {reading.equation.where}"
     if isinstance(reading, Supposed):
         return "what is put in was read off the step itself, and may be meant otherwise"
+    if step.after.side.is_rounded:
+        return "it is given as an approximation, which may be a rough one"
     if found.is_miscalculated:
         return "the number may rest on other values than those put in"
     if cannot_accuse(reading):

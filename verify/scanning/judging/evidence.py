@@ -56,6 +56,8 @@ WEIGHTS = {
 def strength(found: Difference) -> float:
     """Return the evidence of a slip, on a scale where a suspect needs more than 0."""
     step, reading = found.step, found.reading
+    if step.after.side.is_rounded and names_in(found.trial.both):
+        return 0.0
     if found.is_arithmetic and reading.is_direct:
         is_loose = found.outcome == "unknown" or step.before.doubts or step.after.doubts or found.is_rounded
         is_worked = step.left.args[1:] or step.right.args[1:] or has(step.statement, exp)

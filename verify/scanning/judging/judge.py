@@ -167,7 +167,8 @@ def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
     yield (verdict := next(_agreed(step, *inquiry.partly)) if inquiry.partly else _unexplained(inquiry))
     found, evidence = None, 0.0
     for one in differences(step, inquiry.differing):
-        if (one.edit or not (verdict.remark or inquiry.partly)) and (own := strength(one)) > evidence:
+        is_open = one.edit or one.is_miscalculated or not (verdict.remark or inquiry.partly)
+        if is_open and (own := strength(one)) > evidence:
             found, evidence = one, own
         if evidence > _ENOUGH:
             break

@@ -33,12 +33,13 @@ class Solved(Reading):
 
     equation: Premise
     formula: Version
+    name: Expr
+    """The step's first side, which no edit may touch."""
 
     def edited(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
-        if left is not self.formula.head or not (quantity := self.formula.quantity):
+        if left is not self.name or not (quantity := self.formula.quantity):
             return self.left, self.right
-        versions = replace(self.formula, body=right), *self.expand.chosen[quantity][1:]
-        chosen = {**self.expand.chosen, quantity: versions}
+        chosen = {**self.expand.chosen, quantity: (replace(self.formula, body=right),)}
         expand = replace(self.expand, chosen=chosen, used={}, _known={})
         one, other = self.equation.statement.sides
         return expand(one), expand(other)
@@ -61,7 +62,7 @@ class Solved(Reading):
     def spoilt(self) -> tuple[Expr, Expr]:
         """Return the sides with a wrong formula put in. If they agree too, the equation shows nothing."""
         body = self.formula.body
-        return self.edited(self.formula.head, written(Add, written(Mul, body, body), Rational(1, 7)))
+        return self.edited(self.name, written(Add, written(Mul, body, body), Rational(1, 7)))
 
 
 class FirstTerm(Solved):
@@ -70,7 +71,7 @@ class FirstTerm(Solved):
     @classmethod
     def of(cls, step: PrintedStep, formula: Version, first: Expr) -> Solved:
         equation = Premise(Relation(first, "=", first), "its first term")
-        blank = cls(first, first, step.expander({}), (), equation=equation, formula=formula)
+        blank = cls(first, first, step.expander({}), (), equation=equation, formula=formula, name=step.left)
         return replace(blank, right=blank.edited(step.left, step.right)[1])
 
     def edited(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
@@ -97,7 +98,7 @@ def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
     )
     formula = Version(step.left, letters, step.right, gates)
     if _is_first_value(step.left, quantity):
-        yield from _as_normalising(step, formula, quantity)
+        yield from _as_normalising(step, quantity)
         return
     equations = [*islice(_equations(step, quantity), _EQUATIONS)]
     if all(_is_first_value(equation.statement.sides[0], quantity) for equation, _ in equations):
@@ -108,17 +109,21 @@ def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
     yield from ([FirstTerm.of(step, formula, first)] for first in uses if isinstance(first, Call | Draw))
 
 
-def _as_normalising(step: PrintedStep, formula: Version, quantity: Quantity) -> Iterator[list[Solved]]:
+def _as_normalising(step: PrintedStep, quantity: Quantity) -> Iterator[list[Solved]]:
     """Yield the readings of "the probabilities add up to 1", if it is for p_0 and p_n rests on that."""
     if quantity.name not in ("p", "P", "pi") or quantity.arity != 1 or step.left.args[1] != 0:
         return
     offers = (own for own in step.offers(quantity) if all(map(step.is_near, own)))
-    if terms := next((own for own in offers if any(step.left in walk(v.body) for v in own)), None):
-        n, chosen = Symbol("n"), {quantity: (formula, *(v for v in terms if not v.is_particular))}
-        ends = dict.fromkeys(
-            [oo, *(s for s in sorted(step.right.free_symbols, key=str) if s.name in "KkNMmc")]
-        )
-        totals = (Relation(Sum(quantity.applied(n), n, 0, end), "=", S.One) for end in islice(ends, 3))
+    terms = next((own for own in offers if any(step.left in walk(v.body) for v in own)), ())
+    n, first = Symbol("n"), Symbol(f"{quantity.name}_0")
+    formula = Version(first, (), step.right)
+    later = (replace(v, body=rewrite(v.body, {step.left: first}.get, as_written=True)) for v in terms)
+    chosen = {Quantity(first.name): (formula,), quantity: tuple(v for v in later if not v.is_particular)}
+    ends = [oo, *sorted((s for s in step.right.free_symbols if s.name in (*"KkNMmc",)), key=str)]
+    totals = (
+        Relation(written(Add, first, Sum(quantity.applied(n), n, 1, end)), "=", S.One) for end in ends[:3]
+    )
+    if chosen[quantity]:
         yield [r for total in totals for r in _readings(step, formula, chosen, Premise(total, "a total"), ())]
 
 
@@ -137,7 +142,7 @@ def _readings(
             return
         used = tuple(version for version in expand.used if version is not formula)
         if formula in expand.used:
-            yield Solved(left, right, expand, used, equation=equation, formula=formula)
+            yield Solved(left, right, expand, used, equation=equation, formula=formula, name=step.left)
         new = latest(step, about(left) | about(right), chosen, names_in(left) | names_in(right))
         unknowns = (u for u in (*heads_in(left), *heads_in(right)) if u not in heads_in(formula.body))
         solved = (v for u in unknowns for other in others if (v := _eliminated(u, other)) and v.quantity)

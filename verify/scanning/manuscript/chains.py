@@ -15,6 +15,7 @@ _NEAR = 200
 """How many characters of prose may interrupt a chain."""
 _LETTER = r"(?:[A-Za-z]|\\[a-z]+)"
 _DOTS = re.compile(r"\s*(?:\\[lcv]?dots|\.\.\.+)\s*")
+_DECIMAL = re.compile(r"[\s&~]{0,9}-?[0-9]{0,9}\.[0-9]{1,15}[\s.,;]{0,9}")
 _TAG_AFTER = re.compile(rf"[\s.,]{{0,9}}{TAG}[ \t]*(?:\n|\Z)")
 _SENTENCE_END = re.compile(
     r"(?<!\be\.g)(?<!\bi\.e)(?<![Ee]q)(?<![Ee]qs)(?<!Proof)[.?]\**\s+(?=[A-Z*\\])|\n\n|\\(?:sub)*section\*?\{[^\n]*"
@@ -63,7 +64,13 @@ def chains_of(source: Source, blocks: Sequence[Block]) -> list[Chain]:
 
 
 def _tidy(chain: Chain) -> None:
-    """Drop the dots of a = ... = b, and take 2 hours = 120 minutes for no equation between numbers."""
+    """Drop the dots of a = ... = b, and take 2 hours = 120 minutes for no equation between numbers.
+
+    The sign ≈ before a decimal says that it is rounded, as a decimal after = may be too.
+    """
+    for side in (side for side in chain.sides if side.sign == "≈"):
+        side.is_rounded = side.displayed and _DECIMAL.fullmatch(side.text) is not None
+        side.sign = "=" if side.is_rounded else "~"
     for at in range(len(chain.sides) - 2, 0, -1):
         if _DOTS.fullmatch(chain.sides[at].text) and chain.sides[at].sign == chain.sides[at + 1].sign:
             del chain.sides[at]

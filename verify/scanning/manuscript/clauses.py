@@ -58,6 +58,8 @@ class Side:
     """Where it ends in the source."""
     unit: str = ""
     """The words that follow its last number, such as "hours"."""
+    is_rounded: bool = False
+    """Whether its sign is printed as ≈."""
 
     @property
     def is_blank(self) -> bool:

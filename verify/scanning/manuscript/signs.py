@@ -12,6 +12,7 @@ RELATIONS = {
     **{spelt: sign for spelt, (kind, sign) in vocabulary.OPERATORS.items() if kind == "RELATION"},
     **dict.fromkeys((r"\uparrow", r"\downarrow", r"\xrightarrow"), "->"),
     **dict.fromkeys(_DEFINING, ":="),
+    **dict.fromkeys((r"\approx", r"\simeq", r"\cong", r"\doteq", r"\approxeq", "≈"), "≈"),
     **{"<=": "<=", ">=": ">=", r"\not=": "!=", r"\not =": "!="},
 }
 CONNECTIVES = {spelt for spelt, (kind, _) in vocabulary.OPERATORS.items() if kind == "CONNECTIVE"}
