@@ -76,13 +76,13 @@ def test_the_witness_stands_beside_its_formula(hostile):
 
 def test_the_terminal_leads_with_the_slip_and_the_page_is_kept_apart(tmp_path):
     paper, part, page = tmp_path / "paper.tex", tmp_path / "part.tex", tmp_path / "scan.html"
-    paper.write_text(r"\[ x + x = 2x \] \[ y = \begin{matrix} 1 \end{matrix} \] \input{part}")
+    paper.write_text(r"\[ x + x = 2x \] \[ y = (1 \] \input{part}")
     part.write_text("\nAdding,\n\\[ \\frac{1}{2} + \\frac{1}{3} = \\frac{2}{5} \\]")
     outcome = scan(paper, "--html", page)
     lines = [line.strip() for line in outcome.stdout.splitlines() if line]
     assert (outcome.exit_code, lines[2]) == (1, f"{part}:3: fails")
     assert "holds     1  proved" in lines
-    assert f"{paper}:1: cannot read this environment" in lines
+    assert f"{paper}:1: this bracket is never closed" in " ".join(lines)
 
     assert json.loads(scan(paper, "--html", page, "--json").stdout)["files"] == [str(page)]
     page.write_text("mine")

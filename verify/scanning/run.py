@@ -20,6 +20,7 @@ from verify.scanning.manuscript.tables import columns_of
 from verify.scanning.meaning.atoms import names_in
 from verify.scanning.meaning.equalities import equalities_of
 from verify.scanning.meaning.ledger import Ledger
+from verify.scanning.meaning.references import named_parts
 from verify.scanning.meaning.values import Example, examples_of, main_example, ranges_of
 from verify.scanning.results import Scan, Scanned
 from verify.workers import LOG, check_time_limit, run_limited
@@ -67,6 +68,8 @@ def meaning_of(document: Document) -> tuple[Manuscript, list[Example]]:
             LOG.debug("a formula is too large to serve as a definition")
         except Exception:  # noqa: BLE001 - it then defines nothing, and the rest is still judged
             LOG.exception("internal error in a definition")
+    for version in named_parts(document, ledger.entries):
+        ledger.insert(version)
     examples = examples_of(document.source, document.blocks, ledger.entries)
     conditions = [
         [*map(lexicon.read, clause.sides)] for chain, _ in document.chains for clause in chain.conditions

@@ -38,7 +38,7 @@ class Difference:
     def restated(self) -> Version | None:
         """The earlier formula for the name that is the step's first side, if it is held against that."""
         head = head_of(self.step.left) if self.step.opens and not self.reading.premise else None
-        return next((v for v in self.reading.used if head and v.quantity == head[0]), None)
+        return next((v for v in self.reading.used if head and v.quantity == head[0] and v.where), None)
 
     @cached_property
     def is_arithmetic(self) -> bool:

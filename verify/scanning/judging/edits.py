@@ -124,7 +124,8 @@ def small_edits(
         with suppress(NoValue, StudyError):
             left, right = (edit.left, edit.right) if as_printed else reading.edited(edit.left, edit.right)
             met = trial.compare(evaluator, left, right)
-            if met and _is_fair(edit, step) and trial.outcome(left, right, whole=True) == "agrees":
+            is_sound = met and _is_fair(edit, step) and not _has_pole(evaluator, edit.left, edit.right)
+            if is_sound and trial.outcome(left, right, whole=True) == "agrees":
                 yield edit
 
 
@@ -147,6 +148,12 @@ def _is_fair(edit: Edit, step: PrintedStep) -> bool:
         return False
     before, after = sum(map(weight, sides)), weight(edit.left) + weight(edit.right)
     return 3 * abs(before - after) <= max(before, after) and canonical(edit.new) != canonical(edit.old)
+
+
+def _has_pole(evaluator: Evaluator, *sides: Expr) -> bool:
+    """Whether a side has the factorial of a negative number, by which a term would vanish."""
+    free = (n for s in sides for n in walk(s) if isinstance(n, Gamma) and n.free_symbols <= s.free_symbols)
+    return any(not isfinite(evaluator(node)) for node in free if not heads_in(node))
 
 
 def _degenerates(edit: Edit, step: PrintedStep) -> bool:
@@ -187,6 +194,10 @@ class _Editor:
         self.numbers = [p for p in parts if (p.is_Integer and p > 1) or isinstance(p, Figure)][:6]
         factors = (f.base if _is_divisor(f) else f for p in walk(other) if p.is_Mul for f in p.args)
         self.factors = [f for f in dict.fromkeys(factors) if weight(f) and not has(f, *_HEAVY)][:8]
+        if has(other, nodes.Derivative):  # That of a power by its exponent has a logarithm.
+            self.factors += [
+                sp.log(p.base) for p in parts if p.is_Pow and p.base.is_Symbol and p.exp.is_Symbol
+            ]
         terms = (t for p in walk(other) if p.is_Add for t in p.args)
         self.terms = [*dict.fromkeys([_ONE, *terms])][:8]
 
@@ -264,7 +275,7 @@ class _Editor:
             yield from (("power", written(sp.Pow, node, n)) for n in exponents)
         if node.is_Mul and any(map(_is_divisor, node.args)):
             yield "inverted", rebuilt(node, [f if f == -1 else _inverse(f) for f in node.args])
-        elif role in ("factor", "exponent") and weight(node):
+        elif role in ("factor", "exponent", "side") and weight(node):
             yield "inverted", _inverse(node)
 
     def _replaced(self, node: Expr, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
@@ -313,7 +324,7 @@ class _Editor:
                 yield "missing factor", factor if node == 1 else written(Mul, factor, node)
                 if role == "term":
                     yield "missing factor", written(Mul, node, reciprocal(factor))
-        if node.is_Add or (role != "term" and node.is_Symbol):
+        if node.is_Add or role == "exponent" or (role != "term" and node.is_Symbol):
             terms = node.args if node.is_Add else (node,)
             lost = [*(self.terms if node.is_Add else self.terms[:1]), *self.symbols[:5] * (role != "index")]
             for term in dict.fromkeys(lost):

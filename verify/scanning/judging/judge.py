@@ -135,7 +135,7 @@ def _restates(step: PrintedStep, reading: Reading) -> str:
     """Return words for it if the step only repeats a formula that the text has given, or ""."""
     names = {head[0] if head else None for head in map(head_of, (step.left, step.right))}
     for one, other in combinations([v for v in reading.used if v.quantity in names and v.where], 2):
-        if one.equality is other.equality and one.quantity != other.quantity:
+        if one.equality and one.equality is other.equality and one.quantity != other.quantity:
             return f"it repeats {one.where}"
     for name, body in ((step.left, step.right), (step.right, step.left)):
         head = head_of(name)
@@ -161,12 +161,11 @@ def _reversed(step: PrintedStep, reading: Reading, trial: Trial) -> Judgement:
 
 def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
     step = inquiry.step
-    if inquiry.presumed:
-        yield _open(step, f"the sides agree taking {inquiry.presumed}, which the text does not say here")
-        return
     yield (verdict := next(_agreed(step, *inquiry.partly)) if inquiry.partly else _unexplained(inquiry))
+    # What the text may presume of an unknown, it cannot presume of a name that has a formula.
+    differing = [pair for pair in inquiry.differing if not inquiry.presumed or _is_explicit(pair[0])]
     found, evidence = None, 0.0
-    for one in differences(step, inquiry.differing):
+    for one in differences(step, differing):
         is_open = one.edit or one.is_miscalculated or not (verdict.remark or inquiry.partly)
         if is_open and (own := strength(one)) > evidence:
             found, evidence = one, own
@@ -193,6 +192,10 @@ def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
         else:
             link = Link(step.statement, "fails", witness=outcome[0], reason=_given(found.reading, outcome[1]))
             yield Judgement(link, diagnosis=diagnosis)
+
+
+def _is_explicit(reading: Reading) -> bool:
+    return not (heads_in(reading.left) or heads_in(reading.right))
 
 
 def _certified(inquiry: Inquiry, found: Difference) -> tuple[Witness, str] | str:
@@ -227,6 +230,8 @@ def _diagnosis(found: Difference, edit: Edit) -> Diagnosis:
 def _unexplained(inquiry: Inquiry) -> Judgement:
     """Return the judgement on a step that does not agree, in case no evidence of a slip turns up."""
     step, doubt = inquiry.step, ""
+    if inquiry.presumed:
+        return _open(step, f"the sides agree taking {inquiry.presumed}, which the text does not say here")
     plain_readings = (reading for reading, _ in inquiry.differing if reading.is_direct and not reading.root)
     nearest = min(plain_readings, key=distance, default=None) or step.read({})
     extra = sorted(names_in(nearest.left) ^ names_in(nearest.right)) if any(nearest.unshared) else []

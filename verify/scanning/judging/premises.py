@@ -57,12 +57,17 @@ def readings_with_premises(step: PrintedStep) -> Iterator[Reading]:
 
 def entries_before(step: PrintedStep) -> list[Equality]:
     """Return the comparisons in scope that come before the step's chain, the latest first."""
-    entries, chain = step.paper.ledger.entries, step.equality.chain
+    ledger, chain = step.paper.ledger, step.equality.chain
+    entries = ledger.entries
     at = bisect_left(entries, chain.start, key=lambda entry: entry.chain.start)
     while at < len(entries) and entries[at].chain is not chain and entries[at].chain.start == chain.start:
         at += 1
-    before, reach = entries[max(at - _LOOKED_AT, 0) : at][::-1], step.paper.ledger.outline.reach
-    return [entry for entry in before if reach(entry.chain.start) > chain.start]
+    before, reach = entries[max(at - _LOOKED_AT, 0) : at][::-1], ledger.outline.reach
+    return [
+        entry
+        for entry in before
+        if reach(entry.chain.start) > chain.start and not ledger.has_lapsed(entry, chain)
+    ]
 
 
 def _earlier(step: PrintedStep) -> Iterator[Premise]:
@@ -107,6 +112,8 @@ def _stationary(step: PrintedStep) -> Iterator[Premise]:
     rates: dict[Expr, None] = {}
     for entry in entries_before(step):
         name = entry.members[0].expr
+        if name is not None and name.is_Mul and len(heads_in(name)) == 1:  # as in C(T)/a = ...
+            (name,) = heads_in(name)
         head = head_of(name) if name is not None and entry.operator == "=" and entry.displayed else None
         if not head or name is None or len(rates) == _RATES or name == step.left:
             continue

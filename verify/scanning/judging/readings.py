@@ -94,10 +94,17 @@ def bears(step: PrintedStep, version: Version, context: frozenset[str]) -> bool:
     old, new = len(letters & context), len(letters - context)
     displayed = bool(version.member and version.member.side.displayed)
     if not version.where or (
-        step.is_near(version) and (displayed or old or not letters or version.arguments)
+        step.is_near(version)
+        and (displayed or old or not letters or version.arguments or _leads_on(step, version))
     ):
         return True
     return old > 0 and new <= (old if displayed or step.is_near(version) else 1)
+
+
+def _leads_on(step: PrintedStep, version: Version) -> bool:
+    """Whether the formula is in one name that has a formula near by, as l = log(L) is."""
+    quantity, *others = about(version.body)
+    return not others and any(step.is_near(own[0]) for own in step.offers(quantity))
 
 
 def latest(

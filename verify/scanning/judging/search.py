@@ -45,6 +45,7 @@ def _nearest(step: PrintedStep, differing: Sequence[Pair]) -> list[list[Pair]]:
     """Return the trials in groups by what they presume, each with the likeliest first."""
     near = sorted((pair for pair in differing if _is_near(step, *pair)), key=lambda pair: distance(pair[0]))
     indirect = [pair for pair in near if not pair[0].is_direct]
+    indirect.sort(key=lambda pair: (pair[0].apart, not pair[1].setting.roles))
     near = [pair for pair in near if pair[0].is_direct]
     plain = [pair for pair in near if not pair[0].root and pair[1].setting is GENERAL]
     plain[1:] = sorted(plain[1:], key=lambda pair: bool(pair[0].used or pair[0].apart > 2))

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
+from derive.expressions.functions import Gamma
 from derive.expressions.nodes import Call, Expect, Indicator, Relation
 from derive.expressions.trees import negated, reciprocal, substitute, written
 from verify.latex.names import INDICES
@@ -77,6 +78,8 @@ def in_the_field(
         yield kin.over("lambda", "mu")
     if name == "rho" and not letters and {"lambda", "S"} <= {*beside}:
         yield written(sp.Mul, Symbol("lambda"), Expect(Symbol("S")))
+    if quantity.name in ("B", "Beta") and len(letters) == 2:
+        yield Gamma(letters[0]) * Gamma(letters[1]) / Gamma(letters[0] + letters[1])
     if name in ("F", "Q"):
         yield from (complement(kin(own)) for own in kin.given("R", *"S" * (name == "F")))
     if name in ("R", "S") and kin.given("F", "Fbar", "f"):
@@ -91,7 +94,7 @@ def in_the_field(
         yield from (negated(written(sp.log, kin(own))) for own in kin.given("R", "S", "Fbar"))
         yield from [negated(written(sp.log, kin("Fbar")))] * bool(kin.given("F"))
     if name in ("h", "r", "lambda"):
-        yield from map(kin.slope, kin.given(*["Lambda"] if name == "lambda" else ["H"]))
+        yield from map(kin.slope, kin.given(*["Lambda", "m"] if name == "lambda" else ["H"]))
     if name in ("F", "R", "S"):
         hazards = [*map(kin.integral, kin.given("h", "r", "lambda")), *map(kin, kin.given("H"))]
         survivals = (written(sp.exp, negated(hazard)) for hazard in hazards)

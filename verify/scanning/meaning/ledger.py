@@ -1,7 +1,7 @@
 """The formulas that a manuscript gives for its names, each with its range and its scope."""
 
 import re
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import inf
@@ -66,6 +66,12 @@ class Ledger:
                 lost = Version(name, head[1], name, start=chain.start, reach=self.outline.reach(chain.start))
                 self._lost.setdefault(head[0], []).append(lost)
 
+    def insert(self, version: Version) -> None:
+        """Record a formula that the prose gives, once every equality has been added."""
+        if quantity := version.quantity:
+            version = replace(version, reach=self.outline.reach(version.start))
+            insort(self.versions.setdefault(quantity, []), version, key=lambda own: own.start)
+
     def _enter(self, equality: Equality, head: Head | None) -> None:
         members, chain = equality.members, equality.chain
         first, final, last = members[0].expr, members[-1].expr, len(members) - 1
@@ -114,6 +120,8 @@ class Ledger:
         head = None if name is None else head_of(name)
         if not head or body is None or has(body, nodes.Least) or (head[1] and head[0].name in ("o", "O")):
             return
+        if head[0].name[0] == "?" and head[1]:
+            return  # What stands in a norm or a transform may be a function, and no value to put in.
         if has(body, type(sp.oo)) and not has(body, nodes.Sum, nodes.Integral, nodes.Limit):
             return
         if _is_own_term(name, body) or (_is_own_term(body, name) and name is not equality.members[0].expr):
@@ -173,10 +181,11 @@ class Ledger:
             key=lambda version: version.is_loose or version.is_reversed or version.where not in cited
         )
         lapsed = [v for v in stated if v.reach <= chain.start and not (v.is_value or is_running(v))]
+        named = [version for version in in_scope if version.where and not version.equality]
         notation = [*self.supplies.by_notation(quantity, chain)]
         kin = [version for version in notation if version.is_loose][: bool(by_law)]
         found = [*dict.fromkeys([*kin, *in_scope, *notation, *lapsed[: 2 if by_law else 3]])]
-        found.sort(key=lambda version: version.is_loose)
+        found.sort(key=lambda version: (version.is_loose, version.is_recurrence and bool(named)))
         near = next(
             (v for v in found[1:] if v.is_loose and v.start > self.outline.heading(chain.start)), None
         )

@@ -26,7 +26,7 @@ _NOT_ALGEBRA = (nodes.Sum, nodes.Product, nodes.Integral, nodes.Limit, nodes.Der
 
 
 def unwrapped(side: Expr, other: Expr) -> tuple[Expr, Expr] | None:
-    """Return a name and its formula, if the side is its square, its reciprocal or a sum that is 1.
+    """Return a name and its formula, if the side is its square, its reciprocal, a multiple or a sum of 1.
 
     >>> s, v = sp.symbols("s v")
     >>> unwrapped(s**2, v)
@@ -35,6 +35,11 @@ def unwrapped(side: Expr, other: Expr) -> tuple[Expr, Expr] | None:
     if side.is_Add and all(isinstance(term, Call | Draw) for term in side.args) and other == 1:
         *rest, name = side.args
         return name, written(sp.Add, other, *map(negated, rest))
+    if side.is_Mul and len(side.args) == 2 and weight(side) < 5 and weight(other) > 5:
+        for name, factor in permutations(side.args):
+            letter = factor.base if factor.is_Pow and factor.exp == -1 else factor
+            if isinstance(name, Call) and letter.is_Symbol and name.name not in names_in(other):
+                return name, written(sp.Mul, other, reciprocal(factor) if letter is factor else letter)
     inner = side.args[1] if side.is_Mul and side.args[:-1] == (1,) else side
     if not inner.is_Pow or inner.exp not in (2, -1) or not (head := head_of(inner.base)) or head[0].moment:
         return None
@@ -46,9 +51,10 @@ def unwrapped(side: Expr, other: Expr) -> tuple[Expr, Expr] | None:
 def is_by_first_term(name: Expr, body: Expr) -> bool:
     """Whether the formula gives a term such as p(n) by p(0) or p(1), and by no later term."""
     head = head_of(name)
-    if not head or len(head[1]) != 1 or not names_in(head[1][0]):
+    if not head or sum(bool(names_in(argument)) for argument in head[1]) != 1:
         return False
-    return all(term[1][0] in (0, 1) for term in map(head_of, walk(body)) if term and term[0] == head[0])
+    terms = (term for term in map(head_of, walk(body)) if term and term[0] == head[0])
+    return all(argument in (0, 1) for term in terms for argument in term[1])
 
 
 def recurrence_solved(left: Expr, right: Expr) -> Iterator[tuple[Expr, Expr]]:
