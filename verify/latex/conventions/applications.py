@@ -93,7 +93,7 @@ class _Case:
                 return True
             is_shift = self.base[0].isupper() and letters_in(inside) <= self.reader.usage.counters
             is_factor = (inside.kind in ("sum", "fraction") or self.is_powered) and (
-                self.base != "h" or opens_with_number
+                self.base != "h" or opens_with_number or "t" not in letters_in(inside)
             )
             return self.in_doubt(not is_factor or (is_shift and bool(terms)))
         return applied < inf and self._as_the_nearer_use(opens_with_number)

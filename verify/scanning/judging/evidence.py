@@ -123,6 +123,7 @@ def _of_step(found: Difference) -> dict[str, float]:
     stated = [version for version in reading.used if version.where]
     unknowns, head = heads_in(step.statement), head_of(step.left)
     is_dependent = any(map(is_mean, unknowns)) and found.trial.setting.parts != 1
+    is_recursive = bool(head and head[0] in about(step.right)) and reading.is_direct
     is_anew = bool(found.restated and not is_derived(step, found.restated))
     return {
         "an edit": 1,
@@ -134,9 +135,7 @@ def _of_step(found: Difference) -> dict[str, float]:
         "keeps unknowns": bool(heads_in(both)),
         "has a lone name for a side": bool(head or head_of(step.right)),
         "is set to a number": _is_set(step),
-        "is a recursion": bool(head and not head[0].moment and head[0] in about(step.right))
-        and reading.is_direct
-        and not found.restated,
+        "is a recursion": bool(head and not head[0].moment and head[0] in about(both)) and is_recursive,
         "may be another model": is_anew,
         "may be another model, and is short": is_anew and weight(step.right) < 5,
         "may rest on independence": is_dependent and step.says("independen"),

@@ -169,6 +169,7 @@ def _shows_something(reading: Reading, trial: Trial) -> bool:
     return False
 
 
-def distance(reading: Reading) -> tuple[int, bool, int]:
+def distance(reading: Reading) -> tuple[int, int, bool, int]:
     """Return a key by which the reading that comes nearest to an identity, with least put in, is first."""
-    return reading.apart, any(version.is_value for version in reading.used), len(reading.used)
+    unshared = 0 if reading.root else len(about(reading.left) ^ about(reading.right))
+    return reading.apart, unshared, any(version.is_value for version in reading.used), len(reading.used)
