@@ -61,6 +61,7 @@ STEPS = [
         "(k + 1)",
         "k",
     ),
+    ("", r"2 \int_0^T f_{PM}(t) dt = 2 F_{PM}(T)", r"\int_0", r"\int_1"),
     ("A partition.", r"2 P(A) = 2 \sum_{i=1}^n P(A \mid B_i) P(B_i)", r"A \mid B_i", r"B_i \mid A"),
     ("They are disjoint.", r"P(\bigcup_i A_i) = \sum_i P(A_i)", r"\sum_i", r"1 - \sum_i"),
     (IID, r"P(\max(X_1, \dots, X_n) \le t) = F(t)^n", "^n", "^{n-1}"),
@@ -137,3 +138,8 @@ def test_a_sum_runs_forwards_at_every_point():
 def test_a_mean_under_a_joint_law_is_never_certified_as_an_unknown():
     with pytest.raises(NoValue):
         StandIns(Setting(parts=2), "", 0).exact(Quantity("P(X = .)", 1, moment="mean"), (k,))
+
+
+def test_a_mean_without_a_random_variable_needs_no_density():
+    step = Expect(x) + Expect(sp.Symbol("X") * x)
+    assert value(Laws(step).as_integrals(Expect(sp.Integer(3)), linked=True)) == 3

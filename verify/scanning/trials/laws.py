@@ -67,7 +67,8 @@ class Laws:
     def functions(self) -> list[Expr]:
         """The functions that may describe a law. One that is applied to a random variable does not."""
         random = random_names(self.step)
-        calls = [node for node in nodes_in(self.step, Call, Draw) if node.args[1:] and described(node.name)]
+        named = ((node, described(node.name)) for node in nodes_in(self.step, Call, Draw))
+        calls = [node for node, own in named if own and len(node.args[1:]) >= max(len(own[1]), 1)]
         others = {call.name for call in calls if names_in(call) & random}
         return [call for call in calls if call.name not in others]
 
@@ -209,7 +210,7 @@ class Laws:
         def joint(letter: str, values: list[tuple[str, Expr]]) -> Expr:
             cdfs = [Call(f"cdf of {laws[name]}", x) for name, x in values]
             margins = cdfs if letter == "F" else [Call(f"law of {laws[name]}", x) for name, x in values]
-            if not linked or tuple(sorted(name for name, _ in values)) != self.pair:
+            if not (linked and values[1:]) or tuple(sorted(name for name, _ in values)) != self.pair:
                 return written(sp.Mul, *margins)
             one, other = (1 - (1 if letter == "F" else 2) * cdf for cdf in cdfs)
             return written(sp.Mul, *margins, 1 + _LINK * one * other)
@@ -235,7 +236,8 @@ class Laws:
                 return written(sp.Add, mean(node.args[0] ** 2), -(mean(node.args[0]) ** 2))
             if is_mean(node) and isinstance(node, Call):
                 raise NoValue("a conditional mean")
-            if isinstance(node, Call) and self.pair and (own := described(node.name)) and own[1][1:]:
+            own = described(node.name) if isinstance(node, Call) and len(node.arguments) > 1 else None
+            if own and own[1][1:] and self.pair:
                 letter, names, given = own
                 if len(node.arguments) != len(names) or letter not in ("f" if given else "fF"):
                     raise NoValue("a joint law that has no formula")

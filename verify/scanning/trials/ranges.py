@@ -11,7 +11,7 @@ from derive.expressions import nodes
 from derive.expressions.functions import Binomial, Gamma
 from derive.expressions.nodes import Binder, Call, Draw, Relation
 from derive.expressions.trees import canonical, substitute, walk, written
-from verify.scanning.meaning.atoms import has, heads_in, names_in, nodes_in
+from verify.scanning.meaning.atoms import has, heads_in, names_in, nodes_in, random_names
 
 Range = tuple[Expr, Expr]
 _SERIES = nodes.Sum, nodes.Product
@@ -162,6 +162,7 @@ def greatest_value(step: Expr) -> Expr | None:
     if top.is_Integer:
         return top if 2 < top < 13 and top == max(nodes_in(step, sp.Integer)) else None
     is_elsewhere = any(top in node.args for node in walk(step) if node not in series)
+    is_elsewhere |= bool(names_in(top) & random_names(step))
     return (
         top
         if top.is_Symbol and not is_elsewhere and not any(terms_of(s) and not events_in(s) for s in series)

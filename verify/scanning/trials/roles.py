@@ -60,7 +60,7 @@ def roles_in(step: Expr) -> Iterator[Roles]:
             call.name for call in calls if call.name[0] in "FSR" and not any(map(names_in, call.arguments))
         }
     masses = {c.name: ("masses", c.name) for c in calls if c.name not in real and re.match("p|q|f", c.name)}
-    joint = {name for name in real if (own := described(name)) and own[1][1:]}
+    joint = {call.name for call in laws_of(step).functions if (own := described(call.name)) and own[1][1:]}
     names = {name: found.groups("") for name in sorted(real - joint) if (found := _NAME.fullmatch(name))}
     longest = {call.name: call for call in sorted(calls, key=lambda call: len(call.args))}
     seen = []

@@ -109,7 +109,7 @@ def _presuming(left: Expr, right: Expr, step: Expr, *, has_premise: bool) -> Ite
     # The means of single variables can have any values, so a joint law would add nothing.
     joint = bool(laws.margins) or any(mean.moment != "E" for mean in means)
     # Whether a variable is finite is more than a small law can show.
-    joint &= not any(own.sides[1:] == (sp.oo,) for own in nodes_in(step, nodes.Relation))
+    joint &= not any(own.args[0].args[2:] == (sp.oo,) for own in nodes_in(step, nodes.Indicator))
     discrete = replace(base, parts=2)
     if laws.margins:
         words = f"{', '.join(laws.margins)} to belong to the laws of discrete random variables"

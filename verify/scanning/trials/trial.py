@@ -177,7 +177,8 @@ class Trial:
     def evaluator(self, point: Mapping[Symbol, float], turn: int, *, fine: bool = False) -> Evaluator:
         setting, law = self.setting, None
         if setting.parts:
-            top = None if setting.top is None else int(point.get(setting.top, setting.top))
+            end = setting.top
+            top = None if end is None else int(point[end] if end.is_Symbol else end)
             law = replace(self._law, seed=turn)
             if setting.cells:
                 cells = dict.fromkeys(
