@@ -14,41 +14,41 @@ from derive.expressions.trees import walk
 from verify.scanning.judging.difference import BINDERS, Difference, is_derived
 from verify.scanning.judging.doubts import cannot_accuse
 from verify.scanning.judging.edits import TIERS, Edit
-from verify.scanning.judging.solutions import FirstTerm
+from verify.scanning.judging.solutions import FirstTerm, Solved
 from verify.scanning.judging.step import PrintedStep
 from verify.scanning.judging.substitutions import Supposed
 from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, names_in, weight
 
 WEIGHTS = {
-    "an edit": 1.5,
-    "doublings of the size": 0.4,
-    "a sign": 1.5,
+    "an edit": 2.0,
+    "doublings of the size": 0.3,
+    "a sign": 1.25,
     "a number": 0.75,
-    "a quantity comes or goes": -0.5,
-    "a large change": -1.0,
+    "a quantity comes or goes": -0.25,
+    "a large change": -1.25,
     "to the earlier side": -1.25,
     "makes a copy": -1.75,
-    "leaves the same names on both sides": 0.5,
+    "leaves the same names on both sides": 0.25,
     "fails only somewhere": -1.5,
-    "opens its chain": -0.5,
-    "works out a sum or the like": 0.5,
-    "has no unknowns": 0.5,
-    "keeps unknowns": -0.75,
-    "has a lone name for a side": -0.5,
-    "is set to a number": -0.75,
-    "is set to a number, and may be solved for": -1.5,
+    "opens its chain": -0.25,
+    "works out a sum or the like": 0.25,
+    "has no unknowns": 0.75,
+    "keeps unknowns": -1.0,
+    "has a lone name for a side": -0.75,
+    "is set to a number": -1.25,
+    "is set to a number, and may be solved for": -1.0,
     "is a recursion": -2.0,
     "may be another model": -0.5,
     "may be another model, and is short": -2.5,
     "may rest on independence": -1.0,
     "presumes the values of a variable": -1.5,
-    "definitions put in": -0.5,
-    "a definition far off": -0.75,
+    "definitions put in": -0.25,
+    "a definition far off": -1.0,
     "quantities not shared": -0.25,
     "is held against an optimum": 1.5,
     "does not give its first term back": 1.5,
     "supposes what is put in": -1.0,
-    "has a second reading": -0.75,
+    "has a second reading": -0.5,
     "has a part with no arithmetic": -1.25,
 }
 
@@ -76,7 +76,10 @@ def strength(found: Difference) -> float:
 
 def promising_edits(found: Difference) -> set[tuple[str, bool]]:
     """Return each kind of edit that could make a suspect of it, with whether it is to the earlier side."""
-    kinds = set(product(chain(*TIERS), (False, True)))
+    reading = found.reading
+    # Where the comparison has a freedom of its own, a broad edit is nearly always to be had.
+    is_free = isinstance(reading, Supposed) or (isinstance(reading, Solved) and reading.is_first_value)
+    kinds = set(product(TIERS[0] if is_free or found.trial.setting.formal else chain(*TIERS), (False, True)))
     if found.is_arithmetic and found.reading.is_direct:
         return kinds
     most = _weighed(_of_step(found)) + WEIGHTS["leaves the same names on both sides"]

@@ -107,9 +107,7 @@ class Inquiry:
         tried = []
         for reading in readings:
             may_agree = bool(reading.root) or self.step.operator != "=" or not reading.is_direct
-            if may_agree or not (
-                reading.stray or (all(reading.unshared) and sum(map(len, reading.unshared)) > 3)
-            ):
+            if may_agree or not (reading.stray or (all(reading.unshared) and sum(reading.lacking) > 3)):
                 tried.append(reading)
             if any(reading.stuck) and not may_agree:
                 self.differing.append((reading, self.step.trial(reading, GENERAL, self.budget)))

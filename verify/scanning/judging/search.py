@@ -18,7 +18,7 @@ from verify.scanning.trials.trial import Trial
 
 _CONFIRMING, _ONE_TIER, _ALL_TIERS = 12_000, 12_000, 50_000
 """The work allowed, in nodes evaluated."""
-_MOST = (2, 3, 2, 3)
+_MOST = (3, 3, 2, 3)
 """How many trials of each group are searched. The broadest edits are tried only under the first."""
 _EDITS = 2
 Pair = tuple[Reading, Trial]
@@ -48,7 +48,7 @@ def _nearest(step: PrintedStep, differing: Sequence[Pair]) -> list[list[Pair]]:
     indirect.sort(key=lambda pair: (pair[0].apart, not pair[1].setting.roles))
     near = [pair for pair in near if pair[0].is_direct]
     plain = [pair for pair in near if not pair[0].root and pair[1].setting is GENERAL]
-    plain[1:] = sorted(plain[1:], key=lambda pair: bool(pair[0].used or pair[0].apart > 2))
+    plain[2:] = sorted(plain[2:], key=lambda pair: bool(pair[0].used))
     special = [pair for pair in near if not pair[0].root and pair[1].setting is not GENERAL]
     special.sort(key=lambda pair: sum(map(len, pair[0].unshared)) + len(pair[0].used))
     # Under a premise, the setting that knows most of the unknowns is the one that could agree.
@@ -70,7 +70,8 @@ def _is_near(step: PrintedStep, reading: Reading, trial: Trial) -> bool:
         return False
     if any(version.where and not step.in_force(version) for version in reading.used):
         return False
-    if any(q.name in ("o", "O", "?O") and q.arity for q in about(trial.both) | about(step.statement)):
+    quantities = about(trial.both) | about(step.statement)
+    if not setting.order and any(q.name in ("o", "O", "?O") and q.arity for q in quantities):
         return False
     if reading.premise:
         is_restated = head_of(step.left) and step.left in reading.premise.statement.sides
@@ -81,7 +82,7 @@ def _is_near(step: PrintedStep, reading: Reading, trial: Trial) -> bool:
         return False
     if setting is GENERAL and sum(bool(q.moment) for own in reading.stuck for q in own) > 2:
         return False
-    fewer, more = sorted(map(len, reading.unshared))
+    fewer, more = sorted(map(len, reading.unshared) if setting is GENERAL else reading.lacking)
     is_lone = any(head_of(side) and weight(side) < 3 for side in (reading.left, reading.right))
     return fewer <= (0 if is_lone and setting is GENERAL else 1) and more < 4
 

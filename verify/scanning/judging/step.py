@@ -14,7 +14,15 @@ from derive.expressions.plain_printer import plain
 from derive.expressions.steps import Phrase, listed
 from derive.expressions.trees import substitute
 from verify.scanning.manuscript.reading import Lexicon, Member
-from verify.scanning.meaning.atoms import about, has, heads_in, names_in, occurrences, outside_means
+from verify.scanning.meaning.atoms import (
+    about,
+    has,
+    heads_in,
+    names_in,
+    occurrences,
+    outside_means,
+    random_names,
+)
 from verify.scanning.meaning.equalities import Equality
 from verify.scanning.meaning.expansion import Choice, Expander
 from verify.scanning.meaning.ledger import Ledger, Version, Versions
@@ -103,6 +111,11 @@ class Reading:
         return left - right, right - left
 
     @cached_property
+    def lacking(self) -> list[int]:
+        """For each side, how many of the names that only it has no law could account for."""
+        return [len(own - random_names(self.left, self.right)) for own in self.unshared]
+
+    @cached_property
     def stuck(self) -> tuple[frozenset[Quantity], frozenset[Quantity]]:
         """For each side, what occurs there once and not on the other side, so that nothing can cancel it."""
         left, right = occurrences(self.left), occurrences(self.right)
@@ -138,7 +151,11 @@ def families(expr: Expr) -> frozenset[str]:
     functions = {quantity.name for quantity in about(expr) if quantity.arity and not quantity.is_draw}
 
     def family(name: str) -> str:
-        found = re.fullmatch(r"([A-Za-z]+?)(?:bar)?(_.*?)?\^?", name) if name in functions else None
+        found = (
+            re.fullmatch(r"([A-Za-z]+?)(?:bar|hat|tilde)?(?:\^\{\*\})?(_.*?)?\^?", name)
+            if name in functions
+            else None
+        )
         letter = found[1].upper() if found else ""
         return name if not found else ("F" if letter in (*"HRSM", "LAMBDA") else letter) + (found[2] or "")
 
