@@ -33,11 +33,9 @@ class Piece:
     def steps(self) -> list[int]:
         """The places of the sides that can be held against an earlier one."""
         members = self.equality.members
-        return [
-            at
-            for at in self.places
-            if members[at].expr is not None and self.rank(at) and not self.equality.value
-        ]
+        if self.equality.value and not self.equality.is_result:
+            return []
+        return [at for at in self.places if members[at].expr is not None and self.rank(at)]
 
     @property
     def unread(self) -> list[Member]:
@@ -105,12 +103,14 @@ def settled(
     for at, judgement in judgements.items():
         rank = piece.rank(at)
         kind = (role_of(equality, rank) or judgement.remark) if judgement.says_nothing else ""
+        if equality.value and judgement.says_nothing:
+            continue
         if kind:
             place = source.place(equality.members[0 if rank == 1 else at].side.position)
             remarks.append(Remark(kind, piece.label, place, judgement.link.statement, piece.span(at - 1, at)))
         else:
             steps[at] = judgement
-    if equality.value:
+    if equality.value and not steps:
         place = source.place(equality.members[0].side.position)
         remarks.append(
             Remark("value", piece.label, place, _chained(equality, equality.readable), piece.span(0, 1))

@@ -40,12 +40,12 @@ def increment(part: Part) -> Part:
     return with_increments(part.factors)[0] if len(with_increments(part.factors)) == 1 else part
 
 
-def with_increments(parts: Sequence[Part]) -> Sequence[Part]:
-    r"""Return the factors with \Delta t and \delta t as one letter each."""
+def with_increments(parts: Sequence[Part], *, has_delta: bool = False) -> Sequence[Part]:
+    r"""Return the factors with \Delta t as one letter, and \delta t too unless \delta is a quantity."""
     out: list[Part] = []
     for part in parts:
         before = out[-1].text if out and out[-1].is_lone else ""
-        joins = before == r"\Delta" or (before, part.text) == (r"\delta", "t")
+        joins = before == r"\Delta" or ((before, part.text) == (r"\delta", "t") and not has_delta)
         if joins and is_letter(part) and not part.text.endswith("}"):
             word = (before + part.text).replace("\\", "")
             out[-1] = replace(part, text=rf"\mathrm{{{word}}}", position=out[-1].position)

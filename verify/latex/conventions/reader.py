@@ -123,7 +123,8 @@ class ConventionalReader(Reader):
             whole = self._as_one(parts)
         if whole is not None:
             return [(whole, parts[0])]
-        found = super().factors(self._below_the_line(calculus.with_fractions(letters.with_increments(parts))))
+        parts = letters.with_increments(parts, has_delta=self.usage.has_delta)
+        found = super().factors(self._below_the_line(calculus.with_fractions(parts)))
         # Matrices do not commute. Beside one, a capital or \pi may well be another.
         is_transposed = any(_is_transposed_name(value) for value, _ in found)
         is_beside = any(matrices.holds_matrix(value, self.matrices) for value, _ in found)

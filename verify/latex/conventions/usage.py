@@ -92,6 +92,8 @@ class Usage:
         """The letters that take an index in a display, so that a number below them is an index too."""
         self.in_subscripts: set[str] = set()
         self.has_exponentials = False
+        self.has_delta = False
+        r"""Whether \delta stands somewhere as a term of its own, as a rate of interest does."""
         self.matrices: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
         """Where each name, with so many indices and arguments, is shown to be a matrix; in order."""
         shapes = {id(formula.part): list(formula.part.walk()) for formula in formulas}
@@ -121,6 +123,8 @@ class Usage:
         for part in parts:
             if part.text == r"\sum" and part.sup and part.sup.kind != "term" and not part.sup.sub:
                 self.counts |= letters_in(part.sup) & {*"JKM"}
+            if part.kind in ("sum", "fraction"):
+                self.has_delta |= any(own.is_lone and own.text == r"\delta" for own in part.children)
             if not is_letter(part):
                 continue
             self.has_exponentials |= part.text == "e" and has_exponent(part)

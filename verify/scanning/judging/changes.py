@@ -48,7 +48,9 @@ class Editor:
         self.numbers = [p for p in parts if (p.is_Integer and p > 1) or isinstance(p, Figure)][:6]
         factors = (f.base if _is_divisor(f) else f for p in walk(other) if p.is_Mul for f in p.args)
         self.factors = [f for f in dict.fromkeys(factors) if weight(f) and not has(f, *_HEAVY)][:8]
-        if has(other, nodes.Derivative):  # That of a power by its exponent has a logarithm.
+        if has(other, nodes.Derivative, nodes.Integral):  # A power leaves its exponent, or a logarithm.
+            named = [power for power in self.exponents if names_in(power)][:2]
+            self.factors += dict.fromkeys(f for power in named for f in (power, *_shifted(power)))
             self.factors += [
                 sp.log(p.base) for p in parts if p.is_Pow and p.base.is_Symbol and p.exp.is_Symbol
             ]
@@ -178,6 +180,8 @@ class Editor:
                 yield "missing factor", factor if node == 1 else written(Mul, factor, node)
                 if role == "term":
                     yield "missing factor", written(Mul, node, reciprocal(factor))
+        if role == "factor" and node.is_Pow and not _is_divisor(node):
+            yield from (("missing term", written(Add, _ONE, new)) for new in (node, minus(node)))
         if node.is_Add or role == "exponent" or (role != "term" and node.is_Symbol):
             terms = node.args if node.is_Add else (node,)
             lost = [*(self.terms if node.is_Add else self.terms[:1]), *self.symbols[:5] * (role != "index")]

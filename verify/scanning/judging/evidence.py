@@ -56,12 +56,14 @@ WEIGHTS = {
 def strength(found: Difference) -> float:
     """Return the evidence of a slip, on a scale where a suspect needs more than 0."""
     step, reading = found.step, found.reading
-    if step.after.side.is_rounded and names_in(found.trial.both):
+    if (step.after.side.is_rounded or step.equality.value) and names_in(found.trial.both):
         return 0.0
     if found.is_arithmetic and reading.is_direct:
         is_loose = found.outcome == "unknown" or step.before.doubts or step.after.doubts or found.is_rounded
         is_worked = step.left.args[1:] or step.right.args[1:] or has(step.statement, exp)
         return 3.0 * bool(is_worked and (found.edit or not is_loose))
+    if step.equality.value:
+        return float(found.is_miscalculated)
     if found.edit:
         return _weighed(signs_of(found, found.edit))
     if found.outcome == "unknown" or not reading.is_direct or cannot_accuse(reading):
@@ -80,6 +82,8 @@ def promising_edits(found: Difference) -> set[tuple[str, bool]]:
     # Where the comparison has a freedom of its own, a broad edit is nearly always to be had.
     is_free = isinstance(reading, Supposed) or (isinstance(reading, Solved) and reading.is_first_value)
     kinds = set(product(TIERS[0] if is_free or found.trial.setting.formal else chain(*TIERS), (False, True)))
+    if found.step.equality.value:
+        return set()
     if found.is_arithmetic and found.reading.is_direct:
         return kinds
     most = _weighed(_of_step(found)) + WEIGHTS["leaves the same names on both sides"]

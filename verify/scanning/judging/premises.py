@@ -5,7 +5,7 @@ tried where the cost rate's slope vanishes, however the author has rearranged it
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import sympy as sp
@@ -13,6 +13,7 @@ from sympy import Expr, Symbol
 
 from derive.errors import StudyError
 from derive.expressions.nodes import COMPARISONS, Call, Derivative, Relation
+from derive.expressions.plain_printer import plain
 from derive.expressions.trees import negated, substitute, written
 from verify.latex.names import INDICES
 from verify.scanning.judging.readings import latest
@@ -35,7 +36,6 @@ from verify.scanning.trials.trial import Root, Trial
 _EQUATIONS, _RATES, _LOOKED_AT, _MOST = 2, 2, 40, 6
 _HEAVIEST = 30
 """A longer step in the middle of a chain is algebra."""
-_PINNED = Symbol("solved")
 
 
 def readings_with_premises(step: PrintedStep) -> Iterator[Reading]:
@@ -114,7 +114,8 @@ def _stationary(step: PrintedStep) -> Iterator[Premise]:
         name = entry.members[0].expr
         if name is not None and name.is_Mul and len(heads_in(name)) == 1:  # as in C(T)/a = ...
             (name,) = heads_in(name)
-        head = head_of(name) if name is not None and entry.operator == "=" and entry.displayed else None
+        head = head_of(name) if name is not None and entry.operator == "=" else None
+        head = head if entry.displayed or (head and head[1]) else None
         if not head or name is None or len(rates) == _RATES or name == step.left:
             continue
         version = next((own[0] for own in step.offers(head[0]) if own[0].head == name), None)
@@ -160,7 +161,7 @@ def _readings(step: PrintedStep, premise: Premise) -> Iterator[Reading]:
     ours, theirs = families(step.statement), families(gap)
     # An earlier equation is opened up only if it is about a name that the step is about too.
     opens = premise.is_stationary or (step.stands_alone and len(ours ^ theirs) < 3 and ours & theirs)
-    for chosen in _choices(step, gap) if opens else [{}]:
+    for chosen in _choices(step, gap, premise.statement.sides) if opens else [{}]:
         expand = step.expander(chosen)
         try:
             left, right, full = expand(step.left), expand(step.right), expand(gap)
@@ -182,12 +183,13 @@ def _readings(step: PrintedStep, premise: Premise) -> Iterator[Reading]:
             if unknown.is_Symbol:
                 yield Reading(left, right, expand, tuple(expand.used), premise, Root(full, unknown))
             else:
-                pinned = step.expander(chosen, {unknown: _PINNED})
+                letter = Symbol(plain(unknown, as_written=True))
+                pinned = step.expander(chosen, {unknown: letter})
                 sides = pinned(step.left), pinned(step.right)
-                yield Reading(*sides, pinned, tuple(expand.used), premise, Root(pinned(gap), _PINNED))
+                yield Reading(*sides, pinned, tuple(expand.used), premise, Root(pinned(gap), letter))
 
 
-def _choices(step: PrintedStep, gap: Expr) -> Iterator[Choice]:
+def _choices(step: PrintedStep, gap: Expr, barred: Sequence[Expr]) -> Iterator[Choice]:
     """Yield no definitions, then those that only the premise needs, or only the step, and then all."""
     chosen: Choice = {}
     sought = {Quantity(symbol.name) for symbol in gap.free_symbols if _unmarked(symbol) != symbol}
@@ -199,7 +201,7 @@ def _choices(step: PrintedStep, gap: Expr) -> Iterator[Choice]:
         except StudyError:
             return
         context = frozenset(quantity.name for quantity in ours | theirs)
-        if new := latest(step, wanted(ours, theirs) - sought, chosen, context):
+        if new := latest(step, wanted(ours, theirs) - sought, chosen, context, barred=barred):
             yield (chosen := {**chosen, **new})
 
 

@@ -1,6 +1,8 @@
 """The ways to read a step: which of the text's formulas go in for its names."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+
+from sympy import Expr
 
 from derive.errors import StudyError
 from verify.latex.names import INDICES
@@ -114,12 +116,19 @@ def latest(
     context: frozenset[str],
     *,
     values: bool = False,
+    barred: Collection[Expr] = (),
 ) -> Choice:
-    """Return the likeliest choice in scope for each of the names that has none. None may undo another."""
+    """Return the likeliest choice in scope for each of the names that has none.
+
+    None may undo another. `barred` has the sides of a premise, which must not be put into itself; beside
+    them a formula that the text gives indirectly is taken at once.
+    """
     found: dict[Quantity, tuple[Version, ...]] = {}
     offered = ((name, own) for name in sorted(names - {*chosen}) for own in step.offers(name))
     for name, own in sorted(offered, key=lambda offer: offer[1][0].is_reversed):
-        if name in found or own[0].reach <= step.equality.chain.start or (own[0].is_value and not values):
+        if name in found or own[0].reach <= step.equality.chain.start or own[0].body in barred:
+            continue
+        if own[0].is_value and not values and (own[0].is_setting or not (barred and own[0].where)):
             continue
         inner = (found.get(part) or chosen.get(part, ()) for part in about(own[0].body))
         undoes = any(name in about(version.body) for versions in inner for version in versions)

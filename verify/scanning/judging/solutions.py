@@ -171,6 +171,7 @@ def _equations(step: PrintedStep, quantity: Quantity) -> Iterator[tuple[Premise,
     """Yield the equations that constrain the quantity, the latest first.
 
     One that gives a formula for another name does so only if that name has a second formula, which is chosen.
+    One for the quantity itself does so if a name in it leads back to the quantity.
     """
     seen = set()
     for statement, where, entry in _recent(step):
@@ -181,7 +182,11 @@ def _equations(step: PrintedStep, quantity: Quantity) -> Iterator[tuple[Premise,
         name = next(filter(None, map(head_of, sides)), None)
         if not name or all(quantity in about(side) for side in sides) or _is_first_value(sides[0], quantity):
             yield Premise(statement, where), {}
-        elif name[0] != quantity:
+        elif name[0] == quantity:
+            inner = (own[0] for part in about(statement) - {quantity} for own in step.offers(part)[:1])
+            if any(step.is_near(version) and quantity in about(version.body) for version in inner):
+                yield Premise(statement, where), {}
+        else:
             offers = (own[0] for own in step.offers(name[0]) if step.is_near(own[0]))
             others = (v for v in offers if v.equality is not entry and v.body not in sides and not v.is_value)
             if other := next((v for v in others if quantity not in about(v.body)), None):

@@ -43,6 +43,8 @@ class Equality:
     conditions: Conditions = field(default_factory=Conditions)
     defines: bool = False
     """Whether its first side is a name that gets its meaning here."""
+    is_result: bool = False
+    """Whether it displays a number for a name that has a formula, which may be what that comes to."""
 
     @property
     def operator(self) -> str:

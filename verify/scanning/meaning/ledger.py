@@ -85,6 +85,8 @@ class Ledger:
             is_new = not earlier or (earlier.is_recurrence and bool(solutions))
             equality = replace(equality, defines=is_new and _can_define(head, members[1].expr))
             self.entries[-1] = equality
+        elif head and equality.displayed and self.earlier(first, chain):
+            self.entries[-1] = equality = replace(equality, is_result=True)
         for at in dict.fromkeys((0, 1, last)):
             # In a = E(X) = b/c = d both names get both formulas, and a name at the end gets the one before.
             others = [last - 1] if at == last else [*range(at + 1, last + 1)]

@@ -28,7 +28,7 @@ _MARKUP = re.compile(r"\\[A-Za-z]+|[\\{}*_~`]|\((?![^()]*<)[^()]{0,60}\)")
 _LAW = re.compile(
     r"\b(exponential|poisson|bernoulli|(?:negative )?binomial|geometric|uniform|normal|gaussian|gamma|erlang"
     r"|weibull|beta)(?:ly|ally|s)?\b((?:[ ,-]*(?:distribut\w+|random|variables?|rvs?|r\.v\.s?|law"
-    rf"|process(?:es)?|arrivals?|lifetimes?|times?)\b)*)(?: {_SLOT})?,?"
+    rf"|process(?:es)?|arrivals?|lifetimes?|times?)\b)*)(?:(?: \(?|\(){_SLOT}\)?)?,?"
 )
 _ROLES = {
     "rate": "(?:failure |hazard |arrival |service |repair )?rates?|intensity",
