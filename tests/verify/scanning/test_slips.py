@@ -40,6 +40,7 @@ def marks(result):
         r"\[U(s) = \frac{s + b}{s^2 + (a @+|-@ b) s}\]",
         r"\[p_n = \frac{a^n}{n!} p_0\] These add up to one, so "
         r"\[p_0 = \left[\sum_{n=@0|1@}^K \frac{a^n}{n!}\right]^{-1}\]",
+        r"\[y'(t) + y(t) = 0, \quad y(0) = 1\] Hence \[y(t) = @|5@ e^{-t}\]",
         r"\[W = R + L m\] Using $L = \lambda W$, \[W = \frac{R}{1 @-|+@ \lambda m}\]",
         # Optima.
         LOT + r"with the cost \[K^* = \sqrt{@4|2@ a b}\]",
@@ -94,6 +95,10 @@ def test_the_witness_of_a_worked_number_is_its_true_value(scanned):
         r"\[\sum_{n=0}^N p_n = p_0 + \sum_{n=1}^N p_n\] Take \[p_n = a b^n\]",
         # A general solution need not meet the first value.
         r"We need $u(0) = 0$. Try \[u(x) = A + B x - x^2\]",
+        # A formula is not held against a term outside its range.
+        r"\[a p_n = b p_{n+1}, \quad n \ge 1\] \[p_n = 2 p_0 (a/b)^n, \quad n \ge 1\] and \[x + x = 2x\]",
+        # What is put for a mean may be a reciprocal.
+        r"The hazard of $X$ is $a$, so \[c_0 + c_1 E[X] = c_0 + \frac{c_1}{a}\]",
         # A number that is far from the formula's is another example.
         r"\[R = e^{-a t}\] With $a = 0.2$ and $t = 3$ it is low. The standard asks for \[R = 0.999\]",
         r"\[K = (1 + x)^n \approx 1 + n x\]",
@@ -102,4 +107,4 @@ def test_the_witness_of_a_worked_number_is_its_true_value(scanned):
 def test_no_claim_is_made_of(scanned, text):
     result = scanned(text)
     assert not {"suspect", "fails"} & {*marks(result)}
-    assert "this formula put in" not in "".join(claim.reason for claim in result.claims)
+    assert "p_0 +" not in "".join(claim.reason for claim in result.claims).replace("p(0)", "p_0")

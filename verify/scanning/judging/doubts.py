@@ -55,7 +55,7 @@ def _footing(found: Difference) -> str:
     """Return the doubt of a comparison that is less than the step's own sides, fully worked out."""
     step, reading = found.step, found.reading
     if isinstance(reading, Solved):
-        return f"it may not be meant to solve the equation of {reading.equation.where}"
+        return reading.doubt
     if isinstance(reading, Supposed):
         return "what is put in was read off the step itself, and may be meant otherwise"
     if step.after.side.is_rounded:

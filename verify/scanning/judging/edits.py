@@ -117,7 +117,12 @@ def small_edits(
         with suppress(NoValue, StudyError):
             left, right = (edit.left, edit.right) if as_printed else reading.edited(edit.left, edit.right)
             met = trial.compare(evaluator, left, right)
-            is_sound = met and _is_fair(edit, step) and not _has_pole(evaluator, edit.left, edit.right)
+            is_sound = (
+                met
+                and reading.may_edit(edit.old)
+                and _is_fair(edit, step)
+                and not _has_pole(evaluator, edit.left, edit.right)
+            )
             if is_sound and trial.outcome(left, right, whole=True) == "agrees":
                 spoilt = _spoilt(edit, step)
                 if not spoilt or trial.outcome(*reading.edited(*spoilt), whole=True) != "agrees":

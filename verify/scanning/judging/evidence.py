@@ -66,6 +66,8 @@ def strength(found: Difference) -> float:
         return float(found.is_miscalculated)
     if found.edit:
         return _weighed(signs_of(found, found.edit))
+    if isinstance(reading, Solved) and reading.is_first_value and found.outcome == "differs":
+        return 0.5 * (not names_in(found.trial.both))
     if found.outcome == "unknown" or not reading.is_direct or cannot_accuse(reading):
         return 0.0
     if found.is_miscalculated:

@@ -166,7 +166,7 @@ def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
     differing = [pair for pair in inquiry.differing if not inquiry.presumed or _is_explicit(pair[0])]
     found, evidence = None, 0.0
     for one in differences(step, differing):
-        is_open = one.edit or one.is_miscalculated or not (verdict.remark or inquiry.partly)
+        is_open = one.edit or not names_in(one.trial.both) or not (verdict.remark or inquiry.partly)
         if is_open and (own := strength(one)) > evidence:
             found, evidence = one, own
         if evidence > _ENOUGH:
@@ -222,7 +222,8 @@ def _diagnosis(found: Difference, edit: Edit) -> Diagnosis:
     """Return what the edit is. The mended step is given as a correction only once it is proved."""
     step, reading = found.step, found.reading
     left, right = reading.edited(edit.left, edit.right)
-    proved = reading.is_direct and found.trial.setting is GENERAL
+    proved = reading.is_direct and not any(version.is_loose for version in reading.used)
+    proved = proved and found.trial.setting is GENERAL
     proved = proved and proof_of(step, replace(reading, left=left, right=right)) is not None
     return Diagnosis(edit.kind, edit.says, Relation(edit.left, step.operator, edit.right) if proved else None)
 

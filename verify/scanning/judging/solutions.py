@@ -47,7 +47,11 @@ class Solved(Reading):
     @property
     def grounds(self) -> str:
         equation = plain(self.equation.statement, as_written=True)
-        return f"the sides are those of {equation} ({self.equation.where}), with this formula put in"
+        return f"as the sides of {equation} ({self.equation.where}), with this formula put in"
+
+    @property
+    def doubt(self) -> str:
+        return f"it may not be meant to meet {plain(self.equation.statement, as_written=True)}"
 
     @property
     def is_first_value(self) -> bool:
@@ -80,13 +84,17 @@ class FirstTerm(Solved):
 
     @property
     def grounds(self) -> str:
-        return f"the sides are {plain(self.left, as_written=True)} and what this formula gives for it"
+        return f"at its first term, {plain(self.left, as_written=True)}"
+
+    @property
+    def doubt(self) -> str:
+        return "it may not be meant to hold for its first term"
 
 
 def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
     """Yield the readings of each recent equation in the name that opens the step."""
     head = head_of(step.left) if step.opens and step.after.side.sign == "=" else None
-    if not head or not all(at.is_Symbol or at.is_Integer for at in head[1]) or weight(step.right) < 2:
+    if not head or not all(at.is_Symbol or at.is_Integer for at in head[1]) or step.right.is_Atom:
         return
     quantity, printed = head
     uses = {node: own[1] for node in walk(step.right) if (own := head_of(node)) and own[0] == quantity}
@@ -96,7 +104,9 @@ def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
     gates = tuple(
         Relation(letter, "=", at) for letter, at in zip(letters, printed, strict=True) if at.is_Integer
     )
-    formula = Version(step.left, letters, step.right, gates)
+    stated = (c for c in step.equality.conditions.stated if names_in(c) and c.free_symbols <= {*letters})
+    ranges = tuple(condition for condition in stated if not heads_in(condition))
+    formula = Version(step.left, letters, step.right, (*gates, *ranges))
     if _is_first_value(step.left, quantity):
         yield from _as_normalising(step, quantity)
         return
@@ -106,7 +116,11 @@ def readings_as_solution(step: PrintedStep) -> Iterator[list[Solved]]:
     for equation, chosen in equations:
         others = [other.statement for other, _ in equations if other is not equation]
         yield [*_readings(step, formula, {**chosen, quantity: (formula,)}, equation, others)]
-    yield from ([FirstTerm.of(step, formula, first)] for first in uses if isinstance(first, Call | Draw))
+    yield from (
+        [FirstTerm.of(step, formula, first)]
+        for first in uses
+        if isinstance(first, Call | Draw) and not ranges
+    )
 
 
 def _as_normalising(step: PrintedStep, quantity: Quantity) -> Iterator[list[Solved]]:
@@ -145,11 +159,10 @@ def _readings(
             yield Solved(left, right, expand, used, equation=equation, formula=formula, name=step.left)
         new = latest(step, about(left) | about(right), chosen, names_in(left) | names_in(right))
         unknowns = (u for u in (*heads_in(left), *heads_in(right)) if u not in heads_in(formula.body))
-        solved = (v for u in unknowns for other in others if (v := _eliminated(u, other)) and v.quantity)
-        if not (
-            new := new
-            or {v.quantity: (v,) for v in islice(solved, 1) if v.quantity and v.quantity not in chosen}
-        ):
+        solved = (_eliminated(unknown, other) for unknown in unknowns for other in others)
+        if not new and (one := next(filter(None, solved), None)) and one.quantity not in (None, *chosen):
+            new = {one.quantity: (one,)} if one.quantity else {}
+        if not new:
             return
         chosen = {**chosen, **new}
 
@@ -206,6 +219,7 @@ def _recent(step: PrintedStep) -> Iterator[tuple[Relation, str, Equality | None]
         if entry.operator == "=" and entry.readable[1:] and (is_near or (label and label in chain.lead)):
             where = label or str(ledger.source.place(entry.members[0].side.position))
             yield Relation(entry.readable[0], "=", entry.readable[-1]), where, entry
+            yield from ((c, where, None) for c in entry.conditions.stated if c.operators == ("=",))
 
 
 def _is_first_value(side: Expr, quantity: Quantity) -> bool:

@@ -93,6 +93,10 @@ class Reading:
         """Return what is compared if the step is printed with these sides."""
         return self.expand(left), self.expand(right)
 
+    def may_edit(self, part: Expr) -> bool:
+        """Whether a change to this part of the step could be evidence of a slip."""
+        return True
+
     @property
     def grounds(self) -> str:
         """Words for what the comparison rests on, besides definitions."""
@@ -140,9 +144,13 @@ class Reading:
 
     @property
     def sources(self) -> Phrase:
-        stated = (f"{plain(v.head, as_written=True)} from {v.where}" for v in self.used if v.where)
-        usual = (f"{plain(v.head)} = {plain(v.body)}".replace("x_0", "t") for v in self.used if not v.where)
-        return listed(*dict.fromkeys([*stated, *usual]))
+        printed = (f"{plain(v.head, as_written=True)} from {v.where}" for v in self.used if v.equality)
+        supplied = (
+            f"{plain(v.head)} = {plain(v.body)}".replace("x_0", "t") + f" by {v.where}" * bool(v.where)
+            for v in self.used
+            if not v.equality
+        )
+        return listed(*dict.fromkeys([*printed, *supplied]))
 
 
 @lru_cache(maxsize=50_000)

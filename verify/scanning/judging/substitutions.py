@@ -12,10 +12,11 @@ from sympy import Expr
 
 from derive.expressions.nodes import Binder
 from derive.expressions.plain_printer import plain
-from derive.expressions.trees import rewrite
+from derive.expressions.trees import rewrite, walk
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import about, head_of, heads_in, outside_means, weight
+from verify.scanning.meaning.atoms import about, head_of, heads_in, is_mean, names_in, outside_means, weight
 
+_IS_A_MEAN = r"(?:is|be|denotes)\s+(?:the|its)\s+(?:mean|expect|average|varian|probab)"
 _FRAME = 4
 """How many names, numbers and operations the sides must share around what is put in."""
 
@@ -30,6 +31,11 @@ class Supposed(Reading):
     def edited(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
         return _put(self.expand(left), self.parts), _put(self.expand(right), self.parts)
 
+    def may_edit(self, part: Expr) -> bool:
+        """A formula that is put in might as well be its own negative or reciprocal. A number might not."""
+        formulas = [own for pair in self.parts.items() if all(map(names_in, pair)) for own in pair]
+        return not any(node in formulas for node in walk(part))
+
     @property
     def equations(self) -> str:
         return ", ".join(" = ".join(plain(p, as_written=True) for p in pair) for pair in self.parts.items())
@@ -43,10 +49,11 @@ class Supposed(Reading):
         return False
 
     def is_explained(self, step: PrintedStep) -> bool:
-        """Whether each part only gives way to a letter that the text explains, as in "where a is"."""
-        letters = (re.sub(r"\W|_", "", new.name) if new.is_Symbol else "" for new in self.parts.values())
-        spelt = [r"[\\{}_ ]*".join(letter) for letter in letters]
-        return all(own and step.says(rf"[$(]\\?{own}\}}?(?:\$|\\\))\s+(?:is|be|denotes)\b") for own in spelt)
+        """Whether each part is a mean that gives way to a letter, as in "where a is the mean life"."""
+        if not all(is_mean(old) and new.is_Symbol for old, new in self.parts.items()):
+            return False
+        spelt = (r"[\\{}_ ]*".join(re.sub(r"\W|_", "", new.name)) for new in self.parts.values())
+        return all(step.says(rf"[$(]\\?{own}\}}?(?:\$|\\\))\s+{_IS_A_MEAN}") for own in spelt)
 
 
 def readings_with_substitutions(reading: Reading) -> Iterator[Supposed]:
