@@ -42,6 +42,7 @@ def marks(result):
         r"\[p_0 = \left[\sum_{n=@0|1@}^K \frac{a^n}{n!}\right]^{-1}\]",
         r"\[y'(t) + y(t) = 0, \quad y(0) = 1\] Hence \[y(t) = @|5@ e^{-t}\]",
         r"\[W = R + L m\] Using $L = \lambda W$, \[W = \frac{R}{1 @-|+@ \lambda m}\]",
+        r"\[1 - r^a = g\] that is, \[r^a = @1 - g|g@\]",
         # Optima.
         LOT + r"with the cost \[K^* = \sqrt{@4|2@ a b}\]",
         r"\[\frac{C(Z)}{\lambda} = \frac{c + k Z^2}{1 + w Z}\] The best $Z$ has "

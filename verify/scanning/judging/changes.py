@@ -135,6 +135,10 @@ class Editor:
             yield "inverted", _inverse(node)
 
     def _replaced(self, node: Expr, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
+        if (head_of(node) or isinstance(node, sp.exp)) and node not in self.counts:
+            yield "complement", written(Add, _ONE, negated(node))
+        elif node.is_Add and node.args[:-1] == (1,) and node.args[1].args[:1] == (-1,):
+            yield "complement", minus(node.args[1])
         if node.is_Symbol:
             letters = dict.fromkeys([*bound, *self.symbols])
             swaps = (s for s in letters if s != node and (s is sp.pi or self._may_swap(s, node, bound)))

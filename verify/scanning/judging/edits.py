@@ -24,7 +24,7 @@ from verify.scanning.trials.trial import Trial
 
 TIERS = (
     ("sign", "off by one", "number", "power", "inverted"),
-    ("letter", "stray part"),
+    ("letter", "stray part", "complement"),
     ("missing factor", "missing term"),
 )
 """The kinds of edit, from those that chance is least likely to mimic."""
@@ -131,7 +131,7 @@ def small_edits(
 
 def _spoilt(edit: Edit, step: PrintedStep) -> tuple[Expr, Expr] | None:
     """Return the sides with another value for the new part. If they agree too, the edit made it idle."""
-    if edit.kind in ("off by one", "number") or isinstance(edit.new, Relation):
+    if edit.kind in ("off by one", "number") or isinstance(edit.new, Relation | sp.Symbol):
         return None  # A sum may run on over terms that are 0.
     other = {edit.new: written(Add, written(Mul, sp.Integer(2), edit.new), _ONE)}
     if edit.left is step.left:

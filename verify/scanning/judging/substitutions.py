@@ -68,8 +68,9 @@ def readings_with_substitutions(reading: Reading) -> Iterator[Supposed]:
     ]
     if len(lone[0]) == len(lone[1]) == 1 and lone[1][0].is_Symbol and not lone[0][0].is_Symbol:
         found.insert(0, ({lone[0][0]: lone[1][0]}, min(weight(left), weight(right))))
+    running = {node.variable for side in (left, right) for node in walk(side) if isinstance(node, Binder)}
     for parts, frame in found:
-        if parts and frame >= _FRAME:
+        if parts and frame >= _FRAME and running.isdisjoint(parts):
             sides = _put(left, parts), _put(right, parts)
             yield Supposed(*sides, reading.expand, reading.used, parts=parts, frame=frame)
             return
