@@ -11,7 +11,8 @@ from derive.expressions.trees import substitute
 from verify.scanning.document import read_manuscript
 from verify.scanning.judging import judge
 from verify.scanning.judging.step import PrintedStep
-from verify.scanning.meaning import ledger
+from verify.scanning.meaning import ledger, supplies
+from verify.scanning.meaning.atoms import head_of
 from verify.scanning.meaning.laws import X, forms_of, summary_under
 from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.run import meaning_of
@@ -21,6 +22,9 @@ from verify.scanning.trials.evaluator import Evaluator
 EXP = r"Let $X \sim \mathrm{Exp}(\lambda)$. "
 POISSON = r"Let $\{N(t), t \ge 0\}$ be a Poisson process with rate $\lambda > 0$. "
 ALIKE = r"Let $X_1, X_2, \dots$ be i.i.d. random variables with mean $m$ and variance $v$. "
+SCALE = r"Let $Y$ be exponential with parameter $b$, so that "
+DELAYED = r"$X_1$ is Poisson with mean $a$, and "
+RATIO = r"\begin{equation} C(N) = \frac{c + k N}{a + b N} \label{c} \end{equation} "
 CONFIRMED = ("holds", "agrees")
 
 
@@ -103,6 +107,20 @@ def test_each_law_has_the_means_that_scipy_gives_it(name, given, law):
         (r"$X$ has distribution $U[-a, b]$. \[2 E(X) = b @ a\]", "-", "+"),
         (r"Put $\sigma^2 = a + b$. \[2 \sigma^2 = 2a @ 2b\]", "+", "-"),
         (r"\[a p_n = b p_{n+1}\] \[\sum_{n=0}^N p_n = p_0 \sum_{n=0}^N (@)^n\]", "a/b", "b/a"),
+        (r"$Y$ is Bernoulli with parameter $0 < p < 1$. \[a + b E(Y) = a + @\]", "b p", "0 b"),
+        (r"$X \sim B(a, b)$ is a beta variable. \[c E(X) = c a @\]", "/(a + b)", "b"),
+        (r"$X \sim U(0, 1)$. \[c P(X > 2) + c E(X) = @ c/2\]", "", "-"),
+        (r"$X \sim \mathrm{Ber}(p)$. \[c P(X = 2) + c E(X) = c p @\]", "", "/(1 - p)"),
+        (r"$X$ is exponential with rate $a$. \[b + c P(X > -t) = b + c @\]", "", "e^{a t}"),
+        (r"$X$ is exponential with rate $3$. \[c E(e^{2X}) + c E(X) = @ c/3\]", "10", "7"),
+        (SCALE + r"$P(Y > t) = e^{-t/b}$. \[c E(Y) = c @\]", "b", "/b"),
+        (SCALE + r"$f(x) = b e^{-b x}$. \[c E(Y) = c @\]", "/b", "b"),
+        (DELAYED + r"$X_n$ is Poisson with mean $b$ for $n \ge 2$. \[E(X_1) + 2E(X_2) = @ + 2b\]", "a", "b"),
+        (DELAYED + r"$X_2, X_3, \dots$ are Poisson with mean $b$. \[E(X_1) + 2E(X_2) = @ + 2b\]", "a", "b"),
+        (r"\[a_{n+1} = 2 a_n + 1, \quad n \ge 3\] \[1 + a_5 = @\]", "4 (a_3 + 1)", "32 (a_0 + 1)"),
+        (r"\[p_n = r p_{n-1}, \quad 1 \le n \le 4\] \[c p_@ = c r^@ p_0\]", "4", "5"),
+        (RATIO + r"Let $D(N)$ be the denominator of \eqref{c}@. \[D(N+1) - D(N) = b\]", "", " over $N$"),
+        (RATIO + r"@ the denominator by $D(N)$. \[D(N+1) - D(N) = b\]", "Denote", "Divide"),
         (r"\[m_{k+1} = q m_k + c\] Iterating, \[m_k = q^k m_0 + c \frac{1 - q^{@}}{1 - q}\]", "k", "k+1"),
     ],
 )
@@ -114,6 +132,7 @@ def test_a_step_is_confirmed_by_what_the_text_has_said_and_its_slip_is_not(mark,
 @pytest.mark.parametrize(
     "text",
     [
+        r"$X$ is Poisson with mean $a$. \[2 E(X) = 2a\]",
         r"In the limit $X$ is Poisson with mean $a$. \[2 E(X) = 2a\]",
         r"The last point is $x_n = b$. \[\sum_{i=1}^n x_i = n b\]",
         r"Shocks form a Poisson process with rate $a$. \[2 E(N(t)) = 2 a t\]",
@@ -122,6 +141,36 @@ def test_a_step_is_confirmed_by_what_the_text_has_said_and_its_slip_is_not(mark,
 )
 def test_what_rests_on_a_guess_does_not_hold(mark, text):
     assert mark(text) == "agrees"
+
+
+@pytest.mark.parametrize(
+    ("text", "mean"),
+    [
+        (r"$N$ is Poisson with mean $a$, and $X \sim \mathrm{Bin}(N, p)$.", r"\mathrm{Var}(X)"),
+        (POISSON + "Let $T$ be an independent lifetime.", "E[N(T)]"),
+        (POISSON, r"\mathrm{Var}(N(t) - N(2t))"),
+        (r"$N(t)$ is a Poisson process with rate $a(x)$.", "E[N(t)]"),
+        (r"$N(t)$ is a Poisson process with rate $a$ per machine.", "E[N(t)]"),
+        (r"$N(t)$ is a Poisson process with mean $a$ between arrivals.", "E[N(t)]"),
+        (r"$X$ is exponential with rate $a$ and location $b$.", "E[X]"),
+        (r"$X$ is exponential with rate $a$ with probability $p$, and else zero.", "E[X]"),
+        (r"$X$ is exponential with rate $1$.", "E[e^{2X}]"),
+        (r"$X$ is normal with mean $m$ and variance $v$, truncated at zero.", "E[X]"),
+        (r"$X$ is a discrete random variable, uniform on $[1, n]$.", r"\mathrm{Var}(X)"),
+        (r"$X$ is Bernoulli with parameter $p$, with the values $\pm 1$.", "E[X]"),
+        (r"Let $X_n$ be samples.", "E[(X_n - X)^2]"),
+    ],
+)
+def test_a_law_gives_no_formula_where_it_is_altered_or_does_not_reach(meaning, text, mean):
+    book = meaning(rf"{text} \[{mean} = y\]").ledger
+    step = book.entries[-1]
+    assert not book.supplies.by_law(head_of(step.members[0].expr)[0], step.chain)
+
+
+def test_a_fault_in_a_supplied_formula_spoils_no_step(mark, monkeypatch):
+    monkeypatch.setattr(supplies, "shape_of", lambda mean: [][0])
+    monkeypatch.setattr(supplies.LOG, "disabled", True)
+    assert mark(r"\[2 E(X) = a + b\] \[(a + b)^2 = a^2 + a b + b^2\]") == "fails"
 
 
 @pytest.mark.parametrize("mean", ["2/b", "2b"])

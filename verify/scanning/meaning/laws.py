@@ -36,6 +36,17 @@ class Law:
     low: Expr = S.Zero
     high: Expr = oo
     is_discrete: bool = False
+    pole: Expr = oo
+    """The argument from which on the generating function is infinite."""
+
+    def everywhere(self) -> "Law":
+        """Return the law with formulas that are also right outside its support."""
+        inside = Indicator(Relation(self.low, "<=", X, *("<=", self.high) * (self.high != oo)))
+        density, survival = self.density, self.above(X)
+        if density is None or survival is None:
+            return self
+        survival = written(sp.Add, Indicator(Relation(X, "<", self.low)), written(sp.Mul, inside, survival))
+        return replace(self, density=written(sp.Mul, inside, density), survival=survival)
 
     def above(self, x: Expr, *, strictly: bool = True) -> Expr | None:
         """Return the probability of a value above x, or of one that is at least x."""
@@ -82,11 +93,17 @@ class Law:
         whole = tails.get(">", S.One)
         return whole if "<" not in tails else complement(tails["<"], whole)
 
+    def argument_for(self, term: Expr) -> Expr | None:
+        """Return where the generating function is the mean of this term, if that is like c^X."""
+        base, exponent = term.as_base_exp()
+        if base.has(X) or (slope := exponent / X).has(X):
+            return None
+        return base**slope if self.is_discrete else slope * sp.log(base)
+
     def _closed(self, term: Expr) -> Expr | None:
         """Return the mean of c^X, or of a polynomial of degree 2 at most."""
-        base, exponent = term.as_base_exp()
-        if self.transform is not None and not base.has(X) and not (slope := exponent / X).has(X):
-            return _at(self.transform, base**slope if self.is_discrete else slope * sp.log(base))
+        if self.transform is not None and (argument := self.argument_for(term)) is not None:
+            return _at(self.transform, argument)
         if self.mean is None or has(term, nodes.Call, nodes.Binder, *nodes.PIECEWISE):
             return None
         if term == X:
@@ -122,10 +139,11 @@ def _waiting(successes: Expr, low: Expr) -> Law:
         X**low * (B / (1 - q * X)) ** successes,
         low,
         is_discrete=True,
+        pole=1 / q,
     )
 
 
-_EXPONENTIAL = Law(A * exp(-A * X), exp(-A * X), 1 / A, 1 / A**2, A / (A - X))
+_EXPONENTIAL = Law(A * exp(-A * X), exp(-A * X), 1 / A, 1 / A**2, A / (A - X), pole=A)
 _POISSON = Law(exp(-A) * A**X / Gamma(X + 1), None, A, A, exp(A * (X - 1)), is_discrete=True)
 _BINOMIAL = Law(
     Binomial(A, X) * B**X * (1 - B) ** (A - X),
@@ -161,6 +179,7 @@ _GAMMA = Law(
     A / B,
     A / B**2,
     (B / (B - X)) ** A,
+    pole=B,
 )
 _WEIBULL = Law(
     A / B * (X / B) ** (A - 1) * exp(-((X / B) ** A)),

@@ -79,7 +79,7 @@ class Ledger:
         if equality.operator != "=":
             return
         is_solvable = not chain.conditional and first is not None and final is not None
-        solutions = [*recurrence_solved(first, final)] if is_solvable else []
+        solutions = [*recurrence_solved(first, final, equality.conditions.stated)] if is_solvable else []
         if head and not equality.value:
             earlier = None if members[1].side.sign == ":=" else self.earlier(first, chain)
             is_new = not earlier or (earlier.is_recurrence and bool(solutions))
@@ -95,8 +95,8 @@ class Ledger:
         for other in dict.fromkeys((1, last)) if is_solvable else ():
             if (body := members[other].expr) is not None and (solved := unwrapped(first, body)):
                 self._record(equality, solved[0], solved[1], other, is_solved=True)
-        for name, body in reversed(solutions):
-            self._record(equality, name, body, last, is_solved=True)
+        for name, body, range_ in reversed(solutions):
+            self._record(equality, name, body, last, is_solved=True, range_=range_)
 
     def earlier(self, name: Expr, chain: Chain) -> Version | None:
         """Return the last formula in scope that the text or a law has given for a name, before this chain."""
@@ -109,14 +109,23 @@ class Ledger:
                 is_firm = chain.start < version.start + _AHEAD and not version.is_particular
             if version.start < chain.start < version.reach and covers and is_firm:
                 return version
-        for version in self.supplies.by_law(head[0], chain):
+        by_law = self.supplies.by_law(head[0], chain)
+        for version in by_law if len(by_law) == 1 else ():
             is_near = self.outline.heading(chain.start) <= version.start < chain.start
-            if is_near and not (version.is_value or version.range or heads_in(version.body)):
+            is_open = heads_in(version.body) or has(version.body, nodes.Sum, nodes.Integral)
+            if is_near and not (version.equality or version.is_setting or version.range or is_open):
                 return version
         return None
 
     def _record(
-        self, equality: Equality, name: Expr | None, body: Expr | None, other: int, *, is_solved: bool = False
+        self,
+        equality: Equality,
+        name: Expr | None,
+        body: Expr | None,
+        other: int,
+        *,
+        is_solved: bool = False,
+        range_: Sequence[Expr] | None = None,
     ) -> None:
         member = equality.members[other]
         head = None if name is None else head_of(name)
@@ -134,8 +143,7 @@ class Ledger:
         arguments, shifts, gates = _pattern(head[1], body)
         letters = {*map(str, arguments)}
         stated = (substitute(condition, shifts, as_written=True) for condition in equality.conditions.stated)
-        gates += [c for c in stated if names_in(c) and names_in(c) <= letters]
-        gates = [gate for gate in gates if gate.operators == ("=",) or not is_recurrence]
+        gates += [c for c in stated if names_in(c) and names_in(c) <= letters] if range_ is None else range_
         # N(t) = n is an event, and in a(i) = 2*b(j), j may be tied to i; but in exp(-n*t) n is a parameter.
         strays = (names_in(body) - letters - names_in(name)) & (self.indices - {"N"}) if arguments else None
         is_tied = strays and letters & self.indices
@@ -184,7 +192,7 @@ class Ledger:
         )
         lapsed = [v for v in stated if v.reach <= chain.start and not (v.is_value or is_running(v))]
         named = [version for version in in_scope if version.where and not version.equality]
-        notation = [*self.supplies.by_notation(quantity, chain)]
+        notation = self.supplies.by_notation(quantity, chain)
         kin = [version for version in notation if version.is_loose][: bool(by_law)]
         found = [*dict.fromkeys([*kin, *in_scope, *notation, *lapsed[: 2 if by_law else 3]])]
         found.sort(key=lambda version: (version.is_loose, version.is_recurrence and bool(named)))

@@ -21,6 +21,12 @@ _PART = re.compile(
 )
 _BEFORE = re.compile(rf"{_NAME}\s+(?:be|is|denotes?|stands?\s+for)\s+\Z")
 _AFTER = re.compile(rf"\s+(?:is\s+denoted\s+)?(?:by|as)\s+{_NAME}")
+_NAMING = re.compile(r"\b(?:denot|defin|writ|abbreviat)\w+\s+\Z", re.IGNORECASE)
+_END = re.compile(
+    r"(?:\s+(?:of|in)\s+(?:this|that|it|the\s+(?:above|last))(?:\s+(?:\w*equa\w+|fraction|formula))?|\s+above)?"
+    r"\s*(?:[.;:]|\Z|(?:,|and\b)(?!\s*(?:[a-z]+ed|times|plus|minus|less|without)\b))"
+)
+"""Ends the clause. Other words, as in "the numerator of the derivative", speak of another formula."""
 _CITED, _UNCITED = 400, 1_000
 """How many equations back a cited one is looked for, and how many characters back any other."""
 
@@ -31,7 +37,7 @@ def named_parts(document: Document, entries: Sequence[Equality]) -> Iterator[Ver
     displays = [entry for entry in entries if entry.displayed and entry.readable[1:]]
     for match in _PART.finditer(text):
         start, label = match.start(), match["label"] or match["number"]
-        named = _BEFORE.search(text, max(start - 60, 0), start) or _AFTER.match(text, match.end())
+        named = _name(text, start, match.end())
         at = bisect_left(displays, start, key=lambda entry: entry.chain.end)
         earlier = reversed(displays[max(at - _CITED, 0) : at])
         found = (
@@ -46,6 +52,15 @@ def named_parts(document: Document, entries: Sequence[Equality]) -> Iterator[Ver
         if head and body is not None and head[0] not in about(body) and all(a.is_Symbol for a in head[1]):
             where = str(document.source.place(start))
             yield Version(name, head[1], body, where=where, start=start, is_loose=True)
+
+
+def _name(text: str, start: int, end: int) -> re.Match[str] | None:
+    """Return the name for the part that these words describe. "Divide the numerator by N" gives none."""
+    since = max(start - 60, 0)
+    if before := _BEFORE.search(text, since, start):
+        return before if _END.match(text, end) else None
+    after = _AFTER.match(text, end)
+    return after if after and ("denoted" in after[0] or _NAMING.search(text, since, start)) else None
 
 
 def _has_label(entry: Equality, label: str) -> bool:

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from derive.expressions import nodes
-from derive.expressions.nodes import Call, Draw
+from derive.expressions.nodes import MIRRORED, Call, Draw, Relation
 from derive.expressions.trees import (
     canonical,
     fresh,
@@ -57,14 +57,17 @@ def is_by_first_term(name: Expr, body: Expr) -> bool:
     return all(argument in (0, 1) for term in terms for argument in term[1])
 
 
-def recurrence_solved(left: Expr, right: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """Yield a(n) with its formula in a(0), then in a(1), if the sides say that a(n) = c*a(n-1) + d.
+def recurrence_solved(
+    left: Expr, right: Expr, conditions: Sequence[Expr] = ()
+) -> Iterator[tuple[Expr, Expr, list[Expr]]]:
+    """Yield a(n), its formula by a first term, and its range, if the sides say that a(n) = c*a(n-1) + d.
 
     Either c or d may depend on n. The terms may stand on either side, as they do in a balance equation.
+    The first term is the earliest that the conditions let it reach; with none, a(0) and then a(1).
 
     >>> n, r = sp.symbols("n r")
-    >>> next(recurrence_solved(Call("p", n), r * Call("p", n - 1)))
-    (p(n), p(0)*prod(r, k, 1, n))
+    >>> next(recurrence_solved(Call("p", n), r * Call("p", n - 1), [Relation(n, ">", sp.S(2))]))[:2]
+    (p(n), p(2)*prod(r, k, 3, n))
     """
     gap = written(sp.Add, left, negated(right))
     if len(heads_in(gap)) < 2 or weight(gap) > _HEAVIEST or has(gap, *_NOT_ALGEBRA):
@@ -80,13 +83,29 @@ def recurrence_solved(left: Expr, right: Expr) -> Iterator[tuple[Expr, Expr]]:
     c, d = (substitute(part, {n: k - shift}) for part in parts)
     if c.has(a, b) or c == 0 or (c, d) == (1, 0) or (d != 0 and c.has(k)):
         return
-    for first in (0, 1):
+    ends = _ends(n, conditions)
+    lowest = canonical(ends[">"] + shift - 1) if ">" in ends else sp.S.Zero
+    is_whole = lowest.is_Integer and lowest <= 0
+    gates = [] if is_whole else [Relation(n, ">=", lowest)]
+    gates += [Relation(n, "<=", canonical(ends["<"] + shift))] if "<" in ends else []
+    for first in (0, 1) if is_whole else (lowest,):
         start = term.func(term.name, sp.S(first))
         if d == 0:
             body = start * nodes.Product(c, k, first + 1, n)
         else:
             body = start * power(c, n - first) + nodes.Sum(d * power(c, n - k), k, first + 1, n)
-        yield term.func(term.name, n), body
+        yield term.func(term.name, n), body, gates
+
+
+def _ends(index: Expr, conditions: Sequence[Expr]) -> dict[str, Expr]:
+    """Return the least value that the conditions allow the index under ">", and the greatest under "<"."""
+    links = (condition.links[0] for condition in conditions)
+    own = ((b, MIRRORED.get(op, op), a) if b == index else (a, op, b) for a, op, b in links)
+    return {
+        op[0]: canonical(b) + {">": 1, "<": -1}.get(op, 0)
+        for a, op, b in own
+        if a == index and op[0] in "<>" and index.name not in names_in(b) and not has(b, type(sp.oo))
+    }
 
 
 def _neighbours(heads: Sequence[Expr]) -> tuple[Expr, Expr] | None:

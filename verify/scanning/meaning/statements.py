@@ -13,11 +13,13 @@ from derive.errors import StudyError
 from derive.expressions import nodes
 from derive.expressions.nodes import Call
 from derive.expressions.trees import substitute, written
+from verify.latex.names import INDICES
 from verify.scanning.document import Document
 from verify.scanning.manuscript.blocks import Block
 from verify.scanning.manuscript.clauses import Side
-from verify.scanning.meaning.atoms import head_of, names_in
+from verify.scanning.meaning.atoms import has, head_of, names_in
 from verify.scanning.meaning.laws import Form, Law, X, complement, forms_of
+from verify.scanning.meaning.qualifiers import clause_around, index_bounds, is_altered
 from verify.workers import LOG
 
 _LONGEST_SENTENCE, _LONGEST_FORMULA, _MOST = 1_500, 200, 3_000
@@ -65,7 +67,10 @@ _OBJECT = re.compile(
     r"|after|plus) \Z"
 )
 """Makes the formula that follows no subject, as in "the least of X and Y is exponential"."""
-_HEDGED = re.compile(r"\b(?:condition\w+|given (?!by)|approximat|asymptotic|limit|converg|not\b)")
+_RANDOM = re.compile(
+    r"(?<=>) (?:is|are|be|denotes?) (?:(?!of |with )[a-z-]+,? ){0,3}"
+    r"(?:random|stopping time|lifetime|exponential|an independent)"
+)
 _TILDE = re.compile(
     r"\\(?:overset|stackrel) ?\{[^$]{0,20}?i\.?i\.?d[^$]{0,5}?\} ?\{?\\sim\}?|(?<![{,])\\sim(?![a-z])"
 )
@@ -73,7 +78,7 @@ _NAMED = re.compile(r"([A-Za-z\\{} ]{1,50}?)\s*(?:\\left|\\big)?\s*([(\[])")
 _FONT = re.compile(r"\\(?:math[a-z]+|text[a-z]*|operatorname|emph|mbox|rm|sf|cal)|[\\{} ]")
 _RELATION = r"[=<>]|\\(?:[lg]eq?|[lg]eqslant|in|neq?|equiv)(?![a-z])"
 _INDEX = r"(?:_(?:\w|\\[a-z]+|\{[^{}]{1,12}\}))?"
-_VARIABLE = re.compile(rf"(?:[A-Z]|\\(?:xi|tau|eta|zeta|Theta)|[a-z](?=_)){_INDEX} ?(?:\([a-z]\))?")
+_VARIABLE = re.compile(rf"(?:[A-Z]|\\(?:xi|tau|eta|zeta|Theta|Lambda)|[a-z](?=_)){_INDEX} ?(?:\([a-z]\))?")
 _DOTS = re.compile(r"\\[lc]?dots[a-z]?|\.\.\.")
 
 
@@ -91,8 +96,14 @@ class Statement:
     """Whether all terms of the sequence are said to have one law."""
     is_process: bool = False
     """Whether it is a Poisson process. The variable's last argument is then the time."""
-    is_loose: bool = False
-    """Whether the law may be only conditional or approximate, or the variable's name is a guess."""
+    bounds: tuple[tuple[str, int], ...] = ()
+    """The comparisons that the index of a term must meet, such as (">=", 2)."""
+    is_mention: bool = False
+    """Whether it only calls the variable random, which leaves an earlier law in force."""
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.forms) or self.is_named or self.is_alike or self.is_mention
 
 
 def statements_of(document: Document, stops: Sequence[int]) -> Iterator[Statement]:
@@ -127,8 +138,30 @@ class _Sentence:
         self.is_alike = _ALIKE.search(self.words) is not None
 
     def statements(self) -> Iterator[Statement]:
-        for statement in self._statements():
-            yield replace(statement, is_loose=True) if _HEDGED.search(self.words) else statement
+        yield from map(self._qualified, self._statements())
+        for match in _RANDOM.finditer(self.words):
+            for variable in self._subject(match.start()):
+                yield Statement(self.blocks[0].start, variable, is_mention=True)
+
+    def _clause(self, at: int) -> tuple[str, str]:
+        return clause_around(self.words, max(self.words.find(f"<{at}>"), 0))
+
+    def _qualified(self, statement: Statement) -> Statement:
+        """Return it with the range that its clause gives, and without the laws that the clause alters."""
+        before, after = self._clause([block.start for block in self.blocks].index(statement.start))
+        texts = [self.blocks[int(at)].text[:_LONGEST_FORMULA] for at in re.findall(_SLOT, before + after)]
+        forms = [
+            form
+            for form in statement.forms
+            if not is_altered(before, after, texts, form[0], is_process=statement.is_process)
+        ]
+        if (variable := statement.variable) is not None and not statement.is_process:
+            name, _, index = variable.name.partition("_")
+            if (index := str(variable.args[1]) if variable.args[1:] else index) in INDICES:
+                statement = replace(statement, bounds=tuple(index_bounds(name, index, texts)))
+        return replace(
+            statement, forms=forms, is_named=statement.is_named or len(forms) < len(statement.forms)
+        )
 
     def _statements(self) -> Iterator[Statement]:
         for at, block in enumerate(self.blocks):
@@ -183,7 +216,7 @@ class _Sentence:
         text = re.sub(r"\\(?:left|right)", "", self.blocks[at].text).strip(" .,\n")
         if name == "uniform" or (text[:1] + text[-1:] == "()" and "," in text):
             return _listed(text[1:])[0] if text[:1] in "([" else []
-        return [re.split(_RELATION, part)[0] for part in _listed(text)[0]]
+        return [*map(_parameter, _listed(text)[0])]
 
     def _subject(self, position: int) -> list[Expr]:
         """Return the variables that stand before this place, with only words such as "is a" between."""
@@ -230,6 +263,8 @@ class _Sentence:
         """Yield the statements for a law that is written as Exp(a) is. An unknown name gives no forms."""
         if match := _NAMED.match(text):
             parts, name = _listed(text[match.end() :])[0], _FONT.sub("", match[1]).lower()
+            spelt_out = (law[1] for law in _LAW.finditer("".join(self._clause(at))))
+            name = next((word for word in spelt_out if word[0] == name and " " not in word), name)
             if not parts[0].strip().startswith("-") or name[:1] in "un":
                 yield from self._named(at, variables, name, [("", self._read(p, at)) for p in parts], False)
 
@@ -248,18 +283,16 @@ class _Sentence:
         for place, variable in enumerate(variables or [Symbol("N") if is_process else None]):
             own = values[place : place + 1] if is_dealt else values
             if is_process and variable is not None and own:
-                if any(Symbol("t") in value.free_symbols for _, value in own):
-                    continue
                 time = Symbol("t")
+                if any(time in value.free_symbols or has(value, Call) for _, value in own):
+                    own = []  # The rate is a function.
                 variable = Call(
                     variable.name, *(a for a in variable.args[1:] if a not in (time, Symbol("s"))), time
                 )
                 own = [(role, written(sp.Mul, value, time)) for role, value in own]
             forms = forms_of(name, own)
             if variable is not None or forms:
-                yield Statement(
-                    self.blocks[at].start, variable, forms, True, self.is_alike, is_process, not variables
-                )
+                yield Statement(self.blocks[at].start, variable, forms, True, self.is_alike, is_process)
 
     def _described(self, variables: Sequence[Expr], items: Sequence[tuple[str, int]]) -> Iterator[Statement]:
         if not (variables and items):
@@ -270,7 +303,7 @@ class _Sentence:
         ):
             yield from named
         else:
-            given = {role: self._read(re.split(_RELATION, self.blocks[at].text)[0], at) for role, at in items}
+            given = {role: self._read(_parameter(self.blocks[at].text), at) for role, at in items}
             yield from self._abstract(at, variables, given)
 
     def _abstract(
@@ -297,6 +330,14 @@ class _Sentence:
             yield Statement(
                 self.blocks[at].start, variable, [(own, {}) for own in laws], is_alike=self.is_alike
             )
+
+
+def _parameter(text: str) -> str:
+    """Return p for p > 0, p = 1/2, 0 < p < 1 and a < p < b."""
+    sides = re.split(_RELATION, text)
+    if len(sides) == 3 and "=" not in text:
+        return sides[1]
+    return next((side for side in sides if re.search("[A-Za-z]", side)), sides[0])
 
 
 def _role(words: str | None) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left, insort
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -17,7 +17,7 @@ from derive.expressions.nodes import Draw, Relation
 from derive.expressions.trees import canonical, negated, rewrite, substitute, walk, written
 from verify.scanning.document import Document
 from verify.scanning.manuscript.chains import Chain
-from verify.scanning.meaning.atoms import about, candidates_in, has, head_of, is_mean, names_in, weight
+from verify.scanning.meaning.atoms import about, candidates_in, head_of, is_mean, names_in, weight
 from verify.scanning.meaning.laws import Form, Law, X, summary_under
 from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.meaning.reach import Outline
@@ -38,6 +38,10 @@ class Shape(NamedTuple):
     """The same with `X` for the variable."""
     since: Expr | None = None
     """The time s, if the variable is the increment N(t) - N(s)."""
+
+
+Fitting = Callable[[Statement, Mapping[Symbol, Expr]], Sequence[Form]]
+"""Gives those of a statement's laws that may be used, with these values for its letters."""
 
 
 def letters_of(quantity: Quantity) -> tuple[Expr, ...]:
@@ -68,6 +72,8 @@ def shape_of(mean: Expr) -> Shape | None:
     found = [*dict.fromkeys(n for n in walk(general) if getattr(n, "name", "") in names and head_of(n))]
     if len(names) != 1 or not 0 < len(found) < 3 or names != names & candidates_in(general):
         return None
+    if found[1:] and not (found[0].args[1:] and found[1].args[1:]):
+        return None
     whole = written(sp.Add, found[0], negated(found[1])) if found[1:] else found[0]
     summary = rewrite(general, {whole: X}.get, as_written=True)
     if names & names_in(summary) or any(map(is_mean, walk(summary.args[0]))):
@@ -75,9 +81,9 @@ def shape_of(mean: Expr) -> Shape | None:
     return Shape(general, letters, found[0], summary, found[1].args[-1] if found[1:] else None)
 
 
-def _family(variable: Expr) -> str:
+def _family(variable: Expr | str) -> str:
     """Return X for the plain names X_1 and X_i, and N for N(s, t]."""
-    return str(re.sub(r"_[ijkn0-9]$|[(\[][)\]]$", "", variable.name))
+    return re.sub(r"_[ijkn0-9]$|[(\[][)\]]$", "", variable if isinstance(variable, str) else variable.name)
 
 
 def like_terms(variable: Expr) -> list[Expr]:
@@ -94,11 +100,17 @@ class Variables:
         self.statements: dict[str, list[Statement]] = {}
         """Under "" are those that name a law."""
         self._introductions: dict[str, list[int]] = {}
+        self._random: dict[str, list[int]] = {}
+        """Where each letter is spoken of as a random variable."""
         for statement in statements_of(document, outline.stops):
             self._add(statement)
 
     def _add(self, statement: Statement) -> None:
         keys = [] if statement.variable is None else [_family(statement.variable)]
+        for key in keys * statement.is_random:
+            insort(self._random.setdefault(key, []), statement.start)
+        if statement.is_mention:
+            return
         parameters = (value for _, values in statement.forms[:1] for value in values.values())
         for name in {*keys}.union(*map(names_in, parameters)):
             insort(self._introductions.setdefault(name, []), statement.start)
@@ -116,6 +128,15 @@ class Variables:
                     return
                 section = outline.section(statement.start)
                 yield statement
+
+    def is_random(self, name: str, chain: Chain, since: int) -> bool:
+        """Whether the letter is called random before the chain, in the section of `since` or a later one."""
+        own, outline = self._random.get(_family(name), []), self.outline
+        at = bisect_left(own, max(chain.end, since + 1))
+        return any(
+            outline.reach(start) > chain.start and outline.section(start) >= outline.section(since)
+            for start in own[max(at - _LOOKED_AT, 0) : at]
+        )
 
     def alike_since(self, shape: Shape, chain: Chain) -> int | None:
         """Return where the text last speaks of the variable, if it says there that its terms are alike."""
@@ -136,15 +157,15 @@ class Variables:
             0,
         )
 
-    def forms(self, name: str, chain: Chain) -> Sequence[Form]:
-        """Return the laws that may be meant for a plain variable; for "", the last in this section."""
+    def law_of(self, name: str, chain: Chain) -> Statement | None:
+        """Return the statement in force for a plain variable; for "", the last in this section."""
         statement = next(self.in_force(name, chain), None)
         if statement is None or statement.is_process:
-            return ()
+            return None
         is_near = self.outline.section(statement.start) == self.outline.section(chain.start)
-        return statement.forms if name or is_near else ()
+        return statement if name or is_near else None
 
-    def versions(self, shape: Shape, chain: Chain) -> list[Version]:
+    def versions(self, shape: Shape, chain: Chain, fitting: Fitting) -> list[Version]:
         """Return the formulas for the mean under each law that the latest statement may mean.
 
         Statements about single terms, as X_1 and X_2 are, each give theirs.
@@ -156,7 +177,7 @@ class Variables:
             values, gates = bound
             if gates and any(version.range[: len(gates)] == gates for version in found):
                 continue
-            own = [*self._under(statement, shape, values, gates)]
+            own = [*self._under(replace(statement, forms=fitting(statement, values)), shape, values, gates)]
             found += own
             is_partial = statement.is_alike or (statement.forms and not statement.is_named)
             if not gates and (own or not is_partial):
@@ -185,26 +206,10 @@ class Variables:
                         )
                         bodies.setdefault(canonical(body), body)
             for body in bodies.values():
-                # "With mean E(X)" says nothing, and a parameter that is random gives a conditional law.
+                # "With mean E(X)" says nothing.
                 if quantity and quantity[0] not in about(body) and shape.variable.name not in names_in(body):
                     version = Version(shape.head, shape.letters, body, range_, where, start=statement.start)
-                    is_open = has(body, nodes.Sum, nodes.Integral) or (
-                        not statement.is_named and summary.args[0] != X
-                    )
-                    is_loose = (
-                        statement.is_loose or len(bodies) > 1 or is_open or _is_borrowed(statement, shape)
-                    )
-                    yield replace(version, reach=self.outline.reach(statement.start), is_loose=is_loose)
-
-
-def _is_borrowed(statement: Statement, shape: Shape) -> bool:
-    """Whether the statement is about X_i and the mean about a plain X, or the like."""
-    variable = statement.variable
-    is_same = variable is not None and (variable.name, len(variable.args)) == (
-        shape.variable.name,
-        len(shape.variable.args),
-    )
-    return not (is_same or statement.is_process)
+                    yield replace(version, reach=self.outline.reach(statement.start), is_loose=True)
 
 
 def _bound(statement: Statement, shape: Shape) -> tuple[dict[Symbol, Expr], tuple[Expr, ...]] | None:
@@ -223,12 +228,17 @@ def _bound(statement: Statement, shape: Shape) -> tuple[dict[Symbol, Expr], tupl
         (stated or statement.variable.name[-2:] in ("_i", "_j", "_k", "_n"))
         and all(argument.is_Symbol for argument in stated)
     )
+    index = asked[0] if asked else sp.S(int(last)) if (last := shape.variable.name[-1]).isdigit() else None
+    limits = [] if index is None else [Relation(index, op, sp.S(end)) for op, end in statement.bounds]
+    if not asked and any(not nodes.COMPARISONS[op](a, b) for limit in limits for a, op, b in limit.links):
+        return None
+    limits = limits if asked else []
     if is_general and not statement.is_process and not used & {*map(str, stated)} and len(asked) < 2:
-        return {}, ()
+        return {}, tuple(limits)
     if len(stated) != len(asked) or (statement.variable.name != shape.variable.name and since is None):
         return None
     pairs = [*zip(stated, asked, strict=True)]
-    gates = tuple(Relation(b, "=", a) for a, b in pairs if not a.is_Symbol)
+    gates = (*(Relation(b, "=", a) for a, b in pairs if not a.is_Symbol), *limits)
     return {a: b for a, b in pairs if a.is_Symbol}, gates
 
 
