@@ -25,15 +25,6 @@ LOT = r"\[C(Q) = \frac{D K}{Q} + \frac{h Q}{2}\] Setting the derivative to zero,
 n, k, t, X, Y = sp.symbols("n k t X Y")
 
 
-@pytest.fixture
-def scanned(tmp_path):
-    def run(text):
-        (tmp_path / "paper.tex").write_text(text, encoding="utf-8")
-        return verify.scan(tmp_path / "paper.tex")
-
-    return run
-
-
 def marks(result):
     return [claim.evidence or claim.verdict for claim in result.claims]
 

@@ -8,20 +8,9 @@ from math import exp
 
 import pytest
 
-import verify
-
 MARK = re.compile(r"@([^@|]*)\|([^@]*)@")
 BALANCE = r"\[(\lambda + \mu) p_n = \lambda p_{n-1} + \mu p_{n+1}\] With $\rho = \lambda/\mu$, "
 LOT = r"\[K(Q) = \frac{a}{Q} + b Q\] is least at \[Q^* = \sqrt{a/b}\] "
-
-
-@pytest.fixture
-def scanned(tmp_path):
-    def run(text):
-        (tmp_path / "paper.tex").write_text(text, encoding="utf-8")
-        return verify.scan(tmp_path / "paper.tex")
-
-    return run
 
 
 def marks(result):
