@@ -238,12 +238,40 @@ def _fitted(pattern: _Pattern, before: Sequence[Expr], after: Sequence[Expr], k:
         shape = _shared(sign_and_size(before[-back - 1])[1], sign_and_size(before[-back])[1], gaps)
         if shape is not None and all((b - a).is_Integer for a, b in gaps.values()):
             return None
+    if leaves_out_a_number(before, after, back, on):
+        return None
+    if back == 2 and on == 1 and _are_powers(*before[-2:], after[0]):
+        return None  # 1 + 2 + ... + 64 may double
     shift, step = pattern.shift, pattern.step
     ends = [shift + step * place for place in (1 - back, end + max(on - 1, 0))]
     if step < 0 and not after:
         shift, step, ends = sp.S.Zero, 1, [sp.Integer(1 - back), sp.oo]
     low, high = map(in_order, ends[::step])
     return Run(pattern.general(step * (k - shift)), k, low, high, back, on)
+
+
+def are_numbers(*terms: Expr) -> bool:
+    return all(canonical(term).is_Rational for term in terms)
+
+
+def _are_powers(*terms: Expr) -> bool:
+    """Whether these numbers are the first, the second and a later term of a geometric sequence."""
+    first, second, last = map(canonical, terms)
+    is_numeric = are_numbers(*terms) and first != 0 and not any(term.is_Pow for term in terms)
+    return is_numeric and any(first * (second / first) ** k == last for k in range(4, 21))
+
+
+def leaves_out_a_number(before: Sequence[Expr], after: Sequence[Expr], back: int, on: int) -> bool:
+    """Whether a run of numbers that takes in so many terms on each side has another number next to it.
+
+    Its pattern may then be an accident, like 3, 5, 7 among the primes, unless the last term spells it out.
+    """
+    if not are_numbers(*before[-back:]) or not all(
+        are_numbers(t) or is_linear(t, of_names=True) for t in after[:1]
+    ):
+        return False
+    neighbours = [*before[:-back][-1:], *(after[on : on + 1] if are_numbers(*after[:on]) else ())]
+    return any(map(are_numbers, neighbours))
 
 
 def are_equal(first: Expr, second: Expr) -> bool:

@@ -361,3 +361,62 @@ def test_mangled_formulas_are_read_or_refused(count):
         assert not any(OWN_FAULT in shown(member) for member in members), text
         read += any(member.expr is not None for member in members)
     assert read > count // 10
+
+
+@pytest.mark.parametrize(
+    "context",
+    [
+        r"Let $A$ and $B$ be invertible $n \times n$ matrices.",
+        "Suppose that $C, B, A$ are square matrices.",
+        r"Take \(A, B \in \mathbb{R}^{n \times n}\).",
+        r"Take $A \in M_n(\mathbb{C})$.",
+        r"\[ (I - A)^2 \]",
+    ],
+)
+def test_several_ways_to_name_matrices(context):
+    assert shown(side("AB", context)) == "?product[A, B](A, B)"
+    assert shown(side("BA", context)) == "?product[B, A](B, A)"
+
+
+@pytest.mark.parametrize(
+    "context", ["Let $A$ and $B$ be the entries of two matrices.", "$A + I + B = N$", r"$a A I - b I$"]
+)
+def test_capitals_that_are_numbers(context):
+    assert shown(side("AB", context)) == "A*B"
+
+
+@pytest.mark.parametrize("formula", [r"\det @", "@ @", r"@^\top", "@^{-1}", r"a \star b"])
+def test_what_may_not_commute_is_not_worked_out(formula):
+    assert side(formula.replace("@", r"\begin{pmatrix} A & B \\ C & D \end{pmatrix}")).uninterpreted
+
+
+def test_the_prose_tells_a_vector_from_a_binomial():
+    column = r"\begin{pmatrix} 5 \\ 2 \end{pmatrix}"
+    assert shown(side(column, "The number of pairs is")) == "binomial(5, 2)"
+    assert shown(side(column, "The vector is")) == "matrix 2x1(5, 2)"
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        r"2 + 3 + 5 + 7 + \dots + 23",
+        r"2 + 3 + 5 + 7 + \dots",
+        r"1 + 1 + 2 + 3 + \dots + 13",
+        r"1 + 2 + 3 + 5 + \dots + 13",
+        r"1 + 1 + 2 + 3 + \dots + F_n",
+        r"2 \cdot 3 \cdot 5 \cdot 7 \cdots 17",
+        r"1 + 2 + \dots + 32",
+    ],
+)
+def test_a_run_of_numbers_must_take_in_all_of_them(formula):
+    assert "dots" in side(formula).problem
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [(r"\cos \pi/3", 0.5), (r"\sin 30", 0.5), (r"\sin 1/2", 0.4207355), (r"2 \cos 2\pi/3", -1)],
+)
+def test_an_angle_with_two_readings(formula, value):
+    member = side(formula)
+    assert member.doubts
+    assert float(canonical(member.expr)) == pytest.approx(value)

@@ -11,7 +11,7 @@ from verify.scanning.document import read_manuscript
 from verify.scanning.judging.inquiry import Inquiry
 from verify.scanning.judging.step import PrintedStep
 from verify.scanning.meaning.quantities import Quantity
-from verify.scanning.run import meaning_of
+from verify.scanning.run import meaning_of, scan_document
 from verify.scanning.trials.budget import Budget
 from verify.scanning.trials.chance import JointLaw, NoValue
 from verify.scanning.trials.evaluator import Evaluator
@@ -143,3 +143,58 @@ def test_a_mean_under_a_joint_law_is_never_certified_as_an_unknown():
 def test_a_mean_without_a_random_variable_needs_no_density():
     step = Expect(x) + Expect(sp.Symbol("X") * x)
     assert value(Laws(step).as_integrals(Expect(sp.Integer(3)), linked=True)) == 3
+
+
+def scanned(tmp_path, text):
+    """Return the mark of the last step, with its link."""
+    path = tmp_path / "paper.tex"
+    path.write_text(text, encoding="utf-8")
+    claim = scan_document(read_manuscript(path)).claims[-1]
+    return claim.step_evidence[-1] or claim.links[-1].verdict, claim.links[-1]
+
+
+SQUARE = r"\begin{pmatrix} 0.7 & 0.3 \\ 0.4 & 0.6 \end{pmatrix}^2"
+SQUARE += r" = \begin{pmatrix} 0.61 & 0.39 \\ @ & 0.48 \end{pmatrix}"
+
+
+@pytest.mark.parametrize(
+    ("words", "step", "marks"),
+    [
+        ("Expanding,", "(I + P)^2 = I + 2P + P^2", "undecided"),
+        ("", "o(h) - o(h) = 0", "undecided"),
+        ("", "2 + o(h) = o(h) + 2", "agrees"),
+        ("", "2 + O(h) = 2 + o(h)", "undecided"),
+        (r"As $t \to 0$,", "(1 + t)^3 = 1 + 3t + o(t)", "agrees"),
+        (r"First $t \to 0$. As $t \to \infty$,", "(1 + t)^3 = 1 + 3t + o(t)", "undecided"),
+        (r"As $t \to \infty$,", r"\frac{t^2}{2 + t} = t + o(t)", "undecided"),
+        ("", r"|\sin x| = \sin x", "undecided"),
+        ("", "0.4 + 0.3 = 0.8", "suspect fails"),
+        ("", "0.4 + 0.3 = 0.6", "suspect fails"),
+        ("", r"\frac{2}{3} = 0.666", "agrees"),
+        ("", r"\frac{2}{3} = 0.667", "agrees"),
+        ("", r"\frac{1}{3} = 0.334", "suspect fails"),
+        ("", r"\frac{1}{1 - 0.98} = 51.3", "suspect"),
+        ("", r"3 \cdot 0.333 = 0.99999", "agrees"),
+        ("", SQUARE.replace("@", "0.52"), "holds"),
+    ],
+)
+def test_what_an_agreement_may_rest_on(tmp_path, words, step, marks):
+    assert scanned(tmp_path, rf"{words} \[{step}\]")[0] in marks.split()
+
+
+def test_the_witness_for_matrices_is_an_entry(tmp_path):
+    _, link = scanned(tmp_path, rf"\[{SQUARE.replace('@', '-0.52')}\]")
+    assert (float(link.witness.left), float(link.witness.right)) == (0.52, -0.52)
+    assert "row 2, column 1" in link.reason
+
+
+def test_the_witness_for_a_remainder_has_the_values_of_the_sides(tmp_path):
+    _, link = scanned(tmp_path, r"\[e^{-a h} (1 + b h) = 1 - (a + b) h + o(h)\]")
+    a, b, h = (float(link.witness.values[name]) for name in "abh")
+    assert float(link.witness.left) == pytest.approx(exp(-a * h) * (1 + b * h), rel=1e-4)
+
+
+def test_a_proof_shows_the_doubt_about_its_reading(tmp_path):
+    mark, link = scanned(tmp_path, r"\[(a + a)/2b = \frac{a}{b}\]")
+    assert mark == "holds"
+    assert "below the line" in str(link.steps[0])

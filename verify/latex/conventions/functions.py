@@ -24,6 +24,7 @@ from verify.latex.conventions.operands import (
     argument_end,
     arguments,
     bracket_at,
+    opens,
 )
 from verify.latex.conventions.reach import term
 from verify.latex.conventions.usage import base_of, is_simple
@@ -82,6 +83,8 @@ def _prefixed(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tup
         values, sup = arguments(reader, bracket.inside), bracket.sup
     else:
         end = argument_end(reader, parts, at)
+        if part.text[1:] in _CIRCULAR:
+            end = _angle_end(reader, parts, at, end)
         with reader.deeper():
             values = [reader.product(parts[at + 1 : end])]
     head = sp.exp if part.text == r"\exp" else sp.log
@@ -99,12 +102,25 @@ def _prefixed(reader: ConventionalReader, parts: Sequence[Part], at: int) -> tup
     return reader.raised(reader.raised(value, part.sup), sup), end
 
 
+def _angle_end(reader: ConventionalReader, parts: Sequence[Part], at: int, end: int) -> int:
+    r"""Return the place after an angle that a slash may follow, as in \cos \pi/3 and \sin x/x."""
+    if end + 1 >= len(parts) or parts[end].text != "/" or opens(parts, end + 1):
+        return end
+    is_inside = any(part.text == r"\pi" for part in parts[at + 1 : end])
+    doubt = f"the slash after {parts[at].label} may divide its argument, or its value"
+    return reader.attempt(parts, end + 1) if reader.either(doubt, is_inside) else end
+
+
 def _circular(reader: ConventionalReader, name: str, angle: Expr, sup: Part | None) -> Expr:
     r"""Return a circular or hyperbolic function with its power. \sin^{-1} is the inverse function."""
     if label_of(sup) == "-1":
         if f"arc{name}" not in _CIRCULAR:
             return Call(f"?arc{name}", angle)
         name, sup = f"arc{name}", None
+    size = angle.folded() if isinstance(angle, nodes.Figure) else angle
+    is_angle = size.is_Rational and size >= 10 and not name.startswith("arc") and not name.endswith("h")
+    if is_angle and reader.either(f"the angle after \\{name} may be in degrees, or in radians"):
+        angle = written(Mul, angle, sp.pi, reciprocal(sp.Integer(180)))
     value = _CIRCULAR[name](angle, evaluate=False)
     return reader.raised(reciprocal(value) if name in _RECIPROCALS else value, sup)
 

@@ -5,6 +5,7 @@ An explicit matrix is the call "matrix 2x3" of its entries, row by row. So two a
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from functools import reduce
 from itertools import pairwise
@@ -31,6 +32,7 @@ _Rows = list[list[Expr]]
 TRANSPOSED = r"?^\top"
 _LARGEST, _HIGHEST = 6, 4
 """The most rows that are multiplied out, and the highest power or determinant that is."""
+_BLOCK = re.compile(r"[A-MO-SU-Z](?![a-zA-Z])|\\mathbf|Sigma|Lambda")
 
 
 def name_of(expr: Expr) -> Name | None:
@@ -66,6 +68,14 @@ def _rows(expr: Expr) -> _Rows | None:
     return [list(expr.arguments[at : at + width]) for at in range(0, len(expr.arguments), width)]
 
 
+def paired_entries(left: Expr, right: Expr) -> dict[tuple[int, int], tuple[Expr, Expr]]:
+    """Return the two entries at each row and column, if both are explicit matrices of one shape."""
+    if not (is_explicit(left) and is_explicit(right) and left.name == right.name):
+        return {}
+    rows = enumerate(zip(_rows(left) or (), _rows(right) or (), strict=True), 1)
+    return {(i, j): pair for i, own in rows for j, pair in enumerate(zip(*own, strict=True), 1)}
+
+
 def read(reader: ConventionalReader, part: Part) -> Expr | None:
     """Return the matrix, determinant or binomial coefficient that a bracket is; None if it is no array."""
     array = part if part.text == MATRIX else part.inside
@@ -97,9 +107,11 @@ def _may_count(*cells: Part) -> bool:
 
 
 def _is_counted(reader: ConventionalReader, cells: Sequence[Sequence[Part]]) -> bool:
-    """Whether a column of two looks like n over k, in a side that has no wider array."""
+    """Whether a column of two looks like n over k, with no wider array or talk of vectors beside it."""
     (top,), (below,) = cells
     if "&" in reader.text.partition(r"\begin")[2].partition(r"\end")[0]:
+        return False
+    if reader.usage.speaks_of_vectors(reader.position):
         return False
     if top.kind == below.kind == "NUMBER":
         return int(top.text) > int(below.text) > 0
@@ -132,8 +144,16 @@ def worked_out(reader: ConventionalReader, side: Expr) -> Expr:
 def uninterpreted(operation: str, operands: Sequence[Expr], named: Collection[Name]) -> Expr:
     """Return a call. If it has a named matrix its name lists its letters: AB = BA says nothing of AC."""
     names = [name for operand in operands for name in map(name_of, walk(operand)) if name]
-    letters = [name for name, _ in names] if any(name in named for name in names) else []
-    return Call(" ".join((f"?{operation}", *letters)), *operands)
+    letters = dict.fromkeys(name for name, _ in names if not name.startswith(("?", f"{MATRIX} ")))
+    label = f"[{', '.join(letters)}]" if any(name in named for name in names) else ""
+    return Call(f"?{operation}{label}", *operands)
+
+
+def _has_blocks(matrix: Expr) -> bool:
+    """Whether an entry has a capital, which may be a matrix itself. N and T are taken for numbers."""
+    return any(
+        (node.is_Symbol or isinstance(node, Draw)) and _BLOCK.match(node.name) for node in walk(matrix)
+    )
 
 
 def _operation(node: Expr, arguments: Sequence[Expr]) -> Expr | None:
@@ -151,6 +171,8 @@ def _operation(node: Expr, arguments: Sequence[Expr]) -> Expr | None:
     if node.is_Mul and len(matrices) == 1:
         scalars = [operand for operand in operands if not is_explicit(operand)]
         return _call([[written(Mul, *scalars, entry) for entry in row] for row in first])
+    if any(map(_has_blocks, operands)):
+        return None
     if name == "?product" and are_all:
         return _product(matrices)
     if name == TRANSPOSED:

@@ -98,6 +98,8 @@ def _by_best_fit(
     rivals = (fit for fit in others if fit.agreeing == best.agreeing)
     if any(not _are_equal(_at(fit.general, k, 5), _at(best.general, k, 5)) for fit in rivals):
         return None
+    if dots.leaves_out_a_number(shown, after, best.before, best.after):
+        return None
     if best.odd and _may_be_meant(best, before, after):
         return None
     first = min((0, 1, 2), key=lambda first: _size(_from(best, k, first)))
@@ -111,13 +113,14 @@ def _by_best_fit(
 
 
 def _may_be_meant(fit: _Fit, before: Sequence[Expr], after: Sequence[Expr]) -> bool:
-    """Whether the odd term may belong to another pattern: that of 1 + 2 + 4, or of primes without an end."""
+    """Whether the odd term may belong to another pattern: that of 1 + 2 + 4, or of the primes."""
     ((printed, expected),) = fit.odd
+    if dots.are_numbers(*before[-fit.before :], *after[:1]) and canonical(printed) != -expected:
+        return True
     if after and printed is after[0]:
         return False
     own = dots.run_of(before, [])
-    is_numeric = not after and all(canonical(term).is_Rational for term in before[-fit.before :])
-    return bool(own and own.before >= max(fit.before, 3)) or (is_numeric and canonical(printed) != -expected)
+    return bool(own and own.before >= max(fit.before, 3))
 
 
 def _from(fit: _Fit, k: Symbol, first: int) -> Expr:

@@ -147,7 +147,7 @@ class ConventionalReader(Reader):
         is_phrase = words > 1 and all(part.kind != "TIMES" for part in parts)
         if is_phrase or _QUEUE.match("".join(part.text for part in parts[:5])):
             return self.unknown(reach.term(parts))
-        for read in (_multiple, calculus.evaluated, _joined, convolutions.convolved):
+        for read in (_multiple, calculus.evaluated, _joined, convolutions.convolved, _starred):
             if (whole := read(self, parts)) is not None:
                 return whole
         return None
@@ -283,6 +283,16 @@ def _may_be_matrix(value: Expr, part: Part) -> bool:
     """Whether a factor beside a matrix may be a row or another matrix."""
     is_row = isinstance(value, Call) and value.name in ("?tuple", "?interval")
     return is_row or part.text == r"\pi" or (part.kind == "NAME" and part.text.isupper())
+
+
+def _starred(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:
+    r"""Read a \star b as an operation with no arithmetic. Unlike an asterisk, it is no sign for a product."""
+    for at, part in enumerate(parts[:-1]):
+        if series.opens(part):
+            break
+        if at and part.kind == "TIMES" and reader.text.startswith(r"\star", part.position):
+            return Call("?star", reader.product(parts[:at]), reader.product(parts[at + 1 :]))
+    return None
 
 
 def _joined(reader: ConventionalReader, parts: Sequence[Part]) -> Expr | None:

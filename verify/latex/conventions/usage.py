@@ -96,6 +96,8 @@ class Usage:
         r"""Whether \delta stands somewhere as a term of its own, as a rate of interest does."""
         self.matrices: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
         """Where each name, with so many indices and arguments, is shown to be a matrix; in order."""
+        self.vectors: list[int] = []
+        """Where the prose speaks of vectors or matrices; in order."""
         shapes = {id(formula.part): list(formula.part.walk()) for formula in formulas}
         everywhere, as_label = Counter[str](), Counter[str]()
         for parts in shapes.values():
@@ -210,6 +212,10 @@ class Usage:
     def matrices_near(self, position: int) -> set[tuple[str, int]]:
         """Return the names that are shown to be matrices in the page before, or just after."""
         return {name for name, places in self.matrices.items() if _distance(places, position - 1_300) < 1_700}
+
+    def speaks_of_vectors(self, position: int) -> bool:
+        """Whether the prose does so in the few lines before this place."""
+        return _distance(self.vectors, position - 200) < 200
 
     def integrated(self, letter: str, position: int) -> float:
         """Return how far away the nearest integral or derivative by this letter is."""

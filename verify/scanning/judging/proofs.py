@@ -21,6 +21,7 @@ from verify.scanning.judging.step import PrintedStep, Reading
 from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, weight
 from verify.scanning.meaning.expansion import unbarred
 from verify.scanning.meaning.quantities import integers, named
+from verify.scanning.trials.orders import remainders_in
 
 _HEAVIEST, _HEAVIEST_IN_CASES = 600, 30
 _PEELED = 3
@@ -39,6 +40,8 @@ def domains_of(step: PrintedStep, *sides: Expr) -> dict[Symbol, Domain]:
 def proof_of(step: PrintedStep, reading: Reading) -> Proof | None:
     """Return a proof of the step under this reading, for any functions and laws, if one is found."""
     if weight(reading.left) + weight(reading.right) > _HEAVIEST:
+        return None
+    if remainders_in(reading.left) or remainders_in(reading.right):  # Each o(h) is another function.
         return None
     try:
         found = _proved(step, reading)
@@ -60,6 +63,9 @@ def never_equal(step: PrintedStep, reading: Reading) -> bool:
 
 
 def _opening(step: PrintedStep, reading: Reading) -> Iterator[Step]:
+    members = [step.before, step.after, *(version.member for version in reading.used if version.member)]
+    for doubt in dict.fromkeys(doubt for member in members for doubt in member.doubts):
+        yield Step("reading", Phrase("Take it as it was read, although {}", doubt))
     if any(isinstance(node, nodes.Expect) and not named(node) for node in walk(step.statement)):
         yield Step("linearity", Phrase("Take sums and constant factors out of the expectations"))
     if reading.used:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, product
 from math import isfinite
 
@@ -15,13 +16,16 @@ from derive.expressions.domains import POSITIVE
 from derive.expressions.nodes import Indicator, Relation
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, substitute, walk, written
+from verify.latex.conventions.matrices import is_explicit, paired_entries
 from verify.numeric import balls
 from verify.numeric.reals import Calculator
 from verify.scanning.judging.calculus import without_limits, worked_out
 from verify.scanning.meaning.atoms import has, head_of, heads_in, outside_means, random_names
 from verify.scanning.trials.chance import NoValue
 from verify.scanning.trials.evaluator import Evaluator
+from verify.scanning.trials.orders import remainders_in, without_remainders
 from verify.scanning.trials.ranges import is_unstated
+from verify.scanning.trials.rounding import rounding
 from verify.scanning.trials.trial import Point, Trial
 from verify.second_opinion import doubt_about_fails
 from verify.witness.search import UNDEFINED, Witness, shown
@@ -71,8 +75,34 @@ def _named(values: Values, trial: Trial) -> dict[str, Expr]:
     return {s.name: values[s] for s in sorted(values, key=lambda s: (s not in trial.indices, s.name))}
 
 
+def _part(trial: Trial, turn: int) -> tuple[Trial, str] | None:
+    """Return what has values in sides that have none, with words for it.
+
+    That is an entry in which two matrices differ, or the sides without their remainders such as o(h).
+    """
+
+    def between(left: Expr, right: Expr) -> Trial:
+        setting = replace(trial.setting, order=None)
+        return replace(trial, left=left, right=right, setting=setting, _prepared={}, _evaluators={})
+
+    for (row, column), pair in paired_entries(trial.left, trial.right).items():
+        if (there := trial.at(turn)) and trial.compare(there, *pair) is False:
+            return between(*pair), f"the entry in row {row}, column {column}"
+    if trial.setting.order and (remainders := remainders_in(trial.both)):
+        names = " and ".join(plain(remainder).lstrip("?") for remainder in remainders)
+        words = f"0 for {names}, which cannot make up the difference as {trial.setting.order[0]} tends to 0"
+        return between(without_remainders(trial.left), without_remainders(trial.right)), words
+    return None
+
+
 def approximate(trial: Trial, turn: int, example: Mapping[str, Expr]) -> tuple[Witness, str] | None:
     """Return a witness whose sides are good to the digits shown, and words for its stand-ins."""
+    if part := _part(trial, turn):
+        small = {trial.setting.order[0].name: Rational(1, 100)} if trial.setting.order else {}
+        found = approximate(part[0], turn, {**example, **small})
+        return found and (found[0], ", ".join(filter(None, [found[1], part[1]])))
+    if is_explicit(trial.left) or is_explicit(trial.right):
+        return None
     sides = [trial.prepared(side) for side in (trial.left, trial.right)]
     if trial.has_one_value() and (evaluator := trial.at(turn)):
         values = {s: Rational(round(100 * evaluator.point[s]), 100) for s in trial.both.free_symbols}
@@ -143,6 +173,13 @@ def _stand_ins(trial: Trial, turn: int) -> str:
 
 def certified(trial: Trial, turn: int, example: Mapping[str, Expr]) -> tuple[Witness, str] | str:
     """Return a witness that ball arithmetic confirms, with words for its stand-ins; or why there is none."""
+    if part := _part(trial, turn):
+        found = certified(part[0], turn, example)
+        return found if isinstance(found, str) else (found[0], ", ".join(filter(None, [found[1], part[1]])))
+    if has(trial.both, nodes.Figure) and (there := trial.at(turn)):
+        one, other = trial.prepared(trial.left), trial.prepared(trial.right)
+        if abs(there(one) - there(other)) < rounding(there, one, other, at_worst=True):
+            return "it may have been worked out from more digits than are printed"
     stand_ins = trial.stand_ins(turn)
 
     def explicit(expr: Expr) -> Expr:

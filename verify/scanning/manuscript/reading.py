@@ -22,7 +22,12 @@ from verify.latex.parts import Part
 from verify.scanning.manuscript.blocks import Block
 from verify.scanning.manuscript.chains import Chain
 from verify.scanning.manuscript.clauses import Side
-from verify.scanning.manuscript.matrices import is_called_matrix, shown_as_matrices
+from verify.scanning.manuscript.matrices import (
+    VECTORS,
+    is_called_matrix,
+    listed_as_matrices,
+    shown_as_matrices,
+)
 from verify.scanning.manuscript.source import Source
 from verify.workers import LOG
 
@@ -32,7 +37,9 @@ _PROSE_WORD = re.compile(r"\\[A-Za-z]+(?:\{[^{} ]{0,80}\})?|([^\W\d_]{2,40})")
 _ABBREVIATION = re.compile(
     r"\s*([A-DF-OQ-Z][A-Z]{1,5}|[EP][A-Z]{2,5})(?:[_^]\{?[^\s(){}]{1,9}\}?)?\s*(?:\([^()]{1,20}\))?\s*"
 )
-_OF_MATRICES = re.compile(r"matrix|array|det|\\top|\\intercal|\\math(?:sf|rm) ?\{?T|\\rm T")
+_OF_MATRICES = re.compile(
+    r"matrix|array|det|\\top|\\intercal|\\math(?:sf|rm) ?\{?T|\\rm T|(?<![A-Z_^])I\s*(?:[-+)]|\\right|$)"
+)
 _UNKNOWN_COMMAND = re.compile(r"cannot read '(\\[A-Za-z]+|\\[0-9])'")
 
 
@@ -160,7 +167,11 @@ def lexicon_of(
                 formulas.append(Formula(side.position, shape, len(chain.sides) > 1, side.displayed))
         surveyed()
     lexicon.usage = Usage(formulas)
+    lexicon.usage.vectors = [word.start() for word in VECTORS.finditer(source.text)]
     shown = [(chain.start, name) for chain in chains for name in _matrices(source, lexicon, chain)]
+    for position, text in listed_as_matrices(source.text):
+        expr = lexicon.read(Side("", position, False, text)).expr
+        shown += [(position, name)] if expr is not None and (name := name_of(expr)) else []
     for position, name in sorted(shown):
         lexicon.usage.matrices[name].append(position)
     return lexicon

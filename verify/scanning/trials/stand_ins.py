@@ -16,7 +16,7 @@ from verify.scanning.meaning.atoms import has, head_of, heads_in, is_mean, names
 from verify.scanning.meaning.quantities import Quantity
 from verify.scanning.trials.chance import NoValue
 from verify.scanning.trials.laws import laws_of
-from verify.scanning.trials.orders import Order, order_of
+from verify.scanning.trials.orders import Order, order_of, words_for_small
 from verify.scanning.trials.ranges import greatest_value
 from verify.scanning.trials.roles import WORDS, A, B, C, formula_for, roles_in
 
@@ -75,9 +75,11 @@ def settings_for(left: Expr, right: Expr, premise: tuple[Expr, Symbol] | None = 
     if all(has(side, nodes.Limit) for side in (left, right)):
         yield Setting("each limit to exist", formal=True)
     presuming = _presuming(left, right, step, has_premise=bool(premise))
-    if order := order_of(step):
+    if order := order_of(left, right):
         for setting in (GENERAL, *presuming):
-            yield _also(setting, f"{order[0]} to tend to 0", order=order)
+            patterns = filter(None, [words_for_small(order[0]), setting.needs])
+            needs = "".join(rf"\A(?=[\s\S]*(?:{pattern}))" for pattern in patterns)
+            yield _also(setting, f"{order[0]} to tend to 0", order=order, needs=needs)
     else:
         yield from presuming
 

@@ -15,8 +15,8 @@ from derive.expressions import nodes
 from derive.expressions.domains import Domain
 from derive.expressions.functions import Binomial, Ceil, Floor
 from derive.expressions.nodes import Figure, Indicator
-from derive.expressions.trees import rewrite, walk, written
-from verify.auditing.figures import last_digit, value_of
+from derive.expressions.trees import written
+from verify.latex.conventions.matrices import paired_entries
 from verify.scanning.meaning.atoms import (
     has,
     heads_in,
@@ -30,9 +30,10 @@ from verify.scanning.trials.budget import Budget, Spent
 from verify.scanning.trials.chance import VALUES, JointLaw, NoValue
 from verify.scanning.trials.evaluator import Evaluator
 from verify.scanning.trials.laws import laws_of
-from verify.scanning.trials.orders import truncated
+from verify.scanning.trials.orders import loses_a_remainder, truncated
 from verify.scanning.trials.points import in_order, indices_of, law_for
 from verify.scanning.trials.ranges import is_endless, rising_pairs, with_ranges
+from verify.scanning.trials.rounding import rounding
 from verify.scanning.trials.rules import zero
 from verify.scanning.trials.stand_ins import Setting, StandIns
 
@@ -102,6 +103,10 @@ class Trial:
         is_approximate = has(self.both, *_APPROXIMATE) or self.setting.continuous or self.setting.order
         self.tolerance = 2e-7 if is_approximate else 1e-10
         corners = has(self.both, *_CORNERS) and (self.setting.parts or _bends(self.both))
+        self.is_periodic = has(self.both, sp.sin, sp.cos, sp.tan) and not has(
+            self.both, nodes.Sum, nodes.Integral
+        )
+        corners = corners or self.is_periodic
         self.wanted = 24 if self.operator != "=" else 3 if not corners else 6 if self.setting.parts else 12
         """At how many points the sides must agree."""
 
@@ -162,6 +167,8 @@ class Trial:
         if self.operator != "=" and turn > 5 and not small:  # A bound must hold far out too.
             point.stretch = (1, 0.05, 1, 12)[turn % 4]
             values = [(1, 2, 1, 30, 5)[turn % 5] + at for at in range(count)]
+        if self.is_periodic and turn % 3 == 2:  # An angle must reach all four quadrants.
+            point.stretch = 2
         if turn in _LARGE_TURNS:
             point.stretch = 16
         if turn > 1 and count > 1:
@@ -241,8 +248,14 @@ class Trial:
         """Return whether the comparison is met; None if a side has no value, or if that shows nothing.
 
         Two sides that both vanish show nothing, unless one is printed as a number. A printed decimal may be
-        off by its rounding.
+        off by its rounding. Explicit matrices are compared entry by entry.
         """
+        if entries := paired_entries(left, right).values():
+            if any(self.compare(evaluator, *pair) is False for pair in entries):
+                return False
+            return all(isfinite(evaluator(self.prepared(x))) for pair in entries for x in pair) or None
+        if loses_a_remainder(left, right):
+            return None
         left, right = self.prepared(left), self.prepared(right)
         one, other = evaluator(left), evaluator(right)
         if not (isfinite(one) and isfinite(other)):
@@ -256,7 +269,7 @@ class Trial:
         else:
             noise = self.tolerance * size + min(1e-14 * evaluator.largest, 1e-6 * size)
         if gap > noise and gap < size / 8 and has(self.both, Figure):
-            noise += _rounding(evaluator, left) + _rounding(evaluator, right)
+            noise += rounding(evaluator, left, right)
             if gap > noise and self.operator == "=":
                 return False
         if self.operator != "=":
@@ -355,13 +368,3 @@ def _bends(expr: Expr) -> bool:
     return not (is_mean(expr) or isinstance(expr, nodes.Binder)) and (
         isinstance(expr, _CORNERS) or any(_bends(a) for a in expr.args if isinstance(a, Expr))
     )
-
-
-def _rounding(evaluator: Evaluator, side: Expr) -> float:
-    """Return how far the side moves if each decimal is off by its last digit. 0.5 is taken to be exact."""
-    moved, value = 0.0, evaluator(side)
-    for figure in {node for node in walk(side) if isinstance(node, Figure)}:
-        if len(figure.name.lstrip("0.")) > 1 or not has(side, sp.Add, sp.Pow, sp.Mul):
-            other = {figure: value_of(figure.name) + last_digit(figure.name)}
-            moved += abs(evaluator(rewrite(side, other.get, as_written=True)) - value)
-    return moved
