@@ -75,7 +75,7 @@ def settings_for(left: Expr, right: Expr, premise: tuple[Expr, Symbol] | None = 
     if all(has(side, nodes.Limit) for side in (left, right)):
         yield Setting("each limit to exist", formal=True)
     presuming = _presuming(left, right, step, has_premise=bool(premise))
-    if order := order_of(left, right):
+    if order := order_of(left, step if premise else right):
         for setting in (GENERAL, *presuming):
             patterns = filter(None, [words_for_small(order[0]), setting.needs])
             needs = "".join(rf"\A(?=[\s\S]*(?:{pattern}))" for pattern in patterns)
