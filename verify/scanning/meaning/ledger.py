@@ -288,6 +288,8 @@ def _can_define(head: Head, body: Expr | None) -> bool:
     do not.
     """
     quantity, arguments = head
+    if quantity.name.startswith(("?matrix", "?product", "?det", "matrix ")):
+        return False
     if body is None or not (arguments or quantity.moment):
         return bool(quantity.moment or arguments) or quantity.name not in INDICES or body is not None
     if quantity.moment == "mean":
