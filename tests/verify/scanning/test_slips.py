@@ -47,6 +47,9 @@ def marks(result):
         # Worked numbers: sqrt(120/3) = 6.325 and exp(-1/2) = 0.6065.
         LOT + r"With $a = 120$ and $b = 3$, \[Q^* = @6.325|6.235@\]",
         r"\[R = e^{-1/2} \approx @0.6065|0.6605@\]",
+        # As a converter writes a Word file.
+        r"\[K = E(X \land u) = \int_0^u ({1 @-|+@ F}_{X}(x)) dx\]",
+        r"\[K = \int_0^1 e^{\text{tx}} dx = \frac{e^t @-|+@ 1}{t}\]",
         # The kin of a law.
         r"\[R(t) = e^{-(t/a)^b}\] The hazard is \[h(t) = \frac{b}{a} (t/a)^{@b-1|b+1@}\]",
         r"With interest $\delta$, "
@@ -87,6 +90,9 @@ def test_the_witness_of_a_worked_number_is_its_true_value(scanned):
         r"We need $u(0) = 0$. Try \[u(x) = A + B x - x^2\]",
         # A formula is not held against a term outside its range.
         r"\[a p_n = b p_{n+1}, \quad n \ge 1\] \[p_n = 2 p_0 (a/b)^n, \quad n \ge 1\] and \[x + x = 2x\]",
+        # 2e6*exp(-0.1) - 1e6*exp(-0.2) = 990944.08
+        r"\[2 \times 1000^2 e^{-1/10} - (1000 e^{-1/10})^2 = 990944\]",
+        r"The case $a < 0$ is done. Now let $x = y^{1/a}$. Then \[|dx/dy| = \frac{1}{a} y^{1/a - 1}\]",
         # What is put for a mean may be a reciprocal.
         r"The hazard of $X$ is $a$, so \[c_0 + c_1 E[X] = c_0 + \frac{c_1}{a}\]",
         # A number that is far from the formula's is another example.

@@ -12,6 +12,9 @@ from verify.latex.parts import Part, parse
 from verify.latex.rows import Token, as_one_line, outermost
 from verify.latex.tokens import Tokenizer, braced, scripted
 
+_COMPARES = re.compile(r"[=<>]|\\[lg]eq?(?![a-z])|\\in(?![a-z])")
+_SMALL_LETTER = re.compile(r"\s*[a-z0-9]")
+_POWER_OF_E = re.compile(r"e\}?\^\{[-\s]*\Z")
 _RUN = re.compile("[A-Za-zÀ-ÖØ-öø-ſ]{2,40}")
 _APPLIED = re.compile(r"\s*(?:[(\[]|\\\{|\\left|\\[Bb]ig)")
 _GROUPED_DIGITS = re.compile(r"[1-9][0-9]{0,2}(?:(?:\{,\}|\\,|,)[0-9]{3})+(?![0-9])(?:\.[0-9]+)?")
@@ -112,6 +115,8 @@ class ManuscriptTokenizer(Tokenizer):
 
     def tokens(self, lexeme: str, position: int) -> list[Token]:
         lexeme = words.SYNONYMS.get(lexeme, lexeme)
+        if lexeme == r"\land" and not _COMPARES.search(self.text) and self.sees(_SMALL_LETTER):
+            lexeme = r"\wedge"  # Converters write X \land u for the least of the two.
         if lexeme in ("^", "_"):
             return self._script(lexeme, position)
         if lexeme in words.SIGNS:
@@ -181,6 +186,8 @@ class ManuscriptTokenizer(Tokenizer):
             return [*super().grouped(inner[:-1], position), inner[-1]]
         if inner and inner[-1].text in ("e", r"\mathrm{e}") and self.peek() == "^":  # Word's {1 - e}^{-x}
             return inner
+        if inner[1:] and inner[-1].kind == "NAME" and self.peek() == "_" and inner[0].text != r"\sum":
+            return inner  # and its {1 - F}_X
         return super().grouped(inner, position)
 
     def _script(self, sign: str, position: int) -> list[Token]:
@@ -268,6 +275,9 @@ class ManuscriptTokenizer(Tokenizer):
         return super().styled(style, inner, position)
 
     def words(self, text: str, position: int) -> list[Token]:
+        in_power_of_e = _POWER_OF_E.search(self.text, max(position - 9, 0), position)
+        if re.fullmatch("[a-z]{2}" if in_power_of_e else "d[fgh]", text) and not self.subscripts:
+            return [Token("NAME", letter, position) for letter in text]  # as Word sets e^{tx} and dg
         found: list[Token] = []
         for at, piece in enumerate(_MATHEMATICS.split(text)):
             if piece and at % 3:

@@ -109,7 +109,9 @@ def small_edits(
             yield from _missing_term(step, trial, turn)
 
     as_printed = reading.left is step.left and reading.right is step.right
+    largest = evaluator.largest
     for edit in candidates():
+        evaluator.largest = largest  # One edit's large terms must not excuse another's difference.
         if (edit.kind, edit.left is not step.left) not in wanted:
             trial.budget.spend(2)
             continue

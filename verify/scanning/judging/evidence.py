@@ -59,9 +59,9 @@ def strength(found: Difference) -> float:
     if (step.after.side.is_rounded or step.equality.value) and names_in(found.trial.both):
         return 0.0
     if found.is_arithmetic and reading.is_direct:
-        is_loose = found.outcome == "unknown" or step.before.doubts or step.after.doubts or found.is_rounded
+        is_loose = found.outcome == "unknown" or step.before.doubts or step.after.doubts
         is_worked = step.left.args[1:] or step.right.args[1:] or has(step.statement, exp)
-        return 3.0 * bool(is_worked and (found.edit or not is_loose))
+        return 3.0 * bool(is_worked and not found.is_rounded and (found.edit or not is_loose))
     if step.equality.value:
         return float(found.is_miscalculated)
     if found.edit:

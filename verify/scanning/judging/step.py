@@ -32,7 +32,7 @@ from verify.scanning.trials.budget import Budget
 from verify.scanning.trials.stand_ins import Setting
 from verify.scanning.trials.trial import Root, Trial
 
-_MOST_VERSIONS = 6
+_MOST_VERSIONS, _BESIDE = 6, 10
 _BEST = "^{*}"
 _RECALLED = 6_000
 """How far back a presumption such as independence may have been stated, if no heading is nearer."""
@@ -213,11 +213,15 @@ class PrintedStep:
     @cached_property
     def domains(self) -> Mapping[str, Domain]:
         """The range of each symbol that is printed nearest to the step, if one is not too far off."""
-        start, found = self.equality.chain.start, {}
+        chain, found = self.equality.chain, dict[str, Domain]()
+        start = chain.start
         for name, own in self.paper.ranges.items():
             at = bisect_left(own, start, key=lambda printed: printed[0])
             position, domain = min(own[max(at - 1, 0) : at + 1], key=lambda printed: abs(printed[0] - start))
-            if abs(position - start) < 3 * _RECALLED:
+            is_beside = start - len(chain.lead) - _BESIDE < position < chain.end + len(chain.tail) + _BESIDE
+            if domain.high <= 0 and not is_beside:
+                found[name] = REAL  # A negative value is most often one case, for one sentence.
+            elif abs(position - start) < 3 * _RECALLED:
                 found[name] = domain
         return {name: REAL for name, value in self.paper.example.items() if value <= 0} | found
 
