@@ -42,7 +42,7 @@ from verify.witness.search import Witness
 _WITNESS = 100_000
 """The work allowed for a witness, in nodes evaluated."""
 _ENOUGH = 2
-"""Evidence so strong that no better edit is looked for."""
+"""Evidence so strong that, with no doubt beside it, no better edit is looked for."""
 
 
 @dataclass(frozen=True)
@@ -164,15 +164,17 @@ def _disagreed(inquiry: Inquiry) -> Iterator[Judgement]:
     yield (verdict := next(_agreed(step, *inquiry.partly)) if inquiry.partly else _unexplained(inquiry))
     # What the text may presume of an unknown, it cannot presume of a name that has a formula.
     differing = [pair for pair in inquiry.differing if not inquiry.presumed or _is_explicit(pair[0])]
-    found, evidence = None, 0.0
+    found, best = None, (False, False, 0.0)
     for one in differences(step, differing):
         is_open = one.edit or not names_in(one.trial.both) or not (verdict.remark or inquiry.partly)
-        if is_open and (own := strength(one)) > evidence:
-            found, evidence = one, own
-        if evidence > _ENOUGH:
+        if is_open and (evidence := strength(one)) > 0:
+            rank = one.edit is not None, not doubt_of(one), evidence
+            found, best = (one, rank) if rank > best else (found, best)
+        if best > (True, True, _ENOUGH):
             break
     if found is None:
         return
+    evidence = best[2]
     for doubt, other in step.read_otherwise():
         if Inquiry(other).agreement():
             yield _open(step, f"the sides differ as they were read, and agree if read the other way: {doubt}")
