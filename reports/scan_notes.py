@@ -81,8 +81,8 @@ def notes(claim: Scanned) -> Iterator[Note]:
     elif claim.statement is not None and not claim.rows:
         yield Note("read as", claim.statement)
     is_accused = claim.witness is not None and not claim.rows
-    if claim.reason and not is_accused:
-        yield Note(claim.reason)
+    if claim.reason:  # It comes first, since it says which sides the witness is of.
+        yield Note("compared " + re.sub("^step [0-9]+: ", "", claim.reason) if is_accused else claim.reason)
     wrong = [row for row in claim.rows if row.status == "wrong"]
     for row in wrong[:_MOST_ROWS]:
         key = "" if row.key is None else f"at {row.symbol}={_value(row.key)} "
@@ -105,5 +105,3 @@ def notes(claim: Scanned) -> Iterator[Note]:
             )
     if claim.evidence == "suspect" and claim.doubt:
         yield Note(f"doubt: {claim.doubt}")
-    if claim.reason and is_accused:
-        yield Note("compared " + re.sub("^step [0-9]+: ", "", claim.reason))
