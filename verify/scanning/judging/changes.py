@@ -11,7 +11,8 @@ from derive.expressions import nodes
 from derive.expressions.functions import Binomial, Gamma
 from derive.expressions.nodes import Binder, Call, Draw, Figure, Relation
 from derive.expressions.trees import canonical, negated, reciprocal, rewrite, walk, written
-from verify.scanning.meaning.atoms import counting, has, head_of, is_mean, names_in, weight
+from verify.latex.conventions.events import complement
+from verify.scanning.meaning.atoms import counting, has, head_of, is_mean, names_in, running_in, weight
 from verify.scanning.meaning.expansion import rebuilt
 from verify.scanning.trials.ranges import is_unstated
 
@@ -65,7 +66,7 @@ class Editor:
         counts = Counter(part for part in walk(self.side) if isinstance(part, Call | Draw | Relation))
         yield from self.changes(self.side, "side", ())
         for part in (part for part, count in counts.items() if count > 1):
-            for kind, changed, old, new in self.changes(part, "operand", _bound_in(self.side)):
+            for kind, changed, old, new in self.changes(part, "operand", running_in(self.side)):
                 if type(changed) is type(part):
                     yield kind, rewrite(self.side, {part: changed}.get, as_written=True), old, new
 
@@ -136,7 +137,7 @@ class Editor:
 
     def _replaced(self, node: Expr, bound: tuple[Symbol, ...]) -> Iterator[tuple[str, Expr]]:
         if (head_of(node) or isinstance(node, sp.exp)) and node not in self.counts:
-            yield "complement", written(Add, _ONE, negated(node))
+            yield "complement", complement(node)
         elif node.is_Add and node.args[:-1] == (1,) and node.args[1].args[:1] == (-1,):
             yield "complement", minus(node.args[1])
         if node.is_Symbol:
@@ -201,10 +202,6 @@ def _is_named_event(node: Expr) -> bool:
     if not (isinstance(node, Relation) and node.operators == ("=",) and node.args[2] == 1):
         return False
     return getattr(node.args[0], "name", "X")[0] in "ABCDE?"
-
-
-def _bound_in(side: Expr) -> tuple[Symbol, ...]:
-    return tuple(dict.fromkeys(node.variable for node in walk(side) if isinstance(node, Binder)))
 
 
 def _role(parent: Expr, at: int, role: str) -> str:

@@ -13,12 +13,11 @@ from derive.expressions.plain_printer import plain
 from derive.expressions.trees import negated, walk
 from verify.scanning.judging.difference import DERIVATIVE, Difference, is_derived, is_worked
 from verify.scanning.judging.proofs import never_equal
-from verify.scanning.judging.solutions import Solved
 from verify.scanning.judging.step import Reading
-from verify.scanning.judging.substitutions import Supposed
 from verify.scanning.meaning.atoms import (
     about,
     has,
+    has_order,
     head_of,
     heads_in,
     names_in,
@@ -34,8 +33,7 @@ _UNASSERTED = re.compile(
 
 def cannot_accuse(reading: Reading) -> str:
     """Return why a difference between the sides would show nothing, or ""."""
-    quantities = about(reading.left) | about(reading.right)
-    if any(q.name in ("o", "O", "?O") and q.arity for q in quantities):
+    if has_order(reading.left) or has_order(reading.right):
         return "it holds an order of magnitude"
     if any(
         isinstance(head, nodes.Call) and head.name[0] == "?"
@@ -54,10 +52,8 @@ def doubt_of(found: Difference) -> str:
 def _footing(found: Difference) -> str:
     """Return the doubt of a comparison that is less than the step's own sides, fully worked out."""
     step, reading = found.step, found.reading
-    if isinstance(reading, Solved):
+    if reading.doubt:
         return reading.doubt
-    if isinstance(reading, Supposed):
-        return "what is put in was read off the step itself, and may be meant otherwise"
     if step.after.side.is_rounded:
         return "it is given as an approximation, which may be a rough one"
     if found.is_miscalculated:
@@ -66,7 +62,7 @@ def _footing(found: Difference) -> str:
         return "nstar has no arithmetic for a part of it, which may have a property that makes it right"
     if found.trial.setting.needs or found.trial.setting.formal:
         return f"it was tried only taking {found.trial.setting.words}"
-    if not (names_in(step.left) and names_in(step.right)) and heads_in(step.statement):
+    if step.is_set and heads_in(step.statement):
         return "it may be a value or a condition"
     return ""
 

@@ -16,7 +16,7 @@ from derive.expressions.steps import Phrase
 from derive.expressions.trees import canonical, rewrite, walk, written
 from verify.scanning.judging.changes import Editor, minus
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import heads_in, names_in, weight
+from verify.scanning.meaning.atoms import heads_in, names_in, nodes_in, weight
 from verify.scanning.trials.chance import NoValue
 from verify.scanning.trials.evaluator import Evaluator
 from verify.scanning.trials.stand_ins import GENERAL
@@ -166,7 +166,7 @@ def _is_fair(edit: Edit, step: PrintedStep) -> bool:
 
 def _has_pole(evaluator: Evaluator, *sides: Expr) -> bool:
     """Whether a side has the factorial of a negative number, by which a term would vanish."""
-    free = (n for s in sides for n in walk(s) if isinstance(n, Gamma) and n.free_symbols <= s.free_symbols)
+    free = (n for s in sides for n in nodes_in(s, Gamma) if n.free_symbols <= s.free_symbols)
     return any(not isfinite(evaluator(node)) for node in free if not heads_in(node))
 
 

@@ -10,14 +10,13 @@ from math import log2
 from sympy import Expr, exp
 
 from derive.expressions import nodes
-from derive.expressions.trees import walk
 from verify.scanning.judging.difference import BINDERS, Difference, is_derived
 from verify.scanning.judging.doubts import cannot_accuse
 from verify.scanning.judging.edits import TIERS, Edit
 from verify.scanning.judging.solutions import FirstTerm, Solved
 from verify.scanning.judging.step import PrintedStep
 from verify.scanning.judging.substitutions import Supposed
-from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, names_in, weight
+from verify.scanning.meaning.atoms import about, has, head_of, heads_in, is_mean, names_in, nodes_in, weight
 
 WEIGHTS = {
     "an edit": 2.0,
@@ -75,17 +74,17 @@ def strength(found: Difference) -> float:
     if step.operator != "=" and not reading.root:
         is_explicit = not (heads_in(step.statement) or heads_in(found.trial.both) or any(reading.unshared))
         return float(is_explicit and _size(found) >= 2 and (found.outcome == "differs" or found.is_universal))
-    return 0.5 * (found.must_be_identity and not (_is_set(step) and heads_in(step.statement)))
+    return 0.5 * (found.must_be_identity and not (step.is_set and heads_in(step.statement)))
 
 
 def promising_edits(found: Difference) -> set[tuple[str, bool]]:
     """Return each kind of edit that could make a suspect of it, with whether it is to the earlier side."""
     reading = found.reading
+    if found.step.equality.value:
+        return set()
     # Where the comparison has a freedom of its own, a broad edit is nearly always to be had.
     is_free = isinstance(reading, Supposed) or (isinstance(reading, Solved) and reading.is_first_value)
     kinds = set(product(TIERS[0] if is_free or found.trial.setting.formal else chain(*TIERS), (False, True)))
-    if found.step.equality.value:
-        return set()
     if found.is_arithmetic and found.reading.is_direct:
         return kinds
     most = _weighed(_of_step(found)) + WEIGHTS["leaves the same names on both sides"]
@@ -112,10 +111,6 @@ def signs_of(found: Difference, edit: Edit) -> dict[str, float]:
     }
 
 
-def _is_set(step: PrintedStep) -> bool:
-    return not (names_in(step.left) and names_in(step.right))
-
-
 def _of_kind(step: PrintedStep, kind: str, is_earlier: bool) -> dict[str, float]:
     is_broad = kind not in TIERS[0]
     return {
@@ -123,7 +118,7 @@ def _of_kind(step: PrintedStep, kind: str, is_earlier: bool) -> dict[str, float]
         "a number": kind == "number",
         "a quantity comes or goes": is_broad and bool(heads_in(step.statement)),
         "to the earlier side": is_earlier,
-        "is set to a number, and may be solved for": is_broad and _is_set(step),
+        "is set to a number, and may be solved for": is_broad and step.is_set,
     }
 
 
@@ -143,7 +138,7 @@ def _of_step(found: Difference) -> dict[str, float]:
         "has no unknowns": not (unknowns or stated),
         "keeps unknowns": bool(heads_in(both)),
         "has a lone name for a side": bool(head or head_of(step.right)),
-        "is set to a number": _is_set(step),
+        "is set to a number": step.is_set,
         "is a recursion": bool(head and not head[0].moment and head[0] in about(both)) and is_recursive,
         "may be another model": is_anew,
         "may be another model, and is short": is_anew and weight(step.right) < 5,
@@ -161,4 +156,4 @@ def _of_step(found: Difference) -> dict[str, float]:
 
 
 def _has_fixed_range(expr: Expr) -> bool:
-    return any(isinstance(node, nodes.Sum) and node.high.is_Integer for node in walk(expr))
+    return any(node.high.is_Integer for node in nodes_in(expr, nodes.Sum))

@@ -77,6 +77,7 @@ class Inquiry:
         if not (
             head
             and (head[1] or head[0].moment or "*" in head[0].name)
+            and not heads_in(step.right)
             and any(not own[0].where for own in step.offers(head[0]))
         ):
             return ()
@@ -85,7 +86,6 @@ class Inquiry:
             for reading in readings_of(step)
             if any(v.quantity == head[0] and not v.where for v in reading.used)
             and any(v.where for v in reading.used)
-            and not heads_in(step.right)
         )
 
     def _by_substitution(self) -> tuple[Reading, Trial] | None:

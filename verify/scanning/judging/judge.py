@@ -244,7 +244,7 @@ def _unexplained(inquiry: Inquiry) -> Judgement:
         reason = f"the sides agree if {inquiry.supposed}, which nstar did not find stated"
     elif not inquiry.differing and not extra:
         reason = "it has no finite value, or none that could be computed, at the points tried"
-    elif not (names_in(step.left) and names_in(step.right)):
+    elif step.is_set:
         reason = "one side is a number: a value, a condition to solve, or parameters put to numbers"
     elif extra:
         names = listed(*extra[:6], *["others"] * (len(extra) > 6))

@@ -194,14 +194,15 @@ def _choices(step: PrintedStep, gap: Expr, barred: Sequence[Expr]) -> Iterator[C
     chosen: Choice = {}
     sought = {Quantity(symbol.name) for symbol in gap.free_symbols if _unmarked(symbol) != symbol}
     yield chosen
-    for wanted in (frozenset.__rsub__, frozenset.__xor__, frozenset.__xor__, frozenset.__or__):
+    for stage in ("premise", "unshared", "unshared", "all"):
         expand = step.expander(chosen)
         try:
             ours, theirs = about(expand(step.left)) | about(expand(step.right)), about(expand(gap))
         except StudyError:
             return
         context = frozenset(quantity.name for quantity in ours | theirs)
-        if new := latest(step, wanted(ours, theirs) - sought, chosen, context, barred=barred):
+        wanted = {"premise": theirs - ours, "unshared": ours ^ theirs, "all": ours | theirs}[stage]
+        if new := latest(step, wanted - sought, chosen, context, barred=barred):
             yield (chosen := {**chosen, **new})
 
 

@@ -10,7 +10,7 @@ from verify.scanning.judging.edits import TIERS, small_edits
 from verify.scanning.judging.evidence import promising_edits
 from verify.scanning.judging.inquiry import distance
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import about, head_of, weight
+from verify.scanning.meaning.atoms import has_order, head_of, weight
 from verify.scanning.trials.budget import Budget, Spent
 from verify.scanning.trials.chance import NoValue
 from verify.scanning.trials.stand_ins import GENERAL
@@ -70,8 +70,7 @@ def _is_near(step: PrintedStep, reading: Reading, trial: Trial) -> bool:
         return False
     if any(version.where and not step.in_force(version) for version in reading.used):
         return False
-    quantities = about(trial.both) | about(step.statement)
-    if not setting.order and any(q.name in ("o", "O", "?O") and q.arity for q in quantities):
+    if not setting.order and (has_order(trial.both) or has_order(step.statement)):
         return False
     if reading.premise:
         is_restated = head_of(step.left) and step.left in reading.premise.statement.sides

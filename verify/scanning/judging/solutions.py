@@ -160,8 +160,8 @@ def _readings(
         new = latest(step, about(left) | about(right), chosen, names_in(left) | names_in(right))
         unknowns = (u for u in (*heads_in(left), *heads_in(right)) if u not in heads_in(formula.body))
         solved = (_eliminated(unknown, other) for unknown in unknowns for other in others)
-        if not new and (one := next(filter(None, solved), None)) and one.quantity not in (None, *chosen):
-            new = {one.quantity: (one,)} if one.quantity else {}
+        if not new and (one := next(filter(None, solved), None)) and one.quantity:
+            new = {} if one.quantity in chosen else {one.quantity: (one,)}
         if not new:
             return
         chosen = {**chosen, **new}

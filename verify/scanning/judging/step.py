@@ -104,6 +104,11 @@ class Reading:
         return f"where {plain(premise.statement, as_written=True)}, {premise.origin}" if premise else ""
 
     @property
+    def doubt(self) -> str:
+        """Why the step may be right although the sides that are compared for it differ."""
+        return ""
+
+    @property
     def is_direct(self) -> bool:
         """Whether it compares the step's own sides, as the text defines them."""
         return True
@@ -205,6 +210,11 @@ class PrintedStep:
         """The last formula for the name that opens its chain, if this is the step that gives it another."""
         restates = self.opens and self.operator == "="
         return self.paper.ledger.earlier(self.left, self.equality.chain) if restates else None
+
+    @property
+    def is_set(self) -> bool:
+        """Whether one of its sides is a number."""
+        return not (names_in(self.left) and names_in(self.right))
 
     @property
     def stands_alone(self) -> bool:

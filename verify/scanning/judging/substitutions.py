@@ -14,7 +14,16 @@ from derive.expressions.nodes import Binder
 from derive.expressions.plain_printer import plain
 from derive.expressions.trees import rewrite, walk
 from verify.scanning.judging.step import PrintedStep, Reading
-from verify.scanning.meaning.atoms import about, head_of, heads_in, is_mean, names_in, outside_means, weight
+from verify.scanning.meaning.atoms import (
+    about,
+    head_of,
+    heads_in,
+    is_mean,
+    names_in,
+    outside_means,
+    running_in,
+    weight,
+)
 
 _IS_A_MEAN = r"(?:is|be|denotes)\s+(?:the|its)\s+(?:mean|expect|average|varian|probab)"
 _FRAME = 4
@@ -45,6 +54,10 @@ class Supposed(Reading):
         return f"supposing that {self.equations}"
 
     @property
+    def doubt(self) -> str:
+        return "what is put in was read off the step itself, and may be meant otherwise"
+
+    @property
     def is_direct(self) -> bool:
         return False
 
@@ -68,7 +81,7 @@ def readings_with_substitutions(reading: Reading) -> Iterator[Supposed]:
     ]
     if len(lone[0]) == len(lone[1]) == 1 and lone[1][0].is_Symbol and not lone[0][0].is_Symbol:
         found.insert(0, ({lone[0][0]: lone[1][0]}, min(weight(left), weight(right))))
-    running = {node.variable for side in (left, right) for node in walk(side) if isinstance(node, Binder)}
+    running = {*running_in(left), *running_in(right)}
     for parts, frame in found:
         if parts and frame >= _FRAME and running.isdisjoint(parts):
             sides = _put(left, parts), _put(right, parts)

@@ -123,7 +123,7 @@ def head_of(expr: Expr) -> Head | None:
     random = candidates_in(expr)
     timed = {node.name for node in walk(expr) if isinstance(node, Call | Draw)}
     random = (random - ({"N", "T"} - timed)) or random
-    random |= {node.variable.name for node in walk(expr) if isinstance(node, Binder)}
+    random |= {variable.name for variable in running_in(expr)}
     arguments: list[Expr] = []
 
     def rule(node: Expr) -> Expr | None:
@@ -226,6 +226,16 @@ def counting(expr: Expr) -> frozenset[Symbol]:
 
 
 @lru_cache(maxsize=_CACHE)
+def running_in(expr: Expr) -> tuple[Symbol, ...]:
+    """Return the letters that run in its sums, integrals and the like."""
+    return tuple(dict.fromkeys(node.variable for node in walk(expr) if isinstance(node, Binder)))
+
+
+def has_order(expr: Expr) -> bool:
+    """Whether it holds an order of magnitude, such as o(h)."""
+    return any(quantity.name in ("o", "O", "?O") and quantity.arity for quantity in about(expr))
+
+
 def random_names(*sides: Expr) -> frozenset[str]:
     """Return the names that are taken as random inside the means of these sides.
 
